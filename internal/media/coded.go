@@ -1,0 +1,27 @@
+package media
+
+import "time"
+
+// CodedSound is one Opus packet from a peer. Packets may come late, twice or out of order.
+type CodedSound struct {
+	Data []byte
+	// Sequence and Timestamp are the RTP header's, extended so that they do not wrap.
+	// Timestamp counts samples.
+	Sequence, Timestamp int64
+	// Captured is on the sender's capture clock, and zero until the sender has revealed that clock.
+	Captured time.Time
+	// Arrived is on this machine's clock.
+	Arrived time.Time
+}
+
+// CodedPicture is one whole VP8 frame.
+type CodedPicture struct {
+	Data []byte
+	Key  bool
+	// Timestamp is the RTP header's, at 90 kHz, extended so that it does not wrap.
+	Timestamp int64
+	// Captured is on the sender's capture clock, and zero until the sender has revealed that clock.
+	Captured time.Time
+	// Arrived is when the frame became whole, on this machine's clock.
+	Arrived time.Time
+}

@@ -1,0 +1,30 @@
+// Package stream turns coded pictures and sound into RTP and back, with the RTCP that repairs loss
+// and reports arrivals. It takes the time as an argument and does no I/O.
+package stream
+
+// Terms is what offer and answer settled for one connection. A payload type, SSRC or extension id
+// of zero was not negotiated.
+type Terms struct {
+	Video, Audio Track
+	// RTX is the payload type of video retransmissions, which this end sends under RepairSSRC.
+	RTX        uint8
+	RepairSSRC uint32
+	// Parity is the payload type of forward error correction, also sent under RepairSSRC.
+	// Only another confer negotiates it, and with it quicker feedback.
+	Parity uint8
+	// CNAME names this end in sender reports.
+	CNAME string
+}
+
+// Track is the terms of one kind of media.
+type Track struct {
+	// Send and Receive are from this end's point of view.
+	Send, Receive bool
+	// PayloadType is that of VP8 or Opus.
+	PayloadType uint8
+	// SSRC is the one that this end sends under.
+	SSRC uint32
+	// The ids of header extensions. TransportSequence is zero unless the peer also agreed to
+	// transport-wide feedback.
+	TransportSequence, CaptureTime, PlayoutDelay uint8
+}
