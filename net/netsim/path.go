@@ -1,0 +1,117 @@
+// Package netsim emulates a network link from a seed. A Path takes the time as an argument, so the
+// same link serves tests in virtual time and the benchmark in real time.
+package netsim
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// chanceBytes is what one line of a recorded trace can deliver.
+const chanceBytes media.Bytes = 1500
+
+// Step is a link's capacity from a time on.
+type Step struct {
+	From time.Duration
+	Rate media.Bitrate
+}
+
+// Link describes one direction of a link. Its zero value has no delay, limit or loss.
+type Link struct {
+	Delay time.Duration
+	// Jitter adds up to this much to each packet's delay, and so reorders packets.
+	Jitter time.Duration
+	// Loss is the share of packets that vanish at random.
+	Loss float64
+	// Steps gives the capacity, in order of time. The first also holds before its time.
+	Steps []Step
+	// Trace replaces Steps by the times of the chances to deliver 1,500 bytes. It repeats.
+	Trace []time.Duration
+	// PacketRate limits the packets a second, whatever their size.
+	PacketRate float64
+	// Queue and QueueTime bound the queue before the bottleneck, which drops from its tail.
+	Queue     media.Bytes
+	QueueTime time.Duration
+	Seed      uint64
+}
+
+// Capacity is the link's mean rate over the span that begins at from. Zero means no limit.
+func (l Link) Capacity(from, span time.Duration) media.Bitrate {
+	if len(l.Trace) > 0 {
+		return (media.Bytes(l.firstChance(from+span)-l.firstChance(from)) * chanceBytes).Per(span)
+	}
+	var rate media.Bitrate
+	for i, step := range l.Steps {
+		if i == 0 || step.From <= from {
+			rate = step.Rate
+		}
+	}
+	return rate
+}
+
+// Path is a Link in use. It is not safe for concurrent use.
+type Path struct {
+	link    Link
+	start   time.Time
+	random  *rand.Rand
+	queue   []queued // oldest first
+	backlog media.Bytes
+	chance  int         // the trace's chance in use, counted through its repeats
+	used    media.Bytes // of that chance
+}
+
+type queued struct {
+	size media.Bytes
+	done time.Duration
+}
+
+// NewPath returns a path whose schedule counts from start.
+func NewPath(link Link, start time.Time) *Path {
+	return &Path{link: link, start: start, random: rand.New(rand.NewPCG(link.Seed, 0))}
+}
+
+// Send puts a packet on the path and returns when it arrives, or false if it is lost.
+// size counts every header, and now never goes back.
+func (p *Path) Send(now time.Time, size media.Bytes) (time.Time, bool) {
+	at := now.Sub(p.start)
+	for len(p.queue) > 0 && p.queue[0].done <= at {
+		p.backlog -= p.queue[0].size
+		p.queue = p.queue[1:]
+	}
+	begin := at
+	if len(p.queue) > 0 {
+		begin = p.queue[len(p.queue)-1].done
+	}
+	full := p.link.Queue > 0 && p.backlog+size > p.link.Queue || p.link.QueueTime > 0 && begin-at > p.link.QueueTime
+	if full || p.random.Float64() < p.link.Loss {
+		return time.Time{}, false
+	}
+	done := p.serve(begin, size)
+	p.queue = append(p.queue, queued{size, done})
+	p.backlog += size
+	jitter := time.Duration(p.random.Float64() * float64(p.link.Jitter))
+	return p.start.Add(done + p.link.Delay + jitter), true
+}
+
+// serve returns when a packet that reaches the head of the queue at begin has left.
+func (p *Path) serve(begin time.Duration, size media.Bytes) time.Duration {
+	if len(p.link.Trace) > 0 {
+		if p.link.chanceTime(p.chance) < begin {
+			p.chance, p.used = p.link.firstChance(begin), 0
+		}
+		for p.used += size; p.used > chanceBytes; p.used -= chanceBytes {
+			p.chance++
+		}
+		return p.link.chanceTime(p.chance)
+	}
+	var service time.Duration
+	if rate := p.link.Capacity(begin, 0); rate > 0 {
+		service = rate.Time(size)
+	}
+	if p.link.PacketRate > 0 {
+		service = max(service, time.Duration(float64(time.Second)/p.link.PacketRate))
+	}
+	return begin + service
+}
