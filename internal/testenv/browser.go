@@ -1,0 +1,171 @@
+package testenv
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// browserPatience bounds a browser's start and each command. It is long for the sake of loaded machines.
+const browserPatience = 2 * time.Minute
+
+// Browser is a headless Chromium or Firefox with a profile of its own, a fake camera and a fake
+// microphone. It accepts any certificate. Start one only after Isolate.
+type Browser struct {
+	firefox bool
+	profile string
+	process *exec.Cmd
+	exited  chan struct{}
+	remote  *remote
+}
+
+// StartChromium starts Chromium from PATH, with further flags if given. Its camera shows a turning
+// disc and its microphone beeps. It grants no permission until a flag or a command tells it to.
+func StartChromium(flags ...string) (*Browser, error) {
+	b, err := newBrowser(false)
+	if err != nil {
+		return nil, err
+	}
+	flags = append(flags, "--headless", "--user-data-dir="+b.profile, "--remote-debugging-port=0",
+		"--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-extensions",
+		"--disable-dev-shm-usage", "--disable-gpu", "--password-store=basic", "--ignore-certificate-errors",
+		"--use-fake-device-for-media-stream", "--disable-audio-output", "--no-startup-window")
+	if os.Geteuid() == 0 {
+		flags = append(flags, "--no-sandbox")
+	}
+	err = b.start([]string{"chromium", "chromium-browser", "google-chrome"}, flags, "DevToolsActivePort", func(file []byte) string {
+		if port, path, whole := strings.Cut(string(file), "\n"); whole && path != "" {
+			return "ws://127.0.0.1:" + port + path
+		}
+		return ""
+	})
+	if err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+const firefoxPreferences = `
+user_pref("media.navigator.streams.fake", true);
+user_pref("media.navigator.permission.disabled", true);
+user_pref("media.navigator.video.default_width", 320);
+user_pref("media.navigator.video.default_height", 180);
+user_pref("media.gmp-manager.updateEnabled", false);
+user_pref("network.manage-offline-status", false);
+user_pref("dom.ipc.processPrelaunch.enabled", false);
+`
+
+// StartFirefox starts Firefox from PATH. Its camera cycles through colours and its microphone plays
+// 1 kHz; both are granted without asking. It needs a sound server to run Web Audio.
+func StartFirefox() (*Browser, error) {
+	b, err := newBrowser(true)
+	if err != nil {
+		return nil, err
+	}
+	if err := os.WriteFile(filepath.Join(b.profile, "user.js"), []byte(firefoxPreferences), 0o600); err != nil {
+		return nil, errors.Join(err, os.RemoveAll(b.profile))
+	}
+	flags := []string{"--headless", "--no-remote", "--profile", b.profile, "--remote-debugging-port", "0"}
+	err = b.start([]string{"firefox-esr", "firefox"}, flags, "WebDriverBiDiServer.json", func(file []byte) string {
+		var server struct {
+			Port int `json:"ws_port"`
+		}
+		if json.Unmarshal(file, &server) != nil {
+			return ""
+		}
+		return fmt.Sprintf("ws://127.0.0.1:%d/session", server.Port)
+	})
+	if err != nil {
+		return nil, err
+	}
+	capabilities := Params{"capabilities": Params{"alwaysMatch": Params{"acceptInsecureCerts": true}}}
+	if err := b.remote.call("", "session.new", capabilities, nil); err != nil {
+		b.Close()
+		return nil, err
+	}
+	return b, nil
+}
+
+func newBrowser(firefox bool) (*Browser, error) {
+	profile, err := os.MkdirTemp("", "confer-browser")
+	return &Browser{firefox: firefox, profile: profile}, err
+}
+
+// start runs the first of programs that exists and connects to it. The browser writes where it
+// listens to a file in its profile, and address returns "" until that file is whole.
+func (b *Browser) start(programs, flags []string, file string, address func([]byte) string) (err error) {
+	defer func() {
+		if err != nil {
+			log, _ := os.ReadFile(filepath.Join(b.profile, "log")) // absent if it never ran
+			err = fmt.Errorf("cannot start %s (make test installs it): %w\n%s", programs[0], err, log)
+			b.Close()
+		}
+	}()
+	if err := b.launch(programs, flags); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), browserPatience)
+	defer cancel()
+	for {
+		content, _ := os.ReadFile(filepath.Join(b.profile, file)) // absent at first
+		if url := address(content); url != "" {
+			b.remote, err = dialRemote(ctx, url)
+			return err
+		}
+		select {
+		case <-b.exited:
+			return errors.New("it exited")
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+func (b *Browser) launch(programs, flags []string) error {
+	program := programs[0]
+	for _, name := range programs {
+		if _, err := exec.LookPath(name); err == nil {
+			program = name
+			break
+		}
+	}
+	log, err := os.Create(filepath.Join(b.profile, "log"))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = log.Close() }() // the browser has its own descriptor
+	process := exec.Command(program, flags...)
+	process.Stdout, process.Stderr = log, log
+	// Firefox refuses to run as root in a home that is another's.
+	process.Env = append(os.Environ(), "HOME="+b.profile, "XDG_CONFIG_HOME="+b.profile, "XDG_CACHE_HOME="+b.profile)
+	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	if err := process.Start(); err != nil {
+		return err
+	}
+	b.process, b.exited = process, make(chan struct{})
+	go func() {
+		defer close(b.exited)
+		_ = process.Wait() // it ends by being killed
+	}()
+	return nil
+}
+
+// Close kills the browser with its child processes and removes its profile.
+func (b *Browser) Close() {
+	if b.remote != nil {
+		b.remote.close()
+	}
+	if b.process != nil {
+		_ = syscall.Kill(-b.process.Process.Pid, syscall.SIGKILL) // it may have gone already
+		<-b.exited
+	}
+	_ = os.RemoveAll(b.profile) // at worst a temporary folder stays
+}
