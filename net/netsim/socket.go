@@ -1,0 +1,112 @@
+package netsim
+
+import (
+	"bytes"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/pion/transport/v5/deadline"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// udpHeaders is what IPv4 and UDP add to a datagram.
+	udpHeaders media.Bytes = 28
+	// unreadPackets bounds what has arrived and waits for ReadFrom. Any more are lost.
+	unreadPackets = 1024
+)
+
+// Socket is a UDP socket behind an emulated link, which all of its peers share.
+type Socket struct {
+	net.PacketConn
+	// Out carries what is written, and In what is read.
+	Out, In *Wire
+
+	unread  chan parcel
+	limit   *deadline.Deadline
+	ended   chan struct{}
+	failure error // set before ended closes
+	reading sync.WaitGroup
+}
+
+// Wrap puts conn behind a link in each direction. Closing the result closes conn.
+func Wrap(conn net.PacketConn, out, in Link) *Socket {
+	s := &Socket{
+		PacketConn: conn, unread: make(chan parcel, unreadPackets),
+		limit: deadline.New(), ended: make(chan struct{}),
+	}
+	s.Out = NewWire(out, udpHeaders, func(data []byte, to net.Addr) {
+		_, _ = conn.WriteTo(data, to) // a packet that cannot be sent is lost on the way
+	})
+	s.In = NewWire(in, udpHeaders, func(data []byte, from net.Addr) {
+		select {
+		case s.unread <- parcel{data: bytes.Clone(data), addr: from}:
+		default:
+		}
+	})
+	s.reading.Go(s.read)
+	return s
+}
+
+func (s *Socket) read() {
+	defer close(s.ended)
+	data := make([]byte, 1<<16)
+	for {
+		n, from, err := s.PacketConn.ReadFrom(data)
+		if err != nil {
+			s.failure = err
+			return
+		}
+		s.In.Send(data[:n], from)
+	}
+}
+
+// WriteTo never blocks, and does not tell whether the link loses the packet.
+func (s *Socket) WriteTo(data []byte, to net.Addr) (int, error) {
+	select {
+	case <-s.ended:
+		return 0, net.ErrClosed
+	default:
+	}
+	if udp, ok := to.(*net.UDPAddr); ok {
+		to = net.UDPAddrFromAddrPort(udp.AddrPort()) // the caller may reuse its own
+	}
+	s.Out.Send(data, to)
+	return len(data), nil
+}
+
+// ReadFrom returns the next packet that has crossed the link.
+func (s *Socket) ReadFrom(data []byte) (int, net.Addr, error) {
+	select {
+	case p := <-s.unread:
+		return copy(data, p.data), p.addr, nil
+	case <-s.limit.Done():
+		return 0, nil, os.ErrDeadlineExceeded
+	case <-s.ended:
+		return 0, nil, s.failure
+	}
+}
+
+// SetReadDeadline limits ReadFrom.
+func (s *Socket) SetReadDeadline(t time.Time) error {
+	s.limit.Set(t)
+	return nil
+}
+
+// SetWriteDeadline does nothing, since no write waits.
+func (s *Socket) SetWriteDeadline(time.Time) error { return nil }
+
+// SetDeadline limits ReadFrom.
+func (s *Socket) SetDeadline(t time.Time) error { return s.SetReadDeadline(t) }
+
+// Close loses what is on its way.
+func (s *Socket) Close() error {
+	err := s.PacketConn.Close()
+	s.reading.Wait()
+	s.Out.Close()
+	s.In.Close()
+	return err
+}

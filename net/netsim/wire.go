@@ -1,0 +1,147 @@
+package netsim
+
+import (
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// wirePackets bounds the packets on their way. Any more are lost.
+	wirePackets = 1 << 14
+	// timerSlack is how late the runtime's timers can be. The kernel times this last stretch.
+	timerSlack = 1500 * time.Microsecond
+)
+
+// Wire is a Link in real time. It is safe for concurrent use.
+type Wire struct {
+	deliver func(data []byte, addr net.Addr)
+	headers media.Bytes
+	wake    chan struct{}
+	stop    chan struct{}
+	closing sync.Once
+	running sync.WaitGroup
+
+	mu      sync.Mutex
+	path    *Path
+	flying  []parcel // soonest first
+	spare   [][]byte
+	offered media.Bytes
+}
+
+type parcel struct {
+	data []byte
+	addr net.Addr
+	due  time.Time
+}
+
+// NewWire starts a wire that charges each packet its length plus headers. deliver is called from
+// one goroutine as each packet arrives, and must not keep data.
+func NewWire(link Link, headers media.Bytes, deliver func(data []byte, addr net.Addr)) *Wire {
+	w := &Wire{
+		deliver: deliver, headers: headers, path: NewPath(link, time.Now()),
+		wake: make(chan struct{}, 1), stop: make(chan struct{}),
+	}
+	w.running.Go(w.carry)
+	return w
+}
+
+// Change replaces the link, whose schedule counts from now. Packets on their way keep their times.
+func (w *Wire) Change(link Link) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.path = NewPath(link, time.Now())
+}
+
+// Offered is all that was put on the wire, lost or not.
+func (w *Wire) Offered() media.Bytes {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.offered
+}
+
+// Send puts a copy of data on the wire, and never blocks. addr travels with it and may be nil.
+func (w *Wire) Send(data []byte, addr net.Addr) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	size := media.Bytes(len(data)) + w.headers
+	w.offered += size
+	if len(w.flying) >= wirePackets {
+		return
+	}
+	due, arrives := w.path.Send(time.Now(), size)
+	if !arrives {
+		return
+	}
+	var room []byte
+	if last := len(w.spare) - 1; last >= 0 {
+		room, w.spare = w.spare[last], w.spare[:last]
+	}
+	place := len(w.flying)
+	for place > 0 && w.flying[place-1].due.After(due) {
+		place--
+	}
+	w.flying = slices.Insert(w.flying, place, parcel{append(room[:0], data...), addr, due})
+	if place == 0 {
+		select {
+		case w.wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// Close loses what is on its way. deliver is not called after it returns.
+func (w *Wire) Close() {
+	w.closing.Do(func() { close(w.stop) })
+	w.running.Wait()
+}
+
+func (w *Wire) carry() {
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for {
+		next, wait := w.take()
+		switch {
+		case wait <= 0:
+			w.deliver(next.data, next.addr)
+			w.mu.Lock()
+			w.spare = append(w.spare, next.data)
+			w.mu.Unlock()
+		case wait <= timerSlack:
+			span := unix.NsecToTimespec(int64(wait))
+			_ = unix.Nanosleep(&span, nil) // after a signal the loop sleeps the rest
+		default:
+			timer.Reset(wait - timerSlack)
+			select {
+			case <-timer.C:
+			case <-w.wake:
+			case <-w.stop:
+			}
+		}
+		select {
+		case <-w.stop:
+			return
+		default:
+		}
+	}
+}
+
+// take removes the first packet if it is due, and otherwise says how long to wait.
+func (w *Wire) take() (parcel, time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.flying) == 0 {
+		return parcel{}, time.Hour
+	}
+	first := w.flying[0]
+	wait := time.Until(first.due)
+	if wait <= 0 {
+		w.flying = w.flying[1:]
+	}
+	return first, wait
+}
