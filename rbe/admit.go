@@ -1,0 +1,235 @@
+package rbe
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Admit starts all of the processes or none, and returns them in the order of specs. If they do not
+// fit, the error is a [*Rejection], and sources that run below their rate are asked to give some back.
+func (s *Scheduler) Admit(specs ...Spec) ([]*Process, error) {
+	fresh := make([]*Process, len(specs))
+	for i, spec := range specs {
+		if spec == nil {
+			return nil, fmt.Errorf("rbe: spec %d is nil", i)
+		}
+		p, err := spec.build()
+		if err != nil {
+			return nil, fmt.Errorf("rbe: process %q: %w", p.name, err)
+		}
+		p.s, fresh[i] = s, p
+	}
+	s.admitting.Lock()
+	defer s.admitting.Unlock()
+	if err := s.admit(fresh); err != nil {
+		for _, p := range fresh {
+			p.box.unbind()
+		}
+		return nil, err
+	}
+	return fresh, nil
+}
+
+func (s *Scheduler) admit(fresh []*Process) error {
+	if s.closed {
+		return ErrClosed
+	}
+	for _, p := range fresh {
+		if !p.box.bind() {
+			return fmt.Errorf("rbe: process %q: field Port already has a process: remove that one, or use another port", p.name)
+		}
+	}
+	g, err := s.snapshot(fresh)
+	if err != nil {
+		return err
+	}
+	return s.decide(g, fresh, nil)
+}
+
+// AdmitWait is like Admit, but waits for capacity. If ctx ends first, the error wraps both the
+// context's error and the last [*Rejection].
+func (s *Scheduler) AdmitWait(ctx context.Context, specs ...Spec) ([]*Process, error) {
+	for {
+		s.mu.Lock()
+		if s.freed == nil {
+			s.freed = make(chan struct{})
+		}
+		freed := s.freed
+		s.mu.Unlock()
+		processes, err := s.Admit(specs...)
+		if rejection := (*Rejection)(nil); !errors.As(err, &rejection) {
+			return processes, err
+		}
+		select {
+		case <-freed:
+		case <-time.After(memory): // by now other sources may have something to give back
+		case <-ctx.Done():
+			return nil, fmt.Errorf("%w: %w", ctx.Err(), err)
+		}
+	}
+}
+
+// Renegotiate changes the rate of a source. It is [Scheduler.Revise] with no change of cost.
+func (p *Process) Renegotiate(r Rate) error { return p.s.Revise(p, r, nil) }
+
+// Revise changes the rate of a source and the costs of any processes in one step, and may be called
+// from a program. A change that reserves no more in any interval, such as a longer Y or a lower
+// cost, always succeeds, without a test. Any other is tested and may move chains between lanes. A
+// [*Rejection] leaves everything as it was, and its hints assume the new costs.
+func (s *Scheduler) Revise(source *Process, r Rate, costs map[*Process]time.Duration) error {
+	if done, err := s.reduce(source, r, costs); done || err != nil {
+		return err
+	}
+	s.admitting.Lock()
+	defer s.admitting.Unlock()
+	if done, err := s.reduce(source, r, costs); done || err != nil {
+		return err // things changed while this call waited for its turn
+	}
+	g, err := s.snapshot(nil)
+	if err != nil {
+		return err
+	}
+	for _, n := range g {
+		if cost, ok := costs[n.process]; ok {
+			n.cost, n.changed = cost, true
+		}
+		if n.process == source {
+			n.rate, n.changed = r, true
+		}
+	}
+	return s.decide(g, nil, source)
+}
+
+// reduce checks a revision, and makes it if it needs no test. A test that is under way stays
+// valid, because it assumed the larger share.
+func (s *Scheduler) reduce(p *Process, r Rate, costs map[*Process]time.Duration) (done bool, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.checkRevision(p, r, costs); err != nil {
+		return false, err
+	}
+	lower, same := p.rate.covers(r), p.rate == r
+	for other, cost := range costs {
+		lower, same = lower && cost <= other.cost, same && cost == other.cost
+	}
+	if !lower || same {
+		return lower, nil
+	}
+	for other, cost := range costs {
+		other.cost = cost
+	}
+	p.setRate(r, s.now())
+	s.announceRoom()
+	return true, nil
+}
+
+func (s *Scheduler) checkRevision(p *Process, r Rate, costs map[*Process]time.Duration) error {
+	switch {
+	case s.closed:
+		return ErrClosed
+	case p == nil || p.s != s || p.removed:
+		return errors.New("rbe: the source to revise is not admitted")
+	case p.kind != source:
+		return fmt.Errorf("rbe: process %q has no rate of its own: renegotiate its source", p.name)
+	}
+	if err := r.check(); err != nil {
+		return fmt.Errorf("rbe: process %q: %w", p.name, err)
+	}
+	for other, cost := range costs {
+		if other == nil || other.s != s || other.removed || other.kind == background {
+			return errors.New("rbe: a cost is given for a process that is not an admitted source or internal process")
+		}
+		if err := checkDuration("Cost", cost); err != nil {
+			return fmt.Errorf("rbe: process %q: %w", other.name, err)
+		}
+	}
+	return nil
+}
+
+// setRate grants r. Deadlines under a relaxed rate also obey the old one, so it applies at once.
+func (p *Process) setRate(r Rate, now instant) {
+	if r.PerSecond() > p.rate.PerSecond() {
+		p.record.raised = now
+	}
+	p.rate = r
+	if l := &p.chain.ledger; r.relaxes(l.rate) {
+		l.rate = r
+		p.lane.longest = max(p.lane.longest, r.D)
+	} else {
+		p.lane.change(p.chain, now)
+	}
+}
+
+// decide commits g or explains why not. The hints are for revised, if there is one.
+func (s *Scheduler) decide(g graph, fresh []*Process, revised *Process) error {
+	plan := s.machine.place(g)
+	if plan == nil {
+		suspects := g.affected()
+		if revised != nil {
+			suspects = slices.DeleteFunc(suspects, func(n *node) bool { return n.process != revised })
+		}
+		s.askBack(suspects)
+		return s.machine.reject(g, suspects)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	for _, n := range g {
+		if n.changed {
+			n.process.cost = n.cost
+		}
+		if p := n.process; p.kind == internal {
+			p.sources = p.sources[:0]
+			for _, in := range n.inflows {
+				p.sources = append(p.sources, upstream{in.source.process, in.paths})
+			}
+		}
+	}
+	for _, p := range fresh {
+		s.enrol(p, now)
+	}
+	for i, gr := range plan.groups {
+		for _, n := range gr.nodes {
+			n.process.move(s.lanes[plan.chosen[i]], now)
+			if n.process == revised {
+				n.process.setRate(n.rate, now)
+			}
+		}
+	}
+	if revised != nil {
+		s.announceRoom() // a revision may lower one thing as it raises another
+	}
+	return nil
+}
+
+func (s *Scheduler) enrol(p *Process, now instant) {
+	p.record.start(now)
+	s.processes = append(s.processes, p)
+	if p.kind == background {
+		s.backgrounds = append(s.backgrounds, p)
+		if s.clock == nil {
+			s.workers.Go(p.serve)
+		}
+	}
+}
+
+// move puts p on a lane. A source's events are undated there until that lane has caught up.
+func (p *Process) move(to *lane, now instant) {
+	from, c := p.lane, p.chain
+	if c == nil || from == to {
+		p.lane = to
+		return
+	}
+	if from != nil {
+		from.release(c)
+		from.rouse().ring() // it may have been waiting for this chain's turn
+	}
+	p.lane = to
+	c.ledger.restart(Rate{})
+	c.redate(-forever, now)
+	c.requeue()
+	to.change(c, now)
+}

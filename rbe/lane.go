@@ -1,0 +1,194 @@
+package rbe
+
+import (
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/confer-rtc/confer/rbe/internal/kernel"
+)
+
+// A lane runs events to completion in deadline order. The scheduler's lock guards it.
+type lane struct {
+	s        *Scheduler
+	number   int
+	ready    readyHeap
+	event    Event         // the one that is running; its process is nil between events
+	changing []*chain      // those whose granted rate is not yet in force
+	longest  time.Duration // no D in force on the lane is longer
+	asleep   bool
+	bell     bell
+}
+
+// A bell wakes one goroutine. Rings that it has not yet heard count as one.
+type bell chan struct{}
+
+func newBell() bell { return make(bell, 1) }
+
+func (b bell) ring() {
+	select {
+	case b <- struct{}{}:
+	default:
+	}
+}
+
+func (l *lane) idle() bool { return l.event.process == nil && len(l.ready) == 0 }
+
+// rouse returns the worker's bell if the caller must ring it, and otherwise nil, which is silent.
+func (l *lane) rouse() bell {
+	if !l.asleep {
+		return nil
+	}
+	l.asleep = false
+	return l.bell
+}
+
+// work is the lane's worker in real time. It keeps one thread, for that thread's priority and CPU clock.
+func (l *lane) work() {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	s := l.s
+	defer s.backing.Rank(l.number == shortLane && len(s.lanes) > 1)()
+	now := s.now()
+	s.mu.Lock()
+	for !s.closed {
+		p := l.dispatch(now)
+		if p == nil {
+			l.asleep = true
+			s.mu.Unlock()
+			<-l.bell
+			now = s.now()
+			s.mu.Lock()
+			continue
+		}
+		timed := p.record.wantsCost(p.cost)
+		s.mu.Unlock()
+		result := p.call(&l.event, timed)
+		now = s.now()
+		s.mu.Lock()
+		l.finish(result, now)
+	}
+	s.mu.Unlock()
+}
+
+// dispatch starts the most urgent step, and returns its process, or nil if there is none to run.
+func (l *lane) dispatch(now instant) *Process {
+	if len(l.changing) > 0 && l.caughtUp(now) {
+		l.settle(now)
+	}
+	if len(l.ready) == 0 {
+		return nil
+	}
+	c := l.ready[0].chain
+	if c.nextProcess().running {
+		return nil // it has just moved here, and its old lane will wake this one
+	}
+	l.ready.remove(0)
+	next := c.advance()
+	next.process.begin(next.slot)
+	l.event = Event{process: next.process, chain: c, deadline: c.current.deadline}
+	return next.process
+}
+
+func (l *lane) finish(result outcome, now instant) {
+	p, c := l.event.process, l.event.chain
+	if now > l.event.deadline {
+		p.record.misses++
+	}
+	l.event.process = nil
+	p.end(result, c.current.arrival, now)
+	c.running = false
+	c.requeue()
+	if p.lane != l || c.source.lane != l {
+		for _, other := range l.s.lanes {
+			other.rouse().ring()
+		}
+	}
+}
+
+// caughtUp reports whether new rates can come into force. The admission test speaks of one set of
+// rates from an instant at which the lane owes nothing: every waiting event is ahead of its rate.
+// A lane that is already late has no guarantee left to protect.
+func (l *lane) caughtUp(now instant) bool {
+	if len(l.ready) == 0 {
+		return true
+	}
+	deadline := l.ready[0].chain.head().deadline
+	return deadline > now+l.longest || deadline < now
+}
+
+func (l *lane) settle(now instant) {
+	for _, c := range l.changing {
+		keep := now + c.ledger.rate.D
+		c.unqueue()
+		c.ledger.restart(c.source.rate)
+		c.redate(keep, now)
+		c.requeue()
+	}
+	clear(l.changing)
+	l.changing = l.changing[:0]
+	l.longest = 0
+	for _, p := range l.s.processes {
+		if p.kind == source && p.lane == l {
+			l.longest = max(l.longest, p.rate.D)
+		}
+	}
+}
+
+// change brings the granted rate of c into force as soon as that is safe.
+func (l *lane) change(c *chain, now instant) {
+	if !slices.Contains(l.changing, c) {
+		l.changing = append(l.changing, c)
+	}
+	if l.idle() {
+		l.settle(now)
+	}
+	if len(l.ready) > 0 {
+		l.rouse().ring()
+	}
+}
+
+func (l *lane) release(c *chain) {
+	c.unqueue()
+	l.changing = slices.DeleteFunc(l.changing, func(other *chain) bool { return other == c })
+}
+
+// outcome is what one run of a program came to.
+type outcome struct {
+	cost  time.Duration // 0 if it was not measured
+	fault *Fault        // a panic
+}
+
+func (p *Process) call(e *Event, timed bool) (result outcome) {
+	defer func() {
+		if value := recover(); value != nil {
+			result.fault = &Fault{Process: p.name, Panic: value, Stack: debug.Stack()}
+		}
+	}()
+	if !timed {
+		p.box.run(e)
+		return outcome{}
+	}
+	before := kernel.ThreadTime()
+	p.box.run(e)
+	return outcome{cost: max(kernel.ThreadTime()-before, 1)}
+}
+
+// end records an event that has run.
+func (p *Process) end(result outcome, arrival, now instant) {
+	p.running = false
+	p.record.complete(now-arrival, now)
+	if result.fault != nil {
+		p.report(result.fault)
+	}
+	if result.cost > 0 {
+		p.record.costs.add(costSample{now, result.cost})
+	}
+	if p.kind != background && result.cost > p.cost {
+		p.overrun(result.cost, now)
+	}
+	if p.removed {
+		p.s.stopped.Broadcast()
+	}
+}
