@@ -1,0 +1,53 @@
+// Playing one member's stream, around two habits of browsers: they may refuse to start sound, and a
+// video element stays silent until its first picture, which never comes from a camera that is off.
+
+export class Player {
+  /** Whether the browser refused to start the sound. */
+  blocked = false;
+  #video;
+  #untilPicture = new Audio();
+  #changed;
+  /** @type {MediaStream | null} */
+  #stream = null;
+
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {string} loudspeaker a device id, or empty for the default
+   * @param {() => void} changed
+   */
+  constructor(video, loudspeaker, changed) {
+    this.#video = video;
+    this.#changed = changed;
+    video.onloadeddata = () => (this.#untilPicture.srcObject = null);
+    if (!loudspeaker) return;
+    // If it has been unplugged, the default plays.
+    for (const element of [video, this.#untilPicture]) element.setSinkId?.(loudspeaker).catch(() => {});
+  }
+
+  /** @param {MediaStream | null} stream */
+  play(stream) {
+    if (stream === this.#stream) return;
+    this.#stream = this.#video.srcObject = stream;
+    const sound = stream?.getAudioTracks() ?? [];
+    this.#untilPicture.srcObject = sound.length > 0 ? new MediaStream(sound) : null;
+    this.start();
+  }
+
+  /** Called from a click, this also lifts a block. */
+  start() {
+    this.blocked = false;
+    this.#video.muted = !this.#stream?.getAudioTracks().length;
+    for (const element of [this.#video, this.#untilPicture]) {
+      if (element.srcObject) element.play().catch((error) => this.#refused(error));
+    }
+  }
+
+  /** @param {Error} error */
+  #refused(error) {
+    // Any other error means that a newer stream has taken over.
+    if (error.name !== "NotAllowedError") return;
+    this.blocked = this.#video.muted = true;
+    this.#video.play().catch(() => {}); // the picture alone is usually allowed
+    this.#changed();
+  }
+}

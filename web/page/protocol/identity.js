@@ -1,0 +1,49 @@
+// The certificate that stands for this browser through one call, and the proof that binds it to the link.
+
+/** @import { Role } from "./line.js" */
+/** @typedef {{certificate: RTCCertificate, fingerprint: string}} Identity */
+
+/** @returns {Promise<Identity>} */
+export async function makeIdentity() {
+  /** @type {EcKeyGenParams} */
+  const algorithm = { name: "ECDSA", namedCurve: "P-256" };
+  const certificate = await RTCPeerConnection.generateCertificate(algorithm);
+  // Not every browser has RTCCertificate.getFingerprints.
+  const throwaway = new RTCPeerConnection({ certificates: [certificate] });
+  throwaway.addTransceiver("audio");
+  const [fingerprint] = fingerprintsIn((await throwaway.createOffer()).sdp ?? "");
+  throwaway.close();
+  if (!fingerprint) throw new Error("the browser's offer has no fingerprint");
+  return { certificate, fingerprint };
+}
+
+/**
+ * Reports whether a session description names this fingerprint and no other.
+ * @param {string} sdp
+ * @param {string} fingerprint
+ */
+export function belongsTo(sdp, fingerprint) {
+  const found = fingerprintsIn(sdp);
+  return found.length > 0 && found.every((each) => each.toLowerCase() === fingerprint.toLowerCase());
+}
+
+/** @param {string} sdp */
+function fingerprintsIn(sdp) {
+  return [...sdp.matchAll(/a=fingerprint:(.*)/gi)].map(([, value = ""]) =>
+    value.trim().replace(/ .*/, (digits) => digits.toUpperCase()),
+  );
+}
+
+/**
+ * @param {string} secret
+ * @param {string} challenge
+ * @param {Role} role
+ * @param {string} fingerprint
+ * @returns {Promise<string>} the HMAC in hex
+ */
+export async function prove(secret, challenge, role, fingerprint) {
+  const bytes = new TextEncoder();
+  const key = await crypto.subtle.importKey("raw", bytes.encode(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  const proof = await crypto.subtle.sign("HMAC", key, bytes.encode(`confer 1 guest\n${challenge}\n${role}\n${fingerprint}\n\n`));
+  return [...new Uint8Array(proof)].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+}

@@ -1,0 +1,30 @@
+// Reading an invite or a watch-only link.
+
+/**
+ * @typedef {object} Link
+ * @property {boolean} watchOnly
+ * @property {string} secret
+ * @property {string} socket the address of the signalling socket
+ * @property {string} text the link itself, without whatever a chat program added
+ */
+
+/**
+ * @param {string} address
+ * @returns {Link | null} null if the fragment holds no whole link
+ */
+export function readLink(address) {
+  const url = new URL(address);
+  // decodeURIComponent would throw at a stray percent sign.
+  const decoded = url.hash.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+  const fragment = decoded.replace(/[^!-~]/g, "").toLowerCase();
+  const [whole, kind, secret] = /(join|watch)-([a-z2-7]{26})-[a-z2-7]{26}/.exec(fragment) ?? [];
+  if (!secret) return null;
+  const room = url.searchParams.get("room");
+  const query = room ? `?room=${encodeURIComponent(room)}` : "";
+  return {
+    watchOnly: kind === "watch",
+    secret,
+    socket: `${url.origin.replace("http", "ws")}/signal${query}`,
+    text: `${url.origin}${url.pathname}${query}#${whole}`,
+  };
+}

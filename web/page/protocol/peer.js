@@ -1,0 +1,184 @@
+// The media between this browser and one other member, through any number of peer connections.
+
+import { belongsTo } from "./identity.js";
+
+/** @import { Member, PeerMessage } from "./line.js" */
+
+/** @typedef {{audio: MediaStreamTrack | null, video: MediaStreamTrack | null}} Tracks */
+/**
+ * What a peer needs of its session.
+ * @typedef {object} Owner
+ * @property {Member} self
+ * @property {() => RTCConfiguration} configuration
+ * @property {() => Tracks} tracks what to send
+ * @property {(message: PeerMessage) => void} send
+ * @property {() => void} changed
+ */
+
+// In milliseconds. A browser says "disconnected" only after some seconds of silence.
+const connectLimit = 15_000;
+const silenceLimit = 1000;
+
+export class Peer {
+  /** @type {MediaStream | null} */
+  stream = null;
+  /** Whether media has ever flowed. */
+  reached = false;
+  /** Whether an attempt to connect has run out of time since media last flowed. */
+  stuck = false;
+  /** @type {RTCPeerConnection | null} */
+  #connection = null;
+  #epoch = 0;
+  #retryAt = performance.now() + connectLimit;
+  #owner;
+  #offerer;
+
+  /**
+   * @param {Member} member
+   * @param {Owner} owner
+   */
+  constructor(member, owner) {
+    this.member = member;
+    this.#owner = owner;
+    const { self } = owner;
+    this.#offerer = self.role === "participant" && (member.role === "watcher" || self.id < member.id);
+    if (this.#offerer) this.#attempt(this.#offer());
+  }
+
+  get connected() {
+    return this.#connection?.connectionState === "connected";
+  }
+
+  /** @param {PeerMessage} message */
+  receive(message) {
+    if (message.type === "restart") {
+      if (this.#offerer) this.renew();
+    } else if (message.type === "candidate") {
+      if (message.epoch === this.#epoch) this.#attempt(this.#connection?.addIceCandidate(message.candidate));
+    } else if (!belongsTo(message.sdp, this.member.fingerprint)) {
+      console.warn(`refused a description from member ${message.peer}: wrong fingerprint`);
+    } else if (message.type === "offer") {
+      if (!this.#offerer) this.#attempt(this.#answer(message.epoch, message.sdp));
+    } else if (this.#offerer && message.epoch === this.#epoch) {
+      this.#attempt(this.#connection?.setRemoteDescription({ type: "answer", sdp: message.sdp }));
+    }
+  }
+
+  /**
+   * Starts again if the connection has been down for too long. Call it only while signalling works.
+   * @param {number} now
+   */
+  check(now) {
+    if (this.connected || now < this.#retryAt) return;
+    this.stuck = this.#connection?.connectionState !== "disconnected";
+    this.renew();
+  }
+
+  renew() {
+    this.#retryAt = performance.now() + connectLimit;
+    if (this.#offerer) this.#attempt(this.#offer());
+    else this.#owner.send({ type: "restart", peer: this.member.id });
+  }
+
+  /** Sends the owner's present tracks, without renegotiation. */
+  updateTracks() {
+    const tracks = this.#owner.tracks();
+    for (const { sender, receiver } of this.#connection?.getTransceivers() ?? []) {
+      const track = receiver.track.kind === "audio" ? tracks.audio : tracks.video;
+      this.#attempt(sender.replaceTrack(track));
+    }
+  }
+
+  /** @returns {Promise<RTCStatsReport | undefined>} */
+  async stats() {
+    return this.#connection?.getStats().catch(() => undefined); // it may have closed meanwhile
+  }
+
+  close() {
+    this.#connection?.close();
+    this.#connection = this.stream = null;
+  }
+
+  async #offer() {
+    const connection = this.#open(this.#epoch + 1);
+    const direction = this.member.role === "watcher" ? "sendonly" : "sendrecv";
+    for (const kind of ["audio", "video"]) connection.addTransceiver(kind, { direction });
+    await this.#describe(connection, "offer");
+  }
+
+  /**
+   * @param {number} epoch
+   * @param {string} sdp
+   */
+  async #answer(epoch, sdp) {
+    const connection = this.#open(epoch);
+    await connection.setRemoteDescription({ type: "offer", sdp });
+    const direction = this.#owner.self.role === "watcher" ? "recvonly" : "sendrecv";
+    for (const transceiver of connection.getTransceivers()) transceiver.direction = direction;
+    await this.#describe(connection, "answer");
+  }
+
+  /** @param {number} epoch */
+  #open(epoch) {
+    this.close();
+    this.#epoch = epoch;
+    this.#retryAt = performance.now() + connectLimit;
+    const connection = new RTCPeerConnection(this.#owner.configuration());
+    connection.onicecandidate = ({ candidate }) => {
+      if (!candidate?.candidate) return;
+      this.#owner.send({ type: "candidate", peer: this.member.id, epoch, candidate: candidate.toJSON() });
+    };
+    connection.onconnectionstatechange = () => {
+      const state = connection.connectionState;
+      if (state === "connected") [this.reached, this.stuck] = [true, false];
+      if (state === "disconnected" || state === "failed") this.#retryAt = performance.now() + silenceLimit;
+      this.#owner.changed();
+    };
+    return (this.#connection = connection);
+  }
+
+  /**
+   * @param {RTCPeerConnection} connection
+   * @param {"offer" | "answer"} type
+   */
+  async #describe(connection, type) {
+    const epoch = this.#epoch;
+    const together = new MediaStream(); // tracks of one stream are played in sync
+    for (const transceiver of connection.getTransceivers()) {
+      transceiver.sender.setStreams?.(together);
+      askForLeastDelay(transceiver.receiver);
+      if (transceiver.receiver.track.kind === "video") preferVP8(transceiver);
+    }
+    this.updateTracks();
+    await connection.setLocalDescription();
+    if (connection !== this.#connection) return;
+    this.#owner.send({ type, peer: this.member.id, epoch, sdp: connection.localDescription?.sdp ?? "" });
+    if (this.member.role === "participant") this.stream = new MediaStream(connection.getReceivers().map(({ track }) => track));
+    this.#owner.changed();
+  }
+
+  /**
+   * A step that fails leaves the connection down, and check then starts again.
+   * @param {Promise<unknown> | undefined} step
+   */
+  #attempt(step) {
+    step?.catch((error) => console.warn(`connection to member ${this.member.id}:`, error));
+  }
+}
+
+/** @param {RTCRtpReceiver} receiver */
+function askForLeastDelay(receiver) {
+  receiver.jitterBufferTarget = 0;
+  // Chromium's name for it before version 124.
+  if ("playoutDelayHint" in receiver) receiver.playoutDelayHint = 0;
+}
+
+/**
+ * VP8 is all that confer speaks, and between browsers it is the cheapest to encode.
+ * @param {RTCRtpTransceiver} transceiver
+ */
+function preferVP8(transceiver) {
+  const codecs = RTCRtpReceiver.getCapabilities("video")?.codecs ?? [];
+  codecs.sort((a, b) => Number(b.mimeType === "video/VP8") - Number(a.mimeType === "video/VP8"));
+  transceiver.setCodecPreferences?.(codecs);
+}

@@ -1,0 +1,113 @@
+// The row of buttons under the stage, and their keys.
+
+import { dress, find, removeAll } from "./dom.js";
+import { explain, wireSwitches } from "./switches.js";
+
+/** @import { Devices } from "../media/devices.js" */
+/** @import { Link } from "../protocol/link.js" */
+/** @typedef {(text: string) => void} Say */
+
+/**
+ * @param {HTMLElement} view
+ * @param {{link: Link, devices: Devices | null, say: Say, leave: () => void}} call devices is null for a watcher
+ * @param {AbortSignal} signal ends the wiring
+ */
+export function wireControls(view, { link, devices, say, leave }, signal) {
+  /** @param {string} id */
+  const button = (id) => find(view, `#${id}`, HTMLButtonElement);
+  if (devices) {
+    wireSwitches(view, devices, signal);
+    wireShare(button("share"), devices, say, signal);
+    devices.addEventListener("trouble", () => sayTrouble(devices, say), { signal });
+  } else {
+    removeAll(view, ".sending");
+  }
+  wireCopy(button("copy"), link, say);
+  wireStatistics(button("statistics"), find(view, "#stats", HTMLElement));
+  wireFullScreen(button("fullscreen"), signal);
+  dress(button("leave"), "leave", "Leave");
+  button("leave").onclick = leave;
+  document.addEventListener("keydown", (event) => pressKey(view, event, say), { signal });
+}
+
+/**
+ * @param {Devices} devices
+ * @param {Say} say
+ */
+function sayTrouble({ trouble }, say) {
+  if (!trouble) return;
+  const { title, advice } = explain(trouble);
+  say(`${title}. ${advice}`);
+}
+
+/**
+ * @param {HTMLButtonElement} button
+ * @param {Devices} devices
+ * @param {Say} say
+ * @param {AbortSignal} signal
+ */
+function wireShare(button, devices, say, signal) {
+  if (!navigator.mediaDevices.getDisplayMedia) return button.remove(); // phones
+  button.onclick = () => devices.toggleScreen().catch(() => say("Your screen is not being shared."));
+  const draw = () => (devices.screen ? dress(button, "screen", "Stop sharing", "on") : dress(button, "screen", "Share screen"));
+  devices.addEventListener("change", draw, { signal });
+  draw();
+}
+
+/**
+ * @param {HTMLButtonElement} button
+ * @param {Link} link
+ * @param {Say} say
+ */
+function wireCopy(button, link, say) {
+  dress(button, "link", "Copy link");
+  button.onclick = () =>
+    navigator.clipboard.writeText(link.text).then(
+      () => say(`Link copied. Anyone who has it can ${link.watchOnly ? "watch" : "join"}.`),
+      () => say("Your browser would not copy the link. Copy it from the address bar."),
+    );
+}
+
+/**
+ * @param {HTMLButtonElement} button
+ * @param {HTMLElement} panel
+ */
+function wireStatistics(button, panel) {
+  /** @param {boolean} open */
+  const set = (open) => {
+    panel.hidden = !open;
+    button.setAttribute("aria-expanded", String(open));
+    dress(button, "chart", "Statistics", open ? "on" : undefined);
+  };
+  button.onclick = () => set(panel.hidden);
+  set(false);
+}
+
+/**
+ * @param {HTMLButtonElement} button
+ * @param {AbortSignal} signal
+ */
+function wireFullScreen(button, signal) {
+  if (!document.fullscreenEnabled) return button.remove(); // iPhones
+  const exit = () => document.fullscreenElement && document.exitFullscreen();
+  button.onclick = () => exit() ?? document.documentElement.requestFullscreen();
+  const draw = () => (document.fullscreenElement ? dress(button, "shrink", "Exit full screen") : dress(button, "grow", "Full screen"));
+  document.addEventListener("fullscreenchange", draw, { signal });
+  signal.addEventListener("abort", exit);
+  draw();
+}
+
+/**
+ * @param {HTMLElement} view
+ * @param {KeyboardEvent} event
+ * @param {Say} say
+ */
+function pressKey(view, event, say) {
+  if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
+  const button = [...view.querySelectorAll("button")].find((each) => each.getAttribute("aria-keyshortcuts") === event.key.toUpperCase());
+  if (!button) return;
+  event.preventDefault();
+  // The focus may be elsewhere, so a screen reader would not notice the button's new name.
+  if (button.id === "microphone") say(button.classList.contains("off") ? "Unmuted" : "Muted");
+  button.click();
+}

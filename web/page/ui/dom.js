@@ -1,0 +1,73 @@
+// Typed access to the templates and elements of index.html.
+
+/**
+ * @template {Element} T
+ * @param {ParentNode} root
+ * @param {string} selector
+ * @param {new () => T} type
+ * @returns {T}
+ */
+export function find(root, selector, type) {
+  const element = root.querySelector(selector);
+  if (!(element instanceof type)) throw new Error(`the page lacks ${selector}`);
+  return element;
+}
+
+/** @param {string} template its id */
+function copyOf(template) {
+  return document.importNode(find(document, `template#${template}`, HTMLTemplateElement).content, true);
+}
+
+/**
+ * Makes a copy of a template's one element.
+ * @param {string} template its id
+ */
+export function make(template) {
+  return find(copyOf(template), "*", HTMLElement);
+}
+
+/**
+ * Replaces the view, and moves the focus to its heading so that a screen reader announces it.
+ * @param {HTMLElement} view
+ */
+export function show(view) {
+  find(document, "main", HTMLElement).replaceChildren(view);
+  const heading = find(view, "h1", HTMLElement);
+  document.title = `${heading.textContent} · confer`;
+  heading.focus({ preventScroll: true });
+}
+
+/**
+ * Sets text only if it differs, because a screen reader repeats a live region at every write.
+ * @param {Element} element
+ * @param {string} text
+ */
+export function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/**
+ * @param {ParentNode} root
+ * @param {string} selector
+ */
+export function removeAll(root, selector) {
+  for (const element of root.querySelectorAll(selector)) element.remove();
+}
+
+/**
+ * Gives a round button its icon and its name, which is also its tip.
+ * @param {HTMLButtonElement} button
+ * @param {string} icon
+ * @param {string} name
+ * @param {"on" | "off"} [look]
+ */
+export function dress(button, icon, name, look) {
+  if (!button.firstChild) button.append(copyOf("button-face"));
+  find(button, "use", SVGUseElement).setAttribute("href", `#icon-${icon}`);
+  const tip = find(button, ".tip", HTMLElement);
+  write(tip, name);
+  const key = button.getAttribute("aria-keyshortcuts");
+  if (key) tip.dataset.key = key;
+  button.classList.toggle("on", look === "on");
+  button.classList.toggle("off", look === "off");
+}

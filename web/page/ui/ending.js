@@ -1,0 +1,54 @@
+// What the page says when there is no call to show, and the way forward from there.
+
+import { find, make, show, write } from "./dom.js";
+
+/** @import { Ending } from "../protocol/session.js" */
+/** @typedef {Ending | "incomplete" | "unsupported"} Reason */
+
+/**
+ * The icon, the heading, the advice and the button that leads back, if going back can help.
+ * @type {Record<Reason, [string, string, string, string?]>}
+ */
+const words = {
+  left: ["leave", "You left the call", "Your camera and microphone are off.", "Rejoin"],
+  hungUp: ["leave", "The host ended the call", "You can close this tab. The next call will have a new link."],
+  gone: ["alert", "The host is gone", "Nothing has come from the host for over two minutes. Check your connection, or ask whether the call is still on.", "Try again"],
+  unreachable: ["alert", "The host cannot be reached", "The call may be over, or your connection may be down. Check it, or ask the host for a new link.", "Try again"],
+  absent: ["alert", "The host is not there", "The call is over, or its host has lost their connection. Wait a moment, or ask for a new link.", "Try again"],
+  full: ["people", "This call is full", "The host has no room for anyone else right now. Try again when someone has left.", "Try again"],
+  busy: ["people", "The host is busy", "Too many people are trying to get in at once. Wait a moment.", "Try again"],
+  link: ["link", "This link is wrong or out of date", "Every call has a new link. Ask the host for the current one."],
+  incomplete: ["link", "Part of the link is missing", "A whole link ends in a long code after a # sign. Copy all of it into the address bar, or ask the host to send it again."],
+  version: ["alert", "This page does not match the host", "They come from different versions of confer. Ask the host to run the same version as the relay."],
+  unsupported: ["alert", "This browser cannot hold the call", "Open the link in a recent Chrome, Edge, Firefox or Safari, with WebRTC turned on. The link must start with https."],
+};
+
+/**
+ * @param {Reason} reason
+ * @param {boolean} [mayWatch] whether to offer watching too, which has a limit of its own
+ * @returns {Promise<"again" | "watch">} never settles where there is no way back
+ */
+export function ending(reason, mayWatch = false) {
+  // A newer host may refuse for a reason that this page has not heard of.
+  const [icon, title, advice, again] = words[reason] ?? words.version;
+  const view = make("ending");
+  find(view, "use", SVGUseElement).setAttribute("href", `#icon-${icon}`);
+  write(find(view, "h1", HTMLElement), title);
+  write(find(view, ".lead", HTMLElement), advice);
+  show(view);
+  return new Promise((resolve) => {
+    /**
+     * @param {string} label
+     * @param {"again" | "watch"} answer
+     */
+    const offer = (label, answer) => {
+      const button = document.createElement("button");
+      button.textContent = label;
+      button.classList.toggle("primary", answer === "again");
+      button.onclick = () => resolve(answer);
+      find(view, ".actions", HTMLElement).append(button);
+    };
+    if (again) offer(again, "again");
+    if (mayWatch) offer("Watch instead", "watch");
+  });
+}
