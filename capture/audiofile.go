@@ -1,0 +1,157 @@
+package capture
+
+import (
+	"context"
+	"io"
+	"math"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// audioFile plays a file over and over, or a pipe once. Neither goes faster than real time,
+// because sound cannot be skipped as pictures can.
+type audioFile struct {
+	*input
+	notice func(string)
+
+	reader    *wavReader
+	resampler resampler
+	samples   []float32 // at the call's rate, not yet delivered
+	repeated  bool
+}
+
+func openAudioFile(name string, notice func(string)) (Audio, error) {
+	in, err := openInput(name, "--audio")
+	if err != nil {
+		return nil, err
+	}
+	a := &audioFile{input: in, notice: notice}
+	if !in.live {
+		if err := in.outcome(a.begin()); err != nil {
+			_ = a.Close() // nothing was written
+			return nil, err
+		}
+	}
+	return a, nil
+}
+
+// begin reads the first samples.
+func (a *audioFile) begin() (err error) {
+	if a.reader, err = decode(a.input, toWAV, readWAV); err != nil {
+		return err
+	}
+	return a.advance()
+}
+
+func (a *audioFile) advance() error {
+	samples, err := a.reader.read()
+	if err == nil {
+		a.samples, err = a.resampler.convert(a.samples, samples, a.reader.rate)
+	}
+	return err
+}
+
+// fill reads until there is a whole block.
+func (a *audioFile) fill() error {
+	for len(a.samples) < media.BlockSamples {
+		err := a.advance()
+		if err != nil && !a.live && a.ctx.Err() == nil {
+			if !a.repeated && err != io.EOF {
+				a.notice(a.name + " is cut short or damaged, and repeats from there")
+			}
+			a.repeated = true
+			err = a.begin()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// take removes one block, ending in silence if the samples run out, and returns its peak too.
+func (a *audioFile) take() (block media.Sound, peak float32) {
+	n := min(len(a.samples), media.BlockSamples)
+	for i, value := range a.samples[:n] {
+		block.Samples[i] = int16(min(max(math.Round(float64(value)*32768), math.MinInt16), math.MaxInt16))
+		peak = max(peak, value, -value)
+	}
+	a.samples = a.samples[:copy(a.samples, a.samples[n:])]
+	return block, peak
+}
+
+func (a *audioFile) Run(ctx context.Context, deliver func(media.Sound)) error {
+	defer context.AfterFunc(ctx, a.interrupt)()
+	pace := pacer{slack: fileSlack}
+	var lag lagWatch
+	var err error
+	if a.live {
+		pace.slack, err = pipeSlack, a.begin()
+	}
+	for {
+		if err == nil {
+			err = a.fill()
+		}
+		if err != nil {
+			if a.samples = a.resampler.flush(a.samples); len(a.samples) == 0 {
+				return a.outcome(err)
+			}
+		}
+		block, peak := a.take()
+		if a.live && err == nil && a.ffmpeg == nil && lag.skip(a.waiting(), peak) {
+			continue
+		}
+		due, ok := pace.wait(a.ctx, media.BlockTime)
+		if !ok {
+			return nil
+		}
+		block.Captured = due.Add(-media.BlockTime)
+		deliver(block)
+	}
+}
+
+// waiting is how much sound is in the pipe.
+func (a *audioFile) waiting() time.Duration {
+	return time.Duration(a.backlog()) * time.Second / time.Duration(a.reader.rate*a.reader.frameBytes())
+}
+
+func (a *audioFile) Microphone() bool { return false }
+
+func (a *audioFile) Close() error {
+	a.resampler.flush(nil)
+	return a.input.Close()
+}
+
+// lagWatch finds a backlog that neither grows nor drains. That is a live writer which began before
+// we did or has a faster clock, and its backlog is pure delay. Shortening pauses removes it.
+type lagWatch struct {
+	blocks      int
+	least, most time.Duration // of the backlog in this window
+	excess      time.Duration
+}
+
+const (
+	lagWindow = 100                    // blocks
+	lagSwing  = 300 * time.Millisecond // the most that a live writer's backlog varies
+	quietPeak = 0.01                   // 40 dB below full scale
+)
+
+// skip is told the backlog behind each block and the block's peak, and says whether to leave it out.
+func (l *lagWatch) skip(backlog time.Duration, peak float32) bool {
+	if l.excess >= media.BlockTime && backlog > 0 && peak < quietPeak {
+		l.excess -= media.BlockTime
+		l.blocks = 0
+		return true
+	}
+	if l.blocks == 0 {
+		l.least, l.most = backlog, backlog
+	}
+	l.least, l.most = min(l.least, backlog), max(l.most, backlog)
+	if l.blocks = (l.blocks + 1) % lagWindow; l.blocks == 0 {
+		if l.excess = 0; l.most-l.least < lagSwing {
+			l.excess = l.least
+		}
+	}
+	return false
+}

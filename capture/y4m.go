@@ -1,0 +1,168 @@
+package capture
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/yuv"
+)
+
+const (
+	y4mSignature = "YUV4MPEG2"
+	maxY4MLine   = 4096
+	// A header that states a rate outside these bounds is taken to state none.
+	minFileFPS, maxFileFPS = 0.001, 1000
+)
+
+var (
+	errDamagedY4M = errors.New("the Y4M is damaged: check that its frames have the size and layout that its header states")
+	y4mLayout     = regexp.MustCompile(`^(420|422|444|411|440|mono)(?:jpeg|mpeg2|paldv|(alpha)|p?(8|9|1[0-6]))?$`)
+)
+
+// y4mHeader describes the frames that follow it.
+type y4mHeader struct {
+	planes   []media.Size // Y, U, V and alpha, as far as they exist
+	levels   yuv.Levels
+	interval time.Duration // 0 if unknown
+}
+
+// parseY4MHeader ignores interlacing and the shape of pixels: frames are sent as they are stored.
+func parseY4MHeader(line string) (h y4mHeader, err error) {
+	var size media.Size
+	layout, oldLayout := "", "420"
+	for _, field := range strings.Fields(line)[1:] {
+		switch value := field[1:]; field[0] {
+		case 'W':
+			size.Width, _ = strconv.Atoi(value) // Check refuses what a failure leaves
+		case 'H':
+			size.Height, _ = strconv.Atoi(value)
+		case 'C':
+			layout = value
+		case 'F':
+			var frames, seconds float64
+			_, _ = fmt.Sscanf(value, "%g:%g", &frames, &seconds) // leaves a rate out of bounds
+			if fps := frames / seconds; fps >= minFileFPS && fps <= maxFileFPS {
+				h.interval = frameTime(fps)
+			}
+		case 'X':
+			h.levels.Full = h.levels.Full || value == "COLORRANGE=FULL"
+			if name, ok := strings.CutPrefix(value, "YSCSS="); ok {
+				oldLayout = name
+			}
+		}
+	}
+	if err := size.Check(); err != nil {
+		return h, fmt.Errorf("%w: check W and H in its header, or scale it down", err)
+	}
+	if layout == "" {
+		layout = oldLayout
+	}
+	parts := y4mLayout.FindStringSubmatch(strings.ToLower(layout))
+	if parts == nil {
+		return h, fmt.Errorf("its Y4M layout %.20q is unknown: convert it to 4:2:0", layout)
+	}
+	depth, _ := strconv.Atoi(parts[3]) // absent for 8 bits
+	h.levels.Depth = max(depth, 8)
+	h.planes = []media.Size{size}
+	if step, ok := map[string][2]int{"420": {2, 2}, "422": {2, 1}, "444": {1, 1}, "411": {4, 1}, "440": {1, 2}}[parts[1]]; ok {
+		chroma := media.Size{Width: (size.Width + step[0] - 1) / step[0], Height: (size.Height + step[1] - 1) / step[1]}
+		h.planes = append(h.planes, chroma, chroma)
+		if parts[2] != "" {
+			h.planes = append(h.planes, size)
+		}
+	}
+	return h, nil
+}
+
+// y4mReader reads Y4M of any layout as I420. A further header starts a new stream.
+type y4mReader struct {
+	r        *bufio.Reader
+	fallback time.Duration // the interval for a header without one
+	y4mHeader
+
+	line, stored []byte
+	pool         media.Pool
+	converter    yuv.Converter
+}
+
+func (y *y4mReader) next() (*media.Frame, time.Duration, error) {
+	for {
+		if _, err := y.r.Peek(1); err != nil {
+			return nil, 0, err
+		}
+		captured := time.Now()
+		err := y.readLine()
+		switch {
+		case err != nil:
+		case bytes.HasPrefix(y.line, []byte(y4mSignature)):
+			if y.y4mHeader, err = parseY4MHeader(string(y.line)); y.interval == 0 {
+				y.interval = y.fallback
+			}
+		case bytes.HasPrefix(y.line, []byte("FRAME")) && y.planes != nil:
+			f, err := y.readPixels()
+			if err != nil {
+				return nil, 0, cutShort(err)
+			}
+			f.Captured = captured
+			return f, y.interval, nil
+		case len(y.line) > 1:
+			err = errDamagedY4M
+		}
+		if err != nil {
+			return nil, 0, cutShort(err)
+		}
+	}
+}
+
+func (y *y4mReader) readLine() error {
+	for y.line = y.line[:0]; len(y.line) < maxY4MLine; {
+		part, err := y.r.ReadSlice('\n')
+		y.line = append(y.line, part...)
+		if err != bufio.ErrBufferFull {
+			return err
+		}
+	}
+	return errDamagedY4M
+}
+
+func (y *y4mReader) readPixels() (*media.Frame, error) {
+	if size := y.planes[0]; len(y.planes) == 3 && y.planes[1] == size.Chroma() && y.levels == (yuv.Levels{Depth: 8}) {
+		f := y.pool.Picture(size)
+		if _, err := io.ReadFull(y.r, f.Data); err != nil {
+			f.Release()
+			return nil, err
+		}
+		return f, nil
+	}
+	sampleBytes, length := (y.levels.Depth+7)/8, 0
+	for _, size := range y.planes {
+		length += size.Pixels() * sampleBytes
+	}
+	y.stored = slices.Grow(y.stored[:0], length)[:length]
+	if _, err := io.ReadFull(y.r, y.stored); err != nil {
+		return nil, err
+	}
+	planes, rest := make([]yuv.Plane, 0, 4), y.stored
+	for _, size := range y.planes {
+		planes = append(planes, yuv.Plane{Size: size, Stride: size.Width * sampleBytes, Data: rest})
+		rest = rest[size.Pixels()*sampleBytes:]
+	}
+	return y.converter.Assemble(planes, y.levels), nil
+}
+
+// cutShort marks an end of input that came in the middle of something.
+func cutShort(err error) error {
+	if err == io.EOF {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
