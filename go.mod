@@ -52,4 +52,7 @@ require (
 	rsc.io/qr v0.2.0 // indirect
 )
 
-ignore ./web/node_modules
+ignore (
+	./web/node_modules
+	node_modules
+)
