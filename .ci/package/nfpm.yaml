@@ -1,0 +1,33 @@
+# .ci/deb sets the variables and fills build/.deb/root.
+name: confer
+version: ${VERSION}
+version_schema: none
+arch: ${ARCH}
+section: net
+priority: optional
+maintainer: The confer authors
+license: MIT
+homepage: https://github.com/confer-rtc/confer
+description: |
+  low-delay video calls, with no account and no server
+  One person hosts a call and sends the others a link, which they open with
+  confer or in a browser. The package includes a relay for hosts behind NAT.
+depends:
+  - ${DEPENDS}
+  # These two are loaded while it runs.
+  - libpulse0
+  - libasound2-plugins
+recommends:
+  - ca-certificates
+  - rtkit
+suggests:
+  - ffmpeg
+contents:
+  - src: build/.deb/root/usr
+    dst: /usr
+    type: tree
+  - src: .ci/package/relay.env
+    dst: /etc/confer/relay.env
+    type: config|noreplace
+    file_info:
+      mode: 0600

@@ -1,0 +1,88 @@
+# Each target first installs what it lacks (see .ci/need), and says so.
+SHELL := bash
+PREFIX ?= /usr/local
+# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench and soak.
+TAGS ?=
+ARGS ?=
+VERSION ?= $(shell .ci/version)
+
+GOLANGCI_LINT := v2.15.0
+NFPM := v2.48.0
+GOVULNCHECK := v1.10.0
+
+# .ci/need puts a Go here when the system's is too old. The dot hides it from ./...
+export PATH := $(CURDIR)/build/.go/bin:$(CURDIR)/build/tools:$(PATH):/usr/sbin:/sbin
+export CGO_ENABLED := 1
+
+libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
+sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
+	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -path './web/page/*' \) -print)
+# $(call tool,PACKAGE,VERSION)
+tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
+
+.PHONY: build run test test-devices lint bench soak install uninstall deb licences vulncheck clean
+.NOTPARALLEL:
+
+build:
+	@.ci/need $(libraries)
+	go build -tags '$(TAGS)' -buildvcs=false -ldflags '-X main.version=$(VERSION)' -o build/confer ./cmd/confer
+
+# So that "make && sudo make install" does not build again as root.
+build/confer: $(sources)
+	@$(MAKE) --no-print-directory build
+
+run: build
+	@.ci/need run
+	@exec build/confer call $(ARGS)
+
+# Tests have no network, so the modules are fetched first. They run the built program, which go's
+# cache of results cannot see.
+test:
+	@.ci/need build window run test
+	go mod download
+	go test -race -count=1 ./...
+
+test-devices:
+	@.ci/need build run devices
+	.ci/test-devices
+
+lint:
+	@.ci/need build window page
+	@golangci-lint version 2>/dev/null | grep -qF ' $(GOLANGCI_LINT:v%=%) ' || { echo 'Installing golangci-lint in build/tools'; \
+		$(call tool,github.com/golangci/golangci-lint/v2/cmd/golangci-lint,$(GOLANGCI_LINT)); }
+	.ci/lint
+
+bench: build
+	@.ci/need run bench
+	build/confer bench peers $(ARGS)
+
+soak:
+	@.ci/need build window run test
+	go mod download
+	go test -tags soak -count=1 -timeout 0 -v -run Soak ./cmd/confer $(ARGS)
+
+install: $(if $(TAGS),build,build/confer)
+	@.ci/install install '$(DESTDIR)' '$(PREFIX)'
+
+uninstall:
+	@.ci/install uninstall '$(DESTDIR)' '$(PREFIX)'
+
+deb: build
+	@.ci/need deb
+	$(call tool,github.com/goreleaser/nfpm/v2/cmd/nfpm,$(NFPM))
+	VERSION='$(VERSION)' .ci/deb
+
+licences:
+	@.ci/need $(libraries)
+	@mkdir -p build
+	@.ci/licences build/licences.txt
+	@echo 'Their texts are in build/licences.txt.'
+
+# It reads Go's vulnerability database, and so needs the internet.
+vulncheck:
+	@.ci/need $(libraries)
+	$(call tool,golang.org/x/vuln/cmd/govulncheck,$(GOVULNCHECK))
+	govulncheck -tags '$(TAGS)' ./...
+
+clean:
+	rm -rf build web/node_modules
