@@ -26,17 +26,17 @@ type Browser struct {
 	remote  *remote
 }
 
-// StartChromium starts Chromium from PATH, with further flags if given. Its camera shows a turning
+// StartChromium starts Chromium from PATH, with further flags, which win. Its camera shows a turning
 // disc and its microphone beeps. It grants no permission until a flag or a command tells it to.
 func StartChromium(flags ...string) (*Browser, error) {
 	b, err := newBrowser(false)
 	if err != nil {
 		return nil, err
 	}
-	flags = append(flags, "--headless", "--user-data-dir="+b.profile, "--remote-debugging-port=0",
+	flags = append([]string{"--headless", "--user-data-dir="+b.profile, "--remote-debugging-port=0",
 		"--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-extensions",
 		"--disable-dev-shm-usage", "--disable-gpu", "--password-store=basic", "--ignore-certificate-errors",
-		"--use-fake-device-for-media-stream", "--disable-audio-output", "--no-startup-window")
+		"--use-fake-device-for-media-stream", "--disable-audio-output", "--no-startup-window"}, flags...)
 	if os.Geteuid() == 0 {
 		flags = append(flags, "--no-sandbox")
 	}
