@@ -92,7 +92,7 @@ function wireLevel(view, devices, signal) {
   let shown = 0;
   const timer = setInterval(() => {
     level.follow(devices.tracks.audio);
-    shown = Math.max(level.read(), shown - 0.06); // rises at once and falls gently
+    shown = devices.muted ? 0 : Math.max(level.read(), shown - 0.06); // rises at once and falls gently
     meter.style.setProperty("--level", shown.toFixed(2));
     meter.setAttribute("aria-valuenow", (shown * 100).toFixed(0));
   }, 60);
