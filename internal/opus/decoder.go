@@ -1,0 +1,94 @@
+package opus
+
+/*
+#include <opus.h>
+
+// first_byte returns the first byte of a packet's first frame, 0 if that is empty, or an error.
+static int first_byte(const unsigned char *data, opus_int32 length) {
+	const unsigned char *frames[48];
+	opus_int16 sizes[48];
+	int count = opus_packet_parse(data, length, NULL, frames, sizes, NULL);
+	if (count < 1) return OPUS_INVALID_PACKET;
+	return sizes[0] > 0 ? frames[0][0] : 0;
+}
+*/
+import "C"
+
+import "github.com/confer-rtc/confer/internal/media"
+
+// The length of a packet, and of a concealment, is a multiple of Step samples up to MaxSamples.
+const (
+	Step       = media.SampleRate / 400
+	MaxSamples = 48 * Step
+)
+
+// Packet is what can be told about a packet without decoding it.
+type Packet struct {
+	Samples int
+	// Repairs is set if the packet carries a rough copy of the frame before it.
+	Repairs bool
+}
+
+// Inspect reports false for a malformed packet.
+func Inspect(data []byte) (Packet, bool) {
+	if len(data) == 0 {
+		return Packet{}, false
+	}
+	start, length := (*C.uchar)(&data[0]), C.opus_int32(len(data))
+	first, samples := C.first_byte(start, length), C.opus_packet_get_nb_samples(start, length, media.SampleRate)
+	if first < 0 || samples <= 0 {
+		return Packet{}, false
+	}
+	// A speech frame opens with one activity flag for each 20 ms, then the flag for the copy
+	// (RFC 6716, section 4.2.3). The top bit of the first byte marks a packet with no speech layer.
+	flags := max(1, C.opus_packet_get_samples_per_frame(start, media.SampleRate)/(8*Step))
+	return Packet{Samples: int(samples), Repairs: data[0]&0x80 == 0 && first&(0x80>>flags) != 0}, true
+}
+
+// Decoder expands one stream, and mixes stereo down. It is not safe for concurrent use.
+type Decoder struct{ state *C.OpusDecoder }
+
+// NewDecoder returns a decoder.
+func NewDecoder() (*Decoder, error) {
+	var code C.int
+	d := &Decoder{state: C.opus_decoder_create(media.SampleRate, 1, &code)}
+	if code != C.OPUS_OK {
+		return nil, failure("start the decoder", code)
+	}
+	return d, nil
+}
+
+// Decode fills out, which is as long as the packet. A packet that cannot be decoded is concealed.
+func (d *Decoder) Decode(data []byte, out []int16) {
+	if !d.run(data, out, 0) {
+		d.Conceal(out)
+	}
+}
+
+// Repair fills out with the lost sound just before next, from the copy in next as far as that goes.
+func (d *Decoder) Repair(next []byte, out []int16) {
+	if !d.run(next, out, 1) {
+		d.Conceal(out)
+	}
+}
+
+// Conceal fills out with a guess at how the sound goes on.
+func (d *Decoder) Conceal(out []int16) {
+	if !d.run(nil, out, 0) {
+		clear(out)
+	}
+}
+
+func (d *Decoder) run(data []byte, out []int16, repair C.int) bool {
+	var start *C.uchar
+	if len(data) > 0 {
+		start = (*C.uchar)(&data[0])
+	}
+	return int(C.opus_decode(d.state, start, C.opus_int32(len(data)), (*C.opus_int16)(&out[0]), C.int(len(out)), repair)) == len(out)
+}
+
+// Close frees the decoder.
+func (d *Decoder) Close() {
+	C.opus_decoder_destroy(d.state)
+	d.state = nil
+}

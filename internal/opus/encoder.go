@@ -1,0 +1,86 @@
+// Package opus binds libopus for the mono, 48 kHz sound of a call.
+package opus
+
+/*
+#cgo pkg-config: opus
+#include <opus.h>
+
+static int set(OpusEncoder *e, int request, opus_int32 value) { return opus_encoder_ctl(e, request, value); }
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	firstRate, lowestRate, highestRate = 32 * media.Kbps, 6 * media.Kbps, 256 * media.Kbps
+	// complexity is on libopus's scale of 0 to 10. The top of it costs twice as much for little gain.
+	complexity = 6
+)
+
+// Encoder compresses one stream. It is not safe for concurrent use.
+type Encoder struct {
+	state             *C.OpusEncoder
+	rate, lossPercent C.opus_int32
+}
+
+// NewEncoder returns an encoder for speech at 32 kbit/s.
+func NewEncoder() (*Encoder, error) {
+	var code C.int
+	e := &Encoder{state: C.opus_encoder_create(media.SampleRate, 1, C.OPUS_APPLICATION_VOIP, &code)}
+	if code != C.OPUS_OK {
+		return nil, failure("start the encoder", code)
+	}
+	C.set(e.state, C.OPUS_SET_COMPLEXITY_REQUEST, complexity)
+	e.Tune(firstRate, 0)
+	return e, nil
+}
+
+// Tune sets the bit rate and the expected share of packets lost, from 0 to 1. Any loss turns on
+// in-band forward error correction.
+func (e *Encoder) Tune(rate media.Bitrate, loss float64) {
+	if bits := C.opus_int32(min(max(rate, lowestRate), highestRate)); bits != e.rate {
+		e.rate = bits
+		C.set(e.state, C.OPUS_SET_BITRATE_REQUEST, bits)
+	}
+	percent := C.opus_int32(math.Ceil(100 * min(max(loss, 0), 1)))
+	if percent == e.lossPercent {
+		return
+	}
+	e.lossPercent = percent
+	// Only the speech layer carries the correction, so that layer is asked for along with it.
+	signal := C.opus_int32(C.OPUS_AUTO)
+	if percent > 0 {
+		signal = C.OPUS_SIGNAL_VOICE
+	}
+	C.set(e.state, C.OPUS_SET_SIGNAL_REQUEST, signal)
+	C.set(e.state, C.OPUS_SET_INBAND_FEC_REQUEST, min(percent, 1))
+	C.set(e.state, C.OPUS_SET_PACKET_LOSS_PERC_REQUEST, percent)
+}
+
+// Encode compresses 2.5, 5, 10, 20, 40, 60, 80, 100 or 120 ms into one packet, and returns its length.
+func (e *Encoder) Encode(samples []int16, out []byte) (int, error) {
+	if len(samples) == 0 || len(out) == 0 {
+		return 0, errors.New("opus: cannot encode with an empty buffer")
+	}
+	n := C.opus_encode(e.state, (*C.opus_int16)(&samples[0]), C.int(len(samples)), (*C.uchar)(&out[0]), C.opus_int32(len(out)))
+	if n < 0 {
+		return 0, failure("encode", C.int(n))
+	}
+	return int(n), nil
+}
+
+// Close frees the encoder.
+func (e *Encoder) Close() {
+	C.opus_encoder_destroy(e.state)
+	e.state = nil
+}
+
+func failure(action string, code C.int) error {
+	return fmt.Errorf("opus: cannot %s: %s", action, C.GoString(C.opus_strerror(code)))
+}

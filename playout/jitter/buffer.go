@@ -1,0 +1,254 @@
+// Package jitter turns one peer's Opus packets into steady sound, with as little delay as their
+// arrivals allow. It does no I/O and reads no clock.
+//
+// All times inside are in samples. The output clock counts the samples read so far, and a sample's
+// offset is its place on that clock less its RTP timestamp. Measuring arrivals on the output clock
+// takes in the loudspeaker's drift and unevenness along with the network's.
+package jitter
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/opus"
+)
+
+const (
+	ms = media.SampleRate / 1000
+	// The offset is kept from margin to margin+slack above what the arrivals need.
+	margin, slack = 1 * ms, 3 * ms
+	// An excess over backlog is skipped, since stretching it away would take too long.
+	backlog = 120 * ms
+	// A hole shorter than pause between consecutive packets is closed up.
+	pause = 20 * ms
+	// guess is concealed at a time: the shortest that Opus's speech layer makes without a seam.
+	guess = 10 * ms
+	// Concealment fades out by the end of longestGuess, or of longestComfort after a packet that
+	// announces a pause and whose concealment is the background noise.
+	longestGuess, longestComfort, fade = 100 * ms, 600 * ms, 40 * ms
+	// A stream with no packet for this long has stopped.
+	stopped = 1000 * ms
+)
+
+// Buffer is the playout buffer of one stream. It is not safe for concurrent use.
+type Buffer struct {
+	decoder *opus.Decoder
+	queue   queue
+	target  target
+	tape    tape
+	// arrivals have come since the last Read. The oldest are kept if Read is not called.
+	arrivals []packet
+
+	clock, lastArrival int64
+	// last is the packet decoded last, and filled is how much has been made up since.
+	last    packet
+	filled  int64
+	playing bool
+	hold    int64
+	// nextSplice is when stretching may be tried again, and offSince when it became necessary.
+	nextSplice, offSince int64
+
+	delay     float64
+	concealed int64
+}
+
+// New returns an empty buffer.
+func New() (*Buffer, error) {
+	decoder, err := opus.NewDecoder()
+	if err != nil {
+		return nil, err
+	}
+	return &Buffer{decoder: decoder}, nil
+}
+
+// Close frees the decoder.
+func (b *Buffer) Close() { b.decoder.Close() }
+
+// Put copies a packet in. It ignores malformed ones and duplicates.
+func (b *Buffer) Put(s media.CodedSound) {
+	about, ok := opus.Inspect(s.Data)
+	if !ok || len(s.Data) > largestPacket {
+		return
+	}
+	if b.queue.foreign(s) {
+		b.queue, b.target, b.arrivals, b.playing = queue{}, target{}, b.arrivals[:0], false
+	}
+	skipped := s.Sequence == b.queue.newest.sequence+2
+	p, ok := b.queue.admit(s, about)
+	if !ok {
+		return
+	}
+	if len(b.arrivals) < queueLength {
+		b.arrivals = append(b.arrivals, p)
+		// The copy of a lost packet arrives here. Frequent loss so raises the target enough to use
+		// such copies, unless that would take a long packet's worth of delay.
+		if skipped && p.repairs && p.length <= 20*ms {
+			b.arrivals = append(b.arrivals, packet{timestamp: p.timestamp - p.length, length: p.length, arrived: p.arrived})
+		}
+	}
+	if !b.playing || p.sequence > b.last.sequence {
+		b.queue.insert(p, s.Data)
+	}
+}
+
+// Hold asks for this much more delay than the arrivals need.
+func (b *Buffer) Hold(extra time.Duration) { b.hold = samples(extra) }
+
+// Position returns the timestamp that the next Read begins with, and the one that it would aim at
+// with no Hold. It reports false if the stream has not started or has stopped.
+func (b *Buffer) Position() (playing, unheld int64, ok bool) {
+	return b.clock - b.offset(), b.clock - b.target.offset() - margin, b.playing && b.clock-b.lastArrival < stopped
+}
+
+// Delay is how long packets have lately waited between arriving and being played.
+func (b *Buffer) Delay() time.Duration { return media.SampleTime(int(b.delay)) }
+
+// Concealed is the total of sound made up for packets that were lost or late.
+func (b *Buffer) Concealed() time.Duration { return media.SampleTime(int(b.concealed)) }
+
+// Read fills out with the next sound.
+func (b *Buffer) Read(out []int16, now time.Time) {
+	n := int64(len(out))
+	for _, p := range b.arrivals {
+		// A packet is needed up to one Read ahead of its first sample.
+		arrival := b.clock + n - min(max(samples(now.Sub(p.arrived)), 0), n)
+		b.target.observe(b.clock, arrival-p.timestamp-p.length, p.length)
+		b.lastArrival = b.clock
+	}
+	b.arrivals = b.arrivals[:0]
+	if b.playing && b.filled == 0 {
+		b.stretch(now)
+	}
+	for b.tape.ahead() < len(out) {
+		b.advance(now, n-int64(b.tape.ahead()))
+	}
+	b.tape.read(out)
+	b.clock += n
+}
+
+func (b *Buffer) wanted() int64 { return b.target.offset() + margin + b.hold }
+
+// end is where the tape ends, on the output clock.
+func (b *Buffer) end() int64 { return b.clock + int64(b.tape.ahead()) }
+
+func (b *Buffer) offset() int64 { return b.end() - (b.last.timestamp + b.last.length + b.filled) }
+
+// stretch moves the offset toward the wanted one, by one splice at most.
+func (b *Buffer) stretch(now time.Time) {
+	excess := b.offset() - b.wanted()
+	if excess >= 0 && excess <= slack {
+		b.offSince = b.clock
+		return
+	}
+	if b.clock < b.nextSplice {
+		return
+	}
+	// Make room to wait for a good place: the longer that takes, the worse a place will do.
+	patience := int64(2000 * ms)
+	if excess < 0 || excess > longestJump {
+		patience = 300 * ms
+	}
+	likeness := 0.95 - 0.5*float64(b.clock-b.offSince)/float64(patience)
+	from, to, needed := int(max(excess-slack/2, -longestJump)), -longestJump, overlap
+	if excess > 0 {
+		from, to = int(min(excess, longestJump)), shortestJump
+		needed += from
+	} else if from == to {
+		to /= 4
+	}
+	for b.tape.ahead() < needed && b.nextIsHere() {
+		b.decode(now)
+	}
+	if b.tape.splice(from, to, likeness) {
+		b.offSince, b.nextSplice = b.clock, b.clock+25*ms
+	}
+}
+
+// nextIsHere reports whether the first packet in the queue carries straight on from the last.
+func (b *Buffer) nextIsHere() bool {
+	if !b.playing || len(b.queue.packets) == 0 {
+		return false
+	}
+	p := b.queue.packets[0]
+	hole := p.timestamp - b.last.timestamp - b.last.length
+	return hole < opus.Step || p.sequence == b.last.sequence+1 && hole < pause
+}
+
+// advance adds something to the tape, which is short of what Read needs by missing.
+func (b *Buffer) advance(now time.Time, missing int64) {
+	if len(b.queue.packets) == 0 {
+		b.fill(guess, missing)
+		return
+	}
+	if b.end()-b.queue.packets[0].timestamp-b.wanted() > backlog {
+		for len(b.queue.packets) > 1 && b.end()-b.queue.packets[1].timestamp >= b.wanted() {
+			b.queue.pop()
+		}
+		b.decode(now)
+		return
+	}
+	// A lost packet keeps its place in time, but a pause ends when that suits the target.
+	p := b.queue.packets[0]
+	wait := p.timestamp + b.wanted() + slack/2 - b.end()
+	lost := b.playing && p.sequence > b.last.sequence+1
+	if lost {
+		wait = min(wait+backlog, p.timestamp+b.offset()-b.end())
+	}
+	switch {
+	case b.nextIsHere() || wait < opus.Step:
+		b.decode(now)
+	case lost && p.repairs && wait >= p.length && wait < p.length+guess && b.gain() == 1:
+		b.decoder.Repair(p.data, b.tape.extend(int(wait/opus.Step*opus.Step)))
+		b.decode(now)
+	default:
+		b.fill(min(guess, wait/opus.Step*opus.Step), min(missing, wait))
+	}
+}
+
+// fill conceals n samples or, once concealment has faded out, adds just enough silence.
+func (b *Buffer) fill(n, silence int64) {
+	from := b.gain()
+	if from == 0 {
+		b.tape.extend(int(silence))
+		b.filled += silence
+		return
+	}
+	room := b.tape.extend(int(n))
+	b.decoder.Conceal(room)
+	b.filled += n
+	if to := b.gain(); to < 1 {
+		ramp(room, from, to)
+	}
+}
+
+// gain is the loudness that concealment has faded to.
+func (b *Buffer) gain() float64 {
+	if !b.playing {
+		return 0
+	}
+	limit := int64(longestGuess)
+	if len(b.last.data) <= 2 {
+		limit = longestComfort
+	}
+	return min(max(float64(limit-b.filled)/fade, 0), 1)
+}
+
+func (b *Buffer) decode(now time.Time) {
+	if b.playing && (b.nextIsHere() || b.queue.packets[0].sequence > b.last.sequence+1) {
+		b.concealed += b.filled
+	}
+	p := b.queue.pop()
+	waited := samples(now.Sub(p.arrived)) + int64(b.tape.ahead())
+	b.delay += (float64(waited) - b.delay) * float64(p.length) / (250 * ms)
+	room := b.tape.extend(int(p.length))
+	b.decoder.Decode(p.data, room)
+	if from := b.gain(); from < 1 {
+		ramp(room[:opus.Step], from, 1)
+	}
+	if b.filled > 0 {
+		b.offSince = b.clock
+	}
+	b.last, b.filled, b.playing = p, 0, true
+}
+
+func samples(d time.Duration) int64 { return d.Microseconds() * ms / 1000 }

@@ -1,0 +1,85 @@
+package jitter
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/opus"
+)
+
+const (
+	// The queue holds this many packets. One more discards the oldest.
+	queueLength = 512
+	// largestPacket, in bytes, is above what fits in a datagram.
+	largestPacket = 4096
+	// A timestamp less than unevenness from where its sequence number puts it is moved there.
+	unevenness = 10 * ms
+	// remembered is how many sequence numbers back a duplicate is known for one.
+	remembered = 1024
+	// A timestamp further than leap from the newest belongs to a stream that has started afresh.
+	leap = 10_000 * ms
+)
+
+type packet struct {
+	data                        []byte
+	sequence, timestamp, length int64
+	repairs                     bool
+	arrived                     time.Time
+}
+
+// queue puts packets in order and drops duplicates.
+type queue struct {
+	packets []packet
+	spare   [][]byte
+	// seen holds each sequence number plus one, at that number modulo its length.
+	seen    [remembered]int64
+	newest  packet // without its data
+	started bool
+}
+
+// foreign reports whether s cannot belong to the stream so far.
+func (q *queue) foreign(s media.CodedSound) bool {
+	steps, distance := s.Sequence-q.newest.sequence, s.Timestamp-q.newest.timestamp
+	return q.started && (abs(steps) >= remembered || abs(distance) > leap ||
+		steps > 0 && distance < -opus.MaxSamples || steps <= 0 && distance > opus.MaxSamples)
+}
+
+// admit describes s, and reports false if it is a duplicate.
+func (q *queue) admit(s media.CodedSound, about opus.Packet) (packet, bool) {
+	slot := &q.seen[s.Sequence&(remembered-1)]
+	if q.started && *slot == s.Sequence+1 {
+		return packet{}, false
+	}
+	*slot = s.Sequence + 1
+	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), repairs: about.Repairs, arrived: s.Arrived}
+	if even := q.newest.timestamp + (p.sequence-q.newest.sequence)*q.newest.length; q.started && abs(even-p.timestamp) < unevenness {
+		p.timestamp = even
+	}
+	if !q.started || p.sequence > q.newest.sequence {
+		q.newest, q.started = p, true
+	}
+	return p, true
+}
+
+func (q *queue) insert(p packet, data []byte) {
+	if len(q.packets) == queueLength {
+		q.pop()
+	}
+	if last := len(q.spare) - 1; last >= 0 {
+		p.data, q.spare = q.spare[last], q.spare[:last]
+	}
+	p.data = append(p.data[:0], data...)
+	at, _ := slices.BinarySearchFunc(q.packets, p.sequence, func(p packet, s int64) int { return cmp.Compare(p.sequence, s) })
+	q.packets = slices.Insert(q.packets, at, p)
+}
+
+// pop removes the first packet. Its data lasts until the next insert.
+func (q *queue) pop() packet {
+	p := q.packets[0]
+	q.packets, q.spare = slices.Delete(q.packets, 0, 1), append(q.spare, p.data)
+	return p
+}
+
+func abs(n int64) int64 { return max(n, -n) }

@@ -1,0 +1,96 @@
+package jitter
+
+import "math"
+
+const (
+	// A splice skips or repeats between shortestJump and longestJump samples, which covers the
+	// pitch period of any voice, and fades across overlap.
+	shortestJump, longestJump = 1 * ms, 15 * ms
+	overlap                   = 4 * ms
+	// Below a root mean square of quiet, no splice can be heard.
+	quiet = 100
+)
+
+// tape holds decoded sound, and changes its length by splicing where the wave repeats itself.
+type tape struct {
+	// samples before head have been played, and are kept to be repeated.
+	samples []int16
+	head    int
+}
+
+func (t *tape) ahead() int { return len(t.samples) - t.head }
+
+// extend returns room for n more samples.
+func (t *tape) extend(n int) []int16 {
+	if old := t.head - longestJump; old > 4*longestJump {
+		t.samples, t.head = t.samples[:copy(t.samples, t.samples[old:])], longestJump
+	}
+	t.samples = append(t.samples, make([]int16, n)...)
+	return t.samples[len(t.samples)-n:]
+}
+
+func (t *tape) read(out []int16) { t.head += copy(out, t.samples[t.head:]) }
+
+// splice moves the head by a distance between from and to, which are negative to repeat sound.
+// It does nothing unless the two places are alike by at least the given correlation. Of equally
+// good distances it takes the one nearest to from.
+func (t *tape) splice(from, to int, likeness float64) bool {
+	low, high := max(min(from, to), -t.head), min(max(from, to), t.ahead()-overlap)
+	if low > high || t.ahead() < overlap {
+		return false
+	}
+	jump := min(max(from, low), high)
+	here := t.samples[t.head:][:overlap]
+	if there := t.samples[t.head+jump:][:overlap]; !isQuiet(here) || !isQuiet(there) {
+		jump, _ = t.bestJump(low, high, 4)
+		var found float64
+		if jump, found = t.bestJump(max(low, jump-3), min(high, jump+3), 1); found < likeness {
+			return false
+		}
+	}
+	var faded [overlap]int16
+	for i, there := range t.samples[t.head+jump:][:overlap] {
+		faded[i] = int16((int(here[i])*(overlap-i) + int(there)*i) / overlap)
+	}
+	// The rest of the tape moves, and not the head, so that what lies behind the head stays
+	// exactly what was played.
+	end := len(t.samples)
+	t.samples = append(t.samples, make([]int16, max(0, -jump))...)
+	copy(t.samples[t.head+overlap:], t.samples[t.head+jump+overlap:end])
+	copy(t.samples[t.head:], faded[:])
+	t.samples = t.samples[:end-jump]
+	return true
+}
+
+// bestJump looks at every step-th distance and sample.
+func (t *tape) bestJump(low, high, step int) (best int, likeness float64) {
+	likeness = math.Inf(-1)
+	here := t.samples[t.head:][:overlap]
+	for jump := low; jump <= high; jump += step {
+		there := t.samples[t.head+jump:][:overlap]
+		var product, energy int64
+		for i := 0; i < overlap; i += step {
+			a, b := int64(here[i]), int64(there[i])
+			product, energy = product+a*b, energy+a*a+b*b
+		}
+		if found := 2 * float64(product) / float64(energy+1); found > likeness {
+			best, likeness = jump, found
+		}
+	}
+	return best, likeness
+}
+
+func isQuiet(samples []int16) bool {
+	var energy int64
+	for _, s := range samples {
+		energy += int64(s) * int64(s)
+	}
+	return energy < quiet*quiet*int64(len(samples))
+}
+
+// ramp scales samples by a gain that runs from one value to another.
+func ramp(samples []int16, from, to float64) {
+	for i, s := range samples {
+		samples[i] = int16(float64(s) * (from + (to-from)*float64(i)/float64(len(samples))))
+	}
+}

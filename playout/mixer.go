@@ -1,0 +1,72 @@
+package playout
+
+import (
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// recovery is how much gain the limiter gives back in a sample: all of it in a second.
+const recovery = 1.0 / media.SampleRate
+
+// Mixer sums the sound of peers. Its zero value is ready, and it is safe for concurrent use.
+type Mixer struct {
+	mu    sync.Mutex
+	peers []*Peer
+	sum   []float64
+	// cut is how far below 1 the limiter's gain is.
+	cut float64
+}
+
+// Add makes a peer heard.
+func (m *Mixer) Add(p *Peer) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !slices.Contains(m.peers, p) {
+		m.peers = append(m.peers, p)
+	}
+}
+
+// Remove undoes Add.
+func (m *Mixer) Remove(p *Peer) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.peers = slices.DeleteFunc(m.peers, func(other *Peer) bool { return other == p })
+}
+
+// Mix fills out with the next sound, whose first sample will leave the loudspeaker at heard.
+func (m *Mixer) Mix(out []int16, now, heard time.Time) {
+	if len(out) == 0 {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.sum = append(m.sum[:0], make([]float64, len(out))...)
+	for _, p := range m.peers {
+		p.read(out, now, heard)
+		for i, s := range out {
+			m.sum[i] += float64(s)
+		}
+	}
+	m.limit(out)
+}
+
+// limit writes the sum to out, lowering the gain along the gentlest slope that lets every sample fit.
+func (m *Mixer) limit(out []int16) {
+	gain, slope, lowest := 1-m.cut, recovery, 1.0
+	for i, s := range m.sum {
+		if s > math.MaxInt16 || s < math.MinInt16 {
+			fits := math.MaxInt16 / math.Abs(s)
+			slope, lowest = min(slope, (fits-gain)/float64(i+1)), min(lowest, fits)
+		}
+	}
+	lowest = min(lowest, gain)
+	for i, s := range m.sum {
+		gain = min(max(gain+slope, lowest), 1)
+		out[i] = int16(s * gain)
+	}
+	m.cut = 1 - gain
+}

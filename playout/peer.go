@@ -1,0 +1,100 @@
+// Package playout is where a call comes out: the delay and lip sync of each peer, the mixer, the
+// loudspeaker, the window, and the outputs to files, pipes and recordings.
+package playout
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/playout/jitter"
+)
+
+// levelDecay is the time in which Level falls to a third after the sound stops.
+const levelDecay = 200 * time.Millisecond
+
+// Peer is the playout of one participant. It is safe for concurrent use.
+type Peer struct {
+	mu     sync.Mutex
+	buffer *jitter.Buffer // nil once closed
+	sync   lipSync
+	level  float64
+}
+
+// PeerStats describes a peer's sound.
+type PeerStats struct {
+	// SoundDelay is how long packets have lately waited to be played.
+	SoundDelay time.Duration
+	// Concealed is the total of sound made up for lost and late packets.
+	Concealed time.Duration
+	// Level is the recent root mean square, where 1 is full scale. Speech is above 0.01.
+	Level float64
+}
+
+// NewPeer returns a peer that is silent until it gets packets.
+func NewPeer() (*Peer, error) {
+	buffer, err := jitter.New()
+	if err != nil {
+		return nil, err
+	}
+	return &Peer{buffer: buffer}, nil
+}
+
+// PutSound copies a packet into the playout buffer.
+func (p *Peer) PutSound(s media.CodedSound) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.buffer != nil {
+		p.buffer.Put(s)
+		p.sync.captured, p.sync.timestamp = s.Captured, s.Timestamp
+	}
+}
+
+// PictureDue returns when to show a picture that is ready now. That is now, unless its sound would
+// be noticeably late. Pictures that keep coming late delay the sound in turn.
+func (p *Peer) PictureDue(captured, now time.Time) time.Time {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.sync.picture(captured, now)
+}
+
+// Stats returns the current figures.
+func (p *Peer) Stats() PeerStats {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.buffer == nil {
+		return PeerStats{}
+	}
+	return PeerStats{SoundDelay: p.buffer.Delay(), Concealed: p.buffer.Concealed(), Level: p.level}
+}
+
+// Close frees the decoder. The peer is silent afterwards.
+func (p *Peer) Close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.buffer != nil {
+		p.buffer.Close()
+		p.buffer = nil
+	}
+}
+
+func (p *Peer) read(out []int16, now, heard time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.buffer == nil {
+		clear(out)
+		return
+	}
+	if playing, unheld, ok := p.buffer.Position(); ok {
+		p.buffer.Hold(p.sync.sound(playing, unheld, now, heard))
+	}
+	p.buffer.Read(out, now)
+
+	var energy float64
+	for _, s := range out {
+		energy += float64(s) * float64(s)
+	}
+	decay := math.Exp(-float64(media.SampleTime(len(out))) / float64(levelDecay))
+	p.level = max(p.level*decay, math.Sqrt(energy/float64(len(out)))/-math.MinInt16)
+}

@@ -1,0 +1,126 @@
+package playout
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/playout/outlet"
+)
+
+const (
+	wavHeaderLength = 44
+	// unknownLength in a header tells a reader to go on to the end.
+	unknownLength = math.MaxUint32
+	// This many blocks wait for a pipe (0.2 s), or for a disk (10 s). One more discards the oldest.
+	pipeBlocks, fileBlocks = 40, 2000
+)
+
+type block [SpeakerBlock]int16
+
+// wavSpeaker writes the sound as a WAV stream, at the pace of the clock.
+type wavSpeaker struct {
+	out     *outlet.Outlet
+	blocks  chan block
+	stop    chan struct{}
+	once    sync.Once
+	running sync.WaitGroup
+	err     error
+}
+
+func openWAV(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
+	out, err := outlet.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	depth := pipeBlocks
+	if out.Regular() {
+		depth = fileBlocks
+	}
+	s := &wavSpeaker{out: out, blocks: make(chan block, depth), stop: make(chan struct{})}
+	s.running.Go(func() { s.pace(fill) })
+	s.running.Go(func() {
+		err := errors.Join(s.write(), out.Rewrite(wavHeader(out.Written()-wavHeaderLength)))
+		s.err = finish(out, err, "sound", notice)
+	})
+	return s, nil
+}
+
+func (s *wavSpeaker) pace(fill func([]int16, time.Time)) {
+	defer close(s.blocks)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	var b block
+	for due := time.Now(); ; timer.Reset(time.Until(due)) {
+		select {
+		case <-s.stop:
+			return
+		case <-timer.C:
+		}
+		fill(b[:], due)
+		if len(s.blocks) == cap(s.blocks) {
+			select {
+			case <-s.blocks:
+			default:
+			}
+		}
+		s.blocks <- b
+		due = nextBlock(due, time.Now())
+	}
+}
+
+func (s *wavSpeaker) write() error {
+	if err := s.out.Connect(); err != nil {
+		return err
+	}
+	data := wavHeader(unknownLength)
+	// Silence alone does not replace an earlier file: it is owed until there is sound.
+	owed := 0
+	for b := range s.blocks {
+		if s.out.Occupied() && b == (block{}) {
+			owed += 2 * SpeakerBlock
+			continue
+		}
+		for owed > 0 {
+			n := min(owed, 1<<20)
+			if err := s.out.Write(data, make([]byte, n)); err != nil {
+				return err
+			}
+			data, owed = data[:0], owed-n
+		}
+		data = appendSamples(data, b[:])
+		if err := s.out.Write(data); err != nil {
+			return err
+		}
+		data = data[:0]
+	}
+	return nil
+}
+
+func (s *wavSpeaker) Close() error {
+	s.once.Do(func() { close(s.stop) })
+	s.out.Stop()
+	s.running.Wait()
+	return s.err
+}
+
+func appendSamples(data []byte, samples []int16) []byte {
+	for _, s := range samples {
+		data = binary.LittleEndian.AppendUint16(data, uint16(s))
+	}
+	return data
+}
+
+// wavHeader describes length bytes of samples.
+func wavHeader(length int64) []byte {
+	le := binary.LittleEndian
+	h := le.AppendUint32([]byte("RIFF"), uint32(min(length+wavHeaderLength-8, unknownLength)))
+	h = le.AppendUint32(append(h, "WAVEfmt "...), 16)
+	h = le.AppendUint16(le.AppendUint16(h, 1), 1) // PCM, mono
+	h = le.AppendUint32(le.AppendUint32(h, media.SampleRate), 2*media.SampleRate)
+	h = le.AppendUint16(le.AppendUint16(h, 2), 16) // the bytes and bits of a sample
+	return le.AppendUint32(append(h, "data"...), uint32(min(length, unknownLength)))
+}

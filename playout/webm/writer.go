@@ -1,0 +1,172 @@
+// Package webm writes one participant's VP8 and Opus, as they came, to a WebM file that can be
+// played at any moment of its making.
+package webm
+
+import (
+	"encoding/binary"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/opus"
+)
+
+const (
+	// Packets wait for hold, to be put in order. Beyond heldPackets, the earliest is written at once.
+	hold, heldPackets = 700 * time.Millisecond, 1024
+	// Sound may be this far from its capture time before silence is added or a packet left out.
+	tolerance = 25 * time.Millisecond
+	// A hole in the sound starts with this much concealment, and goes on with silence.
+	concealment = 60 * time.Millisecond
+	step        = opus.Step * time.Second / media.SampleRate
+	// pictureTime is how long the last picture is taken to last.
+	pictureTime = time.Second / 30
+)
+
+type packet struct {
+	at   time.Time
+	data []byte
+	// length is zero for a picture.
+	length              time.Duration
+	sequence, timestamp int64
+	key                 bool
+}
+
+// Writer makes one file. Its sound track has no holes, because players close them up and so lose
+// sync. After an error it writes nothing more. It is not safe for concurrent use.
+type Writer struct {
+	file             file
+	sender           senderClock
+	sounds, pictures trackClock
+
+	held  []packet // earliest first
+	spare [][]byte
+	// origin is the file's time zero, and lastPicture the time given to the newest picture.
+	origin, lastPicture time.Time
+	// soundEnd is how far the sound track reaches, and lastSound its last real packet.
+	soundEnd, concealUntil time.Duration
+	lastSound              packet
+}
+
+// NewWriter takes over an empty file.
+func NewWriter(out *os.File, title string) *Writer {
+	return &Writer{file: file{out: out, title: title}, sounds: trackClock{rate: media.SampleRate}, pictures: trackClock{rate: 90000}}
+}
+
+// Picture adds a frame. Frames come in order, and those before the first keyframe are left out.
+func (w *Writer) Picture(p media.CodedPicture) error {
+	_, key := keyframeSize(p.Data)
+	if len(p.Data) == 0 || !key && w.lastPicture.IsZero() {
+		return w.file.err
+	}
+	at := w.pictures.place(&w.sender, p.Timestamp, p.Captured, p.Arrived)
+	if next := w.lastPicture.Add(time.Millisecond); at.Before(next) {
+		at = next
+	}
+	w.lastPicture = at
+	return w.put(packet{at: at, key: key}, p.Data)
+}
+
+// Sound adds a packet. Packets may come twice or out of order.
+func (w *Writer) Sound(s media.CodedSound) error {
+	about, ok := opus.Inspect(s.Data)
+	if !ok {
+		return w.file.err
+	}
+	at := w.sounds.place(&w.sender, s.Timestamp, s.Captured, s.Arrived)
+	return w.put(packet{at: at, length: media.SampleTime(about.Samples), sequence: s.Sequence, timestamp: s.Timestamp}, s.Data)
+}
+
+// Close writes what is held and the index. It removes a file that got nothing.
+func (w *Writer) Close() error {
+	for len(w.held) > 0 {
+		w.writeEarliest()
+	}
+	w.fillSound(w.file.end - w.soundEnd)
+	return w.file.close()
+}
+
+func (w *Writer) put(p packet, data []byte) error {
+	if last := len(w.spare) - 1; last >= 0 {
+		p.data, w.spare = w.spare[last], w.spare[:last]
+	}
+	p.data = append(p.data[:0], data...)
+	i := len(w.held)
+	for i > 0 && w.held[i-1].at.After(p.at) {
+		i--
+	}
+	w.held = slices.Insert(w.held, i, p)
+	for len(w.held) > heldPackets || w.held[len(w.held)-1].at.Sub(w.held[0].at) > hold {
+		w.writeEarliest()
+	}
+	return w.file.err
+}
+
+func (w *Writer) writeEarliest() {
+	p := w.held[0]
+	w.held, w.spare = slices.Delete(w.held, 0, 1), append(w.spare, p.data)
+	if w.origin.IsZero() {
+		w.origin = p.at
+	}
+	if at := max(p.at.Sub(w.origin), 0); p.length == 0 {
+		w.writePicture(p, at)
+	} else {
+		w.writeSound(p, at)
+	}
+}
+
+func (w *Writer) writePicture(p packet, at time.Duration) {
+	w.fillSound((at - w.soundEnd - 2*tolerance).Truncate(8 * step))
+	if w.file.size == (media.Size{}) {
+		w.file.size, _ = keyframeSize(p.data)
+	}
+	w.file.add(pictureTrack, at, pictureTime, p.key, p.data)
+}
+
+func (w *Writer) writeSound(p packet, at time.Duration) {
+	last, ahead := w.lastSound, at-w.soundEnd
+	repeated := last.length > 0 && p.sequence <= last.sequence && p.at.Sub(last.at) < tolerance
+	if repeated {
+		return
+	}
+	w.lastSound = p
+	missing := media.SampleTime(int(p.timestamp-last.timestamp)) - last.length
+	switch {
+	case ahead < -tolerance:
+		return
+	case ahead > tolerance:
+		w.fillSound(ahead)
+	case p.sequence > last.sequence+1 && missing < ahead+tolerance:
+		w.fillSound(missing)
+	}
+	w.file.add(soundTrack, w.soundEnd, p.length, true, p.data)
+	w.soundEnd += p.length
+	w.concealUntil = w.soundEnd + concealment
+}
+
+// fillSound adds d of sound that was not sent. The first byte of an Opus packet gives its length.
+// With no more bytes it is concealed, and these two more are silence (RFC 6716).
+func (w *Writer) fillSound(d time.Duration) {
+	const shortest, longest = 28, 31 // the configurations for 2.5 to 20 ms, each twice the last
+	for config := byte(longest); config >= shortest; config-- {
+		for length := step << (config - shortest); d >= length && w.file.err == nil; d -= length {
+			data := []byte{config << 3, 0xFF, 0xFE}
+			if w.soundEnd < w.concealUntil {
+				data = data[:1]
+			}
+			w.file.add(soundTrack, w.soundEnd, length, true, data)
+			w.soundEnd += length
+		}
+	}
+}
+
+// keyframeSize reads a VP8 frame's header (RFC 6386, section 9.1), and reports false unless it is a keyframe's.
+func keyframeSize(frame []byte) (media.Size, bool) {
+	if len(frame) < 10 || frame[0]&1 != 0 || string(frame[3:6]) != "\x9d\x01\x2a" {
+		return media.Size{}, false
+	}
+	side := func(at int) int { return int(binary.LittleEndian.Uint16(frame[at:]) & 0x3FFF) }
+	size := media.Size{Width: side(6), Height: side(8)}
+	return size, size.Check() == nil
+}

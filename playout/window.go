@@ -1,0 +1,155 @@
+//go:build !nowindow
+
+package playout
+
+import (
+	"fmt"
+	"image"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/playout/sdl"
+)
+
+// inputEvery is how often keys are read while no picture comes. A picture wakes the window itself.
+const inputEvery = 25 * time.Millisecond
+
+var (
+	firstWindow, smallestWindow = image.Pt(1280, 720), image.Pt(320, 200)
+
+	keys = map[rune]Key{
+		'm': KeyMute, 'c': KeyCamera, 'q': KeyQuit,
+		'-': KeySlower, sdl.KeypadMinus: KeySlower,
+		'+': KeyFaster, '=': KeyFaster, sdl.KeypadPlus: KeyFaster,
+	}
+)
+
+// window hands the state of the call to the one thread that may use SDL.
+type window struct {
+	options    ScreenOptions
+	work, done chan struct{}
+
+	mu     sync.Mutex
+	tiles  []Tile
+	status string
+	// fresh holds each tile's picture until it is drawn. The newest wins.
+	fresh map[int]*media.Frame
+	ended bool
+}
+
+func openWindow(o ScreenOptions) (Screen, error) {
+	w := &window{options: o, work: make(chan struct{}, 1), done: make(chan struct{}), fresh: map[int]*media.Frame{}}
+	opened := make(chan error)
+	go w.run(opened)
+	if err := <-opened; err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoDisplay, err)
+	}
+	return w, nil
+}
+
+func (w *window) Arrange(tiles []Tile) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !slices.Equal(w.tiles, tiles) {
+		w.tiles = slices.Clone(tiles)
+		wake(w.work)
+	}
+}
+
+func (w *window) Show(id int, f *media.Frame) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.ended || !slices.ContainsFunc(w.tiles, func(t Tile) bool { return t.ID == id }) {
+		f.Release()
+		return
+	}
+	release(w.fresh[id])
+	w.fresh[id] = f
+	wake(w.work)
+}
+
+func (w *window) SetStatus(line string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.status != line {
+		w.status = line
+		wake(w.work)
+	}
+}
+
+func (w *window) Close() error {
+	w.mu.Lock()
+	w.ended = true
+	w.mu.Unlock()
+	wake(w.work)
+	<-w.done
+	return nil
+}
+
+func (w *window) run(opened chan<- error) {
+	defer close(w.done)
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	size := firstWindow
+	if o := w.options.Size; o != (media.Size{}) {
+		size = image.Pt(o.Width, o.Height)
+	}
+	surface, err := sdl.Open("confer", size, smallestWindow)
+	if opened <- err; err != nil {
+		return
+	}
+	defer surface.Close()
+	s := newScene(surface)
+	defer s.close()
+	ticker := time.NewTicker(inputEvery)
+	defer ticker.Stop()
+	taken := map[int]*media.Frame{}
+	for {
+		changed := false
+		select {
+		case <-w.work:
+			changed = true
+		case <-ticker.C:
+		}
+		if changed = w.readInput(s) || changed; !changed {
+			continue
+		}
+		w.mu.Lock()
+		taken, w.fresh = w.fresh, taken
+		tiles, status, ended := w.tiles, w.status, w.ended
+		w.mu.Unlock()
+		s.load(taken, tiles)
+		if ended {
+			return
+		}
+		s.draw(tiles, status)
+	}
+}
+
+// readInput reports whether the window needs drawing again.
+func (w *window) readInput(s *scene) (changed bool) {
+	for {
+		switch event, key := s.surface.Poll(); event {
+		case sdl.Nothing:
+			return changed
+		case sdl.Lost:
+			s.forget()
+		case sdl.Closed:
+			w.options.Key(KeyQuit)
+		case sdl.Pressed:
+			w.press(s.surface, key)
+		}
+		changed = true
+	}
+}
+
+func (w *window) press(surface *sdl.Window, key rune) {
+	if action, ok := keys[key]; ok {
+		w.options.Key(action)
+	} else if key == 'f' || key == sdl.Escape {
+		surface.SetFullScreen(key == 'f' && !surface.FullScreen())
+	}
+}
