@@ -1,0 +1,247 @@
+package mesh
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/confer-rtc/confer/net/peer"
+	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+const (
+	// Once signalling is back, a silent connection has this long to follow before it is replaced. A
+	// new socket suggests a new address, while an old one that answers suggests a stall that is ending.
+	graceAfterWelcome = 300 * time.Millisecond
+	graceAfterPong    = 1500 * time.Millisecond
+	// checksEnd is when ICE has stopped trying the candidates of a new connection.
+	checksEnd = 7 * time.Second
+	// noPathAfter is how long a guest tries for its first connection to the host.
+	noPathAfter = 20 * time.Second
+	// crashedAfter is how long the host's port may stay shut, with the socket closed and media silent.
+	crashedAfter = 5 * time.Second
+)
+
+// guest is the side of a mesh that joined.
+type guest struct {
+	*Mesh
+	link   signal.Link
+	line   line
+	resume atomic.Pointer[string]
+	// declined holds the members that Admit refused, so that people are told once.
+	declined map[int]bool
+	shutAt   time.Time
+}
+
+// Join returns once the host has let this end in. ctx bounds only that.
+func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, error) {
+	parsed, err := signal.ParseLink(link)
+	if err != nil {
+		return nil, err
+	}
+	m, err := newMesh(o, events)
+	if err != nil {
+		return nil, err
+	}
+	if parsed.Watch {
+		m.self.Role = signal.Watcher
+	}
+	g := &guest{Mesh: m, link: parsed, declined: map[int]bool{}}
+	g.resume.Store(new(""))
+	g.line = line{mesh: m, dial: g.dial, handle: g.handle, failed: g.dialFailed}
+	m.side = g
+	if err := m.openAnyPort(parsed.Loopback(), o); err != nil {
+		m.release()
+		return nil, err
+	}
+	s, welcome, err := g.dial(ctx)
+	if err != nil {
+		m.release()
+		return nil, explainDial(ctx, parsed.Origin, err, "check that the call is running and that this machine can reach it, or ask the host to use --public-address or --via")
+	}
+	go m.loop(func() { g.line.adopt(s, welcome) })
+	return m, nil
+}
+
+// openAnyPort gives an end that does not listen its media socket.
+func (m *Mesh) openAnyPort(address netip.Addr, o Options) error {
+	public, err := port.ResolvePublic(o.PublicAddress)
+	if err != nil {
+		return err
+	}
+	// A port that the user forwarded is the one to use, if it is free.
+	udp, err := port.ListenUDP(netip.AddrPortFrom(address, public.Port(0)))
+	if err != nil {
+		udp, err = port.ListenUDP(netip.AddrPortFrom(address, 0))
+	}
+	if err != nil {
+		return fmt.Errorf("cannot open a port for media: %w", err)
+	}
+	m.network, err = peer.NewNetwork(peer.Sockets{UDP: udp, Wrap: o.WrapSocket, Public: public})
+	return err
+}
+
+// explainDial turns a failure of the network into one line with advice. The handshake's own errors
+// carry theirs.
+func explainDial(ctx context.Context, origin string, err error, advice string) error {
+	_, noName := errors.AsType[*net.DNSError](err)
+	_, refusal := errors.AsType[signal.Refusal](err)
+	cause := "the connection broke"
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case refusal, errors.Is(err, signal.ErrOtherHost):
+		return err
+	case noName:
+		cause = "its name was not found"
+	case errors.Is(err, signal.ErrNotConfer):
+		cause = signal.ErrNotConfer.Error()
+	case errors.Is(err, syscall.ECONNREFUSED):
+		cause = "nothing listens there"
+	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EHOSTUNREACH):
+		cause = "there is no route to it"
+	case timedOut(err):
+		cause = "it does not answer"
+	}
+	return fmt.Errorf("cannot reach %s (%s): %s", origin, cause, advice)
+}
+
+func timedOut(err error) bool {
+	netErr, ok := errors.AsType[net.Error](err)
+	return ok && netErr.Timeout()
+}
+
+func (g *guest) dial(ctx context.Context) (*signal.Socket, signal.Message, error) {
+	return greet(ctx, g.link.Socket(), func(s *signal.Socket) (signal.Message, error) {
+		g.mu.Lock()
+		join := signal.Message{Type: signal.Join, Name: g.self.Name, State: g.state, Resume: *g.resume.Load()}
+		g.mu.Unlock()
+		return signal.Enter(s, g.link, g.network.Fingerprint(), join)
+	})
+}
+
+func (g *guest) dialFailed(err error) {
+	refusal, refused := errors.AsType[signal.Refusal](err)
+	switch {
+	case refusal == signal.WrongLink:
+		g.end(errors.New("lost the call, and the host has started another: ask for its link"))
+	case refused && refusal.Final():
+		g.end(fmt.Errorf("cannot return to the call: %w", err))
+	case !errors.Is(err, syscall.ECONNREFUSED) || g.line.socket != nil || g.link.Room != "":
+		g.shutAt = time.Time{}
+	case g.shutAt.IsZero():
+		g.shutAt = time.Now()
+	}
+}
+
+func (g *guest) handle(message signal.Message) {
+	now := time.Now()
+	switch message.Type {
+	case signal.Welcome:
+		g.welcomed(message, now)
+	case signal.Roster:
+		g.follow(message.Members)
+	case signal.ICE:
+		g.givenServers = message.ICEServers
+	case signal.Pong:
+		if p := g.pairs[hostID]; p != nil && p.down(now) && p.renewAt.IsZero() && (p.connected || now.Sub(p.began) > checksEnd) {
+			p.renewAt = now.Add(graceAfterPong)
+		}
+	case signal.Bye:
+		g.end(nil)
+	default:
+		g.fromMember(message)
+	}
+}
+
+func (g *guest) welcomed(welcome signal.Message, now time.Time) {
+	for _, p := range g.pairs {
+		if welcome.ID != g.self.ID {
+			g.drop(p)
+		} else if p.down(now) {
+			p.renewAt = now.Add(graceAfterWelcome)
+		}
+	}
+	resumed := welcome.ID == g.self.ID
+	g.self.ID, g.givenServers, g.shutAt = welcome.ID, welcome.ICEServers, time.Time{}
+	g.resume.Store(&welcome.Resume)
+	g.follow(welcome.Members)
+	for _, p := range g.pairs {
+		// The offer of a member who came while this end was away is lost.
+		if resumed && p.conn == nil && p.renewAt.IsZero() {
+			g.renew(p)
+		}
+	}
+	g.stateChanged() // it may have, during the handshake
+}
+
+// follow makes the pairs match the roster. Those who left go first, to free their share.
+func (g *guest) follow(roster []signal.Member) {
+	roster = roster[:min(len(roster), maxParticipants+maxWatchers)]
+	for id, p := range g.pairs {
+		if !slices.ContainsFunc(roster, func(m signal.Member) bool { return m.ID == id }) {
+			g.drop(p)
+		}
+	}
+	for _, member := range roster {
+		if p := g.pairs[member.ID]; p != nil {
+			g.update(p, member.State)
+		} else if member.ID > 0 && member.ID != g.self.ID && member.Fingerprint != "" && (offersTo(g.self, member) || offersTo(member, g.self)) {
+			g.meet(named(member))
+		}
+	}
+}
+
+func (g *guest) meet(member signal.Member) {
+	p, err := g.admit(member)
+	switch {
+	case err != nil && member.ID == hostID:
+		g.end(fmt.Errorf("cannot take part in the call: %w", err))
+	case err != nil:
+		if !g.declined[member.ID] {
+			g.declined[member.ID] = true
+			g.events.Notice(fmt.Sprintf("not connecting to %s: %v", member.Name, err))
+		}
+	case offersTo(g.self, member) || g.declined[member.ID]:
+		delete(g.declined, member.ID)
+		g.renew(p)
+	case member.ID == hostID && g.link.Room == "":
+		p.reached = g.line.socket.Remote
+	}
+}
+
+func (g *guest) tick(now time.Time) {
+	g.line.tick(now)
+	host := g.pairs[hostID]
+	if host == nil {
+		return
+	}
+	if host.connected && !g.line.answers(urgentInterval, now) {
+		host.renewAt = time.Time{} // another stall, which says nothing against the connection
+	}
+	switch {
+	case host.heard.IsZero() && now.Sub(host.joined) > noPathAfter && g.reaches(hostID, now):
+		g.end(errors.New("the host answers, but there is no path for media: " + noPathAdvice))
+	case !g.shutAt.IsZero() && now.Sub(g.shutAt) > crashedAfter && host.silentFor(crashedAfter, now):
+		g.end(errors.New("the host's program stopped without hanging up: ask for a new link"))
+	case now.Sub(g.line.heard) > signal.Patience && host.silentFor(signal.Patience, now):
+		g.end(errors.New("lost the host and could not get it back: check the network, then join again"))
+	}
+}
+
+func (g *guest) send(message signal.Message) { g.line.send(message) }
+
+func (g *guest) reaches(_ int, now time.Time) bool { return g.line.answers(2*time.Second, now) }
+
+func (g *guest) stateChanged() {
+	g.send(signal.Message{Type: signal.NewState, State: g.self.State})
+}
+
+func (g *guest) sockets() []*signal.Socket { return g.line.sockets() }

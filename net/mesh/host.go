@@ -1,0 +1,207 @@
+package mesh
+
+import (
+	"context"
+	"crypto/ed25519"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/confer-rtc/confer/net/keys"
+	"github.com/confer-rtc/confer/net/peer"
+	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+// maxConnections bounds the host's TCP connections: pages, sockets and ICE.
+const maxConnections = 512
+
+// HostOptions say where a call can be found.
+type HostOptions struct {
+	Options
+	// Listen is ADDR:PORT. If it is empty, a call through a relay does not listen, and any other
+	// listens on port.Default.
+	Listen, Cert, Key string
+	// Via is the address of a relay.
+	Via, ViaToken string
+	// Page answers every request but those for the WebSocket.
+	Page http.Handler
+}
+
+// host is the side of a mesh that made the call.
+type host struct {
+	*Mesh
+	door     signal.Door
+	attempts signal.Attempts
+	relay    *relayLine // or nil
+
+	seats  map[int]*seat
+	lastID int
+	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
+	rosterStale bool
+}
+
+// Host starts a call, and returns as soon as guests can find it. ctx bounds only that.
+func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
+	m, err := newMesh(o.Options, events)
+	if err != nil {
+		return nil, err
+	}
+	h := &host{Mesh: m, seats: map[int]*seat{}, lastID: hostID}
+	m.side = h
+	first, err := h.open(ctx, o)
+	if err != nil {
+		m.release()
+		return nil, err
+	}
+	go m.loop(first)
+	return m, nil
+}
+
+// open returns what the loop must do first.
+func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
+	h.door = signal.Door{Invite: signal.NewSecret(), Watch: signal.NewSecret()}
+	if h.door.Identity, err = keys.Identity(h.events.Notice); err != nil {
+		return nil, err
+	}
+	var places []signal.Link
+	if o.Via != "" {
+		if h.relay, err = newRelayLine(h, o.Via, o.ViaToken); err != nil {
+			return nil, err
+		}
+		places = append(places, h.relay.place)
+	}
+	var listening *port.Port
+	if o.Via != "" && o.Listen == "" {
+		err = h.openAnyPort(h.relay.place.Loopback(), o.Options)
+	} else {
+		listening, err = h.openPort(o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	h.door.Fingerprint = h.network.Fingerprint()
+	h.self.ID, h.self.Fingerprint = hostID, h.door.Fingerprint
+	h.self = named(h.self)
+
+	first = func() {}
+	if h.relay != nil {
+		if first, err = h.relay.register(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if listening != nil {
+		for _, origin := range listening.Origins() {
+			places = append(places, signal.Link{Origin: origin})
+		}
+		listening.Serve(h.routes(o.Page))
+	}
+	h.makeLinks(places)
+	return first, nil
+}
+
+func (h *host) openPort(o HostOptions) (*port.Port, error) {
+	p, err := port.Open(port.Options{
+		Listen: o.Listen, PublicAddress: o.PublicAddress, Cert: o.Cert, Key: o.Key,
+		Connections: maxConnections, Notice: h.events.Notice,
+	})
+	if err != nil {
+		return nil, err
+	}
+	h.closePort = p.Close
+	h.network, err = peer.NewNetwork(peer.Sockets{UDP: p.UDP, Wrap: o.WrapSocket, TCP: p.STUN(), Public: p.Public})
+	return p, err
+}
+
+func (h *host) makeLinks(places []signal.Link) {
+	for i, link := range places {
+		link.Host, link.Secret = signal.Digest(h.door.Identity.Public().(ed25519.PublicKey)), h.door.Invite
+		h.invites = append(h.invites, link.String())
+		if i == 0 {
+			link.Watch, link.Secret = true, h.door.Watch
+			h.watchLink = link.String()
+		}
+	}
+}
+
+func (h *host) routes(page http.Handler) http.Handler {
+	routes := http.NewServeMux()
+	if page != nil {
+		routes.Handle("/", page)
+	}
+	routes.HandleFunc("GET /signal", func(w http.ResponseWriter, r *http.Request) {
+		s := signal.Upgrade(w, r)
+		if s != nil && !h.post(func() { h.running.Go(func() { h.check(s, s.Remote.Addr()) }) }) {
+			s.Close()
+		}
+	})
+	return routes
+}
+
+// check runs the handshake off the loop, and hands the loop a guest that passes.
+func (h *host) check(s *signal.Socket, from netip.Addr) {
+	if !h.attempts.Begin(from, time.Now()) {
+		s.Refuse(signal.Busy)
+		return
+	}
+	stop := context.AfterFunc(h.ctx, s.Close)
+	member, resume, err := h.door.Check(s)
+	stop()
+	if err != nil {
+		s.Dismiss(err)
+		return
+	}
+	h.attempts.Succeed(from)
+	if !h.post(func() { h.arrive(s, member, resume) }) {
+		s.Close()
+	}
+}
+
+func (h *host) tick(now time.Time) {
+	if h.relay != nil {
+		h.relay.tick(now)
+	}
+	for _, st := range h.seats {
+		if st.abandoned(now) {
+			h.vacate(st)
+		}
+	}
+	if h.rosterStale {
+		h.announce()
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	clear(h.browsers)
+	for id, st := range h.seats {
+		if st.member.Browser && st.socket != nil && !st.down(now) {
+			h.browsers[id] = st.socket
+		}
+	}
+}
+
+func (h *host) send(message signal.Message) {
+	if st := h.seats[message.Peer]; st != nil {
+		message.Peer = hostID
+		st.send(message)
+	}
+}
+
+func (h *host) reaches(id int, now time.Time) bool {
+	st := h.seats[id]
+	return st != nil && st.socket != nil && now.Sub(st.spoke) < calmInterval+time.Second
+}
+
+func (h *host) stateChanged() { h.announce() }
+
+func (h *host) sockets() []*signal.Socket {
+	var sockets []*signal.Socket
+	for _, st := range h.seats {
+		if st.socket != nil {
+			sockets = append(sockets, st.socket)
+		}
+	}
+	if h.relay != nil {
+		sockets = append(sockets, h.relay.sockets()...)
+	}
+	return sockets
+}

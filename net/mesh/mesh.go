@@ -1,0 +1,278 @@
+// Package mesh keeps the members of a call connected to each other: it hosts or joins, follows the
+// roster, and rebuilds what the network breaks. One goroutine owns all of its state.
+package mesh
+
+import (
+	"context"
+	"encoding/json"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/net/peer"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+const (
+	hostID       = 1
+	tickInterval = 100 * time.Millisecond
+	// closeTime bounds Close's wait for connections whose other end is out of reach.
+	closeTime = 400 * time.Millisecond
+)
+
+// State is what a member tells the others about itself.
+type State = signal.State
+
+// Member is someone else in the call.
+type Member struct {
+	// ID lasts through reconnection. The host is 1.
+	ID int
+	// Name is never empty, and is safe to print.
+	Name             string
+	Watcher, Browser bool
+	State
+}
+
+// Events are called one at a time, in order. Any may be nil. They must not call Close.
+type Events struct {
+	// Admit comes before media is negotiated. At the host an error refuses the newcomer as full.
+	Admit func(Member) error
+	// Connected says that media can flow. A later call for the same member brings a new Conn.
+	Connected func(Member, *peer.Conn)
+	Changed   func(Member)
+	// Interrupted says that the path is lost. Resumed, Connected or Left follows.
+	Interrupted func(Member)
+	// Resumed says that the same Conn works again.
+	Resumed func(Member)
+	// Left comes once for each successful Admit, at the latest when the call ends.
+	Left   func(Member)
+	Notice func(string)
+}
+
+func (e *Events) fillIn() {
+	for _, event := range []*func(Member){&e.Changed, &e.Interrupted, &e.Resumed, &e.Left} {
+		if *event == nil {
+			*event = func(Member) {}
+		}
+	}
+	if e.Admit == nil {
+		e.Admit = func(Member) error { return nil }
+	}
+	if e.Connected == nil {
+		e.Connected = func(Member, *peer.Conn) {}
+	}
+	if e.Notice == nil {
+		e.Notice = func(string) {}
+	}
+}
+
+// Options are what hosting and joining share.
+type Options struct {
+	Name          string
+	STUN, TURN    []string
+	PublicAddress string
+	State         State
+	// WrapSocket puts an emulated link under the UDP media socket.
+	WrapSocket func(net.PacketConn) net.PacketConn
+}
+
+// side is what differs between the host and a guest. The loop calls it.
+type side interface {
+	// send passes a message to the member that it names.
+	send(signal.Message)
+	// reaches reports whether signalling towards a member seems to work.
+	reaches(id int, now time.Time) bool
+	stateChanged()
+	tick(now time.Time)
+	// sockets lists those that are to get a goodbye.
+	sockets() []*signal.Socket
+}
+
+// Mesh is this end's place in a call. Its owner must call Close.
+type Mesh struct {
+	invites   []string
+	watchLink string
+
+	// The loop's own.
+	side       side
+	events     Events
+	network    *peer.Network
+	closePort  func()
+	self       signal.Member
+	pairs      map[int]*pair
+	ownServers []signal.ICEServer
+	// givenServers come from the relay to the host, and from the host to a guest.
+	givenServers []signal.ICEServer
+
+	work     chan func()
+	newState chan struct{}
+	ctx      context.Context
+	end      context.CancelCauseFunc
+	done     chan struct{}
+	released chan struct{}
+	running  sync.WaitGroup
+
+	mu       sync.Mutex
+	state    State
+	browsers map[int]*signal.Socket // those that Report may write to
+}
+
+func newMesh(o Options, events Events) (*Mesh, error) {
+	servers, err := peer.ParseServers(o.STUN, o.TURN)
+	if err != nil {
+		return nil, err
+	}
+	events.fillIn()
+	m := &Mesh{
+		events: events, ownServers: servers, state: o.State, closePort: func() {},
+		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, State: o.State},
+		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{},
+		work: make(chan func()), newState: make(chan struct{}, 1), done: make(chan struct{}), released: make(chan struct{}),
+	}
+	m.ctx, m.end = context.WithCancelCause(context.Background())
+	return m, nil
+}
+
+// post runs f on the loop, and reports false if the call is over.
+func (m *Mesh) post(f func()) bool {
+	select {
+	case m.work <- f:
+		return true
+	case <-m.ctx.Done():
+		return false
+	}
+}
+
+func (m *Mesh) loop(first func()) {
+	defer m.shutDown()
+	first()
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	for m.ctx.Err() == nil {
+		select {
+		case f := <-m.work:
+			f()
+		case <-m.newState:
+			m.mu.Lock()
+			m.self.State = m.state
+			m.mu.Unlock()
+			m.side.stateChanged()
+		case <-ticker.C:
+			now := time.Now()
+			for _, p := range m.pairs {
+				m.watch(p, now)
+			}
+			m.side.tick(now)
+		case <-m.ctx.Done():
+		}
+	}
+}
+
+func (m *Mesh) shutDown() {
+	var goodbyes sync.WaitGroup
+	for _, s := range m.side.sockets() {
+		s.Send(signal.Message{Type: signal.Bye})
+		goodbyes.Go(s.Close)
+	}
+	var conns sync.WaitGroup
+	for _, p := range m.pairs {
+		m.events.Left(p.public())
+		if p.conn != nil {
+			conns.Go(p.conn.Close)
+		}
+	}
+	close(m.done)
+	goodbyes.Wait()
+	conns.Wait()
+	m.release()
+	m.running.Wait()
+	close(m.released)
+}
+
+func (m *Mesh) release() {
+	m.end(nil)
+	m.closePort()
+	if m.network != nil {
+		m.network.Close()
+	}
+}
+
+// listen hands a socket's messages to the loop, and at last its closing. pace may hold each back.
+func (m *Mesh) listen(s *signal.Socket, pace func(signal.Message), handle func(signal.Message), closed func()) {
+	m.running.Go(func() {
+		for {
+			message, err := s.Receive(signal.Patience)
+			if err != nil {
+				s.Close()
+				m.post(closed)
+				return
+			}
+			if pace != nil {
+				pace(message)
+			}
+			if !m.post(func() { handle(message) }) {
+				return
+			}
+		}
+	})
+}
+
+// Invite is the link that lets a guest in. It is empty at a guest.
+func (m *Mesh) Invite() string {
+	if len(m.invites) == 0 {
+		return ""
+	}
+	return m.invites[0]
+}
+
+// OtherInvites is the invite under the host's less likely addresses.
+func (m *Mesh) OtherInvites() []string { return m.invites[min(1, len(m.invites)):] }
+
+// WatchLink lets its holder receive but never send.
+func (m *Mesh) WatchLink() string { return m.watchLink }
+
+// SetState tells the others. It never blocks.
+func (m *Mesh) SetState(state State) {
+	m.mu.Lock()
+	m.state = state
+	m.mu.Unlock()
+	select {
+	case m.newState <- struct{}{}:
+	default:
+	}
+}
+
+// Report sends statistics from the host to one browser. It never blocks, and drops the report if
+// that browser is slow or out of reach.
+func (m *Mesh) Report(id int, report any) {
+	m.mu.Lock()
+	s := m.browsers[id]
+	m.mu.Unlock()
+	if s == nil || s.Backlog() > 0 {
+		return
+	}
+	if data, err := json.Marshal(report); err == nil {
+		s.Send(signal.Message{Type: signal.Stats, Stats: data})
+	}
+}
+
+// Done is closed when the call is over for this end.
+func (m *Mesh) Done() <-chan struct{} { return m.done }
+
+// Err says why the call is over. It is nil while it lasts, and after either end hangs up.
+func (m *Mesh) Err() error {
+	if err := context.Cause(m.ctx); err != context.Canceled {
+		return err
+	}
+	return nil
+}
+
+// Close says goodbye. No event comes after it returns.
+func (m *Mesh) Close() {
+	m.end(nil)
+	<-m.done
+	select {
+	case <-m.released:
+	case <-time.After(closeTime):
+	}
+}

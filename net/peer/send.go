@@ -1,0 +1,105 @@
+package peer
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+	"github.com/pion/webrtc/v4"
+)
+
+// detourQueue bounds the packets that wait for a path whose writes may block. When it is full the
+// newest is lost, as it would be in a router.
+const detourQueue = 512
+
+var errNotSending = errors.New("this connection was not negotiated to send")
+
+var parcelBuffers = sync.Pool{New: func() any { return new([1500]byte) }}
+
+// outlet is the way to pion's SRTP session.
+type outlet struct {
+	writer atomic.Pointer[webrtc.TrackLocalWriter]
+	queue  chan parcel
+}
+
+type parcel struct {
+	buffer *[1500]byte
+	length int
+	isRTCP bool
+}
+
+// track borrows the writer under pion's track, which takes any SSRC and payload type as given.
+type track struct {
+	*webrtc.TrackLocalStaticRTP
+	out *outlet
+}
+
+func (t track) Bind(context webrtc.TrackLocalContext) (webrtc.RTPCodecParameters, error) {
+	codec, err := t.TrackLocalStaticRTP.Bind(context)
+	if err == nil {
+		t.out.writer.Store(new(context.WriteStream()))
+	}
+	return codec, err
+}
+
+// WriteRTP sends a packet as given, without blocking, and keeps neither argument. Padding is either
+// h.PaddingSize bytes to be added, or else the end of the payload.
+func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
+	writer := c.out.writer.Load()
+	if writer == nil {
+		return errNotSending
+	}
+	if n := len(payload); h.Padding && h.PaddingSize == 0 && n > 0 && int(payload[n-1]) <= n {
+		h.PaddingSize = payload[n-1]
+		defer func() { h.PaddingSize = 0 }()
+		payload = payload[:n-int(h.PaddingSize)]
+	}
+	if c.path.direct.Load() {
+		_, err := (*writer).WriteRTP(h, payload)
+		return err
+	}
+	buffer := parcelBuffers.Get().(*[1500]byte)
+	length, err := (&rtp.Packet{Header: *h, Payload: payload}).MarshalTo(buffer[:])
+	if err == nil {
+		c.out.post(parcel{buffer, length, false})
+	}
+	return err
+}
+
+// WriteRTCP sends one compound packet without blocking.
+func (c *Conn) WriteRTCP(packets []rtcp.Packet) error {
+	if c.path.direct.Load() {
+		return c.pc.WriteRTCP(packets)
+	}
+	data, err := rtcp.Marshal(packets)
+	if err != nil {
+		return err
+	}
+	buffer := parcelBuffers.Get().(*[1500]byte)
+	if len(data) > len(buffer) {
+		return errors.New("the RTCP packet is larger than a datagram")
+	}
+	c.out.post(parcel{buffer, copy(buffer[:], data), true})
+	return nil
+}
+
+func (o *outlet) post(p parcel) {
+	select {
+	case o.queue <- p:
+	default:
+		parcelBuffers.Put(p.buffer)
+	}
+}
+
+// writeParcel reports no failure, which to the peer is a lost packet.
+func (c *Conn) writeParcel(p parcel) {
+	defer parcelBuffers.Put(p.buffer)
+	data := p.buffer[:p.length]
+	if p.isRTCP {
+		_ = c.pc.WriteRTCP([]rtcp.Packet{new(rtcp.RawPacket(data))})
+	} else {
+		_, _ = (*c.out.writer.Load()).Write(data)
+	}
+}

@@ -1,0 +1,149 @@
+package peer
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pion/sdp/v3"
+	"github.com/pion/webrtc/v4"
+
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+const (
+	captureTimeURI  = "http://www.webrtc.org/experiments/rtp-hdrext/abs-capture-time"
+	playoutDelayURI = "http://www.webrtc.org/experiments/rtp-hdrext/playout-delay"
+	parityName      = "x-confer-parity"
+)
+
+var (
+	congestionFeedback = webrtc.RTCPFeedback{Type: webrtc.TypeRTCPFBTransportCC}
+
+	vp8 = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeVP8, ClockRate: 90000, RTCPFeedback: []webrtc.RTCPFeedback{
+		{Type: "nack"}, {Type: "nack", Parameter: "pli"}, {Type: "ccm", Parameter: "fir"}, congestionFeedback,
+	}}
+	rtx    = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeRTX, ClockRate: 90000, SDPFmtpLine: "apt=96"}
+	parity = webrtc.RTPCodecCapability{MimeType: "video/" + parityName, ClockRate: 90000}
+	opus   = webrtc.RTPCodecCapability{
+		MimeType: webrtc.MimeTypeOpus, ClockRate: 48000, Channels: 2,
+		SDPFmtpLine: "minptime=10;useinbandfec=1", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
+	}
+)
+
+// mediaEngine holds what this end proposes. An answer takes its numbers from the offer.
+func mediaEngine() (*webrtc.MediaEngine, error) {
+	const audio, video = webrtc.RTPCodecTypeAudio, webrtc.RTPCodecTypeVideo
+	m := &webrtc.MediaEngine{}
+	codec := func(c webrtc.RTPCodecCapability, number webrtc.PayloadType, kind webrtc.RTPCodecType) error {
+		return m.RegisterCodec(webrtc.RTPCodecParameters{RTPCodecCapability: c, PayloadType: number}, kind)
+	}
+	extension := func(uri string, kind webrtc.RTPCodecType) error {
+		return m.RegisterHeaderExtension(webrtc.RTPHeaderExtensionCapability{URI: uri}, kind)
+	}
+	return m, errors.Join(
+		codec(opus, 111, audio), codec(vp8, 96, video), codec(rtx, 97, video), codec(parity, 98, video),
+		extension(sdp.TransportCCURI, audio), extension(sdp.TransportCCURI, video),
+		extension(captureTimeURI, audio), extension(captureTimeURI, video),
+		extension(playoutDelayURI, video),
+	)
+}
+
+// checkFingerprint insists that every fingerprint in a description is the pinned one, so that it
+// does not matter which of them DTLS uses.
+func checkFingerprint(description *sdp.SessionDescription, pinned string) error {
+	attributes := slices.Clone(description.Attributes)
+	for _, media := range description.MediaDescriptions {
+		attributes = append(attributes, media.Attributes...)
+	}
+	found := values(attributes, "fingerprint")
+	if len(found) == 0 || slices.ContainsFunc(found, func(v string) bool { return !strings.EqualFold(v, pinned) }) {
+		return errors.New("the peer's certificate is not the one that it proved")
+	}
+	return nil
+}
+
+func values(attributes []sdp.Attribute, key string) []string {
+	var found []string
+	for _, a := range attributes {
+		if a.Key == key {
+			found = append(found, strings.TrimSpace(a.Value))
+		}
+	}
+	return found
+}
+
+// section is the attributes of one kind of media in one description. It is empty if there is none.
+type section []sdp.Attribute
+
+func findSection(description *sdp.SessionDescription, kind string) section {
+	for _, media := range description.MediaDescriptions {
+		_, bundleOnly := media.Attribute("bundle-only")
+		if media.MediaName.Media == kind && (media.MediaName.Port.Value != 0 || bundleOnly) {
+			return slices.Concat(media.Attributes, description.Attributes)
+		}
+	}
+	return nil
+}
+
+// number finds an attribute "key:N value" and returns N, or zero.
+func (s section) number(key, value string) uint8 {
+	for _, text := range values(s, key) {
+		first, rest, _ := strings.Cut(text, " ")
+		first, _, _ = strings.Cut(first, "/") // an extension may have a direction
+		n, err := strconv.ParseUint(first, 10, 7)
+		matches := func(part string) bool { return strings.EqualFold(strings.TrimSpace(part), value) }
+		if err == nil && slices.ContainsFunc(strings.Split(rest, ";"), matches) {
+			return uint8(n)
+		}
+	}
+	return 0
+}
+
+func (s section) has(keys ...string) bool {
+	return slices.ContainsFunc(s, func(a sdp.Attribute) bool { return slices.Contains(keys, a.Key) })
+}
+
+func (s section) sends() bool    { return !s.has("recvonly", "inactive") }
+func (s section) receives() bool { return !s.has("sendonly", "inactive") }
+
+// agreement is one kind of media as both ends described it.
+type agreement struct{ local, remote section }
+
+// number is the peer's number for something that both ends listed.
+func (a agreement) number(key, value string) uint8 {
+	if a.local.number(key, value) == 0 {
+		return 0
+	}
+	return a.remote.number(key, value)
+}
+
+func (a agreement) track(codec string) stream.Track {
+	t := stream.Track{PayloadType: a.number("rtpmap", codec)}
+	if t.PayloadType == 0 {
+		return t
+	}
+	t.Send = a.local.sends() && a.remote.receives()
+	t.Receive = a.local.receives() && a.remote.sends()
+	t.CaptureTime = a.number("extmap", captureTimeURI)
+	t.PlayoutDelay = a.number("extmap", playoutDelayURI)
+	feedback := values(a.remote, "rtcp-fb")
+	if slices.Contains(feedback, fmt.Sprint(t.PayloadType, " transport-cc")) || slices.Contains(feedback, "* transport-cc") {
+		t.TransportSequence = a.number("extmap", sdp.TransportCCURI)
+	}
+	return t
+}
+
+// readTerms fills in all but what this end chose alone: its SSRCs and CNAME.
+func readTerms(local, remote *sdp.SessionDescription) stream.Terms {
+	audio := agreement{findSection(local, "audio"), findSection(remote, "audio")}
+	video := agreement{findSection(local, "video"), findSection(remote, "video")}
+	terms := stream.Terms{Audio: audio.track("opus/48000/2"), Video: video.track("VP8/90000")}
+	if terms.Video.PayloadType != 0 {
+		terms.RTX = video.number("fmtp", fmt.Sprint("apt=", terms.Video.PayloadType))
+		terms.Parity = video.number("rtpmap", parityName+"/90000")
+	}
+	return terms
+}

@@ -1,0 +1,132 @@
+// Package relay is a meeting point for ends that cannot reach each other: it serves the page, joins
+// guests' sockets to their host's, and offers STUN and TURN, all on one port number.
+package relay
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+
+	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+// maxConnections bounds the TCP connections: pages, sockets and TURN.
+const maxConnections = 4096
+
+// Options are the flags of confer relay.
+type Options struct {
+	Listen, PublicAddress string
+	// Token is what a host must know to open a room.
+	Token     string
+	Cert, Key string
+	// AllowPrivate lets TURN send to loopback, link-local and private addresses.
+	AllowPrivate bool
+	Page         http.Handler
+	Notice       func(string)
+}
+
+// Stats is a relay's load now, and its totals since the start.
+type Stats struct {
+	// Calls, Guests and Allocations are current: open rooms, joined sockets, TURN ports.
+	Calls, Guests, Allocations int
+	// RelayedBytes counts what TURN ports sent and received.
+	RelayedBytes uint64
+	// Refusals counts hosts and guests turned away.
+	Refusals uint64
+}
+
+// Relay is a running relay.
+type Relay struct {
+	token    string
+	port     *port.Port
+	turn     *turnServer
+	attempts signal.Attempts
+	ctx      context.Context
+	stop     context.CancelFunc
+	running  sync.WaitGroup
+
+	mu       sync.Mutex
+	rooms    map[string]*room
+	waiting  map[string]*visitor // by ticket
+	guests   int
+	refusals uint64
+}
+
+// Start returns once the relay listens.
+func Start(o Options) (*Relay, error) {
+	if o.Token == "" {
+		return nil, errors.New("a relay needs a token, so that only those who know it can host through it")
+	}
+	if o.Notice == nil {
+		o.Notice = func(string) {}
+	}
+	p, err := port.Open(port.Options{
+		Listen: o.Listen, PublicAddress: o.PublicAddress, Cert: o.Cert, Key: o.Key,
+		Connections: maxConnections, Notice: o.Notice,
+	})
+	if err != nil {
+		return nil, err
+	}
+	r := &Relay{token: o.Token, port: p, rooms: map[string]*room{}, waiting: map[string]*visitor{}}
+	if r.turn, err = startTURN(p, o, r.isOpen); err != nil {
+		p.Close()
+		return nil, err
+	}
+	r.ctx, r.stop = context.WithCancel(context.Background())
+	routes := http.NewServeMux()
+	if o.Page != nil {
+		routes.Handle("/", o.Page)
+	}
+	routes.Handle("GET /host", r.socketHandler(r.serveHost))
+	routes.Handle("GET /signal", r.socketHandler(r.serveGuest))
+	routes.Handle("GET /answer", r.socketHandler(r.serveAnswer))
+	p.Serve(routes)
+	return r, nil
+}
+
+// socketHandler makes Close wait for serve, and closes the socket after it.
+func (r *Relay) socketHandler(serve func(*signal.Socket, *http.Request)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		r.mu.Lock()
+		if r.ctx.Err() != nil {
+			r.mu.Unlock()
+			return
+		}
+		r.running.Add(1)
+		r.mu.Unlock()
+		defer r.running.Done()
+		if s := signal.Upgrade(w, request); s != nil {
+			defer s.Close()
+			serve(s, request)
+		}
+	})
+}
+
+// URL is what a host gives to --via.
+func (r *Relay) URL() string { return r.port.Origins()[0] }
+
+// Stats may be called at any time.
+func (r *Relay) Stats() Stats {
+	stats := Stats{Allocations: r.turn.server.AllocationCount(), RelayedBytes: r.turn.ports.bytes.Load()}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	stats.Guests, stats.Refusals = r.guests, r.refusals
+	for _, room := range r.rooms {
+		if room.host != nil {
+			stats.Calls++
+		}
+	}
+	return stats
+}
+
+// Close ends every socket and allocation. Calls with direct media go on.
+func (r *Relay) Close() {
+	r.mu.Lock()
+	r.stop()
+	r.mu.Unlock()
+	_ = r.turn.server.Close() // it only closes sockets
+	r.port.Close()
+	r.running.Wait()
+}

@@ -1,0 +1,188 @@
+package relay
+
+import (
+	"errors"
+	"maps"
+	"net/http"
+	"time"
+
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+const (
+	maxRooms = 256
+	// maxVisitors bounds the guests of one room, waiting or joined, so that no room starves the rest.
+	maxVisitors = 128
+	// answerTime is how long a guest waits for the host to come for it.
+	answerTime = 5 * time.Second
+)
+
+// room is one call. It outlives its host's socket by signal.Patience, unless the host says goodbye.
+type room struct {
+	host     *signal.Socket
+	lost     time.Time // when host became nil
+	visitors int
+}
+
+func (room *room) expired(now time.Time) bool {
+	return room.host == nil && now.Sub(room.lost) > signal.Patience
+}
+
+// visitor is a guest who waits for the host.
+type visitor struct {
+	room     *room
+	knock    signal.Message
+	guest    *signal.Socket
+	answered chan struct{}
+	parted   chan struct{}
+}
+
+func (r *Relay) isOpen(name string) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	room := r.rooms[name]
+	return room != nil && !room.expired(time.Now())
+}
+
+func (r *Relay) refuse(s *signal.Socket, reason signal.Refusal) {
+	r.mu.Lock()
+	r.refusals++
+	r.mu.Unlock()
+	s.Refuse(reason)
+}
+
+func (r *Relay) serveHost(s *signal.Socket, request *http.Request) {
+	if !r.attempts.Begin(s.Remote.Addr(), time.Now()) {
+		r.refuse(s, signal.Busy)
+		return
+	}
+	name, err := signal.CheckHost(s, r.token)
+	if err != nil {
+		if reason, ok := errors.AsType[signal.Refusal](err); ok {
+			r.refuse(s, reason)
+		}
+		return
+	}
+	r.attempts.Succeed(s.Remote.Addr())
+	credentials := func() signal.Message {
+		return signal.Message{Type: signal.ICE, ICEServers: r.turn.servers(request.Host, name, time.Now())}
+	}
+	room := r.occupy(name, s, credentials())
+	if room == nil {
+		r.refuse(s, signal.Busy)
+		return
+	}
+	var message signal.Message
+	for issued := time.Now(); err == nil && message.Type != signal.Bye; message, err = s.Receive(signal.Patience) {
+		if message.Type == signal.Ping {
+			s.Send(signal.Message{Type: signal.Pong, Serial: message.Serial})
+		}
+		if time.Since(issued) > credentialLife/3 {
+			issued = time.Now()
+			s.Send(credentials())
+		}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if room.host == s {
+		room.host, room.lost = nil, time.Now()
+		if message.Type == signal.Bye {
+			delete(r.rooms, name)
+		}
+	}
+}
+
+// occupy gives the room to s, and repeats the knocks that an earlier socket may have lost. It
+// returns nil if there are too many rooms.
+func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message) *room {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	maps.DeleteFunc(r.rooms, func(_ string, room *room) bool { return room.expired(now) })
+	if r.rooms[name] == nil {
+		if len(r.rooms) >= maxRooms {
+			return nil
+		}
+		r.rooms[name] = &room{}
+	}
+	room := r.rooms[name]
+	if room.host != nil {
+		r.running.Go(room.host.Close)
+	}
+	room.host = s
+	s.Send(acceptance)
+	for _, v := range r.waiting {
+		if v.room == room {
+			s.Send(v.knock)
+		}
+	}
+	return room
+}
+
+func (r *Relay) serveGuest(s *signal.Socket, request *http.Request) {
+	v := &visitor{
+		guest: s, answered: make(chan struct{}), parted: make(chan struct{}),
+		knock: signal.Message{Type: signal.Knock, Ticket: signal.NewSecret(), Address: s.Remote.Addr().String()},
+	}
+	if reason := r.enter(request.URL.Query().Get("room"), v); reason != "" {
+		r.refuse(s, reason)
+		return
+	}
+	select {
+	case <-v.answered:
+	case <-time.After(answerTime):
+	case <-r.ctx.Done():
+	}
+	if r.takeTicket(v.knock.Ticket) != nil {
+		r.refuse(s, signal.Absent)
+	} else {
+		<-v.parted
+	}
+	r.mu.Lock()
+	v.room.visitors--
+	r.mu.Unlock()
+}
+
+// enter puts a visitor on the waiting list and knocks, or says why not.
+func (r *Relay) enter(name string, v *visitor) signal.Refusal {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch v.room = r.rooms[name]; {
+	case v.room == nil || v.room.expired(time.Now()):
+		return signal.Absent
+	case v.room.visitors >= maxVisitors:
+		return signal.Busy
+	case v.room.host != nil:
+		v.room.host.Send(v.knock)
+	}
+	v.room.visitors++
+	r.waiting[v.knock.Ticket] = v
+	return ""
+}
+
+// takeTicket takes a visitor off the waiting list. Only the first caller gets it.
+func (r *Relay) takeTicket(ticket string) *visitor {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	v := r.waiting[ticket]
+	delete(r.waiting, ticket)
+	return v
+}
+
+func (r *Relay) serveAnswer(s *signal.Socket, request *http.Request) {
+	v := r.takeTicket(request.URL.Query().Get("ticket"))
+	if v == nil {
+		return
+	}
+	close(v.answered)
+	defer close(v.parted)
+	r.countGuests(1)
+	defer r.countGuests(-1)
+	signal.Splice(v.guest, s)
+}
+
+func (r *Relay) countGuests(change int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.guests += change
+}

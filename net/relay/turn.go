@@ -1,0 +1,120 @@
+package relay
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/pion/stun/v4"
+	"github.com/pion/turn/v5"
+
+	"github.com/confer-rtc/confer/net/peer"
+	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+const (
+	realm = "confer"
+	// credentialLife is how long a credential can make allocations. It keeps those that it made for
+	// as long as its room is open.
+	credentialLife = 10 * time.Minute
+	// maxRoomAllocations is above the two that each end of each pair makes in a full call.
+	maxRoomAllocations = 1024
+)
+
+// turnServer is pion's STUN and TURN server with this relay's rules.
+type turnServer struct {
+	server *turn.Server
+	port   *port.Port
+	ports  *relayPorts
+	secret string
+	isOpen func(room string) bool
+
+	mu          sync.Mutex
+	allocations map[string]int // by room
+}
+
+func startTURN(p *port.Port, o Options, isOpen func(string) bool) (*turnServer, error) {
+	t := &turnServer{port: p, ports: newRelayPorts(p, o.AllowPrivate), secret: signal.NewSecret(), isOpen: isOpen, allocations: map[string]int{}}
+	if outside := t.ports.outside[0]; !o.AllowPrivate && !isPublic(outside) {
+		o.Notice(fmt.Sprintf("%s is not a public address: give the public one with --public-address, or allow private addresses if this relay serves a private network", outside))
+	}
+	var err error
+	t.server, err = turn.NewServer(turn.ServerConfig{
+		Realm: realm, LoggerFactory: peer.Quiet,
+		AuthHandler:       func(a *turn.RequestAttributes) (string, []byte, bool) { return t.authenticate(a, time.Now()) },
+		QuotaHandler:      func(room, _ string, _ net.Addr) bool { return t.count(room, 0) < maxRoomAllocations },
+		PacketConnConfigs: []turn.PacketConnConfig{{PacketConn: p.UDP, RelayAddressGenerator: t.ports, PermissionHandler: t.ports.permits}},
+		ListenerConfigs:   []turn.ListenerConfig{{Listener: idleListener{p.STUN()}, RelayAddressGenerator: t.ports, PermissionHandler: t.ports.permits}},
+		EventHandler: turn.EventHandler{
+			OnAllocationCreated: func(_, _ net.Addr, _, room, _ string, _ net.Addr, _ int) { t.count(room, 1) },
+			OnAllocationDeleted: func(_, _ net.Addr, _, room, _ string) { t.count(room, -1) },
+		},
+	})
+	return t, err
+}
+
+func (t *turnServer) count(room string, change int) int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.allocations[room] += change
+	n := t.allocations[room]
+	if n == 0 {
+		delete(t.allocations, room)
+	}
+	return n
+}
+
+// servers issues a room's credentials. asked is the name and port by which the host found the relay.
+func (t *turnServer) servers(asked, room string, now time.Time) []signal.ICEServer {
+	name, number := t.port.Public.Name, t.port.Public.Port(t.port.UDP.Bound().Port())
+	if name == "" {
+		name = (&url.URL{Host: asked}).Hostname()
+	}
+	address := net.JoinHostPort(name, strconv.Itoa(int(number)))
+	user := fmt.Sprintf("%d:%s", now.Add(credentialLife).Unix(), room)
+	return []signal.ICEServer{
+		{URLs: []string{"stun:" + address}},
+		{URLs: []string{"turn:" + address + "?transport=udp", "turn:" + address + "?transport=tcp"}, Username: user, Credential: t.password(user)},
+	}
+}
+
+func (t *turnServer) password(user string) string {
+	mac := hmac.New(sha256.New, []byte(t.secret))
+	mac.Write([]byte(user))
+	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
+}
+
+func (t *turnServer) authenticate(a *turn.RequestAttributes, now time.Time) (room string, key []byte, ok bool) {
+	stamp, room, _ := strings.Cut(a.Username, ":")
+	expiry, err := strconv.ParseInt(stamp, 10, 64)
+	if err != nil || !t.isOpen(room) || a.Method == stun.MethodAllocate && now.Unix() > expiry {
+		return "", nil, false
+	}
+	return room, turn.GenerateAuthKey(a.Username, realm, t.password(a.Username)), true
+}
+
+// idleListener times out TURN clients over TCP, which pion would wait on for ever.
+type idleListener struct{ net.Listener }
+
+func (l idleListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return idleConn{conn}, nil
+}
+
+type idleConn struct{ net.Conn }
+
+func (c idleConn) Read(p []byte) (int, error) {
+	_ = c.SetDeadline(time.Now().Add(signal.Patience)) // a failure shows in the read
+	return c.Conn.Read(p)
+}

@@ -1,0 +1,171 @@
+package signal
+
+import (
+	"crypto/ecdh"
+	"crypto/ed25519"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// handshakeTimeout bounds the wait for each message before the call.
+const handshakeTimeout = 10 * time.Second
+
+// ErrOtherHost is the error for a host that cannot prove the key in the link.
+var ErrOtherHost = errors.New("the machine that answered is not the host that made this link: ask the host for the current link")
+
+var fingerprintPattern = regexp.MustCompile(`^sha-256 [0-9A-F]{2}(:[0-9A-F]{2}){31}$`)
+
+func lines(parts ...string) []byte { return []byte(strings.Join(parts, "\n") + "\n") }
+
+func prove(secret string, text []byte) string {
+	mac := hmac.New(sha256.New, []byte(secret))
+	mac.Write(text)
+	return hex.EncodeToString(mac.Sum(nil))
+}
+
+func proves(proof, secret string, text []byte) bool {
+	return hmac.Equal([]byte(proof), []byte(prove(secret, text)))
+}
+
+func hostText(challenge Message) []byte {
+	return lines("confer 1 host", challenge.Challenge, challenge.Fingerprint, base64.StdEncoding.EncodeToString(challenge.Share))
+}
+
+func guestText(challenge string, proof Message) []byte {
+	return lines("confer 1 guest", challenge, string(proof.Role), proof.Fingerprint, base64.StdEncoding.EncodeToString(proof.Share))
+}
+
+func relayText(challenge, claim string) []byte { return lines("confer 1 relay", challenge, claim) }
+
+// expect receives a message of the given type, and turns a refusal into its error.
+func (s *Socket) expect(want Type) (Message, error) {
+	m, err := s.Receive(handshakeTimeout)
+	versioned := want == challengeType || want == proofType || want == registerType
+	switch {
+	case err != nil:
+		return m, err
+	case m.Type == Refused:
+		return m, m.Reason
+	case m.Type != want:
+		return m, errMalformed
+	case versioned && m.Version != Version:
+		return m, WrongVersion
+	}
+	return m, nil
+}
+
+// Door is the host's side of the handshake.
+type Door struct {
+	Identity    ed25519.PrivateKey
+	Fingerprint string
+	// Invite and Watch are the two secrets.
+	Invite, Watch string
+}
+
+// Check challenges a guest. It returns what the guest proved and said of itself, without an id, and
+// its resume token. An error that is a Refusal is the caller's to send.
+func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
+	own, err := ecdh.X25519().GenerateKey(rand.Reader)
+	if err != nil {
+		return guest, "", err
+	}
+	challenge := Message{
+		Type: challengeType, Version: Version, Challenge: NewSecret(), Fingerprint: d.Fingerprint,
+		Key: d.Identity.Public().(ed25519.PublicKey), Share: own.PublicKey().Bytes(),
+	}
+	challenge.Signature = ed25519.Sign(d.Identity, hostText(challenge))
+	s.Send(challenge)
+
+	proof, err := s.expect(proofType)
+	if err != nil {
+		return guest, "", err
+	}
+	text := guestText(challenge.Challenge, proof)
+	invited, watching := proves(proof.Proof, d.Invite, text), proves(proof.Proof, d.Watch, text)
+	allowed := proof.Role == Participant && invited || proof.Role == Watcher && (invited || watching)
+	if !allowed || !fingerprintPattern.MatchString(proof.Fingerprint) {
+		return guest, "", WrongLink
+	}
+	browser := len(proof.Share) == 0
+	if !browser {
+		if err := s.startSealing(own, proof.Share, challenge.Challenge, toGuest, toHost); err != nil {
+			return guest, "", err
+		}
+	}
+	join, err := s.expect(Join)
+	guest = Member{Name: CleanName(join.Name), Role: proof.Role, Browser: browser, Fingerprint: proof.Fingerprint, State: join.State}
+	return guest, join.Resume, err
+}
+
+// Enter is a native guest's side of the handshake. It sends join, and returns the welcome.
+func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, error) {
+	challenge, err := s.expect(challengeType)
+	if err != nil {
+		return Message{}, err
+	}
+	if len(challenge.Key) != ed25519.PublicKeySize || Digest(challenge.Key) != link.Host ||
+		!ed25519.Verify(challenge.Key, hostText(challenge), challenge.Signature) {
+		return Message{}, ErrOtherHost
+	}
+	own, err := ecdh.X25519().GenerateKey(rand.Reader)
+	if err != nil {
+		return Message{}, err
+	}
+	proof := Message{Type: proofType, Version: Version, Role: Participant, Fingerprint: fingerprint, Share: own.PublicKey().Bytes()}
+	if link.Watch {
+		proof.Role = Watcher
+	}
+	proof.Proof = prove(link.Secret, guestText(challenge.Challenge, proof))
+	s.Send(proof)
+	if err := s.startSealing(own, challenge.Share, challenge.Challenge, toHost, toGuest); err != nil {
+		return Message{}, err
+	}
+	s.Send(join)
+	welcome, err := s.expect(Welcome)
+	if err == nil && !slices.ContainsFunc(welcome.Members, func(m Member) bool { return m.Fingerprint == challenge.Fingerprint }) {
+		err = ErrOtherHost
+	}
+	return welcome, err
+}
+
+// Register asks a relay for the room Digest(claim), and returns the relay's ICE servers.
+func Register(s *Socket, token, claim string) ([]ICEServer, error) {
+	challenge, err := s.expect(challengeType)
+	if err != nil {
+		return nil, err
+	}
+	s.Send(Message{Type: registerType, Version: Version, Claim: claim, Proof: prove(token, relayText(challenge.Challenge, claim))})
+	accepted, err := s.expect(ICE)
+	return accepted.ICEServers, err
+}
+
+// CheckHost is the relay's side of Register, up to the acceptance. An error that is a Refusal is
+// the caller's to send.
+func CheckHost(s *Socket, token string) (room string, err error) {
+	challenge := NewSecret()
+	s.Send(Message{Type: challengeType, Version: Version, Challenge: challenge})
+	m, err := s.expect(registerType)
+	if err != nil {
+		return "", err
+	}
+	if !proves(m.Proof, token, relayText(challenge, m.Claim)) {
+		return "", WrongToken
+	}
+	return Digest([]byte(m.Claim)), nil
+}
+
+// Dismiss closes a socket whose handshake failed, with the reason if there is one to give.
+func (s *Socket) Dismiss(err error) {
+	if reason, ok := errors.AsType[Refusal](err); ok {
+		s.Refuse(reason)
+	}
+	s.Close()
+}

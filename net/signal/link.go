@@ -1,0 +1,113 @@
+package signal
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base32"
+	"errors"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// ErrBadLink is wrapped by the error for text that is not a link at all.
+var ErrBadLink = errors.New("that is not an invite link")
+
+// Link is what a guest needs to find a call and get in.
+type Link struct {
+	// Origin is the scheme, host and port. Room is empty unless that is a relay.
+	Origin, Room string
+	Watch        bool
+	Secret       string
+	// Host is the Digest of the host's identity key.
+	Host string
+}
+
+const tokenLength = 26 // characters of base32: 130 bits
+
+var (
+	originPattern   = regexp.MustCompile(`https?://(\[[0-9a-f:.]+\]|[a-z0-9_.-]+)(:[0-9]{1,5})?`)
+	roomPattern     = regexp.MustCompile(`[?&]room=([a-z2-7]{26})`)
+	fragmentPattern = regexp.MustCompile(`#(join|watch)-([a-z2-7]{26})-([a-z2-7]{26})`)
+	escapePattern   = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
+)
+
+// NewSecret draws 130 random bits.
+func NewSecret() string { return strings.ToLower(rand.Text()[:tokenLength]) }
+
+// Digest is the short hash by which a link names a key or a room.
+func Digest(data []byte) string {
+	sum := sha256.Sum256(data)
+	return strings.ToLower(base32.StdEncoding.EncodeToString(sum[:])[:tokenLength])
+}
+
+// ParseLink finds the link in text that a chat program may have wrapped, escaped or punctuated.
+// Its errors never repeat the text, which may hold a secret.
+func ParseLink(text string) (Link, error) {
+	text = escapePattern.ReplaceAllStringFunc(text, func(escape string) string {
+		plain, _ := url.PathUnescape(escape) // the pattern admits only valid escapes
+		return plain
+	})
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '\\' {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, text)
+	at := fragmentPattern.FindStringSubmatchIndex(text)
+	if at == nil {
+		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, with the part after #, and put it in quotes", ErrBadLink)
+	}
+	// A mail filter or a caption may put another address first.
+	origins := originPattern.FindAllStringIndex(text[:at[0]], -1)
+	if origins == nil {
+		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, from https:// on", ErrBadLink)
+	}
+	last := origins[len(origins)-1]
+	link := Link{Origin: text[last[0]:last[1]], Watch: text[at[2]:at[3]] == "watch", Secret: text[at[4]:at[5]], Host: text[at[6]:at[7]]}
+	if _, err := url.Parse(link.Origin); err != nil {
+		return Link{}, fmt.Errorf("%w: its address is damaged, so copy it again", ErrBadLink)
+	}
+	if room := roomPattern.FindStringSubmatch(text[last[1]:at[0]]); room != nil {
+		link.Room = room[1]
+	}
+	return link, nil
+}
+
+// String includes the secret.
+func (l Link) String() string {
+	kind := "join"
+	if l.Watch {
+		kind = "watch"
+	}
+	return l.Origin + "/" + l.query() + "#" + kind + "-" + l.Secret + "-" + l.Host
+}
+
+// Socket is the address of the call's WebSocket.
+func (l Link) Socket() string { return l.Origin + "/signal" + l.query() }
+
+func (l Link) query() string {
+	if l.Room == "" {
+		return ""
+	}
+	return "?room=" + l.Room
+}
+
+// Loopback returns the address that the link names if that is a loopback one, or else the zero
+// address.
+func (l Link) Loopback() netip.Addr {
+	origin, err := url.Parse(l.Origin)
+	if err != nil {
+		return netip.Addr{}
+	}
+	if origin.Hostname() == "localhost" {
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	if address, _ := netip.ParseAddr(origin.Hostname()); address.IsLoopback() {
+		return address.Unmap()
+	}
+	return netip.Addr{}
+}

@@ -1,0 +1,166 @@
+// Package signal is the wire format of docs/protocol.md: links, messages, the WebSocket that
+// carries them, and the handshake by which a guest and a host prove themselves.
+package signal
+
+import (
+	"encoding/json"
+	"strings"
+	"time"
+	"unicode"
+)
+
+// Version is that of the protocol.
+const Version = 1
+
+// Patience is how long one end waits for another that has fallen silent.
+const Patience = 150 * time.Second
+
+// Type says what a Message is.
+type Type string
+
+// The types of message.
+const (
+	challengeType Type = "challenge"
+	proofType     Type = "proof"
+	registerType  Type = "register"
+
+	Join      Type = "join"
+	Welcome   Type = "welcome"
+	Refused   Type = "refused"
+	Roster    Type = "roster"
+	ICE       Type = "ice"
+	Stats     Type = "stats"
+	NewState  Type = "state"
+	Ping      Type = "ping"
+	Pong      Type = "pong"
+	Bye       Type = "bye"
+	Offer     Type = "offer"
+	Answer    Type = "answer"
+	Candidate Type = "candidate"
+	Restart   Type = "restart"
+	Knock     Type = "knock"
+)
+
+// Role says whether a member may send media.
+type Role string
+
+// The roles.
+const (
+	Participant Role = "participant"
+	Watcher     Role = "watcher"
+)
+
+// Message has the fields of every type. docs/protocol.md says which belong to which.
+type Message struct {
+	Type Type `json:"type"`
+
+	Version     int     `json:"version,omitzero"`
+	Challenge   string  `json:"challenge,omitzero"`
+	Fingerprint string  `json:"fingerprint,omitzero"`
+	Key         []byte  `json:"key,omitzero"`
+	Share       []byte  `json:"share,omitzero"`
+	Signature   []byte  `json:"signature,omitzero"`
+	Role        Role    `json:"role,omitzero"`
+	Proof       string  `json:"proof,omitzero"`
+	Reason      Refusal `json:"reason,omitzero"`
+
+	Name       string          `json:"name,omitzero"`
+	State      State           `json:"state,omitzero"`
+	Resume     string          `json:"resume,omitzero"`
+	ID         int             `json:"id,omitzero"`
+	Members    []Member        `json:"members,omitempty"`
+	ICEServers []ICEServer     `json:"iceServers,omitempty"`
+	Stats      json.RawMessage `json:"stats,omitzero"`
+	Serial     int64           `json:"serial,omitzero"`
+
+	Peer      int          `json:"peer,omitzero"`
+	Epoch     int          `json:"epoch,omitzero"`
+	SDP       string       `json:"sdp,omitzero"`
+	Candidate ICECandidate `json:"candidate,omitzero"`
+
+	Claim   string `json:"claim,omitzero"`
+	Ticket  string `json:"ticket,omitzero"`
+	Address string `json:"address,omitzero"`
+}
+
+// State is what a member tells the others about itself.
+type State struct {
+	Muted     bool `json:"muted,omitzero"`
+	CameraOff bool `json:"cameraOff,omitzero"`
+	Recording bool `json:"recording,omitzero"`
+}
+
+// Member is one line of the roster.
+type Member struct {
+	ID          int    `json:"id"`
+	Name        string `json:"name"`
+	Role        Role   `json:"role"`
+	Browser     bool   `json:"browser,omitzero"`
+	Fingerprint string `json:"fingerprint"`
+	State       State  `json:"state"`
+}
+
+// ICEServer is a STUN or TURN server, in the form that browsers take.
+type ICEServer struct {
+	URLs       []string `json:"urls"`
+	Username   string   `json:"username,omitzero"`
+	Credential string   `json:"credential,omitzero"`
+}
+
+// ICECandidate is a browser's RTCIceCandidateInit. All media is bundled, so section 0 serves for all.
+type ICECandidate struct {
+	Candidate string `json:"candidate"`
+	Section   int    `json:"sdpMLineIndex"`
+}
+
+// Refusal is the reason in a refused message, and the error that it becomes.
+type Refusal string
+
+// The reasons.
+const (
+	WrongLink    Refusal = "link"
+	Full         Refusal = "full"
+	WrongVersion Refusal = "version"
+	Busy         Refusal = "busy"
+	Absent       Refusal = "absent"
+	WrongToken   Refusal = "token"
+)
+
+func (r Refusal) Error() string {
+	switch r {
+	case WrongLink:
+		return "the link is wrong or belongs to an earlier call: ask the host for the current link"
+	case Full:
+		return "the call is full: try again when someone has left"
+	case WrongVersion:
+		return "the other end runs a version of confer with another protocol: install the same version on both"
+	case Busy:
+		return "the other end has too many connections or wrong attempts: try again in a minute"
+	case Absent:
+		return "the relay knows no such call: it has ended or its host is cut off, so ask the host for the current link"
+	case WrongToken:
+		return "the relay refused the token: give the one that it was started with"
+	}
+	return "the other end refused for an unknown reason: install the same version of confer on both"
+}
+
+// Final reports whether trying again is pointless for an end that was in the call.
+func (r Refusal) Final() bool { return r != Busy && r != Absent }
+
+const maxName = 40 // characters
+
+// CleanName makes a name safe to show: bounded, on one line, with no control characters and no
+// change of writing direction.
+func CleanName(name string) string {
+	name = strings.Map(func(r rune) rune {
+		switch {
+		case unicode.IsSpace(r):
+			return ' '
+		case unicode.IsControl(r), unicode.Is(unicode.Bidi_Control, r):
+			return -1
+		}
+		return r
+	}, name)
+	runes := []rune(strings.TrimSpace(name))
+	return strings.TrimSpace(string(runes[:min(len(runes), maxName)]))
+}
