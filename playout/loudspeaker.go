@@ -39,17 +39,19 @@ type loudspeaker struct {
 	requests chan request
 	filled   chan struct{}
 	// pulled is signalled by each request, to show that the device is alive.
-	pulled             chan struct{}
+	pulled chan struct{}
+	// started closes once OpenSpeaker is sure to succeed.
+	started            chan struct{}
 	stop, served, kept chan struct{}
 	once               sync.Once
 }
 
 func openLoudspeaker(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
-	l := &loudspeaker{name: name, notice: notice, requests: make(chan request), filled: make(chan struct{}),
+	l := &loudspeaker{name: name, notice: notice, requests: make(chan request), filled: make(chan struct{}), started: make(chan struct{}),
 		pulled: make(chan struct{}, 1), stop: make(chan struct{}), served: make(chan struct{}), kept: make(chan struct{})}
-	opened, start := make(chan error, 1), make(chan struct{})
+	opened := make(chan error, 1)
 	go l.keep(opened)
-	go l.serve(fill, start)
+	go l.serve(fill)
 	var err error
 	select {
 	case err = <-opened:
@@ -63,15 +65,15 @@ func openLoudspeaker(name string, fill func([]int16, time.Time), notice func(str
 	if err != nil {
 		notice("No loudspeaker was found. The call goes on, and will use one as soon as there is one.")
 	}
-	close(start)
+	close(l.started)
 	return l, nil
 }
 
 // serve is the one goroutine that calls fill.
-func (l *loudspeaker) serve(fill func([]int16, time.Time), start <-chan struct{}) {
+func (l *loudspeaker) serve(fill func([]int16, time.Time)) {
 	defer close(l.served)
 	select {
-	case <-start:
+	case <-l.started:
 	case <-l.stop:
 		return
 	}
@@ -104,6 +106,12 @@ func (l *loudspeaker) serve(fill func([]int16, time.Time), start <-chan struct{}
 }
 
 func (l *loudspeaker) pull(out []int16, delay time.Duration) {
+	select {
+	case <-l.started:
+	default:
+		clear(out)
+		return
+	}
 	select {
 	case l.requests <- request{out, delay}:
 		<-l.filled

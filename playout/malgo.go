@@ -20,7 +20,7 @@ import (
 )
 
 // malgoBlocks is the length of the device's buffer.
-var malgoBlocks = uint32(envInt("MB", 3))
+const malgoBlocks = 3
 
 // Device is a loudspeaker.
 type Device struct {
@@ -43,17 +43,25 @@ func Loudspeakers() ([]Device, error) {
 type malgoDevice struct {
 	context *malgo.AllocatedContext
 	device  *malgo.Device
+	pulse   bool
 	stopped atomic.Bool
+	// rest is the part of block that the device has yet to take.
+	block block
+	rest  []int16
 }
 
 func connectMalgo() (*malgoDevice, error) {
 	hushALSA()
 	// Left to choose, malgo ends up with a device that plays to nowhere.
-	context, err := malgo.InitContext([]malgo.Backend{malgo.BackendPulseaudio, malgo.BackendAlsa}, malgo.ContextConfig{}, nil)
+	context, err := malgo.InitContext([]malgo.Backend{malgo.BackendPulseaudio}, malgo.ContextConfig{}, nil)
+	pulse := err == nil
+	if !pulse {
+		context, err = malgo.InitContext([]malgo.Backend{malgo.BackendAlsa}, malgo.ContextConfig{}, nil)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("neither PulseAudio nor ALSA can be reached: %w", err)
 	}
-	return &malgoDevice{context: context}, nil
+	return &malgoDevice{context: context, pulse: pulse}, nil
 }
 
 func (d *malgoDevice) list() ([]Device, error) {
@@ -86,6 +94,10 @@ func (d *malgoDevice) start(name string, pull pullFunc) (err error) {
 	config := malgo.DefaultDeviceConfig(malgo.Playback)
 	config.SampleRate, config.Playback.Format, config.Playback.Channels = media.SampleRate, malgo.FormatS16, 1
 	config.PeriodSizeInFrames, config.Periods = SpeakerBlock, malgoBlocks
+	if d.pulse { // where malgo makes one period the whole buffer
+		config.PeriodSizeInFrames *= malgoBlocks
+	}
+	config.NoFixedSizedCallback = 1
 	config.Pulse.StreamNamePlayback = "Call"
 	if name != "default" {
 		id, err := d.find(name)
@@ -96,9 +108,8 @@ func (d *malgoDevice) start(name string, pull pullFunc) (err error) {
 		defer C.free(config.Playback.DeviceID)
 	}
 	d.device, err = malgo.InitDevice(d.context.Context, config, malgo.DeviceCallbacks{
-		// malgo asks for exactly the period that was configured, whatever the device's is.
 		Data: func(out, _ []byte, samples uint32) {
-			pull(unsafe.Slice((*int16)(unsafe.Pointer(&out[0])), samples), 3*blockTime)
+			d.play(unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(out))), samples), pull)
 		},
 		Stop: func() { d.stopped.Store(true) },
 	})
@@ -106,6 +117,17 @@ func (d *malgoDevice) start(name string, pull pullFunc) (err error) {
 		return err
 	}
 	return d.device.Start()
+}
+
+func (d *malgoDevice) play(out []int16, pull pullFunc) {
+	for done := 0; done < len(out); {
+		if len(d.rest) == 0 {
+			d.rest = d.block[:]
+			pull(d.rest, (malgoBlocks-1)*blockTime+media.SampleTime(done))
+		}
+		n := copy(out[done:], d.rest)
+		done, d.rest = done+n, d.rest[n:]
+	}
 }
 
 // find takes a device's name or its description. ALSA also opens names that it does not list, such as hw:1.
@@ -131,6 +153,7 @@ func (d *malgoDevice) failed() bool { return d.stopped.Load() }
 
 func (d *malgoDevice) close() {
 	if d.device != nil {
+		_ = d.device.Stop() // fails if it is lost. Uninit alone can wait for such a device for ever.
 		d.device.Uninit()
 	}
 	_ = d.context.Uninit() // nothing is left to do about a failure

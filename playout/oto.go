@@ -11,8 +11,6 @@ import "C"
 
 import (
 	"io"
-	"os"
-	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -21,17 +19,8 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-func envInt(n string, d int) int {
-	if v, err := strconv.Atoi(os.Getenv(n)); err == nil {
-		return v
-	}
-	return d
-}
-
-var (
-	otoDeviceBuffer = time.Duration(envInt("DB", 10)) * time.Millisecond
-	otoPlayerBlocks = envInt("PB", 2)
-)
+// otoBuffer is the device's buffer, which oto fills half at a time.
+const otoBuffer = 2 * blockTime
 
 // hushALSA keeps ALSA from printing about each device that it fails to open.
 func hushALSA() { C.hush_alsa() }
@@ -43,12 +32,13 @@ type otoDevice struct {
 	pull    pullFunc
 	closed  atomic.Bool
 	block   block
+	cushion cushion
 }
 
 func openOto(pull pullFunc) (device, error) {
 	hushALSA()
 	context, ready, err := oto.NewContext(&oto.NewContextOptions{
-		SampleRate: media.SampleRate, ChannelCount: 1, Format: oto.FormatSignedInt16LE, BufferSize: otoDeviceBuffer})
+		SampleRate: media.SampleRate, ChannelCount: 1, Format: oto.FormatSignedInt16LE, BufferSize: otoBuffer})
 	if err != nil {
 		return nil, err
 	}
@@ -56,9 +46,9 @@ func openOto(pull pullFunc) (device, error) {
 	if err := context.Err(); err != nil {
 		return nil, err
 	}
-	d := &otoDevice{context: context, pull: pull}
+	d := &otoDevice{context: context, pull: pull, cushion: newCushion(time.Now())}
 	d.player = context.NewPlayer(d)
-	d.player.SetBufferSize(otoPlayerBlocks * 2 * SpeakerBlock)
+	d.player.SetBufferSize(thinnest * 2 * SpeakerBlock)
 	d.player.Play()
 	return d, nil
 }
@@ -68,7 +58,10 @@ func (d *otoDevice) Read(p []byte) (int, error) {
 	if d.closed.Load() {
 		return 0, io.EOF
 	}
-	d.pull(d.block[:], otoDeviceBuffer+time.Duration(otoPlayerBlocks)*blockTime)
+	if d.cushion.asked(time.Now()) {
+		d.player.SetBufferSize(d.cushion.blocks * 2 * SpeakerBlock)
+	}
+	d.pull(d.block[:], otoBuffer+time.Duration(d.cushion.blocks)*blockTime)
 	return len(appendSamples(p[:0], d.block[:])), nil
 }
 

@@ -21,6 +21,8 @@ const (
 	firstRate, lowestRate, highestRate = 32 * media.Kbps, 6 * media.Kbps, 256 * media.Kbps
 	// complexity is on libopus's scale of 0 to 10. The top of it costs twice as much for little gain.
 	complexity = 6
+	// Told of a loss under leastLoss percent, libopus leaves out the correction at ordinary rates.
+	leastLoss = 6
 )
 
 // Encoder compresses one stream. It is not safe for concurrent use.
@@ -49,6 +51,9 @@ func (e *Encoder) Tune(rate media.Bitrate, loss float64) {
 		C.set(e.state, C.OPUS_SET_BITRATE_REQUEST, bits)
 	}
 	percent := C.opus_int32(math.Ceil(100 * min(max(loss, 0), 1)))
+	if percent > 0 {
+		percent = max(percent, leastLoss)
+	}
 	if percent == e.lossPercent {
 		return
 	}

@@ -20,6 +20,8 @@ const (
 	remembered = 1024
 	// A timestamp further than leap from the newest belongs to a stream that has started afresh.
 	leap = 10_000 * ms
+	// So do this many packets in a row that are all behind the newest.
+	longestRelapse = 32
 )
 
 type packet struct {
@@ -37,17 +39,21 @@ type queue struct {
 	seen    [remembered]int64
 	newest  packet // without its data
 	started bool
+	relapse int
 }
 
 // foreign reports whether s cannot belong to the stream so far.
 func (q *queue) foreign(s media.CodedSound) bool {
 	steps, distance := s.Sequence-q.newest.sequence, s.Timestamp-q.newest.timestamp
-	return q.started && (abs(steps) >= remembered || abs(distance) > leap ||
+	return q.started && (q.relapse >= longestRelapse || abs(steps) >= remembered || abs(distance) > leap ||
 		steps > 0 && distance < -opus.MaxSamples || steps <= 0 && distance > opus.MaxSamples)
 }
 
 // admit describes s, and reports false if it is a duplicate.
 func (q *queue) admit(s media.CodedSound, about opus.Packet) (packet, bool) {
+	if q.relapse++; s.Sequence > q.newest.sequence {
+		q.relapse = 0
+	}
 	slot := &q.seen[s.Sequence&(remembered-1)]
 	if q.started && *slot == s.Sequence+1 {
 		return packet{}, false
