@@ -1,0 +1,69 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+	"github.com/confer-rtc/confer/pipeline"
+)
+
+// The guest's loudspeaker and microphone are in one room, so the host hears its own sound come back.
+func TestWindowLoudspeakerAndMicrophone(t *testing.T) {
+	display := testenv.StartDisplay(t)
+	testenv.StartPulse(t)
+	devices := testenv.NewProgram(t, "devices").Start()
+	if devices.Wait() != 0 || !strings.Contains(devices.Stdout(), "Microphone\n") || !strings.Contains(devices.Stdout(), "Room\n") {
+		t.Errorf("confer devices ended with status %d and lists:\n%s", devices.Wait(), devices.Stdout())
+	}
+
+	clip, echo := makeFootage(t, "color=magenta:", 400), filepath.Join(t.TempDir(), "echo.wav")
+	host := testenv.Call(t, "--video", clip.video, "--audio", clip.audio, "--audio-out", echo)
+	guest := testenv.Join(t, host.Invite, "--video-out", "window", "--audio-out", "default", "--audio", "default", "--audio-raw")
+	display.Window()
+	guest.Await("the host's picture in the window", slowly(func() bool {
+		middle := display.Screenshot().RGBAAt(640, 360)
+		return middle.R > 220 && middle.G < 40 && middle.B > 220
+	}))
+	host.Await("its own sound, through the guest's room", clip.awaitedIn(echo))
+
+	display.Do("key", "m")
+	testenv.AwaitStats(guest, "the mute key", func(stats pipeline.Stats) bool { return stats.Muted })
+	host.Await("a second of silence", slowly(func() bool {
+		wav := must(os.ReadFile(echo))
+		for i := len(wav)&^1 - 2*sampleRate + 1; i < len(wav); i += 2 {
+			if high := int8(wav[i]); high < -1 || high > 0 {
+				return false
+			}
+		}
+		return true
+	}))
+	display.Do("key", "q")
+	if status := guest.Wait(); status != 0 {
+		t.Errorf("exit status %d after the quit key", status)
+	}
+}
+
+func TestDefaultsDoWithoutDevices(t *testing.T) {
+	t.Parallel()
+	// The camera is left out, because a test must not turn on a real one.
+	host := testenv.NewProgram(t, "call")
+	host.Cmd.Args = []string{"confer", "call", "--listen", "127.0.0.1:0", "--video", "pattern", "--size", clipSize, "--realtime", "off"}
+	nothing := filepath.Join(t.TempDir(), "empty")
+	check(os.WriteFile(nothing, nil, 0o600))
+	host.Cmd.Env = append(host.Cmd.Env, "DISPLAY=", "WAYLAND_DISPLAY=", "XDG_RUNTIME_DIR="+t.TempDir(), "PULSE_SERVER=unix:"+nothing, "ALSA_CONFIG_PATH="+nothing)
+	awaitPeers(testenv.Join(t, host.Start().AwaitLinks().Invite), 1)
+	host.Stop()
+	for line := range strings.Lines(host.Stderr()) {
+		if strings.HasPrefix(line, "ALSA") {
+			t.Errorf("a library wrote to the terminal: %q", line)
+		}
+	}
+	for _, word := range []string{"tone", "screen", "loudspeaker"} {
+		if !strings.Contains(host.Stderr(), word) {
+			t.Errorf("the host said nothing of the %s", word)
+		}
+	}
+}

@@ -1,0 +1,102 @@
+package main
+
+import (
+	"cmp"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/confer-rtc/confer/pipeline"
+)
+
+// tokenVariable keeps a relay's token off the command line, where other users can read it.
+const tokenVariable = "CONFER_RELAY_TOKEN"
+
+func relayToken(flag string) string { return cmp.Or(flag, os.Getenv(tokenVariable)) }
+
+// mediaFlags are the flags of every command that runs a pipeline.
+type mediaFlags struct {
+	config           pipeline.Config
+	prefer, realtime string
+	duration         time.Duration
+	stats, metrics   string
+}
+
+// addSending adds the flags for what is sent.
+func (f *mediaFlags) addSending(flags *pflag.FlagSet) {
+	c := &f.config
+	flags.Var(checked(&c.Video, "SOURCE", "default", parseName), "video", "picture to send: default, a camera, a file, a pipe, -, pattern or none")
+	flags.Var(checked(&c.Audio, "SOURCE", "default", parseName), "audio", "sound to send: default, a microphone, a file, a pipe, -, tone or none")
+	flags.BoolVar(&c.AudioRaw, "audio-raw", false, "leave a microphone's echo, noise and level as they are")
+	flags.Var(checked(&c.Size, "WxH", "", parseSize), "size", "largest picture to send (otherwise 1280x720 from a camera, and a file's own size)")
+	flags.Var(checked(&c.FPS, "N", "", parseFPS), "fps", "most frames a second to send (otherwise 30 from a camera, and a file's own rate)")
+	flags.Var(checked(&c.MaxBitrate, "RATE", pipeline.DefaultMaxBitrate.String(), parseBitrate), "max-bitrate", "most bits a second to send to each peer, such as 800k or 2.5M")
+	flags.Var(either(&f.prefer, "motion", "detail"), "prefer", "what to keep when bits or processor time are short")
+}
+
+// addPlaying adds the flags for what is received.
+func (f *mediaFlags) addPlaying(flags *pflag.FlagSet) {
+	c := &f.config
+	flags.Var(checked(&c.VideoOut, "OUTPUT", "", parseName), "video-out", "where the picture goes: window, a .y4m file or pipe, - or none (otherwise a window, if there is a screen)")
+	flags.Var(checked(&c.VideoOutSize, "WxH", "", parseSize), "video-out-size", "size of a Y4M output (otherwise that of its first picture)")
+	flags.Var(checked(&c.AudioOut, "OUTPUT", "default", parseName), "audio-out", "where the sound goes: default, a loudspeaker, a .wav file or pipe, - or none")
+	flags.Var(checked(&c.Record, "DIR", "", parseName), "record", "write each participant's stream to this folder as WebM; everyone is told")
+}
+
+// addRunning adds the flags for how the pipeline runs and is watched.
+func (f *mediaFlags) addRunning(flags *pflag.FlagSet) {
+	flags.Var(checked(&f.duration, "TIME", "", parseDuration), "duration", "hang up after this long, such as 10s")
+	flags.Var(either(&f.realtime, "auto", "off"), "realtime", "ask the kernel for real-time scheduling where it is allowed")
+	flags.Var(checked(&f.stats, "FILE", "", parseName), "stats", "write one line of JSON a second to this file, pipe or -")
+	addMetricsFlag(flags, &f.metrics)
+}
+
+func addMetricsFlag(flags *pflag.FlagSet, address *string) {
+	flags.Var(checked(address, "ADDR:PORT", "", parseAddress), "metrics", "serve Prometheus metrics at /metrics on this address, such as 127.0.0.1:9464")
+}
+
+// serverFlags are the flags of a command that serves the page.
+type serverFlags struct{ listen, cert, key string }
+
+// add takes words for what happens without --listen.
+func (f *serverFlags) add(flags *pflag.FlagSet, otherwise string) {
+	flags.Var(checked(&f.listen, "ADDR:PORT", "", parseAddress), "listen", "address and port to listen on, for TCP and UDP (otherwise "+otherwise+")")
+	flags.Var(checked(&f.cert, "FILE", "", parseName), "cert", "PEM certificate for HTTPS (otherwise a self-signed one, kept between runs)")
+	flags.Var(checked(&f.key, "FILE", "", parseName), "key", "PEM private key of --cert")
+}
+
+func (f *serverFlags) check() error {
+	if (f.cert == "") != (f.key == "") {
+		return usagef("--cert and --key go together: give both or neither")
+	}
+	return nil
+}
+
+// completeFlags tells the shell what each flag takes. Those not named here take files.
+func completeFlags(command *cobra.Command) {
+	const words, wordsOrFiles = cobra.ShellCompDirectiveNoFileComp, cobra.ShellCompDirectiveDefault
+	command.Flags().VisitAll(func(flag *pflag.Flag) {
+		complete := cobra.NoFileCompletions
+		switch flag.Name {
+		case "stats", "cert", "key":
+			return
+		case "record":
+			complete = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
+		case "video":
+			complete = cobra.FixedCompletions([]string{"default", "pattern", "none"}, wordsOrFiles)
+		case "audio":
+			complete = cobra.FixedCompletions([]string{"default", "tone", "none"}, wordsOrFiles)
+		case "video-out":
+			complete = cobra.FixedCompletions([]string{"window", "none"}, wordsOrFiles)
+		case "audio-out":
+			complete = cobra.FixedCompletions([]string{"default", "none"}, wordsOrFiles)
+		case "prefer":
+			complete = cobra.FixedCompletions([]string{"motion", "detail"}, words)
+		case "realtime":
+			complete = cobra.FixedCompletions([]string{"auto", "off"}, words)
+		}
+		_ = command.RegisterFlagCompletionFunc(flag.Name, complete) // fails for a flag that has its own
+	})
+}

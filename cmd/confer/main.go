@@ -1,0 +1,120 @@
+// Confer is a videoconference program that needs no account and no server. This package holds its
+// flags and its terminal output.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// version is set by the Makefile.
+var version string
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// usageError is a mistake on the command line.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func main() {
+	// A reader of standard output that goes away ends one stream, and not the program.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	hangUps := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		hangUps = append(hangUps, syscall.SIGHUP)
+	}
+	// Later signals stay caught: timeout and make pass on a Ctrl-C that the program has had already.
+	ctx, stop := signal.NotifyContext(context.Background(), hangUps...)
+	status := run(ctx, os.Args[1:])
+	stop()
+	os.Exit(status)
+}
+
+// run carries out a command line and returns the exit status.
+func run(ctx context.Context, args []string) int {
+	root, parsed := rootCommand(), false
+	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+	root.SetArgs(args)
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	line, status := plain(err.Error()), exitFailure
+	if !parsed || errors.As(err, &usageError{}) {
+		line, status = fmt.Sprintf("%s (see %s --help)", line, command.CommandPath()), exitUsage
+	}
+	fmt.Fprintln(os.Stderr, "confer:", line)
+	return status
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "confer",
+		Short: "Low-delay video calls, with no account and no server",
+		Long: `Confer holds video calls of up to four people, with no account and no server.
+One person hosts and sends the others a link, which they open with confer or
+in a browser. When the network or the processor is short, confer sends fewer
+frames instead of older ones.`,
+		Example: `  # Host a call, and print the link to send
+  confer call
+
+  # Join it from another machine
+  confer join LINK`,
+		Version:       describeVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		Args:          cobra.ArbitraryArgs,
+		RunE:          refuseCommand,
+
+		SuggestionsMinimumDistance: 2,
+	}
+	root.SetVersionTemplate("confer {{.Version}}\n")
+	cobra.EnableCommandSorting = false
+	root.AddCommand(callCommand(), joinCommand(), devicesCommand(), benchCommand(), relayCommand(), manualCommand())
+	for _, command := range root.Commands() {
+		command.Flags().SortFlags = false
+		completeFlags(command)
+	}
+	return root
+}
+
+func refuseCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return usagef(`name a command: "confer call" hosts a call, and "confer join LINK" joins one`)
+	}
+	if strings.Contains(args[0], "://") {
+		return usagef(`a link needs a command: "confer join LINK"`)
+	}
+	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+		return usagef("there is no command %q: did you mean %q?", args[0], near[0])
+	}
+	return usagef("there is no command %q", args[0])
+}
+
+func noArguments(command *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("%s takes only flags, and each begins with --", command.Name())
+	}
+	return nil
+}
+
+func describeVersion() string {
+	name := version
+	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
+		name = info.Main.Version
+	}
+	return fmt.Sprintf("%s %s %s/%s", name, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+}

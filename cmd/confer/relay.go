@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/confer-rtc/confer/internal/metrics"
+	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/relay"
+	"github.com/confer-rtc/confer/web"
+)
+
+type relayFlags struct {
+	server  serverFlags
+	options relay.Options
+	metrics string
+}
+
+func relayCommand() *cobra.Command {
+	var f relayFlags
+	command := &cobra.Command{
+		Use:   "relay",
+		Short: "Run a meeting point for hosts and guests behind NAT",
+		Long: `Run a meeting point on a machine that everyone can reach. It carries signalling,
+serves the page, and relays media where there is no direct path. It prints the
+URL that hosts give to --via, and they need its token too.`,
+		Example: `  # On a public machine
+  ` + tokenVariable + `=TOKEN confer relay --public-address relay.example.org`,
+		Args:              noArguments,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(command *cobra.Command, _ []string) error { return f.run(command.Context()) },
+	}
+	flags := command.Flags()
+	f.server.add(flags, port.Default)
+	flags.StringVar(&f.options.PublicAddress, "public-address", "", "the name or `ADDRESS` by which others reach this machine")
+	flags.StringVar(&f.options.Token, "token", "", "the `TOKEN` that a host must have (otherwise $"+tokenVariable+")")
+	flags.BoolVar(&f.options.AllowPrivate, "allow-private", false, "also relay to loopback, link-local and private addresses")
+	addMetricsFlag(flags, &f.metrics)
+	return command
+}
+
+func (f *relayFlags) run(ctx context.Context) error {
+	if err := f.server.check(); err != nil {
+		return err
+	}
+	options := f.options
+	if options.Token = relayToken(options.Token); options.Token == "" {
+		return usagef("a relay needs a token for its hosts: set %s to a long random text, or give --token", tokenVariable)
+	}
+	console := newConsole()
+	defer console.close()
+	options.Listen, options.Cert, options.Key = f.server.listen, f.server.cert, f.server.key
+	options.Page, options.Notice = web.Handler(), console.notice
+	running, err := relay.Start(options)
+	if err != nil {
+		return err
+	}
+	defer running.Close()
+	if f.metrics != "" {
+		server, err := metrics.Serve(f.metrics, func(sheet metrics.Sheet) { relayMetrics(sheet, running.Stats()) })
+		if err != nil {
+			return err
+		}
+		defer server.Close()
+	}
+	if _, err := fmt.Println(running.URL()); err != nil {
+		return fmt.Errorf("cannot print the URL: %w", err)
+	}
+	console.open("")
+	<-ctx.Done()
+	return nil
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	minSide    = 16
+	maxFPS     = 120
+	minBitrate = 50 * media.Kbps
+	maxBitrate = 100 * media.Mbps
+)
+
+// value is a flag that is checked as it is read.
+type value[T any] struct {
+	target *T
+	kind   string // what the help shows in place of the value
+	text   string
+	parse  func(string) (T, error)
+}
+
+// checked returns a flag whose default is initial, or the zero T if that is empty.
+func checked[T any](target *T, kind, initial string, parse func(string) (T, error)) *value[T] {
+	v := &value[T]{target: target, kind: kind, parse: parse}
+	if initial != "" {
+		if err := v.Set(initial); err != nil {
+			panic(err)
+		}
+	}
+	return v
+}
+
+func (v *value[T]) Type() string   { return v.kind }
+func (v *value[T]) String() string { return v.text }
+
+func (v *value[T]) Set(text string) error {
+	parsed, err := v.parse(text)
+	if err == nil {
+		*v.target, v.text = parsed, text
+	}
+	return err
+}
+
+// either is a flag of two words. The first is the default.
+func either(target *string, first, second string) *value[string] {
+	return checked(target, first+"|"+second, first, func(text string) (string, error) {
+		if !slices.Contains([]string{first, second}, text) {
+			return "", fmt.Errorf("give %s or %s", first, second)
+		}
+		return text, nil
+	})
+}
+
+// parseName refuses an empty name, which is what a script's unset variable leaves.
+func parseName(text string) (string, error) {
+	if text == "" {
+		return "", errors.New("it is empty")
+	}
+	return text, nil
+}
+
+func parseSize(text string) (media.Size, error) {
+	width, height, _ := strings.Cut(strings.ToLower(text), "x")
+	w, errW := strconv.Atoi(width)
+	h, errH := strconv.Atoi(height)
+	if errW != nil || errH != nil || min(w, h) < minSide {
+		return media.Size{}, fmt.Errorf("give a width and a height of %d or more, such as 1280x720", minSide)
+	}
+	size := media.Size{Width: w, Height: h}
+	return size, size.Check()
+}
+
+func parseFPS(text string) (int, error) {
+	fps, err := strconv.Atoi(text)
+	if err != nil || fps < 1 || fps > maxFPS {
+		return 0, fmt.Errorf("give a whole number from 1 to %d", maxFPS)
+	}
+	return fps, nil
+}
+
+var bitratePattern = regexp.MustCompile(`^([0-9]*\.?[0-9]+) ?([km]?)(?:bits?/s|bits?|bps|b/s)?$`)
+
+func parseBitrate(text string) (media.Bitrate, error) {
+	if parts := bitratePattern.FindStringSubmatch(strings.ToLower(text)); parts != nil {
+		number, err := strconv.ParseFloat(parts[1], 64)
+		rate := media.Bitrate(number) * map[string]media.Bitrate{"": 1, "k": media.Kbps, "m": media.Mbps}[parts[2]]
+		if err == nil && rate >= minBitrate && rate <= maxBitrate {
+			return rate, nil
+		}
+	}
+	return 0, fmt.Errorf("give bits a second from %s to %s, such as 800k or 2.5M", minBitrate, maxBitrate)
+}
+
+func parseDuration(text string) (time.Duration, error) {
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration < 0 {
+		return 0, errors.New("give a time with its unit, such as 10s or 1h30m")
+	}
+	return duration, nil
+}
+
+// parseAddress takes ADDR:PORT, and a port alone for every address.
+func parseAddress(text string) (string, error) {
+	if !strings.Contains(text, ":") {
+		text = ":" + text
+	}
+	if _, port, err := net.SplitHostPort(text); err == nil {
+		if _, err := strconv.ParseUint(port, 10, 16); err == nil {
+			return text, nil
+		}
+	}
+	return "", errors.New("give an address and a port, such as :8443, 127.0.0.1:8443 or [::1]:8443")
+}
