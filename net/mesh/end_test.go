@@ -1,0 +1,188 @@
+package mesh
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+	"go.uber.org/goleak"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+	"github.com/confer-rtc/confer/net/peer"
+)
+
+func TestMain(m *testing.M) {
+	if plan := os.Getenv(planVariable); plan != "" {
+		runPlan(plan)
+		return
+	}
+	testenv.Isolate()
+	// These tests wait far more than they work.
+	_ = flag.Set("test.parallel", "24")
+	state, err := os.MkdirTemp("", "confer-state")
+	if err != nil {
+		panic(err)
+	}
+	_ = os.Setenv("XDG_STATE_HOME", state)
+	goleak.VerifyTestMain(m, goleak.Cleanup(func(code int) {
+		_ = os.RemoveAll(state)
+		os.Exit(code)
+	}))
+}
+
+// diary is what happened at one end, as lines such as "connected kitchen udp".
+type diary struct {
+	t     *testing.T
+	mu    sync.Mutex
+	lines []string
+}
+
+func (d *diary) write(line string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.lines = append(d.lines, line)
+}
+
+func (d *diary) find(prefix string) []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(d.lines), func(line string) bool { return !strings.HasPrefix(line, prefix) })
+}
+
+func (d *diary) count(prefix string) int { return len(d.find(prefix)) }
+
+// await returns the rest of the nth line with the prefix, once it is there.
+func (d *diary) await(prefix string, n int) string {
+	d.t.Helper()
+	for limit := time.Now().Add(60 * time.Second); d.count(prefix) < n; time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(limit) {
+			d.t.Fatalf("no %q number %d in:\n%s", prefix, n, strings.Join(slices.Compact(d.find("")), "\n"))
+		}
+	}
+	return strings.TrimSpace(strings.TrimPrefix(d.find(prefix)[n-1], prefix))
+}
+
+// hears waits for a packet from the named member, later than any so far.
+func (d *diary) hears(name string) {
+	d.t.Helper()
+	d.await("rtp "+name, d.count("rtp "+name)+1)
+}
+
+func (d *diary) expect(prefix string, n int) {
+	d.t.Helper()
+	if got := d.find(prefix); len(got) != n {
+		d.t.Errorf("want %d of %q, got %q", n, prefix, got)
+	}
+}
+
+// application stands in for the pipeline: it sends each member RTP that holds its own name.
+type application struct {
+	name  string
+	write func(string)
+	// room is how many members it admits, or zero for any number.
+	room    int
+	senders map[int]func()
+}
+
+func (a *application) events() Events {
+	a.senders = map[int]func(){}
+	return Events{
+		Admit: func(m Member) error {
+			if a.room != 0 && len(a.senders) == a.room {
+				return errors.New("no processor time")
+			}
+			a.senders[m.ID] = func() {}
+			a.write(fmt.Sprintf("admit %s id=%d watcher=%t", m.Name, m.ID, m.Watcher))
+			return nil
+		},
+		Connected:   a.connected,
+		Changed:     func(m Member) { a.write(fmt.Sprintf("changed %s %+v", m.Name, m.State)) },
+		Interrupted: func(m Member) { a.write("interrupted " + m.Name) },
+		Resumed:     func(m Member) { a.write("resumed " + m.Name) },
+		Left: func(m Member) {
+			a.senders[m.ID]()
+			delete(a.senders, m.ID)
+			a.write("left " + m.Name)
+		},
+		Notice: func(line string) { a.write("notice " + line) },
+	}
+}
+
+func (a *application) connected(m Member, conn *peer.Conn) {
+	a.senders[m.ID]()
+	a.write(fmt.Sprintf("connected %s %s", m.Name, conn.Route()))
+	conn.Receive(func(data []byte, isRTCP bool, _ time.Time) {
+		var packet rtp.Packet
+		if !isRTCP && packet.Unmarshal(data) == nil && string(packet.Payload) == m.Name {
+			a.write("rtp " + m.Name)
+		}
+	})
+	ctx, cancel := context.WithCancel(context.Background())
+	var sending sync.WaitGroup
+	a.senders[m.ID] = func() { cancel(); sending.Wait() }
+	sending.Go(func() {
+		video := conn.Terms().Video
+		header := rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.PayloadType}
+		for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
+			header.SequenceNumber++
+			_ = conn.WriteRTP(&header, []byte(a.name)) // a watcher tries too
+		}
+	})
+}
+
+// end is a member in this process.
+type end struct {
+	*Mesh
+	*diary
+}
+
+func startHost(t *testing.T, o HostOptions, room int) end {
+	t.Helper()
+	if o.Listen == "" && o.Via == "" {
+		o.Listen = "127.0.0.1:0"
+	}
+	o.Name = "host"
+	d := &diary{t: t}
+	m, err := Host(t.Context(), o, (&application{name: o.Name, write: d.write, room: room}).events())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(m.Close)
+	return end{m, d}
+}
+
+func tryJoin(t *testing.T, link, name string) (end, error) {
+	d := &diary{t: t}
+	m, err := Join(t.Context(), link, Options{Name: name}, (&application{name: name, write: d.write}).events())
+	if err == nil {
+		t.Cleanup(m.Close)
+	}
+	return end{m, d}, err
+}
+
+func join(t *testing.T, link, name string) end {
+	t.Helper()
+	e, err := tryJoin(t, link, name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return e
+}
+
+func (e end) ends() error {
+	e.t.Helper()
+	select {
+	case <-e.Done():
+	case <-time.After(time.Minute):
+		e.t.Fatal("the call did not end")
+	}
+	return e.Err()
+}

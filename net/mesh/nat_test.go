@@ -1,0 +1,215 @@
+package mesh
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+const udp = "meta l4proto udp"
+
+// call is a host and a guest on two machines, with media flowing.
+type call struct {
+	host, guest         process
+	hostSide, guestSide *testenv.Host
+}
+
+func startCall(t *testing.T, hostSide, guestSide *testenv.Host, p plan) call {
+	t.Helper()
+	p.Name = "host"
+	c := call{hostSide: hostSide, guestSide: guestSide, host: spawn(t, hostSide, p)}
+	c.guest = spawn(t, guestSide, plan{Name: "guest", Link: c.host.link()})
+	c.talk()
+	return c
+}
+
+func (c call) talk() {
+	c.host.t.Helper()
+	talk(c.host.diary, c.guest.diary)
+}
+
+// resumes logs the time, which a loaded machine must not turn into a failure.
+func (c call) resumes() {
+	c.host.t.Helper()
+	began := time.Now()
+	c.talk()
+	c.host.t.Logf("resumed after %v", time.Since(began).Round(10*time.Millisecond))
+	c.host.expect("admit guest", 1)
+	c.guest.expect("admit host", 1)
+}
+
+func (c call) expectRoute(want string) {
+	c.host.t.Helper()
+	if got := c.host.await("connected guest", 1); got != want {
+		c.host.t.Errorf("media goes by %s, want %s", got, want)
+	}
+}
+
+func viaRelay(t *testing.T, in *testenv.Internet) plan {
+	return plan{Via: spawn(t, in.Public(), plan{Relay: true}).link()}
+}
+
+func TestGuestBehindSymmetricNATReachesAPublicHost(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	startCall(t, in.Public(), in.Private(testenv.Symmetric), plan{}).expectRoute("udp")
+}
+
+func TestOneForwardedPortIsEnough(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	home := in.Private(testenv.Symmetric)
+	home.ForwardPort(9000, 8443)
+	c := startCall(t, home, in.Private(testenv.Symmetric), plan{Public: home.Address + ":9000"})
+	c.expectRoute("udp")
+	if other := c.host.await("link", 2); !strings.HasPrefix(other, "https://192.168.") {
+		t.Errorf("the second invite is %s", other)
+	}
+}
+
+func TestTCPWhereUDPIsBlocked(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	office := in.Private(testenv.Cone)
+	office.Drop(udp)
+	c := startCall(t, in.Public(), office, plan{})
+	c.expectRoute("tcp")
+	office.Move()
+	c.resumes()
+}
+
+func TestIPv6Alone(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	hostSide, guestSide := in.Public(), in.Public()
+	guestSide.Drop("meta nfproto ipv4")
+	host := spawn(t, hostSide, plan{Name: "host"})
+	link := host.await("link", 2)
+	if !strings.Contains(link, hostSide.Address6) {
+		t.Fatalf("the second invite is %s", link)
+	}
+	talk(host.diary, spawn(t, guestSide, plan{Name: "guest", Link: link}).diary)
+	host.expect("connected guest udp", 1)
+}
+
+func TestLinkNamesTheInterfaceWithTheDefaultRoute(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	hostSide := in.Public()
+	hostSide.Run("ip link add docker0 type veth peer name inner; ip addr add 172.17.0.1/16 dev docker0; ip link set docker0 up")
+	c := startCall(t, hostSide, in.Public(), plan{})
+	if !strings.Contains(c.host.link(), hostSide.Address) || !strings.Contains(c.host.await("link", 3), "172.17.0.1") {
+		t.Errorf("invites: %q", c.host.find("link"))
+	}
+}
+
+func TestThroughARelay(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		nat        testenv.NAT
+		drop, want string
+	}{
+		"cone":      {testenv.Cone, "", "udp"},
+		"symmetric": {testenv.Symmetric, "", "turn"},
+		"no UDP":    {testenv.Symmetric, udp, "turn"},
+	} {
+		for _, mover := range []string{"guest", "host"} {
+			t.Run(name+"/"+mover+" moves", func(t *testing.T) {
+				t.Parallel()
+				in := testenv.NewInternet(t)
+				sides := map[string]*testenv.Host{"host": in.Private(c.nat), "guest": in.Private(c.nat)}
+				if c.drop != "" {
+					sides["host"].Drop(c.drop)
+					sides["guest"].Drop(c.drop)
+				}
+				call := startCall(t, sides["host"], sides["guest"], viaRelay(t, in))
+				call.expectRoute(c.want)
+				sides[mover].Move()
+				call.resumes()
+			})
+		}
+	}
+}
+
+func TestGuestChangesAddress(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	c := startCall(t, in.Public(), in.Private(testenv.Cone), plan{})
+	c.guestSide.Move()
+	c.resumes()
+}
+
+func outage(t *testing.T, length time.Duration, relayed bool) call {
+	in := testenv.NewInternet(t)
+	var c call
+	if relayed {
+		c = startCall(t, in.Private(testenv.Symmetric), in.Private(testenv.Symmetric), viaRelay(t, in))
+	} else {
+		c = startCall(t, in.Public(), in.Private(testenv.Cone), plan{})
+	}
+	c.guestSide.Drop("")
+	began := time.Now()
+	c.host.await("interrupted guest", 1)
+	c.guest.await("interrupted host", 1)
+	time.Sleep(length - time.Since(began))
+	c.guestSide.Restore()
+	c.resumes()
+	return c
+}
+
+func TestStallKeepsTheConnection(t *testing.T) {
+	t.Parallel()
+	c := outage(t, 6*time.Second, false)
+	c.host.await("resumed guest", 1)
+	c.guest.await("resumed host", 1)
+	c.host.expect("connected guest", 1)
+}
+
+func TestOutage(t *testing.T) {
+	t.Parallel()
+	outage(t, 18*time.Second, true)
+}
+
+func TestGuestThatLostPowerRejoinsAFullCall(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	hostSide := in.Public()
+	c := startCall(t, hostSide, in.Public(), plan{})
+	for _, name := range []string{"kitchen", "garden"} {
+		spawn(t, hostSide, plan{Name: name, Link: c.host.link()}).hears("guest")
+	}
+	c.guestSide.Drop("")
+	c.guest.kill()
+	c.host.await("interrupted guest", 1)
+	spawn(t, in.Public(), plan{Name: "guest", Link: c.host.link()}).hears("garden")
+	c.host.expect("left", 1)
+}
+
+func TestNoPathNamesTheFlags(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	guestSide := in.Private(testenv.Cone)
+	guestSide.Drop(udp)
+	host := spawn(t, in.Public(), plan{Name: "host"})
+	// The guest may open one TCP connection, which signalling takes.
+	guestSide.Router.Run("nft 'add chain inet test one { type filter hook forward priority 0; }; add rule inet test one tcp flags == syn limit rate over 1/hour burst 1 packets drop'")
+	guest := spawn(t, guestSide, plan{Name: "guest", Link: host.link()})
+	for _, line := range []string{host.await("notice", 1), guest.await("done", 1)} {
+		if !strings.Contains(line, "--turn") || !strings.Contains(line, "--via") {
+			t.Errorf("got %q", line)
+		}
+	}
+}
+
+func TestSilentHostIsReported(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	hostSide := in.Public()
+	link := spawn(t, hostSide, plan{Name: "host"}).link()
+	hostSide.Drop("")
+	if line := spawn(t, in.Public(), plan{Name: "guest", Link: link}).await("failed", 1); !strings.Contains(line, "does not answer") {
+		t.Errorf("got %q", line)
+	}
+}
