@@ -1,0 +1,172 @@
+// Package vp8 binds libvpx for live pictures: one frame in, one frame out, with the quantizer and
+// the references under the caller's control.
+package vp8
+
+/*
+#cgo pkg-config: vpx
+#include <stdlib.h>
+#include <vpx/vp8cx.h>
+#include <vpx/vpx_encoder.h>
+
+typedef struct {
+	vpx_codec_ctx_t codec;
+	vpx_codec_enc_cfg_t config;
+	vpx_codec_pts_t count;
+	const void *data;
+	size_t length;
+	int key;
+} encoder;
+
+static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
+	vpx_codec_enc_cfg_t *c = &e->config;
+	vpx_codec_err_t err = vpx_codec_enc_config_default(vpx_codec_vp8_cx(), c, 0);
+	if (err) return err;
+	c->g_w = width;
+	c->g_h = height;
+	c->g_timebase = (vpx_rational_t){1, 30};
+	c->g_threads = 1; // a lane is one thread, and its cost must be its own
+	c->g_profile = 1; // the simple loop filter and bilinear motion: a tenth quicker at both ends
+	c->g_lag_in_frames = 0;
+	// Both CBR and the error-resilient mode turn on a cyclic refresh, which spends time and bits
+	// on sensor noise. The caller fixes the quantizer anyway.
+	c->rc_end_usage = VPX_VBR;
+	c->rc_dropframe_thresh = 0;
+	c->kf_mode = VPX_KF_DISABLED;
+	if ((err = vpx_codec_enc_init(&e->codec, vpx_codec_vp8_cx(), c, 0))) return err;
+	vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, -12);
+	vpx_codec_control(&e->codec, VP8E_SET_STATIC_THRESHOLD, 600);
+	return VPX_CODEC_OK;
+}
+
+static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *u, unsigned char *v,
+		unsigned quantizer, vpx_enc_frame_flags_t flags) {
+	vpx_codec_err_t err;
+	if (e->config.rc_min_quantizer != quantizer || e->config.rc_max_quantizer != quantizer) {
+		e->config.rc_min_quantizer = e->config.rc_max_quantizer = quantizer;
+		if ((err = vpx_codec_enc_config_set(&e->codec, &e->config))) return err;
+	}
+	vpx_image_t image;
+	vpx_img_wrap(&image, VPX_IMG_FMT_I420, e->config.g_w, e->config.g_h, 1, y);
+	image.planes[VPX_PLANE_U] = u;
+	image.planes[VPX_PLANE_V] = v;
+	image.stride[VPX_PLANE_Y] = e->config.g_w;
+	image.stride[VPX_PLANE_U] = image.stride[VPX_PLANE_V] = (e->config.g_w + 1) / 2;
+	// No probabilities carry over from frame to frame, so an unsent frame can be discarded.
+	flags |= VP8_EFLAG_NO_UPD_ENTROPY;
+	if ((err = vpx_codec_encode(&e->codec, &image, e->count++, 1, flags, VPX_DL_REALTIME))) return err;
+	e->length = 0;
+	vpx_codec_iter_t at = NULL;
+	for (const vpx_codec_cx_pkt_t *p; (p = vpx_codec_get_cx_data(&e->codec, &at));) {
+		if (p->kind != VPX_CODEC_CX_FRAME_PKT) continue;
+		e->data = p->data.frame.buf;
+		e->length = p->data.frame.sz;
+		e->key = p->data.frame.flags & VPX_FRAME_IS_KEY;
+	}
+	return VPX_CODEC_OK;
+}
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"unsafe"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// Past says what became of the frames that were encoded before this one.
+type Past int
+
+// The cases of Past.
+const (
+	// Sent means that the receiver gets every earlier frame.
+	Sent Past = iota
+	// Waiting means that the previous frame may yet be discarded.
+	Waiting
+	// Discarded means that the frames which were waiting will never be sent.
+	Discarded
+	// Lost asks for a keyframe.
+	Lost
+)
+
+// Encoder encodes a stream of pictures. Its zero value is ready. It is not safe for concurrent use.
+//
+// Every frame is predicted from the one before and is also stored in one of VP8's two spare
+// references. The other spare, the anchor, holds a frame that is known to have been sent, so after a
+// discard the stream goes on from there without a keyframe.
+type Encoder struct {
+	c        *C.encoder
+	size     media.Size
+	anchor   int  // index into spares
+	anchored bool // false while the latest keyframe may be discarded
+}
+
+var spares = [2]struct{ keep, ignore C.vpx_enc_frame_flags_t }{
+	{C.VP8_EFLAG_NO_UPD_GF, C.VP8_EFLAG_NO_REF_GF},
+	{C.VP8_EFLAG_NO_UPD_ARF, C.VP8_EFLAG_NO_REF_ARF},
+}
+
+// NeedsKey reports whether Encode would make a keyframe.
+func (e *Encoder) NeedsKey(size media.Size, past Past) bool {
+	return size != e.size || past == Lost || past == Discarded && !e.anchored
+}
+
+// Encode returns the coded picture, which is valid until the next call. The quantizer runs from
+// 0, the finest, to 63.
+func (e *Encoder) Encode(picture *media.Frame, quantizer int, past Past) (data []byte, key bool, err error) {
+	key = e.NeedsKey(picture.Size, past)
+	if picture.Size != e.size {
+		if err := e.open(picture.Size); err != nil {
+			return nil, false, err
+		}
+	}
+	var flags C.vpx_enc_frame_flags_t
+	switch {
+	case key:
+		flags, e.anchored = C.VPX_EFLAG_FORCE_KF, false
+	case past == Discarded:
+		flags = spares[e.anchor].keep | spares[1-e.anchor].ignore | C.VP8_EFLAG_NO_REF_LAST
+	default:
+		if past == Sent {
+			e.anchor, e.anchored = 1-e.anchor, true
+		}
+		flags = spares[e.anchor].keep | spares[0].ignore | spares[1].ignore
+	}
+	y, u, v := picture.Planes()
+	if code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(quantizer), flags); code != C.VPX_CODEC_OK {
+		e.Close()
+		return nil, false, failure("encode", code)
+	}
+	if e.c.length == 0 {
+		e.Close()
+		return nil, false, errors.New("VP8 encode: no frame came out")
+	}
+	return unsafe.Slice((*byte)(e.c.data), e.c.length), e.c.key != 0, nil
+}
+
+func (e *Encoder) open(size media.Size) error {
+	e.Close()
+	e.c = (*C.encoder)(C.calloc(1, C.sizeof_encoder))
+	if code := C.encoder_open(e.c, C.int(size.Width), C.int(size.Height)); code != C.VPX_CODEC_OK {
+		e.Close()
+		return failure("encode at "+size.String(), code)
+	}
+	e.size = size
+	return nil
+}
+
+// Close frees the codec. The encoder can be used again, and then starts with a keyframe.
+func (e *Encoder) Close() {
+	if e.c != nil {
+		C.vpx_codec_destroy(&e.c.codec)
+		C.free(unsafe.Pointer(e.c))
+	}
+	*e = Encoder{}
+}
+
+func first(b []byte) *C.uchar { return (*C.uchar)(unsafe.SliceData(b)) }
+
+func failure(action string, code C.vpx_codec_err_t) error {
+	return fmt.Errorf("VP8 %s: %s", action, C.GoString(C.vpx_codec_err_to_string(code)))
+}

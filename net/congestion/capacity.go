@@ -1,0 +1,93 @@
+package congestion
+
+import (
+	"math"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// capacityMemory is how quickly old samples fade.
+	capacityMemory = 200 * time.Millisecond
+	// capacityLife is how long the estimate holds with no new sample.
+	capacityLife = 3 * time.Second
+	// longGap caps a gap on a link that was quick until then: that is an outage and not a rate.
+	longGap = 40 * time.Millisecond
+)
+
+// capacity estimates the bottleneck's rate from how it spreads packets that were sent together.
+type capacity struct {
+	previous        sentPacket
+	previousArrival time.Duration
+
+	bytes, seconds float64 // fading sums
+	sampled        time.Time
+	last           media.Bitrate
+
+	packets packetLimit
+}
+
+func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) {
+	previous, gap := c.previous, arrival-c.previousArrival
+	c.previous, c.previousArrival = *p, arrival
+	if previous.at.IsZero() || p.sequence != previous.sequence+1 {
+		return
+	}
+	c.packets.observe(now, p.size, p.at.Sub(previous.at), gap, c.last)
+	if !p.follows {
+		return
+	}
+	if c.last > 0 {
+		gap = min(gap, longGap+2*c.last.Time(p.size))
+	}
+	fade := math.Exp(-float64(now.Sub(c.sampled)) / float64(capacityMemory))
+	c.bytes, c.seconds = c.bytes*fade+float64(p.size), c.seconds*fade+gap.Seconds()
+	c.sampled = now
+	// Arrival times are rounded, and reordering makes gaps negative, so the sum has a floor.
+	c.last = media.Bitrate(8 * c.bytes / max(c.seconds, 100e-6))
+}
+
+// rate is the estimate, or zero if there is no fresh one.
+func (c *capacity) rate(now time.Time) media.Bitrate {
+	if now.Sub(c.sampled) > capacityLife {
+		return 0
+	}
+	return c.last
+}
+
+// packetLimit notices a path that counts packets and not bits. On such a path no two packets ever
+// arrive close together, however small they are and however closely they were sent.
+type packetLimit struct {
+	limit float64 // packets a second, or zero
+
+	since   time.Time
+	closest time.Duration // the smallest gap between arrivals in this period
+	spread  int           // small packets that the path held back for much longer than their size explains
+	pairs   int
+}
+
+func (l *packetLimit) observe(now time.Time, size media.Bytes, sendGap, gap time.Duration, capacity media.Bitrate) {
+	const period, smallestGap = time.Second, 2 * time.Millisecond
+	if l.pairs == 0 {
+		l.since, l.closest = now, gap
+	}
+	l.pairs++
+	l.closest = min(l.closest, gap)
+	if capacity > 0 && sendGap < l.closest*9/10 && l.closest > 3*capacity.Time(size) {
+		l.spread++
+	}
+	if l.closest >= smallestGap && now.Sub(l.since) < period {
+		return
+	}
+	switch {
+	case l.closest < smallestGap:
+		l.limit = 0
+		if now.Sub(l.since) < period {
+			return
+		}
+	case l.spread >= 3 || l.limit > 0:
+		l.limit = 1 / l.closest.Seconds()
+	}
+	l.pairs, l.spread = 0, 0
+}

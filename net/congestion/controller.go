@@ -1,0 +1,229 @@
+// Package congestion decides how fast to send and how much may be in flight, from the peer's reports
+// of when each packet arrived. It takes the time as an argument and does no I/O.
+//
+// Two measures bound the rate. A frame's packets leave together, and how far apart they arrive gives
+// the link's capacity without building a queue. The delay of the packets that lead each frame shows a
+// queue that is building all the same, because the link is shared. A window that feedback opens stops
+// the sending within a round trip when the link stalls.
+package congestion
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// history is how many sent packets are remembered. Reports of older ones are ignored.
+	history = 1 << 12
+	// fullPacket is about the largest packet on the wire.
+	fullPacket media.Bytes = 1280
+	// windowSlack is the sending time that the window holds beyond the round trip and the feedback
+	// interval: the frame on the wire and the one behind it.
+	windowSlack = 50 * time.Millisecond
+	// stallAfter is how far overdue feedback must be for the link to count as stalled.
+	stallAfter = 200 * time.Millisecond
+)
+
+// Arrival is one line of transport-wide feedback.
+type Arrival struct {
+	Sequence uint16
+	Lost     bool
+	// At is on the receiver's arrival clock, whose zero is unknown.
+	At time.Duration
+}
+
+type sentPacket struct {
+	sequence int64
+	at       time.Time
+	size     media.Bytes
+	total    media.Bytes // of every packet up to this one
+	follows  bool        // it left in one burst with the packet before
+	reported bool
+}
+
+// Controller is the congestion control of one connection. It is not safe for concurrent use.
+type Controller struct {
+	ceiling media.Bitrate
+	start   time.Time
+
+	sent       [history]sentPacket
+	next       int64 // the sequence number of the next packet
+	settled    int64 // every packet before this one has arrived or is lost
+	total      media.Bytes
+	totalAcked media.Bytes
+	sendRate   meter
+
+	roundTrip    time.Duration // smoothed
+	shortestTrip floor
+	lastFeedback time.Time
+	feedbackGap  time.Duration
+
+	capacity capacity
+	queue    queue
+	loss     loss
+	rate     rate
+	pacer    pacer
+}
+
+// New returns a controller whose estimate never passes ceiling.
+func New(ceiling media.Bitrate, now time.Time) *Controller {
+	return &Controller{
+		ceiling:      ceiling,
+		start:        now,
+		feedbackGap:  100 * time.Millisecond,
+		shortestTrip: floor{span: shortSpan},
+		queue:        newQueue(),
+		rate:         rate{limit: min(startRate, ceiling), grown: now},
+	}
+}
+
+// Sent notes a packet that transport-wide feedback will cover, and returns its sequence number.
+// size counts every header. follows says that it leaves in one burst with the packet before.
+func (c *Controller) Sent(now time.Time, size media.Bytes, follows bool) uint16 {
+	c.SentUntracked(now, size)
+	c.total += size
+	slot := &c.sent[c.next%history]
+	if c.next-c.settled == history {
+		c.settled, c.totalAcked = c.settled+1, slot.total
+	}
+	*slot = sentPacket{sequence: c.next, at: now, size: size, total: c.total, follows: follows}
+	c.next++
+	return uint16(slot.sequence)
+}
+
+// SentUntracked notes a packet that only receiver reports will cover.
+func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
+	c.sendRate.add(now.Sub(c.start), size)
+	c.pacer.spend(now, size, c.paceRate())
+}
+
+// Feedback takes one report of arrivals, in order of sequence. A repeated line is ignored.
+func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
+	var newest *sentPacket
+	for _, a := range arrivals {
+		sequence := c.next - 1 - int64(uint16(c.next-1)-a.Sequence)
+		if sequence < 0 {
+			continue
+		}
+		p := &c.sent[sequence%history]
+		if p.sequence != sequence || p.reported {
+			continue
+		}
+		if sequence >= c.settled {
+			c.loss.count(a.Lost)
+		} else if !a.Lost {
+			c.loss.withdraw()
+		}
+		if a.Lost {
+			continue
+		}
+		p.reported, newest = true, p
+		c.capacity.observe(now, p, a.At)
+		if delay, ok := c.queue.observe(p, p.at.Sub(c.start), a.At, c.capacity.rate(now)); ok {
+			c.judge(now, p.at, delay)
+		}
+	}
+	if newest == nil || newest.sequence < c.settled {
+		return
+	}
+	c.settled, c.totalAcked = newest.sequence+1, newest.total
+	c.measureTrip(now, now.Sub(newest.at))
+	if !c.lastFeedback.IsZero() && c.next > c.settled {
+		// The longer gaps matter, so the measure rises quickly and falls slowly.
+		gap, weight := min(now.Sub(c.lastFeedback), 120*time.Millisecond), time.Duration(16)
+		if gap > c.feedbackGap {
+			weight = 4
+		}
+		c.feedbackGap += (gap - c.feedbackGap) / weight
+	}
+	c.lastFeedback = now
+}
+
+// Report takes a receiver report: the share of packets lost since the last one, and the round trip,
+// or zero. It is all that the controller has when the peer gives no transport-wide feedback.
+func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration) {
+	sending := c.sendRate.rate(now.Sub(c.start))
+	if lost > heavyLoss {
+		c.rate.cut(now, now.Add(-c.RoundTrip()), sending*media.Bitrate(1-lost/2))
+	}
+	if c.next > 0 {
+		return
+	}
+	c.loss.steady += (lost - c.loss.steady) / 2
+	if roundTrip > 0 {
+		c.measureTrip(now, roundTrip)
+	}
+	if roundTrip > c.shortestTrip.value()+100*time.Millisecond {
+		c.rate.cut(now, now.Add(-roundTrip), sending*0.7)
+	} else if lost < heavyLoss/2 {
+		c.rate.growBlind(sending)
+	}
+}
+
+func (c *Controller) measureTrip(now time.Time, trip time.Duration) {
+	c.shortestTrip.add(now.Sub(c.start), trip)
+	if c.roundTrip == 0 {
+		c.roundTrip = trip
+	}
+	c.roundTrip += (trip - c.roundTrip) / 8
+}
+
+// Rate is the estimate of what the path carries without delay, headers included.
+func (c *Controller) Rate(now time.Time) media.Bitrate {
+	rate := min(c.rate.limit, c.ceiling)
+	if capacity := c.capacity.rate(now); capacity > 0 {
+		rate = min(rate, capacity*utilisation)
+	}
+	return max(rate, minRate)
+}
+
+// DrainRate is how quickly a burst clears the link. It is bounded, for the link may be shared.
+func (c *Controller) DrainRate(now time.Time) media.Bitrate {
+	rate := c.Rate(now)
+	return min(max(c.capacity.rate(now), rate), 3*rate)
+}
+
+// RoundTrip is the smoothed round trip, queues included, or zero before it is known.
+func (c *Controller) RoundTrip() time.Duration { return c.roundTrip }
+
+// BaseTrip is the round trip without the queues that come and go.
+func (c *Controller) BaseTrip() time.Duration {
+	if c.roundTrip == 0 {
+		return 100 * time.Millisecond
+	}
+	return c.shortestTrip.value()
+}
+
+// Loss is the share of packets lost over the last few hundred.
+func (c *Controller) Loss() float64 { return c.loss.steady }
+
+// PacketLimit is the packets a second that the path carries, or zero if bits run out first.
+func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
+
+// WindowOpen reports whether one more packet may be in flight.
+func (c *Controller) WindowOpen(now time.Time) bool {
+	window := c.Rate(now).In(c.BaseTrip() + c.feedbackGap + windowSlack + c.queue.allowance())
+	return c.total-c.totalAcked < max(window, 3*fullPacket)
+}
+
+// Stalled reports whether feedback for the packets in flight is long overdue.
+func (c *Controller) Stalled(now time.Time) bool {
+	if c.settled == c.next {
+		return false
+	}
+	overdue := c.feedbackGap + stallAfter
+	return now.Sub(c.sent[c.settled%history].at) > c.BaseTrip()+overdue && now.Sub(c.lastFeedback) > overdue
+}
+
+// CapacityAge is how long ago the link's capacity was last sampled.
+func (c *Controller) CapacityAge(now time.Time) time.Duration { return now.Sub(c.capacity.sampled) }
+
+// NextSend is when the pacer lets the next packet go.
+func (c *Controller) NextSend() time.Time { return c.pacer.next() }
+
+// paceRate is well above the link's, so that the link and not the pacer spaces a frame's packets.
+// The pacer is there to spare a shallow queue the whole of a large frame.
+func (c *Controller) paceRate() media.Bitrate {
+	return max(2*c.capacity.last, 3*min(c.rate.limit, c.ceiling))
+}

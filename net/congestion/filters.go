@@ -1,0 +1,57 @@
+package congestion
+
+import (
+	"math"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// floor is the least value of the last span, to within a quarter of the span. It forgets only as new
+// values come, and an outage counts as one quarter, so that the delays after it are seen as a queue.
+type floor struct {
+	span    time.Duration
+	least   [5]time.Duration // newest first
+	began   time.Duration
+	started bool
+}
+
+func (f *floor) add(at, value time.Duration) {
+	switch {
+	case !f.started:
+		f.started, f.began = true, at
+		for i := range f.least {
+			f.least[i] = value
+		}
+	case at-f.began > f.span/4:
+		copy(f.least[1:], f.least[:])
+		f.least[0], f.began = value, at
+	default:
+		f.least[0] = min(f.least[0], value)
+	}
+}
+
+func (f *floor) value() time.Duration {
+	return min(f.least[0], f.least[1], f.least[2], f.least[3], f.least[4])
+}
+
+// meterMemory is several frames, so that a meter does not swing with each one.
+const meterMemory = 200 * time.Millisecond
+
+// meter is a fading average of a bit rate.
+type meter struct {
+	bytes float64
+	at    time.Duration
+}
+
+func (m *meter) add(at time.Duration, size media.Bytes) {
+	m.bytes, m.at = m.faded(at)+float64(size), at
+}
+
+func (m *meter) rate(at time.Duration) media.Bitrate {
+	return media.Bitrate(8 * m.faded(at) / meterMemory.Seconds())
+}
+
+func (m *meter) faded(at time.Duration) float64 {
+	return m.bytes * math.Exp(-float64(max(at-m.at, 0))/float64(meterMemory))
+}

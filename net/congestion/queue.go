@@ -1,0 +1,73 @@
+package congestion
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// round is the least sending time over which a queue must persist to count. Taking the least
+	// delay in a round ignores jitter and the short queue that each frame makes for itself.
+	round = 70 * time.Millisecond
+	// queueTarget is the queue that is tolerated on a link with no standing queue.
+	queueTarget = 20 * time.Millisecond
+	// A queue of this call's own making drains within shortSpan, so what outlasts it is another
+	// flow's. The floor over longSpan tells how deep that standing queue is.
+	shortSpan = 3 * time.Second
+	longSpan  = 2 * time.Minute
+)
+
+// queue measures queueing from one-way delays. Their offset is unknown, but it cancels.
+type queue struct {
+	short, long floor
+	arriving    meter
+	lastArrival time.Duration
+
+	roundStart time.Duration
+	least      time.Duration // in this round
+	leaders    int
+}
+
+func newQueue() queue { return queue{short: floor{span: shortSpan}, long: floor{span: longSpan}} }
+
+// observe takes one arrival. When that ends a round, it returns the round's queueing delay.
+func (q *queue) observe(p *sentPacket, sent, arrival time.Duration, capacity media.Bitrate) (time.Duration, bool) {
+	q.arriving.add(arrival, p.size)
+	q.lastArrival = arrival
+	delay := arrival - sent
+	q.short.add(sent, delay)
+	q.long.add(sent, delay)
+	if p.follows {
+		return 0, false
+	}
+	if capacity > 0 {
+		delay -= capacity.Time(p.size)
+	}
+	if q.leaders == 0 || delay < q.least {
+		q.least = delay
+	}
+	q.leaders++
+	if sent-q.roundStart < round {
+		return 0, false
+	}
+	q.roundStart, q.leaders = sent, 0
+	return q.least - q.short.value(), true
+}
+
+func (q *queue) delivered() media.Bitrate { return q.arriving.rate(q.lastArrival) }
+
+func (q *queue) standing() time.Duration { return q.short.value() - q.long.value() }
+
+// contested reports whether another flow keeps a queue at the bottleneck.
+func (q *queue) contested() bool { return q.standing() > 2*queueTarget }
+
+// allowance is the swing of another flow's queue that must be borne, or this call would starve.
+func (q *queue) allowance() time.Duration {
+	if !q.contested() {
+		return 0
+	}
+	return min(q.standing(), 300*time.Millisecond)
+}
+
+func (q *queue) threshold() time.Duration { return queueTarget + q.allowance() }

@@ -1,0 +1,184 @@
+package stream
+
+import (
+	"time"
+
+	"github.com/pion/rtp/codecs"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// assemblyPackets bounds reassembly, and so a frame, to about 3 MB. When a gap is older than this,
+// the packets behind it are given up and a keyframe is asked for.
+const assemblyPackets = 2048
+
+// piece is one video packet. An empty payload is padding, which only fills its number.
+type piece struct {
+	sequence, timestamp int64
+	marker              bool
+	payload             []byte
+
+	data       []byte // payload without its descriptor
+	start, key bool
+}
+
+// assembler puts VP8 packets in order and delivers each frame the moment that it and everything it
+// may refer to are whole: that is, when no number is missing since the last keyframe.
+type assembler struct {
+	deliver func(media.CodedPicture)
+
+	pieces  [assemblyPackets]piece
+	highest int64 // zero before the first packet
+	next    int64 // the first packet that has not been delivered
+	synced  bool  // the frame at next can be decoded
+	key     int64 // the start of the newest keyframe
+	frame   []byte
+
+	gaps     gaps
+	parity   parity
+	repaired uint64
+}
+
+func (a *assembler) piece(sequence int64) *piece {
+	if p := &a.pieces[sequence%assemblyPackets]; p.sequence == sequence {
+		return p
+	}
+	return nil
+}
+
+func (a *assembler) add(now time.Time, p piece, repair bool) {
+	if a.highest == 0 {
+		a.highest, a.next = p.sequence-1, p.sequence
+	}
+	if p.sequence <= max(a.highest-assemblyPackets, 0) || a.synced && p.sequence < a.next || a.piece(p.sequence) != nil {
+		return
+	}
+	slot := &a.pieces[p.sequence%assemblyPackets]
+	p.payload = append(slot.payload[:0], p.payload...)
+	var descriptor codecs.VP8Packet
+	if data, err := descriptor.Unmarshal(p.payload); err == nil {
+		p.data, p.start = data, descriptor.S == 1 && descriptor.PID == 0
+		p.key = p.start && len(data) > 0 && data[0]&1 == 0
+	}
+	*slot = p
+	if repair {
+		a.repaired++
+	}
+	a.expect(now, p.sequence-1)
+	a.highest = max(a.highest, p.sequence)
+	a.gaps.fill(now, p.sequence, repair)
+	if p.key {
+		a.key = max(a.key, p.sequence)
+	}
+	a.advance(now)
+}
+
+// expect notes that every packet up to last has been sent.
+func (a *assembler) expect(now time.Time, last int64) {
+	if last-a.next >= assemblyPackets-1 {
+		a.needKey()
+		a.next = last + 1
+	} else if !a.gaps.open(now, a.highest+1, last) {
+		a.needKey()
+	}
+	a.highest = max(a.highest, last)
+}
+
+// addParity rebuilds the packet of a run that lacks just one.
+func (a *assembler) addParity(now time.Time, first, timestamp int64, p parity) {
+	if a.highest == 0 || p.count() == 0 || first <= 0 {
+		return
+	}
+	last := first + int64(p.count()) - 1
+	a.expect(now, last)
+	var lost int64
+	for sequence := first; sequence <= last; sequence++ {
+		if a.piece(sequence) == nil {
+			if lost != 0 {
+				return
+			}
+			lost = sequence
+		}
+	}
+	if lost == 0 {
+		return
+	}
+	a.parity = append(a.parity[:0], p...)
+	for sequence := first; sequence <= last; sequence++ {
+		if have := a.piece(sequence); have != nil {
+			a.parity = a.parity.add(have.payload, have.marker)
+		}
+	}
+	if payload, marker, ok := a.parity.remainder(); ok {
+		a.add(now, piece{sequence: lost, timestamp: timestamp, marker: marker, payload: payload}, true)
+	}
+}
+
+// advance delivers what is whole, and jumps a gap when a whole keyframe lies beyond it.
+func (a *assembler) advance(now time.Time) {
+	for {
+		if a.synced {
+			p := a.piece(a.next)
+			switch {
+			case p != nil && len(p.data) == 0:
+				a.next++
+				continue
+			case p != nil && !p.start:
+				a.needKey()
+			case a.emit(now, a.next):
+				continue
+			}
+		}
+		if a.key == 0 || !a.emit(now, a.key) {
+			return
+		}
+	}
+}
+
+// emit delivers the frame that starts at first, if it is whole.
+func (a *assembler) emit(now time.Time, first int64) bool {
+	head, end := a.piece(first), first
+	for whole := false; !whole; end++ {
+		p := a.piece(end)
+		if p == nil {
+			return false
+		}
+		if p.start && end > first { // a sender that sets no marker
+			break
+		}
+		whole = p.marker && len(p.data) > 0
+	}
+	a.frame = a.frame[:0]
+	for sequence := first; sequence < end; sequence++ {
+		a.frame = append(a.frame, a.piece(sequence).data...)
+	}
+	a.next, a.synced = end, true
+	if a.key < end {
+		a.key = 0
+	}
+	a.gaps.forget(end)
+	a.deliver(media.CodedPicture{Data: a.frame, Key: head.key, Timestamp: head.timestamp, Arrived: now})
+	return true
+}
+
+func (a *assembler) needKey() {
+	a.synced = false
+	if a.key == 0 {
+		a.gaps.forget(a.highest + 1)
+	}
+}
+
+// wantsKey reports whether nothing can be shown until a keyframe that is not yet on its way.
+func (a *assembler) wantsKey() bool { return a.highest != 0 && !a.synced && a.key == 0 }
+
+// overdue returns the packets to ask for now, and when to look again.
+func (a *assembler) overdue(now time.Time, roundTrip time.Duration) ([]uint16, time.Time) {
+	if hopeless, ok := a.gaps.hopeless(now, roundTrip); ok {
+		if a.key <= hopeless {
+			a.key = 0
+		}
+		a.gaps.forget(max(hopeless+1, a.key))
+		a.needKey()
+	}
+	return a.gaps.overdue(now, roundTrip)
+}
