@@ -1,0 +1,115 @@
+// Package voice cleans a microphone's sound. It cancels the loudspeaker's echo and suppresses noise
+// with libspeexdsp, follows the drift between the two devices' clocks, and evens out loudness.
+package voice
+
+/*
+#cgo pkg-config: speexdsp
+#include <speex/speex_echo.h>
+#include <speex/speex_preprocess.h>
+*/
+import "C"
+
+import (
+	"errors"
+	"time"
+	"unsafe"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// step is the samples that the library takes at a time. Its output is one step late, so half
+	// a block saves 5 ms of delay, for about half as much work again.
+	step = media.BlockSamples / 2
+	// tail is the longest echo that is cancelled, in samples: reverberation, plus any delay
+	// that the devices do not report.
+	tail = media.SampleRate * 3 / 10
+	// patience is the blocks for which the canceller may add more than it removes, as it does when
+	// headphones are plugged in. Left a little longer, the library prints a warning of its own.
+	patience = 15
+)
+
+type block = [media.BlockSamples]int16
+
+// Cleaner cleans one microphone. Played and Clean may run at once, each on one thread at a time.
+type Cleaner struct {
+	canceller *C.SpeexEchoState
+	polisher  *C.SpeexPreprocessState
+	played    *history
+	tracker   tracker
+	leveller  leveller
+	harmful   int // blocks in a row that cancelling made louder
+
+	reference, heard, left *block // apart from the Cleaner, because C sees them
+}
+
+// New returns a cleaner that has yet to learn the room.
+func New() (*Cleaner, error) {
+	c := &Cleaner{
+		canceller: C.speex_echo_state_init(step, tail),
+		polisher:  C.speex_preprocess_state_init(step, media.SampleRate),
+		played:    new(history),
+		reference: new(block),
+		heard:     new(block),
+		left:      new(block),
+	}
+	rate := C.int(media.SampleRate)
+	failed := C.speex_echo_ctl(c.canceller, C.SPEEX_ECHO_SET_SAMPLING_RATE, unsafe.Pointer(&rate)) |
+		C.speex_preprocess_ctl(c.polisher, C.SPEEX_PREPROCESS_SET_ECHO_STATE, unsafe.Pointer(c.canceller))
+	for setting, value := range map[C.int]C.int{
+		C.SPEEX_PREPROCESS_SET_NOISE_SUPPRESS:       -20, // dB
+		C.SPEEX_PREPROCESS_SET_ECHO_SUPPRESS:        -60, // dB, of what the canceller leaves
+		C.SPEEX_PREPROCESS_SET_ECHO_SUPPRESS_ACTIVE: -30, // the same, while someone speaks here
+	} {
+		failed |= C.speex_preprocess_ctl(c.polisher, setting, unsafe.Pointer(&value))
+	}
+	if failed != 0 {
+		c.Close()
+		return nil, errors.New("libspeexdsp refuses its settings: install version 1.2 or later, or use --audio-raw")
+	}
+	return c, nil
+}
+
+// Played records samples that go to the loudspeaker, where the first is expected at heard.
+func (c *Cleaner) Played(samples []int16, heard time.Time) { c.played.add(samples, heard) }
+
+// Clean cleans the next block in place, and moves its capture time back by the delay that this adds.
+func (c *Cleaner) Clean(s *media.Sound) {
+	*c.heard = s.Samples
+	*c.left = s.Samples
+	echoes := c.played.read(c.reference, s.Captured, &c.tracker)
+	for at := 0; at < media.BlockSamples; at += step {
+		if echoes {
+			C.speex_echo_cancellation(c.canceller, from(c.heard, at), from(c.reference, at), from(c.left, at))
+		}
+		copy(s.Samples[at:at+step], c.left[at:])
+		C.speex_preprocess_run(c.polisher, from(c.left, at))
+	}
+	if echoes {
+		c.tracker.observe(c.heard, &s.Samples)
+		c.forgetIfHarmful(power(c.heard), power(&s.Samples))
+	}
+	s.Samples = *c.left
+	c.leveller.apply(&s.Samples, power(c.heard), power(c.reference))
+	s.Captured = s.Captured.Add(-media.SampleTime(step))
+}
+
+func (c *Cleaner) forgetIfHarmful(before, after float64) {
+	if c.harmful++; after < 1.2*before+quietPower {
+		c.harmful = 0
+	} else if c.harmful == patience {
+		C.speex_echo_state_reset(c.canceller)
+		c.harmful = 0
+	}
+}
+
+func from(b *block, at int) *C.spx_int16_t { return (*C.spx_int16_t)(&b[at]) }
+
+// Close frees the cleaner. Clean must not run at the same time or afterwards.
+func (c *Cleaner) Close() {
+	if c.canceller != nil {
+		C.speex_preprocess_state_destroy(c.polisher)
+		C.speex_echo_state_destroy(c.canceller)
+		c.canceller, c.polisher = nil, nil
+	}
+}
