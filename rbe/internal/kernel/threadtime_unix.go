@@ -9,8 +9,11 @@ import (
 )
 
 // ThreadTime returns the processor time that the calling thread has used.
-func ThreadTime() time.Duration {
+func ThreadTime() time.Duration { return cpuTime(unix.CLOCK_THREAD_CPUTIME_ID) }
+
+// cpuTime returns 0 for the clock of a thread that has ended.
+func cpuTime(clock int32) time.Duration {
 	var t unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // cannot fail for this clock
+	_ = unix.ClockGettime(clock, &t)
 	return time.Duration(t.Nano())
 }
