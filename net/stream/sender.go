@@ -179,6 +179,9 @@ func (s *Sender) Status(now time.Time) Status {
 // KeyAsked reports whether the peer has asked for a keyframe since the last one left.
 func (s *Sender) KeyAsked() bool { return s.keyAsked }
 
+// RoundTrip is the smoothed round trip, or zero before it is known.
+func (s *Sender) RoundTrip() time.Duration { return s.control.RoundTrip() }
+
 // Counts returns the totals so far.
 func (s *Sender) Counts() SendCounts { return s.counts }
 

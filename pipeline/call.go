@@ -1,0 +1,205 @@
+// Package pipeline is the call: it builds the graph of RBE processes between the devices and the
+// network, and adapts each peer's picture to the path and the processor.
+//
+// Pictures pass convert, scale, encode, packetize and transmit, and then reassemble, decode and
+// present. Sound passes clean, encode and packetize, and then reassemble and mix.
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/playout"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// defaultMode is what a camera is asked for when Config names no size or rate.
+var defaultMode = capture.Mode{Size: media.Size{Width: 1280, Height: 720}, FPS: 30}
+
+// Call is one end of a call.
+type Call struct {
+	config    Config
+	began     time.Time
+	scheduler *rbe.Scheduler
+	admission admission
+
+	// Each of these is nil when it is turned off.
+	camera     *camera
+	microphone *microphone
+	screen     playout.Screen
+	speaker    *speaker
+	recorder   *recorder
+
+	name             atomic.Pointer[string] // as the others see it
+	mesh             atomic.Pointer[mesh.Mesh]
+	members          atomic.Pointer[[]*member] // replaced and never changed, so lanes read it freely
+	muted, cameraOff atomic.Bool
+	status           statusLine
+
+	ctx     context.Context // ends the goroutines in running
+	stop    context.CancelFunc
+	running sync.WaitGroup
+	ended   chan error // holds the first reason to hang up
+}
+
+// Open opens the devices and starts the stages that all peers share. Follow it with Host or Join.
+func Open(config Config) (*Call, error) {
+	config.MaxBitrate = cmp.Or(config.MaxBitrate, DefaultMaxBitrate)
+	if config.Notice == nil {
+		config.Notice = func(string) {}
+	}
+	c := &Call{config: config, began: time.Now(), ended: make(chan error, 1)}
+	c.members.Store(new([]*member))
+	c.name.Store(new(string))
+	c.admission.call, c.admission.port = c, rbe.NewPort[struct{}](nil)
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	var err error
+	c.scheduler, err = rbe.New(rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault})
+	if err != nil {
+		return nil, err
+	}
+	// Sound comes before pictures, so it is admitted first.
+	for _, open := range []func() error{c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
+		if err := open(); err != nil {
+			return nil, errors.Join(err, c.Close())
+		}
+	}
+	// Frames may flow only now that every stage which they reach exists.
+	if c.microphone != nil {
+		c.input("sound", func() error { return c.microphone.source.Run(c.ctx, c.microphone.deliver) })
+	}
+	if c.camera != nil {
+		c.input("video", func() error { return c.camera.source.Run(c.ctx, c.camera.deliver) })
+	}
+	return c, nil
+}
+
+// input runs a device. One that ends takes its stream with it, and one that fails takes the call.
+func (c *Call) input(kind string, run func() error) {
+	c.running.Go(func() {
+		err := run()
+		switch {
+		case c.ctx.Err() != nil:
+		case err != nil:
+			c.end(err)
+		default:
+			c.config.Notice("The " + kind + " input has ended. The call goes on without it.")
+		}
+	})
+}
+
+// fault ends the call on a stage's panic, which may have left its state unsound. An overrun needs
+// nothing here: the review of costs will see it if it lasts.
+func (c *Call) fault(f rbe.Fault) {
+	if f.Panic != nil {
+		c.end(fmt.Errorf("%w\n%s", f, f.Stack))
+	}
+}
+
+func (c *Call) end(reason error) {
+	select {
+	case c.ended <- reason:
+	default:
+	}
+}
+
+// Host starts to take guests, and returns the mesh that knows the links.
+func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, error) {
+	options.State = c.state()
+	c.name.Store(&options.Name)
+	m, err := mesh.Host(ctx, options, c.events())
+	if err == nil {
+		c.mesh.Store(m)
+	}
+	return m, err
+}
+
+// Join returns once the host of the link has let this end in.
+func (c *Call) Join(ctx context.Context, link string, options mesh.Options) error {
+	options.State = c.state()
+	c.name.Store(&options.Name)
+	m, err := mesh.Join(ctx, link, options, c.events())
+	if err == nil {
+		c.mesh.Store(m)
+	}
+	return err
+}
+
+// Wait returns when the call is over. The error is nil after a hang-up by either side or by ctx.
+func (c *Call) Wait(ctx context.Context) error {
+	m := c.mesh.Load()
+	var done <-chan struct{}
+	if m != nil {
+		done = m.Done()
+	}
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-c.ended:
+		return err
+	case <-done:
+		return m.Err()
+	}
+}
+
+// Close hangs up, and finishes the output files.
+func (c *Call) Close() error {
+	c.stop()
+	if m := c.mesh.Load(); m != nil {
+		m.Close()
+	}
+	c.running.Wait()
+	var errs []error
+	if c.speaker != nil {
+		errs = append(errs, c.speaker.device.Close())
+	}
+	for _, m := range *c.members.Load() {
+		c.remove(m)
+	}
+	if c.recorder != nil {
+		c.recorder.drain()
+	}
+	c.scheduler.Close()
+	if c.recorder != nil {
+		errs = append(errs, c.recorder.close())
+	}
+	if c.screen != nil {
+		errs = append(errs, c.screen.Close())
+	}
+	if c.camera != nil {
+		errs = append(errs, c.camera.close())
+	}
+	if c.microphone != nil {
+		errs = append(errs, c.microphone.close())
+	}
+	return errors.Join(errs...)
+}
+
+func (c *Call) state() mesh.State {
+	return mesh.State{
+		Muted:     c.microphone == nil || c.muted.Load(),
+		CameraOff: c.camera == nil || c.cameraOff.Load(),
+		Recording: c.recorder != nil && !c.recorder.stopped.Load(),
+	}
+}
+
+// announce tells everyone of a change in this end's state.
+func (c *Call) announce() {
+	if m := c.mesh.Load(); m != nil {
+		m.SetState(c.state())
+	}
+}
+
+func (c *Call) trace(point Point, captured time.Time) {
+	if trace := c.config.Experiment.Trace; trace != nil {
+		trace(point, captured, time.Now())
+	}
+}

@@ -1,0 +1,100 @@
+package pipeline
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/confer-rtc/confer/rbe"
+)
+
+const (
+	// shortDeadline is the response time for sound and packets.
+	shortDeadline = 5 * time.Millisecond
+	// shortCost is the guess for a small stage until it has been measured, and leastCost the least
+	// that any stage declares.
+	shortCost = 100 * time.Microsecond
+	leastCost = 20 * time.Microsecond
+	// rateMargin is reserved beyond a measured rate. Arrivals that outran the reservation by even a
+	// little would push their deadlines ever further away.
+	rateMargin = 1.05
+	// costMargin is declared beyond a measured cost.
+	costMargin = 1.2
+	// measuredEvents is how many events a cost must rest on, so that a keyframe is not the measure.
+	measuredEvents = 12
+)
+
+// frameRate is the reservation for so many frames a second, each due before the next.
+func frameRate(fps float64) rbe.Rate {
+	return rbe.Rate{X: 1, Y: period(fps * rateMargin), D: period(fps)}
+}
+
+// packetRate is the reservation for so many packets a second.
+func packetRate(perSecond float64) rbe.Rate {
+	return rbe.Rate{X: 2, Y: 2 * period(perSecond), D: shortDeadline}
+}
+
+// reservation is a source and the internal processes after it, where the work is not ours to choose:
+// its costs, and perhaps its rate, follow what is measured. The admission lock guards it.
+type reservation struct {
+	specs func() []rbe.Spec // from rate and costs
+	rate  rbe.Rate
+	costs []time.Duration
+	// followsTraffic takes the rate from the events that come, and expect from elsewhere. With
+	// neither the rate is fixed.
+	followsTraffic bool
+	expect         func() rbe.Rate
+
+	processes []*rbe.Process
+	retry     time.Time                  // after a refusal, nothing is asked before this
+	advice    atomic.Pointer[rbe.Advice] // not yet acted on
+}
+
+// need is what the reservation should be by the latest measurements, and whether that is news.
+func (r *reservation) need() (rate rbe.Rate, costs []time.Duration, changed bool) {
+	rate, costs = r.rate, make([]time.Duration, len(r.costs))
+	var traffic float64
+	for i, p := range r.processes {
+		stats := p.Stats()
+		if i == 0 {
+			traffic = stats.ActualRate
+		}
+		costs[i] = r.costs[i]
+		if cost := declared(stats.MeasuredCost); stats.MeasuredCost > 0 && stats.Events >= measuredEvents && differs(cost, costs[i]) {
+			costs[i], changed = cost, true
+		}
+	}
+	advice := r.advice.Swap(nil)
+	switch reserved := rate.PerSecond(); {
+	case r.expect != nil:
+		// A fall is taken when it is large, or when the scheduler is short and asks for it.
+		if expected := r.expect(); expected.PerSecond() > reserved*1.03 || expected.PerSecond() < reserved*0.8 || advice != nil {
+			rate = expected
+		}
+	case !r.followsTraffic:
+	case advice != nil && advice.Kind == rbe.GiveBack:
+		rate.Y = min(advice.Rate.Y, idleInterval)
+	case traffic > reserved || advice != nil:
+		rate.Y = time.Duration(rate.X) * period(1.2*max(traffic, reserved))
+	}
+	return rate, costs, changed || rate != r.rate
+}
+
+// idleInterval keeps a little reserved for a stream that is silent.
+const idleInterval = 200 * time.Millisecond
+
+func declared(measured time.Duration) time.Duration {
+	return max(time.Duration(float64(measured)*costMargin), leastCost)
+}
+
+// differs reports whether a cost has moved enough to be worth a renegotiation.
+func differs(cost, before time.Duration) bool {
+	return cost > before*11/10+leastCost/2 || cost < before*8/10-leastCost/2
+}
+
+func revise(s *rbe.Scheduler, processes []*rbe.Process, rate rbe.Rate, costs []time.Duration) error {
+	byProcess := make(map[*rbe.Process]time.Duration, len(costs))
+	for i, cost := range costs {
+		byProcess[processes[i]] = cost
+	}
+	return s.Revise(processes[0], rate, byProcess)
+}
