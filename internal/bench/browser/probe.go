@@ -1,0 +1,142 @@
+package browser
+
+import (
+	"context"
+	_ "embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/bench/meter"
+)
+
+//go:embed probe.js
+var probe string
+
+// Role is what a page sends in a call between two browsers.
+type Role struct {
+	Video bool `json:"video"`
+	// Sound is from the default microphone, with echo and noise removed if Clean is set.
+	Sound bool `json:"sound"`
+	Clean bool `json:"clean"`
+	// Tuned holds the picture's size, starts at 2 Mbit/s and sends sound every 10 ms.
+	Tuned bool `json:"tuned"`
+}
+
+// WritePage puts an empty page and the clip's frames in dir, and returns the page's address.
+func WritePage(dir string, clip *meter.Clip) (string, error) {
+	frames, err := os.Create(filepath.Join(dir, "clip.yuv"))
+	if err != nil {
+		return "", err
+	}
+	for _, frame := range clip.Frames {
+		if err == nil {
+			_, err = frames.Write(frame)
+		}
+	}
+	page := url.URL{Scheme: "file", Path: filepath.Join(dir, "page.html")}
+	return page.String(), errors.Join(err, frames.Close(), os.WriteFile(page.Path, []byte("<!doctype html><body>"), 0o600))
+}
+
+// Open loads a page, with a meter on every video track that it will receive.
+func (c *Chromium) Open(ctx context.Context, address string, clip *meter.Clip) error {
+	source := fmt.Sprintf("{%s\nglobalThis.probe = new Probe(%d, %d, %d);}", probe, clip.Width, clip.Height, clip.FPS)
+	var page struct{ ErrorText string }
+	if err := c.request(ctx, "Page.addScriptToEvaluateOnNewDocument", params{"source": source}, &page); err != nil {
+		return err
+	}
+	if err := c.request(ctx, "Page.navigate", params{"url": address}, &page); err != nil {
+		return err
+	}
+	if page.ErrorText != "" {
+		return fmt.Errorf("the browser cannot load the page: %s", page.ErrorText)
+	}
+	return nil
+}
+
+// call runs a method of the page's Probe and waits for its result.
+func (c *Chromium) call(ctx context.Context, result any, method string, arguments ...any) error {
+	list, err := json.Marshal(append([]any{}, arguments...))
+	if err != nil {
+		return err
+	}
+	var reply struct {
+		Result           struct{ Value json.RawMessage }
+		ExceptionDetails *struct{ Exception struct{ Description string } }
+	}
+	script := params{"expression": fmt.Sprintf("probe.%s(...%s)", method, list), "awaitPromise": true, "returnByValue": true, "userGesture": true}
+	if err := c.request(ctx, "Runtime.evaluate", script, &reply); err != nil {
+		return err
+	}
+	if reply.ExceptionDetails != nil {
+		cause, _, _ := strings.Cut(reply.ExceptionDetails.Exception.Description, "\n")
+		return fmt.Errorf("the page failed to %s: %s", method, cause)
+	}
+	if result == nil {
+		return nil
+	}
+	return json.Unmarshal(reply.Result.Value, result)
+}
+
+// Connect makes a call between two pages from WritePage.
+func Connect(ctx context.Context, caller, callee *Chromium, callerRole, calleeRole Role) error {
+	var offer, answer string
+	if err := caller.call(ctx, &offer, "offer", callerRole); err != nil {
+		return err
+	}
+	if err := callee.call(ctx, &answer, "answer", calleeRole, offer); err != nil {
+		return err
+	}
+	return caller.call(ctx, nil, "accept", answer)
+}
+
+// Press clicks the button with this label, as soon as the page has one.
+func (c *Chromium) Press(ctx context.Context, label string) error {
+	return c.call(ctx, nil, "press", label)
+}
+
+// AwaitPicture returns once the page has had a stamped picture.
+func (c *Chromium) AwaitPicture(ctx context.Context) error { return c.call(ctx, nil, "awaitPicture") }
+
+// Log is what a page's meter saw.
+type Log struct {
+	Captured []time.Time
+	Shown    []meter.Shown
+	// Widths has the width at which each shown picture arrived.
+	Widths []int
+}
+
+// Collect stops the page's meter and fetches its log.
+func (c *Chromium) Collect(ctx context.Context, clip *meter.Clip) (Log, error) {
+	var log Log
+	var captured []float64
+	if err := c.call(ctx, &captured, "stop"); err != nil {
+		return log, err
+	}
+	for _, at := range captured {
+		log.Captured = append(log.Captured, epochTime(at))
+	}
+	for last := 0; ; {
+		var batch []struct {
+			Stamp uint16
+			At    float64
+			Width int
+			Grid  []byte
+		}
+		if err := c.call(ctx, &batch, "takeShown"); err != nil || len(batch) == 0 {
+			return log, err
+		}
+		for _, picture := range batch {
+			last = meter.Unwrap(last, picture.Stamp)
+			log.Shown = append(log.Shown, meter.Shown{Number: last, At: epochTime(picture.At), PSNR: clip.PSNR(last, picture.Grid)})
+			log.Widths = append(log.Widths, picture.Width)
+		}
+	}
+}
+
+func epochTime(milliseconds float64) time.Time { return time.UnixMicro(int64(milliseconds * 1000)) }

@@ -1,0 +1,225 @@
+// The meter inside a page. The stamp and the grid are those of the Go package meter.
+
+/** @typedef {{video: boolean, sound: boolean, clean: boolean, tuned: boolean}} Role */
+/** @typedef {{stamp: number, at: number, width: number, grid?: Uint8Array}} Picture */
+
+const STAMP_CELLS = 24;
+const CELLS_ACROSS = 32;
+const CELLS_DOWN = 18;
+const GRID_STEP = 4;
+const GRID_TOP = 9;
+/** Only one picture in so many is read whole, to spare the browser's time. */
+const QUALITY_EVERY = 7;
+
+/** Chromium's own interfaces, which the standard types lack. */
+const chromium = /** @type {any} */ (globalThis);
+
+const epochTime = () => performance.timeOrigin + performance.now();
+
+/** @param {number} milliseconds */
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** @param {() => unknown} condition */
+async function until(condition) {
+  while (!condition()) await pause(10);
+}
+
+/** @param {number} number 16 bits */
+function stampBits(number) {
+  let check = 0x5c;
+  for (const byte of [number >> 8, number & 0xff]) {
+    check ^= byte;
+    for (let bit = 0; bit < 8; bit++) check = ((check << 1) ^ ((check >> 7) * 0x07)) & 0xff;
+  }
+  return (number << 8) | check;
+}
+
+class Probe {
+  /** @type {number[]} */
+  captured = [];
+  /** @type {Picture[]} */
+  shown = [];
+  running = true;
+  tuned = false;
+  /** @type {RTCPeerConnection | undefined} */
+  connection;
+
+  /**
+   * @param {number} width
+   * @param {number} height
+   * @param {number} fps
+   */
+  constructor(width, height, fps) {
+    this.width = width;
+    this.height = height;
+    this.fps = fps;
+    const watch = this.watch.bind(this);
+    globalThis.RTCPeerConnection = class extends RTCPeerConnection {
+      /** @param {RTCConfiguration} [configuration] */
+      constructor(configuration) {
+        super(configuration);
+        this.addEventListener('track', ({ track }) => track.kind === 'video' && watch(track));
+      }
+    };
+  }
+
+  /** @param {Role} role */
+  async offer(role) {
+    return this.describe(await this.prepare(role));
+  }
+
+  /**
+   * @param {Role} role
+   * @param {string} offer
+   */
+  async answer(role, offer) {
+    const connection = await this.prepare(role);
+    await this.accept(offer, 'offer');
+    return this.describe(connection);
+  }
+
+  /**
+   * @param {string} sdp
+   * @param {RTCSdpType} type
+   */
+  async accept(sdp, type = 'answer') {
+    if (this.tuned) {
+      sdp = sdp.replace(/^a=rtpmap:(\d+) VP8\/.*$/m, '$&\r\na=fmtp:$1 x-google-start-bitrate=2000');
+      sdp = sdp.replace(/^a=rtpmap:\d+ opus\/.*$/m, '$&\r\na=ptime:10');
+    }
+    await this.connection?.setRemoteDescription({ type, sdp });
+  }
+
+  /** @param {RTCPeerConnection} connection */
+  async describe(connection) {
+    await connection.setLocalDescription();
+    await until(() => connection.iceGatheringState === 'complete');
+    return connection.localDescription?.sdp;
+  }
+
+  /** @param {Role} role */
+  async prepare(role) {
+    await until(() => document.body);
+    const connection = new RTCPeerConnection();
+    this.connection = connection;
+    this.tuned = role.tuned;
+    connection.addEventListener('track', ({ track }) => {
+      if (track.kind !== 'audio') return;
+      const loudspeaker = document.body.appendChild(new Audio());
+      loudspeaker.autoplay = true;
+      loudspeaker.srcObject = new MediaStream([track]);
+    });
+    if (role.sound) {
+      const audio = { echoCancellation: role.clean, noiseSuppression: role.clean, autoGainControl: role.clean };
+      connection.addTrack((await navigator.mediaDevices.getUserMedia({ audio })).getTracks()[0]);
+    }
+    if (role.video) {
+      const clip = new Uint8Array(await (await fetch('clip.yuv')).arrayBuffer());
+      const camera = new chromium.MediaStreamTrackGenerator({ kind: 'video' });
+      const sender = connection.addTrack(camera);
+      const codecs = RTCRtpReceiver.getCapabilities('video')?.codecs ?? [];
+      connection.getTransceivers().at(-1)?.setCodecPreferences(codecs.filter(({ mimeType }) => /\/(VP8|rtx)$/.test(mimeType)));
+      until(() => connection.connectionState === 'connected').then(async () => {
+        if (role.tuned) await sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' });
+        await this.film(clip, camera.writable.getWriter());
+      });
+    }
+    return connection;
+  }
+
+  /**
+   * @param {Uint8Array} clip I420 frames, which are stamped in place
+   * @param {WritableStreamDefaultWriter<VideoFrame>} camera
+   */
+  async film(clip, camera) {
+    const { width, height } = this;
+    const length = (width * height * 3) / 2;
+    const turn = clip.length / length - 1;
+    const start = epochTime();
+    for (let number = 0; this.running; number++) {
+      const place = number % (2 * turn || 1);
+      const picture = clip.subarray(Math.min(place, 2 * turn - place) * length).subarray(0, length);
+      const bits = stampBits(number & 0xffff);
+      const row = picture.subarray(0, (STAMP_CELLS * width) / CELLS_ACROSS);
+      for (let x = 0; x < row.length; x++) row[x] = (bits >> ((x * CELLS_ACROSS) / width)) & 1 ? 224 : 32;
+      for (let y = 1; y < Math.floor(height / CELLS_DOWN); y++) picture.set(row, y * width);
+      await pause(start + (number * 1000) / this.fps - epochTime());
+      // A late timer is not held against the browser: its clock starts when it gets the frame.
+      this.captured.push(epochTime());
+      camera.write(new VideoFrame(picture, { format: 'I420', codedWidth: width, codedHeight: height, timestamp: performance.now() * 1000 }));
+    }
+  }
+
+  /** @param {MediaStreamTrack} track */
+  async watch(track) {
+    /** @type {ReadableStreamDefaultReader<VideoFrame>} */
+    const frames = new chromium.MediaStreamTrackProcessor({ track, maxBufferSize: this.fps }).readable.getReader();
+    let pixels = new Uint8Array();
+    while (this.running) {
+      const { value: frame } = await frames.read();
+      const at = epochTime();
+      if (!frame?.visibleRect) return;
+      const { x, y, width, height } = frame.visibleRect;
+      const whole = this.shown.length % QUALITY_EVERY === 0;
+      const line = Math.floor(height / CELLS_DOWN / 2) & ~1;
+      if (pixels.length < frame.allocationSize()) pixels = new Uint8Array(frame.allocationSize());
+      await frame.copyTo(pixels, whole ? {} : { rect: { x, y: y + line, width, height: 2 } });
+      frame.close();
+      const row = pixels.subarray(whole ? line * width : 0);
+      let bits = 0;
+      for (let cell = 0; cell < STAMP_CELLS; cell++) {
+        if (row[Math.floor(((cell + 0.5) * width) / CELLS_ACROSS)] > 128) bits |= 1 << cell;
+      }
+      if (stampBits(bits >> 8) !== bits) continue;
+      this.shown.push({ stamp: bits >> 8, at, width, grid: whole ? this.grid(pixels, width, height) : undefined });
+    }
+  }
+
+  /**
+   * Takes the grid of a picture as if it were scaled back to the clip's size, bilinearly.
+   * @param {Uint8Array} luma
+   * @param {number} width
+   * @param {number} height
+   */
+  grid(luma, width, height) {
+    const top = Math.floor(this.height / GRID_TOP);
+    const grid = new Uint8Array(Math.ceil((this.height - top) / GRID_STEP) * Math.ceil(this.width / GRID_STEP));
+    let filled = 0;
+    for (let y = top; y < this.height; y += GRID_STEP) {
+      const down = Math.max(0, ((y + 0.5) * height) / this.height - 0.5);
+      const above = Math.floor(down) * width;
+      const below = Math.min(Math.ceil(down), height - 1) * width;
+      const lower = down - Math.floor(down);
+      for (let x = 0; x < this.width; x += GRID_STEP) {
+        const across = Math.max(0, ((x + 0.5) * width) / this.width - 0.5);
+        const left = Math.floor(across);
+        const right = Math.min(left + 1, width - 1);
+        const first = luma[above + left] + (luma[above + right] - luma[above + left]) * (across - left);
+        const second = luma[below + left] + (luma[below + right] - luma[below + left]) * (across - left);
+        grid[filled++] = first + (second - first) * lower + 0.5;
+      }
+    }
+    return grid;
+  }
+
+  /** @param {string} label */
+  async press(label) {
+    const find = () => [...document.querySelectorAll('button')].find((b) => b.innerText.trim() === label && b.checkVisibility() && !b.disabled);
+    await until(() => document.readyState === 'complete' && find());
+    find()?.click();
+  }
+
+  awaitPicture() {
+    return until(() => this.shown.length > 0);
+  }
+
+  stop() {
+    this.running = false;
+    return this.captured;
+  }
+
+  /** Hands over the log a part at a time, with each grid in Base64. */
+  takeShown() {
+    return this.shown.splice(0, 200).map((picture) => ({ ...picture, grid: /** @type {any} */ (picture.grid)?.toBase64() }));
+  }
+}

@@ -1,0 +1,128 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/net/netsim"
+)
+
+// Addresses are those of a Network's two hosts.
+var Addresses = [2]string{"10.214.0.1", "10.214.0.2"}
+
+const device = "link0"
+
+// Network is two network namespaces that can reach each other over an emulated link, and nothing else.
+type Network struct {
+	// Wires carry what each host sends.
+	Wires [2]*netsim.Wire
+
+	namespaces, tunnels [2]*os.File
+	reading             sync.WaitGroup
+}
+
+// NewNetwork needs root, if only of a user namespace.
+func NewNetwork(forward, back netsim.Link) (*Network, error) {
+	n := &Network{}
+	for side := range Addresses {
+		made := make(chan error)
+		onSpareThread(func() { made <- n.makeHost(side) })
+		if err := <-made; err != nil {
+			n.Close()
+			return nil, err
+		}
+	}
+	for side, link := range [2]netsim.Link{forward, back} {
+		n.Wires[side] = netsim.NewWire(link, 0, func(packet []byte, _ net.Addr) {
+			_, _ = n.tunnels[1-side].Write(packet) // a packet that the host refuses is lost
+		})
+		n.reading.Go(func() {
+			for packet := make([]byte, 1<<16); ; {
+				length, err := n.tunnels[side].Read(packet)
+				if err != nil {
+					return
+				}
+				n.Wires[side].Send(packet[:length], nil)
+			}
+		})
+	}
+	return n, nil
+}
+
+// makeHost moves the calling thread into a new namespace.
+func (n *Network) makeHost(side int) (err error) {
+	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
+		return fmt.Errorf("cannot make a network namespace (run as root): %w", err)
+	}
+	if n.namespaces[side], err = os.Open("/proc/thread-self/ns/net"); err != nil {
+		return err
+	}
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return fmt.Errorf("cannot open /dev/net/tun (run as root): %w", err)
+	}
+	request, _ := unix.NewIfreq(device) // the name is short enough
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
+	n.tunnels[side] = os.NewFile(uintptr(fd), device)
+	if err != nil {
+		return fmt.Errorf("cannot make a TUN device: %w", err)
+	}
+	// Browsers gather candidates only where the default route is.
+	setup := exec.Command("ip", "-batch", "-")
+	setup.Stdin = strings.NewReader(fmt.Sprintf(`link set lo up
+address add %[2]s/24 dev %[1]s
+link set %[1]s up
+route add default dev %[1]s
+`, device, Addresses[side]))
+	if said, err := setup.CombinedOutput(); err != nil {
+		return fmt.Errorf("cannot set up the network with ip, which make bench installs: %w %s", err, said)
+	}
+	return nil
+}
+
+// On moves a place to one of the two hosts.
+func (n *Network) On(side int, place Place) Place {
+	place.namespace = n.namespaces[side]
+	return place
+}
+
+// Close cuts the link. A namespace goes when its last process has.
+func (n *Network) Close() {
+	for _, file := range append(n.tunnels[:], n.namespaces[:]...) {
+		_ = file.Close() // it may never have been opened
+	}
+	n.reading.Wait()
+	for _, wire := range n.Wires {
+		if wire != nil {
+			wire.Close()
+		}
+	}
+}
+
+// RerunAsRoot runs this program again as root of a new user namespace, where it may make a
+// Network, and returns its exit status.
+func RerunAsRoot(ctx context.Context) (int, error) {
+	again := exec.CommandContext(ctx, "/proc/self/exe", os.Args[1:]...)
+	again.Args[0] = os.Args[0]
+	again.Stdout, again.Stderr = os.Stdout, os.Stderr
+	again.Cancel = func() error { return again.Process.Signal(os.Interrupt) }
+	again.SysProcAttr = &syscall.SysProcAttr{
+		Cloneflags:  syscall.CLONE_NEWUSER,
+		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
+	}
+	err := again.Run()
+	if again.ProcessState == nil {
+		return 0, fmt.Errorf("cannot make a user namespace (run as root): %w", err)
+	}
+	return again.ProcessState.ExitCode(), nil
+}

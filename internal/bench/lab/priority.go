@@ -1,0 +1,60 @@
+package lab
+
+import (
+	"os"
+	"runtime"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+)
+
+// Real-time priorities. A call stays below both.
+const (
+	soundServerPriority = 20
+	meterPriority       = 30
+)
+
+// sleepers is room for the goroutines that sleep in the kernel, each of which holds a processor
+// of the runtime's for a while.
+const sleepers = 8
+
+// Raise puts this whole process above what it measures, where that is allowed, until lower is called.
+func Raise() (raised bool, lower func()) {
+	before := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + sleepers)
+	return scheduleAll(meterPriority), func() {
+		scheduleAll(0)
+		runtime.GOMAXPROCS(before)
+	}
+}
+
+func scheduleAll(priority int) (granted bool) {
+	for range 2 { // the second pass meets threads born during the first
+		for _, thread := range numberedEntries("/proc/self/task") {
+			granted = schedule(thread, priority) || granted
+		}
+	}
+	return granted
+}
+
+// schedule puts a thread in the real-time class, or at priority zero in the ordinary one.
+func schedule(thread, priority int) bool {
+	attributes, err := unix.SchedGetAttr(thread, 0)
+	if err != nil {
+		return false
+	}
+	*attributes = unix.SchedAttr{Policy: unix.SCHED_NORMAL, Nice: attributes.Nice}
+	if priority > 0 {
+		attributes.Policy, attributes.Priority = unix.SCHED_RR, uint32(priority)
+	}
+	return unix.SchedSetAttr(thread, attributes, 0) == nil
+}
+
+func numberedEntries(dir string) (numbers []int) {
+	entries, _ := os.ReadDir(dir) // without /proc there are none
+	for _, entry := range entries {
+		if number, err := strconv.Atoi(entry.Name()); err == nil {
+			numbers = append(numbers, number)
+		}
+	}
+	return numbers
+}

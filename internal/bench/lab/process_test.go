@@ -1,0 +1,49 @@
+package lab
+
+import (
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"go.uber.org/goleak"
+	"golang.org/x/sys/unix"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func TestChildGetsItsPlaceAndNotTheMetersPriority(t *testing.T) {
+	_, lower := Raise()
+	p, err := Place{Cores: 1, Unprivileged: true}.Start(exec.Command("sleep", "600"))
+	lower()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Stop()
+	id := p.cmd.Process.Pid
+	var cores unix.CPUSet
+	if err := unix.SchedGetaffinity(id, &cores); err != nil || cores.Count() != 1 {
+		t.Errorf("%d cores, %v", cores.Count(), err)
+	}
+	if attributes, err := unix.SchedGetAttr(id, 0); err != nil || attributes.Policy != unix.SCHED_NORMAL {
+		t.Errorf("scheduled as %+v, %v", attributes, err)
+	}
+	capabilities, err := strconv.ParseUint(fields("/proc/" + strconv.Itoa(id) + "/status")["CapPrm"], 16, 64)
+	if err != nil || capabilities>>unix.CAP_SYS_NICE&1 != 0 {
+		t.Errorf("capabilities %x, %v", capabilities, err)
+	}
+	if usage := p.Usage(); usage.Peak <= 0 || p.Err() != nil {
+		t.Errorf("usage %+v, %v", usage, p.Err())
+	}
+}
+
+func TestErrHasTheLastWords(t *testing.T) {
+	p, err := Place{}.Start(exec.Command("sh", "-c", "echo first >&2; echo last >&2; exit 3"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	<-p.Ended
+	if got := p.Err().Error(); !strings.HasSuffix(got, "ended (exit status 3): last") {
+		t.Error(got)
+	}
+}

@@ -1,0 +1,80 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"time"
+)
+
+// The two sides of one stereo sink share a clock. The left is what the microphone hears, and the
+// right is what the loudspeaker plays. The socket comes last, so that all is ready when it appears.
+const roomScript = `load-module module-null-sink sink_name=air format=s16le rate=48000 channel_map=front-left,front-right
+load-module module-remap-source master=air.monitor master_channel_map=front-left source_name=microphone %[1]s
+load-module module-remap-sink master=air master_channel_map=front-left sink_name=speaker %[1]s
+load-module module-remap-sink master=air master_channel_map=front-right sink_name=loudspeaker %[1]s
+set-default-source microphone
+set-default-sink loudspeaker
+load-module module-native-protocol-unix auth-anonymous=1 auth-cookie-enabled=0 socket=%[2]s
+`
+
+// Room is a private PulseAudio in which a voice speaks into the default microphone.
+type Room struct {
+	// Env leads a program to the room, through libpulse or ALSA's default device.
+	Env []string
+
+	processes []*Process
+}
+
+// OpenRoom plays voice, mono, and writes what is said and what is heard to recording, in stereo.
+// Both are raw 16-bit samples at 48 kHz. dir takes the server's files.
+func OpenRoom(ctx context.Context, dir string, voice io.Reader, recording *os.File) (*Room, error) {
+	socket, script, alsa := filepath.Join(dir, "pulse.socket"), filepath.Join(dir, "room.pa"), filepath.Join(dir, "alsa.conf")
+	r := &Room{Env: []string{"PULSE_SERVER=unix:" + socket, "PULSE_COOKIE=" + filepath.Join(dir, "cookie"), "ALSA_CONFIG_PATH=" + alsa}}
+	err := errors.Join(
+		os.WriteFile(script, fmt.Appendf(nil, roomScript, "channels=1 channel_map=mono remix=no", socket), 0o600),
+		os.WriteFile(alsa, []byte("pcm.default.type pulse\nctl.default.type pulse\n"), 0o600))
+	start := func(cmd *exec.Cmd) {
+		if err != nil {
+			return
+		}
+		cmd.Env = slices.Concat(os.Environ(), r.Env, []string{"HOME=" + dir, "XDG_RUNTIME_DIR=" + dir, "XDG_CONFIG_HOME=" + dir,
+			"DBUS_SESSION_BUS_ADDRESS=disabled:", "DBUS_SYSTEM_BUS_ADDRESS=disabled:"})
+		var process *Process
+		if process, err = (Place{priority: soundServerPriority}).Start(cmd); err == nil {
+			r.processes = append(r.processes, process)
+		}
+	}
+	start(exec.Command("pulseaudio", "-n", "--file="+script, "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"))
+	for err == nil {
+		if _, missing := os.Stat(socket); missing == nil {
+			break
+		}
+		time.Sleep(10 * time.Millisecond)
+		err = errors.Join(ctx.Err(), r.processes[0].Err())
+	}
+	// The recorder's short buffer sets the room's period, the same for every system.
+	recorder := exec.Command("parec", "--device=air.monitor", "--latency-msec=5", "--format=s16le", "--rate=48000", "--channels=2")
+	recorder.Stdout = recording
+	start(recorder)
+	player := exec.Command("pacat", "--device=speaker", "--latency-msec=200", "--format=s16le", "--rate=48000", "--channels=1")
+	player.Stdin = voice
+	start(player)
+	if err != nil {
+		r.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+// Close stops the server and its two clients.
+func (r *Room) Close() {
+	for _, process := range slices.Backward(r.processes) {
+		process.Stop()
+	}
+}

@@ -1,0 +1,63 @@
+// Package meter plays camera, microphone, screen and loudspeaker for a system that it knows only
+// by its pipes. It stamps what goes in, reads the stamps from what comes out, and scores the logs.
+package meter
+
+import (
+	"math"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// Quality is taken on every gridStep-th pixel each way, below the top 1/gridTop of the picture,
+// which holds the stamp.
+const (
+	gridStep = 4
+	gridTop  = 9
+)
+
+// Clip is the footage of a run.
+type Clip struct {
+	media.Size
+	FPS int
+	// Frames are I420. They play forwards and then backwards, so that the loop has no cut.
+	Frames [][]byte
+	// Sound repeats under the marks. It is empty for a run without sound.
+	Sound []int16
+}
+
+func (c *Clip) frame(number int) []byte {
+	turn := len(c.Frames) - 1
+	if turn == 0 {
+		return c.Frames[0]
+	}
+	at := number % (2 * turn)
+	return c.Frames[min(at, 2*turn-at)]
+}
+
+// grid appends the pixels on which quality is taken.
+func (c *Clip) grid(to, luma []byte) []byte {
+	for y := c.Height / gridTop; y < c.Height; y += gridStep {
+		for x := 0; x < c.Width; x += gridStep {
+			to = append(to, luma[y*c.Width+x])
+		}
+	}
+	return to
+}
+
+// PSNR compares the grid of a shown picture with its source, in dB. It is zero for a wrong length.
+func (c *Clip) PSNR(number int, grid []byte) float64 {
+	source := c.frame(number)
+	squares, i := 0, 0
+	for y := c.Height / gridTop; y < c.Height; y += gridStep {
+		for x := 0; x < c.Width; x += gridStep {
+			if i == len(grid) {
+				return 0
+			}
+			miss := int(source[y*c.Width+x]) - int(grid[i])
+			squares += miss * miss
+			i++
+		}
+	}
+	const leastError = 0.01 // keeps a perfect picture finite
+	return 10 * math.Log10(255*255/max(float64(squares)/float64(i), leastError))
+}
