@@ -1,0 +1,80 @@
+package bench
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/internal/bench/lab"
+	"github.com/confer-rtc/confer/internal/bench/meter"
+)
+
+// pipe makes a named pipe for an end, and has use play the device behind it.
+func (t *trial) pipe(e *end, device string, use func(name string) error) string {
+	name := filepath.Join(t.dir, e.name+" "+device)
+	if err := unix.Mkfifo(name, 0o600); err != nil {
+		t.fail(&os.PathError{Op: "mkfifo", Path: name, Err: err})
+	}
+	t.meter(func() error { return use(name) })
+	return name
+}
+
+func (t *trial) camera(e *end) string {
+	return t.pipe(e, "camera.y4m", func(name string) (err error) {
+		e.captured, err = meter.Film(t.metering, name, t.clip)
+		return err
+	})
+}
+
+// screen also returns a channel that is closed at the first picture.
+func (t *trial) screen(e *end) (string, <-chan struct{}) {
+	first := make(chan struct{})
+	return t.pipe(e, "screen.y4m", func(name string) error {
+		return meter.Watch(t.metering, name, t.clip, func(picture meter.Shown) {
+			if e.shown = append(e.shown, picture); len(e.shown) == 1 {
+				close(first)
+			}
+		})
+	}), first
+}
+
+func (t *trial) microphone(e *end) string {
+	return t.pipe(e, "microphone.wav", func(name string) (err error) {
+		e.spoken, err = meter.Speak(t.metering, name, t.clip.Sound)
+		return err
+	})
+}
+
+func (t *trial) loudspeaker(e *end) string {
+	return t.pipe(e, "loudspeaker.wav", func(name string) (err error) {
+		e.heard, err = meter.Listen(t.metering, name)
+		return err
+	})
+}
+
+// openRoom starts the sound server, and returns a channel that is closed when a mark reaches the ear.
+func (t *trial) openRoom(ctx context.Context) (<-chan struct{}, error) {
+	recording, recorder, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = recorder.Close() }() // the recording process has its own
+	audible := make(chan struct{})
+	announce := sync.OnceFunc(func() { close(audible) })
+	t.meter(func() error {
+		meter.Overhear(recording,
+			func(mark meter.Mark) { t.room.spoken = append(t.room.spoken, mark) },
+			func(mark meter.Mark) { t.room.heard = append(t.room.heard, mark); announce() })
+		return recording.Close()
+	})
+	room, err := lab.OpenRoom(ctx, t.dir, &meter.Voice{Bed: t.clip.Sound}, recorder)
+	if err != nil {
+		return nil, err
+	}
+	t.later(room.Close)
+	t.env = append(t.env, room.Env...)
+	return audible, nil
+}

@@ -1,0 +1,170 @@
+package bench
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/bench/lab"
+	"github.com/confer-rtc/confer/internal/bench/meter"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline"
+)
+
+const megabyte = 1e6
+
+// score turns the logs of a stopped trial into a result.
+func (t *trial) score(r *Result) {
+	sender, receiver := t.ends[0], t.ends[1]
+	for i, e := range t.ends {
+		source := sender
+		if i == 0 {
+			source = receiver
+		}
+		r.Ends = append(r.Ends, t.scoreEnd(e, source))
+	}
+	fates := t.fates(sender, receiver)
+	r.Timeline = t.timeline(fates)
+	r.Figures = maps.Clone(r.Ends[1].Figures)
+	if t.Room {
+		maps.Copy(r.Figures, meter.ScoreSound(t.room.spoken, t.room.heard, t.scored(), nil))
+	}
+	combine(r.Figures, r.Ends)
+	if rates := column(r.Timeline[t.Scenario.WarmUp/second:], "kbps"); len(rates) > 0 {
+		r.Figures["kbps"] = meter.Mean(rates)
+	}
+	if seconds, ok := recovery(r.Timeline, t.Scenario, t.clip.FPS); ok {
+		r.Figures["recovery_s"] = seconds
+	}
+	var passages []passage
+	for _, report := range slices.Concat(sender.reports, receiver.reports) {
+		passages = append(passages, report.Passages...)
+	}
+	if r.Stages = breakDown(meter.During(fates, t.scored()), passages); r.Stages != nil {
+		r.Figures["outside_codec"] = outsideCodec(r.Stages)
+	}
+	r.Backing = sender.statsAt(t.scored().To).Backing
+	_, seen := r.Figures["delay_p50"]
+	if _, heard := r.Figures["sound_p50"]; !seen && !heard {
+		r.Error = "nothing came through after the warm-up"
+	}
+}
+
+func (t *trial) scored() meter.Span {
+	return meter.Span{From: t.began.Add(t.Scenario.WarmUp), To: t.began.Add(t.Scenario.Length - unscoredEnd)}
+}
+
+func (t *trial) fates(source, e *end) []meter.Fate {
+	return meter.Fates(source.captured, e.shown, t.began.Add(t.Scenario.Length+grace))
+}
+
+func (t *trial) scoreEnd(e, source *end) End {
+	if e.refusal != "" {
+		return End{Name: e.name, Admission: "refused: " + e.refusal}
+	}
+	span, fates := t.scored(), t.fates(source, e)
+	figures := meter.ScorePictures(meter.During(fates, span), t.clip.FPS)
+	maps.Copy(figures, meter.ScoreSound(source.spoken, e.heard, span, fates))
+	maps.Copy(figures, scoreUsage(e.usage[t.Scenario.WarmUp/second:t.Scenario.Length/second+1]))
+	if e != t.ends[0] && len(e.shown) > 0 && !e.started.IsZero() {
+		figures["first_picture"] = meter.Milliseconds(e.shown[0].At.Sub(e.started))
+	}
+	if len(e.widths) > 0 {
+		figures["width"] = float64(meter.Percentile(e.widths, 50))
+	}
+	if len(e.reports) > 0 {
+		maps.Copy(figures, e.scoreReports(span))
+	}
+	return End{Name: e.name, Admission: admission(source.statsAt(span.To), e.name), Figures: figures}
+}
+
+// scoreUsage takes two samples or more.
+func scoreUsage(samples []lab.Usage) meter.Figures {
+	first, last := samples[0], samples[len(samples)-1]
+	figures := meter.Figures{
+		"cpu":    100 * float64(last.CPU-first.CPU) / float64(last.At.Sub(first.At)),
+		"memory": float64(last.Peak) / megabyte,
+	}
+	// The first quarter is left out, because a heap takes a few collections to settle.
+	if quarter := len(samples) / 4; quarter >= 10 {
+		resident := make([]media.Bytes, len(samples))
+		for i, sample := range samples {
+			resident[i] = sample.Memory
+		}
+		figures["memory_growth"] = float64(meter.Percentile(resident[3*quarter:], 50)-meter.Percentile(resident[quarter:2*quarter], 50)) / megabyte
+	}
+	return figures
+}
+
+// scoreReports takes what only confer itself can tell.
+func (e *end) scoreReports(span meter.Span) meter.Figures {
+	figures := meter.Figures{}
+	for sign, stats := range map[float64]pipeline.Stats{-1: e.statsAt(span.From), 1: e.statsAt(span.To)} {
+		for _, process := range stats.Processes {
+			figures["misses"] += sign * float64(process.Misses)
+		}
+		for _, peer := range stats.Peers {
+			figures["concealed"] += sign * peer.Receive.Concealed
+		}
+	}
+	var widths []int
+	for _, report := range e.reports {
+		if peers := report.Stats.Peers; span.Has(report.At) && len(peers) > 0 && peers[0].Receive.Width > 0 {
+			widths = append(widths, peers[0].Receive.Width)
+		}
+	}
+	if len(widths) > 0 {
+		figures["width"] = float64(meter.Percentile(widths, 50))
+	}
+	return figures
+}
+
+// statsAt is the end's report that came nearest to a time, or empty if it makes none.
+func (e *end) statsAt(t time.Time) pipeline.Stats {
+	if len(e.reports) == 0 {
+		return pipeline.Stats{}
+	}
+	i, _ := slices.BinarySearchFunc(e.reports, t.Add(-second/2), func(n news, t time.Time) int { return n.At.Compare(t) })
+	return *e.reports[min(i, len(e.reports)-1)].Stats
+}
+
+func admission(sender pipeline.Stats, receiver string) string {
+	for _, peer := range sender.Peers {
+		if send := peer.Send; peer.Name == receiver && send.Width > 0 {
+			granted := fmt.Sprintf("%dx%d at %.0f fps", send.Width, send.Height, send.ReservedFPS)
+			if send.Limit != "" {
+				granted += ", limited by the " + send.Limit
+			}
+			return granted
+		}
+	}
+	return ""
+}
+
+// combine gives a run the processor time and the misses of all its ends, and the memory of the largest.
+func combine(figures meter.Figures, ends []End) {
+	each := make([]meter.Figures, len(ends))
+	for i, e := range ends {
+		each[i] = e.Figures
+	}
+	for _, name := range []string{"cpu", "misses"} {
+		if values := column(each, name); len(values) > 0 {
+			figures[name] = meter.Mean(values) * float64(len(values))
+		}
+	}
+	for _, name := range []string{"memory", "memory_growth"} {
+		if values := column(each, name); len(values) > 0 {
+			figures[name] = slices.Max(values)
+		}
+	}
+}
+
+func column(rows []meter.Figures, name string) (values []float64) {
+	for _, row := range rows {
+		if value, ok := row[name]; ok {
+			values = append(values, value)
+		}
+	}
+	return values
+}

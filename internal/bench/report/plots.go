@@ -1,0 +1,96 @@
+package report
+
+import (
+	"bytes"
+	_ "embed"
+	"html/template"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/confer-rtc/confer/internal/bench"
+	"github.com/confer-rtc/confer/internal/bench/chart"
+)
+
+// longRun is the seconds from which memory is worth a plot.
+const longRun = 60
+
+// line is a figure of a run's timeline. It has no points if that was never measured.
+func line(name string, run bench.Result, figure string) chart.Series {
+	series, measured := chart.Series{Name: name}, false
+	for second, row := range run.Timeline {
+		value, ok := row[figure]
+		if measured = measured || ok; !ok {
+			value = math.NaN()
+		}
+		series.Points = append(series.Points, chart.Point{X: float64(second) + 0.5, Y: value})
+	}
+	if !measured {
+		series.Points = nil
+	}
+	return series
+}
+
+// panels plots the runs of one case over time, each system as a line.
+func (s *Sitting) panels(name string) (panels []chart.Panel) {
+	runs := slices.DeleteFunc(slices.Clone(s.Runs), func(r bench.Result) bool { return r.Case != name || len(r.Timeline) == 0 })
+	if len(runs) == 0 {
+		return nil
+	}
+	add := func(title, figure string, y chart.Axis, more ...chart.Series) {
+		var series []chart.Series
+		for _, run := range runs {
+			series = append(series, line(run.System, run, figure))
+		}
+		series = slices.DeleteFunc(append(series, more...), func(s chart.Series) bool { return s.Points == nil })
+		if len(series) > 0 {
+			panels = append(panels, chart.Panel{
+				Title: name + ": " + title, X: chart.Axis{Label: "time", Unit: "s"}, Y: y, Series: series,
+				Marks: []chart.Mark{{X: runs[0].WarmUp, Label: "warm-up ends"}},
+			})
+		}
+	}
+	// A link that stalls spreads delay over three powers of ten.
+	_, limited := runs[0].Timeline[0]["capacity"]
+	add("median delay in each second", "delay_p50", chart.Axis{Label: "delay", Unit: "ms", Log: limited})
+	add("worst age in each second", "age_max", chart.Axis{Label: "age", Unit: "ms", Log: limited})
+	add("frames shown", "fps", chart.Axis{Label: "frame rate", Unit: "fps"})
+	add("bit rate sent", "kbps", chart.Axis{Label: "bit rate", Unit: "kbit/s"}, line("capacity", runs[0], "capacity"))
+	add("longest send buffer in each second", "buffer", chart.Axis{Label: "time to drain", Unit: "ms"})
+	add("overflows of the send buffer", "overflows", chart.Axis{Label: "overflows", Unit: "a second"})
+	if runs[0].Seconds >= longRun {
+		add("memory of the largest end", "memory", chart.Axis{Label: "resident", Unit: "MB"})
+	}
+	return panels
+}
+
+func (s *Sitting) writePlots(w io.Writer) error {
+	var panels []chart.Panel
+	for _, name := range s.cases() {
+		panels = append(panels, s.panels(name)...)
+	}
+	return chart.Write(w, "The benchmark over time", panels...)
+}
+
+//go:embed report.html
+var pageSource string
+
+var page = template.Must(template.New("report").Parse(pageSource))
+
+func (s *Sitting) writeHTML(w io.Writer) error {
+	type plot struct {
+		Case string
+		SVG  template.HTML
+	}
+	var plots []plot
+	for _, name := range s.cases() {
+		if panels := s.panels(name); len(panels) > 0 {
+			var svg bytes.Buffer
+			if err := chart.Write(&svg, name+" over time", panels...); err != nil {
+				return err
+			}
+			plots = append(plots, plot{name, template.HTML(svg.String())}) // chart escapes its text
+		}
+	}
+	return page.Execute(w, map[string]any{"Command": s.Command, "Caption": s.caption(), "Tables": s.tables(), "Plots": plots})
+}

@@ -1,0 +1,229 @@
+// Package report conducts a series of runs, and presents their results as text, Markdown, JSON,
+// SVG and HTML.
+package report
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/bench"
+	"github.com/confer-rtc/confer/internal/bench/lab"
+)
+
+// Kind is the question that a sitting answers, and decides its tables.
+type Kind string
+
+// The kinds of sitting.
+const (
+	Calls      Kind = "calls"
+	Receivers  Kind = "receivers"
+	Scheduling Kind = "rbe"
+	Peers      Kind = "peers"
+)
+
+// Sitting is a series of runs on one machine with one clip.
+type Sitting struct {
+	Kind    Kind           `json:"kind"`
+	Command string         `json:"command"`
+	Machine string         `json:"machine"`
+	Clip    string         `json:"clip"`
+	FPS     int            `json:"fps"`
+	Runs    []bench.Result `json:"runs"`
+	Targets []Verdict      `json:"targets,omitempty"`
+}
+
+// Options say what a sitting sends, and where its results go.
+type Options struct {
+	Kind    Kind
+	Command string
+	Footage bench.Footage
+	// Text gets the tables. JSON, if set, gets the whole sitting at the end.
+	Text, JSON io.Writer
+	// Terminal, if set, gets a line of progress that is rewritten in place.
+	Terminal io.Writer
+	Notice   func(string)
+	// Files are rewritten after each run, in the forms that their names end in.
+	Files        []string
+	Requirements []Requirement
+}
+
+var forms = map[string]func(*Sitting, io.Writer) error{
+	".html": (*Sitting).writeHTML, ".svg": (*Sitting).writePlots, ".md": (*Sitting).writeMarkdown, ".json": (*Sitting).writeJSON,
+}
+
+func form(file string) string { return strings.ToLower(filepath.Ext(file)) }
+
+// CheckFile accepts the name of a report.
+func CheckFile(name string) error {
+	if forms[form(name)] == nil {
+		return errors.New("its name must end in .html, .svg, .md or .json")
+	}
+	if info, err := os.Stat(filepath.Dir(name)); err != nil || !info.IsDir() {
+		return fmt.Errorf("there is no folder %s", filepath.Dir(name))
+	}
+	return nil
+}
+
+// Conduct makes the runs in order. One that fails does not stop the rest, but is an error at the
+// end, as is a requirement that is not met.
+func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
+	progress := func(format string, values ...any) {
+		if o.Terminal != nil {
+			_, _ = fmt.Fprintf(o.Terminal, "\r\x1b[K"+format, values...) // it is only a courtesy
+		}
+	}
+	progress("preparing the clip")
+	clip, err := o.Footage.Load(ctx, o.Notice)
+	if progress(""); err != nil {
+		return err
+	}
+	video := "test pattern"
+	if o.Footage.Video != "" {
+		video = filepath.Base(o.Footage.Video)
+	}
+	s := &Sitting{
+		Kind: o.Kind, Command: o.Command, FPS: clip.FPS,
+		Machine: fmt.Sprintf("%d cores, %s", runtime.NumCPU(), lab.Machine()),
+		Clip:    fmt.Sprintf("%s, %v at %d fps", video, clip.Size, clip.FPS),
+	}
+	rows := newRowPrinter(o.Text, s, plan)
+	var unsaved error
+	for i, setup := range plan {
+		label := fmt.Sprintf("run %d of %d: %s, %s: ", i+1, len(plan), setup.Case, setup.System)
+		progress("%sconnecting", label)
+		result := bench.Run(ctx, setup, clip, func(elapsed time.Duration) {
+			progress("%s%v of %v", label, min(elapsed, setup.Scenario.Length), setup.Scenario.Length)
+		})
+		if progress(""); ctx.Err() != nil {
+			break
+		}
+		s.Runs = append(s.Runs, result)
+		s.judge()
+		rows.print(result)
+		unsaved = s.save(o.Files)
+	}
+	if ctx.Err() != nil {
+		unsaved = fmt.Errorf("stopped after %d of %d runs", len(s.Runs), len(plan))
+	}
+	return s.conclude(o, s.details(), unsaved)
+}
+
+// Show presents sittings that were saved as JSON, as one. A later run replaces an earlier one of
+// the same case and system. Unless cases is empty, only those are kept.
+func Show(files, cases []string, o Options) error {
+	s := &Sitting{}
+	for _, file := range files {
+		data, err := os.ReadFile(file)
+		if err != nil {
+			return err
+		}
+		if err := s.merge(data); err != nil {
+			return fmt.Errorf("%s %w", file, err)
+		}
+	}
+	known := s.cases()
+	for _, name := range cases {
+		if !slices.Contains(known, name) {
+			return fmt.Errorf("there is no case %q: choose from %q", name, known)
+		}
+	}
+	s.Runs = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return len(cases) > 0 && !slices.Contains(cases, r.Case) })
+	s.judge()
+	_, _ = fmt.Fprintln(o.Text, s.caption()) // a failure shows again with the tables
+	return s.conclude(o, s.tables(), s.save(o.Files))
+}
+
+func (s *Sitting) merge(data []byte) error {
+	var next Sitting
+	if json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &next) != nil || summaries[next.Kind] == nil || len(next.Runs) == 0 {
+		return errors.New("is not a result of confer bench: write one with --report FILE.json")
+	}
+	if s.Kind == "" {
+		*s = next
+		return nil
+	}
+	if next.Kind != s.Kind || next.Clip != s.Clip || next.Machine != s.Machine {
+		return errors.New("is from another command, clip or machine than the file before it: show them apart")
+	}
+	s.Command += "; " + next.Command
+	for _, run := range next.Runs {
+		if earlier := s.find(run.Case, run.System); earlier != nil {
+			*earlier = run
+		} else {
+			s.Runs = append(s.Runs, run)
+		}
+	}
+	return nil
+}
+
+// conclude prints the tables, and returns the first thing that was wrong with the sitting.
+func (s *Sitting) conclude(o Options, tables []table, trouble error) error {
+	var text bytes.Buffer
+	for _, t := range tables {
+		t.writeText(&text)
+	}
+	if _, err := text.WriteTo(o.Text); err != nil {
+		return err
+	}
+	if o.JSON != nil {
+		if err := s.writeJSON(o.JSON); err != nil {
+			return err
+		}
+	}
+	if trouble != nil {
+		return trouble
+	}
+	for _, run := range s.Runs {
+		if run.Error != "" {
+			return fmt.Errorf("the run %s, %s failed: %s", run.Case, run.System, run.Error)
+		}
+	}
+	return s.require(o.Requirements)
+}
+
+func (s *Sitting) save(files []string) (failure error) {
+	for _, file := range files {
+		var content bytes.Buffer
+		err := forms[form(file)](s, &content)
+		if err == nil {
+			err = os.WriteFile(file, content.Bytes(), 0o666)
+		}
+		if err != nil {
+			failure = fmt.Errorf("cannot write the report: %w", err)
+		}
+	}
+	return failure
+}
+
+func (s *Sitting) writeJSON(w io.Writer) error { return json.NewEncoder(w).Encode(s) }
+
+func (s *Sitting) caption() string { return printable(s.Clip + "; " + s.Machine) }
+
+// cases are in the order of their first runs.
+func (s *Sitting) cases() (names []string) {
+	for _, run := range s.Runs {
+		if !slices.Contains(names, run.Case) {
+			names = append(names, run.Case)
+		}
+	}
+	return names
+}
+
+func (s *Sitting) find(name, system string) *bench.Result {
+	for i, run := range s.Runs {
+		if run.Case == name && run.System == system {
+			return &s.Runs[i]
+		}
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/confer-rtc/confer/internal/bench"
+	"github.com/confer-rtc/confer/internal/bench/meter"
+)
+
+// summaries names the figures of a run's row, for each kind of sitting.
+var summaries = map[Kind][]string{
+	Calls:      {"delay_p50", "delay_p95", "age_p95", "fps", "sound_p50"},
+	Receivers:  {"delay_p50", "delay_p95", "fps", "misses", "cpu"},
+	Scheduling: {"age_p50", "age_p95", "fps", "width", "sound_p50", "sound_p95", "concealed", "misses"},
+	Peers:      {"delay_p50", "delay_p95", "age_p50", "age_p95", "age_max", "fps", "psnr", "width", "kbps", "sound_p50", "cpu"},
+}
+
+func labels(names []string) (cells []string) {
+	for _, name := range names {
+		cells = append(cells, lookUp(name).label)
+	}
+	return cells
+}
+
+func cells(names []string, values meter.Figures) (cells []string) {
+	for _, name := range names {
+		cells = append(cells, lookUp(name).of(values))
+	}
+	return cells
+}
+
+func (s *Sitting) summaryHead() []string {
+	return slices.Concat([]string{"case", "system"}, labels(summaries[s.Kind]), []string{"note"})
+}
+
+func (s *Sitting) summaryRow(run bench.Result) []string {
+	var note string
+	switch {
+	case run.Error != "":
+		note = "failed: " + run.Error
+	case run.Backing != "":
+		note = "backing: " + run.Backing
+	}
+	if !run.MeterRaised && run.Error == "" {
+		note += " (meter not real-time)"
+	}
+	return slices.Concat([]string{run.Case, run.System}, cells(summaries[s.Kind], run.Figures), []string{note})
+}
+
+const summaryTitle = "Runs (times in ms)"
+
+// rowPrinter prints the summary a row at a time, in columns that fit the runs to come.
+type rowPrinter struct {
+	out     io.Writer
+	sitting *Sitting
+	widths  []int
+}
+
+func newRowPrinter(out io.Writer, s *Sitting, plan []bench.Setup) rowPrinter {
+	sample := table{Head: s.summaryHead()}
+	for _, setup := range plan {
+		sample.Rows = append(sample.Rows, s.summaryRow(bench.Result{Case: setup.Case, System: setup.System}))
+	}
+	p := rowPrinter{out, s, sample.widths()}
+	_, _ = fmt.Fprintf(out, "%s\n\n%s\n%s", s.caption(), summaryTitle, pad(sample.Head, p.widths)) // a failure shows again with the tables
+	return p
+}
+
+func (p rowPrinter) print(run bench.Result) {
+	_, _ = io.WriteString(p.out, pad(p.sitting.summaryRow(run), p.widths)) // a failure shows again with the tables
+}
+
+func (s *Sitting) tables() []table {
+	summary := table{Title: summaryTitle, Head: s.summaryHead()}
+	for _, run := range s.Runs {
+		summary.Rows = append(summary.Rows, s.summaryRow(run))
+	}
+	return append([]table{summary}, s.details()...)
+}
+
+// details are the tables that follow the summary.
+func (s *Sitting) details() []table {
+	var tables []table
+	switch s.Kind {
+	case Calls:
+		tables = append(tables, s.figureTable())
+		for _, run := range s.Runs {
+			tables = append(tables, stageTable(run))
+		}
+		tables = append(tables, endTable(s.Runs))
+	case Receivers:
+		tables = append(tables, endTable(s.Runs))
+	case Peers:
+		for _, run := range s.Runs {
+			if run.Case == "clean" {
+				tables = append(tables, stageTable(run))
+			}
+		}
+		tables = append(tables, s.targetTable())
+	}
+	return slices.DeleteFunc(tables, func(t table) bool { return len(t.Rows) == 0 })
+}
+
+// figureTable has every figure that was measured, with a column for each run.
+func (s *Sitting) figureTable() table {
+	t := table{Title: "Figures", Head: []string{"figure"}}
+	for _, run := range s.Runs {
+		t.Head = append(t.Head, run.Case)
+	}
+	t.Head = append(t.Head, "unit")
+	for _, f := range figures {
+		var values []string
+		for _, run := range s.Runs {
+			values = append(values, f.of(run.Figures))
+		}
+		if slices.ContainsFunc(values, func(cell string) bool { return cell != absent }) {
+			t.Rows = append(t.Rows, slices.Concat([]string{f.label}, values, []string{f.unit}))
+		}
+	}
+	return t
+}
+
+func stageTable(run bench.Result) table {
+	t := table{Title: fmt.Sprintf("Delay by stage: %s, %s (ms)", run.Case, run.System), Head: []string{"stage", "mean", "p50", "p95"}}
+	format := figure{decimals: 2}.format
+	for _, stage := range run.Stages {
+		t.Rows = append(t.Rows, []string{stage.Name, format(stage.Mean), format(stage.P50), format(stage.P95)})
+	}
+	return t
+}
+
+func endTable(runs []bench.Result) table {
+	names := []string{"cpu", "memory", "delay_p50", "delay_p95", "fps"}
+	t := table{
+		Title: "Each end (per cent of a core, peak MB, and what it received)",
+		Head:  slices.Concat([]string{"case", "end"}, labels(names), []string{"admission"}),
+	}
+	for _, run := range runs {
+		for _, e := range run.Ends {
+			t.Rows = append(t.Rows, slices.Concat([]string{run.Case, e.Name}, cells(names, e.Figures), []string{e.Admission}))
+		}
+	}
+	return t
+}

@@ -1,0 +1,85 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+func TestMain(m *testing.M) {
+	if slices.Equal(os.Args[1:], ChildArguments) {
+		if err := Child(context.Background(), os.Stdin, os.Stdout); err != nil {
+			fmt.Fprintln(os.Stderr, err)
+			os.Exit(1)
+		}
+		return
+	}
+	testenv.Isolate()
+	goleak.VerifyTestMain(m)
+}
+
+// short runs the first setup of a plan at a small size, for three seconds.
+func short(t *testing.T, plan func(Choice) ([]Setup, error), choice Choice) Result {
+	t.Helper()
+	choice.Duration, choice.NoRealtime = 3*second, true
+	setups, err := plan(choice)
+	if err != nil {
+		t.Fatal(err)
+	}
+	clip, err := Footage{Size: media.Size{Width: 320, Height: 180}, FPS: 15}.Load(t.Context(), func(string) {})
+	if err != nil {
+		t.Fatal(err)
+	}
+	setups[0].Scenario.WarmUp = 0
+	return Run(t.Context(), setups[0], clip, func(time.Duration) {})
+}
+
+func expectFigures(t *testing.T, r Result, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		if r.Error != "" || r.Figures[name] <= 0 {
+			t.Fatalf("no %s in %v: %s", name, r.Figures, r.Error)
+		}
+	}
+}
+
+func TestCallOverAnEmulatedLink(t *testing.T) {
+	r := short(t, PlanCalls, Choice{Scenarios: []string{"step"}})
+	expectFigures(t, r, "delay_p50", "age_p95", "fps", "psnr", "width", "kbps", "sound_p50", "first_picture", "cpu", "memory", "outside_codec")
+	if len(r.Ends) != 2 || r.Ends[1].Admission == "" || len(r.Timeline) != 3 || r.Timeline[2]["capacity"] != 2500 {
+		t.Errorf("ends %v, timeline %v", r.Ends, r.Timeline)
+	}
+	if r.Figures["delay_p50"] < 25 {
+		t.Errorf("a delay of %v ms is below the link's own", r.Figures["delay_p50"])
+	}
+}
+
+// The page's stamp and grid are a second implementation, which this holds to the first.
+func TestChromiumReadsWhatConferSends(t *testing.T) {
+	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"clean"}, Systems: []string{ConferToChromium}})
+	expectFigures(t, r, "delay_p50", "width", "kbps", "cpu")
+	if r.Figures["psnr"] < 25 {
+		t.Errorf("a PSNR of %v dB means that the grids differ", r.Figures["psnr"])
+	}
+}
+
+func TestMissingPeerFailsItsRun(t *testing.T) {
+	path := os.Getenv("PATH")
+	t.Setenv("PATH", strings.Join(slices.DeleteFunc(strings.Split(path, ":"), func(dir string) bool {
+		_, err := os.Stat(dir + "/gst-launch-1.0")
+		return err == nil
+	}), ":"))
+	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"clean"}, Systems: []string{GStreamer}})
+	if !strings.Contains(r.Error, "make bench installs") {
+		t.Errorf("got %q", r.Error)
+	}
+}
