@@ -56,18 +56,9 @@ func (t *Tab) Go(url string) error {
 
 // Eval awaits a JavaScript expression and decodes its value, through JSON, into result unless that is nil.
 func (t *Tab) Eval(expression string, result any) error {
-	return t.evaluate(expression, false, result)
-}
-
-// Act is Eval as if the person had just clicked, which lets the page play sound or fill the screen.
-func (t *Tab) Act(expression string) error {
-	return t.evaluate(expression, true, nil)
-}
-
-func (t *Tab) evaluate(expression string, gesture bool, result any) error {
-	method, params := "Runtime.evaluate", Params{"userGesture": gesture}
+	method, params := "Runtime.evaluate", Params{}
 	if t.browser.firefox {
-		method, params = "script.evaluate", Params{"userActivation": gesture, "target": Params{"context": t.id}}
+		method, params = "script.evaluate", Params{"target": Params{"context": t.id}}
 	}
 	params["expression"] = "(async () => JSON.stringify(await (" + expression + ") ?? null))()"
 	params["awaitPromise"] = true
@@ -92,6 +83,29 @@ func (t *Tab) evaluate(expression string, gesture bool, result any) error {
 		return err
 	}
 	return json.Unmarshal([]byte(text), result)
+}
+
+// Click clicks with the mouse in the middle of the element that a JavaScript expression gives. Unlike
+// a script's click, it lets the page play sound.
+func (t *Tab) Click(element string) error {
+	var at struct{ X, Y int }
+	err := t.Eval(`((element) => {
+		element.scrollIntoView({block: "center"});
+		const box = element.getBoundingClientRect();
+		return {x: Math.round(box.x + box.width / 2), y: Math.round(box.y + box.height / 2)};
+	})(`+element+`)`, &at)
+	if err != nil {
+		return err
+	}
+	if t.browser.firefox {
+		steps := []Params{{"type": "pointerMove", "x": at.X, "y": at.Y}, {"type": "pointerDown", "button": 0}, {"type": "pointerUp", "button": 0}}
+		mouse := Params{"type": "pointer", "id": "mouse", "actions": steps}
+		return t.Command("input.performActions", Params{"context": t.id, "actions": []Params{mouse}}, nil)
+	}
+	step := func(kind string) error {
+		return t.Command("Input.dispatchMouseEvent", Params{"type": kind, "x": at.X, "y": at.Y, "button": "left", "clickCount": 1}, nil)
+	}
+	return errors.Join(step("mousePressed"), step("mouseReleased"))
 }
 
 // Screenshot returns what the tab shows, as PNG.

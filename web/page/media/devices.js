@@ -3,6 +3,9 @@
 /** @typedef {"audio" | "video"} Kind */
 /** @typedef {{kinds: Kind[], cause: "refused" | "missing" | "busy"}} Trouble */
 
+/** @type {Trouble["cause"][]} */
+const causes = ["refused", "busy", "missing"];
+
 /** @type {Record<Kind, MediaTrackConstraints>} */
 const wishes = {
   audio: { echoCancellation: true, noiseSuppression: true, autoGainControl: true },
@@ -47,9 +50,9 @@ export class Devices extends EventTarget {
     return this.#pending.has("video");
   }
 
-  /** @returns {Trouble | null} the latest failure, with every kind that it applies to */
+  /** @returns {Trouble | null} the failure that is easiest to mend, with every kind that it applies to */
   get trouble() {
-    const cause = [...this.#failures.values()].at(-1);
+    const cause = causes.find((each) => [...this.#failures.values()].includes(each));
     if (!cause) return null;
     return { cause, kinds: [...this.#failures.keys()].filter((kind) => this.#failures.get(kind) === cause) };
   }

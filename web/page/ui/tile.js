@@ -57,6 +57,7 @@ export class Tile {
     element.style.setProperty("--ratio", String(this.ratio));
     element.classList.toggle("self", person.self);
     element.classList.toggle("mirrored", person.mirrored);
+    element.classList.toggle("stalled", person.problem !== "");
     element.classList.toggle("muted", person.muted);
     element.classList.toggle("pictureless", person.cameraOff || this.#video.videoWidth === 0);
   }

@@ -5,7 +5,7 @@ import { Tile } from "./tile.js";
 /** @import { Person } from "./tile.js" */
 
 /** In pixels, as in style/tiles.css. */
-const gap = 10;
+const gap = 12;
 /** Room for the ring around a speaker. */
 const margin = 8;
 
@@ -72,7 +72,16 @@ export class Tiles {
     const inset = others.length === 1 && width > height;
     self?.element.classList.toggle("inset", inset);
     const ratios = (self && !inset ? [...others, self] : others).map((tile) => tile.ratio);
-    this.#list.style.setProperty("--height", `${tallestFit(ratios, width, height)}px`);
+    const size = tallestFit(ratios, width, height);
+    const [ratio = 1] = ratios;
+    const pixels = {
+      "--height": size,
+      "--inset-height": Math.max(64, size / 4.5),
+      // An upright picture leaves room beside it.
+      "--inset-right": ratio > 1 ? (width + margin - ratio * size) / 2 : 0,
+      "--inset-bottom": (height + margin - size) / 2,
+    };
+    for (const [name, value] of Object.entries(pixels)) this.#list.style.setProperty(name, `${value}px`);
   }
 }
 

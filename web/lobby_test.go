@@ -1,0 +1,127 @@
+package web
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/coder/websocket"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+// someFragment has the form of an invite's.
+var someFragment = "join-" + strings.Repeat("a", 26) + "-" + strings.Repeat("b", 26)
+
+// pageAlone serves the page and returns an invite to it. Its socket sends the given messages and
+// closes, and with none it does not open.
+func pageAlone(t *testing.T, messages ...string) string {
+	routes := http.NewServeMux()
+	routes.Handle("/", Handler())
+	if len(messages) > 0 {
+		routes.HandleFunc("/signal", func(w http.ResponseWriter, r *http.Request) {
+			socket, err := websocket.Accept(w, r, nil)
+			if err != nil {
+				t.Error(err)
+				return
+			}
+			for _, message := range messages {
+				_ = socket.Write(r.Context(), websocket.MessageText, []byte(message)) // the test sees what is missing
+			}
+			_ = socket.Close(websocket.StatusNormalClosure, "")
+		})
+	}
+	server := httptest.NewServer(routes)
+	t.Cleanup(server.Close)
+	return server.URL + "/#" + someFragment
+}
+
+func TestLobbyPreviewsAndChoosesDevices(t *testing.T) {
+	v := visit(t, pageAlone(t))
+	v.await(`document.querySelector("video").videoWidth > 0`)
+	v.await(`document.querySelector("[role=meter]").ariaValueNow > 20`)
+	v.look("lobby")
+
+	v.await(`document.querySelector("#cameras").length === 2`)
+	v.do(`(cameras.selectedIndex = 1, cameras.dispatchEvent(new Event("change")))`)
+	v.await(`document.querySelector("video").srcObject.getTracks()[0].label === cameras.options[1].text`)
+	v.expect(`probe.live().length === 2`)
+
+	v.click("Turn camera off")
+	v.click("Mute")
+	v.reads("Your camera is off")
+	v.expect(`probe.live().every((track) => track.kind === "audio" && !track.enabled)`)
+	v.look("lobby-off")
+}
+
+func TestRefusedPermissionAndMissingCameraHaveAWayForward(t *testing.T) {
+	browser, err := testenv.StartChromium("--use-fake-device-for-media-stream=device-count=0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(browser.Close)
+	link := pageAlone(t)
+	v := newVisitor(t, browser).permit(link, "denied", "camera", "microphone").open(link)
+	v.reads("Your browser has blocked the microphone")
+	v.expect(`probe.button("Join") && probe.button("Watch")`)
+	v.look("refused")
+
+	v.permit(link, "granted", "camera", "microphone").click("Try again")
+	v.await(`probe.button("Mute") && probe.live().length === 1`)
+	v.reads("No camera was found")
+	v.look("no-camera")
+}
+
+func TestLinksAreReadWhateverAChatProgramDidToThem(t *testing.T) {
+	link := pageAlone(t)
+	v := visit(t, link[:len(link)-5])
+	v.reads("Part of the link is missing")
+	v.look("incomplete")
+
+	const clean = "https://relay.example:8443/?room=r#"
+	for mangled, want := range map[string]string{
+		clean + someFragment + ").":                                    clean + someFragment,
+		clean + strings.ToUpper(someFragment):                          clean + someFragment,
+		clean + someFragment[:20] + "%20%0A" + someFragment[20:] + "%": clean + someFragment,
+		"https://relay.example:8443/?room=r&from=chat#" + someFragment: clean + someFragment,
+		clean: "",
+	} {
+		if got := value[string](v, script(`(await import("/protocol/link.js")).readLink(%s)?.text`, mangled)); got != want {
+			t.Errorf("%s reads as %q, want %q", mangled, got, want)
+		}
+	}
+
+	// Only the fragment differs, so the browser would not load the page again by itself.
+	v.must(v.tab.Go(link))
+	v.await(`probe.button("Join")`)
+}
+
+func TestEachRefusalHasItsWords(t *testing.T) {
+	for state, c := range map[string]struct {
+		words    string
+		messages []string
+	}{
+		"unreachable": {"The host cannot be reached", nil},
+		"busy":        {"The host is busy", []string{`{"type":"refused","reason":"busy"}`}},
+		"absent":      {"The host is not there", []string{`{"type":"refused","reason":"absent"}`}},
+		"version":     {"This page does not match the host", []string{`{"type":"challenge","version":2}`}},
+	} {
+		t.Run(state, func(t *testing.T) {
+			v := visit(t, pageAlone(t, c.messages...)).enter("", "Join")
+			v.reads(c.words)
+			v.await(`probe.live().length === 0`)
+			v.look(state)
+		})
+	}
+}
+
+func TestOfferUnderAnotherCertificateIsNotAnswered(t *testing.T) {
+	const offer = `{"type":"offer","peer":1,"epoch":1,"sdp":"v=0\r\na=fingerprint:sha-256 AA\r\na=fingerprint:sha-256 BB\r\n"}`
+	v := visit(t, pageAlone(t, `{"type":"welcome","id":2,"members":[
+		{"id":1,"name":"studio","role":"participant","fingerprint":"sha-256 AA"},
+		{"id":2,"name":"guest","role":"watcher","fingerprint":"sha-256 CC"}]}`, offer, `{"type":"bye"}`)).enter("", "Watch")
+	v.reads("The host ended the call")
+	// The one is the throwaway that gives the browser its own fingerprint.
+	v.expect(`probe.connections.length === 1`)
+}

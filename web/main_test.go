@@ -1,0 +1,43 @@
+package web
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+// chromium serves most tests. It has two cameras, and grants them and a fake screen without asking.
+var chromium *testenv.Browser
+
+func TestMain(m *testing.M) {
+	testenv.Isolate()
+	status, err := run(m)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+	}
+	os.Exit(status)
+}
+
+func run(m *testing.M) (int, error) {
+	// Firefox plays nothing without a sound server.
+	pulse, err := testenv.NewPulse()
+	if err != nil {
+		return 1, err
+	}
+	defer pulse.Close()
+	for _, entry := range pulse.Env {
+		name, value, _ := strings.Cut(entry, "=")
+		if err := os.Setenv(name, value); err != nil {
+			return 1, err
+		}
+	}
+	chromium, err = testenv.StartChromium("--use-fake-device-for-media-stream=device-count=2", "--use-fake-ui-for-media-stream")
+	if err != nil {
+		return 1, err
+	}
+	defer chromium.Close()
+	return m.Run(), nil
+}

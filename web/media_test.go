@@ -1,0 +1,153 @@
+package web
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+	"github.com/confer-rtc/confer/pipeline"
+)
+
+func TestChromiumWatches(t *testing.T) {
+	call := host(t, "--record="+filepath.Join(t.TempDir(), "recording"))
+	v := visit(t, call.WatchLink).permit(call.WatchLink, "granted", "clipboard-read", "clipboard-write")
+	v.expect(`probe.buttons().join() === "Watch"`)
+	v.look("lobby-watch")
+	v.enter("", "Watch")
+	v.sees("studio")
+	v.hears("studio")
+	v.reads("This call is being recorded")
+	v.expect(`probe.captures.length === 0 && !probe.button("Mute") && !probe.button("Share screen")`)
+	v.expect(`probe.connected()[0].getReceivers().every((receiver) => receiver.jitterBufferTarget === 0)`)
+	v.look("watching")
+
+	v.must(v.tab.Command("Emulation.setFocusEmulationEnabled", testenv.Params{"enabled": true}, nil))
+	v.click("Copy link")
+	v.reads("Anyone who has it can watch")
+	if copied := value[string](v, "navigator.clipboard.readText()"); copied != call.WatchLink {
+		t.Errorf("copied %q, want the watch-only link %q", copied, call.WatchLink)
+	}
+
+	v.click("Statistics")
+	v.await(`[...document.querySelectorAll(".plot")].filter((plot) => plot.querySelector("polyline").points.length > 1).length === 4`)
+	v.await(`[...document.querySelectorAll("tbody tr")].some((row) => /encode.*\d%$/s.test(row.innerText))`)
+	v.look("statistics")
+
+	call.Stop()
+	v.reads("The host ended the call")
+	v.look("hung-up")
+}
+
+func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
+	firefox, err := testenv.StartFirefox()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(firefox.Close)
+
+	// Each browser has confer to itself first, so that confer's outputs can only have come from it.
+	first, firstOutputs := hostWithOutputs(t)
+	kitchen := visit(t, first.Invite).enter("kitchen", "Join")
+	kitchen.sees("studio")
+	kitchen.hears("studio")
+	firstOutputs.awaitMotion()
+	firstOutputs.awaitSound()
+	first.Stop()
+	kitchen.close()
+
+	call, outputs := hostWithOutputs(t)
+	garden := newVisitor(t, firefox).open(call.Invite).enter("garden", "Join")
+	garden.sees("studio")
+	garden.hears("studio")
+	outputs.awaitMotion()
+	outputs.awaitSound()
+
+	kitchen = visit(t, call.Invite).enter("kitchen", "Join")
+	for v, others := range map[*visitor][]string{kitchen: {"studio", "garden"}, garden: {"studio", "kitchen"}} {
+		for _, name := range others {
+			v.sees(name)
+			v.hears(name)
+		}
+		v.expect(`probe.connected().every((c) => c.getSenders().some((s) => s.getParameters().codecs[0]?.mimeType === "video/VP8"))`)
+	}
+	testenv.AwaitStats(call, "pictures from both browsers", func(s pipeline.Stats) bool {
+		return len(s.Peers) == 2 && s.Peers[0].Receive.FPS > 0 && s.Peers[1].Receive.FPS > 0
+	})
+	kitchen.look("three")
+
+	garden.click("Leave")
+	garden.reads("You left the call")
+	garden.expect(`probe.live().length === 0`)
+	kitchen.await(`!probe.tile("garden")`)
+}
+
+func TestChangesInMidCallKeepPlaying(t *testing.T) {
+	call, outputs := hostWithOutputs(t)
+	sender := visit(t, call.Invite).enter("kitchen", "Join")
+	sender.sees("studio")
+	sender.look("two")
+	viewer := visit(t, call.Invite).enter("garden", "Watch")
+	arrives := func(width, height int) {
+		t.Helper()
+		testenv.AwaitStats(call, "the picture at its new size", func(s pipeline.Stats) bool {
+			for _, peer := range s.Peers {
+				if peer.Receive.Width == width && peer.Receive.Height == height && peer.Receive.FPS > 0 {
+					return true
+				}
+			}
+			return false
+		})
+		outputs.awaitMotion()
+		viewer.await(script(`probe.video("kitchen").videoWidth === %s`, width))
+		viewer.sees("kitchen")
+	}
+	// A browser shrinks what it sends when its processor is busy, and here the sizes must be known.
+	const holdSize = `probe.captures.forEach((track) => track.contentHint = track.kind === "video" ? "detail" : "")`
+	sender.do(holdSize)
+	arrives(320, 180)
+	viewer.expect(`probe.live().length === 0`)
+
+	// Upright, as after turning a phone.
+	sender.do(`probe.live().find((track) => track.kind === "video").applyConstraints({width: 90, height: 160, frameRate: 15})`)
+	arrives(90, 160)
+	viewer.look("upright")
+
+	sender.click("Share screen")
+	sender.await(`probe.button("Stop sharing") && probe.video("kitchen (you)").videoWidth > 90`)
+	screen := value[struct{ Width, Height int }](sender, `probe.captures.at(-1).getSettings()`)
+	arrives(screen.Width, screen.Height)
+	sender.look("sharing")
+	sender.click("Stop sharing")
+
+	sender.click("Mute")
+	sender.click("Turn camera off")
+	viewer.await(`probe.tile("kitchen").matches(".muted.pictureless")`)
+	outputs.awaitSilence()
+	viewer.look("muted")
+
+	sender.click("Unmute")
+	sender.click("Turn camera on")
+	sender.await(`probe.button("Turn camera off")`)
+	sender.do(holdSize)
+	arrives(320, 180)
+	outputs.awaitSound()
+	viewer.hears("kitchen")
+}
+
+func TestSoundPlaysWithoutAPicture(t *testing.T) {
+	call := host(t, "--video=none")
+	v := visit(t, call.WatchLink).enter("", "Watch")
+	// Chromium counts a track's energy only while an element plays it aloud.
+	v.await(`[...(await probe.connected()[0].getStats()).values()].some((s) => s.type === "inbound-rtp" && s.totalAudioEnergy > 0)`)
+	v.await(`probe.tile("studio").matches(".pictureless.speaking")`)
+}
+
+func TestBrowserJoinsThroughARelay(t *testing.T) {
+	t.Setenv("CONFER_RELAY_TOKEN", strings.Repeat("t", 32))
+	relay := testenv.NewProgram(t, "relay", "--listen="+testenv.Address+":8443").Start()
+	relay.Await("the relay's address", func() bool { return strings.Contains(relay.Stdout(), "\n") })
+	address, _, _ := strings.Cut(relay.Stdout(), "\n")
+	call := host(t, "--via="+address)
+	visit(t, call.Invite).enter("kitchen", "Join").sees("studio")
+}
