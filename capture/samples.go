@@ -24,9 +24,9 @@ func sampleDecoder(encoding uint16, size int, order binary.ByteOrder) func([]byt
 	case encoding == wavInteger && size >= 2 && size <= 8:
 		return func(b []byte) float32 { return integer(b[size-1], b[size-2]) }
 	case encoding == wavFloat && size == 4:
-		return func(b []byte) float32 { return clip(float64(math.Float32frombits(order.Uint32(b)))) }
+		return func(b []byte) float32 { return bounded(float64(math.Float32frombits(order.Uint32(b)))) }
 	case encoding == wavFloat && size == 8:
-		return func(b []byte) float32 { return clip(math.Float64frombits(order.Uint64(b))) }
+		return func(b []byte) float32 { return bounded(math.Float64frombits(order.Uint64(b))) }
 	case encoding == wavALaw && size == 1:
 		return aLaw
 	case encoding == wavMuLaw && size == 1:
@@ -38,7 +38,7 @@ func sampleDecoder(encoding uint16, size int, order binary.ByteOrder) func([]byt
 // integer takes a sample's two highest bytes, which are all that a call carries.
 func integer(high, low byte) float32 { return float32(int16(high)<<8|int16(low)) / 32768 }
 
-func clip(value float64) float32 {
+func bounded(value float64) float32 {
 	if math.IsNaN(value) {
 		return 0
 	}

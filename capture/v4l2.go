@@ -100,12 +100,17 @@ func (n *node) offers(want Mode) (offers []offer) {
 	return offers
 }
 
-// start asks for a mode and streams whatever is granted.
+// start asks for a mode, and streams in whichever is granted.
 func (n *node) start(o offer) error {
 	if _, _, _, err := n.SetImageFormat(webcam.PixelFormat(o.code), uint32(o.Size.Width), uint32(o.Size.Height)); err != nil {
 		return err
 	}
 	_ = n.SetFramerate(float32(o.FPS)) // a camera with one fixed rate refuses
+	return n.stream()
+}
+
+// stream starts the device in the mode that it is in.
+func (n *node) stream() error {
 	format := C.struct_v4l2_format{_type: C.V4L2_BUF_TYPE_VIDEO_CAPTURE}
 	if err := ioctl(n, C.VIDIOC_G_FMT, &format); err != nil {
 		return err

@@ -1,0 +1,183 @@
+package yuv
+
+import (
+	"bytes"
+	"image"
+	"image/jpeg"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+var (
+	pool media.Pool
+	size = media.Size{Width: 66, Height: 38}
+)
+
+// gradient is one picture as ffmpeg writes it with the given options.
+func gradient(t testing.TB, options string) []byte {
+	t.Helper()
+	source := "color=s=66x38,format=yuv420p,geq=lum=16+3*X:cb=70+4*Y:cr=180-3*X"
+	out, err := exec.Command("ffmpeg", strings.Fields("-v error -f lavfi -i "+source+" -frames:v 1 "+options+" -")...).Output()
+	if err != nil {
+		t.Fatal("ffmpeg: ", err)
+	}
+	return out
+}
+
+func frame(format media.Format, stride int, data []byte) *media.Frame {
+	f := pool.Frame(format, size, len(data))
+	copy(f.Data, data)
+	f.Stride, f.Captured = stride, time.Unix(7, 0)
+	return f
+}
+
+func pad(data []byte, line, stride int) (padded []byte) {
+	for part := range slices.Chunk(data, line) {
+		padded = append(append(padded, part...), make([]byte, stride-line)...)
+	}
+	return padded
+}
+
+func withoutHuffmanTables(picture []byte) []byte {
+	for {
+		at := bytes.Index(picture, []byte{0xFF, 0xC4})
+		if at < 0 {
+			return picture
+		}
+		picture = slices.Concat(picture[:at], picture[at+2+int(picture[at+2])<<8+int(picture[at+3]):])
+	}
+}
+
+func TestEveryFormatGivesThePlainPicture(t *testing.T) {
+	plain, luma := gradient(t, "-f rawvideo"), size.Pixels()
+	nv12, yuyv := gradient(t, "-pix_fmt nv12 -f rawvideo"), gradient(t, "-pix_fmt yuyv422 -f rawvideo")
+	mjpeg := gradient(t, "-pix_fmt yuvj422p -huffman default -q:v 1 -qmin 1 -f mjpeg")
+	var c Converter
+	defer c.Close()
+	for name, raw := range map[string]*media.Frame{
+		"I420 padded":         frame(media.I420, 80, append(pad(plain[:luma], 66, 80), pad(plain[luma:], 33, 40)...)),
+		"NV12":                frame(media.NV12, 0, nv12),
+		"NV12 padded":         frame(media.NV12, 128, pad(nv12, 66, 128)),
+		"YUYV":                frame(media.YUYV, 132, yuyv),
+		"YUYV padded":         frame(media.YUYV, 160, pad(yuyv, 132, 160)),
+		"JPEG":                frame(media.MJPEG, 0, mjpeg),
+		"JPEG without tables": frame(media.MJPEG, 0, withoutHuffmanTables(mjpeg)),
+		"JPEG with strays":    frame(media.MJPEG, 0, bytes.Replace(mjpeg, []byte{0xFF, 0xDA}, []byte{0, 7, 0xFF, 0xDA}, 1)),
+		"JPEG in padding":     frame(media.MJPEG, 0, slices.Concat([]byte{0, 0}, mjpeg, make([]byte, 99))),
+		"JPEG without an end": frame(media.MJPEG, 0, mjpeg[:len(mjpeg)-2]),
+	} {
+		got, err := c.Picture(raw)
+		if err != nil || got.Size != size || got.Format != media.I420 || got.Captured.Unix() != 7 {
+			t.Fatalf("%s: %v", name, err)
+		}
+		for i, want := range plain {
+			if d := int(got.Data[i]) - int(want); d < -3 || d > 3 {
+				t.Fatalf("%s: byte %d is %d, want %d", name, i, got.Data[i], want)
+			}
+		}
+		got.Release()
+	}
+	raw := frame(media.I420, 66, plain)
+	if got, err := c.Picture(raw); got != raw {
+		t.Errorf("plain I420 was copied: %v", err)
+	}
+}
+
+func TestABadFrameHarmsNoOther(t *testing.T) {
+	good := gradient(t, "-f mjpeg")
+	huge := slices.Clone(good)
+	copy(huge[bytes.Index(huge, []byte{0xFF, 0xC0})+5:], []byte{0xF0, 0, 0xF0, 0})
+	var c Converter
+	for name, raw := range map[string]*media.Frame{
+		"empty":      frame(media.MJPEG, 0, nil),
+		"headless":   frame(media.MJPEG, 0, good[100:]),
+		"cut":        frame(media.MJPEG, 0, good[:len(good)-60]),
+		"huge":       frame(media.MJPEG, 0, huge),
+		"short YUYV": frame(media.YUYV, 0, make([]byte, 2*size.Pixels()-1)),
+		"short I420": frame(media.I420, 0, make([]byte, size.Pixels())),
+	} {
+		if _, err := c.Picture(raw); err == nil {
+			t.Errorf("%s: no error", name)
+		}
+		if _, err := c.Picture(frame(media.MJPEG, 0, good)); err != nil {
+			t.Errorf("after %s: %v", name, err)
+		}
+	}
+}
+
+func TestFullRangeEndsAtTheLimits(t *testing.T) {
+	for depth, data := range map[int][]byte{8: {0, 128, 255}, 10: {0, 0, 0, 2, 255, 3}} {
+		chroma := Plane{media.Size{Width: 3, Height: 1}, len(data), data}
+		luma := Plane{media.Size{Width: 6, Height: 1}, 2 * len(data), slices.Concat(data, data)}
+		got := new(Converter).Assemble([]Plane{luma, chroma, chroma}, Levels{depth, true}).Data
+		if want := []byte{16, 126, 235, 16, 126, 235, 16, 128, 240, 16, 128, 240}; !bytes.Equal(got, want) {
+			t.Errorf("%d bits: got %v, want %v", depth, got, want)
+		}
+	}
+}
+
+func flat(width, height int, value byte) *media.Frame {
+	f := pool.Picture(media.Size{Width: width, Height: height})
+	copy(f.Data, bytes.Repeat([]byte{value}, len(f.Data)))
+	return f
+}
+
+func TestScale(t *testing.T) {
+	half := flat(33, 19, 0)
+	Scale(half, frame(media.I420, 0, gradient(t, "-f rawvideo")))
+	for x, got := range half.Data[:33] {
+		if d := int(got) - (18 + 6*x); d < -1 || d > 1 {
+			t.Fatalf("column %d is %d", x, got)
+		}
+	}
+}
+
+func TestFit(t *testing.T) {
+	for _, c := range []struct{ area, picture image.Rectangle }{
+		{image.Rect(0, 0, 41, 21), image.Rect(10, 0, 31, 21)},
+		{image.Rect(30, 2, 38, 18), image.Rect(30, 6, 38, 14)},
+		{image.Rect(39, 19, 90, 90), image.Rect(39, 19, 41, 21)},
+		{image.Rect(50, 50, 60, 60), image.Rectangle{}},
+	} {
+		dst := flat(41, 21, 1)
+		Fit(dst, c.area, flat(10, 10, 200))
+		y, u, _ := dst.Planes()
+		for i, got := range y {
+			at, want, wantU := image.Pt(i%41, i/41), byte(1), byte(1)
+			if at.In(c.picture) {
+				want, wantU = 200, 200
+			} else if at.In(c.area) {
+				want, wantU = black, neutral
+			}
+			// The box filter rounds down.
+			gotU := u[at.Y/2*21+at.X/2]
+			if got != want && got != want-1 || wantU-gotU > 1 && at.X%2+at.Y%2 == 0 && c.area.Min.X%2 == 0 {
+				t.Fatalf("in %v, %v is %d and %d", c.area, at, got, gotU)
+			}
+		}
+	}
+}
+
+func FuzzPicture(f *testing.F) {
+	var grey bytes.Buffer
+	if err := jpeg.Encode(&grey, image.NewGray(image.Rect(0, 0, 9, 9)), nil); err != nil {
+		f.Fatal(err)
+	}
+	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), grey.Bytes())
+	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), gradient(f, "-pix_fmt yuvj444p -f mjpeg"))
+	for format := range uint8(media.MJPEG) {
+		f.Add(format, uint8(5), uint8(3), uint8(13), make([]byte, 70))
+	}
+	f.Fuzz(func(t *testing.T, format, width, height, stride uint8, data []byte) {
+		raw := frame(media.Format(format%4), int(stride), data)
+		raw.Size = media.Size{Width: int(width), Height: int(height)}
+		if got, err := new(Converter).Picture(raw); err == nil && (got.Check() != nil || len(got.Data) < got.Pixels()*3/2) {
+			t.Errorf("%v in %d bytes", got.Size, len(got.Data))
+		}
+	})
+}
