@@ -121,7 +121,9 @@ func (s *Scheduler) reduce(p *Process, r Rate, costs map[*Process]time.Duration)
 	for other, cost := range costs {
 		other.cost = cost
 	}
-	p.setRate(r, s.now())
+	now := s.now()
+	p.setRate(r, now)
+	s.review(now)
 	s.announceRoom()
 	return true, nil
 }
@@ -150,6 +152,7 @@ func (s *Scheduler) checkRevision(p *Process, r Rate, costs map[*Process]time.Du
 }
 
 // setRate grants r. Deadlines under a relaxed rate also obey the old one, so it applies at once.
+// Even then the change is listed, because events that already wait were dated at the old rate.
 func (p *Process) setRate(r Rate, now instant) {
 	if r.PerSecond() > p.rate.PerSecond() {
 		p.record.raised = now
@@ -158,9 +161,8 @@ func (p *Process) setRate(r Rate, now instant) {
 	if l := &p.chain.ledger; r.relaxes(l.rate) {
 		l.rate = r
 		p.lane.longest = max(p.lane.longest, r.D)
-	} else {
-		p.lane.change(p.chain, now)
 	}
+	p.lane.change(p.chain)
 }
 
 // decide commits g or explains why not. The hints are for revised, if there is one.
@@ -199,6 +201,7 @@ func (s *Scheduler) decide(g graph, fresh []*Process, revised *Process) error {
 			}
 		}
 	}
+	s.review(now)
 	if revised != nil {
 		s.announceRoom() // a revision may lower one thing as it raises another
 	}
@@ -225,11 +228,10 @@ func (p *Process) move(to *lane, now instant) {
 	}
 	if from != nil {
 		from.release(c)
-		from.rouse().ring() // it may have been waiting for this chain's turn
 	}
 	p.lane = to
 	c.ledger.restart(Rate{})
 	c.redate(-forever, now)
 	c.requeue()
-	to.change(c, now)
+	to.change(c)
 }

@@ -96,26 +96,26 @@ func lastStep(set []Demand, limit time.Duration) time.Duration {
 // utilisation is above 1 or no such length fits in a Duration.
 func horizon(set []Demand) (time.Duration, bool) {
 	const rounding = 1e-9
-	var longest time.Duration
+	var longest, costliest time.Duration
 	var load, excess float64 // demand(L) is at most load*L + excess
 	for _, d := range set {
-		longest = max(longest, d.Rate.D)
+		longest, costliest = max(longest, d.Rate.D), max(costliest, d.Cost)
 		load += d.share()
 		excess += d.share() * float64(max(0, d.Rate.Y-d.Rate.D))
 	}
 	if load > 1+rounding || load > 1-rounding && overloaded(set) {
 		return 0, false
 	}
-	if excess == 0 {
-		return longest, true
+	limit := longest
+	if excess > 0 {
+		limit = plus(hyperperiod(set), longest)
 	}
-	limit := plus(hyperperiod(set), longest)
 	if spare := 1 - rounding - load; spare > 0 {
-		if crossing := excess * (1 + rounding) / spare; crossing < float64(limit)/(1+rounding) {
-			limit = max(longest, time.Duration(crossing)+1)
+		if crossing := (excess + float64(costliest)) * (1 + rounding) / spare; crossing < float64(limit)/(1+rounding) {
+			limit = time.Duration(crossing) + 1
 		}
 	}
-	return limit, limit < forever
+	return limit, limit < forever || excess == 0
 }
 
 func (d Demand) share() float64 { return float64(d.Rate.X) * float64(d.Cost) / float64(d.Rate.Y) }

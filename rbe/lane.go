@@ -62,7 +62,7 @@ func (l *lane) work() {
 			s.mu.Lock()
 			continue
 		}
-		timed := p.record.wantsCost(p.cost)
+		timed := p.record.wantsCost(p.cost, now)
 		s.mu.Unlock()
 		result := p.call(&l.event, timed)
 		now = s.now()
@@ -74,15 +74,15 @@ func (l *lane) work() {
 
 // dispatch starts the most urgent step, and returns its process, or nil if there is none to run.
 func (l *lane) dispatch(now instant) *Process {
-	if len(l.changing) > 0 && l.caughtUp(now) {
+	if len(l.changing) > 0 {
 		l.settle(now)
 	}
 	if len(l.ready) == 0 {
 		return nil
 	}
 	c := l.ready[0].chain
-	if c.nextProcess().running {
-		return nil // it has just moved here, and its old lane will wake this one
+	if c.ledger.rate.X == 0 || c.nextProcess().running {
+		return nil // something that moved here still runs on its old lane, which will wake this one
 	}
 	l.ready.remove(0)
 	next := c.advance()
@@ -101,9 +101,7 @@ func (l *lane) finish(result outcome, now instant) {
 	c.running = false
 	c.requeue()
 	if p.lane != l || c.source.lane != l {
-		for _, other := range l.s.lanes {
-			other.rouse().ring()
-		}
+		l.s.review(now)
 	}
 }
 
@@ -111,6 +109,11 @@ func (l *lane) finish(result outcome, now instant) {
 // rates from an instant at which the lane owes nothing: every waiting event is ahead of its rate.
 // A lane that is already late has no guarantee left to protect.
 func (l *lane) caughtUp(now instant) bool {
+	for _, other := range l.s.lanes {
+		if e := &other.event; e.process != nil && (other == l || e.process.lane == l || e.chain.source.lane == l) {
+			return false
+		}
+	}
 	if len(l.ready) == 0 {
 		return true
 	}
@@ -118,7 +121,11 @@ func (l *lane) caughtUp(now instant) bool {
 	return deadline > now+l.longest || deadline < now
 }
 
+// settle brings the granted rates into force, if the lane has caught up.
 func (l *lane) settle(now instant) {
+	if !l.caughtUp(now) {
+		return
+	}
 	for _, c := range l.changing {
 		keep := now + c.ledger.rate.D
 		c.unqueue()
@@ -136,16 +143,21 @@ func (l *lane) settle(now instant) {
 	}
 }
 
-// change brings the granted rate of c into force as soon as that is safe.
-func (l *lane) change(c *chain, now instant) {
+func (l *lane) change(c *chain) {
 	if !slices.Contains(l.changing, c) {
 		l.changing = append(l.changing, c)
 	}
-	if l.idle() {
-		l.settle(now)
-	}
-	if len(l.ready) > 0 {
-		l.rouse().ring()
+}
+
+// review follows any change to the processes, once all of it is made.
+func (s *Scheduler) review(now instant) {
+	for _, l := range s.lanes {
+		if len(l.changing) > 0 {
+			l.settle(now)
+		}
+		if len(l.ready) > 0 {
+			l.rouse().ring()
+		}
 	}
 }
 

@@ -10,8 +10,11 @@ const (
 	// shortLane is kept for deadlines up to shortDeadline, and the kernel ranks it above the others.
 	shortLane     = 0
 	shortDeadline = 10 * time.Millisecond
-	// placementSteps is the budget of one search for a placement, in the steps of Feasible.
-	placementSteps = 1 << 18
+	// Admission may run on a lane, and a hint takes dozens of placements, so its budgets are far
+	// below that of Feasible. A test looks at up to testLengths interval lengths, which gives up
+	// about the last hundredth of a lane. A search stops after searchSteps of Feasible's steps.
+	testLengths = 256
+	searchSteps = 1 << 14
 )
 
 // machine is what admission knows of the processor.
@@ -34,7 +37,7 @@ type placement struct {
 // place finds a lane for every group of g, or returns nil. It prefers short deadlines on the short
 // lane and long ones off it, then leaving groups where they are, and only then searches.
 func (m machine) place(g graph) *placement {
-	p := &placement{machine: m, groups: g.groups(m.usable), budget: placementSteps}
+	p := &placement{machine: m, groups: g.groups(m.usable)}
 	// Groups that have a lane go first, so that new ones see the load.
 	slices.SortStableFunc(p.groups, func(a, b *group) int { return cmp.Compare(min(b.home, 0), min(a.home, 0)) })
 	p.chosen = make([]int, len(p.groups))
@@ -57,6 +60,7 @@ func (m machine) place(g graph) *placement {
 		return cmp.Or(cmp.Compare(min(a.shortest, shortDeadline+1), min(b.shortest, shortDeadline+1)), cmp.Compare(b.share, a.share))
 	})
 	p.empty()
+	p.budget = searchSteps + 16*len(p.groups)*len(p.groups) // enough to place each group once
 	if p.roomInTotal() && p.search(0) {
 		return p
 	}
@@ -126,10 +130,18 @@ func (p *placement) search(i int) bool {
 
 func (p *placement) fits(lane int) bool {
 	if !p.oneCore {
-		return feasible(p.demands[lane], nil, &p.budget)
+		return p.test(p.demands[lane], nil)
 	}
 	short, long := p.demands[shortLane], p.demands[shortLane+1]
-	return feasible(short, nil, &p.budget) && feasible(long, short, &p.budget)
+	return p.test(short, nil) && p.test(long, short)
+}
+
+func (p *placement) test(set, above []Demand) bool {
+	steps := testLengths * (len(set) + len(above))
+	left := steps
+	ok := feasible(set, above, &left)
+	p.budget -= steps - left
+	return ok
 }
 
 // choices orders the lanes for a group: those of its kind first, then its own, then the least loaded.

@@ -149,6 +149,7 @@ func (s *Scheduler) Remove(processes ...*Process) {
 		p.box.unbind()
 	}
 	discards := s.sweep()
+	s.review(s.now())
 	s.announceRoom()
 	s.admitting.Unlock()
 	for s.clock == nil && slices.ContainsFunc(processes, func(p *Process) bool { return p.running }) {

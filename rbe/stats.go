@@ -27,15 +27,16 @@ const (
 	samples    = 256
 	costMemory = 3 * time.Second
 	// Reading the thread's clock is a system call, so events cheaper than cheapCost are measured
-	// only once in cheapStride. The stride is prime so as not to fall in step with a burst.
-	cheapCost   = 10 * time.Microsecond
-	cheapStride = 61
+	// at most once in cheapInterval.
+	cheapCost     = 10 * time.Microsecond
+	cheapInterval = time.Millisecond
 )
 
 // record is what the scheduler has seen of a process.
 type record struct {
 	started                             bool
 	raised                              instant // when the rate last went up
+	nextSample                          instant
 	arrivals, completions               meter
 	events, misses, overflows, overruns uint64
 	slowest                             time.Duration
@@ -95,8 +96,12 @@ func (r *record) start(now instant) {
 	r.completions = r.arrivals
 }
 
-func (r *record) wantsCost(declared time.Duration) bool {
-	return declared >= cheapCost || r.events%cheapStride == 0
+func (r *record) wantsCost(declared time.Duration, now instant) bool {
+	if declared < cheapCost && now < r.nextSample {
+		return false
+	}
+	r.nextSample = now + cheapInterval
+	return true
 }
 
 func (r *record) complete(response time.Duration, now instant) {
