@@ -19,7 +19,7 @@ import (
 const (
 	// Once signalling is back, a silent connection has this long to follow before it is replaced. A
 	// new socket suggests a new address, while an old one that answers suggests a stall that is ending.
-	graceAfterWelcome = 300 * time.Millisecond
+	graceAfterWelcome = 200 * time.Millisecond
 	graceAfterPong    = 1500 * time.Millisecond
 	// checksEnd is when ICE has stopped trying the candidates of a new connection.
 	checksEnd = 7 * time.Second

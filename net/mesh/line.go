@@ -10,7 +10,7 @@ import (
 // How often a line is pinged and how long the answer may take, normally and while media is down.
 const (
 	calmInterval, calmWait     = 5 * time.Second, 10 * time.Second
-	urgentInterval, urgentWait = time.Second, 500 * time.Millisecond
+	urgentInterval, urgentWait = time.Second, 300 * time.Millisecond
 )
 
 // line keeps a socket open from a guest to the host, or from the host to a relay. It dials again

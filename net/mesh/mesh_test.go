@@ -14,6 +14,9 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
+// The tests in this file do not run beside those with namespaces, whose many forks hold up this
+// whole process on a loaded machine.
+
 func TestTwoEndsTalkAndHangUp(t *testing.T) {
 	for listen, scheme := range map[string]string{
 		"127.0.0.1:0": "http://127.0.0.1:", "[::1]:0": "http://[::1]:",
@@ -48,7 +51,6 @@ func TestTwoEndsTalkAndHangUp(t *testing.T) {
 }
 
 func TestGroupOfFourAndAWatcher(t *testing.T) {
-	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
 	watcher := join(t, host.WatchLink(), "lobby")
 	ends := map[string]end{"host": host}
@@ -81,7 +83,6 @@ func TestGroupOfFourAndAWatcher(t *testing.T) {
 }
 
 func TestAdmissionRefusesAsFull(t *testing.T) {
-	t.Parallel()
 	host := startHost(t, HostOptions{}, 1)
 	guest := join(t, host.Invite(), "guest")
 	if _, err := tryJoin(t, host.WatchLink(), "lobby"); !errors.Is(err, signal.Full) {
@@ -92,7 +93,6 @@ func TestAdmissionRefusesAsFull(t *testing.T) {
 }
 
 func TestCrashedGuestRejoinsAFullCall(t *testing.T) {
-	t.Parallel()
 	host := startHost(t, HostOptions{}, 1)
 	first := spawn(t, nil, plan{Name: "guest", Link: host.Invite()})
 	talk(host.diary, first.diary)
@@ -105,7 +105,6 @@ func TestCrashedGuestRejoinsAFullCall(t *testing.T) {
 }
 
 func TestCrashedHostEndsTheCallWithAnError(t *testing.T) {
-	t.Parallel()
 	host := spawn(t, nil, plan{Name: "host", Listen: "127.0.0.1:7001"})
 	guest := join(t, host.link(), "guest")
 	talk(host.diary, guest.diary)
@@ -116,7 +115,6 @@ func TestCrashedHostEndsTheCallWithAnError(t *testing.T) {
 }
 
 func TestEachFailureHasOneClearLine(t *testing.T) {
-	t.Parallel()
 	old := startHost(t, HostOptions{Listen: "127.0.0.1:7002"}, 0)
 	old.Close()
 	<-old.released
@@ -167,7 +165,6 @@ func TestEachFailureHasOneClearLine(t *testing.T) {
 }
 
 func TestMediaOutlivesTheRelayAndTheRoomComesBack(t *testing.T) {
-	t.Parallel()
 	start := func() *relay.Relay {
 		r, err := relay.Start(relay.Options{Listen: "127.0.0.1:7005", Token: relayToken, AllowPrivate: true})
 		if err != nil {

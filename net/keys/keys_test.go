@@ -1,0 +1,57 @@
+package keys
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestKeysLastAndStayPrivate(t *testing.T) {
+	state := t.TempDir()
+	t.Setenv("XDG_STATE_HOME", state)
+	load := func() []byte {
+		notice := func(line string) { t.Error(line) }
+		identity, err := Identity(notice)
+		pair, pairErr := Certificate("", "", notice)
+		if err != nil || pairErr != nil {
+			t.Fatal(err, pairErr)
+		}
+		files, _ := os.ReadDir(filepath.Join(state, "confer"))
+		for _, file := range files {
+			if info, _ := file.Info(); info.Mode() != 0o600 || len(files) != 2 {
+				t.Errorf("%s, one of %d, has mode %v", file.Name(), len(files), info.Mode())
+			}
+		}
+		return append(pair.Certificate[0], identity...)
+	}
+	first := load()
+	if err := os.Chmod(filepath.Join(state, "confer", "identity.pem"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	if !bytes.Equal(first, load()) {
+		t.Error("the keys changed")
+	}
+}
+
+func TestDamagedKeyIsReportedAndKept(t *testing.T) {
+	state := t.TempDir()
+	t.Setenv("XDG_STATE_HOME", state)
+	path := filepath.Join(state, "confer", "identity.pem")
+	if _, err := store(path, []byte("damaged")); err != nil {
+		t.Fatal(err)
+	}
+	_, err := Identity(nil)
+	if data, _ := os.ReadFile(path); err == nil || !strings.Contains(err.Error(), path) || string(data) != "damaged" {
+		t.Errorf("got %v, and the file holds %q", err, data)
+	}
+}
+
+func TestCallGoesOnWhereNothingCanBeStored(t *testing.T) {
+	t.Setenv("XDG_STATE_HOME", os.DevNull)
+	var told string
+	if key, err := Identity(func(line string) { told = line }); key == nil || !strings.Contains(told, "XDG_STATE_HOME") {
+		t.Errorf("got %v and the notice %q", err, told)
+	}
+}

@@ -1,0 +1,109 @@
+package port
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/confer-rtc/confer/net/keys"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func open(t *testing.T, o Options) *Port {
+	t.Helper()
+	o.Listen = "127.0.0.1:0"
+	p, err := Open(o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(p.Close)
+	p.Serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTeapot) }))
+	return p
+}
+
+func dial(t *testing.T, p *Port) net.Conn {
+	t.Helper()
+	conn, err := net.Dial("tcp", p.UDP.Bound().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+func TestHTTPSAndSTUNShareThePort(t *testing.T) {
+	state := t.TempDir()
+	t.Setenv("XDG_STATE_HOME", state)
+	pair, err := keys.Certificate("", "", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	file := filepath.Join(state, "confer", "https.pem")
+	p := open(t, Options{Cert: file, Key: file, Connections: 16})
+
+	roots := x509.NewCertPool()
+	roots.AddCert(pair.Leaf)
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}}
+	response, err := client.Get(p.Origins()[0])
+	if err != nil || response.StatusCode != http.StatusTeapot {
+		t.Fatalf("got %v, %v", response, err)
+	}
+	_ = response.Body.Close()
+
+	const framed = "\x00\x02hi"
+	_, _ = io.WriteString(dial(t, p), framed)
+	conn, err := p.STUN().Accept()
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := make([]byte, len(framed))
+	if _, err := io.ReadFull(conn, got); string(got) != framed {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestSurplusAndSilentClientsAreClosed(t *testing.T) {
+	p := open(t, Options{Connections: 8})
+	silent, _, surplus := dial(t, p), dial(t, p), dial(t, p)
+	read := func(conn net.Conn, wait time.Duration) error {
+		_ = conn.SetReadDeadline(time.Now().Add(wait))
+		_, err := conn.Read(make([]byte, 1))
+		return err
+	}
+	if err := read(surplus, time.Minute); err != io.EOF {
+		t.Errorf("the third connection from one address gave %v", err)
+	}
+	if err := read(silent, 10*time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Errorf("the first connection gave %v", err)
+	}
+	if err := read(silent, time.Minute); err != io.EOF {
+		t.Errorf("a silent connection gave %v", err)
+	}
+}
+
+func TestWritingAllocatesNothing(t *testing.T) {
+	s, err := ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = s.Close() }()
+	packet := []byte("packet")
+	if n := testing.AllocsPerRun(50, func() { _, _ = s.WriteToAddrPort(packet, s.Bound()) }); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+	got := make([]byte, 16)
+	if n, _, err := s.ReadFromAddrPort(got); string(got[:n]) != "packet" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
