@@ -22,7 +22,8 @@ type conversion struct {
 }
 
 var (
-	toY4M = conversion{"video", "Y4M or MJPEG", "-map 0:v:0 -pix_fmt yuv420p -f yuv4mpegpipe " +
+	// Y4M has one rate, and a recording with uneven frames would otherwise come out at 1000 fps.
+	toY4M = conversion{"video", "Y4M or MJPEG", "-map 0:v:0 -fpsmax 60 -pix_fmt yuv420p -f yuv4mpegpipe " +
 		"-vf scale='min(iw,4096)':'min(ih,2304)':force_original_aspect_ratio=decrease:out_range=tv"}
 	toWAV = conversion{"sound", "plain WAV", "-map 0:a:0 -c:a pcm_f32le -f wav"}
 )

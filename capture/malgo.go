@@ -23,8 +23,9 @@ import (
 )
 
 const (
-	// micPeriod is in samples. A block is complete at most this long before we have it.
-	micPeriod = 120
+	// micPeriod is in samples. A shorter one was no quicker through PulseAudio, and made the
+	// server run so often that playback broke up.
+	micPeriod = 240
 	// micBuffer, in samples, only rides out a stall. It adds no delay.
 	micBuffer = media.SampleRate / 5
 )

@@ -6,6 +6,25 @@ package voice
 #cgo pkg-config: speexdsp
 #include <speex/speex_echo.h>
 #include <speex/speex_preprocess.h>
+#include <string.h>
+#ifdef __SSE__
+#include <xmmintrin.h>
+#endif
+
+static void clean(SpeexEchoState *canceller, SpeexPreprocessState *polisher, int step,
+		int16_t *reference, int16_t *heard, int16_t *left, int16_t *polished) {
+#ifdef __SSE__
+	// In silence the filters decay into denormal numbers, which are slow on x86. Treat them as zero.
+	unsigned mode = _mm_getcsr();
+	_mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+#endif
+	if (canceller) speex_echo_cancellation(canceller, heard, reference, left);
+	memcpy(polished, left, step * sizeof *left);
+	speex_preprocess_run(polisher, polished);
+#ifdef __SSE__
+	_mm_setcsr(mode);
+#endif
+}
 */
 import "C"
 
@@ -37,10 +56,13 @@ type Cleaner struct {
 	polisher  *C.SpeexPreprocessState
 	played    *history
 	tracker   tracker
+	guard     guard
 	leveller  leveller
 	harmful   int // blocks in a row that cancelling made louder
 
-	reference, heard, left *block // apart from the Cleaner, because C sees them
+	// A block on its way: left is after cancelling, and polished after suppressing.
+	// They lie apart from the Cleaner because C sees them.
+	reference, heard, left, polished *block
 }
 
 // New returns a cleaner that has yet to learn the room.
@@ -52,6 +74,7 @@ func New() (*Cleaner, error) {
 		reference: new(block),
 		heard:     new(block),
 		left:      new(block),
+		polished:  new(block),
 	}
 	rate := C.int(media.SampleRate)
 	failed := C.speex_echo_ctl(c.canceller, C.SPEEX_ECHO_SET_SAMPLING_RATE, unsafe.Pointer(&rate)) |
@@ -75,23 +98,20 @@ func (c *Cleaner) Played(samples []int16, heard time.Time) { c.played.add(sample
 
 // Clean cleans the next block in place, and moves its capture time back by the delay that this adds.
 func (c *Cleaner) Clean(s *media.Sound) {
-	*c.heard = s.Samples
-	*c.left = s.Samples
-	echoes := c.played.read(c.reference, s.Captured, &c.tracker)
+	*c.heard, *c.left = s.Samples, s.Samples
+	canceller := c.canceller
+	if !c.played.read(c.reference, s.Captured, &c.tracker) {
+		canceller = nil
+	}
 	for at := 0; at < media.BlockSamples; at += step {
-		if echoes {
-			C.speex_echo_cancellation(c.canceller, from(c.heard, at), from(c.reference, at), from(c.left, at))
-		}
-		copy(s.Samples[at:at+step], c.left[at:])
-		C.speex_preprocess_run(c.polisher, from(c.left, at))
+		C.clean(canceller, c.polisher, step, from(c.reference, at), from(c.heard, at), from(c.left, at), from(c.polished, at))
 	}
-	if echoes {
-		c.tracker.observe(c.heard, &s.Samples)
-		c.forgetIfHarmful(power(c.heard), power(&s.Samples))
-	}
-	s.Samples = *c.left
-	c.leveller.apply(&s.Samples, power(c.heard), power(c.reference))
-	s.Captured = s.Captured.Add(-media.SampleTime(step))
+	heard, left := power(c.heard), power(c.left)
+	c.tracker.observe(c.heard, c.left)
+	c.guard.observe(power(c.reference), heard, left)
+	c.forgetIfHarmful(heard, left)
+	c.leveller.apply(c.polished, heard, &c.guard)
+	s.Samples, s.Captured = *c.polished, s.Captured.Add(-media.SampleTime(step))
 }
 
 func (c *Cleaner) forgetIfHarmful(before, after float64) {
@@ -103,7 +123,7 @@ func (c *Cleaner) forgetIfHarmful(before, after float64) {
 	}
 }
 
-func from(b *block, at int) *C.spx_int16_t { return (*C.spx_int16_t)(&b[at]) }
+func from(b *block, at int) *C.int16_t { return (*C.int16_t)(&b[at]) }
 
 // Close frees the cleaner. Clean must not run at the same time or afterwards.
 func (c *Cleaner) Close() {

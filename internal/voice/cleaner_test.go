@@ -83,7 +83,7 @@ func TestEchoFallsAndDoubleTalkStaysClear(t *testing.T) {
 			loss := decibels(near) - decibels(out[14*second:])
 			t.Logf("echo falls %.0f dB in 0-2 s, %.0f in 2-6 s, %.0f in 6-14 s; double talk has clarity %.2f (raw %.2f) and loses %.1f dB",
 				fall(mic, out, 0, 2), fall(mic, out, 2, 6), echo, clear, clarity(near, mic[14*second:]), loss)
-			if echo < 25 || clear < 0.9 || loss > 3 {
+			if min(echo, fall(mic, out, 0, 2)) < 25 || clear < 0.9 || loss > 3 {
 				t.Error("want 25 dB, a clarity of 0.9 and a loss under 3 dB")
 			}
 		})
@@ -98,9 +98,9 @@ func TestEchoFallsAgainAfterTheDelayChanges(t *testing.T) {
 	copy(echo[6*second+1000:], echo[6*second:])
 	mic := add(echo, hiss(len(far), -70), 0)
 	out := run(t, far, mic)
-	t.Logf("echo falls %.0f dB in the 2 s after the change, %.0f in the next 4, then %.0f", fall(mic, out, 6, 8), fall(mic, out, 8, 12), fall(mic, out, 12, 20))
-	if fall(mic, out, 12, 20) < 25 {
-		t.Error("want 25 dB")
+	t.Logf("echo falls %.0f dB in the second after the change, %.0f in the next 5, then %.0f", fall(mic, out, 6, 7), fall(mic, out, 7, 12), fall(mic, out, 12, 20))
+	if min(fall(mic, out, 7, 12), fall(mic, out, 12, 20)) < 25 {
+		t.Error("want 25 dB from a second after the change")
 	}
 }
 
@@ -111,6 +111,17 @@ func TestHeadphonesPluggedInLeaveSpeechAlone(t *testing.T) {
 	out := run(t, far, add(add(hiss(len(far), -70), echo, 0), near, 5))
 	if got := clarity(near, out[5*second:]); got < 0.9 {
 		t.Errorf("clarity %.2f", got)
+	}
+}
+
+func TestWithHeadphonesSpeechIsNeverTurnedDown(t *testing.T) {
+	t.Parallel()
+	far, near := speak(t, "en-us", farText, 12*second, -20), speak(t, "en+f3", nearText, 11*second, -26)
+	out := run(t, far, add(hiss(len(far), -70), near, 1))[second:]
+	for at := range 11 {
+		if loss := fall(near, out, at, at+1); loss > 3 {
+			t.Errorf("second %d loses %.1f dB", at, loss)
+		}
 	}
 }
 

@@ -18,22 +18,18 @@ type leveller struct {
 	speech  float64 // running mean of its power
 	gain    float64 // dB
 	hold    int     // blocks
-	deaf    int     // blocks until the loudspeaker's last echo has died away
 	applied float64 // the last block's factor
 }
 
-// apply takes a cleaned block, the power that it had before, and the loudspeaker's. Speech is what
-// cleaning left alone, but so is an echo that the canceller has yet to learn.
-func (l *leveller) apply(b *block, before, played float64) {
+// apply takes a cleaned block and the power that it had before. Speech is what cleaning left alone,
+// while the loudspeaker was quiet.
+func (l *leveller) apply(b *block, before float64, g *guard) {
 	after := power(b)
-	l.hold, l.deaf = max(l.hold-1, 0), max(l.deaf-1, 0)
-	if played > 10*quietPower {
-		l.deaf = tail / len(b)
-	}
+	l.hold = max(l.hold-1, 0)
 	if after > quietPower && after > before/4 {
 		l.hold = holdBlocks
 	}
-	if after > quietPower && after > before*0.6 && l.deaf == 0 {
+	if after > quietPower && after > before*0.6 && g.ringing == 0 {
 		if l.speech == 0 {
 			l.speech = wantedPower / 4
 		}
@@ -41,7 +37,7 @@ func (l *leveller) apply(b *block, before, played float64) {
 		wanted := min(max(10*math.Log10(wantedPower/l.speech), lowestGain), highestGain)
 		l.gain += min(max(wanted-l.gain, -3*gainStep), gainStep)
 	}
-	factor := math.Pow(10, l.gain/20)
+	factor := min(math.Pow(10, l.gain/20), g.ceiling())
 	if l.hold == 0 {
 		factor = min(factor, 1)
 	}
