@@ -21,6 +21,10 @@ const (
 	keySlope   = 0.033
 	// keyFrames is the budget of a keyframe, in frames. The frames after it sharpen the picture.
 	keyFrames = 2
+	// A still scene is sharpened no further than finestStill, nor than where a whole new picture
+	// would take the budget of stillFrames.
+	finestStill = 16
+	stillFrames = 6
 	// firstKeyBytes is the guess at a keyframe's bytes for each pixel, taken back to quantizer zero.
 	firstKeyBytes = 0.06
 )
@@ -56,11 +60,15 @@ func (q *quantizer) next(size media.Size, budget media.Bytes, key bool) int {
 	q.size, q.budget = size, budget
 	q.used = int(q.value + 0.5)
 	if key {
-		fitting := math.Log(q.keyBytes*float64(size.Pixels())/float64(keyFrames*budget)) / keySlope
-		q.used = int(min(max(fitting, q.value), coarsestKey))
+		q.used = int(min(max(q.fitting(keyFrames), q.value), coarsestKey))
 		q.value = min(float64(q.used), q.coarsest)
 	}
 	return q.used
+}
+
+// fitting is the quantizer at which a whole new picture takes the budget of so many frames.
+func (q *quantizer) fitting(frames float64) float64 {
+	return math.Log(q.keyBytes*float64(q.size.Pixels())/(frames*float64(q.budget))) / keySlope
 }
 
 // encoded takes the length of the frame that next was last called for.
@@ -72,7 +80,10 @@ func (q *quantizer) encoded(length media.Bytes, key bool) {
 	// The error is linear so that the mean is right, and the steps are smaller at the fine end, where
 	// a camera's noise makes the bytes rise steeply.
 	miss := min(float64(length)/float64(q.budget)-1, 2.5)
-	q.move(miss * (1 + q.value/8))
+	// A still scene would take the quantizer so low that the first movement floods the link.
+	if still := miss < -0.75; !still || q.value > max(q.fitting(stillFrames), finestStill) {
+		q.move(miss * (1 + q.value/8))
+	}
 	least := float64(length) * math.Exp(-frameSlope*(q.coarsest-float64(q.used)))
 	if q.least == 0 {
 		q.least = min(least, float64(q.budget))

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"bytes"
+	"cmp"
 	"container/heap"
 	"encoding/binary"
 	"math"
@@ -201,7 +202,7 @@ func (w *world) call(o simOptions) *simCall {
 	var respond func()
 	setTransmit, setRespond := w.alarm(func() { c.transmit() }), w.alarm(func() { respond() })
 	c.transmit = func() { setTransmit(c.sender.Transmit(w.now)) }
-	respond = func() { setRespond(c.receiver.Respond(w.now, 2*w.link.Delay+5*ms)) }
+	respond = func() { setRespond(c.receiver.Respond(w.now, cmp.Or(c.sender.RoundTrip(), assumedTrip))) }
 	forth.rtp = func(data []byte) {
 		c.arrived = append(c.arrived, sample{w.age(), float64(len(data) + 44)})
 		c.receiver.Packet(data, w.now)

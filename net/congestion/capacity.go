@@ -8,11 +8,15 @@ import (
 )
 
 const (
-	// capacityMemory is how quickly old samples fade.
-	capacityMemory = 200 * time.Millisecond
+	// capacityMemory is how quickly old samples fade on an even link.
+	capacityMemory = 150 * time.Millisecond
 	// capacityLife is how long the estimate holds with no new sample.
 	capacityLife = 3 * time.Second
-	// longGap caps a gap on a link that was quick until then: that is an outage and not a rate.
+	// utilisation is the share of an even link to use, and unevenPackets the memory of how even it is.
+	utilisation = 0.88
+	unevenPackets = 64
+	// A gap as long as outage is no sample of a rate, and longGap caps one on a link that was quick until then.
+	outage = 600 * time.Millisecond
 	longGap = 40 * time.Millisecond
 )
 
@@ -23,7 +27,8 @@ type capacity struct {
 
 	bytes, seconds float64 // fading sums
 	sampled        time.Time
-	last           media.Bitrate
+	last media.Bitrate
+	uneven float64 // how far the gaps are from what last predicts, as a share
 
 	packets packetLimit
 }
@@ -35,18 +40,31 @@ func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) 
 		return
 	}
 	c.packets.observe(now, p.size, p.at.Sub(previous.at), gap, c.last)
-	if !p.follows {
+	if !p.follows || gap > outage {
 		return
 	}
 	if c.last > 0 {
 		gap = min(gap, longGap+2*c.last.Time(p.size))
 	}
-	fade := math.Exp(-float64(now.Sub(c.sampled)) / float64(capacityMemory))
+	if c.last > 0 {
+		expected := c.last.Time(p.size)
+		c.uneven += (min(math.Abs(float64(gap-expected))/float64(expected+time.Millisecond), 3) - c.uneven) / unevenPackets
+	}
+	fade := math.Exp(-float64(now.Sub(c.sampled)) / (float64(capacityMemory) * (1 + 2*c.fitful())))
 	c.bytes, c.seconds = c.bytes*fade+float64(p.size), c.seconds*fade+gap.Seconds()
 	c.sampled = now
 	// Arrival times are rounded, and reordering makes gaps negative, so the sum has a floor.
 	c.last = media.Bitrate(8 * c.bytes / max(c.seconds, 100e-6))
 }
+
+// usable is the share of the capacity to use. The rest lets each frame clear the link before the next
+// one comes. A radio link, which delivers in fits, needs more of a rest than a wire does.
+func (c *capacity) usable() media.Bitrate {
+	return media.Bitrate(utilisation - 0.4*c.fitful())
+}
+
+// fitful runs from 0 for a wire to 1 for a link whose gaps say little one by one.
+func (c *capacity) fitful() float64 { return min(max(2*c.uneven-0.5, 0), 1) }
 
 // rate is the estimate, or zero if there is no fresh one.
 func (c *capacity) rate(now time.Time) media.Bitrate {

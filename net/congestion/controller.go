@@ -150,13 +150,14 @@ func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration
 	if c.next > 0 {
 		return
 	}
+	c.shortestTrip.span = longSpan / 4 // reports are too few for a short floor
 	c.loss.steady += (lost - c.loss.steady) / 2
 	if roundTrip > 0 {
 		c.measureTrip(now, roundTrip)
 	}
-	if roundTrip > c.shortestTrip.value()+100*time.Millisecond {
-		c.rate.cut(now, now.Add(-roundTrip), sending*0.7)
-	} else if lost < heavyLoss/2 {
+	if queued := roundTrip - c.shortestTrip.value(); queued > 3*queueTarget {
+		c.rate.cut(now, now.Add(-roundTrip), sending*0.75)
+	} else if queued < 2*queueTarget && lost < heavyLoss/2 {
 		c.rate.growBlind(sending)
 	}
 }
@@ -166,14 +167,14 @@ func (c *Controller) measureTrip(now time.Time, trip time.Duration) {
 	if c.roundTrip == 0 {
 		c.roundTrip = trip
 	}
-	c.roundTrip += (trip - c.roundTrip) / 8
+	c.roundTrip = min(c.roundTrip+(trip-c.roundTrip)/8, 2*trip) // an outage is forgotten at once
 }
 
 // Rate is the estimate of what the path carries without delay, headers included.
 func (c *Controller) Rate(now time.Time) media.Bitrate {
 	rate := min(c.rate.limit, c.ceiling)
 	if capacity := c.capacity.rate(now); capacity > 0 {
-		rate = min(rate, capacity*utilisation)
+		rate = min(rate, capacity*c.capacity.usable())
 	}
 	return max(rate, minRate)
 }

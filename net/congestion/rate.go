@@ -10,9 +10,6 @@ import (
 const (
 	startRate = 1000 * media.Kbps
 	minRate   = 20 * media.Kbps
-	// utilisation is the share of the capacity to use. The rest lets each frame clear the link
-	// before the next one comes.
-	utilisation = 0.88
 	// heavyLoss is the loss that counts as congestion even with no queue, as behind a policer.
 	heavyLoss = 0.15
 	// calm is how long after a cut the rate grows only by steps. Equal steps and proportional cuts
@@ -63,7 +60,7 @@ func (r *rate) grow(now time.Time, sending, capacity media.Bitrate, trip time.Du
 }
 
 // growBlind is the growth for each receiver report, which comes about once a second.
-func (r *rate) growBlind(sending media.Bitrate) { r.raise(r.limit*1.15, sending) }
+func (r *rate) growBlind(sending media.Bitrate) { r.raise(r.limit*1.08, sending) }
 
 // raise keeps the limit near what has been sent: a rate that was never tried is not known to fit.
 func (r *rate) raise(to, sending media.Bitrate) {

@@ -9,7 +9,7 @@ const (
 	// maxGaps bounds the missing packets that are asked for. Past it a keyframe is cheaper.
 	maxGaps = 256
 	// maxAsks is how often a packet is asked for, while others arrive, before it is given up.
-	maxAsks = 8
+	maxAsks = 7
 	// maxReordering bounds the wait before a gap counts as a loss.
 	maxReordering = 40 * time.Millisecond
 )
@@ -68,19 +68,20 @@ func (g *gaps) hopeless(now time.Time, roundTrip time.Duration) (int64, bool) {
 }
 
 func (g *gaps) overdue(now time.Time, roundTrip time.Duration) (ask []uint16, wake time.Time) {
-	retry := roundTrip*5/4 + 10*time.Millisecond
+	// After two tries the wait grows, for the round trip may be longer than it is thought to be.
+	retry := func(m *gap) time.Duration { return (roundTrip*5/4 + 10*time.Millisecond) * time.Duration(max(m.asks-1, 1)) }
 	g.asking = g.asking[:0]
 	for i := range g.missing {
 		m := &g.missing[i]
 		due := m.noticed.Add(g.reordering)
 		if !m.asked.IsZero() {
-			due = m.asked.Add(retry)
+			due = m.asked.Add(retry(m))
 		}
 		if !due.After(now) {
 			if m.asked.IsZero() || g.lastArrival.After(m.asked) { // asking into an outage does not count
 				m.asks++
 			}
-			m.asked, due = now, now.Add(retry)
+			m.asked, due = now, now.Add(retry(m))
 			g.asking = append(g.asking, uint16(m.sequence))
 		}
 		wake = earliest(wake, due)
