@@ -35,6 +35,12 @@ func bestClass(tid, cores int, nice int32) class {
 	if c := dialRealtimeKit(tid, cores == 1); c != nil {
 		return c
 	}
+	if c := (sliced{nice}); c.raise(tid, ordinary) {
+		// Kernels before 6.12 accept a slice and forget it.
+		if got, err := unix.SchedGetAttr(tid, 0); err == nil && got.Runtime != 0 {
+			return c
+		}
+	}
 	return nil
 }
 
@@ -79,18 +85,31 @@ func (c weighted) raise(tid int, r role) bool {
 	return unix.SchedSetAttr(tid, &attr, 0) == nil
 }
 
-// attributes also asks for a time slice. From Linux 6.12, a thread that wakes preempts one with a
-// longer slice. Older kernels ignore it.
 func (c weighted) attributes(r role) unix.SchedAttr {
-	nice, slice := max(c.floor, -15), 500*time.Microsecond
-	switch r {
-	case shortLane:
-		nice, slice = c.floor, 300*time.Microsecond
-	case longLane:
-		slice = time.Millisecond
-		if c.oneCore {
-			nice = min(nice+3, -1) // half the weight of the threads that bring the short lane its events
-		}
+	nice := max(c.floor, -15)
+	if r == shortLane {
+		nice = c.floor
+	} else if r == longLane && c.oneCore {
+		nice = min(nice+3, -1) // half the weight of the threads that bring the short lane its events
 	}
-	return unix.SchedAttr{Nice: nice, Runtime: uint64(slice), Flags: unix.SCHED_FLAG_RESET_ON_FORK}
+	return sliced{nice}.attributes(r)
+}
+
+// sliced is the fair class with short time slices, which need no privilege. A thread that wakes
+// then preempts one with a longer slice, but gets no larger a share.
+type sliced struct{ nice int32 }
+
+var slices = [...]time.Duration{shortLane: 300 * time.Microsecond, ordinary: 500 * time.Microsecond, longLane: time.Millisecond}
+
+func (sliced) name() string { return "short slices" }
+func (sliced) safe() bool   { return true }
+func (sliced) close()       {}
+
+func (c sliced) raise(tid int, r role) bool {
+	attr := c.attributes(r)
+	return unix.SchedSetAttr(tid, &attr, 0) == nil
+}
+
+func (c sliced) attributes(r role) unix.SchedAttr {
+	return unix.SchedAttr{Nice: c.nice, Runtime: uint64(slices[r]), Flags: unix.SCHED_FLAG_RESET_ON_FORK}
 }

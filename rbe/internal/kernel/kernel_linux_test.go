@@ -76,7 +76,11 @@ func allThreads(holds func(unix.SchedAttr) bool) bool {
 	return true
 }
 
-func plain(a unix.SchedAttr) bool { return a.Policy == unix.SCHED_NORMAL && a.Nice >= 0 }
+var atStart = attributes(0)
+
+func plain(a unix.SchedAttr) bool {
+	return a.Policy == unix.SCHED_NORMAL && a.Nice >= 0 && a.Runtime == atStart.Runtime
+}
 
 // seek opens favour as on a machine with that many cores.
 func seek(t *testing.T, cores int, want string) *favour {
@@ -168,10 +172,20 @@ func TestRunTimeLimitRulesOutRoundRobin(t *testing.T) {
 }
 
 func TestNoPrivilegeAndNoDaemon(t *testing.T) {
-	if inChild(t, nil) {
-		dropPrivilege(t)
-		laneAttributes(seek(t, 2, "none"), true)
+	if !inChild(t, nil) {
+		return
 	}
+	dropPrivilege(t)
+	usual := attributes(0).Runtime
+	if usual == 0 { // before Linux 6.12
+		seek(t, 2, "none")
+		return
+	}
+	f := seek(t, 2, "short slices")
+	if short, long := laneAttributes(f, true), laneAttributes(f, false); short.Runtime >= min(long.Runtime, usual) {
+		t.Errorf("the short lane has a slice of %d ns and the long %d", short.Runtime, long.Runtime)
+	}
+	checkChildIsPlain(t)
 }
 
 func TestAHogIsDemoted(t *testing.T) {
