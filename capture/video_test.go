@@ -3,6 +3,8 @@ package capture
 import (
 	"bytes"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"runtime"
 	"slices"
@@ -191,11 +193,11 @@ func TestBadVideoIsRefused(t *testing.T) {
 }
 
 func TestPlaylistCannotReachTheNetwork(t *testing.T) {
-	_, err := OpenVideo(save(t, []byte("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nhttp://127.0.0.1:1/a.ts\n#EXT-X-ENDLIST\n")), quick, noNotice(t))
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("ffmpeg sent a request") }))
+	defer server.Close()
+	playlist := "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n" + server.URL + "/a.ts\n#EXT-X-ENDLIST\n"
+	_, err := OpenVideo(save(t, []byte(playlist)), quick, noNotice(t))
 	wantError(t, err, "ffmpeg finds no video")
-	if strings.Contains(err.Error(), "refused") {
-		t.Errorf("ffmpeg tried to connect: %v", err)
-	}
 }
 
 func TestWithoutFFmpeg(t *testing.T) {
