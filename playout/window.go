@@ -14,8 +14,13 @@ import (
 	"github.com/confer-rtc/confer/playout/sdl"
 )
 
-// inputEvery is how often keys are read while no picture comes. A picture wakes the window itself.
-const inputEvery = 25 * time.Millisecond
+const (
+	// inputEvery is how often keys are read while no picture comes. A picture wakes the window itself.
+	inputEvery = 25 * time.Millisecond
+	// While others' pictures come at least this often, the self view is drawn along with them, so
+	// that it never holds one of them up.
+	selfRidesAlong = 50 * time.Millisecond
+)
 
 var (
 	firstWindow, smallestWindow = image.Pt(1280, 720), image.Pt(320, 200)
@@ -37,7 +42,9 @@ type window struct {
 	status string
 	// fresh holds each tile's picture until it is drawn. The newest wins.
 	fresh map[int]*media.Frame
-	ended bool
+	// lastOther is when a picture last came that was not the self view.
+	lastOther time.Time
+	ended     bool
 }
 
 func openWindow(o ScreenOptions) (Screen, error) {
@@ -62,12 +69,18 @@ func (w *window) Arrange(tiles []Tile) {
 func (w *window) Show(id int, f *media.Frame) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.ended || !slices.ContainsFunc(w.tiles, func(t Tile) bool { return t.ID == id }) {
+	i := slices.IndexFunc(w.tiles, func(t Tile) bool { return t.ID == id })
+	if w.ended || i < 0 {
 		f.Release()
 		return
 	}
 	release(w.fresh[id])
 	w.fresh[id] = f
+	if !w.tiles[i].Self {
+		w.lastOther = time.Now()
+	} else if time.Since(w.lastOther) < selfRidesAlong {
+		return
+	}
 	wake(w.work)
 }
 

@@ -13,8 +13,12 @@ import (
 	"github.com/confer-rtc/confer/playout/outlet"
 )
 
-// This many pictures wait for a pipe, or for a disk. One more discards the oldest.
-const pipeQueue, fileQueue = 1, 30
+const (
+	// This many pictures wait for a pipe, or for a disk. One more discards the oldest.
+	pipeQueue, fileQueue = 4, 30
+	// A burst goes through a pipe whole, but a backlog that lasts this long yields to the newest.
+	pipePatience = 30 * time.Millisecond
+)
 
 var frameMark = []byte("FRAME\n")
 
@@ -30,6 +34,8 @@ type y4mScreen struct {
 	// queue holds the pictures of a lone sender, and stale says that a grid needs writing.
 	queue        []*media.Frame
 	stale, ended bool
+	// waiting is when the queue last stopped being empty.
+	waiting time.Time
 
 	pool media.Pool
 }
@@ -118,6 +124,9 @@ func (s *y4mScreen) Show(id int, f *media.Frame) {
 		if len(s.queue) == fileQueue || len(s.queue) == pipeQueue && !s.out.Regular() {
 			s.dequeue().Release()
 		}
+		if len(s.queue) == 0 {
+			s.waiting = time.Now()
+		}
 		s.queue = append(s.queue, f.Hold())
 	}
 	wake(s.work)
@@ -159,6 +168,9 @@ func (s *y4mScreen) run() error {
 		now := time.Now()
 		pictures = pictures[:0]
 		s.mu.Lock()
+		for len(s.queue) > 1 && !s.out.Regular() && now.Sub(s.waiting) > pipePatience {
+			s.dequeue().Release()
+		}
 		if len(s.queue) > 0 {
 			pictures = append(pictures, s.dequeue())
 		} else if s.stale && now.Before(gridDue) {

@@ -12,9 +12,10 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
-// Display is a private X server of 1280x720 pixels, with no window manager.
+// Display is a private X server of 1280x720 pixels, with a window manager that draws no frames.
 type Display struct {
 	t   testing.TB
 	dir string
@@ -25,7 +26,10 @@ type Display struct {
 func StartDisplay(t testing.TB) *Display {
 	t.Helper()
 	d := &Display{t: t, dir: t.TempDir()}
-	server := exec.Command("Xvfb", "-displayfd", "1", "-screen", "0", "1280x720x24", "-fbdir", d.dir, "-nolisten", "tcp", "-noreset", "-nocursor")
+	// Only the abstract socket is used. From another network namespace, the socket file of the
+	// desktop's own server would look free, and be replaced.
+	server := exec.Command("Xvfb", "-displayfd", "1", "-screen", "0", "1280x720x24", "-fbdir", d.dir,
+		"-nolisten", "tcp", "-nolisten", "unix", "-noreset", "-nocursor")
 	server.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
 	var log bytes.Buffer
 	server.Stderr = &log
@@ -49,7 +53,33 @@ func StartDisplay(t testing.TB) *Display {
 	t.Cleanup(stop)
 	t.Setenv("DISPLAY", ":"+strings.TrimSpace(number))
 	t.Setenv("WAYLAND_DISPLAY", "")
+	d.startWindowManager()
 	return d
+}
+
+// Only a window manager makes a window fill the screen, or asks it to close. Alt+F4 does that here.
+func (d *Display) startWindowManager() {
+	d.t.Helper()
+	config := filepath.Join(d.dir, "jwmrc")
+	err := os.WriteFile(config, []byte(`<JWM><Group><Option>noborder</Option><Option>notitle</Option></Group>
+<Key mask="A" key="F4">close</Key></JWM>`), 0o600)
+	manager := exec.Command("jwm", "-f", config)
+	manager.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	if err == nil {
+		err = manager.Start()
+	}
+	if err != nil {
+		d.t.Fatalf("cannot start a window manager (run make test, which installs jwm): %v", err)
+	}
+	d.t.Cleanup(func() {
+		_ = manager.Process.Kill() // it may have ended already
+		_ = manager.Wait()
+	})
+	for limit := time.Now().Add(time.Minute); exec.Command("xdotool", "get_desktop").Run() != nil; time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(limit) {
+			d.t.Fatal("the window manager does not answer xdotool")
+		}
+	}
 }
 
 // Window waits for the call's window to appear, gives it the keyboard, and returns its number for Do.

@@ -234,10 +234,13 @@ func (b *Buffer) gain() float64 {
 }
 
 func (b *Buffer) decode(now time.Time) {
-	if b.playing && (b.nextIsHere() || b.queue.packets[0].sequence > b.last.sequence+1) {
-		b.concealed += b.filled
-	}
+	late := b.nextIsHere()
 	p := b.queue.pop()
+	if late {
+		b.concealed += b.filled
+	} else if b.playing { // a pause is not a loss
+		b.concealed += min(b.filled, (p.sequence-b.last.sequence-1)*max(p.length, b.last.length))
+	}
 	waited := samples(now.Sub(p.arrived)) + int64(b.tape.ahead())
 	b.delay += (float64(waited) - b.delay) * float64(p.length) / (250 * ms)
 	room := b.tape.extend(int(p.length))

@@ -48,24 +48,37 @@ func (f *Fonts) has(candidate *sfnt.Font, r rune) bool {
 	return err == nil
 }
 
-// fontFor returns the built-in font, which draws a box, if there is no better.
-func (f *Fonts) fontFor(r rune) *sfnt.Font {
+// fontFor reports false if no font in use has the letter. The built-in font then draws a box.
+func (f *Fonts) fontFor(r rune) (*sfnt.Font, bool) {
+	i := slices.IndexFunc(f.fonts, func(o *sfnt.Font) bool { return f.has(o, r) })
+	return f.fonts[max(i, 0)], i >= 0
+}
+
+// cover takes into use the installed fonts that letters need, in one pass over them.
+func (f *Fonts) cover(letters []rune) {
 	if f.fonts == nil {
 		builtIn, _ := sfnt.Parse(gomedium.TTF) // known to be sound
 		f.fonts, f.missing = []*sfnt.Font{builtIn}, map[rune]bool{}
 	}
-	if i := slices.IndexFunc(f.fonts, func(o *sfnt.Font) bool { return f.has(o, r) }); i >= 0 {
-		return f.fonts[i]
+	settled := func(r rune) bool {
+		_, ok := f.fontFor(r)
+		return ok || f.missing[r]
 	}
-	if !f.missing[r] {
-		for _, path := range installed() {
-			if found := f.load(path, r); found != nil {
-				return found
-			}
+	wanted := slices.DeleteFunc(slices.Clone(letters), settled)
+	if len(wanted) == 0 {
+		return
+	}
+	for _, path := range installed() {
+		if !f.load(path, wanted) {
+			continue
 		}
+		if wanted = slices.DeleteFunc(wanted, settled); len(wanted) == 0 {
+			return
+		}
+	}
+	for _, r := range wanted {
 		f.missing[r] = true
 	}
-	return f.fonts[0]
 }
 
 // installed lists font files with the shortest names first, which puts plain styles before bold and italic.
@@ -81,20 +94,21 @@ func installed() (paths []string) {
 	return paths
 }
 
-// load keeps the font at path if it has the letter.
-func (f *Fonts) load(path string, r rune) *sfnt.Font {
+// load keeps the font at path if it has any of the letters.
+func (f *Fonts) load(path string, letters []rune) bool {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil
+		return false
 	}
 	if collection, err := sfnt.ParseCollectionReaderAt(file); err == nil {
-		if found, err := collection.Font(0); err == nil && f.has(found, r) {
+		found, err := collection.Font(0)
+		if err == nil && slices.ContainsFunc(letters, func(r rune) bool { return f.has(found, r) }) {
 			f.fonts, f.files = append(f.fonts, found), append(f.files, file)
-			return found
+			return true
 		}
 	}
 	_ = file.Close() // only read
-	return nil
+	return false
 }
 
 type glyph struct {
@@ -111,9 +125,13 @@ type line struct {
 
 // shape ends the line with an ellipsis if it would be wider than room.
 func (f *Fonts) shape(text string, size, room int) line {
+	letters := slices.DeleteFunc([]rune(text), func(r rune) bool {
+		return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Variation_Selector)
+	})
+	f.cover(letters)
 	faces := map[*sfnt.Font]font.Face{}
 	glyphOf := func(r rune) glyph {
-		found := f.fontFor(r)
+		found, _ := f.fontFor(r)
 		if faces[found] == nil {
 			faces[found], _ = opentype.NewFace(found, &opentype.FaceOptions{Size: float64(size), DPI: 72}) // never fails
 		}
@@ -122,10 +140,7 @@ func (f *Fonts) shape(text string, size, room int) line {
 	}
 	var glyphs []glyph
 	var width fixed.Int26_6
-	for _, r := range text {
-		if unicode.In(r, unicode.Cc, unicode.Cf, unicode.Variation_Selector) {
-			continue
-		}
+	for _, r := range letters {
 		glyphs = append(glyphs, glyphOf(r))
 		if width += glyphs[len(glyphs)-1].advance; width.Ceil() > room {
 			dots := glyphOf('…')

@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -22,6 +25,9 @@ const (
 	// ordinaryPipeLimit is the largest pipe, in bytes, that Linux gives to any user by default.
 	ordinaryPipeLimit = 1 << 20
 )
+
+// otherFormats are endings that promise a format which no output has.
+var otherFormats = []string{".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".ogg", ".opus", ".webm"}
 
 // ErrStopped is returned by calls that Stop cut short.
 var ErrStopped = errors.New("the output was stopped")
@@ -66,6 +72,9 @@ func (o *Outlet) openNamed() (err error) {
 	info, err := os.Stat(o.name)
 	o.created = errors.Is(err, fs.ErrNotExist)
 	isPipe := err == nil && info.Mode()&fs.ModeNamedPipe != 0
+	if !isPipe && slices.Contains(otherFormats, strings.ToLower(filepath.Ext(o.name))) {
+		return errors.New("only Y4M and WAV are written")
+	}
 	o.fd, err = unix.Open(o.name, unix.O_WRONLY|unix.O_CREAT|unix.O_NONBLOCK|unix.O_CLOEXEC|unix.O_NOCTTY, 0o666)
 	if isPipe && err == unix.ENXIO {
 		return nil

@@ -1,0 +1,131 @@
+//go:build !nowindow
+
+package playout
+
+import (
+	"errors"
+	"image"
+	"image/color"
+	"image/png"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+var (
+	red, green, blue = color.RGBA{255, 0, 0, 255}, color.RGBA{0, 255, 0, 255}, color.RGBA{0, 0, 255, 255}
+	markRed          = color.RGBA{255, 99, 99, 255}
+)
+
+// extent bounds the pixels that are near c, which are seldom on the soft edge of something else.
+func extent(m *image.RGBA, c color.RGBA) (r image.Rectangle) {
+	near := func(a, b uint8) bool { return max(a, b)-min(a, b) < 8 }
+	for y := 0; y < m.Rect.Dy(); y += 2 {
+		for x := 0; x < m.Rect.Dx(); x += 2 {
+			if p := m.RGBAAt(x, y); near(p.R, c.R) && near(p.G, c.G) && near(p.B, c.B) {
+				r = r.Union(image.Rect(x, y, x+2, y+2))
+			}
+		}
+	}
+	return r
+}
+
+func shaped(r image.Rectangle, width, height int) bool {
+	off := r.Dx() - r.Dy()*width/height
+	return !r.Empty() && max(off, -off) <= 6
+}
+
+func TestWindow(t *testing.T) {
+	display := testenv.StartDisplay(t)
+	interrupts := make(chan os.Signal, 1)
+	signal.Notify(interrupts, os.Interrupt)
+	defer signal.Stop(interrupts)
+	var pressed collected[Key]
+	s, err := OpenScreen(ScreenOptions{Name: "window", Key: pressed.add})
+	check(t, err)
+	defer func() { check(t, s.Close()) }()
+	id := display.Window()
+	// The test's -artifacts flag keeps a picture of each step.
+	see := func(what string, met func(*image.RGBA) bool) {
+		t.Helper()
+		var shot *image.RGBA
+		defer func() {
+			file, err := os.Create(filepath.Join(t.ArtifactDir(), what+".png"))
+			check(t, err)
+			check(t, errors.Join((&png.Encoder{CompressionLevel: png.NoCompression}).Encode(file, shot), file.Close()))
+		}()
+		await(t, what, func() bool { shot = display.Screenshot(); return met(shot) })
+	}
+
+	tiles := []Tile{{ID: self, Self: true, Name: "study"}}
+	s.Arrange(tiles)
+	s.SetStatus("Waiting for someone to join")
+	mine := flat(320, 180, 41, 240, 110) // blue, with its top half green on the left
+	_, u, v := mine.Planes()
+	for row := range 90 {
+		paint(mine.Data[row*320:][:160], 145)
+		paint(u[row/2*160:][:80], 54)
+		paint(v[row/2*160:][:80], 34)
+	}
+	s.Show(self, mine)
+	see("a large mirrored self view", func(m *image.RGBA) bool {
+		return shaped(extent(m, blue), 16, 9) && extent(m, blue).Dx() > 1000 && extent(m, green).Min.X > 600
+	})
+
+	tiles = append(tiles, Tile{ID: guest, Name: "guest <b>Ωμέγα Привет שלום\x1b[31m"})
+	s.Arrange(tiles)
+	s.SetStatus("30 fps")
+	s.Show(guest, flat(640, 480, 81, 90, 240))
+	see("a guest with no marks and an inset", func(m *image.RGBA) bool {
+		inset := extent(m, blue)
+		return shaped(extent(m, red), 4, 3) && extent(m, red).Dy() > 600 && inset.Min.X > 900 && inset.Min.Y > 400 &&
+			extent(m, speaking).Empty()
+	})
+
+	tiles[1].Speaking = true
+	s.Arrange(append(tiles, Tile{ID: kitchen, Name: "kitchen", Muted: true, CameraOff: true},
+		Tile{ID: 4, Name: "a room whose name goes on and on, far longer than any tile could have room for, and then some", Recording: true}))
+	s.Show(guest, flat(101, 201, 81, 90, 240))
+	see("a grid with marks", func(m *image.RGBA) bool {
+		picture, marks := extent(m, red), extent(m, markRed)
+		return shaped(picture, 1, 2) && picture.Max.X < 640 && picture.Max.Y < 360 && picture.In(extent(m, speaking).Inset(-2)) &&
+			marks.Max.X > 640 && marks.Max.Y > 340
+	})
+
+	s.Arrange(tiles)
+	s.Show(guest, flat(640, 360, 81, 90, 240))
+	display.Do("windowsize", id, "400", "600")
+	see("a narrow window", func(m *image.RGBA) bool {
+		return shaped(extent(m, red), 16, 9) && extent(m, red).Dx() > 360 && extent(m, red).Dx() <= 400
+	})
+	display.Do("key", "f")
+	see("full screen", func(m *image.RGBA) bool { return extent(m, red).Dx() > 1000 })
+	display.Do("key", "Escape")
+	see("the narrow window again", func(m *image.RGBA) bool { return extent(m, red).Dx() <= 400 })
+
+	display.Window()
+	display.Do("key", "m", "c", "ctrl+c", "minus", "plus", "KP_Add", "q", "alt+F4")
+	want := []Key{KeyMute, KeyCamera, KeySlower, KeyFaster, KeyFaster, KeyQuit, KeyQuit}
+	await(t, "the keys", func() bool { return len(pressed.all()) >= len(want) })
+	if got := pressed.all(); !slices.Equal(got, want) {
+		t.Errorf("the keys came as %v, not %v", got, want)
+	}
+	check(t, syscall.Kill(os.Getpid(), syscall.SIGINT))
+	await(t, "Ctrl-C to reach the program", func() bool { return len(interrupts) > 0 })
+}
+
+func TestNoDisplay(t *testing.T) {
+	t.Setenv("WAYLAND_DISPLAY", "")
+	t.Setenv("SDL_VIDEODRIVER", "dummy")
+	for _, display := range []string{"", "unix:4093"} {
+		t.Setenv("DISPLAY", display)
+		if _, err := OpenScreen(ScreenOptions{Name: "window"}); !errors.Is(err, ErrNoDisplay) {
+			t.Errorf("with DISPLAY=%s the error is %v", display, err)
+		}
+	}
+}

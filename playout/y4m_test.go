@@ -1,0 +1,169 @@
+package playout
+
+import (
+	"bufio"
+	"bytes"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const self, guest, kitchen = 1, 2, 3
+
+func openY4MFor(t *testing.T, o ScreenOptions) (Screen, *collected[string]) {
+	notices := new(collected[string])
+	o.Notice = notices.add
+	s, err := OpenScreen(o)
+	check(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	s.Arrange([]Tile{{ID: self, Self: true}, {ID: guest}, {ID: kitchen}})
+	return s, notices
+}
+
+// readY4M opens a pipe, calls start, and returns a function that reads the next frame of the given length.
+func readY4M(t *testing.T, path string, length int, start func()) (*os.File, func() []byte) {
+	pipe, err := os.Open(path)
+	check(t, err)
+	t.Cleanup(func() { _ = pipe.Close() })
+	start()
+	in := bufio.NewReader(pipe)
+	_, err = in.ReadString('\n')
+	check(t, err)
+	return pipe, func() []byte {
+		frame := make([]byte, len(frameMark)+length)
+		_, err := io.ReadFull(in, frame)
+		check(t, err)
+		if !bytes.HasPrefix(frame, frameMark) {
+			t.Fatal("a frame does not start with its mark")
+		}
+		return frame[len(frameMark):]
+	}
+}
+
+func TestFileGetsEachPictureOnceAtTheFirstSize(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "out.y4m")
+	check(t, os.WriteFile(path, make([]byte, 1<<20), 0o600))
+	s, _ := openY4MFor(t, ScreenOptions{Name: path})
+	for i := range byte(20) {
+		s.Show(self, flat(64, 36, 255, 128, 128))
+		s.Show(guest, flat(65, 37, 100+i, 128, 128))
+	}
+	s.Show(guest, flat(200, 400, 200, 128, 128))
+	check(t, s.Close())
+
+	const length = 65*37 + 2*33*19
+	raw := decode(t, path, "rawvideo")
+	if len(raw) != 21*length {
+		t.Fatalf("the file holds %v frames", float64(len(raw))/length)
+	}
+	for i := range 20 {
+		if got := raw[i*length]; got != byte(100+i) {
+			t.Errorf("frame %d has luma %d", i, got)
+		}
+	}
+	if row := raw[20*length+18*65:]; row[2] != 16 || row[32] < 198 {
+		t.Errorf("an upright picture has %d at the side and %d in the middle", row[2], row[32])
+	}
+}
+
+func TestSeveralSendersMakeAGrid(t *testing.T) {
+	path := namedPipe(t, "out.y4m")
+	s, _ := openY4MFor(t, ScreenOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
+	_, next := readY4M(t, path, 128*72*3/2, func() {
+		s.Show(guest, flat(64, 36, 100, 128, 128))
+		s.Show(kitchen, flat(256, 144, 200, 128, 128))
+	})
+	awaitHalves := func(left, right byte) {
+		await(t, "the layout", func() bool {
+			s.Show(kitchen, flat(256, 144, 200, 128, 128))
+			row := next()[36*128:]
+			return row[32] == left && row[96] == right
+		})
+	}
+	awaitHalves(100, 200)
+	s.Arrange([]Tile{{ID: kitchen}})
+	awaitHalves(200, 200)
+}
+
+func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {
+	path := namedPipe(t, "out.y4m")
+	s, notices := openY4MFor(t, ScreenOptions{Name: path})
+	pipe, next := readY4M(t, path, 1280*720*3/2, func() {
+		for i := range byte(30) {
+			s.Show(guest, flat(1280, 720, i, 128, 128))
+		}
+	})
+	time.Sleep(2 * pipePatience)
+	for stale := 0; next()[0] != 29; stale++ {
+		if stale == 2 {
+			t.Fatal("more than two old pictures came before the newest")
+		}
+	}
+	check(t, pipe.Close())
+	s.Show(guest, flat(1280, 720, 0, 128, 128))
+	awaitNotice(t, notices, 1, "has closed it")
+	s.Show(guest, flat(1280, 720, 0, 128, 128))
+	check(t, s.Close())
+}
+
+func TestCloseWaitsForNoReader(t *testing.T) {
+	absent, _ := openY4MFor(t, ScreenOptions{Name: namedPipe(t, "out.y4m")})
+	absent.Show(guest, flat(64, 36, 0, 128, 128))
+	check(t, absent.Close())
+
+	path := namedPipe(t, "out.y4m")
+	stuck, notices := openY4MFor(t, ScreenOptions{Name: path})
+	readY4M(t, path, 0, func() { stuck.Show(guest, flat(1280, 720, 0, 128, 128)) })
+	stuck.Show(guest, flat(1280, 720, 0, 128, 128))
+	check(t, stuck.Close())
+	if len(notices.all()) > 0 {
+		t.Errorf("hanging up gave the notices %q", notices.all())
+	}
+}
+
+func TestStandardOutputMayClose(t *testing.T) {
+	if inChild() != "" {
+		s, notices := openY4MFor(t, ScreenOptions{Name: "-"})
+		await(t, "the pipe to close", func() bool {
+			s.Show(guest, flat(64, 36, 0, 128, 128))
+			return len(notices.all()) > 0
+		})
+		check(t, s.Close())
+		os.Exit(0) // the test's own report would hit the closed pipe
+	}
+	cmd := child(t, "yes")
+	pipe, err := cmd.StdoutPipe()
+	check(t, err)
+	check(t, cmd.Start())
+	if header, _ := bufio.NewReader(pipe).ReadString('\n'); !strings.HasPrefix(header, "YUV4MPEG2 W64 H36 F30:1 ") {
+		t.Errorf("the header is %q", header)
+	}
+	check(t, pipe.Close())
+	check(t, cmd.Wait())
+}
+
+func TestUnusedOutputChangesNothing(t *testing.T) {
+	dir := t.TempDir()
+	old, fresh := filepath.Join(dir, "old.y4m"), filepath.Join(dir, "fresh.y4m")
+	check(t, os.WriteFile(old, []byte("earlier"), 0o600))
+	for _, path := range []string{old, fresh} {
+		s, _ := openY4MFor(t, ScreenOptions{Name: path})
+		check(t, s.Close())
+	}
+	if kept, _ := os.ReadFile(old); string(kept) != "earlier" {
+		t.Errorf("the earlier file now holds %q", kept)
+	}
+	if _, err := os.Stat(fresh); err == nil {
+		t.Error("an empty file was left")
+	}
+	for _, path := range []string{dir, filepath.Join(dir, "missing", "out.y4m"), filepath.Join(dir, "out.MP4")} {
+		if _, err := OpenScreen(ScreenOptions{Name: path}); err == nil || !strings.Contains(err.Error(), path) {
+			t.Errorf("opening %s gave %v", path, err)
+		}
+	}
+}
