@@ -44,7 +44,8 @@ func (m *Mixer) Mix(out []int16, now, heard time.Time) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.sum = append(m.sum[:0], make([]float64, len(out))...)
+	m.sum = slices.Grow(m.sum[:0], len(out))[:len(out)]
+	clear(m.sum)
 	for _, p := range m.peers {
 		p.read(out, now, heard)
 		for i, s := range out {

@@ -245,29 +245,33 @@ func TestStreamStartsAfresh(t *testing.T) {
 	}
 }
 
-func TestClocksDifferForAnHour(t *testing.T) {
+func TestClocksDiffer(t *testing.T) {
 	for _, ppm := range []time.Duration{-500, 500} {
-		t.Run(fmt.Sprint(int(ppm)), func(t *testing.T) {
-			c := newCall(t, 1)
-			// The hum repeats within a packet, so a few packets in a loop save an hour of encoding.
-			c.length = 20 * ms
-			c.encoder.Tune(8*media.Kbps, 0)
-			for ; len(c.flying) < 50; c.captured += c.length {
-				c.send()
-			}
-			loop, interval := c.flying[25:], 20*msec+20*msec*ppm/1e6
-			out, sent := make([]int16, readSize), int64(0)
-			for now := time.Duration(0); now < time.Hour; now += 5 * msec {
-				if due := time.Duration(sent) * interval; due <= now {
-					c.buffer.Put(media.CodedSound{Data: loop[sent%25].Data, Sequence: sent, Timestamp: sent * c.length, Arrived: epoch.Add(due)})
-					sent++
-				}
-				c.buffer.Read(out, epoch.Add(now))
-				if c.buffer.Concealed() > 0 || c.buffer.Delay() > 15*msec {
-					t.Fatalf("after %v, packets wait %v and %v is concealed", now, c.buffer.Delay(), c.buffer.Concealed())
-				}
-			}
-		})
+		t.Run(fmt.Sprint("a minute at ", int(ppm)), func(t *testing.T) { drift(t, ppm, 20*ms, readSize, time.Minute) })
+		// Longer packets and reads keep the hour affordable under the race detector.
+		t.Run(fmt.Sprint("an hour at ", int(ppm)), func(t *testing.T) { drift(t, ppm, 60*ms, 30*ms, time.Hour) })
+	}
+}
+
+func drift(t *testing.T, ppm time.Duration, length int64, read int, span time.Duration) {
+	c := newCall(t, 1)
+	// The hum repeats within a packet, so a few packets in a loop save an hour of encoding.
+	c.length = length
+	c.encoder.Tune(8*media.Kbps, 0)
+	for ; len(c.flying) < 20; c.captured += length {
+		c.send()
+	}
+	loop, interval := c.flying[10:], media.SampleTime(int(length))*(1e6+ppm)/1e6
+	out, step, sent := make([]int16, read), media.SampleTime(read), int64(0)
+	for now := time.Duration(0); now < span; now += step {
+		if due := time.Duration(sent) * interval; due <= now {
+			c.buffer.Put(media.CodedSound{Data: loop[sent%10].Data, Sequence: sent, Timestamp: sent * length, Arrived: epoch.Add(due)})
+			sent++
+		}
+		c.buffer.Read(out, epoch.Add(now))
+		if c.buffer.Concealed() > 0 || c.buffer.Delay() > step+10*msec {
+			t.Fatalf("after %v, packets wait %v and %v is concealed", now, c.buffer.Delay(), c.buffer.Concealed())
+		}
 	}
 }
 

@@ -21,10 +21,15 @@ const (
 var epoch = time.Unix(1e9, 0)
 
 // hum has no pauses, so every splice and every hole shows.
-func hum(at int64) int16 {
-	phase := 2 * math.Pi * pitch * float64(at) / media.SampleRate
-	return int16(amplitude * (0.8*math.Sin(phase) + 0.2*math.Sin(2*phase)))
-}
+func hum(at int64) int16 { return humPeriod[at%int64(len(humPeriod))] }
+
+var humPeriod = func() (period [media.SampleRate / pitch]int16) {
+	for i := range period {
+		phase := 2 * math.Pi * float64(i) / float64(len(period))
+		period[i] = int16(amplitude * (0.8*math.Sin(phase) + 0.2*math.Sin(2*phase)))
+	}
+	return period
+}()
 
 // call is a sender, a link and a loudspeaker in virtual time.
 type call struct {

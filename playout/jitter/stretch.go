@@ -1,6 +1,9 @@
 package jitter
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 const (
 	// A splice skips or repeats between shortestJump and longestJump samples, which covers the
@@ -25,8 +28,10 @@ func (t *tape) extend(n int) []int16 {
 	if old := t.head - longestJump; old > 4*longestJump {
 		t.samples, t.head = t.samples[:copy(t.samples, t.samples[old:])], longestJump
 	}
-	t.samples = append(t.samples, make([]int16, n)...)
-	return t.samples[len(t.samples)-n:]
+	end := len(t.samples)
+	t.samples = slices.Grow(t.samples, n)[:end+n]
+	clear(t.samples[end:])
+	return t.samples[end:]
 }
 
 func (t *tape) read(out []int16) { t.head += copy(out, t.samples[t.head:]) }
@@ -55,7 +60,7 @@ func (t *tape) splice(from, to int, likeness float64) bool {
 	// The rest of the tape moves, and not the head, so that what lies behind the head stays
 	// exactly what was played.
 	end := len(t.samples)
-	t.samples = append(t.samples, make([]int16, max(0, -jump))...)
+	t.samples = slices.Grow(t.samples, longestJump)[:end+longestJump]
 	copy(t.samples[t.head+overlap:], t.samples[t.head+jump+overlap:end])
 	copy(t.samples[t.head:], faded[:])
 	t.samples = t.samples[:end-jump]
