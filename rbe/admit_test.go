@@ -109,7 +109,7 @@ func TestHintsForAnInternalProcessNameItsSource(t *testing.T) {
 	camera.Name = "camera"
 	p := r.admit(camera)[0]
 	rejection := r.reject(heavy)
-	if *rejection != (Rejection{Process: "camera", HighestRate: Rate{1, 15 * ms, 40 * ms}}) {
+	if rejection != (Rejection{Process: "camera", HighestRate: Rate{1, 15 * ms, 40 * ms}}) {
 		t.Fatalf("got %v", rejection)
 	}
 	must(t, p.Renegotiate(rejection.HighestRate))

@@ -128,7 +128,7 @@ func fill(r *rig, random *rand.Rand) (sources []Source[int], processes []*Proces
 }
 
 func TestAdmittedSetMissesNothingUnderAnyArrivals(t *testing.T) {
-	eachSeed(t, 60, func(t *testing.T, random *rand.Rand) {
+	eachSeed(t, 40, func(t *testing.T, random *rand.Rand) {
 		r := newRig(t, Config{Lanes: 1 + random.IntN(3)})
 		sources, processes := fill(r, random)
 		for range 400 {

@@ -62,18 +62,19 @@ func (r *rig) admit(specs ...Spec) []*Process {
 	return admit(r.t, r.Scheduler, specs...)
 }
 
-func (r *rig) reject(specs ...Spec) *Rejection {
+func (r *rig) reject(specs ...Spec) Rejection {
 	r.t.Helper()
 	_, err := r.Admit(specs...)
 	return asRejection(r.t, err)
 }
 
-func asRejection(t *testing.T, err error) (rejection *Rejection) {
+func asRejection(t *testing.T, err error) Rejection {
 	t.Helper()
+	var rejection *Rejection
 	if !errors.As(err, &rejection) {
 		t.Fatalf("got %v, want a rejection", err)
 	}
-	return rejection
+	return *rejection
 }
 
 func (r *rig) elapsed() time.Duration { return r.Now().Sub(virtualStart) }

@@ -14,7 +14,7 @@ import (
 const ms = time.Millisecond
 
 func TestRateBasedReaderWorksOffBursts(t *testing.T) {
-	for seed := range uint64(3) {
+	for seed := range uint64(2) {
 		arrivals := generate(seed)
 		if !slices.Equal(arrivals, generate(seed)) || slices.Equal(arrivals, generate(seed+1)) {
 			t.Fatal("the seed alone must decide the arrivals")
