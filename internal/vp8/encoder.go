@@ -27,15 +27,17 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 	c->g_threads = 1; // a lane is one thread, and its cost must be its own
 	c->g_profile = 1; // the simple loop filter and bilinear motion: a tenth quicker at both ends
 	c->g_lag_in_frames = 0;
-	// Both CBR and the error-resilient mode turn on a cyclic refresh, which spends time and bits
-	// on sensor noise. The caller fixes the quantizer anyway.
-	c->rc_end_usage = VPX_VBR;
+	c->rc_end_usage = VPX_VBR; // the caller fixes each frame's quantizer
 	c->rc_dropframe_thresh = 0;
 	c->kf_mode = VPX_KF_DISABLED;
 	if ((err = vpx_codec_enc_init(&e->codec, vpx_codec_vp8_cx(), c, 0))) return err;
 	vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, -12);
 	vpx_codec_control(&e->codec, VP8E_SET_STATIC_THRESHOLD, 600);
-	return VPX_CODEC_OK;
+	// In the error-resilient mode no probabilities carry over and libvpx leaves the references alone,
+	// so an unsent frame can be discarded. Set before the start, it would also turn on a cyclic
+	// refresh, which spends time and bits on sensor noise.
+	c->g_error_resilient = VPX_ERROR_RESILIENT_DEFAULT;
+	return vpx_codec_enc_config_set(&e->codec, c);
 }
 
 static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *u, unsigned char *v,
@@ -51,8 +53,6 @@ static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *
 	image.planes[VPX_PLANE_V] = v;
 	image.stride[VPX_PLANE_Y] = e->config.g_w;
 	image.stride[VPX_PLANE_U] = image.stride[VPX_PLANE_V] = (e->config.g_w + 1) / 2;
-	// No probabilities carry over from frame to frame, so an unsent frame can be discarded.
-	flags |= VP8_EFLAG_NO_UPD_ENTROPY;
 	if ((err = vpx_codec_encode(&e->codec, &image, e->count++, 1, flags, VPX_DL_REALTIME))) return err;
 	e->length = 0;
 	vpx_codec_iter_t at = NULL;

@@ -13,10 +13,10 @@ const (
 	// capacityLife is how long the estimate holds with no new sample.
 	capacityLife = 3 * time.Second
 	// utilisation is the share of an even link to use, and unevenPackets the memory of how even it is.
-	utilisation = 0.88
+	utilisation   = 0.88
 	unevenPackets = 64
 	// A gap as long as outage is no sample of a rate, and longGap caps one on a link that was quick until then.
-	outage = 600 * time.Millisecond
+	outage  = 600 * time.Millisecond
 	longGap = 40 * time.Millisecond
 )
 
@@ -27,8 +27,8 @@ type capacity struct {
 
 	bytes, seconds float64 // fading sums
 	sampled        time.Time
-	last media.Bitrate
-	uneven float64 // how far the gaps are from what last predicts, as a share
+	last           media.Bitrate
+	uneven         float64 // how far the gaps are from what last predicts, as a share
 
 	packets packetLimit
 }

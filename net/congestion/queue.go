@@ -16,6 +16,9 @@ const (
 	// flow's. The floor over longSpan tells how deep that standing queue is.
 	shortSpan = 3 * time.Second
 	longSpan  = 2 * time.Minute
+	// A flow that was there first is taken to keep foreignQueue, for foreignLife after it was noticed.
+	foreignQueue = 120 * time.Millisecond
+	foreignLife  = 30 * time.Second
 )
 
 // queue measures queueing from one-way delays. Their offset is unknown, but it cancels.
@@ -27,6 +30,9 @@ type queue struct {
 	roundStart time.Duration
 	least      time.Duration // in this round
 	leaders    int
+
+	foreignRounds int
+	foreignUntil  time.Duration
 }
 
 func newQueue() queue { return queue{short: floor{span: shortSpan}, long: floor{span: longSpan}} }
@@ -57,7 +63,24 @@ func (q *queue) observe(p *sentPacket, sent, arrival time.Duration, capacity med
 
 func (q *queue) delivered() media.Bitrate { return q.arriving.rate(q.lastArrival) }
 
-func (q *queue) standing() time.Duration { return q.short.value() - q.long.value() }
+// standing is the depth of another flow's queue, as far as it can be known.
+func (q *queue) standing() time.Duration {
+	standing := q.short.value() - q.long.value()
+	if q.roundStart < q.foreignUntil {
+		return max(standing, foreignQueue)
+	}
+	return standing
+}
+
+// blame notes whether this round's queue is more than this call's own sending explains. That finds a
+// flow which was there first, whose queue is part of even the long floor.
+func (q *queue) blame(foreign bool) {
+	if !foreign {
+		q.foreignRounds = 0
+	} else if q.foreignRounds++; q.foreignRounds > 20 {
+		q.foreignUntil = q.roundStart + foreignLife
+	}
+}
 
 // contested reports whether another flow keeps a queue at the bottleneck.
 func (q *queue) contested() bool { return q.standing() > 2*queueTarget }

@@ -31,6 +31,7 @@ func (c *Controller) judge(now, sent time.Time, delay time.Duration) {
 	sending := c.sendRate.rate(now.Sub(c.start))
 	lost, heavy := c.loss.round()
 	queued := delay > c.queue.threshold()
+	c.queue.blame(delay > queueTarget && sending < c.capacity.rate(now)/2.5)
 	switch {
 	case queued || heavy:
 		c.rate.cut(now, sent, max(0.85*c.queue.delivered(), 0.6*c.Rate(now)))

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// bufferedFrames bounds the send buffer by count. The caller's bound on time normally comes first.
-	bufferedFrames = 4
+	// bufferedFrames bounds the send buffer by count. The caller's bound on time comes long before.
+	bufferedFrames = 256
 	// bufferedSounds bounds the sound that waits for transmit. The oldest gives way.
 	bufferedSounds = 16
 )

@@ -1,0 +1,327 @@
+package stream
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const ms = time.Millisecond
+
+var (
+	zero  = time.Unix(1_800_000_000, 0)
+	terms = Terms{
+		Video: Track{Send: true, Receive: true, PayloadType: 120, SSRC: 1, CaptureTime: 7},
+		Audio: Track{Send: true, Receive: true, PayloadType: 109, SSRC: 3, CaptureTime: 7},
+		RTX:   124, RepairSSRC: 2, Parity: 50, CNAME: "test",
+	}
+)
+
+type tape struct {
+	rtp  [][]byte
+	rtcp []rtcp.Packet
+}
+
+func (t *tape) WriteRTP(h *rtp.Header, payload []byte) error {
+	data, err := rtp.Packet{Header: *h, Payload: payload}.Marshal()
+	t.rtp = append(t.rtp, data)
+	return err
+}
+
+func (t *tape) WriteRTCP(packets []rtcp.Packet) error {
+	t.rtcp = append(t.rtcp, packets...)
+	return nil
+}
+
+func count[T rtcp.Packet](t *tape) (n int) {
+	for _, p := range t.rtcp {
+		if _, ok := p.(T); ok {
+			n++
+		}
+	}
+	return n
+}
+
+// pair is a sender and a receiver whose packets the test carries by hand.
+type pair struct {
+	now         time.Time
+	forth, back tape
+	sender      *Sender
+	receiver    *Receiver
+	put, got    []media.CodedPicture
+	sounds      []media.CodedSound
+}
+
+func newPair(terms Terms) *pair {
+	p := &pair{now: zero}
+	p.sender = NewSender(terms, &p.forth, 100*media.Mbps, rand.New(rand.NewPCG(1, 1)), zero)
+	p.receiver = NewReceiver(terms, &p.back, zero)
+	p.receiver.Picture = func(c media.CodedPicture) {
+		c.Data = bytes.Clone(c.Data)
+		p.got = append(p.got, c)
+	}
+	p.receiver.Sound = func(s media.CodedSound) { p.sounds = append(p.sounds, s) }
+	return p
+}
+
+func (p *pair) frame(packets int, key bool) *Frame {
+	p.now = p.now.Add(33 * ms)
+	data := make([]byte, packets*int(FullPacket)-7)
+	for i := range data {
+		data[i] = byte(i*7 + len(p.put))
+	}
+	if data[0] |= 1; key {
+		data[0]--
+	}
+	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
+	return Packetize(data, key, p.now)
+}
+
+// flush returns the packets that leave, waiting for the pacer.
+func (p *pair) flush() [][]byte {
+	for p.sender.Transmit(p.now); p.sender.unsent > 0 || p.sender.parityDue; p.sender.Transmit(p.now) {
+		p.now = p.now.Add(ms)
+	}
+	sent := p.forth.rtp
+	p.forth.rtp = nil
+	return sent
+}
+
+func (p *pair) send(packets int, key bool) [][]byte {
+	p.sender.Put(p.now, p.frame(packets, key))
+	return p.flush()
+}
+
+func (p *pair) deliver(packets ...[]byte) {
+	for _, data := range packets {
+		p.receiver.Packet(data, p.now)
+		p.receiver.Respond(p.now, 50*ms)
+	}
+}
+
+func (p *pair) expect(t *testing.T, frames ...int) {
+	t.Helper()
+	if len(p.got) != len(frames) {
+		t.Fatalf("%d frames came, want %d", len(p.got), len(frames))
+	}
+	for i, n := range frames {
+		got, want := p.got[i], p.put[n]
+		if !bytes.Equal(got.Data, want.Data) || got.Key != want.Key || got.Captured.Sub(want.Captured).Abs() > 20*time.Microsecond {
+			t.Fatalf("frame %d is not the %dth that was sent", i, n)
+		}
+	}
+}
+
+func TestReorderedAndDoubledPacketsAcrossWraps(t *testing.T) {
+	for seed := range uint64(20) {
+		p, random := newPair(terms), rand.New(rand.NewPCG(seed, 0))
+		p.sender.video.sequence, p.sender.video.base = 65500, 1<<32-20*3000
+		p.deliver(p.send(2, true)...)
+		want := []int{0}
+		for range 10 {
+			var packets [][]byte
+			for range 4 {
+				packets, want = append(packets, p.send(1+random.IntN(5), false)...), append(want, len(want))
+			}
+			packets = append(packets, packets[random.IntN(len(packets))], packets[0])
+			random.Shuffle(len(packets), func(i, j int) { packets[i], packets[j] = packets[j], packets[i] })
+			p.deliver(packets...)
+		}
+		p.expect(t, want...)
+		if !slices.IsSortedFunc(p.got, func(a, b media.CodedPicture) int { return int(a.Timestamp - b.Timestamp) }) {
+			t.Fatal("the timestamps wrapped")
+		}
+	}
+}
+
+func TestPaddingFillsItsNumber(t *testing.T) {
+	p := newPair(terms)
+	p.deliver(p.send(2, true)...)
+	s := p.sender
+	s.begin(&s.video, terms.Video.PayloadType, s.video.timestamp())
+	s.header.Padding, s.header.PaddingSize = true, 200
+	s.send(p.now, &s.video, terms.Video, nil, false)
+	p.deliver(p.send(2, false)...)
+	p.expect(t, 0, 1)
+	if len(p.back.rtcp) != 0 {
+		t.Errorf("padding was answered with %v", p.back.rtcp)
+	}
+}
+
+func TestLossIsAskedForAtOnceAndRepaired(t *testing.T) {
+	for _, rtx := range []uint8{terms.RTX, 0} {
+		terms := terms
+		terms.RTX = rtx
+		p := newPair(terms)
+		p.deliver(p.send(2, true)...)
+		p.deliver(slices.Delete(p.send(3, false), 1, 2)...)
+		if count[*rtcp.TransportLayerNack](&p.back) != 1 {
+			t.Fatalf("the gap was answered with %v", p.back.rtcp)
+		}
+		p.deliver(p.send(1, false)...)
+		p.expect(t, 0)
+		p.sender.Feedback(p.now, p.back.rtcp)
+		p.sender.Feedback(p.now, p.back.rtcp)
+		repairs := p.flush()
+		p.deliver(repairs...)
+		p.expect(t, 0, 1, 2)
+		if len(repairs) != 1 {
+			t.Errorf("%d packets were sent again", len(repairs))
+		}
+	}
+}
+
+func TestParityRebuildsAnyOnePacket(t *testing.T) {
+	for lost := range 4 {
+		p := newPair(terms)
+		p.sender.control.Report(zero, 0.08, 80*ms)
+		p.deliver(p.send(1, true)...)
+		packets := p.send(4, false)
+		if len(packets) != 5 {
+			t.Fatalf("four packets left as %d", len(packets))
+		}
+		p.deliver(slices.Delete(packets, lost, lost+1)...)
+		p.expect(t, 0, 1)
+	}
+}
+
+func TestALastingGapCostsFewRequestsAndShowsNothingUntilAKeyframe(t *testing.T) {
+	p := newPair(terms)
+	p.deliver(p.send(1, true)...)
+	p.send(1, false)
+	for range 90 {
+		p.deliver(p.send(1, false)...)
+	}
+	p.expect(t, 0)
+	if asked := count[*rtcp.PictureLossIndication](&p.back); asked < 1 || asked > 8 {
+		t.Errorf("%d keyframe requests in three seconds", asked)
+	}
+	if p.sender.Feedback(p.now, p.back.rtcp[len(p.back.rtcp)-3:]); !p.sender.KeyAsked() {
+		t.Error("the sender did not hear")
+	}
+	p.sender.history.queue = nil
+	p.deliver(p.send(3, true)...)
+	p.deliver(p.send(1, false)...)
+	p.expect(t, 0, 92, 93)
+}
+
+func TestAStreamJoinedLateWaitsForAKeyframe(t *testing.T) {
+	p := newPair(terms)
+	p.deliver(p.send(3, true)[1:]...)
+	p.deliver(p.send(1, false)...)
+	p.expect(t)
+	if count[*rtcp.PictureLossIndication](&p.back) != 1 {
+		t.Errorf("the receiver said %v", p.back.rtcp)
+	}
+	p.deliver(p.send(2, true)...)
+	p.expect(t, 2)
+}
+
+func TestDiscardFinishesTheFrameBegunAndLeavesNoGap(t *testing.T) {
+	p := newPair(terms)
+	p.sender.Put(p.now, p.frame(30, true))
+	p.sender.Transmit(p.now)
+	if length, ok := p.sender.Put(p.now, p.frame(2, false)); length != 1 || !ok || !p.sender.Discard() {
+		t.Fatalf("the buffer held %d whole frames", length)
+	}
+	p.deliver(p.send(2, false)...)
+	p.expect(t, 0, 2)
+	if count[*rtcp.TransportLayerNack](&p.back) != 0 {
+		t.Error("the discard left a gap")
+	}
+}
+
+func TestSoundPassesAShutWindowAndKeepsTimeAcrossAPause(t *testing.T) {
+	terms := terms
+	terms.Video.TransportSequence = 2
+	p := newPair(terms)
+	p.sender.Put(p.now, p.frame(100, true))
+	for range 150 {
+		p.now = p.now.Add(ms)
+		p.sender.Transmit(p.now)
+	}
+	if !p.sender.Status(p.now).Blocked {
+		t.Fatal("the window is open with no feedback")
+	}
+	for _, at := range []time.Duration{0, 11 * ms, 1020 * ms} {
+		p.sender.PutSound([]byte{1, 2, 3}, 480, zero.Add(at))
+	}
+	p.sender.Transmit(p.now)
+	p.deliver(p.forth.rtp...)
+	if s := p.sounds; len(s) != 3 || s[1].Timestamp-s[0].Timestamp != 480 || s[2].Timestamp-s[0].Timestamp != 1019*48 || s[2].Sequence != s[0].Sequence+2 {
+		t.Errorf("the sound came as %+v", s)
+	}
+}
+
+func TestSenderReportsGiveTheCaptureClockWithoutTheExtension(t *testing.T) {
+	terms := terms
+	terms.Video.CaptureTime = 0
+	p := newPair(terms)
+	p.deliver(p.send(1, true)...)
+	p.now = p.now.Add(1500 * ms)
+	p.flush()
+	p.receiver.Control(p.forth.rtcp, p.now)
+	p.deliver(p.send(1, false)...)
+	if !p.got[0].Captured.IsZero() || p.got[1].Captured.Sub(p.put[1].Captured).Abs() > ms {
+		t.Errorf("captured at %v, read as %v", p.put[1].Captured, p.got[1].Captured)
+	}
+}
+
+func TestNothingIsTakenThatWasNotNegotiated(t *testing.T) {
+	p := newPair(terms)
+	p.receiver.terms.Video.Receive = false
+	p.deliver(p.send(1, true)...)
+	p.expect(t)
+}
+
+func TestReassemblyIsBounded(t *testing.T) {
+	p := newPair(terms)
+	p.deliver(p.send(1, true)...)
+	p.deliver(p.send(assemblyPackets+5, false)...)
+	p.expect(t, 0)
+	p.deliver(p.send(2, true)...)
+	p.expect(t, 0, 2)
+}
+
+func FuzzReceiver(f *testing.F) {
+	p := newPair(terms)
+	p.sender.control.Report(zero, 0.08, 80*ms)
+	packets := p.send(3, true)
+	f.Add(packets[0], packets[2], packets[3])
+	f.Add(packets[3], packets[1][:20], []byte{0x80, 124, 0, 0, 0, 0, 0, 0, 0, 0, 0, 2, 0xff, 0xff, 0x10})
+	f.Fuzz(func(t *testing.T, a, b, c []byte) {
+		p := newPair(terms)
+		p.deliver(a, b, c, a)
+		if len(p.got) > 0 && !p.got[0].Key {
+			t.Error("the first frame is no keyframe")
+		}
+	})
+}
+
+func FuzzFeedback(f *testing.F) {
+	terms := terms
+	terms.Video.TransportSequence = 2
+	p := newPair(terms)
+	p.deliver(slices.Delete(p.send(4, true), 1, 2)...)
+	seed, err := rtcp.Marshal(p.back.rtcp)
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Add(seed)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		packets, _ := rtcp.Unmarshal(data)
+		p := newPair(terms)
+		p.send(4, true)
+		p.sender.Feedback(p.now, packets)
+		if rate := p.sender.Status(p.now).Rate; !(rate > 0 && rate <= 100*media.Mbps) {
+			t.Errorf("the rate became %v", float64(rate))
+		}
+	})
+}
