@@ -1,6 +1,9 @@
 package playout
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	// A cushion is between these many blocks. One alone runs dry whenever the device catches up.
@@ -21,9 +24,11 @@ type cushion struct {
 	played, spanEnd time.Time
 	// behind is the least that the device was behind played in this span, and before in the last.
 	behind, before time.Duration
-	dry, thinned   bool
-	calm           time.Duration
-	lastDry        time.Time
+	// lost is the time lost in each of the latest spans, newest first.
+	lost    [4]time.Duration
+	thinned bool
+	calm    time.Duration
+	lastDry time.Time
 }
 
 func newCushion(now time.Time) cushion {
@@ -38,15 +43,20 @@ func (c *cushion) asked(now time.Time) bool {
 		c.behind = min(c.behind, behind)
 		return false
 	}
-	lost, old, wasDry := c.behind-c.before, c.blocks, c.dry
-	c.before, c.behind, c.spanEnd, c.dry = c.behind, behind, now.Add(cushionSpan), lost > blockTime/2
+	lost, old := c.behind-c.before, c.blocks
+	c.before, c.behind, c.spanEnd = c.behind, behind, now.Add(cushionSpan)
+	copy(c.lost[1:], c.lost[:])
+	c.lost[0] = lost
+	// Too thin a cushion loses about the same in every span. A busy machine loses time in fits,
+	// which no cushion helps.
+	least, most := slices.Min(c.lost[:]), slices.Max(c.lost[:])
 	switch {
-	case c.dry && wasDry: // once is a hiccup, which no cushion would have helped
+	case least > blockTime/2 && most < least*3/2:
 		c.blocks = min(c.blocks+1+int(time.Duration(c.blocks)*min(lost, cushionSpan)/cushionSpan), thickest)
 		if c.thinned {
 			c.calm *= 2
 		}
-		c.dry, c.thinned, c.lastDry = false, false, now
+		c.lost[0], c.thinned, c.lastDry = 0, false, now
 	case now.Sub(c.lastDry) > c.calm && c.blocks > thinnest:
 		c.blocks, c.thinned, c.lastDry = c.blocks-1, true, now
 	}

@@ -183,12 +183,15 @@ func TestCushionFitsTheDevice(t *testing.T) {
 		return float64(short) / float64(d/blockTime)
 	}
 	play(1, time.Second)
-	now = now.Add(100 * msec)
-	if play(1, time.Second); c.blocks != thinnest {
-		t.Errorf("one hiccup made it %d blocks", c.blocks)
+	for _, stall := range []time.Duration{100, 10, 40, 15, 5, 60, 20, 10} {
+		now = now.Add(stall * msec)
+		play(1, cushionSpan)
 	}
-	play(5, 3*time.Second)
-	if short := play(5, 10*time.Minute); short > 0.002 || c.blocks > 6 {
+	if c.blocks != thinnest {
+		t.Errorf("stalls made it %d blocks", c.blocks)
+	}
+	play(5, 4*time.Second)
+	if short := play(5, 10*time.Minute); short > 0.005 || c.blocks > 6 {
 		t.Errorf("a device that takes 5 blocks went without %.2f%% and has %d", 100*short, c.blocks)
 	}
 	if play(1, time.Hour); c.blocks != thinnest {
