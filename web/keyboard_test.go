@@ -52,6 +52,7 @@ func (v *visitor) announces(entries ...string) {
 }
 
 func TestWholeCallByKeyboardWithEveryControlNamed(t *testing.T) {
+	t.Parallel()
 	call := host(t)
 	v := visit(t, call.Invite)
 	v.await(`probe.live().length === 2 && !cameras.disabled`)

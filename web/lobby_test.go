@@ -15,7 +15,7 @@ import (
 var someFragment = "join-" + strings.Repeat("a", 26) + "-" + strings.Repeat("b", 26)
 
 // pageAlone serves the page and returns an invite to it. Its socket sends the given messages and
-// closes, and with none it does not open.
+// answers nothing, and with none it does not open.
 func pageAlone(t *testing.T, messages ...string) string {
 	routes := http.NewServeMux()
 	routes.Handle("/", Handler())
@@ -29,7 +29,10 @@ func pageAlone(t *testing.T, messages ...string) string {
 			for _, message := range messages {
 				_ = socket.Write(r.Context(), websocket.MessageText, []byte(message)) // the test sees what is missing
 			}
-			_ = socket.Close(websocket.StatusNormalClosure, "")
+			for err == nil {
+				_, _, err = socket.Read(r.Context())
+			}
+			_ = socket.CloseNow() // the page has gone
 		})
 	}
 	server := httptest.NewServer(routes)
@@ -38,6 +41,7 @@ func pageAlone(t *testing.T, messages ...string) string {
 }
 
 func TestLobbyPreviewsAndChoosesDevices(t *testing.T) {
+	t.Parallel()
 	v := visit(t, pageAlone(t))
 	v.await(`document.querySelector("video").videoWidth > 0`)
 	v.await(`document.querySelector("[role=meter]").ariaValueNow > 20`)
@@ -56,6 +60,7 @@ func TestLobbyPreviewsAndChoosesDevices(t *testing.T) {
 }
 
 func TestRefusedPermissionAndMissingCameraHaveAWayForward(t *testing.T) {
+	t.Parallel()
 	browser, err := testenv.StartChromium("--use-fake-device-for-media-stream=device-count=0")
 	if err != nil {
 		t.Fatal(err)
@@ -74,6 +79,7 @@ func TestRefusedPermissionAndMissingCameraHaveAWayForward(t *testing.T) {
 }
 
 func TestLinksAreReadWhateverAChatProgramDidToThem(t *testing.T) {
+	t.Parallel()
 	link := pageAlone(t)
 	v := visit(t, link[:len(link)-5])
 	v.reads("Part of the link is missing")
@@ -98,6 +104,7 @@ func TestLinksAreReadWhateverAChatProgramDidToThem(t *testing.T) {
 }
 
 func TestEachRefusalHasItsWords(t *testing.T) {
+	t.Parallel()
 	for state, c := range map[string]struct {
 		words    string
 		messages []string
@@ -116,11 +123,24 @@ func TestEachRefusalHasItsWords(t *testing.T) {
 	}
 }
 
+const welcome = `{"type":"welcome","id":2,"members":[
+	{"id":1,"name":"studio","role":"participant","fingerprint":"sha-256 AA"},
+	{"id":2,"name":"guest","role":"watcher","fingerprint":"sha-256 CC"}]}`
+
+func TestMediaThatNeverConnectsIsExplained(t *testing.T) {
+	t.Parallel()
+	v := visit(t, pageAlone(t, welcome)).enter("", "Watch")
+	v.await(`probe.tile("studio").innerText.includes("Connecting")`)
+	v.look("connecting")
+	v.do(`probe.skip(15)`)
+	v.reads("No picture or sound gets through")
+	v.look("no-media")
+}
+
 func TestOfferUnderAnotherCertificateIsNotAnswered(t *testing.T) {
+	t.Parallel()
 	const offer = `{"type":"offer","peer":1,"epoch":1,"sdp":"v=0\r\na=fingerprint:sha-256 AA\r\na=fingerprint:sha-256 BB\r\n"}`
-	v := visit(t, pageAlone(t, `{"type":"welcome","id":2,"members":[
-		{"id":1,"name":"studio","role":"participant","fingerprint":"sha-256 AA"},
-		{"id":2,"name":"guest","role":"watcher","fingerprint":"sha-256 CC"}]}`, offer, `{"type":"bye"}`)).enter("", "Watch")
+	v := visit(t, pageAlone(t, welcome, offer, `{"type":"bye"}`)).enter("", "Watch")
 	v.reads("The host ended the call")
 	// The one is the throwaway that gives the browser its own fingerprint.
 	v.expect(`probe.connections.length === 1`)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestChromiumWatches(t *testing.T) {
+	t.Parallel()
 	call := host(t, "--record="+filepath.Join(t.TempDir(), "recording"))
 	v := visit(t, call.WatchLink).permit(call.WatchLink, "granted", "clipboard-read", "clipboard-write")
 	v.expect(`probe.buttons().join() === "Watch"`)
@@ -40,6 +41,7 @@ func TestChromiumWatches(t *testing.T) {
 }
 
 func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
+	t.Parallel()
 	firefox, err := testenv.StartFirefox()
 	if err != nil {
 		t.Fatal(err)
@@ -83,6 +85,7 @@ func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
 }
 
 func TestChangesInMidCallKeepPlaying(t *testing.T) {
+	t.Parallel()
 	call, outputs := hostWithOutputs(t)
 	sender := visit(t, call.Invite).enter("kitchen", "Join")
 	sender.sees("studio")
@@ -133,10 +136,18 @@ func TestChangesInMidCallKeepPlaying(t *testing.T) {
 	arrives(320, 180)
 	outputs.awaitSound()
 	viewer.hears("kitchen")
+
+	// The sender answers the host and offers to the viewer, so both ways of starting again are taken.
+	sender.do(`probe.connected().forEach((connection) => connection.close())`)
+	sender.await(`probe.connected().length === 2`)
+	sender.sees("studio")
+	viewer.sees("kitchen")
+	outputs.awaitMotion()
 }
 
 func TestSoundPlaysWithoutAPicture(t *testing.T) {
-	call := host(t, "--video=none")
+	t.Parallel()
+	call := host(t, "--video=none", "--listen=127.0.0.1:0") // which also tries plain HTTP
 	v := visit(t, call.WatchLink).enter("", "Watch")
 	// Chromium counts a track's energy only while an element plays it aloud.
 	v.await(`[...(await probe.connected()[0].getStats()).values()].some((s) => s.type === "inbound-rtp" && s.totalAudioEnergy > 0)`)
@@ -144,10 +155,11 @@ func TestSoundPlaysWithoutAPicture(t *testing.T) {
 }
 
 func TestBrowserJoinsThroughARelay(t *testing.T) {
-	t.Setenv("CONFER_RELAY_TOKEN", strings.Repeat("t", 32))
-	relay := testenv.NewProgram(t, "relay", "--listen="+testenv.Address+":8443").Start()
+	t.Parallel()
+	token := strings.Repeat("t", 32)
+	relay := testenv.NewProgram(t, "relay", "--listen="+testenv.Address+":8443", "--token="+token).Start()
 	relay.Await("the relay's address", func() bool { return strings.Contains(relay.Stdout(), "\n") })
 	address, _, _ := strings.Cut(relay.Stdout(), "\n")
-	call := host(t, "--via="+address)
+	call := host(t, "--via="+address, "--via-token="+token)
 	visit(t, call.Invite).enter("kitchen", "Join").sees("studio")
 }

@@ -9,6 +9,7 @@ import (
 )
 
 func TestWrongLinksAreRefused(t *testing.T) {
+	t.Parallel()
 	call := host(t)
 	address, _, _ := strings.Cut(call.Invite, "#")
 	for name, link := range map[string]string{
@@ -24,6 +25,7 @@ func TestWrongLinksAreRefused(t *testing.T) {
 }
 
 func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
+	t.Parallel()
 	call := host(t)
 	names := []string{`<img src=x onerror="probe=0">`, strings.Repeat("W", 40), "مطبخ &amp; ${x}"}
 	for _, name := range names {
@@ -50,6 +52,7 @@ func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
 }
 
 func TestBlockedAutoplayAsksForAClick(t *testing.T) {
+	t.Parallel()
 	call := host(t)
 	v := visit(t, call.WatchLink)
 	v.do(`probe.button("Watch").click()`) // by script, which does not count as the person's
@@ -62,6 +65,7 @@ func TestBlockedAutoplayAsksForAClick(t *testing.T) {
 }
 
 func TestLostHostIsAwaitedAndAtLastGivenUp(t *testing.T) {
+	t.Parallel()
 	call := host(t)
 	v := visit(t, call.Invite).enter("kitchen", "Join")
 	v.sees("studio")
@@ -83,7 +87,7 @@ func TestLostHostIsAwaitedAndAtLastGivenUp(t *testing.T) {
 
 	call.Kill()
 	v.reads("The connection to the host is lost")
-	v.do(`(probe.now = performance.now.bind(performance), performance.now = () => probe.now() + 150_000)`)
+	v.do(`probe.skip(150)`)
 	v.reads("The host is gone")
 	v.expect(`probe.live().length === 0`)
 	v.look("gone")

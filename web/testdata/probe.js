@@ -30,6 +30,12 @@ probe.video = (name) => probe.tile(name).querySelector("video");
 probe.live = () => probe.captures.filter((track) => track.readyState === "live");
 probe.connected = () => probe.connections.filter((c) => c.connectionState === "connected");
 
+// Moves the page's clock on, for the limits that are too long to wait for.
+probe.skip = (seconds) => {
+  const now = performance.now.bind(performance);
+  performance.now = () => now() + seconds * 1000;
+};
+
 // A few of the pixels that a video element shows now.
 probe.pixels = (video) => {
   const context = new OffscreenCanvas(32, 18).getContext("2d");

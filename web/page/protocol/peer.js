@@ -17,7 +17,7 @@ import { belongsTo } from "./identity.js";
 
 // In milliseconds. A browser says "disconnected" only after some seconds of silence.
 const connectLimit = 15_000;
-const silenceLimit = 1000;
+const silenceLimit = 1500;
 
 export class Peer {
   /** @type {MediaStream | null} */
@@ -30,6 +30,8 @@ export class Peer {
   #connection = null;
   #epoch = 0;
   #retryAt = performance.now() + connectLimit;
+  /** Whether an attempt to connect has begun since media last flowed. */
+  #tried = true;
   #owner;
   #offerer;
 
@@ -69,12 +71,14 @@ export class Peer {
    * @param {number} now
    */
   check(now) {
-    if (this.connected || now < this.#retryAt) return;
-    this.stuck = this.#connection?.connectionState !== "disconnected";
+    if (this.connected) this.#retryAt = now + silenceLimit;
+    if (now < this.#retryAt) return;
+    this.stuck = this.#tried;
     this.renew();
   }
 
   renew() {
+    this.#tried = true;
     this.#retryAt = performance.now() + connectLimit;
     if (this.#offerer) this.#attempt(this.#offer());
     else this.#owner.send({ type: "restart", peer: this.member.id });
@@ -129,9 +133,11 @@ export class Peer {
       this.#owner.send({ type: "candidate", peer: this.member.id, epoch, candidate: candidate.toJSON() });
     };
     connection.onconnectionstatechange = () => {
-      const state = connection.connectionState;
-      if (state === "connected") [this.reached, this.stuck] = [true, false];
-      if (state === "disconnected" || state === "failed") this.#retryAt = performance.now() + silenceLimit;
+      if (this.connected) {
+        this.reached = true;
+        this.stuck = this.#tried = false;
+      }
+      if (this.connected || connection.connectionState === "failed") this.#retryAt = performance.now() + silenceLimit;
       this.#owner.changed();
     };
     return (this.#connection = connection);

@@ -124,5 +124,11 @@ function progress({ id, online, host }) {
   if (id === 0) return "Connecting…";
   if (host?.connected) return "";
   if (!online) return "The connection to the host is lost. Reconnecting…";
-  return host?.stuck ? "A firewall seems to block picture and sound. Try another network, or ask the host to use a relay." : "";
+  if (!host?.stuck) return "";
+  const loopback = /^(localhost|127\.[\d.]+|\[::1\])$/.test(location.hostname);
+  return `No picture or sound gets through. ${
+    loopback
+      ? "Firefox cannot reach a host that listens only on loopback: give it another --listen address."
+      : "A firewall may be in the way: try another network, or ask the host to use a relay."
+  }`;
 }
