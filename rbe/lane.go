@@ -11,14 +11,15 @@ import (
 
 // A lane runs events to completion in deadline order. The scheduler's lock guards it.
 type lane struct {
-	s        *Scheduler
-	number   int
-	ready    readyHeap
-	event    Event         // the one that is running; its process is nil between events
-	changing []*chain      // those whose granted rate is not yet in force
-	longest  time.Duration // no D in force on the lane is longer
-	asleep   bool
-	bell     bell
+	s          *Scheduler
+	number     int
+	ready      readyHeap
+	event      Event         // the one that is running; its process is nil between events
+	changing   []*chain      // those whose granted rate is not yet in force
+	longest    time.Duration // no D in force on the lane is longer
+	nextSample instant       // of a cheap event's cost
+	asleep     bool
+	bell       bell
 }
 
 // A bell wakes one goroutine. Rings that it has not yet heard count as one.
@@ -62,7 +63,7 @@ func (l *lane) work() {
 			s.mu.Lock()
 			continue
 		}
-		timed := p.record.wantsCost(p.cost, now)
+		timed := l.wantsCost(p, now)
 		s.mu.Unlock()
 		result := p.call(&l.event, timed)
 		now = s.now()

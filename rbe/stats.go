@@ -27,7 +27,7 @@ const (
 	samples    = 256
 	costMemory = 3 * time.Second
 	// Reading the thread's clock is a system call, so events cheaper than cheapCost are measured
-	// at most once in cheapInterval.
+	// once in cheapInterval on each lane, and otherwise once a second for each process.
 	cheapCost     = 10 * time.Microsecond
 	cheapInterval = time.Millisecond
 )
@@ -96,11 +96,11 @@ func (r *record) start(now instant) {
 	r.completions = r.arrivals
 }
 
-func (r *record) wantsCost(declared time.Duration, now instant) bool {
-	if declared < cheapCost && now < r.nextSample {
+func (l *lane) wantsCost(p *Process, now instant) bool {
+	if p.cost < cheapCost && now < l.nextSample && now < p.record.nextSample {
 		return false
 	}
-	r.nextSample = now + cheapInterval
+	l.nextSample, p.record.nextSample = now+cheapInterval, now+memory
 	return true
 }
 
