@@ -95,7 +95,13 @@ func (f *benchFlags) addOutputs(command *cobra.Command) {
 // outputs leads the options to this process's streams.
 func (f *benchFlags) outputs() report.Options {
 	o := f.options
-	o.Command, o.Text = strings.Join(append([]string{"confer"}, os.Args[1:]...), " "), os.Stdout
+	o.Command, o.Text = "confer", os.Stdout
+	for _, argument := range os.Args[1:] {
+		if strings.ContainsAny(argument, " <>|&;()$`\\\"'*?#") {
+			argument = "'" + strings.ReplaceAll(argument, "'", `'\''`) + "'"
+		}
+		o.Command += " " + argument
+	}
 	o.Notice = func(line string) { fmt.Fprintln(os.Stderr, plain(line)) }
 	if f.json {
 		o.Text, o.JSON = os.Stderr, os.Stdout

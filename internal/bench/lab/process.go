@@ -65,7 +65,7 @@ func (p Place) Start(cmd *exec.Cmd) (*Process, error) {
 			}
 		}
 		if started <- err; err == nil {
-			_ = cmd.Wait() // Err reads the state
+			reap(cmd)
 		}
 	})
 	if err := <-started; errors.Is(err, exec.ErrNotFound) {
@@ -125,16 +125,23 @@ func (p Place) enter() error {
 	return unix.SchedSetaffinity(0, &chosen)
 }
 
+// reap waits for a program to exit, and kills what it leaves behind while its id is still taken.
+func reap(cmd *exec.Cmd) {
+	for errors.Is(unix.Waitid(unix.P_PID, cmd.Process.Pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil), unix.EINTR) {
+	}
+	_ = unix.Kill(-cmd.Process.Pid, unix.SIGKILL) // there may be none
+	_ = cmd.Wait()                                // Err reads the state
+}
+
 // Stop ends the program and its descendants, and waits.
 func (p *Process) Stop() {
-	group := -p.cmd.Process.Pid
-	_ = unix.Kill(group, unix.SIGTERM) // they may have ended already
+	_ = p.cmd.Process.Signal(unix.SIGTERM) // it may have ended already
 	select {
 	case <-p.Ended:
 	case <-time.After(stopGrace):
+		_ = p.cmd.Process.Kill()
+		<-p.Ended
 	}
-	_ = unix.Kill(group, unix.SIGKILL)
-	<-p.Ended
 }
 
 // Err says why the program has ended, and is nil while it runs.

@@ -46,20 +46,24 @@ func (s *Sitting) panels(name string) (panels []chart.Panel) {
 		if len(series) > 0 {
 			panels = append(panels, chart.Panel{
 				Title: name + ": " + title, X: chart.Axis{Label: "time", Unit: "s"}, Y: y, Series: series,
-				Marks: []chart.Mark{{X: runs[0].WarmUp, Label: "warm-up ends"}},
+				Marks: []chart.Mark{{X: runs[0].WarmUp}},
 			})
 		}
 	}
-	// A link that stalls spreads delay over three powers of ten.
+	// On a link that stalls, systems differ by powers of ten.
 	_, limited := runs[0].Timeline[0]["capacity"]
-	add("median delay in each second", "delay_p50", chart.Axis{Label: "delay", Unit: "ms", Log: limited})
-	add("worst age in each second", "age_max", chart.Axis{Label: "age", Unit: "ms", Log: limited})
+	spread := limited && len(runs) > 1
+	add("median delay in each second", "delay_p50", chart.Axis{Label: "delay", Unit: "ms", Log: spread})
+	add("worst age in each second", "age_max", chart.Axis{Label: "age", Unit: "ms", Log: spread})
 	add("frames shown", "fps", chart.Axis{Label: "frame rate", Unit: "fps"})
 	add("bit rate sent", "kbps", chart.Axis{Label: "bit rate", Unit: "kbit/s"}, line("capacity", runs[0], "capacity"))
 	add("longest send buffer in each second", "buffer", chart.Axis{Label: "time to drain", Unit: "ms"})
 	add("overflows of the send buffer", "overflows", chart.Axis{Label: "overflows", Unit: "a second"})
 	if runs[0].Seconds >= longRun {
 		add("memory of the largest end", "memory", chart.Axis{Label: "resident", Unit: "MB"})
+	}
+	if len(panels) > 0 {
+		panels[0].Marks[0].Label = "warm-up ends"
 	}
 	return panels
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/confer-rtc/confer/internal/bench"
 	"github.com/confer-rtc/confer/internal/bench/meter"
@@ -44,7 +45,7 @@ func (s *Sitting) summaryRow(run bench.Result) []string {
 		note = "backing: " + run.Backing
 	}
 	if !run.MeterRaised && run.Error == "" {
-		note += " (meter not real-time)"
+		note = strings.TrimSpace(note + " (meter not real-time)")
 	}
 	return slices.Concat([]string{run.Case, run.System}, cells(summaries[s.Kind], run.Figures), []string{note})
 }
