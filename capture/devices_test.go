@@ -130,7 +130,7 @@ func TestDeviceFormatsAndGrantedModes(t *testing.T) {
 		n := openTestNode(t)
 		must(t, n.start(offer{Mode{media.Size{Width: 600, Height: 350}, 23}, fourCC(code)}))
 		f := takeOne(t, n)
-		if fps, _ := n.GetFramerate(); f.Size.String() != "640x360" || f.Format != pixelFormats[fourCC(code)] || fps == 23 {
+		if fps, _ := n.GetFramerate(); f.String() != "640x360" || f.Format != pixelFormats[fourCC(code)] || fps == 23 {
 			t.Errorf("%s: got %v in format %d at %v fps", code, f.Size, f.Format, fps)
 		}
 		wantBars(t, f)
@@ -158,7 +158,7 @@ func TestDevicePaddedLines(t *testing.T) {
 func TestDeviceWithoutListedModes(t *testing.T) {
 	load(t, "vivid", oneGrabber+" ccs_cap_mode=0")
 	f := watch(t, "/dev/video0", small, noNotice(t)).first(t, 1)[0]
-	if f.Size.String() != "1280x720" {
+	if f.String() != "1280x720" {
 		t.Errorf("got %v, want the size of the signal", f.Size)
 	}
 	wantBars(t, f)
@@ -244,6 +244,23 @@ func TestDeviceDamagedFrameIsLeftOut(t *testing.T) {
 	wantBars(t, takeOne(t, n))
 }
 
+// wantNoSpinning counts how often /dev is searched.
+func wantNoSpinning(t *testing.T) {
+	begun := time.Now()
+	fd, err := syscall.InotifyInit1(syscall.IN_NONBLOCK)
+	must(t, err)
+	_, err = syscall.InotifyAddWatch(fd, "/dev", syscall.IN_OPEN|syscall.IN_CLOSE)
+	must(t, err)
+	eventually(t, "a search", func() bool { return poll(int32(fd), pollTime) != 0 })
+	time.Sleep(2 * retryTime)
+	n, err := syscall.Read(fd, make([]byte, 1<<16))
+	must(t, err)
+	if searches := n / syscall.SizeofInotifyEvent / 2; searches > int(time.Since(begun)/retryTime)+2 {
+		t.Errorf("%d searches in %v", searches, time.Since(begun))
+	}
+	must(t, syscall.Close(fd))
+}
+
 func TestDeviceUnpluggedAndBack(t *testing.T) {
 	for name, number := range map[string]int{"default": 0, "/dev/video0": 5} {
 		t.Run(fmt.Sprint("as video", number), func(t *testing.T) {
@@ -253,18 +270,12 @@ func TestDeviceUnpluggedAndBack(t *testing.T) {
 			r.first(t, 2)
 			control(t, "Disconnect", 1)
 			notices.first(t, 1)
-			var before, after syscall.Rusage
-			must(t, syscall.Getrusage(syscall.RUSAGE_SELF, &before))
-			time.Sleep(3 * retryTime)
-			must(t, syscall.Getrusage(syscall.RUSAGE_SELF, &after))
-			if used := time.Duration(after.Utime.Nano() + after.Stime.Nano() - before.Utime.Nano() - before.Stime.Nano()); used > retryTime {
-				t.Errorf("waiting took %v of processor time", used)
-			}
 			// vivid comes back by itself once it is closed, so this is a second unplugging.
 			eventually(t, "the camera", func() bool { return len(notices.all()) == 2 })
 			shell(t, "echo vivid.0 > /sys/bus/platform/drivers/vivid/unbind")
 			notices.first(t, 3)
-			shell(t, fmt.Sprintf("sleep 1; rmmod vivid && insmod /modules/vivid.ko %s vid_cap_nr=%d", oneWebcam, number))
+			wantNoSpinning(t)
+			shell(t, fmt.Sprintf("rmmod vivid && insmod /modules/vivid.ko %s vid_cap_nr=%d", oneWebcam, number))
 			seen := len(r.all())
 			wantBars(t, r.first(t, seen+2)[seen+1])
 			if got := notices.all(); len(got) != 4 || !strings.Contains(got[2], "unplugged") || !strings.Contains(got[3], fmt.Sprint("video", number, " is back")) {
