@@ -6,10 +6,16 @@ package playout
 
 static void ignore(const char *file, int line, const char *function, int error, const char *format, ...) {}
 static void hush_alsa(void) { snd_lib_error_set_handler(ignore); }
+
+static int has_default(void) {
+	snd_pcm_t *pcm;
+	return snd_pcm_open(&pcm, "default", SND_PCM_STREAM_PLAYBACK, SND_PCM_NONBLOCK) >= 0 && snd_pcm_close(pcm) >= 0;
+}
 */
 import "C"
 
 import (
+	"errors"
 	"io"
 	"sync/atomic"
 	"time"
@@ -37,6 +43,10 @@ type otoDevice struct {
 
 func openOto(pull pullFunc) (device, error) {
 	hushALSA()
+	// Without a default oto tries every plug-in, and JACK's writes to standard error.
+	if C.has_default() == 0 {
+		return nil, errors.New("ALSA has no default device")
+	}
 	context, ready, err := oto.NewContext(&oto.NewContextOptions{
 		SampleRate: media.SampleRate, ChannelCount: 1, Format: oto.FormatSignedInt16LE, BufferSize: otoBuffer})
 	if err != nil {

@@ -51,13 +51,15 @@ func TestDefaultsDoWithoutDevices(t *testing.T) {
 	// The camera is left out, because a test must not turn on a real one.
 	host := testenv.NewProgram(t, "call")
 	host.Cmd.Args = []string{"confer", "call", "--listen", "127.0.0.1:0", "--video", "pattern", "--size", clipSize, "--realtime", "off"}
-	nothing := filepath.Join(t.TempDir(), "empty")
-	check(os.WriteFile(nothing, nil, 0o600))
-	host.Cmd.Env = append(host.Cmd.Env, "DISPLAY=", "WAYLAND_DISPLAY=", "XDG_RUNTIME_DIR="+t.TempDir(), "PULSE_SERVER=unix:"+nothing, "ALSA_CONFIG_PATH="+nothing)
+	// Debian lists a JACK device whether or not there is a server.
+	alsa := filepath.Join(t.TempDir(), "alsa.conf")
+	check(os.WriteFile(alsa, []byte(`defaults.namehint.showall on pcm.jack { type jack playback_ports.0 "system:playback_1" }`+"\n"), 0o600))
+	host.Cmd.Env = append(host.Cmd.Env, "DISPLAY=", "WAYLAND_DISPLAY=", "XDG_RUNTIME_DIR="+t.TempDir(),
+		"PULSE_SERVER=unix:"+alsa, "ALSA_CONFIG_PATH="+alsa, "JACK_DEFAULT_SERVER=absent", "JACK_NO_START_SERVER=1")
 	awaitPeers(testenv.Join(t, host.Start().AwaitLinks().Invite), 1)
 	host.Stop()
 	for line := range strings.Lines(host.Stderr()) {
-		if strings.HasPrefix(line, "ALSA") {
+		if strings.HasPrefix(line, "ALSA") || strings.Contains(line, "jack") {
 			t.Errorf("a library wrote to the terminal: %q", line)
 		}
 	}
