@@ -214,6 +214,9 @@ func (g *guest) meet(member signal.Member) {
 		g.renew(p)
 	case member.ID == hostID && g.link.Room == "":
 		p.reached = g.line.socket.Remote
+		if loopback := g.link.Loopback(); loopback.IsValid() { // localhost may have led to the other IP version
+			p.reached = netip.AddrPortFrom(loopback, p.reached.Port())
+		}
 	}
 }
 

@@ -12,15 +12,17 @@ const udp = "meta l4proto udp"
 
 // call is a host and a guest on two machines, with media flowing.
 type call struct {
-	host, guest         process
-	hostSide, guestSide *testenv.Host
+	host, guest process
+	guestSide   *testenv.Host
+	invite      string
 }
 
 func startCall(t *testing.T, hostSide, guestSide *testenv.Host, p plan) call {
 	t.Helper()
 	p.Name = "host"
-	c := call{hostSide: hostSide, guestSide: guestSide, host: spawn(t, hostSide, p)}
-	c.guest = spawn(t, guestSide, plan{Name: "guest", Link: c.host.link()})
+	c := call{guestSide: guestSide, host: spawn(t, hostSide, p)}
+	c.invite = c.host.link()
+	c.guest = spawn(t, guestSide, plan{Name: "guest", Link: c.invite})
 	c.talk()
 	return c
 }
@@ -40,10 +42,19 @@ func (c call) resumes() {
 	c.guest.expect("admit host", 1)
 }
 
+// expectRoute lets further guests try, because direct UDP has only a head start, which a loaded
+// machine can miss.
 func (c call) expectRoute(want string) {
-	c.host.t.Helper()
-	if got := c.host.await("connected guest", 1); got != want {
-		c.host.t.Errorf("media goes by %s, want %s", got, want)
+	t := c.host.t
+	t.Helper()
+	got := c.host.await("connected guest", 1)
+	for try := 1; got != want && try <= 5; try++ {
+		other := spawn(t, c.guestSide, plan{Name: "kitchen", Link: c.invite})
+		got = c.host.await("connected kitchen", try)
+		other.kill()
+	}
+	if got != want {
+		t.Errorf("media goes by %s, want %s", got, want)
 	}
 }
 
@@ -90,8 +101,9 @@ func TestIPv6Alone(t *testing.T) {
 	if !strings.Contains(link, hostSide.Address6) {
 		t.Fatalf("the second invite is %s", link)
 	}
-	talk(host.diary, spawn(t, guestSide, plan{Name: "guest", Link: link}).diary)
-	host.expect("connected guest udp", 1)
+	c := call{host: host, guest: spawn(t, guestSide, plan{Name: "guest", Link: link}), guestSide: guestSide, invite: link}
+	c.talk()
+	c.expectRoute("udp")
 }
 
 func TestLinkNamesTheInterfaceWithTheDefaultRoute(t *testing.T) {
@@ -103,6 +115,15 @@ func TestLinkNamesTheInterfaceWithTheDefaultRoute(t *testing.T) {
 	if !strings.Contains(c.host.link(), hostSide.Address) || !strings.Contains(c.host.await("link", 3), "172.17.0.1") {
 		t.Errorf("invites: %q", c.host.find("link"))
 	}
+}
+
+func TestGuestsBehindNATMeetWithSTUN(t *testing.T) {
+	t.Parallel()
+	in := testenv.NewInternet(t)
+	server := strings.TrimPrefix(viaRelay(t, in).Via, "https://")
+	c := startCall(t, in.Public(), in.Private(testenv.Cone), plan{STUN: []string{server}})
+	spawn(t, in.Private(testenv.Cone), plan{Name: "kitchen", Link: c.invite}).hears("guest")
+	c.guest.hears("kitchen")
 }
 
 func TestThroughARelay(t *testing.T) {

@@ -187,7 +187,11 @@ func (m *Mesh) watch(p *pair, now time.Time) {
 	case p.heard.IsZero():
 		if reachable && !p.hinted && now.Sub(p.joined) > hintAfter && p.member.ID != hostID {
 			p.hinted = true
-			m.events.Notice(fmt.Sprintf("no path for media to %s: %s", p.member.Name, noPathAdvice))
+			advice := noPathAdvice
+			if p.member.Browser && m.network.OnLoopback() {
+				advice = "not every browser can send media over loopback, so give --listen another address of this machine"
+			}
+			m.events.Notice(fmt.Sprintf("no path for media to %s: %s", p.member.Name, advice))
 		}
 	case !p.interrupted && p.silentFor(interruptedAfter, now):
 		p.interrupted = true

@@ -66,7 +66,7 @@ func NewNetwork(sockets Sockets) (*Network, error) {
 	n.udp = udpMux{ice.NewUDPMuxDefault(ice.UDPMuxParams{UDPConn: udp, Logger: log}), sockets.UDP}
 	if sockets.TCP != nil {
 		n.tcp = ice.NewTCPMuxDefault(ice.TCPMuxParams{
-			Listener: sockets.TCP, Logger: log,
+			Listener: loopbackListener{sockets.TCP}, Logger: log,
 			ReadBufferSize:       64,      // packets; the reader waits
 			WriteBufferSize:      1 << 20, // bytes; the newest is dropped
 			FirstStunBindTimeout: 10 * time.Second, AliveDurationForConnFromStun: 10 * time.Second,
@@ -100,6 +100,9 @@ func certificateTemplate(now time.Time) x509.Certificate {
 // Fingerprint is that of this end's DTLS certificate, as SDP writes it.
 func (n *Network) Fingerprint() string { return n.fingerprint }
 
+// OnLoopback reports whether this end has no other address.
+func (n *Network) OnLoopback() bool { return n.sockets.UDP.Addresses()[0].IsLoopback() }
+
 // Close closes the sockets. Close the connections first.
 func (n *Network) Close() {
 	_ = n.udp.Close() // nothing is lost with a socket
@@ -117,7 +120,9 @@ func (n *Network) settings(config Config) webrtc.SettingEngine {
 	s.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4, webrtc.NetworkTypeUDP6, webrtc.NetworkTypeTCP4, webrtc.NetworkTypeTCP6})
 	s.SetIncludeLoopbackCandidate(true)
 	bound := n.sockets.UDP.Bound().Addr()
-	if !bound.IsUnspecified() {
+	if bound.IsLoopback() {
+		s.SetIPFilter(net.IP.IsLoopback)
+	} else if !bound.IsUnspecified() {
 		s.SetIPFilter(net.IP(bound.AsSlice()).Equal)
 	}
 	s.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
@@ -160,4 +165,33 @@ func (m udpMux) GetListenAddresses() []net.Addr {
 		}
 	}
 	return listed
+}
+
+// loopbackListener passes every loopback connection off as one on 127.0.0.1. pion has no TCP
+// candidate for ::1, which is where a tunnel to "localhost" comes out.
+type loopbackListener struct{ net.Listener }
+
+func (l loopbackListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err == nil && conn.LocalAddr().(*net.TCPAddr).IP.IsLoopback() {
+		conn = loopbackConn{conn}
+	}
+	return conn, err
+}
+
+func (l loopbackListener) Addr() net.Addr {
+	address := l.Listener.Addr()
+	if address.(*net.TCPAddr).IP.IsLoopback() {
+		return onLoopback(address)
+	}
+	return address
+}
+
+type loopbackConn struct{ net.Conn }
+
+func (c loopbackConn) LocalAddr() net.Addr  { return onLoopback(c.Conn.LocalAddr()) }
+func (c loopbackConn) RemoteAddr() net.Addr { return onLoopback(c.Conn.RemoteAddr()) }
+
+func onLoopback(address net.Addr) net.Addr {
+	return &net.TCPAddr{IP: net.IP{127, 0, 0, 1}, Port: address.(*net.TCPAddr).Port}
 }
