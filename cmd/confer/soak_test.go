@@ -133,19 +133,25 @@ func (s *stopwatch) watch(screen *bufio.Reader) {
 	}
 }
 
-// lap returns the median delay of the frames shown in the next span.
-func (s *stopwatch) lap(t *testing.T, span time.Duration) time.Duration {
-	time.Sleep(span)
+func (s *stopwatch) take() (delays []time.Duration) {
 	s.mu.Lock()
-	delays := s.delays
-	s.delays = nil
-	s.mu.Unlock()
+	defer s.mu.Unlock()
+	delays, s.delays = s.delays, nil
+	return delays
+}
+
+// lap returns the lower quartile of the delays in the next span. A standing queue raises that, and
+// a spell of load does not.
+func (s *stopwatch) lap(t *testing.T, span time.Duration) time.Duration {
+	s.take()
+	time.Sleep(span)
+	delays := s.take()
 	if len(delays) == 0 {
 		t.Fatalf("no picture was shown in %v", span)
 	}
 	slices.Sort(delays)
 	t.Logf("%.1f fps, delay p50 %v, p95 %v", float64(len(delays))/span.Seconds(), delays[len(delays)/2], delays[len(delays)*95/100])
-	return delays[len(delays)/2]
+	return delays[len(delays)/4]
 }
 
 func TestSoakLossAndLoad(t *testing.T) {
