@@ -1,10 +1,13 @@
 package web
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"testing"
+
+	"go.uber.org/goleak"
 
 	"github.com/confer-rtc/confer/internal/testenv"
 )
@@ -15,8 +18,9 @@ var chromium *testenv.Browser
 func TestMain(m *testing.M) {
 	testenv.Isolate()
 	status, err := run(m)
-	if err != nil {
+	if err = errors.Join(err, goleak.Find()); err != nil {
 		fmt.Fprintln(os.Stderr, err)
+		status = 1
 	}
 	os.Exit(status)
 }

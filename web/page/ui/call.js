@@ -127,7 +127,7 @@ function progress({ id, online, host }) {
   if (!host?.stuck) return "";
   const loopback = /^(localhost|127\.[\d.]+|\[::1\])$/.test(location.hostname);
   return `No picture or sound gets through. ${
-    loopback
+    loopback && navigator.userAgent.includes("Firefox")
       ? "Firefox cannot reach a host that listens only on loopback: give it another --listen address."
       : "A firewall may be in the way: try another network, or ask the host to use a relay."
   }`;
