@@ -17,6 +17,7 @@ import (
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/net/whip"
 	"github.com/confer-rtc/confer/playout"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -50,7 +51,7 @@ type Call struct {
 	ended   chan error // holds the first reason to hang up
 }
 
-// Open opens the devices and starts the stages that all peers share. Follow it with Host or Join.
+// Open opens the devices and starts the stages that all peers share. Follow it with Host, Join or Publish.
 func Open(config Config) (*Call, error) {
 	config.MaxBitrate = cmp.Or(config.MaxBitrate, DefaultMaxBitrate)
 	if config.Notice == nil {
@@ -129,6 +130,15 @@ func (c *Call) Join(ctx context.Context, link string, options mesh.Options) erro
 	m, err := mesh.Join(ctx, link, options, c.events())
 	if err == nil {
 		c.mesh.Store(m)
+	}
+	return err
+}
+
+// Publish returns once media flows to a media server.
+func (c *Call) Publish(ctx context.Context, options whip.Options) error {
+	publisher, err := whip.Start(ctx, options, c.events())
+	if err == nil {
+		c.running.Go(func() { c.end(publisher.Run(c.ctx)) })
 	}
 	return err
 }

@@ -28,8 +28,7 @@ func (f *memberFlags) add(flags *pflag.FlagSet) {
 	f.addSending(flags)
 	f.addPlaying(flags)
 	f.addRunning(flags)
-	flags.StringArrayVar(&f.options.STUN, "stun", nil, "STUN server, as `HOST:PORT`; may be repeated")
-	flags.StringArrayVar(&f.options.TURN, "turn", nil, "TURN `SERVER`, as USER:PASSWORD@HOST:PORT, with ?transport=tcp after it for TCP or turns: before it for TLS; may be repeated")
+	addICEFlags(flags, &f.options.STUN, &f.options.TURN)
 	flags.StringVar(&f.options.PublicAddress, "public-address", "", "this machine's name or `ADDRESS` outside a router that forwards the port")
 }
 

@@ -53,6 +53,11 @@ func (f *mediaFlags) addRunning(flags *pflag.FlagSet) {
 	addMetricsFlag(flags, &f.metrics)
 }
 
+func addICEFlags(flags *pflag.FlagSet, stun, turn *[]string) {
+	flags.StringArrayVar(stun, "stun", nil, "STUN server, as `HOST:PORT`; may be repeated")
+	flags.StringArrayVar(turn, "turn", nil, "TURN `SERVER`, as USER:PASSWORD@HOST:PORT, with ?transport=tcp after it for TCP or turns: before it for TLS; may be repeated")
+}
+
 func addMetricsFlag(flags *pflag.FlagSet, address *string) {
 	flags.Var(checked(address, "ADDR:PORT", "", parseAddress), "metrics", "serve Prometheus metrics at /metrics on this address, such as 127.0.0.1:9464")
 }

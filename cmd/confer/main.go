@@ -83,7 +83,7 @@ frames instead of older ones.`,
 	}
 	root.SetVersionTemplate("confer {{.Version}}\n")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(callCommand(), joinCommand(), devicesCommand(), benchCommand(), relayCommand(), manualCommand())
+	root.AddCommand(callCommand(), joinCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())
 	for _, command := range root.Commands() {
 		command.Flags().SortFlags = false
 		completeFlags(command)

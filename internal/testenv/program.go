@@ -86,8 +86,10 @@ func NewProgram(t testing.TB, command string, args ...string) *Program {
 		line = append(line, "--listen=127.0.0.1:0")
 	}
 	if command == "call" || command == "join" {
-		line = append(line, "--video=pattern", "--size=320x180", "--audio=tone", "--video-out=none",
-			"--audio-out=none", "--realtime=off", "--stats="+filepath.Join(p.dir, "stats"))
+		line = append(line, "--video-out=none", "--audio-out=none")
+	}
+	if command == "call" || command == "join" || command == "publish" {
+		line = append(line, "--video=pattern", "--size=320x180", "--audio=tone", "--realtime=off", "--stats="+filepath.Join(p.dir, "stats"))
 	}
 	p.Cmd = exec.Command(Confer(t), append(line, args...)...)
 	p.Cmd.Env = append(os.Environ(), "XDG_CONFIG_HOME="+filepath.Join(p.dir, "config"),

@@ -24,7 +24,7 @@ type HostOptions struct {
 	Listen, Cert, Key string
 	// Via is the address of a relay.
 	Via, ViaToken string
-	// Page answers every request but those for the WebSocket.
+	// Page answers every request but those for the WebSocket and WHEP.
 	Page http.Handler
 }
 
@@ -35,8 +35,9 @@ type host struct {
 	attempts signal.Attempts
 	relay    *relayLine // or nil
 
-	seats  map[int]*seat
-	lastID int
+	seats   map[int]*seat
+	players map[string]*pair // by WHEP session
+	lastID  int
 	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
 	rosterStale bool
 }
@@ -47,7 +48,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &host{Mesh: m, seats: map[int]*seat{}, lastID: hostID}
+	h := &host{Mesh: m, seats: map[int]*seat{}, players: map[string]*pair{}, lastID: hostID}
 	m.side = h
 	first, err := h.open(ctx, o)
 	if err != nil {
@@ -135,6 +136,7 @@ func (h *host) routes(page http.Handler) http.Handler {
 			s.Close()
 		}
 	})
+	h.routeWHEP(routes)
 	return routes
 }
 
@@ -166,6 +168,7 @@ func (h *host) tick(now time.Time) {
 			h.vacate(st)
 		}
 	}
+	h.dropSilentPlayers(now)
 	if h.rosterStale {
 		h.announce()
 	}
