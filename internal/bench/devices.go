@@ -4,7 +4,6 @@ import (
 	"context"
 	"os"
 	"path/filepath"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -55,6 +54,10 @@ func (t *trial) loudspeaker(e *end) string {
 	})
 }
 
+// settlingMarks outlast the 2 s period that a new sound server starts with. A system that met it
+// would begin with a backlog.
+const settlingMarks = 10
+
 // openRoom starts the sound server, and returns a channel that is closed when a mark reaches the ear.
 func (t *trial) openRoom(ctx context.Context) (<-chan struct{}, error) {
 	recording, recorder, err := os.Pipe()
@@ -62,12 +65,16 @@ func (t *trial) openRoom(ctx context.Context) (<-chan struct{}, error) {
 		return nil, err
 	}
 	defer func() { _ = recorder.Close() }() // the recording process has its own
-	audible := make(chan struct{})
-	announce := sync.OnceFunc(func() { close(audible) })
+	steady, audible := make(chan struct{}), make(chan struct{})
+	note := func(marks *[]meter.Mark, count int, reached chan struct{}) func(meter.Mark) {
+		return func(mark meter.Mark) {
+			if *marks = append(*marks, mark); len(*marks) == count {
+				close(reached)
+			}
+		}
+	}
 	t.meter(func() error {
-		meter.Overhear(recording,
-			func(mark meter.Mark) { t.room.spoken = append(t.room.spoken, mark) },
-			func(mark meter.Mark) { t.room.heard = append(t.room.heard, mark); announce() })
+		meter.Overhear(recording, note(&t.room.spoken, settlingMarks, steady), note(&t.room.heard, 1, audible))
 		return recording.Close()
 	})
 	room, err := lab.OpenRoom(ctx, t.dir, &meter.Voice{Bed: t.clip.Sound}, recorder)
@@ -76,5 +83,5 @@ func (t *trial) openRoom(ctx context.Context) (<-chan struct{}, error) {
 	}
 	t.later(room.Close)
 	t.env = append(t.env, room.Env...)
-	return audible, nil
+	return audible, await(ctx, steady)
 }

@@ -16,20 +16,20 @@ const (
 
 // sleepers is room for the goroutines that sleep in the kernel, each of which holds a processor
 // of the runtime's for a while.
-const sleepers = 8
+const sleepers = 16
 
 // Raise puts this whole process above what it measures, where that is allowed, until lower is called.
 func Raise() (raised bool, lower func()) {
 	before := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + sleepers)
-	return scheduleAll(meterPriority), func() {
-		scheduleAll(0)
+	return scheduleAll(os.Getpid(), meterPriority), func() {
+		scheduleAll(os.Getpid(), 0)
 		runtime.GOMAXPROCS(before)
 	}
 }
 
-func scheduleAll(priority int) (granted bool) {
+func scheduleAll(process, priority int) (granted bool) {
 	for range 2 { // the second pass meets threads born during the first
-		for _, thread := range numberedEntries("/proc/self/task") {
+		for _, thread := range numberedEntries("/proc/" + strconv.Itoa(process) + "/task") {
 			granted = schedule(thread, priority) || granted
 		}
 	}

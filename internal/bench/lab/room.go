@@ -53,6 +53,8 @@ func OpenRoom(ctx context.Context, dir string, voice io.Reader, recording *os.Fi
 	start(exec.Command("pulseaudio", "-n", "--file="+script, "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"))
 	for err == nil {
 		if _, missing := os.Stat(socket); missing == nil {
+			// The server leaves the real-time class as it starts.
+			scheduleAll(r.processes[0].cmd.Process.Pid, soundServerPriority)
 			break
 		}
 		time.Sleep(10 * time.Millisecond)

@@ -24,7 +24,7 @@ type Shown struct {
 // Film writes the clip into a named pipe as Y4M until ctx ends, and returns each frame's capture
 // time. Like a camera it keeps its pace, and loses a frame that is not collected in time.
 func Film(ctx context.Context, pipe string, clip *Clip) (captured []time.Time, err error) {
-	err = usePipe(ctx, pipe, os.O_WRONLY, func(out *os.File) error {
+	err = usePipe(ctx, pipe, os.O_WRONLY, func(out pipeEnd) error {
 		if _, err := fmt.Fprintf(out, "YUV4MPEG2 W%d H%d F%d:1 Ip A1:1 C420jpeg\n", clip.Width, clip.Height, clip.FPS); err != nil {
 			return err
 		}
@@ -57,7 +57,7 @@ func Film(ctx context.Context, pipe string, clip *Clip) (captured []time.Time, e
 // Watch reads Y4M of the clip's size from a named pipe until ctx ends. It calls seen for each
 // picture that has a stamp.
 func Watch(ctx context.Context, pipe string, clip *Clip, seen func(Shown)) error {
-	return usePipe(ctx, pipe, os.O_RDWR, func(in *os.File) error {
+	return usePipe(ctx, pipe, os.O_RDWR, func(in pipeEnd) error {
 		// A small buffer lets pictures be read straight into place.
 		stream := bufio.NewReaderSize(in, 16)
 		header, err := stream.ReadString('\n')

@@ -9,39 +9,69 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// pipeBytes is the most that an unprivileged program may give a pipe.
-const pipeBytes = 1 << 20
+const (
+	// pipeBytes is the most that an unprivileged program may give a pipe.
+	pipeBytes = 1 << 20
+	// longestWait is how soon a wait in the kernel notices that its context has ended.
+	longestWait = 50 * time.Millisecond
+)
+
+// pipeEnd waits in the kernel on its caller's thread. An os.File would wait in the runtime's poller,
+// which can go unattended for 10 ms while another goroutine of the meter sleeps.
+type pipeEnd struct {
+	ctx context.Context
+	fd  int
+}
 
 // usePipe opens a named pipe and runs use, whose reads and writes fail once ctx ends. To write it
 // waits for a reader, so that nothing grows stale in the pipe.
-func usePipe(ctx context.Context, name string, mode int, use func(*os.File) error) error {
-	pipe, err := os.OpenFile(name, mode|unix.O_NONBLOCK, 0)
+func usePipe(ctx context.Context, name string, mode int, use func(pipeEnd) error) error {
+	mode |= unix.O_NONBLOCK | unix.O_CLOEXEC
+	fd, err := unix.Open(name, mode, 0)
 	for errors.Is(err, unix.ENXIO) {
 		if !sleepUntil(ctx, time.Now().Add(2*time.Millisecond)) {
 			return nil
 		}
-		pipe, err = os.OpenFile(name, mode|unix.O_NONBLOCK, 0)
+		fd, err = unix.Open(name, mode, 0)
 	}
 	if err != nil {
-		return err
+		return &os.PathError{Op: "open", Path: name, Err: err}
 	}
-	defer func() { _ = pipe.Close() }() // nothing is buffered
-	if raw, err := pipe.SyscallConn(); err == nil {
-		// A small pipe only costs more wake-ups.
-		_ = raw.Control(func(fd uintptr) { _, _ = unix.FcntlInt(fd, unix.F_SETPIPE_SZ, pipeBytes) })
-	}
-	defer context.AfterFunc(ctx, func() { _ = pipe.SetDeadline(time.Now()) })()
-	if err := use(pipe); ctx.Err() == nil {
+	defer func() { _ = unix.Close(fd) }()                           // nothing is buffered
+	_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETPIPE_SZ, pipeBytes) // a small pipe only costs more wake-ups
+	// A system that closes its pipe has failed, and its own words say more.
+	if err := use(pipeEnd{ctx, fd}); ctx.Err() == nil && !errors.Is(err, unix.EPIPE) {
 		return err
 	}
 	return nil
+}
+
+func (p pipeEnd) Read(data []byte) (int, error) { return p.transfer(unix.Read, unix.POLLIN, data) }
+
+func (p pipeEnd) Write(data []byte) (written int, err error) {
+	for written < len(data) && err == nil {
+		var n int
+		n, err = p.transfer(unix.Write, unix.POLLOUT, data[written:])
+		written += n
+	}
+	return written, err
+}
+
+func (p pipeEnd) transfer(call func(int, []byte) (int, error), ready int16, data []byte) (int, error) {
+	for p.ctx.Err() == nil {
+		if n, err := call(p.fd, data); !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.EINTR) {
+			return max(n, 0), err
+		}
+		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(p.fd), Events: ready}}, int(longestWait.Milliseconds())) // the next call tells
+	}
+	return 0, p.ctx.Err()
 }
 
 // sleepUntil leaves the timing to the kernel, because the runtime's timers can be a millisecond
 // late. It reports whether ctx is still alive.
 func sleepUntil(ctx context.Context, t time.Time) bool {
 	for wait := time.Until(t); wait > 0 && ctx.Err() == nil; wait = time.Until(t) {
-		span := unix.NsecToTimespec(int64(min(wait, 50*time.Millisecond)))
+		span := unix.NsecToTimespec(int64(min(wait, longestWait)))
 		_ = unix.Nanosleep(&span, nil) // after a signal the loop sleeps the rest
 	}
 	return ctx.Err() == nil

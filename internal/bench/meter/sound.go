@@ -36,7 +36,7 @@ func (v *Voice) Read(data []byte) (int, error) {
 // Speak writes bed and its marks into a named pipe as WAV until ctx ends. Like a microphone it
 // hands over each block when its last sample has been spoken.
 func Speak(ctx context.Context, pipe string, bed []int16) (spoken []Mark, err error) {
-	err = usePipe(ctx, pipe, os.O_WRONLY, func(out *os.File) error {
+	err = usePipe(ctx, pipe, os.O_WRONLY, func(out pipeEnd) error {
 		if _, err := out.Write(endlessWAVHeader()); err != nil {
 			return err
 		}
@@ -66,7 +66,7 @@ func endlessWAVHeader() []byte {
 
 // Listen reads mono WAV from a named pipe until ctx ends. A block begins to sound when it is read.
 func Listen(ctx context.Context, pipe string) (heard []Mark, err error) {
-	err = usePipe(ctx, pipe, os.O_RDWR, func(in *os.File) error {
+	err = usePipe(ctx, pipe, os.O_RDWR, func(in pipeEnd) error {
 		stream := bufio.NewReader(in)
 		if err := skipWAVHeader(stream); err != nil {
 			return err
