@@ -33,7 +33,7 @@ func StartChromium(flags ...string) (*Browser, error) {
 	if err != nil {
 		return nil, err
 	}
-	flags = append([]string{"--headless", "--user-data-dir="+b.profile, "--remote-debugging-port=0",
+	flags = append([]string{"--headless", "--user-data-dir=" + b.profile, "--remote-debugging-port=0",
 		"--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-extensions",
 		"--disable-dev-shm-usage", "--disable-gpu", "--password-store=basic", "--ignore-certificate-errors",
 		"--use-fake-device-for-media-stream", "--disable-audio-output", "--no-startup-window"}, flags...)
