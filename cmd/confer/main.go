@@ -12,6 +12,7 @@ import (
 	"runtime/debug"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -23,6 +24,10 @@ const (
 	exitFailure = 1
 	exitUsage   = 2
 )
+
+// hangUpGrace is how long after a signal another is ignored, because timeout and make pass on one
+// that the program has had already. A later one ends a hang-up that is stuck.
+const hangUpGrace = 2 * time.Second
 
 // usageError is a mistake on the command line.
 type usageError struct{ error }
@@ -36,8 +41,8 @@ func main() {
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
 		hangUps = append(hangUps, syscall.SIGHUP)
 	}
-	// Later signals stay caught: timeout and make pass on a Ctrl-C that the program has had already.
 	ctx, stop := signal.NotifyContext(context.Background(), hangUps...)
+	context.AfterFunc(ctx, func() { time.AfterFunc(hangUpGrace, stop) })
 	status := run(ctx, os.Args[1:])
 	stop()
 	os.Exit(status)
