@@ -3,11 +3,13 @@ package pipeline
 import (
 	"context"
 	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -211,6 +213,38 @@ func TestANewcomerThatDoesNotFitIsToldThatTheCallIsFull(t *testing.T) {
 		}
 	}
 	t.Error("nobody was refused")
+}
+
+func TestACameraThatHalvesItsRateGivesItsReservationBack(t *testing.T) {
+	config := sending(None, media.Size{})
+	config.Video = filepath.Join(t.TempDir(), "camera")
+	if err := syscall.Mkfifo(config.Video, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var fps atomic.Int64
+	fps.Store(30)
+	var camera sync.WaitGroup
+	t.Cleanup(camera.Wait) // it ends when the call closes the pipe
+	host := open(t, config)
+	camera.Go(func() {
+		pipe, err := os.OpenFile(config.Video, os.O_WRONLY, 0)
+		if err != nil {
+			t.Error(err)
+			return
+		}
+		defer func() { _ = pipe.Close() }()
+		_, err = pipe.WriteString("YUV4MPEG2 W64 H64 F30:1 C420\n")
+		for due := time.Now(); err == nil; time.Sleep(time.Until(due)) {
+			_, err = pipe.WriteString("FRAME\n" + strings.Repeat("\x80", 64*64*3/2))
+			due = due.Add(time.Second / time.Duration(fps.Load()))
+		}
+	})
+	receiver(t, host.host(mesh.Options{}).Invite())
+	host.await("30 fps", 0, func(p PeerStats) bool { return p.Send.ReservedFPS > 27 && p.Send.FPS > 27 })
+	fps.Store(15)
+	host.await("half the reservation", 0, func(p PeerStats) bool { return p.Send.ReservedFPS < 18 && p.Send.Limit == "camera" })
+	fps.Store(30)
+	host.await("all of it again", 0, func(p PeerStats) bool { return p.Send.ReservedFPS > 27 && p.Send.FPS > 27 })
 }
 
 func TestKeysMuteStopTheCameraAndRenegotiateTheRate(t *testing.T) {

@@ -143,8 +143,12 @@ It ends when the host hangs up, or with Ctrl-C.`,
 }
 
 func (f *memberFlags) join(ctx context.Context, link string) error {
-	if _, err := signal.ParseLink(link); err != nil {
+	parsed, err := signal.ParseLink(link)
+	if err != nil {
 		return usageError{err}
+	}
+	if parsed.Watch { // a watcher sends nothing, so its camera's light stays off
+		f.config.Video, f.config.Audio = pipeline.None, pipeline.None
 	}
 	if _, err := f.check(); err != nil {
 		return err
