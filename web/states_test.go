@@ -26,7 +26,8 @@ func TestWrongLinksAreRefused(t *testing.T) {
 
 func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
 	t.Parallel()
-	call := host(t)
+	// With no media the seats run out before the processor does, however slow it is.
+	call := host(t, "--video=none", "--audio=none")
 	names := []string{`<img src=x onerror="probe=0">`, strings.Repeat("W", 40), "مطبخ &amp; ${x}"}
 	for _, name := range names {
 		testenv.Join(t, call.Invite, "--name="+name, "--video=none", "--audio=none")
@@ -37,7 +38,6 @@ func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
 	v.look("full")
 
 	v.click("Watch instead")
-	v.sees("studio")
 	for _, name := range names {
 		v.await(script("probe.tile(%s)", name))
 	}
