@@ -43,7 +43,7 @@ type camera struct {
 }
 
 // Cameras lists the devices that give colour pictures. The first is the default.
-func Cameras() ([]Device, error) {
+func Cameras() ([]media.Device, error) {
 	devices, err := scanCameras()
 	if len(devices) > 0 {
 		return devices, nil
@@ -52,7 +52,7 @@ func Cameras() ([]Device, error) {
 }
 
 // scanCameras also returns why the first device that would not open did not.
-func scanCameras() (devices []Device, trouble error) {
+func scanCameras() (devices []media.Device, trouble error) {
 	paths, _ := filepath.Glob("/dev/video[0-9]*") // the pattern is well formed
 	slices.SortStableFunc(paths, func(a, b string) int { return len(a) - len(b) })
 	for _, path := range paths {
@@ -65,7 +65,7 @@ func scanCameras() (devices []Device, trouble error) {
 		}
 		title, _ := n.GetName() // a camera works without one
 		if len(n.offers(usualMode)) > 0 && !infraredName.MatchString(title) {
-			devices = append(devices, Device{Name: path, Description: title, Default: len(devices) == 0})
+			devices = append(devices, media.Device{Name: path, Description: title, Default: len(devices) == 0})
 		}
 		_ = n.Close() // it was only asked questions
 	}

@@ -38,13 +38,6 @@ type Audio interface {
 	Close() error
 }
 
-// Device is a camera or a microphone.
-type Device struct {
-	Name        string // what --video or --audio takes
-	Description string
-	Default     bool
-}
-
 // OpenVideo opens "default", "pattern", "-", a camera, a file or a pipe. It does not wait for a
 // pipe's writer. want is the wish for a camera or the pattern, and its rate also times raw MJPEG.
 // notice gets lines for the person and must not block.

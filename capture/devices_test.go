@@ -184,7 +184,7 @@ func TestDeviceOtherNodesAreSkipped(t *testing.T) {
 	load(t, "vivid", "n_devs=2 node_types=0x20100,0x1 num_inputs=1,1 input_types=0,0")
 	cameras, err := Cameras()
 	must(t, err)
-	if len(cameras) != 1 || cameras[0] != (Device{"/dev/video2", "vivid", true}) {
+	if len(cameras) != 1 || cameras[0] != (media.Device{Name: "/dev/video2", Description: "vivid", Default: true}) {
 		t.Errorf("cameras: %v", cameras)
 	}
 	for _, name := range []string{"/dev/video0", "/dev/video1"} {
@@ -289,7 +289,8 @@ func TestDeviceMicrophoneWithoutASoundServer(t *testing.T) {
 	load(t, "snd-aloop", "pcm_substreams=1")
 	system, err := malgo.InitContext([]malgo.Backend{malgo.BackendAlsa}, malgo.ContextConfig{}, nil)
 	must(t, err)
-	defer (&soundDevice{system: system}).close()
+	defer system.Free()
+	defer func() { _ = system.Uninit() }()
 	var id malgo.DeviceID
 	copy(id[:], "hw:0,0")
 	config := malgo.DefaultDeviceConfig(malgo.Playback)

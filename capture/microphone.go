@@ -7,7 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gen2brain/malgo"
+
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // A microphone that gives nothing for this long is reopened. Neither PulseAudio nor malgo tells
@@ -17,11 +20,26 @@ const (
 	micStartTime   = 3 * time.Second
 )
 
+const (
+	// micPeriod is in samples. A shorter one was no quicker through PulseAudio, and made the
+	// server run so often that playback broke up.
+	micPeriod = 240
+	// micBuffer, in samples, only rides out a stall. It adds no delay.
+	micBuffer = media.SampleRate / 5
+)
+
+// Each of these follows the microphone's name.
+var (
+	errNoSuchMic = errors.New(`is neither a file nor a microphone: check the name given to --audio, or choose one from "confer devices"`)
+	errMicBusy   = errors.New("is in use by another program: close it, or choose another with --audio")
+	errMicDenied = errors.New(`needs a permission that you lack: run "sudo usermod -aG audio $USER" and log in again`)
+)
+
 // microphone records from a sound device, and waits for it when it vanishes.
 type microphone struct {
 	name   string // empty for the default
 	notice func(string)
-	device *soundDevice // nil while it is away
+	device *soundcard.Card // nil while it is away
 
 	mu      sync.Mutex // between Run and the device's thread
 	deliver func(media.Sound)
@@ -30,14 +48,7 @@ type microphone struct {
 }
 
 // Microphones lists the sources of the sound server or, with none, of ALSA.
-func Microphones() ([]Device, error) {
-	d, err := connectSound()
-	if err != nil {
-		return nil, err
-	}
-	defer d.close()
-	return d.list()
-}
+func Microphones() ([]media.Device, error) { return soundcard.List(malgo.Capture) }
 
 func openMicrophone(name string, notice func(string)) (Audio, error) {
 	m := &microphone{name: name, notice: notice}
@@ -54,16 +65,24 @@ func openMicrophone(name string, notice func(string)) (Audio, error) {
 }
 
 func (m *microphone) open() error {
-	d, err := connectSound()
+	card, err := soundcard.Connect(malgo.Capture)
 	if err != nil {
 		return errNoSuchMic
 	}
-	if err := d.start(m.name, m.receive); err != nil {
-		d.close()
-		return err
+	if err = card.Start(soundcard.Stream{Name: m.name, Period: micPeriod, Periods: micBuffer / micPeriod, Samples: m.receive}); err == nil {
+		m.device = card
+		return nil
 	}
-	m.device = d
-	return nil
+	card.Close()
+	switch {
+	case errors.Is(err, soundcard.ErrUnknown):
+		return errNoSuchMic
+	case errors.Is(err, malgo.ErrBusy):
+		return errMicBusy
+	case errors.Is(err, malgo.ErrAccessDenied):
+		return errMicDenied
+	}
+	return fmt.Errorf(`does not record (%w): check that it is plugged in and free, or choose another from "confer devices"`, err)
 }
 
 // receive runs on the device's thread, and delivers from there to save a wake-up.
@@ -119,7 +138,7 @@ func (m *microphone) Microphone() bool { return true }
 
 func (m *microphone) Close() error {
 	if m.device != nil {
-		m.device.close()
+		m.device.Close()
 		m.device = nil
 	}
 	return nil

@@ -28,7 +28,7 @@ func TestMicrophone(t *testing.T) {
 	hum(t, server)
 	devices, err := Microphones()
 	must(t, err)
-	if !slices.Contains(devices, Device{testenv.Microphone, "Microphone", true}) {
+	if !slices.Contains(devices, media.Device{Name: testenv.Microphone, Description: "Microphone", Default: true}) {
 		t.Errorf("microphones: %v", devices)
 	}
 	for _, name := range []string{"default", testenv.Room + ".monitor", "microphone"} {

@@ -4,9 +4,6 @@ package playout
 #cgo pkg-config: alsa
 #include <alsa/asoundlib.h>
 
-static void ignore(const char *file, int line, const char *function, int error, const char *format, ...) {}
-static void hush_alsa(void) { snd_lib_error_set_handler(ignore); }
-
 static int has_default(void) {
 	snd_pcm_t *pcm;
 	return snd_pcm_open(&pcm, "default", SND_PCM_STREAM_PLAYBACK, SND_PCM_NONBLOCK) >= 0 && snd_pcm_close(pcm) >= 0;
@@ -23,13 +20,11 @@ import (
 	"github.com/ebitengine/oto/v3"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // otoBuffer is the device's buffer, which oto fills half at a time.
 const otoBuffer = 2 * blockTime
-
-// hushALSA keeps ALSA from printing about each device that it fails to open.
-func hushALSA() { C.hush_alsa() }
 
 // otoDevice is the default loudspeaker. oto opens it only once in a process.
 type otoDevice struct {
@@ -42,7 +37,7 @@ type otoDevice struct {
 }
 
 func openOto(pull pullFunc) (device, error) {
-	hushALSA()
+	soundcard.HushALSA()
 	// Without a default oto tries every plug-in, and JACK's writes to standard error.
 	if C.has_default() == 0 {
 		return nil, errors.New("ALSA has no default device")

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
@@ -154,7 +155,7 @@ func TestNamedLoudspeaker(t *testing.T) {
 	output(t, pulse.Command("pactl", "set-default-sink", "hall"))
 	devices, err := Loudspeakers()
 	check(t, err)
-	if len(devices) != 2 || devices[0] != (Device{testenv.Room, "Room", false}) || !devices[1].Default {
+	if len(devices) != 2 || devices[0] != (media.Device{Name: testenv.Room, Description: "Room", Default: false}) || !devices[1].Default {
 		t.Fatalf("the loudspeakers are %+v", devices)
 	}
 	for _, name := range []string{devices[0].Name, devices[0].Description} {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout"
 )
 
@@ -31,7 +32,7 @@ and --audio-out take. A star marks the default.`,
 }
 
 // listDevices gives a failure in place of the list, because a machine without sound still has cameras.
-func listDevices[D capture.Device | playout.Device](heading string, find func() ([]D, error)) string {
+func listDevices(heading string, find func() ([]media.Device, error)) string {
 	devices, err := find()
 	if err != nil {
 		return fmt.Sprintf("%s:\n  none: %s\n", heading, plain(err.Error()))
@@ -41,8 +42,8 @@ func listDevices[D capture.Device | playout.Device](heading string, find func() 
 	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, found := range devices {
-		device, mark := capture.Device(found), " "
+	for _, device := range devices {
+		mark := " "
 		if device.Default {
 			mark = "*"
 		}
