@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 	}
 	testenv.Isolate()
 	// These tests wait far more than they work.
-	_ = flag.Set("test.parallel", "24")
+	_ = flag.Set("test.parallel", "40")
 	state, err := os.MkdirTemp("", "confer-state")
 	if err != nil {
 		panic(err)

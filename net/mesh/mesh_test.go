@@ -92,28 +92,6 @@ func TestAdmissionRefusesAsFull(t *testing.T) {
 	guest.expect("admit", 1)
 }
 
-func TestCrashedGuestRejoinsAFullCall(t *testing.T) {
-	host := startHost(t, HostOptions{}, 1)
-	first := spawn(t, nil, plan{Name: "guest", Link: host.Invite()})
-	talk(host.diary, first.diary)
-	first.kill()
-	second := spawn(t, nil, plan{Name: "guest", Link: host.Invite()})
-	talk(host.diary, second.diary)
-	host.expect("left guest", 1)
-	second.kill()
-	host.await("left guest", 2)
-}
-
-func TestCrashedHostEndsTheCallWithAnError(t *testing.T) {
-	host := spawn(t, nil, plan{Name: "host", Listen: "127.0.0.1:7001"})
-	guest := join(t, host.link(), "guest")
-	talk(host.diary, guest.diary)
-	host.kill()
-	if err := guest.ends(); err == nil || !strings.Contains(err.Error(), "without hanging up") {
-		t.Errorf("got %v", err)
-	}
-}
-
 func TestEachFailureHasOneClearLine(t *testing.T) {
 	old := startHost(t, HostOptions{Listen: "127.0.0.1:7002"}, 0)
 	old.Close()

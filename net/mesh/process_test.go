@@ -24,7 +24,11 @@ const (
 type plan struct {
 	Relay                           bool
 	Name, Link, Listen, Public, Via string
-	STUN                            []string
+	STUN, TURN                      []string
+	// Room is the application's.
+	Room int
+	// PlainTURN, if set, is the address at which to be an ordinary TURN server.
+	PlainTURN string
 }
 
 // runPlan writes its diary to standard output, and runs until standard input closes.
@@ -41,6 +45,13 @@ func runPlan(text string) {
 }
 
 func (p plan) start(write func(string)) error {
+	if p.PlainTURN != "" {
+		err := servePlainTURN(p.PlainTURN)
+		if err == nil {
+			write("serving")
+		}
+		return err
+	}
 	if p.Relay {
 		r, err := relay.Start(relay.Options{Token: relayToken})
 		if err == nil {
@@ -48,8 +59,8 @@ func (p plan) start(write func(string)) error {
 		}
 		return err
 	}
-	options := Options{Name: p.Name, PublicAddress: p.Public, STUN: p.STUN}
-	events := (&application{name: p.Name, write: write}).events()
+	options := Options{Name: p.Name, PublicAddress: p.Public, STUN: p.STUN, TURN: p.TURN}
+	events := (&application{name: p.Name, write: write, room: p.Room}).events()
 	var m *Mesh
 	var err error
 	if p.Link != "" {

@@ -31,13 +31,11 @@ func (h *host) routeWHEP(routes *http.ServeMux) {
 	open := func(handle http.HandlerFunc) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Access-Control-Allow-Origin", "*")
-			w.Header().Set("Access-Control-Allow-Methods", "POST, DELETE")
-			w.Header().Set("Access-Control-Allow-Headers", "Authorization, Content-Type")
+			w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PATCH, DELETE") // PATCH, so that a page can see it refused
+			w.Header().Set("Access-Control-Allow-Headers", "Authorization, Content-Type, If-Match")
 			w.Header().Set("Access-Control-Expose-Headers", "Location")
 			w.Header().Set("Accept-Post", "application/sdp")
-			if r.Method == http.MethodOptions {
-				w.WriteHeader(http.StatusNoContent)
-			} else if h.authorise(w, r) {
+			if r.Method != http.MethodOptions && h.authorise(w, r) {
 				handle(w, r)
 			}
 		}
@@ -46,14 +44,18 @@ func (h *host) routeWHEP(routes *http.ServeMux) {
 	routes.HandleFunc("/whep/{session}", open(only(http.MethodDelete, h.stopPlayer)))
 }
 
+// only also answers GET, with no content, as RFC 9725 asks in section 4.1.
 func only(method string, handle http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if r.Method != method {
-			w.Header().Set("Allow", "OPTIONS, "+method)
+		switch r.Method {
+		case method:
+			handle(w, r)
+		case http.MethodGet, http.MethodHead:
+			w.WriteHeader(http.StatusNoContent)
+		default:
+			w.Header().Set("Allow", "OPTIONS, GET, HEAD, "+method)
 			http.Error(w, "this takes "+method, http.StatusMethodNotAllowed)
-			return
 		}
-		handle(w, r)
 	}
 }
 
@@ -140,12 +142,24 @@ func (h *host) admitPlayer(session, offer string) (*peer.Conn, string, error) {
 	if err == nil {
 		answer, err = p.conn.Answer(offer)
 	}
+	if err == nil {
+		err = checkPlayable(offer, p.conn)
+	}
 	if err != nil {
 		h.drop(p)
 		return nil, "", err
 	}
 	h.players[session] = p
 	return p.conn, answer, nil
+}
+
+// checkPlayable refuses an offer that would be met only in part (RFC 9725, section 4.4.3).
+func checkPlayable(offer string, conn *peer.Conn) error {
+	terms := conn.Terms()
+	if strings.Contains(offer, "\nm=video ") && !terms.Video.Send || strings.Contains(offer, "\nm=audio ") && !terms.Audio.Send {
+		return errors.New("a player must receive video as VP8 and sound as Opus")
+	}
+	return nil
 }
 
 func (h *host) stopPlayer(w http.ResponseWriter, r *http.Request) {

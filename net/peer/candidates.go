@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 
+	"github.com/pion/sdp/v3"
 	"github.com/pion/stun/v4"
 	"github.com/pion/webrtc/v4"
 
@@ -37,6 +39,20 @@ func candidate(protocol string, address netip.AddrPort, rank int) string {
 	}
 	priority := preference<<24 | (65535-rank)<<8 | 255
 	return fmt.Sprintf("candidate:%d 1 %s %d %s %d typ host%s", priority, protocol, priority, address.Addr().WithZone(""), address.Port(), suffix)
+}
+
+// boundCandidates counts those inside the peer's description, and removes any past the limit.
+func (c *Conn) boundCandidates(description *sdp.SessionDescription) *sdp.SessionDescription {
+	for _, media := range description.MediaDescriptions {
+		media.Attributes = slices.DeleteFunc(media.Attributes, func(a sdp.Attribute) bool {
+			if !a.IsICECandidate() {
+				return false
+			}
+			c.remoteCandidates++
+			return c.remoteCandidates > maxCandidates
+		})
+	}
+	return description
 }
 
 // ParseServers reads the values of --stun and --turn. Its errors never repeat a password.

@@ -199,7 +199,11 @@ func (c *Conn) setRemote(kind webrtc.SDPType, text string) error {
 			return err
 		}
 	}
-	return c.pc.SetRemoteDescription(webrtc.SessionDescription{Type: kind, SDP: text})
+	bounded, err := c.boundCandidates(&description).Marshal()
+	if err != nil {
+		return err
+	}
+	return c.pc.SetRemoteDescription(webrtc.SessionDescription{Type: kind, SDP: string(bounded)})
 }
 
 func (c *Conn) settle() error {

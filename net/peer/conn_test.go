@@ -12,10 +12,14 @@ import (
 	"github.com/pion/rtp"
 	"go.uber.org/goleak"
 
+	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/port"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	testenv.Isolate()
+	goleak.VerifyTestMain(m)
+}
 
 type testEnd struct {
 	*Conn
@@ -26,7 +30,12 @@ type testEnd struct {
 
 func newEnd(t *testing.T, config Config) *testEnd {
 	t.Helper()
-	udp, err := port.ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"))
+	return newEndAt(t, "127.0.0.1:0", config)
+}
+
+func newEndAt(t *testing.T, address string, config Config) *testEnd {
+	t.Helper()
+	udp, err := port.ListenUDP(netip.MustParseAddrPort(address))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -203,6 +212,21 @@ func TestOnlyThePinnedCertificateIsAccepted(t *testing.T) {
 	}
 	_, err = newEnd(t, pinned).Answer(offer)
 	must(t, err)
+}
+
+func TestCandidatesInADescriptionAreBounded(t *testing.T) {
+	a, b := newEnd(t, both), newEnd(t, both)
+	offer, err := a.Offer()
+	must(t, err)
+	var many string
+	for i := range 3 * maxCandidates {
+		many += "a=" + candidate("udp", netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2000+i)), i) + "\r\n"
+	}
+	_, err = b.Answer(strings.Replace(offer, "a=mid:0\r\n", "a=mid:0\r\n"+many, 1))
+	must(t, err)
+	if got := strings.Count(b.pc.RemoteDescription().SDP, "a=candidate:"); got != maxCandidates {
+		t.Errorf("%d candidates were taken", got)
+	}
 }
 
 func TestTooManySourcesEndTheConnection(t *testing.T) {

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"maps"
 	"net/http"
+	"net/netip"
 	"time"
 
+	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
@@ -13,6 +15,9 @@ const (
 	maxRooms = 256
 	// maxVisitors bounds the guests of one room, waiting or joined, so that no room starves the rest.
 	maxVisitors = 128
+	// maxClientVisitors is one client's share of them: above a full call behind one NAT, and below
+	// the knocks that a host answers at once, so that one client cannot keep the others out.
+	maxClientVisitors = 48
 	// answerTime is how long a guest waits for the host to come for it.
 	answerTime = 5 * time.Second
 )
@@ -22,15 +27,24 @@ type room struct {
 	host     *signal.Socket
 	lost     time.Time // when host became nil
 	visitors int
+	byClient map[netip.Prefix]int
 }
 
 func (room *room) expired(now time.Time) bool {
 	return room.host == nil && now.Sub(room.lost) > signal.Patience
 }
 
+func (room *room) count(client netip.Prefix, change int) {
+	room.visitors += change
+	if room.byClient[client] += change; room.byClient[client] == 0 {
+		delete(room.byClient, client)
+	}
+}
+
 // visitor is a guest who waits for the host.
 type visitor struct {
 	room     *room
+	client   netip.Prefix
 	knock    signal.Message
 	guest    *signal.Socket
 	answered chan struct{}
@@ -103,7 +117,7 @@ func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message)
 		if len(r.rooms) >= maxRooms {
 			return nil
 		}
-		r.rooms[name] = &room{}
+		r.rooms[name] = &room{byClient: map[netip.Prefix]int{}}
 	}
 	room := r.rooms[name]
 	if room.host != nil {
@@ -121,7 +135,7 @@ func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message)
 
 func (r *Relay) serveGuest(s *signal.Socket, request *http.Request) {
 	v := &visitor{
-		guest: s, answered: make(chan struct{}), parted: make(chan struct{}),
+		guest: s, client: port.Client(s.Remote.Addr()), answered: make(chan struct{}), parted: make(chan struct{}),
 		knock: signal.Message{Type: signal.Knock, Ticket: signal.NewSecret(), Address: s.Remote.Addr().String()},
 	}
 	if reason := r.enter(request.URL.Query().Get("room"), v); reason != "" {
@@ -139,7 +153,7 @@ func (r *Relay) serveGuest(s *signal.Socket, request *http.Request) {
 		<-v.parted
 	}
 	r.mu.Lock()
-	v.room.visitors--
+	v.room.count(v.client, -1)
 	r.mu.Unlock()
 }
 
@@ -150,12 +164,12 @@ func (r *Relay) enter(name string, v *visitor) signal.Refusal {
 	switch v.room = r.rooms[name]; {
 	case v.room == nil || v.room.expired(time.Now()):
 		return signal.Absent
-	case v.room.visitors >= maxVisitors:
+	case v.room.visitors >= maxVisitors || v.room.byClient[v.client] >= maxClientVisitors:
 		return signal.Busy
 	case v.room.host != nil:
 		v.room.host.Send(v.knock)
 	}
-	v.room.visitors++
+	v.room.count(v.client, 1)
 	r.waiting[v.knock.Ticket] = v
 	return ""
 }
