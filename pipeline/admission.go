@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -29,11 +28,12 @@ type admission struct {
 	rung atomic.Int32 // of the pictures sent, as the processor needs
 	port *rbe.Port[struct{}]
 
-	mu      sync.Mutex
-	shared  []*reservation
-	stepped time.Time
-	short   string // the shortage that the user was last told of
-	told    time.Time
+	mu                 sync.Mutex
+	shared             []*reservation
+	climbed, nextClimb time.Time
+	patience           time.Duration // grows with each climb that is soon undone
+	short              string        // the shortage that the user was last told of
+	told               time.Time
 }
 
 // advised is a source's rate-adaptation callback. The next review acts on the advice.
@@ -47,12 +47,22 @@ func (a *admission) advised(r *reservation) func(rbe.Advice) {
 func (a *admission) soon() { a.port.Post(struct{}{}) }
 
 // share admits a stage that serves all peers.
-func (a *admission) share(r *reservation) (err error) {
+func (a *admission) share(r *reservation) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if r.processes, err = a.call.scheduler.Admit(r.specs()...); err == nil {
+	err := a.start(r)
+	if err == nil {
 		a.shared = append(a.shared, r)
 	}
+	return err
+}
+
+func (a *admission) start(r *reservation) (err error) {
+	r.rate, err = r.relax(r.rate, func(rate rbe.Rate) (err error) {
+		r.rate = rate
+		r.processes, err = a.call.scheduler.Admit(r.specs()...)
+		return err
+	})
 	return err
 }
 
@@ -71,10 +81,7 @@ func (a *admission) admit(m *member) error {
 	var err error
 	for _, r := range m.reservations {
 		if err == nil {
-			err = a.makeRoom(lastAdmittedRung, func(int) (err error) {
-				r.processes, err = a.call.scheduler.Admit(r.specs()...)
-				return err
-			})
+			err = a.makeRoom(lastAdmittedRung, func(int) error { return a.start(r) })
 		}
 	}
 	if m.video != nil && err == nil {
@@ -161,7 +168,10 @@ func (a *admission) makeRoom(lastRung int, try func(rung int) error) error {
 		err := try(rung)
 		if err == nil && rung > first {
 			a.rung.Store(int32(rung))
-			a.stepped = now
+			if a.patience = min(2*a.patience+climbAfter, longestWait); now.Sub(a.climbed) > regret {
+				a.patience = 0
+			}
+			a.nextClimb = now.Add(climbAfter + a.patience)
 		}
 		if !rejected(err) || a.call.camera == nil || rung >= lastRung {
 			return err
@@ -173,118 +183,4 @@ func (a *admission) makeRoom(lastRung int, try func(rung int) error) error {
 			}
 		})
 	}
-}
-
-// review is a non-real-time process. Sound and packets are looked at before pictures.
-func (a *admission) review(event *rbe.Event, _ struct{}) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	members := *a.call.members.Load()
-	reservations := slices.Clone(a.shared)
-	for _, m := range members {
-		reservations = append(reservations, m.reservations...)
-	}
-	for _, r := range reservations {
-		if rate, costs, changed := r.need(); changed && event.Now().After(r.retry) {
-			a.renew(event.Now(), r, rate, costs)
-		}
-	}
-	if a.call.camera == nil {
-		return
-	}
-	for _, m := range members {
-		a.reviewVideo(event.Now(), m.video)
-	}
-	a.climb(event.Now())
-	a.explain(event.Now())
-}
-
-// renew makes room only where smaller pictures can help. A small stage that does not fit among the
-// other small ones keeps its old reservation, and its misses show in the statistics.
-func (a *admission) renew(now time.Time, r *reservation, rate rbe.Rate, costs []time.Duration) {
-	if a.makeRoom(len(rungs)-1, func(int) error { return revise(a.call.scheduler, r.processes, rate, costs) }) != nil {
-		r.retry = now.Add(2 * settling)
-		return
-	}
-	r.rate, r.costs = rate, costs
-}
-
-func (a *admission) reviewVideo(now time.Time, v *videoChain) {
-	v.reserving.Lock()
-	s, changed := v.measured(now)
-	v.reserving.Unlock()
-	if !changed {
-		return
-	}
-	try := func(rung int, lowest float64) error {
-		v.reserving.Lock()
-		defer v.reserving.Unlock()
-		asked := s
-		if size := ladder(a.call.camera.feed().size, rung); size.Pixels() < s.size.Pixels() {
-			asked = s.at(size)
-		}
-		asked.fps = v.wantedFPS()
-		return v.reserve(now, asked, min(asked.fps, lowest))
-	}
-	lowest := lowestFPS(a.call.camera.feed().fps, a.call.config.PreferDetail)
-	// The smallest picture may go at any rate. If not even that fits, misses show in the statistics.
-	_ = a.makeRoom(len(rungs)-1, func(rung int) error {
-		if rung == len(rungs)-1 {
-			lowest = 1
-		}
-		return try(rung, lowest)
-	})
-}
-
-// climb makes every picture one rung larger if they would all fit with room to spare.
-func (a *admission) climb(now time.Time) {
-	f := a.call.camera.feed()
-	if f.rung == 0 || now.Sub(a.stepped) < climbAfter {
-		return
-	}
-	size, fits := ladder(f.size, f.rung-1), true
-	fps := min(f.fps, lowestFPS(f.fps, a.call.config.PreferDetail)*climbMargin)
-	before := map[*videoChain]share{}
-	a.eachVideo(func(v *videoChain) {
-		// The trial holds its room until every chain has had its turn.
-		before[v], v.trying = v.share, true
-		trial := v.share.at(size)
-		trial.encode = time.Duration(float64(trial.encode) * climbMargin)
-		fits = fits && revise(a.call.scheduler, v.processes, frameRate(fps), trial.costs()) == nil
-	})
-	a.eachVideo(func(v *videoChain) {
-		v.trying = false
-		_ = v.reserve(now, before[v], 1) // it had this share a moment ago
-	})
-	if a.stepped = now.Add(time.Second - climbAfter); fits {
-		a.rung.Add(-1)
-		a.stepped = now
-	}
-}
-
-// explain says in one line why the pictures are smaller or slower, and when they no longer are.
-func (a *admission) explain(now time.Time) {
-	f, short := a.call.camera.feed(), ""
-	fps, peers := f.fps, 0
-	var cost time.Duration
-	a.eachVideo(func(v *videoChain) {
-		v.member.sending.Lock()
-		fps = min(fps, v.member.policy.granted)
-		v.member.sending.Unlock()
-		cost, peers = max(cost, v.share.at(f.size).encode), peers+1
-	})
-	size := ladder(f.size, f.rung)
-	if size != f.size || fps < 0.95*f.fps {
-		short = size.String()
-	}
-	if short == a.short || peers == 0 || now.Sub(a.told) < 2*time.Second {
-		return
-	}
-	a.short, a.told = short, now
-	if short == "" {
-		a.call.config.Notice(fmt.Sprintf("The processor has room again: sending %v at %.0f fps.", size, f.fps))
-		return
-	}
-	a.call.config.Notice(fmt.Sprintf("%v at %.0f fps does not fit this processor (%.0f ms a frame for each peer): sending %v at %.0f fps.",
-		f.size, f.fps, milliseconds(cost), size, fps))
 }

@@ -196,7 +196,7 @@ func TestASlowEncoderGetsASmallerPictureAndClimbsBack(t *testing.T) {
 }
 
 func TestANewcomerThatDoesNotFitIsToldThatTheCallIsFull(t *testing.T) {
-	config := sending(None, media.Size{Width: 160, Height: 90}) // it cannot be made smaller
+	config := sending(None, media.Size{Width: 160, Height: 90})                            // it cannot be made smaller
 	config.Experiment.EncodeLoad = func() time.Duration { return 1800 * time.Millisecond } // 26 ms for each frame
 	host := open(t, config)
 	m := host.host(mesh.Options{})

@@ -39,7 +39,7 @@ func (c *Call) openMicrophone() error {
 			return err
 		}
 	}
-	r := &reservation{rate: soundRate, costs: []time.Duration{shortCost}}
+	r := &reservation{rate: soundRate, short: true, costs: []time.Duration{shortCost}}
 	r.specs = func() []rbe.Spec {
 		return []rbe.Spec{rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Rate: r.rate, Cost: r.costs[0], Queue: soundQueue}}
 	}

@@ -36,7 +36,7 @@ func newSoundChain(m *member) (*soundChain, error) {
 }
 
 func (s *soundChain) reservation() *reservation {
-	r := &reservation{rate: soundRate, costs: []time.Duration{2 * shortCost, leastCost}}
+	r := &reservation{rate: soundRate, short: true, costs: []time.Duration{2 * shortCost, leastCost}}
 	r.specs = func() []rbe.Spec {
 		return []rbe.Spec{
 			rbe.Source[media.Sound]{

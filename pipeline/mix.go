@@ -33,7 +33,7 @@ func (c *Call) openSpeaker() error {
 	})
 	// Devices ask for two blocks at a time as often as for one.
 	rate := rbe.Rate{X: 2, Y: 2 * media.SampleTime(playout.SpeakerBlock) * 95 / 100, D: shortDeadline}
-	r := &reservation{rate: rate, costs: []time.Duration{shortCost}}
+	r := &reservation{rate: rate, short: true, costs: []time.Duration{shortCost}}
 	r.specs = func() []rbe.Spec {
 		return []rbe.Spec{rbe.Source[soundRequest]{Name: "mix", Port: s.port, Program: s.mix, Rate: r.rate, Cost: r.costs[0]}}
 	}

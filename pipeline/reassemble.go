@@ -67,7 +67,7 @@ func newReassembler(m *member) *reassembler {
 }
 
 func (a *reassembler) reservation() *reservation {
-	r := &reservation{rate: packetRate(400), costs: []time.Duration{2 * leastCost}, followsTraffic: true}
+	r := &reservation{rate: packetRate(400), short: true, costs: []time.Duration{2 * leastCost}, followsTraffic: true}
 	r.specs = func() []rbe.Spec {
 		return []rbe.Spec{rbe.Source[*packet]{
 			Name: a.member.name("reassemble"), Port: a.port, Program: a.reassemble,

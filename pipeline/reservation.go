@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -10,6 +11,8 @@ import (
 const (
 	// shortDeadline is the response time for sound and packets.
 	shortDeadline = 5 * time.Millisecond
+	// relaxedDeadline is the most that it may become where many peers share a lane.
+	relaxedDeadline = 4 * shortDeadline
 	// shortCost is the guess for a small stage until it has been measured, and leastCost the least
 	// that any stage declares.
 	shortCost = 100 * time.Microsecond
@@ -30,7 +33,7 @@ func frameRate(fps float64) rbe.Rate {
 
 // packetRate is the reservation for so many packets a second.
 func packetRate(perSecond float64) rbe.Rate {
-	return rbe.Rate{X: 2, Y: 2 * period(perSecond), D: shortDeadline}
+	return rbe.Rate{X: 1, Y: period(perSecond), D: shortDeadline}
 }
 
 // reservation is a source and the internal processes after it, where the work is not ours to choose:
@@ -39,6 +42,7 @@ type reservation struct {
 	specs func() []rbe.Spec // from rate and costs
 	rate  rbe.Rate
 	costs []time.Duration
+	short bool // it carries sound or packets
 	// followsTraffic takes the rate from the events that come, and expect from elsewhere. With
 	// neither the rate is fixed.
 	followsTraffic bool
@@ -77,6 +81,24 @@ func (r *reservation) need() (rate rbe.Rate, costs []time.Duration, changed bool
 		rate.Y = time.Duration(rate.X) * period(1.2*max(traffic, reserved))
 	}
 	return rate, costs, changed || rate != r.rate
+}
+
+// relax asks for a rate. For sound and packets it starts from the short deadline, and takes the
+// scheduler's hint of a longer one: a few milliseconds there cost less than smaller pictures would.
+func (r *reservation) relax(rate rbe.Rate, ask func(rbe.Rate) error) (rbe.Rate, error) {
+	if !r.short {
+		return rate, ask(rate)
+	}
+	rate.D = shortDeadline
+	err := ask(rate)
+	if rejection := (*rbe.Rejection)(nil); errors.As(err, &rejection) {
+		// Rounding up leaves room for costs that wander.
+		if hint := rejection.ShortestResponse.D; hint > 0 && hint < relaxedDeadline {
+			rate.D = hint.Truncate(shortDeadline) + shortDeadline
+			err = ask(rate)
+		}
+	}
+	return rate, err
 }
 
 // idleInterval keeps a little reserved for a stream that is silent.

@@ -34,7 +34,7 @@ func newTransmitter(m *member) *transmitter {
 }
 
 func (t *transmitter) reservation() *reservation {
-	r := &reservation{rate: packetRate(200), costs: []time.Duration{shortCost}, followsTraffic: true}
+	r := &reservation{rate: packetRate(200), short: true, costs: []time.Duration{shortCost}, followsTraffic: true}
 	r.specs = func() []rbe.Spec {
 		return []rbe.Spec{rbe.Source[*packet]{
 			Name: t.member.name("transmit"), Port: t.port, Program: t.transmit,
