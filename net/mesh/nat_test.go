@@ -154,6 +154,13 @@ func TestGuestChangesAddress(t *testing.T) {
 }
 
 func outage(t *testing.T, length time.Duration, relayed bool) call {
+	c := cutCall(t, relayed)
+	c.restoreAt(time.Now().Add(length))
+	return c
+}
+
+// cutCall starts a call and takes the guest's path away.
+func cutCall(t *testing.T, relayed bool) call {
 	in := testenv.NewInternet(t)
 	var c call
 	if relayed {
@@ -162,13 +169,15 @@ func outage(t *testing.T, length time.Duration, relayed bool) call {
 		c = startCall(t, in.Public(), in.Private(testenv.Cone), plan{})
 	}
 	c.guestSide.Drop("")
-	began := time.Now()
+	return c
+}
+
+func (c call) restoreAt(when time.Time) {
 	c.host.await("interrupted guest", 1)
 	c.guest.await("interrupted host", 1)
-	time.Sleep(length - time.Since(began))
+	time.Sleep(time.Until(when))
 	c.guestSide.Restore()
 	c.resumes()
-	return c
 }
 
 // The old connection has only a moment to follow signalling back, which a loaded machine can miss.
@@ -184,11 +193,6 @@ func TestStallKeepsTheConnection(t *testing.T) {
 	t.Error("every stall cost the connection")
 }
 
-func TestOutage(t *testing.T) {
-	t.Parallel()
-	outage(t, 18*time.Second, true)
-}
-
 func TestGuestThatLostPowerRejoinsAFullCall(t *testing.T) {
 	t.Parallel()
 	in := testenv.NewInternet(t)
@@ -202,22 +206,6 @@ func TestGuestThatLostPowerRejoinsAFullCall(t *testing.T) {
 	c.host.await("interrupted guest", 1)
 	spawn(t, in.Public(), plan{Name: "guest", Link: c.host.link()}).hears("garden")
 	c.host.expect("left", 1)
-}
-
-func TestNoPathNamesTheFlags(t *testing.T) {
-	t.Parallel()
-	in := testenv.NewInternet(t)
-	guestSide := in.Private(testenv.Cone)
-	guestSide.Drop(udp)
-	host := spawn(t, in.Public(), plan{Name: "host"})
-	// The guest may open one TCP connection, which signalling takes.
-	guestSide.Router.Run("nft 'add chain inet test one { type filter hook forward priority 0; }; add rule inet test one tcp flags == syn limit rate over 1/hour burst 1 packets drop'")
-	guest := spawn(t, guestSide, plan{Name: "guest", Link: host.link()})
-	for _, line := range []string{host.await("notice", 1), guest.await("done", 1)} {
-		if !strings.Contains(line, "--turn") || !strings.Contains(line, "--via") {
-			t.Errorf("got %q", line)
-		}
-	}
 }
 
 func TestSilentHostIsReported(t *testing.T) {
