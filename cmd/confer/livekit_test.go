@@ -105,9 +105,10 @@ func TestLiveKitCarriesThePictureToASubscriber(t *testing.T) {
 	sending := func(what string, met func(pipeline.SendStats) bool) {
 		testenv.AwaitStats(p, what, func(s pipeline.Stats) bool { return len(s.Peers) == 1 && met(s.Peers[0].Send) })
 	}
+	sending("the full rate", func(s pipeline.SendStats) bool { return s.FPS > 27 })
 	// Both ends are in this namespace, so their packets pass its loopback device.
 	check(exec.Command("tc", "qdisc", "add", "dev", "lo", "root", "tbf", "rate", "150kbit", "burst", "3000", "limit", "100000").Run())
-	sending("overflow to lower the frame rate", func(s pipeline.SendStats) bool { return s.Overflows > 0 && s.FPS < 20 && s.Limit == "network" })
+	sending("overflow to lower the frame rate", func(s pipeline.SendStats) bool { return s.Overflows > 0 && s.FPS < 20 && s.EstimateKbps < 200 })
 	check(exec.Command("tc", "qdisc", "del", "dev", "lo", "root").Run())
 	sending("the frame rate back", func(s pipeline.SendStats) bool { return s.FPS > 27 })
 

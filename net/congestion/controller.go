@@ -8,6 +8,7 @@
 package congestion
 
 import (
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -58,6 +59,8 @@ type Controller struct {
 	shortestTrip floor
 	lastFeedback time.Time
 	feedbackGap  time.Duration
+	batches      [8]int64 // the packets that each of the latest reports settled
+	reports      int
 
 	capacity capacity
 	queue    queue
@@ -127,6 +130,8 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 	if newest == nil || newest.sequence < c.settled {
 		return
 	}
+	c.batches[c.reports%len(c.batches)] = newest.sequence + 1 - c.settled
+	c.reports++
 	c.settled, c.totalAcked = newest.sequence+1, newest.total
 	c.measureTrip(now, now.Sub(newest.at))
 	if !c.lastFeedback.IsZero() && c.next > c.settled {
@@ -205,12 +210,20 @@ func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
 // WindowOpen reports whether one more packet may be in flight.
 func (c *Controller) WindowOpen(now time.Time) bool {
 	window := c.Rate(now).In(c.BaseTrip() + c.feedbackGap + windowSlack + c.queue.allowance())
-	return c.total-c.totalAcked < max(window, 3*fullPacket)
+	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.awaitsBatch()
+}
+
+// awaitsBatch reports whether the peer may be silent only because too few packets have reached it.
+// Some media servers report every twenty or so, however long those take.
+func (c *Controller) awaitsBatch() bool {
+	const least, most = 16, 32
+	batch := slices.Min(c.batches[:max(min(c.reports, len(c.batches)), 1)])
+	return (batch >= least || c.reports == 0) && c.next-c.settled < min(max(batch, least)*3/2, most)
 }
 
 // Stalled reports whether feedback for the packets in flight is long overdue.
 func (c *Controller) Stalled(now time.Time) bool {
-	if c.settled == c.next {
+	if c.settled == c.next || c.awaitsBatch() {
 		return false
 	}
 	overdue := c.feedbackGap + stallAfter

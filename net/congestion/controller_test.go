@@ -57,6 +57,20 @@ func TestWindowShutsInAStallAndAnyLaterArrivalOpensIt(t *testing.T) {
 	}
 }
 
+func TestWindowWaitsForAPeerThatReportsOnlyEveryTwentyPackets(t *testing.T) {
+	c, now := New(200*media.Kbps, zero), zero
+	for range 20 {
+		var arrivals []Arrival
+		for len(arrivals) < 21 {
+			if now = now.Add(50 * ms); !c.WindowOpen(now) || c.Stalled(now) {
+				t.Fatalf("after %d packets it waits for a report that cannot come", len(arrivals))
+			}
+			arrivals = append(arrivals, Arrival{Sequence: c.Sent(now, 1000, false), At: now.Sub(zero)})
+		}
+		c.Feedback(now.Add(ms), arrivals)
+	}
+}
+
 func TestReportedLossLowersTheRate(t *testing.T) {
 	for lost, lower := range map[float64]bool{0.03: false, 0.3: true} {
 		c := New(10*media.Mbps, zero)
