@@ -116,6 +116,15 @@ func TestReorderingIsNeitherLossNorCongestion(t *testing.T) {
 	check(t, f, f.fps > 29 && f.rate > 1.2*mbps && f.age95 < 90 && c.sender.Counts().Retransmitted < 100, "a full rate and few repairs")
 }
 
+func TestAFewEarlyPacketsDoNotMakeTheRestLookQueued(t *testing.T) {
+	w := newWorld(t, steady(2.5*mbps, 30*ms, 1))
+	w.shortCuts = 0.08
+	c := w.call(simOptions{})
+	w.run(21 * second)
+	f := c.figures(3*second, 20*second)
+	check(t, f, f.fps > 29 && f.rate > 2*mbps, "the link's rate")
+}
+
 func TestAStillSceneDoesNotPrepareAFlood(t *testing.T) {
 	busy := func(at time.Duration) float64 {
 		if at < 10*second {

@@ -35,7 +35,8 @@ type quantizer struct {
 	value, coarsest float64
 	size            media.Size
 	budget          media.Bytes
-	used            int // for the frame being encoded
+	used, before    int // for the frame being encoded, and the one before
+	still           bool
 
 	least    float64 // the bytes that a frame would take at the coarsest, or zero if unknown
 	keyBytes float64
@@ -58,7 +59,7 @@ func (q *quantizer) next(size media.Size, budget media.Bytes, key bool) int {
 		q.move(max(math.Log(effect*float64(q.budget)/float64(budget))/frameSlope, -2))
 	}
 	q.size, q.budget = size, budget
-	q.used = int(q.value + 0.5)
+	q.before, q.used = q.used, int(q.value+0.5)
 	if key {
 		q.used = int(min(max(q.fitting(keyFrames), q.value), coarsestKey))
 		q.value = min(float64(q.used), q.coarsest)
@@ -79,10 +80,16 @@ func (q *quantizer) encoded(length media.Bytes, key bool) {
 	}
 	// The error is linear so that the mean is right, and the steps are smaller at the fine end, where
 	// a camera's noise makes the bytes rise steeply.
-	miss := min(float64(length)/float64(q.budget)-1, 2.5)
-	// A still scene would take the quantizer so low that the first movement floods the link.
-	if still := miss < -0.75; !still || q.value > max(q.fitting(stillFrames), finestStill) {
-		q.move(miss * (1 + q.value/8))
+	fill := float64(length) / float64(q.budget)
+	if q.used >= q.before { // a finer frame is large even in a still scene
+		q.still = fill < 0.25
+	}
+	switch {
+	case fill > 3.5: // the scene has changed
+		q.move(math.Log(fill) / frameSlope * 0.7)
+	case !q.still || q.value > max(q.fitting(stillFrames), finestStill):
+		// Else a still scene would take the quantizer so low that the first movement floods the link.
+		q.move((fill - 1) * (1 + q.value/8))
 	}
 	least := float64(length) * math.Exp(-frameSlope*(q.coarsest-float64(q.used)))
 	if q.least == 0 {

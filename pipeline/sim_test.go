@@ -31,6 +31,8 @@ type world struct {
 	random *rand.Rand
 	link   netsim.Link
 	out    *netsim.Path
+	// shortCuts is the share of packets that find the link empty and skip its delay.
+	shortCuts float64
 }
 
 type appointment struct {
@@ -109,6 +111,7 @@ func (w *world) alarm(do func()) func(time.Time) {
 type simWire struct {
 	w    *world
 	path *netsim.Path
+	last time.Time
 	rtp  func([]byte)
 	rtcp func([]rtcp.Packet)
 }
@@ -119,6 +122,10 @@ func (s *simWire) WriteRTP(h *rtp.Header, payload []byte) error {
 		s.w.t.Fatal(err)
 	}
 	if at, ok := s.path.Send(s.w.now, media.Bytes(len(data)+44)); ok {
+		if s.w.random.Float64() < s.w.shortCuts && s.last.Before(s.w.now.Add(s.w.link.Delay)) {
+			at = s.w.now
+		}
+		s.last = at
 		s.w.at(at, func() { s.rtp(data) })
 	}
 	return nil

@@ -122,7 +122,9 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 			continue
 		}
 		p.reported, newest = true, p
-		c.capacity.observe(now, p, a.At)
+		if !c.queue.early(a.At - p.at.Sub(c.start)) {
+			c.capacity.observe(now, p, a.At)
+		}
 		if delay, ok := c.queue.observe(p, p.at.Sub(c.start), a.At, c.capacity.rate(now)); ok {
 			c.judge(now, p.at, delay)
 		}

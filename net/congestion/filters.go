@@ -2,24 +2,31 @@ package congestion
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// floor is the least value of the last span, to within a quarter of the span. It forgets only as new
-// values come, and an outage counts as one quarter, so that the delays after it are seen as a queue.
+// floor is the least value of the last span, to within a quarter of the span. A value counts only
+// when several in a row are as low: one packet that took a short cut must not make all the others
+// look queued. It forgets only as new values come, and an outage counts as one quarter, so that the
+// delays after it are seen as a queue.
 type floor struct {
-	span    time.Duration
-	least   [5]time.Duration // newest first
-	began   time.Duration
-	started bool
+	span   time.Duration
+	latest [4]time.Duration
+	count  int
+	least  [5]time.Duration // newest first
+	began  time.Duration
 }
 
 func (f *floor) add(at, value time.Duration) {
+	f.latest[f.count%len(f.latest)] = value
+	f.count++
+	value = slices.Max(f.latest[:min(f.count, len(f.latest))])
 	switch {
-	case !f.started:
-		f.started, f.began = true, at
+	case f.count == 1:
+		f.began = at
 		for i := range f.least {
 			f.least[i] = value
 		}
@@ -31,9 +38,7 @@ func (f *floor) add(at, value time.Duration) {
 	}
 }
 
-func (f *floor) value() time.Duration {
-	return min(f.least[0], f.least[1], f.least[2], f.least[3], f.least[4])
-}
+func (f *floor) value() time.Duration { return slices.Min(f.least[:]) }
 
 // meterMemory is several frames, so that a meter does not swing with each one.
 const meterMemory = 200 * time.Millisecond

@@ -42,13 +42,15 @@ func (q *queue) observe(p *sentPacket, sent, arrival time.Duration, capacity med
 	q.arriving.add(arrival, p.size)
 	q.lastArrival = arrival
 	delay := arrival - sent
-	q.short.add(sent, delay)
-	q.long.add(sent, delay)
 	if p.follows {
 		return 0, false
 	}
 	if capacity > 0 {
 		delay -= capacity.Time(p.size)
+	}
+	if q.long.count == 0 { // the first packet finds no queue of this call's making
+		q.short.add(sent, delay)
+		q.long.add(sent, delay)
 	}
 	if q.leaders == 0 || delay < q.least {
 		q.least = delay
@@ -58,7 +60,14 @@ func (q *queue) observe(p *sentPacket, sent, arrival time.Duration, capacity med
 		return 0, false
 	}
 	q.roundStart, q.leaders = sent, 0
+	q.short.add(sent, q.least)
+	q.long.add(sent, q.least)
 	return q.least - q.short.value(), true
+}
+
+// early reports whether a one-way delay is too short for the path that the other packets take.
+func (q *queue) early(delay time.Duration) bool {
+	return q.long.count > 0 && delay < q.long.value()-queueTarget/2
 }
 
 func (q *queue) delivered() media.Bitrate { return q.arriving.rate(q.lastArrival) }

@@ -69,7 +69,9 @@ func (g *gaps) hopeless(now time.Time, roundTrip time.Duration) (int64, bool) {
 
 func (g *gaps) overdue(now time.Time, roundTrip time.Duration) (ask []uint16, wake time.Time) {
 	// After two tries the wait grows, for the round trip may be longer than it is thought to be.
-	retry := func(m *gap) time.Duration { return (roundTrip*5/4 + 10*time.Millisecond) * time.Duration(max(m.asks-1, 1)) }
+	retry := func(m *gap) time.Duration {
+		return (roundTrip*5/4 + 10*time.Millisecond) * time.Duration(max(m.asks-1, 1))
+	}
 	g.asking = g.asking[:0]
 	for i := range g.missing {
 		m := &g.missing[i]
