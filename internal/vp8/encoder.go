@@ -12,6 +12,7 @@ typedef struct {
 	vpx_codec_ctx_t codec;
 	vpx_codec_enc_cfg_t config;
 	vpx_codec_pts_t count;
+	unsigned threshold;
 	const void *data;
 	size_t length;
 	int key;
@@ -32,7 +33,6 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 	c->kf_mode = VPX_KF_DISABLED;
 	if ((err = vpx_codec_enc_init(&e->codec, vpx_codec_vp8_cx(), c, 0))) return err;
 	vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, -12);
-	vpx_codec_control(&e->codec, VP8E_SET_STATIC_THRESHOLD, 600);
 	// In the error-resilient mode no probabilities carry over and libvpx leaves the references alone,
 	// so an unsent frame can be discarded. Set before the start, it would also turn on a cyclic
 	// refresh, which spends time and bits on sensor noise.
@@ -41,11 +41,15 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 }
 
 static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *u, unsigned char *v,
-		unsigned quantizer, vpx_enc_frame_flags_t flags) {
+		unsigned quantizer, unsigned threshold, vpx_enc_frame_flags_t flags) {
 	vpx_codec_err_t err;
 	if (e->config.rc_min_quantizer != quantizer || e->config.rc_max_quantizer != quantizer) {
 		e->config.rc_min_quantizer = e->config.rc_max_quantizer = quantizer;
 		if ((err = vpx_codec_enc_config_set(&e->codec, &e->config))) return err;
+	}
+	if (e->threshold != threshold) {
+		e->threshold = threshold;
+		if ((err = vpx_codec_control(&e->codec, VP8E_SET_STATIC_THRESHOLD, threshold))) return err;
 	}
 	vpx_image_t image;
 	vpx_img_wrap(&image, VPX_IMG_FMT_I420, e->config.g_w, e->config.g_h, 1, y);
@@ -98,6 +102,7 @@ const (
 type Encoder struct {
 	c        *C.encoder
 	size     media.Size
+	noise    noise
 	anchor   int  // index into spares
 	anchored bool // false while the latest keyframe may be discarded
 }
@@ -134,7 +139,7 @@ func (e *Encoder) Encode(picture *media.Frame, quantizer int, past Past) (data [
 		flags = spares[e.anchor].keep | spares[0].ignore | spares[1].ignore
 	}
 	y, u, v := picture.Planes()
-	if code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(quantizer), flags); code != C.VPX_CODEC_OK {
+	if code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(quantizer), C.unsigned(e.noise.observe(picture)), flags); code != C.VPX_CODEC_OK {
 		e.Close()
 		return nil, false, failure("encode", code)
 	}

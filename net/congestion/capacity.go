@@ -28,7 +28,8 @@ type capacity struct {
 	bytes, seconds float64 // fading sums
 	sampled        time.Time
 	last           media.Bitrate
-	uneven         float64 // how far the gaps are from what last predicts, as a share
+	lone           media.Bitrate // the sample before the last
+	uneven         float64       // how far the gaps are from what last predicts, as a share
 
 	packets packetLimit
 }
@@ -55,6 +56,12 @@ func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) 
 	c.sampled = now
 	// Arrival times are rounded, and reordering makes gaps negative, so the sum has a floor.
 	c.last = media.Bitrate(8 * c.bytes / max(c.seconds, 100e-6))
+	// One small pair is at the mercy of jitter, so it lowers the estimate only when the next agrees.
+	if c.bytes < float64(fullPacket/2) {
+		c.last, c.lone = max(c.last, c.lone), c.last
+	} else {
+		c.lone = c.last
+	}
 }
 
 // usable is the share of the capacity to use. The rest lets each frame clear the link before the next

@@ -1,0 +1,71 @@
+package vp8
+
+import (
+	"slices"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	block = 16
+	// The noise is sampled in a grid of blocks, on one frame in sampleEvery.
+	gridColumns, gridRows = 12, 8
+	sampleEvery           = 8
+	// noiseMargin lets most blocks of pure noise pass under the threshold.
+	noiseMargin = 1.6
+	// mostNoise keeps fine texture in motion, which looks like noise, from being smeared.
+	mostNoise = 7 * block * block
+)
+
+// noise estimates a camera's sensor noise. A block that differs from its prediction by no more than
+// that holds nothing worth the time to code. A fixed threshold would smear a clean picture.
+type noise struct {
+	frames    int
+	previous  [gridColumns * gridRows][block * block]byte
+	threshold int // a sum of squared differences over one block
+}
+
+// observe returns the threshold for this picture.
+func (n *noise) observe(picture *media.Frame) int {
+	n.frames++
+	if n.frames%sampleEvery != 1 || picture.Width < block || picture.Height < block {
+		return n.threshold
+	}
+	var errors [gridColumns * gridRows]int
+	for i := range errors {
+		left := (picture.Width - block) * (2*(i%gridColumns) + 1) / (2 * gridColumns)
+		top := (picture.Height - block) * (2*(i/gridColumns) + 1) / (2 * gridRows)
+		var now [block * block]byte
+		for y := range block {
+			copy(now[y*block:][:block], picture.Data[(top+y)*picture.Width+left:])
+		}
+		// Motion inflates the one measure and texture the other.
+		errors[i] = min(change(&now, &n.previous[i]), grain(&now))
+		n.previous[i] = now
+	}
+	slices.Sort(errors[:])
+	if n.frames > 1 {
+		n.threshold = min(int(float64(errors[len(errors)/3])*noiseMargin), mostNoise)
+	}
+	return n.threshold
+}
+
+// change is the squared error of one look at a still block, given two.
+func change(a, b *[block * block]byte) (sum int) {
+	for i := range a {
+		d := int(a[i]) - int(b[i])
+		sum += d * d
+	}
+	return sum / 2
+}
+
+// grain is the squared error of a smooth block, from the checkerboard part of each square of four pixels.
+func grain(b *[block * block]byte) (sum int) {
+	for y := 0; y < block; y += 2 {
+		for x := y * block; x < (y+1)*block; x += 2 {
+			d := int(b[x]) - int(b[x+1]) - int(b[x+block]) + int(b[x+block+1])
+			sum += d * d
+		}
+	}
+	return sum
+}
