@@ -203,6 +203,20 @@ func TestOnlyAStandingBacklogIsSkipped(t *testing.T) {
 	}
 }
 
+func TestAStandingBacklogWithNoPausesIsWorkedOff(t *testing.T) {
+	var lag lagWatch
+	backlog := 80 * time.Millisecond
+	for range 400 {
+		if lag.skip(backlog, 0.5) {
+			t.Fatal("music was left out")
+		}
+		backlog = max(backlog-lag.hurry(), 0)
+	}
+	if backlog != 0 {
+		t.Errorf("%v is left", backlog)
+	}
+}
+
 func TestTone(t *testing.T) {
 	if got := purity(joined(listen(t, "tone", noNotice(t)).first(t, 10)), tonePitch); got < 0.999 {
 		t.Errorf("purity %v", got)

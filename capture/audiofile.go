@@ -102,7 +102,7 @@ func (a *audioFile) Run(ctx context.Context, deliver func(media.Sound)) error {
 		if a.live && err == nil && a.ffmpeg == nil && lag.skip(a.waiting(), peak) {
 			continue
 		}
-		due, ok := pace.wait(a.ctx, media.BlockTime)
+		due, ok := pace.wait(a.ctx, media.BlockTime-lag.hurry())
 		if !ok {
 			return nil
 		}
@@ -124,7 +124,8 @@ func (a *audioFile) Close() error {
 }
 
 // lagWatch finds a backlog that neither grows nor drains. That is a live writer which began before
-// we did or has a faster clock, and its backlog is pure delay. Shortening pauses removes it.
+// we did or has a faster clock, and its backlog is pure delay. Shortening pauses removes it, and so
+// does sending a little early, for the receiver gives back a delay that it does not need.
 type lagWatch struct {
 	blocks      int
 	least, most time.Duration // of the backlog in this window
@@ -154,4 +155,11 @@ func (l *lagWatch) skip(backlog time.Duration, peak float32) bool {
 		}
 	}
 	return false
+}
+
+// hurry returns how much sooner than usual the next block should go.
+func (l *lagWatch) hurry() time.Duration {
+	gain := min(l.excess, media.BlockTime/20)
+	l.excess -= gain
+	return gain
 }
