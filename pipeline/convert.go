@@ -26,6 +26,7 @@ type camera struct {
 	raw       *rbe.Buffer[*media.Frame] // the newest wins
 	port      *rbe.Port[struct{}]
 	converter yuv.Converter
+	spare     spare
 	complaint time.Time // of the last frame that could not be converted
 
 	mu        sync.Mutex
@@ -115,6 +116,13 @@ func (k *camera) feed() feed {
 	return f
 }
 
+// seen reports whether a frame has come, so that the size is known and not only hoped for.
+func (k *camera) seen() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return !k.last.IsZero()
+}
+
 // within scales a size down, if need be, to have no more pixels than limit. Zero is no limit.
 func within(size, limit media.Size) media.Size {
 	if limit.Pixels() == 0 || size.Pixels() <= limit.Pixels() {
@@ -125,5 +133,6 @@ func within(size, limit media.Size) media.Size {
 
 func (k *camera) close() error {
 	k.converter.Close()
+	k.spare.encoder.Close()
 	return k.source.Close()
 }

@@ -92,6 +92,9 @@ func (c *Call) admit(info mesh.Member) error {
 		}
 		return err
 	}
+	if m.video != nil {
+		m.video.prepare(c.camera)
+	}
 	if m.playout != nil {
 		c.speaker.mixer.Add(m.playout)
 	}
@@ -196,7 +199,7 @@ func (m *member) close() {
 	m.transmitter.alarm.stop()
 	m.reassembler.alarm.stop()
 	if m.video != nil {
-		m.video.encoder.Close()
+		m.video.close()
 	}
 	if m.sound != nil {
 		m.sound.encoder.Close()

@@ -25,6 +25,10 @@ func (a *admission) review(event *rbe.Event, _ struct{}) {
 	if a.call.camera == nil {
 		return
 	}
+	if k := a.call.camera; len(members) == 0 && k.seen() {
+		f := k.feed()
+		k.spare.keep(ladder(f.size, f.rung))
+	}
 	for _, m := range members {
 		a.reviewVideo(event.Now(), m.video)
 	}

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -21,9 +22,11 @@ type videoChain struct {
 	encodePort    *rbe.Port[*media.Frame]
 	packetizePort *rbe.Port[codedFrame]
 
-	busy    bool // a frame is between scale and packetize, and the next must not overtake it
-	pool    media.Pool
-	encoder vp8.Encoder
+	busy      bool // a frame is between scale and packetize, and the next must not overtake it
+	pool      media.Pool
+	encoder   vp8.Encoder
+	preparing sync.WaitGroup
+	ready     atomic.Bool
 
 	// reserving guards the rest, and is taken before the member's sending lock.
 	reserving sync.Mutex
@@ -68,7 +71,7 @@ func (v *videoChain) specs(s share) []rbe.Spec {
 func (v *videoChain) offer(now time.Time, picture *media.Frame, f feed) {
 	m := v.member
 	m.sending.Lock()
-	if m.sender == nil || !m.terms.Video.Send {
+	if m.sender == nil || !m.terms.Video.Send || !v.ready.Load() {
 		m.sending.Unlock()
 		return
 	}

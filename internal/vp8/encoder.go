@@ -103,6 +103,7 @@ type Encoder struct {
 	c        *C.encoder
 	size     media.Size
 	noise    noise
+	fresh    bool // prepared, and not yet used
 	anchor   int  // index into spares
 	anchored bool // false while the latest keyframe may be discarded
 }
@@ -114,7 +115,7 @@ var spares = [2]struct{ keep, ignore C.vpx_enc_frame_flags_t }{
 
 // NeedsKey reports whether Encode would make a keyframe.
 func (e *Encoder) NeedsKey(size media.Size, past Past) bool {
-	return size != e.size || past == Lost || past == Discarded && !e.anchored
+	return size != e.size || e.fresh || past == Lost || past == Discarded && !e.anchored
 }
 
 // Encode returns the coded picture, which is valid until the next call. The quantizer runs from
@@ -129,7 +130,7 @@ func (e *Encoder) Encode(picture *media.Frame, quantizer int, past Past) (data [
 	var flags C.vpx_enc_frame_flags_t
 	switch {
 	case key:
-		flags, e.anchored = C.VPX_EFLAG_FORCE_KF, false
+		flags, e.anchored, e.fresh = C.VPX_EFLAG_FORCE_KF, false, false
 	case past == Discarded:
 		flags = spares[e.anchor].keep | spares[1-e.anchor].ignore | C.VP8_EFLAG_NO_REF_LAST
 	default:
@@ -148,6 +149,24 @@ func (e *Encoder) Encode(picture *media.Frame, quantizer int, past Past) (data [
 		return nil, false, errors.New("VP8 encode: no frame came out")
 	}
 	return unsafe.Slice((*byte)(e.c.data), e.c.length), e.c.key != 0, nil
+}
+
+// Prepare does the slow part of starting at this size, which is to touch the codec's memory, so that
+// the first Encode is as quick as any other keyframe.
+func (e *Encoder) Prepare(size media.Size) error {
+	if size == e.size {
+		return nil
+	}
+	var pool media.Pool
+	black := pool.Picture(size)
+	defer black.Release()
+	for range 3 { // one for each reference
+		if _, _, err := e.Encode(black, 63, Sent); err != nil {
+			return err
+		}
+	}
+	e.fresh, e.noise = true, noise{}
+	return nil
 }
 
 func (e *Encoder) open(size media.Size) error {

@@ -36,6 +36,9 @@ func TestPicturesSurviveAnyChangeOfSize(t *testing.T) {
 	defer e.Close()
 	defer d.Close()
 	for _, size := range []media.Size{{Width: 160, Height: 90}, {Width: 91, Height: 161}, {Width: 320, Height: 180}} {
+		if size.Width == 160 && e.Prepare(size) != nil {
+			t.Fatal("cannot prepare")
+		}
 		for n := range 4 {
 			in := picture(size, n)
 			data, key, err := e.Encode(in, 10, Sent)
