@@ -66,6 +66,9 @@ func (k *camera) deliver(raw *media.Frame) {
 		k.intervals[k.frames%len(k.intervals)] = interval
 		k.frames++
 	}
+	if k.last.IsZero() {
+		defer k.call.admission.soon() // the spare encoder can now be made
+	}
 	k.size, k.last = raw.Size, raw.Captured
 	k.mu.Unlock()
 	k.raw.Replace(raw)

@@ -12,7 +12,7 @@ const (
 	// Finer than finestQuantizer shows no more. The coarsest is where a picture turns poor, so that
 	// beyond it frames and then pixels give way instead.
 	finestQuantizer = 4
-	coarsestMotion  = 52
+	coarsestMotion  = 56
 	coarsestDetail  = 42
 	coarsestKey     = 63
 	firstQuantizer  = 36

@@ -6,7 +6,7 @@ const (
 	// An overflow takes the frame rate down by lowering, and each frame that then finds the buffer
 	// empty takes it up by raising.
 	lowering = 0.7
-	raising  = 1.35
+	raising  = 2.0
 	// leastScaledFPS keeps a fresh frame ready for the moment that a stall ends.
 	leastScaledFPS = 8.0
 )

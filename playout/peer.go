@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/jitter"
+	"github.com/confer-rtc/confer/playout/internal/jitter"
 )
 
 // levelDecay is the time in which Level falls to a third after the sound stops.

@@ -12,7 +12,7 @@ import (
 	"unicode"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/webm"
+	"github.com/confer-rtc/confer/playout/internal/webm"
 )
 
 // longestFileName is how many letters of a participant's name go into a file's.

@@ -10,8 +10,8 @@ import (
 	"unicode"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/label"
-	"github.com/confer-rtc/confer/playout/sdl"
+	"github.com/confer-rtc/confer/playout/internal/label"
+	"github.com/confer-rtc/confer/playout/internal/sdl"
 )
 
 var (

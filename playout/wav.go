@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/outlet"
+	"github.com/confer-rtc/confer/playout/internal/outlet"
 )
 
 const (

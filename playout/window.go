@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/sdl"
+	"github.com/confer-rtc/confer/playout/internal/sdl"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/yuv"
-	"github.com/confer-rtc/confer/playout/outlet"
+	"github.com/confer-rtc/confer/playout/internal/outlet"
 )
 
 const (

@@ -67,7 +67,7 @@ func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) 
 // usable is the share of the capacity to use. The rest lets each frame clear the link before the next
 // one comes. A radio link, which delivers in fits, needs more of a rest than a wire does.
 func (c *capacity) usable() media.Bitrate {
-	return media.Bitrate(utilisation - 0.4*c.fitful())
+	return media.Bitrate(utilisation - 0.5*c.fitful())
 }
 
 // fitful runs from 0 for a wire to 1 for a link whose gaps say little one by one.

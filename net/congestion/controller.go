@@ -20,7 +20,7 @@ const (
 	// fullPacket is about the largest packet on the wire.
 	fullPacket media.Bytes = 1280
 	// windowSlack is the sending time that the window holds beyond the round trip and the feedback
-	// interval: the frame on the wire and the one behind it.
+	// interval: the frame on the wire and the one behind it. A fitful link gets up to twice that.
 	windowSlack = 50 * time.Millisecond
 	// stallAfter is how far overdue feedback must be for the link to count as stalled.
 	stallAfter = 200 * time.Millisecond
@@ -211,7 +211,8 @@ func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
 
 // WindowOpen reports whether one more packet may be in flight.
 func (c *Controller) WindowOpen(now time.Time) bool {
-	window := c.Rate(now).In(c.BaseTrip() + c.feedbackGap + windowSlack + c.queue.allowance())
+	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.fitful()))
+	window := c.Rate(now).In(c.BaseTrip() + c.feedbackGap + slack + c.queue.allowance())
 	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.awaitsBatch()
 }
 

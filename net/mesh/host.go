@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/confer-rtc/confer/net/keys"
+	"github.com/confer-rtc/confer/net/internal/keys"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"

@@ -17,7 +17,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/confer-rtc/confer/net/keys"
+	"github.com/confer-rtc/confer/net/internal/keys"
 )
 
 // Default is where a host or a relay listens unless told otherwise.

@@ -52,12 +52,12 @@ func (s *Socket) expect(want Type) (Message, error) {
 	switch {
 	case err != nil:
 		return m, err
-	case m.Type == Refused:
+	case m.Type == refusedType:
 		return m, m.Reason
 	case m.Type != want:
 		return m, errMalformed
-	case versioned && m.Version != Version:
-		return m, WrongVersion
+	case versioned && m.Version != version:
+		return m, wrongVersion
 	}
 	return m, nil
 }
@@ -78,7 +78,7 @@ func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
 		return guest, "", err
 	}
 	challenge := Message{
-		Type: challengeType, Version: Version, Challenge: NewSecret(), Fingerprint: d.Fingerprint,
+		Type: challengeType, Version: version, Challenge: NewSecret(), Fingerprint: d.Fingerprint,
 		Key: d.Identity.Public().(ed25519.PublicKey), Share: own.PublicKey().Bytes(),
 	}
 	challenge.Signature = ed25519.Sign(d.Identity, hostText(challenge))
@@ -119,7 +119,7 @@ func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, err
 	if err != nil {
 		return Message{}, err
 	}
-	proof := Message{Type: proofType, Version: Version, Role: Participant, Fingerprint: fingerprint, Share: own.PublicKey().Bytes()}
+	proof := Message{Type: proofType, Version: version, Role: Participant, Fingerprint: fingerprint, Share: own.PublicKey().Bytes()}
 	if link.Watch {
 		proof.Role = Watcher
 	}
@@ -142,7 +142,7 @@ func Register(s *Socket, token, claim string) ([]ICEServer, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Send(Message{Type: registerType, Version: Version, Claim: claim, Proof: prove(token, relayText(challenge.Challenge, claim))})
+	s.Send(Message{Type: registerType, Version: version, Claim: claim, Proof: prove(token, relayText(challenge.Challenge, claim))})
 	accepted, err := s.expect(ICE)
 	return accepted.ICEServers, err
 }
@@ -151,7 +151,7 @@ func Register(s *Socket, token, claim string) ([]ICEServer, error) {
 // the caller's to send.
 func CheckHost(s *Socket, token string) (room string, err error) {
 	challenge := NewSecret()
-	s.Send(Message{Type: challengeType, Version: Version, Challenge: challenge})
+	s.Send(Message{Type: challengeType, Version: version, Challenge: challenge})
 	m, err := s.expect(registerType)
 	if err != nil {
 		return "", err

@@ -124,8 +124,8 @@ func TestRelayCanForgeNothing(t *testing.T) {
 		"host's fingerprint":  {edit(challengeType, func(m *Message) { m.Fingerprint = otherPrint }), ErrOtherHost},
 		"host's share":        {edit(challengeType, func(m *Message) { m.Share = share }), ErrOtherHost},
 		"host's key":          {edit(challengeType, func(m *Message) { m.Key = nil }), ErrOtherHost},
-		"host's version":      {edit(challengeType, func(m *Message) { m.Version++ }), WrongVersion},
-		"guest's version":     {edit(proofType, func(m *Message) { m.Version++ }), WrongVersion},
+		"host's version":      {edit(challengeType, func(m *Message) { m.Version++ }), wrongVersion},
+		"guest's version":     {edit(proofType, func(m *Message) { m.Version++ }), wrongVersion},
 		"guest's fingerprint": {edit(proofType, func(m *Message) { m.Fingerprint = otherPrint }), WrongLink},
 		"guest's role":        {edit(proofType, func(m *Message) { m.Role = Watcher }), WrongLink},
 		"guest as a browser":  {edit(proofType, func(m *Message) { m.Share = nil }), WrongLink},
@@ -206,7 +206,7 @@ func FuzzDecode(f *testing.F) {
 			in.kind = websocket.MessageBinary
 		}
 		opener, _ := newSeal([]byte("shared"), "challenge", toGuest)
-		if m, err := decode(in, opener); err == nil && m.Type != Refused {
+		if m, err := decode(in, opener); err == nil && m.Type != refusedType {
 			t.Errorf("a sealed socket took %+v", m)
 		}
 	})

@@ -13,8 +13,8 @@ import (
 	"unicode"
 )
 
-// ErrBadLink is wrapped by the error for text that is not a link at all.
-var ErrBadLink = errors.New("that is not an invite link")
+// errBadLink is wrapped by the error for text that is not a link at all.
+var errBadLink = errors.New("that is not an invite link")
 
 // Link is what a guest needs to find a call and get in.
 type Link struct {
@@ -59,17 +59,17 @@ func ParseLink(text string) (Link, error) {
 	}, text)
 	at := fragmentPattern.FindStringSubmatchIndex(text)
 	if at == nil {
-		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, with the part after #, and put it in quotes", ErrBadLink)
+		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, with the part after #, and put it in quotes", errBadLink)
 	}
 	// A mail filter or a caption may put another address first.
 	origins := originPattern.FindAllStringIndex(text[:at[0]], -1)
 	if origins == nil {
-		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, from https:// on", ErrBadLink)
+		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, from https:// on", errBadLink)
 	}
 	last := origins[len(origins)-1]
 	link := Link{Origin: text[last[0]:last[1]], Watch: text[at[2]:at[3]] == "watch", Secret: text[at[4]:at[5]], Host: text[at[6]:at[7]]}
 	if _, err := url.Parse(link.Origin); err != nil {
-		return Link{}, fmt.Errorf("%w: its address is damaged, so copy it again", ErrBadLink)
+		return Link{}, fmt.Errorf("%w: its address is damaged, so copy it again", errBadLink)
 	}
 	if room := roomPattern.FindStringSubmatch(text[last[1]:at[0]]); room != nil {
 		link.Room = room[1]

@@ -32,7 +32,7 @@ func TestLinkSurvivesChatPrograms(t *testing.T) {
 func TestBadLinkIsNotRepeated(t *testing.T) {
 	text := sample.String()
 	for _, bad := range []string{"", "hello", sample.Origin, text[:len(text)-1], text[8:], strings.Replace(text, "2001:db8::1", ":::", 1)} {
-		if _, err := ParseLink(bad); !errors.Is(err, ErrBadLink) || strings.Contains(err.Error(), sample.Secret) {
+		if _, err := ParseLink(bad); !errors.Is(err, errBadLink) || strings.Contains(err.Error(), sample.Secret) {
 			t.Errorf("%q gave %v", bad, err)
 		}
 	}

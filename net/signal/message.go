@@ -9,8 +9,8 @@ import (
 	"unicode"
 )
 
-// Version is that of the protocol.
-const Version = 1
+// version is that of the protocol.
+const version = 1
 
 // Patience is how long one end waits for another that has fallen silent.
 const Patience = 150 * time.Second
@@ -24,21 +24,21 @@ const (
 	proofType     Type = "proof"
 	registerType  Type = "register"
 
-	Join      Type = "join"
-	Welcome   Type = "welcome"
-	Refused   Type = "refused"
-	Roster    Type = "roster"
-	ICE       Type = "ice"
-	Stats     Type = "stats"
-	NewState  Type = "state"
-	Ping      Type = "ping"
-	Pong      Type = "pong"
-	Bye       Type = "bye"
-	Offer     Type = "offer"
-	Answer    Type = "answer"
-	Candidate Type = "candidate"
-	Restart   Type = "restart"
-	Knock     Type = "knock"
+	Join        Type = "join"
+	Welcome     Type = "welcome"
+	refusedType Type = "refused"
+	Roster      Type = "roster"
+	ICE         Type = "ice"
+	Stats       Type = "stats"
+	NewState    Type = "state"
+	Ping        Type = "ping"
+	Pong        Type = "pong"
+	Bye         Type = "bye"
+	Offer       Type = "offer"
+	Answer      Type = "answer"
+	Candidate   Type = "candidate"
+	Restart     Type = "restart"
+	Knock       Type = "knock"
 )
 
 // Role says whether a member may send media.
@@ -120,7 +120,7 @@ type Refusal string
 const (
 	WrongLink    Refusal = "link"
 	Full         Refusal = "full"
-	WrongVersion Refusal = "version"
+	wrongVersion Refusal = "version"
 	Busy         Refusal = "busy"
 	Absent       Refusal = "absent"
 	WrongToken   Refusal = "token"
@@ -132,7 +132,7 @@ func (r Refusal) Error() string {
 		return "the link is wrong or belongs to an earlier call: ask the host for the current link"
 	case Full:
 		return "the call is full: try again when someone has left"
-	case WrongVersion:
+	case wrongVersion:
 		return "the other end runs a version of confer with another protocol: install the same version on both"
 	case Busy:
 		return "the other end has too many connections or wrong attempts: try again in a minute"

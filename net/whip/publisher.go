@@ -132,6 +132,12 @@ func (p *Publisher) connect(ctx context.Context) (err error) {
 	if err := p.conn.Accept(answer); err != nil {
 		return refusal{fmt.Errorf("cannot use the answer from %s: %.200q", p.endpoint.Host, err)}
 	}
+	if !p.conn.Terms().Video.Send {
+		p.events.Notice(p.endpoint.Host + " does not take VP8, so only sound is sent.")
+	}
+	if !p.conn.Terms().Audio.Send {
+		p.events.Notice(p.endpoint.Host + " does not take Opus, so only pictures are sent.")
+	}
 	select {
 	case <-connected:
 		p.events.Connected(server, p.conn)
