@@ -167,11 +167,7 @@ func (a *admission) makeRoom(lastRung int, try func(rung int) error) error {
 	for rung := first; ; rung++ {
 		err := try(rung)
 		if err == nil && rung > first {
-			a.rung.Store(int32(rung))
-			if a.patience = min(2*a.patience+climbAfter, longestWait); now.Sub(a.climbed) > regret {
-				a.patience = 0
-			}
-			a.nextClimb = now.Add(climbAfter + a.patience)
+			a.descend(now, rung)
 		}
 		if !rejected(err) || a.call.camera == nil || rung >= lastRung {
 			return err
@@ -183,4 +179,12 @@ func (a *admission) makeRoom(lastRung int, try func(rung int) error) error {
 			}
 		})
 	}
+}
+
+func (a *admission) descend(now time.Time, rung int) {
+	a.rung.Store(int32(rung))
+	if a.patience = min(2*a.patience+climbAfter, longestWait); now.Sub(a.climbed) > regret {
+		a.patience = 0
+	}
+	a.nextClimb = now.Add(climbAfter + a.patience)
 }

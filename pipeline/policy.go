@@ -15,6 +15,9 @@ const (
 	// fullPackets is how many packets a frame should have where packets are scarce: the part of a
 	// packet that a frame leaves empty is then small.
 	fullPackets = 3
+	// pixelsPerByte bounds a picture that was made smaller for the processor's sake. Bits cost
+	// processor time too, and with as many as before it would save little.
+	pixelsPerByte = 64
 	// keyEvery limits how often a peer's requests get a keyframe, with the round trip added.
 	keyEvery = 300 * time.Millisecond
 )
@@ -82,6 +85,9 @@ func (p *policy) offer(now, captured time.Time, f feed) bool {
 	p.size = p.sizing.choose(now, f, affordable, lowestFPS(f.fps, p.preferDetail), status.Stalled)
 	steady := max(min(f.fps, affordable, packets/fullPackets), 1)
 	p.budget = frameBudget(rate, max(min(steady, p.granted), 1))
+	if f.rung > 0 {
+		p.budget = min(p.budget, media.Bytes(p.size.Pixels()/pixelsPerByte))
+	}
 
 	interval := period(steady)
 	backlog := status.Backlog

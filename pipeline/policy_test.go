@@ -141,7 +141,9 @@ func TestAStillSceneDoesNotPrepareAFlood(t *testing.T) {
 func TestSizeFallsOnlyWhenFramesWouldBePoorAndDoesNotFlap(t *testing.T) {
 	link := steady(0, 25*ms, 1)
 	link.Steps = []netsim.Step{{Rate: 600 * kbps}, {From: 5 * second, Rate: 140 * kbps}, {From: 40 * second, Rate: 2 * mbps}}
-	motion, detail := simulate(t, link, simOptions{}, 46*second), simulate(t, link, simOptions{preferDetail: true}, 40*second)
+	motion := simulate(t, link, simOptions{}, 46*second)
+	link.Steps[1].Rate = 180 * kbps
+	detail := simulate(t, link, simOptions{preferDetail: true}, 40*second)
 	f := motion.figures(0, 5*second)
 	check(t, f, f.width == 1280, "the full size at 600 kbit/s")
 	f = motion.figures(10*second, 40*second)

@@ -8,6 +8,12 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
+const (
+	lateSpell = 1500 * time.Millisecond
+	// Below yieldPixels a smaller picture saves little beside what every packet and sound costs.
+	yieldPixels = 640 * 360
+)
+
 // review is a non-real-time process. Sound and packets are looked at before pictures.
 func (a *admission) review(event *rbe.Event, _ struct{}) {
 	a.mu.Lock()
@@ -32,6 +38,7 @@ func (a *admission) review(event *rbe.Event, _ struct{}) {
 	for _, m := range members {
 		a.reviewVideo(event.Now(), m.video)
 	}
+	a.yield(event.Now())
 	a.climb(event.Now())
 	a.explain(event.Now())
 }
@@ -75,6 +82,32 @@ func (a *admission) reviewVideo(now time.Time, v *videoChain) {
 		}
 		return try(rung, lowest)
 	})
+}
+
+// yield makes every picture one rung smaller when most frames are late although they were admitted.
+// Other programs are then taking the processor, which no measure of our own costs can show.
+func (a *admission) yield(now time.Time) {
+	f, late := a.call.camera.feed(), false
+	a.eachVideo(func(v *videoChain) { late = v.lateness.observe(now, v.processes[len(v.processes)-1].Stats()) || late })
+	if late && ladder(f.size, f.rung).Pixels() > yieldPixels {
+		a.descend(now, f.rung+1)
+	}
+}
+
+// lateness counts a chain's misses over spells of lateSpell.
+type lateness struct {
+	since          time.Time
+	events, misses uint64
+}
+
+// observe reports whether a spell has just ended in which most events were late.
+func (l *lateness) observe(now time.Time, stats rbe.Stats) bool {
+	if now.Sub(l.since) < lateSpell {
+		return false
+	}
+	events, misses := stats.Events-l.events, stats.Misses-l.misses
+	*l = lateness{now, stats.Events, stats.Misses}
+	return events >= 4 && 2*misses > events
 }
 
 // climb makes every picture one rung larger if they would all fit with room to spare.

@@ -32,6 +32,7 @@ type videoChain struct {
 	reserving sync.Mutex
 	processes []*rbe.Process // scale, encode, packetize
 	share     share
+	lateness  lateness
 	trying    bool      // a larger share is being tried, and nothing else may change it
 	retry     time.Time // no increase is asked for before this
 	resized   time.Time // costs measured before this were of another size
