@@ -113,7 +113,7 @@ func (a *audioFile) Run(ctx context.Context, deliver func(media.Sound)) error {
 
 // waiting is how much sound is in the pipe, or has been read ahead from it.
 func (a *audioFile) waiting() time.Duration {
-	return media.SampleTime(len(a.samples)).Truncate(media.BlockTime) + time.Duration(a.backlog()) * time.Second / time.Duration(a.reader.rate*a.reader.frameBytes())
+	return media.SampleTime(len(a.samples)).Truncate(media.BlockTime) + time.Duration(a.backlog())*time.Second/time.Duration(a.reader.rate*a.reader.frameBytes())
 }
 
 func (a *audioFile) Microphone() bool { return false }

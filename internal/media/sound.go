@@ -17,4 +17,6 @@ type Sound struct {
 }
 
 // SampleTime is how long n samples last.
-func SampleTime(n int) time.Duration { return time.Duration(n) * time.Millisecond / (SampleRate / 1000) }
+func SampleTime(n int) time.Duration {
+	return time.Duration(n) * time.Millisecond / (SampleRate / 1000)
+}
