@@ -171,7 +171,8 @@ func TestDeviceNewestFrameWithTheDriversTime(t *testing.T) {
 	must(t, n.start(offer{small, fourCC("YUYV")}))
 	const done = 4 // V4L2_BUF_FLAG_DONE
 	eventually(t, "full buffers", func() bool { return n.query(driverBuffers-1).flags&done != 0 })
-	time.Sleep(100 * time.Millisecond)
+	// vivid stamps a buffer with the end of its frame period, which is still to come when it is done.
+	eventually(t, "the newest buffer to age", func() bool { return time.Since(captureTime(n.query(driverBuffers-1))) > 100*time.Millisecond })
 	last := captureTime(n.query(driverBuffers - 1))
 	f := takeOne(t, n)
 	if time.Since(last) < 50*time.Millisecond || f.Captured.Before(last.Add(-20*time.Millisecond)) {
