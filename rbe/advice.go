@@ -1,8 +1,6 @@
 package rbe
 
 import (
-	"fmt"
-	"log"
 	"slices"
 	"time"
 )
@@ -28,58 +26,10 @@ type Advice struct {
 	Rate Rate
 }
 
-// A Fault is a program's panic, or an event that took longer than its declared cost. The process
-// carries on. Overruns are reported at most once a second for each process; Stats counts them all.
-type Fault struct {
-	Process    string
-	Panic      any // nil for an overrun
-	Stack      []byte
-	Cost, Took time.Duration // of an overrun
-}
-
-func (f Fault) Error() string {
-	if f.Panic != nil {
-		return fmt.Sprintf("rbe: process %q panicked: %v", f.Process, f.Panic)
-	}
-	return fmt.Sprintf("rbe: process %q took %v for one event, over its cost of %v", f.Process, f.Took, f.Cost)
-}
-
-// messages waits for the owner of a process. It holds one of each kind.
-type messages struct {
-	listed  bool // in the scheduler's mail
-	advice  [adviceKinds]bool
-	panic   *Fault
-	overrun Fault
-	quiet   instant // no overrun is reported before this
-}
-
 func (p *Process) advise(kind AdviceKind) {
 	if p.adapt != nil && !p.removed {
 		p.messages.advice[kind] = true
 		p.list()
-	}
-}
-
-func (p *Process) report(f *Fault) {
-	if p.messages.panic == nil {
-		p.messages.panic = f
-		p.list()
-	}
-}
-
-func (p *Process) overrun(took time.Duration, now instant) {
-	p.record.overruns++
-	if m := &p.messages; p.s.fault != nil && now >= m.quiet {
-		m.overrun, m.quiet = Fault{Process: p.name, Cost: p.cost, Took: took}, now+memory
-		p.list()
-	}
-}
-
-func (p *Process) list() {
-	if !p.messages.listed {
-		p.messages.listed = true
-		p.s.mail.push(p)
-		p.s.courier.ring()
 	}
 }
 
@@ -119,47 +69,4 @@ func (p *Process) suggest(kind AdviceKind, now instant) (r Rate, ok bool) {
 		r.Y = interval(1.1 * seen)
 	}
 	return r, true
-}
-
-// deliver runs the callbacks in real time.
-func (s *Scheduler) deliver() {
-	for closed := false; !closed; {
-		<-s.courier
-		s.mu.Lock()
-		for s.deliverOne() {
-		}
-		closed = s.closed
-		s.mu.Unlock()
-	}
-}
-
-// deliverOne empties the messages of one process. It releases the scheduler's lock for each callback.
-func (s *Scheduler) deliverOne() bool {
-	if s.mail.len() == 0 {
-		return false
-	}
-	p := s.mail.pop()
-	m := p.messages
-	p.messages = messages{quiet: m.quiet}
-	for kind := range adviceKinds {
-		if !m.advice[kind] || p.removed {
-			continue
-		}
-		if r, ok := p.suggest(kind, s.now()); ok {
-			s.mu.Unlock()
-			p.adapt(Advice{kind, r})
-			s.mu.Lock()
-		}
-	}
-	s.mu.Unlock()
-	defer s.mu.Lock()
-	if m.overrun.Took > 0 {
-		s.fault(m.overrun)
-	}
-	if m.panic != nil && s.fault != nil {
-		s.fault(*m.panic)
-	} else if m.panic != nil {
-		log.Printf("%v\n%s", m.panic, m.panic.Stack)
-	}
-	return true
 }
