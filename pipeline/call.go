@@ -207,9 +207,3 @@ func (c *Call) announce() {
 		m.SetState(c.state())
 	}
 }
-
-func (c *Call) trace(point Point, captured time.Time) {
-	if trace := c.config.Experiment.Trace; trace != nil {
-		trace(point, captured, time.Now())
-	}
-}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
+	"golang.org/x/sys/unix"
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
@@ -175,7 +176,7 @@ func TestASlowEncoderGetsASmallerPictureAndClimbsBack(t *testing.T) {
 	load.Store(int64(300 * time.Millisecond)) // 69 ms for each frame
 	size := media.Size{Width: 640, Height: 360}
 	config := sending("tone", size)
-	config.Experiment.EncodeLoad = func() time.Duration { return time.Duration(load.Load()) }
+	config.Experiment.afterEncode = func(s media.Size) { burn(time.Duration(load.Load()) * time.Duration(s.Pixels()) / 1e6) }
 	host := open(t, config)
 	guest := receiver(t, host.host(mesh.Options{}).Invite())
 
@@ -196,8 +197,8 @@ func TestASlowEncoderGetsASmallerPictureAndClimbsBack(t *testing.T) {
 }
 
 func TestANewcomerThatDoesNotFitIsToldThatTheCallIsFull(t *testing.T) {
-	config := sending(None, media.Size{Width: 160, Height: 90})                            // it cannot be made smaller
-	config.Experiment.EncodeLoad = func() time.Duration { return 1800 * time.Millisecond } // 26 ms for each frame
+	config := sending(None, media.Size{Width: 160, Height: 90}) // it cannot be made smaller
+	config.Experiment.afterEncode = func(media.Size) { burn(26 * time.Millisecond) }
 	host := open(t, config)
 	m := host.host(mesh.Options{})
 	receiver(t, m.Invite())
@@ -274,5 +275,16 @@ func TestKeysMuteStopTheCameraAndRenegotiateTheRate(t *testing.T) {
 	host.key(playout.KeyQuit)
 	if err := host.Wait(context.Background()); err != nil {
 		t.Error(err)
+	}
+}
+
+// burn uses up processor time on the calling thread.
+func burn(d time.Duration) {
+	used := func() time.Duration {
+		var t unix.Timespec
+		_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // cannot fail for this clock
+		return time.Duration(t.Nano())
+	}
+	for until := used() + d; used() < until; {
 	}
 }

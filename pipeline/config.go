@@ -1,8 +1,6 @@
 package pipeline
 
 import (
-	"time"
-
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -40,32 +38,3 @@ type Config struct {
 
 	Experiment Experiment
 }
-
-// Experiment takes a mechanism away or watches the stages, to show what each contributes.
-// No flag of a call sets it.
-type Experiment struct {
-	// ArrivalOrder runs the same stages on the same lanes, first come first served.
-	ArrivalOrder bool
-	// NoScaling encodes every frame whatever the send buffer holds, and never discards one.
-	NoScaling bool
-	// EncodeLoad, if set, gives the processor time that is burnt for each million pixels encoded.
-	EncodeLoad func() time.Duration
-	// Trace, if set, is called as a picture passes each Point. It must not block.
-	Trace func(point Point, captured, at time.Time)
-}
-
-// Point is a place on a picture's way. A receiver knows the capture time to within 20 µs.
-type Point int
-
-// The points, in the order that a picture passes them.
-const (
-	Delivered   Point = iota // the input has read all of it
-	Converted                // it is I420
-	EncodeBegan              // it is scaled, and its turn has come
-	Encoded
-	Transmitted // its last packet has left
-	Reassembled // it is whole at the receiver
-	DecodeBegan
-	Decoded
-	Presented // the output has been handed it
-)

@@ -1,10 +1,6 @@
 package pipeline
 
 import (
-	"time"
-
-	"golang.org/x/sys/unix"
-
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -23,20 +19,9 @@ func (v *videoChain) encode(event *rbe.Event, picture *media.Frame) {
 		c.end(err)
 		return
 	}
-	if load := c.config.Experiment.EncodeLoad; load != nil {
-		burn(load() * time.Duration(picture.Pixels()) / 1e6)
+	if after := c.config.Experiment.afterEncode; after != nil {
+		after(picture.Size)
 	}
 	c.trace(Encoded, picture.Captured)
 	v.packetizePort.Emit(event, codedFrame{data: data, key: key, captured: picture.Captured, sender: sender})
-}
-
-// burn uses up processor time on the calling thread.
-func burn(d time.Duration) {
-	used := func() time.Duration {
-		var t unix.Timespec
-		_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // cannot fail for this clock
-		return time.Duration(t.Nano())
-	}
-	for until := used() + d; used() < until; {
-	}
 }

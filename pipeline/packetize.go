@@ -10,7 +10,6 @@ import (
 func (v *videoChain) packetize(event *rbe.Event, coded codedFrame) {
 	m := v.member
 	frame := stream.Packetize(coded.data, coded.key, coded.captured)
-	v.busy = false
 	m.sending.Lock()
 	if coded.sender == m.sender {
 		m.policy.quantizer.encoded(media.Bytes(len(coded.data)), coded.key)

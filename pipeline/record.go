@@ -17,8 +17,6 @@ const (
 	recordQueue = 2048
 	// seekEvery is how often a recorded stream is asked for a keyframe: a player seeks by them.
 	seekEvery = 10 * time.Second
-	// drainTime is how long a hang-up waits for the disk.
-	drainTime = 300 * time.Millisecond
 )
 
 // recorder is the non-real-time process that writes each participant's stream to disk.
@@ -27,6 +25,7 @@ type recorder struct {
 	files   *playout.Recorder
 	port    *rbe.Port[func() error]
 	stopped atomic.Bool
+	self    atomic.Pointer[member] // whose stream this end's last recorded picture was taken from
 }
 
 // keyTrack is what one source of pictures must remember for the recorder.
@@ -44,17 +43,14 @@ func (c *Call) openRecorder() error {
 		return err
 	}
 	r := &recorder{call: c, files: files, port: rbe.NewPort[func() error](nil)}
-	c.recorder = r
-	_, err = c.scheduler.Admit(rbe.Background[func() error]{Name: "record", Port: r.port, Program: r.write, Space: recordQueue})
+	if _, err = c.scheduler.Admit(rbe.Background[func() error]{Name: "record", Port: r.port, Program: r.write, Space: recordQueue}); err == nil {
+		c.recorder = r
+	}
 	return err
 }
 
 func (r *recorder) write(_ *rbe.Event, write func() error) {
-	if r.stopped.Load() {
-		return
-	}
-	if err := write(); err != nil {
-		r.stopped.Store(true)
+	if err := write(); err != nil && !r.stopped.Swap(true) {
 		r.call.config.Notice("The recording has stopped and the call goes on: " + err.Error())
 		r.call.announce()
 	}
@@ -63,10 +59,25 @@ func (r *recorder) write(_ *rbe.Event, write func() error) {
 func (r *recorder) ownName() string { return cmp.Or(*r.call.name.Load(), "self") }
 
 // recordsSelfFrom reports whether this end's own stream is taken from what m is sent. Each peer has
-// its own encoder, and the one that has been there longest serves.
+// its own encoder, and the connected one that has been there longest serves.
 func (r *recorder) recordsSelfFrom(m *member) bool {
-	members := *r.call.members.Load()
-	return len(members) > 0 && members[0] == m
+	for _, other := range *r.call.members.Load() {
+		if other.connected.Load() {
+			return other == m
+		}
+	}
+	return false
+}
+
+// ownPicture is picture for a frame that m was sent.
+func (r *recorder) ownPicture(m *member, p media.CodedPicture, track *keyTrack) bool {
+	if !r.recordsSelfFrom(m) {
+		return true
+	}
+	if r.self.Swap(m) != m {
+		track.whole = false // the file holds another encoder's references
+	}
+	return r.picture(selfID, r.ownName(), p, track)
 }
 
 // picture queues a copy of a frame. It returns false when the recording needs a keyframe.
@@ -93,16 +104,13 @@ func (r *recorder) sound(id int, name string, s media.CodedSound) {
 
 func (r *recorder) end(id int) { r.port.Post(func() error { return r.files.End(id) }) }
 
-// drain waits for what is queued to be written.
+// drain waits for all that is queued to be written, however slow the disk.
 func (r *recorder) drain() {
 	done := make(chan struct{})
-	if r.stopped.Load() || !r.port.Post(func() error { close(done); return nil }) {
-		return
+	for !r.port.Post(func() error { close(done); return nil }) {
+		time.Sleep(10 * time.Millisecond) // the queue is full
 	}
-	select {
-	case <-done:
-	case <-time.After(drainTime):
-	}
+	<-done
 }
 
 // close finishes the files. After a failure that the user has been told of, it is no error that they

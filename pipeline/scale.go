@@ -22,7 +22,6 @@ type videoChain struct {
 	encodePort    *rbe.Port[*media.Frame]
 	packetizePort *rbe.Port[codedFrame]
 
-	busy      bool // a frame is between scale and packetize, and the next must not overtake it
 	pool      media.Pool
 	encoder   vp8.Encoder
 	preparing sync.WaitGroup
@@ -87,14 +86,10 @@ func (v *videoChain) offer(now time.Time, picture *media.Frame, f feed) {
 }
 
 func (v *videoChain) scale(event *rbe.Event, _ struct{}) {
-	if v.busy {
-		return
-	}
 	picture, _, ok := v.newest.Take()
 	if !ok {
 		return
 	}
-	v.busy = true
 	v.member.sending.Lock()
 	size := v.member.policy.size
 	v.member.sending.Unlock()

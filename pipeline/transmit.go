@@ -78,7 +78,7 @@ func (t *transmitter) transmit(event *rbe.Event, p *packet) {
 func (t *transmitter) pictureLeft(p media.CodedPicture) {
 	c := t.member.call
 	c.trace(Transmitted, p.Captured)
-	if c.recorder != nil && c.recorder.recordsSelfFrom(t.member) && !c.recorder.picture(selfID, c.recorder.ownName(), p, &t.keys) {
+	if c.recorder != nil && !c.recorder.ownPicture(t.member, p, &t.keys) {
 		t.member.policy.forceKey = true
 	}
 }
