@@ -20,7 +20,7 @@ const guests = 3
 // call starts a host, and lets the receivers join one after another.
 func (t *trial) call(ctx context.Context) error {
 	host := &end{name: "sender"}
-	o, shows := t.equip(host, true, t.TwoWay)
+	o, shows := t.equip(host, true, t.twoWay)
 	o.Listen = "127.0.0.1:0"
 	if t.network != nil {
 		o.Listen = lab.Addresses[0] + ":0"
@@ -42,9 +42,9 @@ func (t *trial) call(ctx context.Context) error {
 	if t.System == ConferToChromium {
 		return t.watchInBrowser(ctx, links.Invite)
 	}
-	for number := 1; number <= t.Receivers; number++ {
+	for number := 1; number <= t.receivers; number++ {
 		guest, link := &end{name: "receiver"}, links.Invite
-		if t.Receivers > 1 {
+		if t.receivers > 1 {
 			guest.name = fmt.Sprint("guest ", number)
 		}
 		if number > guests {
@@ -54,7 +54,7 @@ func (t *trial) call(ctx context.Context) error {
 			return err
 		}
 	}
-	if t.TwoWay {
+	if t.twoWay {
 		return await(ctx, shows)
 	}
 	return nil
@@ -62,14 +62,14 @@ func (t *trial) call(ctx context.Context) error {
 
 // join returns when the guest shows a picture. Only the first guest has to be let in.
 func (t *trial) join(ctx context.Context, guest *end, link string) error {
-	o, shows := t.equip(guest, t.TwoWay, true)
+	o, shows := t.equip(guest, t.twoWay, true)
 	o.Join = link
 	word, err := t.startChild(guest, t.place(1), o)
 	if err != nil {
 		return err
 	}
 	t.ends = append(t.ends, guest)
-	if t.Room {
+	if t.inRoom {
 		t.outlive(guest)
 		return nil
 	}
@@ -95,12 +95,12 @@ func (t *trial) join(ctx context.Context, guest *end, link string) error {
 func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan struct{}) {
 	o = orders{
 		Name: e.name, Size: t.clip.Size, Video: pipeline.None, Audio: pipeline.None, VideoOut: pipeline.None, AudioOut: pipeline.None,
-		Realtime: !t.NoRealtime, ArrivalOrder: t.ArrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.Receivers == 1 && !t.TwoWay,
+		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.receivers == 1 && !t.twoWay,
 	}
 	switch {
-	case t.Room && sends:
+	case t.inRoom && sends:
 		o.Audio = "default"
-	case t.Room:
+	case t.inRoom:
 		o.AudioOut = "default"
 	default:
 		if sends {
@@ -109,10 +109,10 @@ func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan stru
 		if receives {
 			o.VideoOut, shows = t.screen(e)
 		}
-		if sends && t.Sound {
+		if sends && t.withSound {
 			o.Audio = t.microphone(e)
 		}
-		if receives && t.Sound {
+		if receives && t.withSound {
 			o.AudioOut = t.loudspeaker(e)
 		}
 	}

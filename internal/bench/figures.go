@@ -27,11 +27,11 @@ func (t *trial) score(r *Result) {
 	fates := t.fates(sender, receiver)
 	r.Timeline = t.timeline(fates)
 	r.Figures = maps.Clone(r.Ends[1].Figures)
-	if t.Room {
+	if t.inRoom {
 		maps.Copy(r.Figures, meter.ScoreSound(t.room.spoken, t.room.heard, t.scored(), nil))
 	}
 	combine(r.Figures, r.Ends)
-	if rates := column(r.Timeline[t.Scenario.WarmUp/second:], "kbps"); len(rates) > 0 {
+	if rates := column(r.Timeline[t.Scenario.warmUp/second:], "kbps"); len(rates) > 0 {
 		r.Figures["kbps"] = meter.Mean(rates)
 	}
 	if seconds, ok := recovery(r.Timeline, t.Scenario, t.clip.FPS); ok {
@@ -52,7 +52,7 @@ func (t *trial) score(r *Result) {
 }
 
 func (t *trial) scored() meter.Span {
-	return meter.Span{From: t.began.Add(t.Scenario.WarmUp), To: t.began.Add(t.Scenario.Length - unscoredEnd)}
+	return meter.Span{From: t.began.Add(t.Scenario.warmUp), To: t.began.Add(t.Scenario.Length - unscoredEnd)}
 }
 
 func (t *trial) fates(source, e *end) []meter.Fate {
@@ -66,7 +66,7 @@ func (t *trial) scoreEnd(e, source *end) End {
 	span, fates := t.scored(), t.fates(source, e)
 	figures := meter.ScorePictures(meter.During(fates, span), t.clip.FPS)
 	maps.Copy(figures, meter.ScoreSound(source.spoken, e.heard, span, fates))
-	maps.Copy(figures, scoreUsage(e.usage[t.Scenario.WarmUp/second:t.Scenario.Length/second+1]))
+	maps.Copy(figures, scoreUsage(e.usage[t.Scenario.warmUp/second:t.Scenario.Length/second+1]))
 	if e != t.ends[0] && len(e.shown) > 0 && !e.started.IsZero() {
 		figures["first_picture"] = meter.Milliseconds(e.shown[0].At.Sub(e.started))
 	}

@@ -77,13 +77,13 @@ func TestPlans(t *testing.T) {
 		t.Errorf("the usual comparison takes %v: %v", length, err)
 	}
 	narrow, err := PlanPeers(Choice{Sections: []string{"video"}, Scenarios: []string{"loss"}, Systems: []string{GStreamer}, Duration: 4 * second})
-	if err != nil || len(narrow) != 1 || narrow[0].Scenario.WarmUp != 2*second || narrow[0].Scenario.opening().Loss != 0 {
+	if err != nil || len(narrow) != 1 || narrow[0].Scenario.warmUp != 2*second || narrow[0].Scenario.opening().Loss != 0 {
 		t.Errorf("narrowed to %+v, %v", narrow, err)
 	}
 	runs, _ := PlanScheduling(Choice{})
 	kinds := map[[4]any]bool{}
 	for _, s := range runs {
-		kinds[[4]any{s.Cores, s.Scenario.Busy, s.NoRealtime, s.ArrivalOrder}] = true
+		kinds[[4]any{s.cores, s.Scenario.busy, s.noRealtime, s.arrivalOrder}] = true
 	}
 	if len(kinds) != 16 {
 		t.Errorf("%d different scheduling runs", len(kinds))

@@ -71,9 +71,9 @@ func (t *trial) callBetweenBrowsers(ctx context.Context) error {
 		if pages[side], err = t.openBrowser(ctx, side, name, address); err != nil {
 			return err
 		}
-		sends := side == 0 || t.TwoWay
+		sends := side == 0 || t.twoWay
 		// As in confer, only sound from a real microphone is cleaned.
-		roles[side] = browser.Role{Video: sends && !t.Room, Sound: sends && (t.Sound || t.Room), Clean: t.Room, Tuned: t.System == ChromiumTuned}
+		roles[side] = browser.Role{Video: sends && !t.inRoom, Sound: sends && (t.withSound || t.inRoom), Clean: t.inRoom, Tuned: t.System == ChromiumTuned}
 	}
 	if err := browser.Connect(ctx, pages[0], pages[1], roles[0], roles[1]); err != nil {
 		return err
@@ -103,7 +103,7 @@ func (t *trial) watchInBrowser(ctx context.Context, invite string) error {
 func (t *trial) openBrowser(ctx context.Context, side int, name, address string) (*browser.Chromium, error) {
 	page, err := browser.Start(ctx, browser.Options{
 		Place: t.place(side), Profile: filepath.Join(t.dir, name), Env: append(t.env, "TMPDIR="+t.dir),
-		Tuned: t.System == ChromiumTuned, Audible: t.Room,
+		Tuned: t.System == ChromiumTuned, Audible: t.inRoom,
 	})
 	if err != nil {
 		return nil, err

@@ -25,24 +25,24 @@ var (
 	Sections = []string{"video", "unprivileged", "two-way", "sound", "endurance"}
 )
 
-// MaxReceivers bounds a run with several receivers.
-const MaxReceivers = 32
+// maxReceivers bounds a run with several receivers.
+const maxReceivers = 32
 
 // Setup is one run.
 type Setup struct {
 	// Case names the conditions, and is the same for runs that may be compared.
 	Case, System string
 	Scenario     Scenario
-	// Receivers is at least one.
-	Receivers int
-	// Sound goes with the pictures, through pipes. Room sends sound alone, through a sound server.
-	Sound, Room bool
-	TwoWay      bool
-	// Isolated puts the ends in two network namespaces. Otherwise they share loopback.
-	Isolated bool
-	// Cores confines the ends and the load. Zero allows all.
-	Cores                                  int
-	Unprivileged, NoRealtime, ArrivalOrder bool
+	// receivers is at least one.
+	receivers int
+	// withSound goes with the pictures, through pipes. inRoom sends sound alone, through a sound server.
+	withSound, inRoom bool
+	twoWay            bool
+	// isolated puts the ends in two network namespaces. Otherwise they share loopback.
+	isolated bool
+	// cores confines the ends and the load. Zero allows all.
+	cores                                  int
+	unprivileged, noRealtime, arrivalOrder bool
 }
 
 // Choice is what the user asked for. Zero values choose the usual.
@@ -64,8 +64,8 @@ func (c Choice) check() error {
 		return errors.New("--duration must be from 2s to 24h")
 	}
 	for _, count := range c.Receivers {
-		if count < 1 || count > MaxReceivers {
-			return fmt.Errorf("a call has from 1 to %d receivers", MaxReceivers)
+		if count < 1 || count > maxReceivers {
+			return fmt.Errorf("a call has from 1 to %d receivers", maxReceivers)
 		}
 	}
 	return cmp.Or(checkNames("scenario", c.Scenarios, Scenarios()),
@@ -76,14 +76,14 @@ func (c Choice) check() error {
 func (c Choice) setup(name string, length time.Duration) Setup {
 	s := scenario(name)
 	s.Length = cmp.Or(c.Duration, length, s.Length)
-	s.WarmUp = min(s.WarmUp, s.Length/2/second*second)
-	s.Link.Seed = c.Seed
+	s.warmUp = min(s.warmUp, s.Length/2/second*second)
+	s.link.Seed = c.Seed
 	if name == "trace" {
-		s.Link.Trace = c.Trace
+		s.link.Trace = c.Trace
 	}
 	return Setup{
-		Case: name, System: Confer, Scenario: s, Receivers: 1,
-		Sound: !c.Silent, NoRealtime: c.NoRealtime, Unprivileged: c.Unprivileged,
+		Case: name, System: Confer, Scenario: s, receivers: 1,
+		withSound: !c.Silent, noRealtime: c.NoRealtime, unprivileged: c.Unprivileged,
 	}
 }
 
@@ -101,7 +101,7 @@ func PlanCalls(c Choice) ([]Setup, error) {
 	var plan []Setup
 	for _, name := range c.Scenarios {
 		s := c.setup(name, 0)
-		if s.TwoWay = c.TwoWay; s.TwoWay {
+		if s.twoWay = c.TwoWay; s.twoWay {
 			s.Case += ", two-way"
 		}
 		if c.NoScaling {
@@ -117,7 +117,7 @@ func PlanReceivers(c Choice) ([]Setup, error) {
 	var plan []Setup
 	for _, count := range c.Receivers {
 		s := c.setup("clean", 0)
-		s.Case, s.Receivers = fmt.Sprintf("%d receiving", count), count
+		s.Case, s.receivers = fmt.Sprintf("%d receiving", count), count
 		plan = append(plan, s)
 	}
 	return plan, c.check()
@@ -133,7 +133,7 @@ func PlanScheduling(c Choice) ([]Setup, error) {
 				for _, order := range []string{"deadlines", "arrival order"} {
 					s := c.setup(load[0], 10*second)
 					s.Case, s.System = machine+", "+load[1], order+", "+backing
-					s.TwoWay, s.Cores, s.NoRealtime, s.ArrivalOrder = true, cores+1, backing != "backed", order != "deadlines"
+					s.twoWay, s.cores, s.noRealtime, s.arrivalOrder = true, cores+1, backing != "backed", order != "deadlines"
 					plan = append(plan, s)
 				}
 			}
@@ -182,9 +182,9 @@ func PlanPeers(c Choice) ([]Setup, error) {
 				continue
 			}
 			s := c.setup(row.scenario, row.length)
-			s.Case, s.System, s.Isolated = row.name, system, true
-			s.TwoWay = row.section == "two-way" || row.section == "endurance"
-			s.Sound, s.Room, s.Unprivileged = s.TwoWay, row.section == "sound", s.Unprivileged || row.section == "unprivileged"
+			s.Case, s.System, s.isolated = row.name, system, true
+			s.twoWay = row.section == "two-way" || row.section == "endurance"
+			s.withSound, s.inRoom, s.unprivileged = s.twoWay, row.section == "sound", s.unprivileged || row.section == "unprivileged"
 			plan = append(plan, s)
 		}
 	}

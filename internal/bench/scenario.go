@@ -14,13 +14,13 @@ import (
 
 // Scenario is a link and a load. It starts when the first picture has come through.
 type Scenario struct {
-	Name string
-	// Length includes WarmUp, which is left out of the figures.
-	Length, WarmUp time.Duration
-	// Busy runs two busy programs for each core.
-	Busy bool
-	// Link leads from the sender to the receiver. The way back has only its delay.
-	Link netsim.Link
+	name string
+	// Length includes warmUp, which is left out of the figures.
+	Length, warmUp time.Duration
+	// busy runs two busy programs for each core.
+	busy bool
+	// link leads from the sender to the receiver. The way back has only its delay.
+	link netsim.Link
 }
 
 const (
@@ -34,14 +34,14 @@ func step(from time.Duration, kbps media.Bitrate) netsim.Step {
 }
 
 var scenarios = []Scenario{
-	{Name: "clean", Length: 14 * second, WarmUp: 6 * second},
-	{Name: "cpu", Length: 14 * second, WarmUp: 6 * second, Busy: true},
-	{Name: "step", Length: 34 * second, WarmUp: 10 * second, Link: netsim.Link{
+	{name: "clean", Length: 14 * second, warmUp: 6 * second},
+	{name: "cpu", Length: 14 * second, warmUp: 6 * second, busy: true},
+	{name: "step", Length: 34 * second, warmUp: 10 * second, link: netsim.Link{
 		Delay: 25 * ms, Queue: broadbandQueue, Steps: []netsim.Step{step(0, 2500), step(14, 600), step(24, 2500)}}},
-	{Name: "loss", Length: 20 * second, WarmUp: 8 * second, Link: netsim.Link{
+	{name: "loss", Length: 20 * second, warmUp: 8 * second, link: netsim.Link{
 		Delay: 25 * ms, Queue: broadbandQueue, Steps: []netsim.Step{step(0, 2500)}, Loss: 0.03}},
-	{Name: "trace", Length: 40 * second, WarmUp: 5 * second, Link: netsim.Link{Delay: 20 * ms, Queue: 4 * broadbandQueue}},
-	{Name: "rfc8867", Length: 100 * second, WarmUp: 5 * second, Link: netsim.Link{
+	{name: "trace", Length: 40 * second, warmUp: 5 * second, link: netsim.Link{Delay: 20 * ms, Queue: 4 * broadbandQueue}},
+	{name: "rfc8867", Length: 100 * second, warmUp: 5 * second, link: netsim.Link{
 		Delay: 50 * ms, QueueTime: 300 * ms, Steps: []netsim.Step{step(0, 1000), step(40, 2500), step(60, 600), step(80, 1000)}}},
 }
 
@@ -49,7 +49,7 @@ var scenarios = []Scenario{
 func Scenarios() []string {
 	names := make([]string, len(scenarios))
 	for i, s := range scenarios {
-		names[i] = s.Name
+		names[i] = s.name
 	}
 	return names
 }
@@ -57,13 +57,13 @@ func Scenarios() []string {
 func scenario(name string) Scenario { return scenarios[slices.Index(Scenarios(), name)] }
 
 // ideal reports whether the link does nothing to packets.
-func (s Scenario) ideal() bool { return s.Link.Delay == 0 }
+func (s Scenario) ideal() bool { return s.link.Delay == 0 }
 
-func (s Scenario) back() netsim.Link { return netsim.Link{Delay: s.Link.Delay} }
+func (s Scenario) back() netsim.Link { return netsim.Link{Delay: s.link.Delay} }
 
 // opening is the link while the call is set up: no loss, and no change of capacity.
 func (s Scenario) opening() netsim.Link {
-	link := s.Link
+	link := s.link
 	link.Loss, link.Trace, link.Steps = 0, nil, link.Steps[:min(1, len(link.Steps))]
 	return link
 }

@@ -33,7 +33,7 @@ func (t *trial) timeline(fates []meter.Fate) []meter.Figures {
 			row["kbps"] = float64((t.offered[i+1] - t.offered[i]).Per(second) / media.Kbps)
 		}
 		if !t.Scenario.ideal() {
-			row["capacity"] = float64(t.Scenario.Link.Capacity(from, second) / media.Kbps)
+			row["capacity"] = float64(t.Scenario.link.Capacity(from, second) / media.Kbps)
 		}
 		for _, e := range t.ends {
 			row["memory"] = max(row["memory"], float64(e.usage[i+1].Memory)/megabyte)
@@ -46,8 +46,8 @@ func (t *trial) timeline(fates []meter.Fate) []meter.Figures {
 // recovery is the seconds from a scenario's last rise in capacity to the end of the first second
 // with the full frame rate and most of that capacity. It is absent if there was no such second.
 func recovery(timeline []meter.Figures, s Scenario, fps int) (float64, bool) {
-	for i, step := range slices.Backward(s.Link.Steps) {
-		if i == 0 || step.Rate <= s.Link.Steps[i-1].Rate {
+	for i, step := range slices.Backward(s.link.Steps) {
+		if i == 0 || step.Rate <= s.link.Steps[i-1].Rate {
 			continue
 		}
 		seconds := 1 + slices.IndexFunc(timeline[min(int(step.From/second), len(timeline)):], func(row meter.Figures) bool {

@@ -71,7 +71,7 @@ var errOver = errors.New("the run is over")
 
 // Run measures one setup. tick is called at each second of the scenario. A failure is in the result.
 func Run(ctx context.Context, setup Setup, clip *meter.Clip, tick func(elapsed time.Duration)) Result {
-	result := Result{Case: setup.Case, System: setup.System, Seconds: setup.Scenario.Length.Seconds(), WarmUp: setup.Scenario.WarmUp.Seconds()}
+	result := Result{Case: setup.Case, System: setup.System, Seconds: setup.Scenario.Length.Seconds(), WarmUp: setup.Scenario.warmUp.Seconds()}
 	t := &trial{Setup: setup, clip: clip}
 	t.metering, t.fail = context.WithCancelCause(ctx)
 	var lower func()
@@ -100,7 +100,7 @@ func (t *trial) setUp() (err error) {
 	}
 	t.later(func() { _ = os.RemoveAll(t.dir) }) // only temporary files
 	t.env = append(os.Environ(), "XDG_CONFIG_HOME="+t.dir, "XDG_STATE_HOME="+t.dir, "NO_PROXY=*")
-	if t.Isolated {
+	if t.isolated {
 		if t.network, err = lab.NewNetwork(t.Scenario.opening(), t.Scenario.back()); err != nil {
 			return err
 		}
@@ -109,7 +109,7 @@ func (t *trial) setUp() (err error) {
 	ctx, cancel := context.WithTimeoutCause(t.metering, setUpLimit, fmt.Errorf("nothing came through in %v", setUpLimit))
 	defer cancel()
 	var audible <-chan struct{}
-	if t.Room {
+	if t.inRoom {
 		if audible, err = t.openRoom(ctx); err != nil {
 			return err
 		}
@@ -122,7 +122,7 @@ func (t *trial) setUp() (err error) {
 	default:
 		err = t.call(ctx)
 	}
-	if err == nil && t.Room {
+	if err == nil && t.inRoom {
 		err = await(ctx, audible)
 	}
 	return err
@@ -131,12 +131,12 @@ func (t *trial) setUp() (err error) {
 // play runs the scenario, and samples the processes and the link once a second.
 func (t *trial) play(tick func(time.Duration)) error {
 	t.began = time.Now()
-	if err := t.startLink(t.Scenario.Link); err != nil {
+	if err := t.startLink(t.Scenario.link); err != nil {
 		return err
 	}
-	if t.Scenario.Busy {
-		for range busyPerCore * cmp.Or(t.Cores, runtime.NumCPU()) {
-			if _, err := t.startChild(&end{name: "a busy program"}, lab.Place{Cores: t.Cores}, orders{Busy: true}); err != nil {
+	if t.Scenario.busy {
+		for range busyPerCore * cmp.Or(t.cores, runtime.NumCPU()) {
+			if _, err := t.startChild(&end{name: "a busy program"}, lab.Place{Cores: t.cores}, orders{Busy: true}); err != nil {
 				return err
 			}
 		}
@@ -178,7 +178,7 @@ func (t *trial) startLink(link netsim.Link) error {
 
 // place is where the sender runs, at side 0, or a receiver, at side 1.
 func (t *trial) place(side int) lab.Place {
-	place := lab.Place{Cores: t.Cores, Unprivileged: t.Unprivileged}
+	place := lab.Place{Cores: t.cores, Unprivileged: t.unprivileged}
 	if t.network != nil {
 		return t.network.On(side, place)
 	}

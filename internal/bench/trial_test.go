@@ -39,7 +39,7 @@ func short(t *testing.T, plan func(Choice) ([]Setup, error), choice Choice) Resu
 	if err != nil {
 		t.Fatal(err)
 	}
-	setups[0].Scenario.WarmUp = 0
+	setups[0].Scenario.warmUp = 0
 	return Run(t.Context(), setups[0], clip, func(time.Duration) {})
 }
 

@@ -39,25 +39,25 @@ type Options struct {
 
 // A Result compares the two readers at each load.
 type Result struct {
-	Arrivals string // where they came from, for people
-	Packets  int
-	Rows     []Row
+	arrivals string // where they came from, for people
+	count    int    // of packets
+	rows     []comparison
 }
 
-// A Row is the comparison at one load.
-type Row struct {
-	Load        int // percent
-	RBE, Server Outcome
-	// ServerShare is the percentage of the processor that a server must reserve to match the
+// A comparison is of both readers at one load.
+type comparison struct {
+	load              int // percent
+	rateBased, server outcome
+	// serverShare is the percentage of the processor that a server must reserve to match the
 	// rate-based reader's mean latency, even with no other load. It is 0 if no period does.
-	ServerShare float64
+	serverShare float64
 }
 
-// An Outcome gives the latency from a packet's arrival to the end of its processing.
-type Outcome struct {
-	Mean, P99, Max time.Duration
-	Loss           float64 // percent
-	Misses         uint64  // of deadlines, by any process
+// An outcome gives the latency from a packet's arrival to the end of its processing.
+type outcome struct {
+	mean, p99, max time.Duration
+	loss           float64 // percent
+	misses         uint64  // of deadlines, by any process
 	packets        []packet
 }
 
@@ -65,16 +65,16 @@ type packet struct{ arrival, latency time.Duration }
 
 // Run does the experiment. The same options give the same result on every machine.
 func Run(o Options) (Result, error) {
-	r := Result{Arrivals: fmt.Sprintf("seed %d", o.Seed)}
+	r := Result{arrivals: fmt.Sprintf("seed %d", o.Seed)}
 	arrivals := generate(o.Seed)
 	if o.Trace != "" {
 		var err error
 		if arrivals, err = readTrace(o.Trace); err != nil {
 			return Result{}, err
 		}
-		r.Arrivals = o.Trace
+		r.arrivals = o.Trace
 	}
-	r.Packets = len(arrivals)
+	r.count = len(arrivals)
 	for _, load := range loads {
 		rateBased, err := simulate(arrivals, load, 0)
 		if err != nil {
@@ -84,13 +84,13 @@ func Run(o Options) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
-		r.Rows = append(r.Rows, Row{Load: load, RBE: rateBased, Server: server})
+		r.rows = append(r.rows, comparison{load: load, rateBased: rateBased, server: server})
 	}
-	return r, matchServers(arrivals, r.Rows)
+	return r, matchServers(arrivals, r.rows)
 }
 
-// matchServers finds each row's ServerShare, to one percent.
-func matchServers(arrivals []time.Duration, rows []Row) error {
+// matchServers finds each row's serverShare, to one percent.
+func matchServers(arrivals []time.Duration, rows []comparison) error {
 	for share := conferenceShare; share <= 100; share++ {
 		server, err := simulate(arrivals, conferenceShare, packetCost*100/time.Duration(share))
 		if err != nil {
@@ -98,8 +98,8 @@ func matchServers(arrivals []time.Duration, rows []Row) error {
 		}
 		for i := range rows {
 			// A server that loses more has an unfair advantage in latency.
-			if row := &rows[i]; row.ServerShare == 0 && server.Mean <= row.RBE.Mean && server.Loss <= row.RBE.Loss {
-				row.ServerShare = float64(share)
+			if row := &rows[i]; row.serverShare == 0 && server.mean <= row.rateBased.mean && server.loss <= row.rateBased.loss {
+				row.serverShare = float64(share)
 			}
 		}
 	}
@@ -122,12 +122,12 @@ type ticker struct {
 }
 
 // simulate plays the arrivals to a server of that period, or to the rate-based reader if it is 0.
-func simulate(arrivals []time.Duration, load int, serverPeriod time.Duration) (Outcome, error) {
+func simulate(arrivals []time.Duration, load int, serverPeriod time.Duration) (outcome, error) {
 	sim := &simulation{}
 	sim.start = sim.clock.Now()
 	s, err := rbe.New(rbe.Config{Clock: &sim.clock, Headroom: rbe.NoHeadroom})
 	if err != nil {
-		return Outcome{}, err
+		return outcome{}, err
 	}
 	defer s.Close()
 	deliver := sim.addReader(serverPeriod)
@@ -137,7 +137,7 @@ func simulate(arrivals []time.Duration, load int, serverPeriod time.Duration) (O
 		}
 	}
 	if _, err := s.Admit(sim.specs...); err != nil {
-		return Outcome{}, fmt.Errorf("at a load of %d%%: %w", load, err)
+		return outcome{}, fmt.Errorf("at a load of %d%%: %w", load, err)
 	}
 	for _, at := range arrivals {
 		sim.runUntil(at)
@@ -146,11 +146,11 @@ func simulate(arrivals []time.Duration, load int, serverPeriod time.Duration) (O
 	for len(sim.done)+sim.lost < len(arrivals) {
 		sim.runUntil(sim.now() + period)
 	}
-	outcome := summarise(sim.done, len(arrivals))
+	result := summarise(sim.done, len(arrivals))
 	for _, stats := range s.Stats() {
-		outcome.Misses += stats.Misses
+		result.misses += stats.Misses
 	}
-	return outcome, nil
+	return result, nil
 }
 
 func (sim *simulation) now() time.Duration { return sim.clock.Now().Sub(sim.start) }
@@ -200,7 +200,7 @@ func (sim *simulation) runUntil(end time.Duration) {
 	}
 }
 
-func summarise(done []packet, sent int) Outcome {
+func summarise(done []packet, sent int) outcome {
 	latencies := make([]time.Duration, len(done))
 	var sum time.Duration
 	for i, p := range done {
@@ -209,6 +209,6 @@ func summarise(done []packet, sent int) Outcome {
 	}
 	slices.Sort(latencies)
 	n := len(latencies) // at least one, since the first packet finds the queue empty
-	return Outcome{Mean: sum / time.Duration(n), P99: latencies[(99*n-1)/100], Max: latencies[n-1],
-		Loss: 100 * float64(sent-n) / float64(sent), packets: done}
+	return outcome{mean: sum / time.Duration(n), p99: latencies[(99*n-1)/100], max: latencies[n-1],
+		loss: 100 * float64(sent-n) / float64(sent), packets: done}
 }

@@ -25,7 +25,7 @@ func TestRateBasedReaderWorksOffBursts(t *testing.T) {
 			if err != nil || serverErr != nil {
 				t.Fatal(err, serverErr)
 			}
-			if rateBased.Mean > window*period || rateBased.Mean > server.Mean/2 || rateBased.Loss > server.Loss || rateBased.Misses+server.Misses > 0 {
+			if rateBased.mean > window*period || rateBased.mean > server.mean/2 || rateBased.loss > server.loss || rateBased.misses+server.misses > 0 {
 				t.Errorf("seed %d, load %d: rate-based %s, server %s", seed, load, rateBased.columns(), server.columns())
 			}
 		}
@@ -42,9 +42,9 @@ func TestATraceGivesTheLatenciesWorkedOutByHand(t *testing.T) {
 		t.Fatal(err)
 	}
 	// Twenty packets fit the queue. One reader takes them back to back, and the other one in each period.
-	alone := r.Rows[0]
-	if alone.RBE.Max != 20*packetCost || alone.Server.Max != 19*period+packetCost || alone.RBE.Loss != 20 || alone.ServerShare != 100 {
-		t.Errorf("rate-based %s, server %s, share %v", alone.RBE.columns(), alone.Server.columns(), alone.ServerShare)
+	alone := r.rows[0]
+	if alone.rateBased.max != 20*packetCost || alone.server.max != 19*period+packetCost || alone.rateBased.loss != 20 || alone.serverShare != 100 {
+		t.Errorf("rate-based %s, server %s, share %v", alone.rateBased.columns(), alone.server.columns(), alone.serverShare)
 	}
 	var table, svg strings.Builder
 	if err := r.WriteTable(&table); err != nil || !strings.Contains(table.String(), " 25%     144    275    275  20.0%") {

@@ -32,8 +32,8 @@ const (
 
 // Mark is the start of a tone.
 type Mark struct {
-	Tone int
-	At   time.Time
+	tone int
+	at   time.Time
 }
 
 var turn = func() (table [window]complex128) {

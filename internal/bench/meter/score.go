@@ -23,9 +23,9 @@ type Fate struct {
 	Captured time.Time
 	// Shown is zero for a frame that was skipped or lost.
 	Shown time.Time
-	// Age is the time until this frame or a later one was shown.
-	Age  time.Duration
-	PSNR float64
+	// age is the time until this frame or a later one was shown.
+	age  time.Duration
+	psnr float64
 }
 
 // Fates joins the camera's log to the screen's. What was never replaced ages until end.
@@ -33,7 +33,7 @@ func Fates(captured []time.Time, shown []Shown, end time.Time) []Fate {
 	fates := make([]Fate, len(captured))
 	for _, s := range shown {
 		if s.Number < len(fates) && fates[s.Number].Shown.IsZero() {
-			fates[s.Number] = Fate{Shown: s.At, PSNR: s.PSNR}
+			fates[s.Number] = Fate{Shown: s.At, psnr: s.PSNR}
 		}
 	}
 	next := end
@@ -41,7 +41,7 @@ func Fates(captured []time.Time, shown []Shown, end time.Time) []Fate {
 		if shown := fates[i].Shown; !shown.IsZero() && shown.Before(next) {
 			next = shown
 		}
-		fates[i].Captured, fates[i].Age = at, next.Sub(at)
+		fates[i].Captured, fates[i].age = at, next.Sub(at)
 	}
 	return fates
 }
@@ -66,16 +66,16 @@ func ScorePictures(fates []Fate, fps int) Figures {
 	freeze := max(3*interval, interval+150*time.Millisecond) // as WebRTC's statistics have it
 	var delays, ages, qualities []float64
 	figures["freezes"], figures["frozen_ms"] = 0, 0
-	changed := fates[0].Captured.Add(fates[0].Age)
+	changed := fates[0].Captured.Add(fates[0].age)
 	for _, f := range fates {
-		ages = append(ages, Milliseconds(f.Age))
+		ages = append(ages, Milliseconds(f.age))
 		if !f.Shown.IsZero() {
 			delays = append(delays, Milliseconds(f.Shown.Sub(f.Captured)))
 		}
-		if f.PSNR > 0 {
-			qualities = append(qualities, f.PSNR)
+		if f.psnr > 0 {
+			qualities = append(qualities, f.psnr)
 		}
-		next := f.Captured.Add(f.Age)
+		next := f.Captured.Add(f.age)
 		if still := next.Sub(changed); still >= freeze {
 			figures["freezes"]++
 			figures["frozen_ms"] += Milliseconds(still)
@@ -83,8 +83,8 @@ func ScorePictures(fates []Fate, fps int) Figures {
 		changed = next
 	}
 	figures["fps"] = float64(fps*len(delays)) / float64(len(fates))
-	figures.Spread("delay", delays)
-	figures.Spread("age", ages)
+	figures.spread("delay", delays)
+	figures.spread("age", ages)
 	if len(qualities) > 0 {
 		figures["psnr"] = Mean(qualities)
 	}
@@ -98,34 +98,34 @@ func ScoreSound(spoken, heard []Mark, span Span, fates []Fate) Figures {
 	var delays, offsets []float64
 	count := 0
 	for _, mark := range spoken {
-		if !span.Has(mark.At) {
+		if !span.Has(mark.at) {
 			continue
 		}
 		count++
-		after, _ := slices.BinarySearchFunc(heard, mark.At, func(m Mark, t time.Time) int { return m.At.Compare(t) })
-		i := slices.IndexFunc(heard[after:], func(m Mark) bool { return m.Tone == mark.Tone })
-		if i < 0 || heard[after+i].At.Sub(mark.At) >= cycle {
+		after, _ := slices.BinarySearchFunc(heard, mark.at, func(m Mark, t time.Time) int { return m.at.Compare(t) })
+		i := slices.IndexFunc(heard[after:], func(m Mark) bool { return m.tone == mark.tone })
+		if i < 0 || heard[after+i].at.Sub(mark.at) >= cycle {
 			continue
 		}
-		delay := heard[after+i].At.Sub(mark.At)
+		delay := heard[after+i].at.Sub(mark.at)
 		delays = append(delays, Milliseconds(delay))
-		if frame := firstFrom(fates, mark.At); frame < len(fates) {
-			offsets = append(offsets, Milliseconds(delay-fates[frame].Age))
+		if frame := firstFrom(fates, mark.at); frame < len(fates) {
+			offsets = append(offsets, Milliseconds(delay-fates[frame].age))
 		}
 	}
 	figures := Figures{}
 	if count > 0 {
 		figures["marks_heard"] = 100 * float64(len(delays)) / float64(count)
 	}
-	figures.Spread("sound", delays)
+	figures.spread("sound", delays)
 	if len(offsets) > 0 {
 		figures["lip_sync"] = Percentile(offsets, 50)
 	}
 	return figures
 }
 
-// Spread adds the percentiles and the maximum of values, if there are any.
-func (f Figures) Spread(name string, values []float64) {
+// spread adds the percentiles and the maximum of values, if there are any.
+func (f Figures) spread(name string, values []float64) {
 	if len(values) == 0 {
 		return
 	}

@@ -88,7 +88,7 @@ func ParseRequirement(text string) (Requirement, error) {
 }
 
 // require holds confer's runs to the requirements. In a comparison that is the system confer alone.
-func (s *Sitting) require(requirements []Requirement) error {
+func (s *sitting) require(requirements []Requirement) error {
 	runs := slices.DeleteFunc(slices.Clone(s.Runs), func(r bench.Result) bool { return s.Kind == Peers && r.System != bench.Confer })
 	for _, r := range requirements {
 		if len(runs) == 0 {

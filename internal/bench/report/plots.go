@@ -32,7 +32,7 @@ func line(name string, run bench.Result, figure string) chart.Series {
 }
 
 // panels plots the runs of one case over time, each system as a line.
-func (s *Sitting) panels(name string) (panels []chart.Panel) {
+func (s *sitting) panels(name string) (panels []chart.Panel) {
 	runs := slices.DeleteFunc(slices.Clone(s.Runs), func(r bench.Result) bool { return r.Case != name || len(r.Timeline) == 0 })
 	if len(runs) == 0 {
 		return nil
@@ -68,7 +68,7 @@ func (s *Sitting) panels(name string) (panels []chart.Panel) {
 	return panels
 }
 
-func (s *Sitting) writePlots(w io.Writer) error {
+func (s *sitting) writePlots(w io.Writer) error {
 	var panels []chart.Panel
 	for _, name := range s.cases() {
 		panels = append(panels, s.panels(name)...)
@@ -81,7 +81,7 @@ var pageSource string
 
 var page = template.Must(template.New("report").Parse(pageSource))
 
-func (s *Sitting) writeHTML(w io.Writer) error {
+func (s *sitting) writeHTML(w io.Writer) error {
 	type plot struct {
 		Case string
 		SVG  template.HTML

@@ -14,9 +14,9 @@ import (
 	"github.com/confer-rtc/confer/internal/bench/meter"
 )
 
-func madeUp() *Sitting {
+func madeUp() *sitting {
 	timeline := []meter.Figures{{"delay_p50": 30, "fps": 30, "kbps": 2000, "capacity": 2500, "buffer": 9, "overflows": 1}, {"fps": 0}}
-	return &Sitting{Kind: Peers, FPS: 30, Clip: "<b>a|b\x1b[2J", Runs: []bench.Result{
+	return &sitting{Kind: Peers, FPS: 30, Clip: "<b>a|b\x1b[2J", Runs: []bench.Result{
 		{Case: "step", System: bench.Confer, Timeline: timeline, Figures: meter.Figures{"age_p95": 200, "age_max": 800, "fps": 20, "psnr": 39}},
 		{Case: "step", System: bench.Chromium, Figures: meter.Figures{"age_p95": 1000, "age_max": 4000, "psnr": 39.5}},
 		{Case: "step", System: bench.ChromiumTuned, Figures: meter.Figures{"age_p95": 2000, "age_max": 2000}},
@@ -73,7 +73,7 @@ func FuzzRequirement(f *testing.F) {
 	})
 }
 
-func saved(t *testing.T, s *Sitting) string {
+func saved(t *testing.T, s *sitting) string {
 	t.Helper()
 	name := filepath.Join(t.TempDir(), "saved.json")
 	if err := s.save([]string{name}); err != nil {
@@ -92,7 +92,7 @@ func TestShowMergesAndWritesEveryForm(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "no <i>picture") {
 		t.Errorf("a failed run gave %v", err)
 	}
-	var merged Sitting
+	var merged sitting
 	if err := json.Unmarshal(object.Bytes(), &merged); err != nil || len(merged.Runs) != 3 {
 		t.Errorf("%d runs, %v", len(merged.Runs), err)
 	}
@@ -111,7 +111,7 @@ func TestShowMergesAndWritesEveryForm(t *testing.T) {
 }
 
 func TestShowRefuses(t *testing.T) {
-	other, empty := madeUp(), &Sitting{Kind: Peers}
+	other, empty := madeUp(), &sitting{Kind: Peers}
 	other.Machine = "another"
 	for want, files := range map[string][]string{
 		"another command, clip or machine": {saved(t, madeUp()), saved(t, other)},

@@ -31,15 +31,15 @@ const (
 	Peers      Kind = "peers"
 )
 
-// Sitting is a series of runs on one machine with one clip.
-type Sitting struct {
+// sitting is a series of runs on one machine with one clip.
+type sitting struct {
 	Kind    Kind           `json:"kind"`
 	Command string         `json:"command"`
 	Machine string         `json:"machine"`
 	Clip    string         `json:"clip"`
 	FPS     int            `json:"fps"`
 	Runs    []bench.Result `json:"runs"`
-	Targets []Verdict      `json:"targets,omitempty"`
+	Targets []verdict      `json:"targets,omitempty"`
 }
 
 // Options say what a sitting sends, and where its results go.
@@ -57,8 +57,8 @@ type Options struct {
 	Requirements []Requirement
 }
 
-var forms = map[string]func(*Sitting, io.Writer) error{
-	".html": (*Sitting).writeHTML, ".svg": (*Sitting).writePlots, ".md": (*Sitting).writeMarkdown, ".json": (*Sitting).writeJSON,
+var forms = map[string]func(*sitting, io.Writer) error{
+	".html": (*sitting).writeHTML, ".svg": (*sitting).writePlots, ".md": (*sitting).writeMarkdown, ".json": (*sitting).writeJSON,
 }
 
 func form(file string) string { return strings.ToLower(filepath.Ext(file)) }
@@ -91,7 +91,7 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 	if o.Footage.Video != "" {
 		video = filepath.Base(o.Footage.Video)
 	}
-	s := &Sitting{
+	s := &sitting{
 		Kind: o.Kind, Command: o.Command, FPS: clip.FPS,
 		Machine: fmt.Sprintf("%d cores, %s", runtime.NumCPU(), lab.Machine()),
 		Clip:    fmt.Sprintf("%s, %v at %d fps", video, clip.Size, clip.FPS),
@@ -121,7 +121,7 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 // Show presents sittings that were saved as JSON, as one. A later run replaces an earlier one of
 // the same case and system. Unless cases is empty, only those are kept.
 func Show(files, cases []string, o Options) error {
-	s := &Sitting{}
+	s := &sitting{}
 	for _, file := range files {
 		data, err := os.ReadFile(file)
 		if err != nil {
@@ -143,8 +143,8 @@ func Show(files, cases []string, o Options) error {
 	return s.conclude(o, s.tables(), s.save(o.Files))
 }
 
-func (s *Sitting) merge(data []byte) error {
-	var next Sitting
+func (s *sitting) merge(data []byte) error {
+	var next sitting
 	if json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &next) != nil || summaries[next.Kind] == nil || len(next.Runs) == 0 {
 		return errors.New("is not a result of confer bench: write one with --report FILE.json")
 	}
@@ -167,7 +167,7 @@ func (s *Sitting) merge(data []byte) error {
 }
 
 // conclude prints the tables, and returns the first thing that was wrong with the sitting.
-func (s *Sitting) conclude(o Options, tables []table, trouble error) error {
+func (s *sitting) conclude(o Options, tables []table, trouble error) error {
 	var text bytes.Buffer
 	for _, t := range tables {
 		t.writeText(&text)
@@ -191,7 +191,7 @@ func (s *Sitting) conclude(o Options, tables []table, trouble error) error {
 	return s.require(o.Requirements)
 }
 
-func (s *Sitting) save(files []string) (failure error) {
+func (s *sitting) save(files []string) (failure error) {
 	for _, file := range files {
 		var content bytes.Buffer
 		err := forms[form(file)](s, &content)
@@ -205,12 +205,12 @@ func (s *Sitting) save(files []string) (failure error) {
 	return failure
 }
 
-func (s *Sitting) writeJSON(w io.Writer) error { return json.NewEncoder(w).Encode(s) }
+func (s *sitting) writeJSON(w io.Writer) error { return json.NewEncoder(w).Encode(s) }
 
-func (s *Sitting) caption() string { return printable(s.Clip + "; " + s.Machine) }
+func (s *sitting) caption() string { return printable(s.Clip + "; " + s.Machine) }
 
 // cases are in the order of their first runs.
-func (s *Sitting) cases() (names []string) {
+func (s *sitting) cases() (names []string) {
 	for _, run := range s.Runs {
 		if !slices.Contains(names, run.Case) {
 			names = append(names, run.Case)
@@ -219,7 +219,7 @@ func (s *Sitting) cases() (names []string) {
 	return names
 }
 
-func (s *Sitting) find(name, system string) *bench.Result {
+func (s *sitting) find(name, system string) *bench.Result {
 	for i, run := range s.Runs {
 		if run.Case == name && run.System == system {
 			return &s.Runs[i]

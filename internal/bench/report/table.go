@@ -80,7 +80,7 @@ func markdownText(text string) string {
 	return escaped.String()
 }
 
-func (s *Sitting) writeMarkdown(out io.Writer) error {
+func (s *sitting) writeMarkdown(out io.Writer) error {
 	var w bytes.Buffer
 	fmt.Fprintf(&w, "    %s\n\n%s\n", printable(s.Command), markdownText(s.caption()))
 	line := func(cells []string) {

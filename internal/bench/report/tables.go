@@ -32,11 +32,11 @@ func cells(names []string, values meter.Figures) (cells []string) {
 	return cells
 }
 
-func (s *Sitting) summaryHead() []string {
+func (s *sitting) summaryHead() []string {
 	return slices.Concat([]string{"case", "system"}, labels(summaries[s.Kind]), []string{"note"})
 }
 
-func (s *Sitting) summaryRow(run bench.Result) []string {
+func (s *sitting) summaryRow(run bench.Result) []string {
 	var note string
 	switch {
 	case run.Error != "":
@@ -55,11 +55,11 @@ const summaryTitle = "Runs (times in ms)"
 // rowPrinter prints the summary a row at a time, in columns that fit the runs to come.
 type rowPrinter struct {
 	out     io.Writer
-	sitting *Sitting
+	sitting *sitting
 	widths  []int
 }
 
-func newRowPrinter(out io.Writer, s *Sitting, plan []bench.Setup) rowPrinter {
+func newRowPrinter(out io.Writer, s *sitting, plan []bench.Setup) rowPrinter {
 	sample := table{Head: s.summaryHead()}
 	for _, setup := range plan {
 		sample.Rows = append(sample.Rows, s.summaryRow(bench.Result{Case: setup.Case, System: setup.System}))
@@ -73,7 +73,7 @@ func (p rowPrinter) print(run bench.Result) {
 	_, _ = io.WriteString(p.out, pad(p.sitting.summaryRow(run), p.widths)) // a failure shows again with the tables
 }
 
-func (s *Sitting) tables() []table {
+func (s *sitting) tables() []table {
 	summary := table{Title: summaryTitle, Head: s.summaryHead()}
 	for _, run := range s.Runs {
 		summary.Rows = append(summary.Rows, s.summaryRow(run))
@@ -82,7 +82,7 @@ func (s *Sitting) tables() []table {
 }
 
 // details are the tables that follow the summary.
-func (s *Sitting) details() []table {
+func (s *sitting) details() []table {
 	var tables []table
 	switch s.Kind {
 	case Calls:
@@ -105,7 +105,7 @@ func (s *Sitting) details() []table {
 }
 
 // figureTable has every figure that was measured, with a column for each run.
-func (s *Sitting) figureTable() table {
+func (s *sitting) figureTable() table {
 	t := table{Title: "Figures", Head: []string{"figure"}}
 	for _, run := range s.Runs {
 		t.Head = append(t.Head, run.Case)

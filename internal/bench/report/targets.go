@@ -18,7 +18,7 @@ type target struct {
 	system string
 }
 
-func (s *Sitting) targets() []target {
+func (s *sitting) targets() []target {
 	var (
 		plain, tuned = []string{bench.Chromium}, []string{bench.ChromiumTuned}
 		better       = []string{bench.Chromium, bench.ChromiumTuned}
@@ -76,8 +76,8 @@ func (s *Sitting) targets() []target {
 	}
 }
 
-// Verdict sets one of confer's figures beside its target.
-type Verdict struct {
+// verdict sets one of confer's figures beside its target.
+type verdict struct {
 	Case   string `json:"case"`
 	System string `json:"system"`
 	Figure string `json:"figure"`
@@ -93,7 +93,7 @@ type Verdict struct {
 }
 
 // judge gives a comparison the verdicts of the systems and cases that have run.
-func (s *Sitting) judge() {
+func (s *sitting) judge() {
 	s.Targets = nil
 	for _, t := range s.targets() {
 		if s.Kind != Peers || s.find(t.name, t.system) == nil {
@@ -105,7 +105,7 @@ func (s *Sitting) judge() {
 	}
 }
 
-func (s *Sitting) value(t target, system string) *float64 {
+func (s *sitting) value(t target, system string) *float64 {
 	if run := s.find(t.name, system); run != nil && run.Error == "" {
 		if value, ok := run.Figures[t.figure]; ok {
 			return &value
@@ -114,8 +114,8 @@ func (s *Sitting) value(t target, system string) *float64 {
 	return nil
 }
 
-func (s *Sitting) verdict(t target) Verdict {
-	v := Verdict{Case: t.name, System: t.system, Figure: t.figure, Value: s.value(t, t.system)}
+func (s *sitting) verdict(t target) verdict {
+	v := verdict{Case: t.name, System: t.system, Figure: t.figure, Value: s.value(t, t.system)}
 	for _, peer := range t.peers {
 		value := s.value(t, peer)
 		if value == nil { // the better of two is not known from one
@@ -151,7 +151,7 @@ func (s *Sitting) verdict(t target) Verdict {
 	return v
 }
 
-func (s *Sitting) targetTable() table {
+func (s *sitting) targetTable() table {
 	t := table{Title: "Targets", Head: []string{"case", "system", "figure", "value", "against", "value", "ratio", "target", "outcome"}}
 	for _, v := range s.Targets {
 		f := lookUp(v.Figure)
