@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 // chord is a fifth of a second that fades in and out, so that its ends survive resampling.
@@ -58,8 +59,8 @@ func wantSameSound(t *testing.T, content []byte, least float64) {
 	file, live := listen(t, save(t, content), noNotice(t)), listen(t, pipe, noNotice(t))
 	pour(t, pipe, content)
 	must(t, live.wait(t))
-	wantSound(t, live.all(), chord(), least)
-	wantSound(t, file.first(t, 25), chord(), least)
+	wantSound(t, live.All(), chord(), least)
+	wantSound(t, file.First(t, 25), chord(), least)
 }
 
 func TestFormsOfSoundGiveThePlainSound(t *testing.T) {
@@ -97,7 +98,7 @@ func TestCompressedWAVGoesThroughFFmpeg(t *testing.T) {
 	pipe := fifo(t)
 	r := listen(t, pipe, noNotice(t))
 	pour(t, pipe, convert(t, wav(48000, chord()), "-c:a adpcm_ms -f wav"))
-	wantSound(t, r.first(t, 20), chord(), 25)
+	wantSound(t, r.First(t, 20), chord(), 25)
 }
 
 func TestWAVOfOtherWriters(t *testing.T) {
@@ -128,16 +129,16 @@ func TestResamplingLeavesNoAlias(t *testing.T) {
 	for i := range samples {
 		samples[i] = int16(20000 * math.Sin(2*math.Pi*40000*float64(i)/96000))
 	}
-	got := joined(listen(t, save(t, wav(96000, samples)), noNotice(t)).first(t, 5)[1:])
+	got := joined(listen(t, save(t, wav(96000, samples)), noNotice(t)).First(t, 5)[1:])
 	if peak := slices.Max(got); peak > 3 {
 		t.Errorf("40 kHz came through with a peak of %d", peak)
 	}
 }
 
 func TestTruncatedSoundPlaysUpToTheCut(t *testing.T) {
-	var notices log[string]
-	wantSound(t, listen(t, save(t, wav(48000, chord())[:44+2*3000+1]), notices.add).first(t, 20), chord()[:3000], 99)
-	if got := notices.all(); len(got) != 1 || !strings.Contains(got[0], "cut short") {
+	var notices testenv.Log[string]
+	wantSound(t, listen(t, save(t, wav(48000, chord())[:44+2*3000+1]), notices.Add).First(t, 20), chord()[:3000], 99)
+	if got := notices.All(); len(got) != 1 || !strings.Contains(got[0], "cut short") {
 		t.Errorf("notices: %q", got)
 	}
 }
@@ -166,7 +167,7 @@ func TestSoundPouredIntoAPipeIsPaced(t *testing.T) {
 	begun := time.Now()
 	pour(t, pipe, wav(48000, chord()))
 	must(t, r.wait(t))
-	blocks := r.all()
+	blocks := r.All()
 	if took := time.Since(begun); len(blocks) != 20 || took < 19*media.BlockTime {
 		t.Fatalf("%d blocks in %v", len(blocks), took)
 	}
@@ -218,7 +219,7 @@ func TestAStandingBacklogWithNoPausesIsWorkedOff(t *testing.T) {
 }
 
 func TestTone(t *testing.T) {
-	if got := purity(joined(listen(t, "tone", noNotice(t)).first(t, 10)), tonePitch); got < 0.999 {
+	if got := purity(joined(listen(t, "tone", noNotice(t)).First(t, 10)), tonePitch); got < 0.999 {
 		t.Errorf("purity %v", got)
 	}
 }

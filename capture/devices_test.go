@@ -18,6 +18,7 @@ import (
 	"github.com/gen2brain/malgo"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/internal/yuv"
 )
 
@@ -111,7 +112,7 @@ func TestDeviceModeChoice(t *testing.T) {
 	} {
 		begun := time.Now()
 		r := watch(t, "default", want, noNotice(t))
-		frames := r.first(t, 3)
+		frames := r.First(t, 3)
 		fps, _ := n.GetFramerate()
 		r.stop()
 		if f := frames[2]; f.Size != size || f.Format != media.I420 || float64(fps) != want.FPS {
@@ -157,7 +158,7 @@ func TestDevicePaddedLines(t *testing.T) {
 
 func TestDeviceWithoutListedModes(t *testing.T) {
 	load(t, "vivid", oneGrabber+" ccs_cap_mode=0")
-	f := watch(t, "/dev/video0", small, noNotice(t)).first(t, 1)[0]
+	f := watch(t, "/dev/video0", small, noNotice(t)).First(t, 1)[0]
 	if f.String() != "1280x720" {
 		t.Errorf("got %v, want the size of the signal", f.Size)
 	}
@@ -192,7 +193,7 @@ func TestDeviceOtherNodesAreSkipped(t *testing.T) {
 		_, err = OpenVideo(name, small, noNotice(t))
 		wantError(t, err, name, "no colour pictures", "confer devices")
 	}
-	wantBars(t, watch(t, "default", small, noNotice(t)).first(t, 1)[0])
+	wantBars(t, watch(t, "default", small, noNotice(t)).First(t, 1)[0])
 }
 
 // wantRefusal checks that a named camera is an error, and the default one a notice and the pattern.
@@ -200,11 +201,11 @@ func wantRefusal(t *testing.T, words ...string) {
 	t.Helper()
 	_, err := OpenVideo("/dev/video0", small, noNotice(t))
 	wantError(t, err, words...)
-	var notices log[string]
-	video, err := OpenVideo("default", small, notices.add)
+	var notices testenv.Log[string]
+	video, err := OpenVideo("default", small, notices.Add)
 	must(t, err)
-	if _, ok := video.(*Pattern); !ok || len(notices.all()) != 1 || !strings.Contains(notices.all()[0], words[0]) {
-		t.Errorf("got a %T and notices %q", video, notices.all())
+	if _, ok := video.(*Pattern); !ok || len(notices.All()) != 1 || !strings.Contains(notices.All()[0], words[0]) {
+		t.Errorf("got a %T and notices %q", video, notices.All())
 	}
 }
 
@@ -214,7 +215,7 @@ func TestDeviceBusy(t *testing.T) {
 	load(t, "vivid", oneWebcam)
 	r := watch(t, "/dev/video0", small, noNotice(t))
 	wantRefusal(t, "in use by another program", "close it")
-	r.first(t, len(r.all())+2)
+	r.First(t, len(r.All())+2)
 }
 
 func TestDeviceNoPermission(t *testing.T) {
@@ -227,7 +228,7 @@ func TestDeviceNoPermission(t *testing.T) {
 func TestDeviceFailedStartTriesAnotherMode(t *testing.T) {
 	load(t, "vivid", oneWebcam)
 	control(t, "Inject VIDIOC_STREAMON Error", 1)
-	wantBars(t, watch(t, "/dev/video0", small, noNotice(t)).first(t, 1)[0])
+	wantBars(t, watch(t, "/dev/video0", small, noNotice(t)).First(t, 1)[0])
 }
 
 func TestDeviceDamagedFrameIsLeftOut(t *testing.T) {
@@ -266,20 +267,20 @@ func TestDeviceUnpluggedAndBack(t *testing.T) {
 	for name, number := range map[string]int{"default": 0, "/dev/video0": 5} {
 		t.Run(fmt.Sprint("as video", number), func(t *testing.T) {
 			load(t, "vivid", oneWebcam)
-			var notices log[string]
-			r := watch(t, name, small, notices.add)
-			r.first(t, 2)
+			var notices testenv.Log[string]
+			r := watch(t, name, small, notices.Add)
+			r.First(t, 2)
 			control(t, "Disconnect", 1)
-			notices.first(t, 1)
+			notices.First(t, 1)
 			// vivid comes back by itself once it is closed, so this is a second unplugging.
-			eventually(t, "the camera", func() bool { return len(notices.all()) == 2 })
+			eventually(t, "the camera", func() bool { return len(notices.All()) == 2 })
 			shell(t, "echo vivid.0 > /sys/bus/platform/drivers/vivid/unbind")
-			notices.first(t, 3)
+			notices.First(t, 3)
 			wantNoSpinning(t)
 			shell(t, fmt.Sprintf("rmmod vivid && insmod /modules/vivid.ko %s vid_cap_nr=%d", oneWebcam, number))
-			seen := len(r.all())
-			wantBars(t, r.first(t, seen+2)[seen+1])
-			if got := notices.all(); len(got) != 4 || !strings.Contains(got[2], "unplugged") || !strings.Contains(got[3], fmt.Sprint("video", number, " is back")) {
+			seen := len(r.All())
+			wantBars(t, r.First(t, seen+2)[seen+1])
+			if got := notices.All(); len(got) != 4 || !strings.Contains(got[2], "unplugged") || !strings.Contains(got[3], fmt.Sprint("video", number, " is back")) {
 				t.Errorf("notices: %q", got)
 			}
 		})

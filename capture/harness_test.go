@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -16,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -48,30 +48,6 @@ func eventually(t *testing.T, what string, done func() bool) {
 	}
 }
 
-// log collects what a source delivers, or its notices.
-type log[T any] struct {
-	mu    sync.Mutex
-	items []T
-}
-
-func (l *log[T]) add(item T) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.items = append(l.items, item)
-}
-
-func (l *log[T]) all() []T {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.items)
-}
-
-func (l *log[T]) first(t *testing.T, n int) []T {
-	t.Helper()
-	eventually(t, "more from the source", func() bool { return len(l.all()) >= n })
-	return l.all()[:n]
-}
-
 func noNotice(t *testing.T) func(string) {
 	return func(line string) { t.Errorf("unexpected notice: %s", line) }
 }
@@ -83,7 +59,7 @@ type source[T any] interface {
 
 // running is a source at work. It is stopped and closed when the test ends.
 type running[T any] struct {
-	log[T]
+	testenv.Log[T]
 	stop  func()
 	ended chan error
 }
@@ -92,7 +68,7 @@ func start[T any](t *testing.T, s source[T]) *running[T] {
 	ctx, cancel := context.WithCancel(context.Background())
 	r := &running[T]{ended: make(chan error, 1)}
 	go func() {
-		r.ended <- s.Run(ctx, r.add)
+		r.ended <- s.Run(ctx, r.Add)
 		close(r.ended)
 	}()
 	r.stop = sync.OnceFunc(func() {
@@ -201,9 +177,9 @@ func purity(samples []int16, hertz float64) float64 {
 // hears waits until the newest tenth of a second is a tone.
 func hears(t *testing.T, r *running[media.Sound], hertz float64) {
 	t.Helper()
-	from := len(r.all())
+	from := len(r.All())
 	eventually(t, "the tone", func() bool {
-		blocks := r.all()[from:]
+		blocks := r.All()[from:]
 		return len(blocks) >= 10 && purity(joined(blocks[len(blocks)-10:]), hertz) > 0.95
 	})
 }

@@ -45,20 +45,20 @@ func TestMicrophone(t *testing.T) {
 
 func TestMicrophoneVanishesAndReturns(t *testing.T) {
 	server := testenv.StartPulse(t)
-	var ofNamed, ofDefault log[string]
-	named, usual := listen(t, testenv.Microphone, ofNamed.add), listen(t, "default", ofDefault.add)
-	named.first(t, 1)
-	usual.first(t, 1)
+	var ofNamed, ofDefault testenv.Log[string]
+	named, usual := listen(t, testenv.Microphone, ofNamed.Add), listen(t, "default", ofDefault.Add)
+	named.First(t, 1)
+	usual.First(t, 1)
 	// First the one source goes, and then the whole server.
 	must(t, server.Command("pactl", "unload-module", "module-remap-source").Run())
-	ofNamed.first(t, 1)
+	ofNamed.First(t, 1)
 	server.Stop()
-	ofDefault.first(t, 1)
+	ofDefault.First(t, 1)
 	must(t, server.Start())
 	hum(t, server)
-	for r, notices := range map[*running[media.Sound]]*log[string]{named: &ofNamed, usual: &ofDefault} {
+	for r, notices := range map[*running[media.Sound]]*testenv.Log[string]{named: &ofNamed, usual: &ofDefault} {
 		hears(t, r, 500)
-		if got := notices.first(t, 2); !strings.Contains(got[0], "unplugged") || !strings.HasSuffix(got[1], "microphone is back") {
+		if got := notices.First(t, 2); !strings.Contains(got[0], "unplugged") || !strings.HasSuffix(got[1], "microphone is back") {
 			t.Errorf("notices: %q", got)
 		}
 	}
@@ -71,15 +71,15 @@ func TestNoMicrophoneGivesTheToneAndOneLine(t *testing.T) {
 	saved, err := unix.Dup(2)
 	must(t, err)
 	must(t, unix.Dup3(int(stderr.Fd()), 2, 0))
-	var notices log[string]
-	audio, err := OpenAudio("default", notices.add)
+	var notices testenv.Log[string]
+	audio, err := OpenAudio("default", notices.Add)
 	must(t, unix.Dup3(saved, 2, 0))
 	must(t, unix.Close(saved))
 	must(t, stderr.Close())
 	must(t, err)
 	printed, err := os.ReadFile(stderr.Name())
 	must(t, err)
-	if got := notices.all(); audio.Microphone() || len(got) != 1 || !strings.Contains(got[0], "no microphone") || len(printed) > 0 {
+	if got := notices.All(); audio.Microphone() || len(got) != 1 || !strings.Contains(got[0], "no microphone") || len(printed) > 0 {
 		t.Errorf("got a %T, notices %q and %q on standard error", audio, got, printed)
 	}
 }

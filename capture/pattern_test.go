@@ -32,7 +32,7 @@ func TestPatternHasNoiseAndMotion(t *testing.T) {
 
 func TestPatternKeepsItsRate(t *testing.T) {
 	begun := time.Now()
-	frames := watch(t, "pattern", quick, noNotice(t)).first(t, 11)
+	frames := watch(t, "pattern", quick, noNotice(t)).First(t, 11)
 	if span := frames[10].Captured.Sub(frames[0].Captured); span < 50*time.Millisecond || time.Since(begun) < span {
 		t.Errorf("11 frames at 200 fps span %v", span)
 	}

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 var quick = Mode{media.Size{Width: 160, Height: 96}, 200}
@@ -82,7 +83,7 @@ func TestFormsOfVideoGiveThePlainPicture(t *testing.T) {
 		t.Run(arguments, func(t *testing.T) {
 			t.Parallel()
 			content := convert(t, plain, arguments)
-			wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).first(t, 7), frames, least)
+			wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).First(t, 7), frames, least)
 			if strings.HasSuffix(arguments, "mp4") {
 				return // its index comes last, which no pipe can serve
 			}
@@ -90,7 +91,7 @@ func TestFormsOfVideoGiveThePlainPicture(t *testing.T) {
 			r := watch(t, pipe, quick, noNotice(t))
 			pour(t, pipe, content)
 			must(t, r.wait(t))
-			wantFrames(t, r.all(), frames, least)
+			wantFrames(t, r.All(), frames, least)
 		})
 	}
 }
@@ -102,14 +103,14 @@ func TestGreyVideo(t *testing.T) {
 	}
 	for _, format := range []string{"gray", "gray16"} {
 		content := convert(t, plain, "-f yuv4mpegpipe -vf scale=out_range=pc -pix_fmt "+format)
-		wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).first(t, 3), frames, 48)
+		wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).First(t, 3), frames, 48)
 	}
 }
 
 func TestOddSizes(t *testing.T) {
 	plain, frames := clip(media.Size{Width: 161, Height: 97})
 	for _, content := range [][]byte{plain, convert(t, plain, "-pix_fmt yuv444p -f yuv4mpegpipe"), convert(t, plain, "-q:v 1 -qmin 1 -f mjpeg")} {
-		wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).first(t, 3), frames, 38)
+		wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).First(t, 3), frames, 38)
 	}
 }
 
@@ -122,7 +123,7 @@ func TestY4MOfOtherWriters(t *testing.T) {
 		bytes.ReplaceAll(plain, []byte("FRAME\n"), []byte("FRAME Itpp XTIME=12\n")),
 		slices.Concat(plain, plain, []byte("\n")),
 	} {
-		wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).first(t, 7), frames, 99)
+		wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).First(t, 7), frames, 99)
 	}
 }
 
@@ -131,13 +132,13 @@ func TestDamagedMJPEGPicturesArePassedOver(t *testing.T) {
 	good := convert(t, plain, "-q:v 1 -qmin 1 -f mjpeg")
 	thumbnail := []byte("\xFF\xD8\xFF\xE1\x00\x08\xFF\xD8\xFF\xD9--")
 	content := slices.Concat(good[:len(good)/6], []byte("\xFF\xD9\x00\x00junk"), thumbnail, good[2:], []byte{0, 0})
-	wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).first(t, 7), frames, 40)
+	wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).First(t, 7), frames, 40)
 }
 
 func TestVideoFileKeepsItsPace(t *testing.T) {
 	plain, _ := clip(quick.Size)
 	begun := time.Now()
-	frames := watch(t, save(t, plain), quick, noNotice(t)).first(t, 8)
+	frames := watch(t, save(t, plain), quick, noNotice(t)).First(t, 8)
 	if time.Since(begun) < 140*time.Millisecond {
 		t.Errorf("8 frames at 50 fps took %v", time.Since(begun))
 	}
@@ -151,9 +152,9 @@ func TestVideoFileKeepsItsPace(t *testing.T) {
 func TestTruncatedVideoPlaysUpToTheCut(t *testing.T) {
 	plain, frames := clip(quick.Size)
 	for _, content := range [][]byte{plain, convert(t, plain, "-q:v 1 -qmin 1 -f mjpeg")} {
-		var notices log[string]
-		wantFrames(t, watch(t, save(t, content[:len(content)-500]), quick, notices.add).first(t, 7), frames[:2], 40)
-		if got := notices.all(); len(got) != 1 || !strings.Contains(got[0], "cut short") {
+		var notices testenv.Log[string]
+		wantFrames(t, watch(t, save(t, content[:len(content)-500]), quick, notices.Add).First(t, 7), frames[:2], 40)
+		if got := notices.All(); len(got) != 1 || !strings.Contains(got[0], "cut short") {
 			t.Errorf("notices: %q", got)
 		}
 	}
@@ -162,7 +163,7 @@ func TestTruncatedVideoPlaysUpToTheCut(t *testing.T) {
 func TestStillPictureRepeats(t *testing.T) {
 	plain, frames := clip(quick.Size)
 	content := convert(t, plain, "-frames:v 1 -c:v png -f image2")
-	wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).first(t, 4), frames[:1], 35)
+	wantFrames(t, watch(t, save(t, content), quick, noNotice(t)).First(t, 4), frames[:1], 35)
 }
 
 func TestBadVideoIsRefused(t *testing.T) {
@@ -260,11 +261,11 @@ func TestVideoPipeIsLive(t *testing.T) {
 		between := time.Now()
 		_, err = w.Write(f.Data[1000:])
 		must(t, err)
-		if at := r.first(t, i+1)[i].Captured; at.Before(before) || at.After(between) {
+		if at := r.First(t, i+1)[i].Captured; at.Before(before) || at.After(between) {
 			t.Errorf("frame %d is not dated by its first bytes", i)
 		}
 	}
-	wantFrames(t, r.all(), frames, 99)
+	wantFrames(t, r.All(), frames, 99)
 }
 
 func TestRunEndsWhileAPipeIsSilent(t *testing.T) {
@@ -293,7 +294,7 @@ func TestStandardInput(t *testing.T) {
 	}
 	for _, content := range [][]byte{plain, convert(t, plain, "-c:v ffv1 -f matroska")} {
 		redirect(os.Open(save(t, content)))
-		wantFrames(t, watch(t, "-", quick, noNotice(t)).first(t, 7), frames, 99)
+		wantFrames(t, watch(t, "-", quick, noNotice(t)).First(t, 7), frames, 99)
 	}
 	out, in, err := os.Pipe()
 	redirect(out, err)
@@ -302,7 +303,7 @@ func TestStandardInput(t *testing.T) {
 	must(t, err)
 	must(t, in.Close())
 	must(t, r.wait(t))
-	wantFrames(t, r.all(), frames, 99)
+	wantFrames(t, r.All(), frames, 99)
 }
 
 func FuzzPictures(f *testing.F) {

@@ -6,9 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -17,6 +15,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/opus"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 const msec = time.Millisecond
@@ -46,28 +45,10 @@ func await(t *testing.T, what string, met func() bool) {
 	}
 }
 
-// collected gathers what callbacks report.
-type collected[T any] struct {
-	mu    sync.Mutex
-	items []T
-}
-
-func (c *collected[T]) add(items T) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.items = append(c.items, items)
-}
-
-func (c *collected[T]) all() []T {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return slices.Clone(c.items)
-}
-
-func awaitNotice(t *testing.T, notices *collected[string], n int, text string) {
+func awaitNotice(t *testing.T, notices *testenv.Log[string], n int, text string) {
 	t.Helper()
-	await(t, "a notice", func() bool { return len(notices.all()) >= n })
-	if all := notices.all(); len(all) != n || !strings.Contains(all[n-1], text) {
+	notices.First(t, n)
+	if all := notices.All(); len(all) != n || !strings.Contains(all[n-1], text) {
 		t.Fatalf("the notices are %q, and number %d should be the last and say %q", all, n, text)
 	}
 }

@@ -20,7 +20,7 @@ import (
 type counter struct {
 	silent  int64
 	blocks  atomic.Int64
-	notices collected[string]
+	notices testenv.Log[string]
 }
 
 func (c *counter) open(t *testing.T, name string) Speaker {
@@ -29,7 +29,7 @@ func (c *counter) open(t *testing.T, name string) Speaker {
 		for i := range out {
 			out[i] = int16(max(n-c.silent, 0))
 		}
-	}, c.notices.add)
+	}, c.notices.Add)
 	check(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s

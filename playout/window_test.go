@@ -45,8 +45,8 @@ func TestWindow(t *testing.T) {
 	interrupts := make(chan os.Signal, 1)
 	signal.Notify(interrupts, os.Interrupt)
 	defer signal.Stop(interrupts)
-	var pressed collected[Key]
-	s, err := OpenScreen(ScreenOptions{Name: "window", Key: pressed.add})
+	var pressed testenv.Log[Key]
+	s, err := OpenScreen(ScreenOptions{Name: "window", Key: pressed.Add})
 	check(t, err)
 	defer func() { check(t, s.Close()) }()
 	id := display.Window()
@@ -111,8 +111,7 @@ func TestWindow(t *testing.T) {
 	display.Window()
 	display.Do("key", "m", "c", "ctrl+c", "minus", "plus", "KP_Add", "q", "alt+F4")
 	want := []Key{KeyMute, KeyCamera, KeySlower, KeyFaster, KeyFaster, KeyQuit, KeyQuit}
-	await(t, "the keys", func() bool { return len(pressed.all()) >= len(want) })
-	if got := pressed.all(); !slices.Equal(got, want) {
+	if got := pressed.First(t, len(want)); !slices.Equal(got, want) {
 		t.Errorf("the keys came as %v, not %v", got, want)
 	}
 	check(t, syscall.Kill(os.Getpid(), syscall.SIGINT))

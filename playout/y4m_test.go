@@ -11,13 +11,14 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 const self, guest, kitchen = 1, 2, 3
 
-func openY4MFor(t *testing.T, o ScreenOptions) (Screen, *collected[string]) {
-	notices := new(collected[string])
-	o.Notice = notices.add
+func openY4MFor(t *testing.T, o ScreenOptions) (Screen, *testenv.Log[string]) {
+	notices := new(testenv.Log[string])
+	o.Notice = notices.Add
 	s, err := OpenScreen(o)
 	check(t, err)
 	t.Cleanup(func() { _ = s.Close() })
@@ -121,8 +122,8 @@ func TestCloseWaitsForNoReader(t *testing.T) {
 	readY4M(t, path, 0, func() { stuck.Show(guest, flat(1280, 720, 0, 128, 128)) })
 	stuck.Show(guest, flat(1280, 720, 0, 128, 128))
 	check(t, stuck.Close())
-	if len(notices.all()) > 0 {
-		t.Errorf("hanging up gave the notices %q", notices.all())
+	if len(notices.All()) > 0 {
+		t.Errorf("hanging up gave the notices %q", notices.All())
 	}
 }
 
@@ -131,7 +132,7 @@ func TestStandardOutputMayClose(t *testing.T) {
 		s, notices := openY4MFor(t, ScreenOptions{Name: "-"})
 		await(t, "the pipe to close", func() bool {
 			s.Show(guest, flat(64, 36, 0, 128, 128))
-			return len(notices.all()) > 0
+			return len(notices.All()) > 0
 		})
 		check(t, s.Close())
 		os.Exit(0) // the test's own report would hit the closed pipe
