@@ -30,6 +30,7 @@ func (t *trial) camera(e *end) string {
 
 // screen also returns a channel that is closed at the first picture.
 func (t *trial) screen(e *end) (string, <-chan struct{}) {
+	e.watches = true
 	first := make(chan struct{})
 	return t.pipe(e, "screen.y4m", func(name string) error {
 		return meter.Watch(t.metering, name, t.clip, func(picture meter.Shown) {
@@ -48,6 +49,7 @@ func (t *trial) microphone(e *end) string {
 }
 
 func (t *trial) loudspeaker(e *end) string {
+	e.listens = true
 	return t.pipe(e, "loudspeaker.wav", func(name string) (err error) {
 		e.heard, err = meter.Listen(t.metering, name)
 		return err

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -12,7 +13,11 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-const megabyte = 1e6
+const (
+	megabyte = 1e6
+	// A stream has stopped if nothing of its last longestGap came through.
+	longestGap = 3 * second
+)
 
 // score turns the logs of a stopped trial into a result.
 func (t *trial) score(r *Result) {
@@ -45,10 +50,31 @@ func (t *trial) score(r *Result) {
 		r.Figures["outside_codec"] = outsideCodec(r.Stages)
 	}
 	r.Backing = sender.statsAt(t.scored().To).Backing
-	_, seen := r.Figures["delay_p50"]
-	if _, heard := r.Figures["sound_p50"]; !seen && !heard {
-		r.Error = "nothing came through after the warm-up"
+	r.Error = cmp.Or(t.stopped(sender, receiver), t.stopped(receiver, sender))
+}
+
+// stopped names what no longer reached an end when the scenario closed, if anything. Such a run
+// would show the delay of its good part alone, and use little of the processor.
+func (t *trial) stopped(source, e *end) string {
+	last := t.scored()
+	// A recorded link may itself end in an outage.
+	if from := last.To.Add(-longestGap); from.After(last.From) && t.Scenario.link.Trace == nil {
+		last.From = from
 	}
+	spoken, heard, listens := source.spoken, e.heard, e.listens
+	if t.inRoom {
+		spoken, heard, listens = t.room.spoken, t.room.heard, true
+	}
+	var missing string
+	switch {
+	case e.watches && meter.ScorePictures(meter.During(t.fates(source, e), last), t.clip.FPS)["fps"] == 0:
+		missing = "picture"
+	case listens && meter.ScoreSound(spoken, heard, last, nil)["marks_heard"] == 0:
+		missing = "sound"
+	default:
+		return ""
+	}
+	return fmt.Sprintf("%s got no %s of the last %v that are scored", e.name, missing, last.To.Sub(last.From))
 }
 
 func (t *trial) scored() meter.Span {
@@ -70,8 +96,8 @@ func (t *trial) scoreEnd(e, source *end) End {
 	if e != t.ends[0] && len(e.shown) > 0 && !e.started.IsZero() {
 		figures["first_picture"] = meter.Milliseconds(e.shown[0].At.Sub(e.started))
 	}
-	if len(e.widths) > 0 {
-		figures["width"] = float64(meter.Percentile(e.widths, 50))
+	if widths := e.widths(span); len(widths) > 0 {
+		figures["width"] = float64(meter.Percentile(widths, 50))
 	}
 	if len(e.reports) > 0 {
 		maps.Copy(figures, e.scoreReports(span))
@@ -108,16 +134,23 @@ func (e *end) scoreReports(span meter.Span) meter.Figures {
 			figures["concealed"] += sign * peer.Receive.Concealed
 		}
 	}
-	var widths []int
+	return figures
+}
+
+// widths are those at which pictures arrived. A browser notes each picture's. Confer scales its
+// output to the clip's size, so its reports have to tell.
+func (e *end) widths(span meter.Span) (widths []int) {
+	for _, picture := range e.shown {
+		if span.Has(picture.At) && picture.Width > 0 {
+			widths = append(widths, picture.Width)
+		}
+	}
 	for _, report := range e.reports {
 		if peers := report.Stats.Peers; span.Has(report.At) && len(peers) > 0 && peers[0].Receive.Width > 0 {
 			widths = append(widths, peers[0].Receive.Width)
 		}
 	}
-	if len(widths) > 0 {
-		figures["width"] = float64(meter.Percentile(widths, 50))
-	}
-	return figures
+	return widths
 }
 
 // statsAt is the end's report that came nearest to a time, or empty if it makes none.

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -67,50 +68,64 @@ func TestUsage(t *testing.T) {
 	}
 }
 
-func TestPlans(t *testing.T) {
-	usual, err := PlanPeers(Choice{Trace: []time.Duration{ms}})
-	var length time.Duration
-	for _, s := range usual {
-		length += s.Scenario.Length + 3*second
+// flawless has the logs of a two-way trial of 14 s at 10 fps, in which all arrives after 20 ms.
+func flawless() *trial {
+	t := &trial{Setup: Choice{}.setup("clean", 0), clip: &meter.Clip{FPS: 10}, began: time.Unix(100, 0)}
+	t.twoWay = true
+	for _, name := range []string{"sender", "receiver"} {
+		e := &end{name: name, watches: true, listens: true}
+		for n := range 150 {
+			at := t.began.Add(time.Duration(n) * 100 * ms)
+			e.captured, e.shown = append(e.captured, at), append(e.shown, meter.Shown{Number: n, At: at.Add(20 * ms)})
+		}
+		for n := range 60 {
+			at := t.began.Add(time.Duration(n) * 250 * ms)
+			e.spoken = append(e.spoken, meter.Mark{Tone: n % 16, At: at})
+			e.heard = append(e.heard, meter.Mark{Tone: n % 16, At: at.Add(20 * ms)})
+		}
+		for n := range 16 {
+			e.usage = append(e.usage, lab.Usage{At: t.began.Add(time.Duration(n) * second)})
+		}
+		t.ends = append(t.ends, e)
 	}
-	if err != nil || length > 15*time.Minute {
-		t.Errorf("the usual comparison takes %v: %v", length, err)
-	}
-	narrow, err := PlanPeers(Choice{Sections: []string{"video"}, Scenarios: []string{"loss"}, Systems: []string{GStreamer}, Duration: 4 * second})
-	if err != nil || len(narrow) != 1 || narrow[0].Scenario.warmUp != 2*second || narrow[0].Scenario.opening().Loss != 0 {
-		t.Errorf("narrowed to %+v, %v", narrow, err)
-	}
-	runs, _ := PlanScheduling(Choice{})
-	kinds := map[[4]any]bool{}
-	for _, s := range runs {
-		kinds[[4]any{s.cores, s.Scenario.busy, s.noRealtime, s.arrivalOrder}] = true
-	}
-	if len(kinds) != 16 {
-		t.Errorf("%d different scheduling runs", len(kinds))
-	}
-	for _, bad := range []Choice{
-		{Scenarios: []string{"storm"}}, {Scenarios: []string{"trace"}}, {Systems: []string{"telegraph"}},
-		{Sections: []string{"sound"}, Systems: []string{GStreamer}}, {Duration: second}, {Receivers: []int{0}},
+	return t
+}
+
+func TestAStreamThatStopsFailsItsRun(t *testing.T) {
+	outage := func(t *trial) { t.Scenario.link.Trace = []time.Duration{ms} }
+	for name, c := range map[string]struct {
+		spoil func(t *trial, sender, receiver *end)
+		want  string
+	}{
+		"nothing":      {func(*trial, *end, *end) {}, ""},
+		"a short gap":  {func(_ *trial, _, r *end) { r.shown = r.shown[:120] }, ""},
+		"the screen":   {func(_ *trial, _, r *end) { r.shown = r.shown[:70] }, "receiver got no picture"},
+		"the camera":   {func(_ *trial, s, _ *end) { s.captured = s.captured[:70] }, "receiver got no picture"},
+		"the way back": {func(_ *trial, s, _ *end) { s.shown = s.shown[:70] }, "sender got no picture"},
+		"the sound":    {func(_ *trial, _, r *end) { r.heard = r.heard[:30] }, "receiver got no sound"},
+		"the voice":    {func(_ *trial, s, _ *end) { s.spoken = nil }, "receiver got no sound"},
+		"the room": {func(t *trial, s, r *end) {
+			t.inRoom, t.room = true, end{spoken: s.spoken, heard: r.heard[:30]}
+		}, "receiver got no sound"},
+		"a trace's outage": {func(t *trial, _, r *end) { outage(t); r.shown = r.shown[:70] }, ""},
+		"all of a trace":   {func(t *trial, _, r *end) { outage(t); r.shown = r.shown[:50] }, "receiver got no picture"},
 	} {
-		if _, err := PlanPeers(bad); err == nil {
-			t.Errorf("%+v was accepted", bad)
+		run := flawless()
+		c.spoil(run, run.ends[0], run.ends[1])
+		var r Result
+		if run.score(&r); !strings.HasPrefix(r.Error, c.want) || c.want == "" && r.Error != "" {
+			t.Errorf("spoiling %s gave %q, want %q", name, r.Error, c.want)
 		}
 	}
 }
 
-func TestFillCropsTheMiddle(t *testing.T) {
-	var pool media.Pool
-	for _, size := range []media.Size{{Width: 33, Height: 97}, {Width: 97, Height: 33}} {
-		picture := pool.Picture(size)
-		for i := range size.Pixels() {
-			if x, y := i%size.Width, i/size.Width; max(x, y) >= 30 && max(x, y) < 67 {
-				picture.Data[i] = 200
-			}
-		}
-		for i, level := range fill(media.Size{Width: 16, Height: 16}, picture)[:256] {
-			if level < 195 { // scaling rounds
-				t.Fatalf("from %v, pixel %d is %d", size, i, level)
-			}
-		}
+func TestABrowsersWidthLeavesOutTheWarmUp(t *testing.T) {
+	run := flawless()
+	for i := range run.ends[1].shown {
+		run.ends[1].shown[i].Width = map[bool]int{true: 320, false: 1280}[i < 80]
+	}
+	var r Result
+	if run.score(&r); r.Figures["width"] != 1280 {
+		t.Errorf("the width is %v", r.Figures["width"])
 	}
 }

@@ -79,7 +79,7 @@ func (t *trial) callBetweenBrowsers(ctx context.Context) error {
 		return err
 	}
 	for side, page := range pages {
-		if roles[1-side].Video {
+		if t.ends[side].watches = roles[1-side].Video; roles[1-side].Video {
 			if err := page.AwaitPicture(ctx); err != nil {
 				return err
 			}
@@ -94,6 +94,7 @@ func (t *trial) watchInBrowser(ctx context.Context, invite string) error {
 	if err != nil {
 		return err
 	}
+	t.ends[1].watches = true
 	if err := page.Press(ctx, "Watch"); err != nil {
 		return err
 	}
@@ -112,7 +113,7 @@ func (t *trial) openBrowser(ctx context.Context, side int, name, address string)
 	e := &end{name: name, process: page.Process}
 	e.collect = func(ctx context.Context) error {
 		log, err := page.Collect(ctx, t.clip)
-		e.captured, e.shown, e.widths = log.Captured, log.Shown, log.Widths
+		e.captured, e.shown = log.Captured, log.Shown
 		return err
 	}
 	t.ends = append(t.ends, e)

@@ -184,7 +184,7 @@ func PlanPeers(c Choice) ([]Setup, error) {
 			s := c.setup(row.scenario, row.length)
 			s.Case, s.System, s.isolated = row.name, system, true
 			s.twoWay = row.section == "two-way" || row.section == "endurance"
-			s.withSound, s.inRoom, s.unprivileged = s.twoWay, row.section == "sound", s.unprivileged || row.section == "unprivileged"
+			s.withSound, s.inRoom, s.unprivileged = s.withSound && s.twoWay, row.section == "sound", s.unprivileged || row.section == "unprivileged"
 			plan = append(plan, s)
 		}
 	}

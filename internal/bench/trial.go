@@ -52,6 +52,8 @@ type end struct {
 	name    string
 	process *lab.Process
 	usage   []lab.Usage // at each second
+	// watches and listens tell whether the meter expects pictures and sound to reach it.
+	watches, listens bool
 	// started is when its process was, and refusal why it could not join.
 	started time.Time
 	refusal string
@@ -62,7 +64,6 @@ type end struct {
 
 	captured      []time.Time
 	shown         []meter.Shown
-	widths        []int
 	spoken, heard []meter.Mark
 	reports       []news
 }
@@ -136,9 +137,11 @@ func (t *trial) play(tick func(time.Duration)) error {
 	}
 	if t.Scenario.busy {
 		for range busyPerCore * cmp.Or(t.cores, runtime.NumCPU()) {
-			if _, err := t.startChild(&end{name: "a busy program"}, lab.Place{Cores: t.cores}, orders{Busy: true}); err != nil {
+			load := &end{name: "a busy program"}
+			if _, err := t.startChild(load, lab.Place{Cores: t.cores}, orders{Busy: true}); err != nil {
 				return err
 			}
+			t.outlive(load)
 		}
 	}
 	for elapsed := time.Duration(0); elapsed <= t.Scenario.Length+grace; elapsed += second {

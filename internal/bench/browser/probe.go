@@ -107,8 +107,6 @@ func (c *Chromium) AwaitPicture(ctx context.Context) error { return c.call(ctx, 
 type Log struct {
 	Captured []time.Time
 	Shown    []meter.Shown
-	// Widths has the width at which each shown picture arrived.
-	Widths []int
 }
 
 // Collect stops the page's meter and fetches its log.
@@ -133,8 +131,8 @@ func (c *Chromium) Collect(ctx context.Context, clip *meter.Clip) (Log, error) {
 		}
 		for _, picture := range batch {
 			last = meter.Unwrap(last, picture.Stamp)
-			log.Shown = append(log.Shown, meter.Shown{Number: last, At: epochTime(picture.At), PSNR: clip.PSNR(last, picture.Grid)})
-			log.Widths = append(log.Widths, picture.Width)
+			log.Shown = append(log.Shown, meter.Shown{
+				Number: last, At: epochTime(picture.At), PSNR: clip.PSNR(last, picture.Grid), Width: picture.Width})
 		}
 	}
 }

@@ -39,8 +39,9 @@ type Process struct {
 	// Ended is closed when the program has exited.
 	Ended chan struct{}
 
-	cmd     *exec.Cmd
-	members []int
+	cmd *exec.Cmd
+	// spent is the processor time last read for each process of the session, ended ones included.
+	spent map[int]time.Duration
 
 	mu   sync.Mutex
 	tail []byte // the end of its standard error
@@ -48,7 +49,7 @@ type Process struct {
 
 // Start runs cmd, and keeps the end of its standard error. The process dies with this one.
 func (p Place) Start(cmd *exec.Cmd) (*Process, error) {
-	process := &Process{Ended: make(chan struct{}), cmd: cmd}
+	process := &Process{Ended: make(chan struct{}), cmd: cmd, spent: map[int]time.Duration{}}
 	cmd.Stderr = (*tailWriter)(process)
 	cmd.WaitDelay = 100 * time.Millisecond // descendants may hold its outputs open
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL}

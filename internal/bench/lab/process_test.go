@@ -1,6 +1,8 @@
 package lab
 
 import (
+	"fmt"
+	"io"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -45,5 +47,31 @@ func TestErrHasTheLastWords(t *testing.T) {
 	<-p.Ended
 	if got := p.Err().Error(); !strings.HasSuffix(got, "ended (exit status 3): last") {
 		t.Error(got)
+	}
+}
+
+func TestUsageCountsProcessesThatComeAndGo(t *testing.T) {
+	cmd := exec.Command("sh", "-c", `read _; (echo; read _); echo; read _`)
+	input, _ := cmd.StdinPipe()
+	output, _ := cmd.StdoutPipe()
+	p, err := Place{}.Start(cmd)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Stop()
+	proceed := func() Usage {
+		_, _ = fmt.Fprintln(input) // the read fails too
+		if _, err := io.ReadFull(output, make([]byte, 1)); err != nil {
+			t.Fatal(err)
+		}
+		return p.Usage()
+	}
+	p.Usage()
+	with := proceed()
+	if len(p.spent) != 2 {
+		t.Errorf("%d of 2 processes are counted", len(p.spent))
+	}
+	if after := proceed(); after.CPU < with.CPU {
+		t.Errorf("the time fell from %v to %v when a process ended", with.CPU, after.CPU)
 	}
 }

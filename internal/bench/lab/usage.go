@@ -21,26 +21,25 @@ type Usage struct {
 	Memory, Peak media.Bytes
 }
 
-// Usage reads the kernel's accounts of the processes that were in the session at its first call.
+// Usage reads the kernel's accounts of the processes in the session. One that has ended keeps the
+// processor time last read. It is not safe for concurrent use.
 func (p *Process) Usage() Usage {
-	if p.members == nil {
-		for _, id := range numberedEntries("/proc") {
-			if session, err := unix.Getsid(id); err == nil && session == p.cmd.Process.Pid {
-				p.members = append(p.members, id)
-			}
-		}
-	}
 	usage := Usage{At: time.Now()}
-	for _, id := range p.members {
+	for _, id := range numberedEntries("/proc") {
+		if session, err := unix.Getsid(id); err != nil || session != p.cmd.Process.Pid {
+			continue
+		}
 		var spent unix.Timespec
 		// The kernel numbers a process's CPU clock so; see clock_getcpuclockid(3).
 		if unix.ClockGettime(int32(^id<<3|2), &spent) == nil {
-			usage.CPU += time.Duration(spent.Nano())
+			p.spent[id] = time.Duration(spent.Nano())
 		}
-		status := fmt.Sprintf("/proc/%d/status", id)
-		values := fields(status)
+		values := fields(fmt.Sprintf("/proc/%d/status", id))
 		usage.Memory += kilobytes(values["VmRSS"])
 		usage.Peak += kilobytes(values["VmHWM"])
+	}
+	for _, spent := range p.spent {
+		usage.CPU += spent
 	}
 	return usage
 }

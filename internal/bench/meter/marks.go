@@ -32,8 +32,8 @@ const (
 
 // Mark is the start of a tone.
 type Mark struct {
-	tone int
-	at   time.Time
+	Tone int
+	At   time.Time
 }
 
 var turn = func() (table [window]complex128) {

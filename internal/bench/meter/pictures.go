@@ -17,8 +17,9 @@ const stampLead = 2 * time.Millisecond
 type Shown struct {
 	Number int
 	At     time.Time
-	// PSNR is zero where it was not taken.
-	PSNR float64
+	// PSNR, and the Width at which the picture arrived, are zero where they were not taken.
+	PSNR  float64
+	Width int
 }
 
 // Film writes the clip into a named pipe as Y4M until ctx ends, and returns each frame's capture
@@ -79,7 +80,7 @@ func Watch(ctx context.Context, pipe string, clip *Clip, seen func(Shown)) error
 			at := time.Now()
 			if stamped, ok := readStamp(picture, clip.Size); ok {
 				last, grid = Unwrap(last, stamped), clip.grid(grid[:0], picture)
-				seen(Shown{last, at, clip.PSNR(last, grid)})
+				seen(Shown{Number: last, At: at, PSNR: clip.PSNR(last, grid)})
 			}
 		}
 	})

@@ -2,6 +2,7 @@ package meter
 
 import (
 	"cmp"
+	"encoding/json"
 	"math"
 	"slices"
 	"time"
@@ -11,6 +12,19 @@ import (
 
 // Figures are results by name. One that could not be measured is absent.
 type Figures map[string]float64
+
+// UnmarshalJSON takes null as absent. As zero it would keep every upper bound.
+func (f *Figures) UnmarshalJSON(data []byte) error {
+	var values map[string]*float64
+	err := json.Unmarshal(data, &values)
+	*f = Figures{}
+	for name, value := range values {
+		if value != nil {
+			(*f)[name] = *value
+		}
+	}
+	return err
+}
 
 // Span is the times from From up to To.
 type Span struct{ From, To time.Time }
@@ -98,18 +112,18 @@ func ScoreSound(spoken, heard []Mark, span Span, fates []Fate) Figures {
 	var delays, offsets []float64
 	count := 0
 	for _, mark := range spoken {
-		if !span.Has(mark.at) {
+		if !span.Has(mark.At) {
 			continue
 		}
 		count++
-		after, _ := slices.BinarySearchFunc(heard, mark.at, func(m Mark, t time.Time) int { return m.at.Compare(t) })
-		i := slices.IndexFunc(heard[after:], func(m Mark) bool { return m.tone == mark.tone })
-		if i < 0 || heard[after+i].at.Sub(mark.at) >= cycle {
+		after, _ := slices.BinarySearchFunc(heard, mark.At, func(m Mark, t time.Time) int { return m.At.Compare(t) })
+		i := slices.IndexFunc(heard[after:], func(m Mark) bool { return m.Tone == mark.Tone })
+		if i < 0 || heard[after+i].At.Sub(mark.At) >= cycle {
 			continue
 		}
-		delay := heard[after+i].at.Sub(mark.at)
+		delay := heard[after+i].At.Sub(mark.At)
 		delays = append(delays, Milliseconds(delay))
-		if frame := firstFrom(fates, mark.at); frame < len(fates) {
+		if frame := firstFrom(fates, mark.At); frame < len(fates) {
 			offsets = append(offsets, Milliseconds(delay-fates[frame].age))
 		}
 	}

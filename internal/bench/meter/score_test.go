@@ -20,7 +20,7 @@ func camera(delay func(number int) int) []Fate {
 	for number := range 100 {
 		captured = append(captured, at(40*number))
 		if d := delay(number); d >= 0 {
-			shown = append(shown, Shown{number, at(40*number + d), 40}, Shown{number, at(40*number + d + 5), 10})
+			shown = append(shown, Shown{number, at(40*number + d), 40, 0}, Shown{number, at(40*number + d + 5), 10, 0})
 		}
 	}
 	return Fates(captured, append(shown, Shown{Number: 5000, At: at(0)}), at(5000))

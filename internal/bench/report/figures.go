@@ -1,6 +1,7 @@
 package report
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -74,7 +75,7 @@ var requirementForm = regexp.MustCompile(`^\s*(\w+)\s*([<>]=?)\s*(-?[0-9]*\.?[0-
 func ParseRequirement(text string) (Requirement, error) {
 	parts := requirementForm.FindStringSubmatch(text)
 	if parts == nil {
-		return Requirement{}, fmt.Errorf("give a figure, <, <=, > or >=, and a number without a unit, such as 'delay_p95<=30'")
+		return Requirement{}, errors.New("give a figure, <, <=, > or >=, and a number without a unit, such as 'delay_p95<=30'")
 	}
 	if lookUp(parts[1]).name == "" {
 		names := make([]string, len(figures))

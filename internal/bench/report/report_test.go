@@ -7,8 +7,10 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/bench"
 	"github.com/confer-rtc/confer/internal/bench/meter"
@@ -122,4 +124,105 @@ func TestShowRefuses(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+}
+
+func TestRunsOfUnlikeLengthAreNotCompared(t *testing.T) {
+	s := madeUp()
+	s.Runs[1].Seconds = 4
+	if s.judge(); s.Targets[0].Figure != "age_p95" || s.Targets[0].Outcome != "not measured" {
+		t.Errorf("got %+v", s.Targets[0])
+	}
+}
+
+func TestEveryTargetCanBeMetAndMissed(t *testing.T) {
+	for _, target := range madeUp().targets() {
+		if target.bound.relation == "" {
+			continue
+		}
+		if lookUp(target.figure).name == "" {
+			t.Errorf("there is no figure %s", target.figure)
+		}
+		outcomes := map[string]bool{}
+		for _, value := range []float64{0, 1e4} {
+			s := &sitting{Runs: []bench.Result{{Case: target.name, System: target.system, Figures: meter.Figures{target.figure: value}}}}
+			for _, peer := range target.peers {
+				s.Runs = append(s.Runs, bench.Result{Case: target.name, System: peer, Figures: meter.Figures{target.figure: 40}})
+			}
+			outcomes[s.verdict(target).Outcome] = true
+			s.Runs[0].Error = "it froze"
+			if got := s.verdict(target).Outcome; got != "not measured" {
+				t.Errorf("%v is %s by a failed run", target, got)
+			}
+		}
+		if !outcomes["met"] || !outcomes["missed"] {
+			t.Errorf("%v is only ever %v", target, outcomes)
+		}
+	}
+}
+
+// A target whose case is misspelt would never be judged.
+func TestEveryTargetHasItsRuns(t *testing.T) {
+	plan, err := bench.PlanPeers(bench.Choice{Sections: bench.Sections, Scenarios: bench.Scenarios(), Trace: []time.Duration{time.Second}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, target := range madeUp().targets() {
+		for _, system := range append([]string{target.system}, target.peers...) {
+			if !slices.ContainsFunc(plan, func(s bench.Setup) bool { return s.Case == target.name && s.System == system }) {
+				t.Errorf("%s does not run in %s", system, target.name)
+			}
+		}
+	}
+}
+
+func TestSendingLittleMissesATarget(t *testing.T) {
+	for _, name := range []string{"clean", "two-way", "two-way, long", "clean, mouth to ear", "loss, mouth to ear"} {
+		s := &sitting{Kind: Peers, FPS: 30, Runs: []bench.Result{{Case: name, System: bench.Confer, Figures: meter.Figures{"fps": 5, "marks_heard": 20}}}}
+		if s.judge(); !slices.ContainsFunc(s.Targets, func(v verdict) bool { return v.Outcome == "missed" }) {
+			t.Errorf("nothing is missed in %s", name)
+		}
+	}
+}
+
+const leastSaved = `{"kind":"peers","fps":30,"runs":[{"case":"clean","system":"confer","figures":{"delay_p50":null,"fps":30},
+"stages":[{"name":"input","mean":1}],"ends":[{"name":"sender"}],"timeline":[{"capacity":600,"fps":30},null]}]}`
+
+func TestSavedForms(t *testing.T) {
+	s, err := parseSaved([]byte("\uFEFF" + leastSaved))
+	if err != nil || len(s.Runs[0].Figures) != 1 {
+		t.Errorf("null is not absent in %v, %v", s.Runs, err)
+	}
+	for text, want := range map[string]string{
+		"":                           "line 1",
+		leastSaved[:150]:             "line 2: unexpected end",
+		"\xff\xfe{\x00}\x00":         "not UTF-8",
+		"[]":                         "unexpected array",
+		`{"fps":"30"}`:               "unexpected string in fps",
+		`{"kind":"storm"}`:           `no kind "storm"`,
+		`{"kind":"rbe","runs":[{}]}`: "fps",
+	} {
+		if _, err := parseSaved([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gave %v, want %q", text, err, want)
+		}
+	}
+}
+
+func FuzzSaved(f *testing.F) {
+	for kind := range summaries {
+		f.Add([]byte(strings.Replace(leastSaved, "peers", string(kind), 1)))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var s sitting
+		if s.merge(data) != nil {
+			return
+		}
+		s.judge()
+		for name, write := range forms {
+			var out bytes.Buffer
+			// JSON refuses a ratio that has overflowed.
+			if err := write(&s, &out); err != nil && name != ".json" || name == ".md" && bytes.ContainsRune(out.Bytes(), '\x1b') {
+				t.Errorf("%s: %v in %q", name, err, &out)
+			}
+		}
+	})
 }

@@ -118,54 +118,6 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 	return s.conclude(o, s.details(), unsaved)
 }
 
-// Show presents sittings that were saved as JSON, as one. A later run replaces an earlier one of
-// the same case and system. Unless cases is empty, only those are kept.
-func Show(files, cases []string, o Options) error {
-	s := &sitting{}
-	for _, file := range files {
-		data, err := os.ReadFile(file)
-		if err != nil {
-			return err
-		}
-		if err := s.merge(data); err != nil {
-			return fmt.Errorf("%s %w", file, err)
-		}
-	}
-	known := s.cases()
-	for _, name := range cases {
-		if !slices.Contains(known, name) {
-			return fmt.Errorf("there is no case %q: choose from %q", name, known)
-		}
-	}
-	s.Runs = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return len(cases) > 0 && !slices.Contains(cases, r.Case) })
-	s.judge()
-	_, _ = fmt.Fprintln(o.Text, s.caption()) // a failure shows again with the tables
-	return s.conclude(o, s.tables(), s.save(o.Files))
-}
-
-func (s *sitting) merge(data []byte) error {
-	var next sitting
-	if json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &next) != nil || summaries[next.Kind] == nil || len(next.Runs) == 0 {
-		return errors.New("is not a result of confer bench: write one with --report FILE.json")
-	}
-	if s.Kind == "" {
-		*s = next
-		return nil
-	}
-	if next.Kind != s.Kind || next.Clip != s.Clip || next.Machine != s.Machine {
-		return errors.New("is from another command, clip or machine than the file before it: show them apart")
-	}
-	s.Command += "; " + next.Command
-	for _, run := range next.Runs {
-		if earlier := s.find(run.Case, run.System); earlier != nil {
-			*earlier = run
-		} else {
-			s.Runs = append(s.Runs, run)
-		}
-	}
-	return nil
-}
-
 // conclude prints the tables, and returns the first thing that was wrong with the sitting.
 func (s *sitting) conclude(o Options, tables []table, trouble error) error {
 	var text bytes.Buffer

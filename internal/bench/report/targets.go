@@ -35,12 +35,16 @@ func (s *sitting) targets() []target {
 	beside := func(name, figure, system string, peers ...string) target {
 		return target{name, figure, bound{}, peers, system}
 	}
+	// Delay, PSNR and CPU look better when less comes through, so their cases also bound
+	// the frame rate, the age or the marks heard.
+	const mostMarks = 90 // per cent
 	fps := float64(s.FPS)
 	return []target{
 		atMost("clean", "delay_p50", 0.7, tuned...),
 		atMost("clean", "delay_p95", 0.7, tuned...),
 		atMost("clean", "delay_p50", 0.85, bench.GStreamer),
 		beside("clean", "delay_p50", bench.Confer, bench.GStreamerTuned),
+		atLeast("clean", "fps", fps-0.5),
 		atLeast("clean", "psnr", 0, tuned...),
 		under("clean", "outside_codec", 25),
 		under("clean", "first_picture", 300),
@@ -68,11 +72,15 @@ func (s *sitting) targets() []target {
 		atMost("two-way", "cpu", 0.5, plain...),
 		atMost("two-way", "cpu", 0.5, tuned...),
 		under("two-way", "memory", 100),
+		atLeast("two-way", "fps", fps-0.5),
 		atMost("clean, mouth to ear", "sound_p50", 0.6, plain...),
 		beside("clean, mouth to ear", "sound_p50", bench.Confer, tuned...),
+		atLeast("clean, mouth to ear", "marks_heard", mostMarks),
 		atMost("loss, mouth to ear", "sound_p50", 0.75, better...),
+		atLeast("loss, mouth to ear", "marks_heard", mostMarks),
 		under("two-way, long", "memory", 100),
 		under("two-way, long", "memory_growth", 2),
+		atLeast("two-way, long", "fps", fps-0.5),
 	}
 }
 
@@ -105,8 +113,9 @@ func (s *sitting) judge() {
 	}
 }
 
+// value is a system's figure, if its run was good and as long as the run that is judged.
 func (s *sitting) value(t target, system string) *float64 {
-	if run := s.find(t.name, system); run != nil && run.Error == "" {
+	if run := s.find(t.name, system); run != nil && run.Error == "" && run.Seconds == s.find(t.name, t.system).Seconds {
 		if value, ok := run.Figures[t.figure]; ok {
 			return &value
 		}
