@@ -124,6 +124,24 @@ func TestWAVOfOtherWriters(t *testing.T) {
 	}
 }
 
+func TestPadAfterOneByteSamplesIsNotPlayed(t *testing.T) {
+	plain := save(t, wav(48000, chord()[:1001]))
+	for _, line := range []string{
+		`tail -c +45 "%s" | sox -V1 -D -t s16 -r 48000 -c 1 - -b 8 -t wav - | cat`,
+		`f="%s" && ffmpeg -v error -i - -c:a pcm_u8 -rf64 always "${f%%/*}/out.wav" <"$f" && cat "${f%%/*}/out.wav"`,
+	} {
+		wantSound(t, listen(t, save(t, shell(t, fmt.Sprintf(line, plain))), noNotice(t)).First(t, 5), chord()[:1001], 20)
+	}
+}
+
+func TestSilentChannelOfOneByteSamplesDoesNotLowerTheLevel(t *testing.T) {
+	plain := save(t, wav(48000, chord()))
+	for _, form := range []string{"-b 8", "-e a-law"} {
+		content := shell(t, fmt.Sprintf(`sox -V1 -R -t wav - %s -t wav - remix 1 0 <"%s"`, form, plain))
+		wantSound(t, listen(t, save(t, content), noNotice(t)).First(t, 20), chord(), 25)
+	}
+}
+
 func TestResamplingLeavesNoAlias(t *testing.T) {
 	samples := make([]int16, 96000/5)
 	for i := range samples {

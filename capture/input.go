@@ -185,3 +185,11 @@ func (in *input) Close() error {
 	in.stopFFmpeg()
 	return in.file.Close()
 }
+
+// cutShort marks an end of input that came in the middle of something.
+func cutShort(err error) error {
+	if err == io.EOF {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}

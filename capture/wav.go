@@ -19,7 +19,8 @@ const (
 
 var errDamagedWAV = errors.New("its WAV header is damaged: write the file again")
 
-// wavReader reads WAV as mono at the file's own rate. A further header starts a new stream.
+// wavReader reads WAV as mono at the file's own rate. After a stream of known length, a further
+// header starts a new one.
 type wavReader struct {
 	r     *bufio.Reader
 	order binary.ByteOrder
@@ -136,7 +137,7 @@ func parseWAVFormat(chunk []byte, order binary.ByteOrder) (wavFormat, error) {
 // read returns the samples that are at hand, at least one, and waits only if there is none.
 // They are valid until the next call.
 func (w *wavReader) read() ([]float32, error) {
-	for w.left < int64(w.frameBytes()) {
+	for w.dropPad(); w.left < int64(w.frameBytes()); {
 		_, _ = w.r.Discard(int(w.left)) // findData meets the same error
 		if err := w.findData(); atEnd(err) {
 			return nil, io.EOF // only tags were left
@@ -152,6 +153,9 @@ func (w *wavReader) read() ([]float32, error) {
 		return nil, err
 	}
 	data, _ := w.r.Peek(int(min(int64(w.r.Buffered()), w.left)) / step * step) // it is in the buffer
+	if last := len(data) - 1; step == 1 && last > 0 && data[last] == 0 {
+		data = data[:last] // for dropPad to judge
+	}
 	w.mono = w.mono[:0]
 	for i := 0; i < len(data); i += step {
 		w.mono = append(w.mono, w.mix(data[i:i+step]))
@@ -163,8 +167,26 @@ func (w *wavReader) read() ([]float32, error) {
 	return w.mono, err
 }
 
+// dropPad passes over a final zero after samples of one byte. A writer that makes the length even
+// without saying so leaves one, and it would be a click at full scale.
+func (w *wavReader) dropPad() {
+	if w.frameBytes() != 1 || w.left == 0 {
+		return
+	}
+	if next, err := w.r.Peek(1); err != nil || next[0] != 0 {
+		return
+	}
+	if next, _ := w.r.Peek(2); w.left == 1 || w.left == endless && len(next) == 1 {
+		_, _ = w.r.Discard(1) // it is in the buffer
+		w.left = 0
+	}
+}
+
 func (w *wavReader) mix(frame []byte) float32 {
-	const dither = 4.0 / 32768
+	dither := float32(4.0 / 32768)
+	if w.sampleBytes == 1 {
+		dither = 1.0 / 128
+	}
 	var sum, voices float32
 	for channel := range w.channels {
 		value := w.sample(frame[channel*w.sampleBytes:][:w.sampleBytes])

@@ -18,6 +18,7 @@ import (
 
 const (
 	y4mSignature = "YUV4MPEG2"
+	y4mFrame     = "FRAME"
 	maxY4MLine   = 4096
 	// A header that states a rate outside these bounds is taken to state none.
 	minFileFPS, maxFileFPS = 0.001, 1000
@@ -88,6 +89,8 @@ type y4mReader struct {
 	r        *bufio.Reader
 	fallback time.Duration // the interval for a header without one
 	y4mHeader
+	// shortLines is set for a stream from ffmpeg with that fault, once linesKnown.
+	shortLines, linesKnown bool
 
 	line, stored []byte
 	pool         media.Pool
@@ -107,7 +110,8 @@ func (y *y4mReader) next() (*media.Frame, time.Duration, error) {
 			if y.y4mHeader, err = parseY4MHeader(string(y.line)); y.interval == 0 {
 				y.interval = y.fallback
 			}
-		case bytes.HasPrefix(y.line, []byte("FRAME")) && y.planes != nil:
+			y.shortLines, y.linesKnown = false, false
+		case bytes.HasPrefix(y.line, []byte(y4mFrame)) && y.planes != nil:
 			f, err := y.readPixels()
 			if err != nil {
 				return nil, 0, cutShort(err)
@@ -148,7 +152,7 @@ func (y *y4mReader) readPixels() (*media.Frame, error) {
 		length += size.Pixels() * sampleBytes
 	}
 	y.stored = slices.Grow(y.stored[:0], length)[:length]
-	if _, err := io.ReadFull(y.r, y.stored); err != nil {
+	if err := y.readStored(); err != nil {
 		return nil, err
 	}
 	planes, rest := make([]yuv.Plane, 0, 4), y.stored
@@ -159,10 +163,32 @@ func (y *y4mReader) readPixels() (*media.Frame, error) {
 	return y.converter.Assemble(planes, y.levels), nil
 }
 
-// cutShort marks an end of input that came in the middle of something.
-func cutShort(err error) error {
-	if err == io.EOF {
-		return io.ErrUnexpectedEOF
+// readStored fills stored. With an odd width and two bytes a sample, some releases of ffmpeg leave
+// the last byte off each line of a halved colour plane. What follows the first frame tells.
+func (y *y4mReader) readStored() error {
+	luma := y.planes[0]
+	if y.levels.Depth == 8 || len(y.planes) != 3 || luma.Width == 1 || 2*y.planes[1].Width != luma.Width+1 {
+		_, err := io.ReadFull(y.r, y.stored)
+		return err
 	}
-	return err
+	lines, length := 2*y.planes[1].Height, luma.Width+1
+	short := len(y.stored) - lines
+	if _, err := io.ReadFull(y.r, y.stored[:short]); err != nil {
+		return err
+	}
+	if !y.linesKnown {
+		next, _ := y.r.Peek(min(lines, len(y4mFrame))) // the next read meets the same error
+		y.shortLines, y.linesKnown = strings.HasPrefix(y4mFrame, string(next)), true
+	}
+	if !y.shortLines {
+		_, err := io.ReadFull(y.r, y.stored[short:])
+		return err
+	}
+	colour := y.stored[2*luma.Pixels():]
+	for i := lines - 1; i >= 0; i-- {
+		line := colour[i*length:][:length]
+		copy(line, colour[i*(length-1):][:length-2])
+		copy(line[length-2:], line[length-4:]) // its neighbour stands in for the sample that was cut
+	}
+	return nil
 }
