@@ -66,10 +66,14 @@ func (r *Recorder) record(id int, name string, write func(*webm.Writer) error) e
 		err = write(w)
 	}
 	if err != nil {
-		r.err = r.explain(err)
-		_ = r.endAll() // the first error is the one to report
+		r.stop(r.explain(err))
 	}
 	return r.err
+}
+
+func (r *Recorder) stop(why error) {
+	r.err = why
+	_ = r.endAll() // the first error is the one to report
 }
 
 func (r *Recorder) writer(id int, name string) (*webm.Writer, error) {
@@ -102,7 +106,11 @@ func fileName(name string) string {
 func (r *Recorder) End(id int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.end(id)
+	err := r.end(id)
+	if err != nil {
+		r.stop(err)
+	}
+	return err
 }
 
 func (r *Recorder) end(id int) error {

@@ -46,11 +46,34 @@ func TestNamesNeitherSteerNorOverwrite(t *testing.T) {
 	}
 }
 
-func TestFullDiskLeavesAPlayableFile(t *testing.T) {
-	dir := inChild()
-	if dir == "" {
-		dir = t.TempDir()
+// smallDisk returns a folder with 32 KiB of room in a child of the test, and nothing in the test itself.
+func smallDisk(t *testing.T) string {
+	if inChild() == "" {
+		dir := t.TempDir()
 		output(t, child(t, dir, "unshare", "--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=32k none "$0" && exec "$@"`, dir))
+	}
+	return inChild()
+}
+
+func TestFailureAtTheEndOfOneFileStopsAll(t *testing.T) {
+	dir := smallDisk(t)
+	if dir == "" {
+		return
+	}
+	r, err := NewRecorder(dir)
+	check(t, err)
+	next := tone(t, 8000)
+	check(t, r.Sound(guest, "guest", next()))
+	check(t, os.WriteFile(filepath.Join(dir, "other"), make([]byte, 32<<10), 0o600))
+	if err := r.End(guest); err == nil || !strings.Contains(err.Error(), "no space left") || r.Sound(kitchen, "kitchen", next()) == nil {
+		t.Errorf("the end gave %v, and recording must stop", err)
+	}
+	check(t, r.Close())
+}
+
+func TestFullDiskLeavesAPlayableFile(t *testing.T) {
+	dir := smallDisk(t)
+	if dir == "" {
 		return
 	}
 	r, err := NewRecorder(dir)

@@ -163,8 +163,8 @@ func TestNamedLoudspeaker(t *testing.T) {
 		hear(t, pulse)
 		check(t, s.Close())
 	}
-	for _, name := range []string{"attic", filepath.Join(t.TempDir(), "missing", "out.wav")} {
-		if _, err := OpenSpeaker(name, nil, nil); err == nil || !strings.Contains(err.Error(), name) {
+	for _, name := range []string{"attic", filepath.Join(t.TempDir(), "missing", "out.wav"), filepath.Join(t.TempDir(), "out.y4m")} {
+		if _, err := OpenSpeaker(name, func([]int16, time.Time) {}, nil); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("opening %s gave %v", name, err)
 		}
 	}

@@ -32,7 +32,7 @@ type wavSpeaker struct {
 }
 
 func openWAV(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
-	out, err := outlet.Open(name)
+	out, err := outlet.Open(name, ".wav")
 	if err != nil {
 		return nil, err
 	}

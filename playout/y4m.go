@@ -46,7 +46,7 @@ type sender struct {
 }
 
 func openY4M(o ScreenOptions) (Screen, error) {
-	out, err := outlet.Open(o.Name)
+	out, err := outlet.Open(o.Name, ".y4m")
 	if err != nil {
 		return nil, err
 	}

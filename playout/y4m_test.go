@@ -162,7 +162,7 @@ func TestUnusedOutputChangesNothing(t *testing.T) {
 	if _, err := os.Stat(fresh); err == nil {
 		t.Error("an empty file was left")
 	}
-	for _, path := range []string{dir, filepath.Join(dir, "missing", "out.y4m"), filepath.Join(dir, "out.MP4")} {
+	for _, path := range []string{dir, filepath.Join(dir, "missing", "out.y4m"), filepath.Join(dir, "out.MP4"), filepath.Join(dir, "out.wav")} {
 		if _, err := OpenScreen(ScreenOptions{Name: path}); err == nil || !strings.Contains(err.Error(), path) {
 			t.Errorf("opening %s gave %v", path, err)
 		}

@@ -26,16 +26,16 @@ const (
 	ordinaryPipeLimit = 1 << 20
 )
 
-// otherFormats are endings that promise a format which no output has.
-var otherFormats = []string{".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".ogg", ".opus", ".webm"}
+// formatEndings are the endings that promise a format.
+var formatEndings = []string{".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".ogg", ".opus", ".wav", ".webm", ".y4m"}
 
 // ErrStopped is returned by calls that Stop cut short.
 var ErrStopped = errors.New("the output was stopped")
 
 // Outlet is one output. Stop may be called from any goroutine, and the rest from one at a time.
 type Outlet struct {
-	name string
-	fd   int // negative while a named pipe has no reader
+	name, ending string
+	fd           int // negative while a named pipe has no reader
 	// regular is a file on disk, own one that was opened by name, and created one that is new.
 	regular, own, created bool
 	occupied              bool
@@ -47,9 +47,10 @@ type Outlet struct {
 }
 
 // Open checks that name, or standard output for "-", can be written. It does not wait for a pipe's
-// reader, and leaves a file's contents alone until the first Write.
-func Open(name string) (*Outlet, error) {
-	o := &Outlet{name: name, own: name != "-"}
+// reader, and leaves a file's contents alone until the first Write. ending is that of the format to
+// be written, and a file whose name promises another is refused.
+func Open(name, ending string) (*Outlet, error) {
+	o := &Outlet{name: name, ending: ending, own: name != "-"}
 	open := o.openNamed
 	if !o.own {
 		o.name, open = "standard output", o.openStandard
@@ -72,8 +73,8 @@ func (o *Outlet) openNamed() (err error) {
 	info, err := os.Stat(o.name)
 	o.created = errors.Is(err, fs.ErrNotExist)
 	isPipe := err == nil && info.Mode()&fs.ModeNamedPipe != 0
-	if !isPipe && slices.Contains(otherFormats, strings.ToLower(filepath.Ext(o.name))) {
-		return errors.New("only Y4M and WAV are written")
+	if ending := strings.ToLower(filepath.Ext(o.name)); !isPipe && ending != o.ending && slices.Contains(formatEndings, ending) {
+		return fmt.Errorf("this output is written as %s, not %s", o.ending, ending)
 	}
 	o.fd, err = unix.Open(o.name, unix.O_WRONLY|unix.O_CREAT|unix.O_NONBLOCK|unix.O_CLOEXEC|unix.O_NOCTTY, 0o666)
 	if isPipe && err == unix.ENXIO {

@@ -16,7 +16,7 @@ const (
 	longestTitle = 100
 	// A cluster goes to the disk when it spans this long.
 	clusterSpan = 500 * time.Millisecond
-	// While there is no picture, a place to seek to is noted this often.
+	// Until the first picture, a place to seek to is noted this often.
 	cueSpacing = 5 * time.Second
 )
 
@@ -26,12 +26,18 @@ var (
 	segmentStart = int64(len(docType) + 4 + 8)
 	// Version 1, mono, nothing to skip, 48 kHz, no gain, plain channel mapping (RFC 7845).
 	opusHead = []byte("OpusHead\x01\x01\x00\x00\x80\xbb\x00\x00\x00\x00\x00")
+	// A track that names no language counts as English.
+	anyLanguage = text(idLanguage, "und")
+	// dateEpoch is what Matroska's dates count from, in nanoseconds.
+	dateEpoch = time.Date(2001, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
 // file lays blocks out on the disk. After every cluster it is a valid WebM that lacks only its index.
 type file struct {
 	out   *os.File
 	title string
+	// origin is the file's time zero on this machine's clock.
+	origin time.Time
 	// size is the first picture's, and zero before that.
 	size media.Size
 	// length counts the bytes that are whole on the disk, and duration what they last.
@@ -114,12 +120,13 @@ func (f *file) writeHeader(duration time.Duration, cuesAt int64, segmentSize uin
 	}
 	title := []rune(f.title)
 	h = append(h, element(idInfo, number(idTimestampScale, int64(time.Millisecond)), float(idDuration, 1000*duration.Seconds()),
+		element(idDateUTC, appendBigEndian(nil, uint64(f.origin.Sub(dateEpoch)), 8)),
 		text(idTitle, string(title[:min(len(title), longestTitle)])), text(idMuxingApp, "confer"), text(idWritingApp, "confer"))...)
-	tracks := element(idTrackEntry, number(idTrackNumber, soundTrack), number(idTrackUID, soundTrack), number(idTrackType, 2),
+	tracks := element(idTrackEntry, number(idTrackNumber, soundTrack), number(idTrackUID, soundTrack), number(idTrackType, 2), anyLanguage,
 		text(idCodecID, "A_OPUS"), element(idCodecPrivate, opusHead), number(idSeekPreRoll, int64(80*time.Millisecond)),
 		element(idAudio, float(idSamplingFrequency, media.SampleRate), number(idChannels, 1)))
 	if f.size != (media.Size{}) {
-		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, pictureTrack), number(idTrackUID, pictureTrack), number(idTrackType, 1),
+		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, pictureTrack), number(idTrackUID, pictureTrack), number(idTrackType, 1), anyLanguage,
 			text(idCodecID, "V_VP8"), element(idVideo, number(idPixelWidth, int64(f.size.Width)), number(idPixelHeight, int64(f.size.Height))))...)
 	}
 	h = append(h, element(idTracks, tracks)...)

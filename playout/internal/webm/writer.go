@@ -3,13 +3,13 @@
 package webm
 
 import (
-	"encoding/binary"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/opus"
+	"github.com/confer-rtc/confer/internal/vp8"
 )
 
 const (
@@ -42,8 +42,8 @@ type Writer struct {
 
 	held  []packet // earliest first
 	spare [][]byte
-	// origin is the file's time zero, and lastPicture the time given to the newest picture.
-	origin, lastPicture time.Time
+	// lastPicture is the time given to the newest picture.
+	lastPicture time.Time
 	// soundEnd is how far the sound track reaches, and lastSound its last real packet.
 	soundEnd, concealUntil time.Duration
 	lastSound              packet
@@ -56,7 +56,7 @@ func NewWriter(out *os.File, title string) *Writer {
 
 // Picture adds a frame. Frames come in order, and those before the first keyframe are left out.
 func (w *Writer) Picture(p media.CodedPicture) error {
-	_, key := keyframeSize(p.Data)
+	key := p.Key && vp8.KeySize(p.Data).Check() == nil
 	if len(p.Data) == 0 || !key && w.lastPicture.IsZero() {
 		return w.file.err
 	}
@@ -100,16 +100,20 @@ func (w *Writer) put(p packet, data []byte) error {
 	for len(w.held) > heldPackets || w.held[len(w.held)-1].at.Sub(w.held[0].at) > hold {
 		w.writeEarliest()
 	}
+	// With few packets, a finished cluster would otherwise wait long for the one that ends it.
+	if w.held[0].at.Sub(w.file.origin)-w.file.start >= clusterSpan {
+		w.file.flush()
+	}
 	return w.file.err
 }
 
 func (w *Writer) writeEarliest() {
 	p := w.held[0]
 	w.held, w.spare = slices.Delete(w.held, 0, 1), append(w.spare, p.data)
-	if w.origin.IsZero() {
-		w.origin = p.at
+	if w.file.origin.IsZero() {
+		w.file.origin = p.at
 	}
-	if at := max(p.at.Sub(w.origin), 0); p.length == 0 {
+	if at := max(p.at.Sub(w.file.origin), 0); p.length == 0 {
 		w.writePicture(p, at)
 	} else {
 		w.writeSound(p, at)
@@ -119,7 +123,7 @@ func (w *Writer) writeEarliest() {
 func (w *Writer) writePicture(p packet, at time.Duration) {
 	w.fillSound((at - w.soundEnd - 2*tolerance).Truncate(8 * step))
 	if w.file.size == (media.Size{}) {
-		w.file.size, _ = keyframeSize(p.data)
+		w.file.size = vp8.KeySize(p.data)
 	}
 	w.file.add(pictureTrack, at, pictureTime, p.key, p.data)
 }
@@ -159,14 +163,4 @@ func (w *Writer) fillSound(d time.Duration) {
 			w.soundEnd += length
 		}
 	}
-}
-
-// keyframeSize reads a VP8 frame's header (RFC 6386, section 9.1), and reports false unless it is a keyframe's.
-func keyframeSize(frame []byte) (media.Size, bool) {
-	if len(frame) < 10 || frame[0]&1 != 0 || string(frame[3:6]) != "\x9d\x01\x2a" {
-		return media.Size{}, false
-	}
-	side := func(at int) int { return int(binary.LittleEndian.Uint16(frame[at:]) & 0x3FFF) }
-	size := media.Size{Width: side(6), Height: side(8)}
-	return size, size.Check() == nil
 }

@@ -53,14 +53,21 @@ func run(t testing.TB, program string, args ...string) []byte {
 	return out
 }
 
+// footages saves encoding a size twice.
+var footages = map[string][][]byte{}
+
 // footage is dark until mark and bright after it, with a keyframe every two seconds.
 func footage(t testing.TB, size string) (frames [][]byte) {
+	if frames = footages[size]; frames != nil {
+		return frames
+	}
 	source := fmt.Sprintf("color=black:s=%s:r=25:d=%g,drawbox=c=white:t=fill:enable='gte(t,%g)'", size, length.Seconds(), mark.Seconds())
 	ivf := run(t, "ffmpeg", "-f", "lavfi", "-i", source, "-c:v", "libvpx", "-deadline", "realtime", "-g", "50", "-keyint_min", "50", "-f", "ivf", "-")
 	for ivf = ivf[32:]; len(ivf) > 0; {
 		n := 12 + binary.LittleEndian.Uint32(ivf)
 		frames, ivf = append(frames, ivf[12:n]), ivf[n:]
 	}
+	footages[size] = frames
 	return frames
 }
 
@@ -100,7 +107,7 @@ func feed(t *testing.T, path string, frames, packets [][]byte, s script) *Writer
 	var arrivals []arrival
 	for i, data := range frames {
 		at, copies := time.Duration(i)*frameTime, 1
-		p := media.CodedPicture{Data: data, Timestamp: 555 + int64(i)*3600, Captured: sender.Add(at), Arrived: epoch.Add(at + 150*msec)}
+		p := media.CodedPicture{Data: data, Key: data[0]&1 == 0, Timestamp: 555 + int64(i)*3600, Captured: sender.Add(at), Arrived: epoch.Add(at + 150*msec)}
 		if s.picture != nil {
 			copies = s.picture(at, &p)
 		}
@@ -222,13 +229,25 @@ func TestSoundAndPictureStayInSync(t *testing.T) {
 	}
 }
 
-func FuzzKeyframeSize(f *testing.F) {
-	for _, seed := range []string{"", "\x00\x00\x00\x9d\x01\x2a", "\x00\x00\x00\x9d\x01\x2a\x40\x01\xb4\x00", "\x00\x00\x00\x9d\x01\x2a\xff\xff\x00\x00"} {
-		f.Add([]byte(seed))
+// TestStoredForm holds what docs/outputs.md promises of every release.
+func TestStoredForm(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "call.webm")
+	check(t, feed(t, path, footage(t, "96x54"), speech(t), script{}).Close())
+	got := run(t, "ffprobe", "-of", "csv=p=0", "-show_entries",
+		"stream=index,codec_name,time_base,sample_rate,channels,width,height:stream_tags=language:format_tags=title,creation_time", path)
+	if want := "0,opus,48000,1,1/1000\n1,vp8,96,54,1/1000\nguest,2001-09-09T01:46:40.000000Z\n"; string(got) != want {
+		t.Errorf("ffprobe says %q, want %q", got, want)
 	}
-	f.Fuzz(func(t *testing.T, frame []byte) {
-		if size, key := keyframeSize(frame); key && (size.Pixels() < 1 || size.Pixels() > media.MaxPixels) {
-			t.Errorf("a keyframe of %v", size)
-		}
-	})
+}
+
+func TestSparsePicturesDoNotLinger(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "call.webm")
+	w := feed(t, path, footage(t, "96x54"), nil, script{picture: func(at time.Duration, _ *media.CodedPicture) int {
+		return unless(at%(2*time.Second) != 0)
+	}})
+	defer func() { check(t, w.Close()) }()
+	got := run(t, "ffprobe", "-select_streams", "v", "-show_entries", "packet=pts", "-of", "csv=p=0", path)
+	if want := "0\n2000\n4000\n6000\n8000\n"; string(got) != want {
+		t.Errorf("the disk holds pictures at %q, want all but the newest", got)
+	}
 }
