@@ -39,7 +39,12 @@ func newEndAt(t *testing.T, address string, config Config) *testEnd {
 	if err != nil {
 		t.Fatal(err)
 	}
-	network, err := NewNetwork(Sockets{UDP: udp})
+	return newEndOn(t, Sockets{UDP: udp}, config)
+}
+
+func newEndOn(t *testing.T, sockets Sockets, config Config) *testEnd {
+	t.Helper()
+	network, err := NewNetwork(sockets)
 	if err != nil {
 		t.Fatal(err)
 	}

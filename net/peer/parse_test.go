@@ -12,7 +12,7 @@ import (
 
 func TestParseServers(t *testing.T) {
 	got, err := ParseServers([]string{"stun.example", "stun:[2001:db8::1]:99"},
-		[]string{"me:p@ss@turn.example:1?transport=tcp", "turns://12%3Aroom:100%@turn.example"})
+		[]string{"me:p@ss@turn.example:1?transport=tcp", " TURNS://12%3Aroom:100%@turn.example"})
 	must(t, err)
 	want := []signal.ICEServer{
 		{URLs: []string{"stun:stun.example"}}, {URLs: []string{"stun:[2001:db8::1]:99"}},
@@ -22,7 +22,11 @@ func TestParseServers(t *testing.T) {
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
 	}
-	for _, flags := range [][2][]string{{{""}, nil}, {{"me:hidden@stun.example"}, nil}, {nil, {"turn.example"}}, {nil, {"me:hidden@turn.example:x"}}} {
+	for _, flags := range [][2][]string{
+		{{""}, nil}, {{"me:hidden@stun.example"}, nil}, {{"stuns:stun.example"}, nil}, {{"stun.example:99999"}, nil}, {{"stun.example:0"}, nil},
+		{{"one.example,two.example"}, nil}, {{"stun.example/"}, nil},
+		{nil, {"turn.example"}}, {nil, {"me:hidden@turn.example:x"}}, {nil, {"turns:me:hidden@turn.example?transport=udp"}},
+	} {
 		if _, err := ParseServers(flags[0], flags[1]); err == nil || strings.Contains(err.Error(), "hidden") {
 			t.Errorf("%q gave %v", flags, err)
 		}
@@ -33,7 +37,7 @@ func FuzzParseServer(f *testing.F) {
 	f.Add("turns:me:secret@turn.example:5349?transport=tcp")
 	f.Add("@@:%")
 	f.Fuzz(func(t *testing.T, text string) {
-		if server, _ := parseServer(text, "turn"); strings.Contains(server.URLs[0], "@") {
+		if server := parseServer(text, "turn"); strings.Contains(server.URLs[0], "@") {
 			t.Errorf("the password stayed in %q", server.URLs[0])
 		}
 	})
