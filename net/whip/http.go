@@ -2,6 +2,7 @@ package whip
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -9,11 +10,14 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/confer-rtc/confer/net/signal"
 )
 
 const (
-	maxAnswer   = 64 << 10
-	requestTime = 10 * time.Second
+	maxAnswer    = 64 << 10
+	maxRedirects = 5
+	requestTime  = 10 * time.Second
 	// deleteTime keeps a hang-up within a second when the server is out of reach.
 	deleteTime = 600 * time.Millisecond
 )
@@ -30,6 +34,20 @@ func ParseURL(text string) (*url.URL, error) {
 // refusal is an answer from the server that trying again will not change.
 type refusal struct{ error }
 
+// postponement is an answer that says how long to wait, at least, before the next try.
+type postponement struct {
+	error
+	wait time.Duration
+}
+
+// created is what the server says of a new session.
+type created struct {
+	answer string
+	// session is its address, or empty if the server named none that may get the token.
+	session string
+	servers []signal.ICEServer
+}
+
 func (p *Publisher) request(ctx context.Context, method, target string, body io.Reader) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, target, body)
 	if err != nil {
@@ -42,47 +60,83 @@ func (p *Publisher) request(ctx context.Context, method, target string, body io.
 		request.Header.Set("Authorization", "Bearer "+p.token)
 	}
 	response, err := p.client.Do(request)
-	if failure := (*url.Error)(nil); errors.As(err, &failure) {
+	if failure, ok := errors.AsType[*url.Error](err); ok {
 		err = failure.Err // without the URL
 	}
 	return response, err
 }
 
+// mayFollow reports whether the token may go on to an address that a server named.
+func mayFollow(from, to *url.URL) bool {
+	return to.Scheme == "https" || to.Scheme == "http" && from.Scheme == "http"
+}
+
 // redirect follows a load balancer to another node, which needs the token too (RFC 9725, section 4.5).
 func redirect(next *http.Request, before []*http.Request) error {
-	first := before[0]
-	if len(before) > 5 || next.Method != first.Method || next.URL.Scheme != "https" && first.URL.Scheme == "https" {
+	last := before[len(before)-1]
+	if len(before) > maxRedirects || next.Method != last.Method || !mayFollow(last.URL, next.URL) {
 		return http.ErrUseLastResponse
 	}
-	next.Header["Authorization"] = first.Header["Authorization"]
+	next.Header["Authorization"] = last.Header["Authorization"]
 	return nil
 }
 
-// post sends the offer, and returns the answer and the address of the session.
-func (p *Publisher) post(ctx context.Context, offer string) (answer, session string, err error) {
+// post sends the offer. A session that it returns with an error must still be ended.
+func (p *Publisher) post(ctx context.Context, offer string) (c created, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
 	server := p.endpoint.Host
+	// Section 4.4.1 demands this attribute, which pion does not write.
+	offer = strings.ReplaceAll(offer, "a=rtcp-mux\r\n", "a=rtcp-mux\r\na=rtcp-mux-only\r\n")
 	response, err := p.request(ctx, http.MethodPost, p.endpoint.String(), strings.NewReader(offer))
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return c, fmt.Errorf("cannot trust %s (%w): check the URL, or name its authority's certificate in SSL_CERT_FILE", server, err)
+	}
 	if err != nil {
-		return "", "", fmt.Errorf("cannot reach %s (%w): check the URL, and that the server runs", server, err)
+		return c, fmt.Errorf("cannot reach %s (%w): check the URL, and that the server runs", server, err)
 	}
 	defer func() { _ = response.Body.Close() }()
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
-	switch status := response.StatusCode; {
-	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return "", "", refusal{fmt.Errorf("%s refused the token: give --token one that may publish and has not expired", server)}
-	case status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusConflict:
-		return "", "", fmt.Errorf("%s cannot take the stream now (status %d, %.120q): try again later", server, status, body)
-	case status != http.StatusCreated:
-		return "", "", refusal{fmt.Errorf("%s does not take WHIP at that path (status %d, %.120q): check the URL", server, status, body)}
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer+1))
+	if response.StatusCode != http.StatusCreated {
+		return c, p.explain(response, string(body))
+	}
+	c = created{answer: string(body), servers: announcedServers(response.Header)}
+	if location, err := response.Location(); err == nil && mayFollow(response.Request.URL, location) {
+		c.session = location.String()
+	}
+	switch {
 	case err != nil:
-		return "", "", fmt.Errorf("the answer from %s was cut short: %w", server, err)
+		return c, fmt.Errorf("the answer from %s was cut short (%w): try again", server, err)
+	case len(body) > maxAnswer:
+		return c, refusal{fmt.Errorf("the answer from %s is over %d KiB: check the URL", server, maxAnswer>>10)}
 	}
-	if location, err := response.Location(); err == nil && (location.Scheme == "https" || p.endpoint.Scheme == "http") {
-		session = location.String()
+	return c, nil
+}
+
+// explain turns any status but 201 into an error.
+func (p *Publisher) explain(response *http.Response, body string) error {
+	// An error page often repeats the request.
+	for _, secret := range []string{p.token, p.endpoint.RawQuery, strings.Trim(p.endpoint.Path, "/")} {
+		if secret != "" {
+			body = strings.ReplaceAll(body, secret, "…")
+		}
 	}
-	return string(body), session, nil
+	server, status := p.endpoint.Host, response.StatusCode
+	said := fmt.Sprintf("status %d, %.120q", status, strings.TrimSpace(body))
+	switch {
+	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+		return refusal{fmt.Errorf("%s refused the token: give --token one that may publish and has not expired", server)}
+	case status >= http.StatusInternalServerError, status == http.StatusTooManyRequests, status == http.StatusConflict:
+		if wait, ok := retryAfter(response.Header, time.Now()); ok {
+			return postponement{fmt.Errorf("%s cannot take the stream now (%s): try again in %v", server, said, wait), wait}
+		}
+		return fmt.Errorf("%s cannot take the stream now (%s): try again later", server, said)
+	case status == http.StatusBadRequest, status == http.StatusNotAcceptable, status == http.StatusUnprocessableEntity:
+		return refusal{fmt.Errorf("%s refused the offer (%s): check the URL, and that the server takes VP8 and Opus", server, said)}
+	case status/100 == 3:
+		return refusal{fmt.Errorf("%s redirects in a way that an offer cannot follow (status %d): give the URL that it leads to", server, status)}
+	}
+	return refusal{fmt.Errorf("%s does not take WHIP at that path (%s): check the URL", server, said)}
 }
 
 // end tells the server that a session is over. One that does not hear it finds out by the silence.

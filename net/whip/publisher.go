@@ -6,11 +6,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/confer-rtc/confer/net/mesh"
@@ -21,6 +21,11 @@ import (
 
 const (
 	connectTime = 10 * time.Second
+	// directTime takes its place while the servers that the endpoint announces are still untried.
+	directTime = 4 * time.Second
+	// closeTime bounds a hang-up's wait for connections. pion cannot stop dialling a TURN server
+	// over TCP, which takes minutes where a firewall drops the packets.
+	closeTime = 300 * time.Millisecond
 	// lostAfter is the silence that ends a session. A cellular link stalls for nearly as long.
 	lostAfter = 6 * time.Second
 	// A lost server is tried every retryEvery, for retryTime.
@@ -31,12 +36,12 @@ const (
 // server is the one member that a publisher has: it takes media and sends none.
 var server = mesh.Member{ID: 2, Name: "The media server", Watcher: true}
 
+var errTryAnnounced = errors.New("there is no direct path for media")
+
 // Options say where to publish.
 type Options struct {
 	URL, Token string
 	STUN, TURN []string
-	// WrapSocket puts an emulated link under the UDP media socket.
-	WrapSocket func(net.PacketConn) net.PacketConn
 }
 
 // Publisher holds a session with a server. Its owner must call Run.
@@ -45,8 +50,13 @@ type Publisher struct {
 	token    string
 	client   *http.Client
 	events   mesh.Events
-	servers  []signal.ICEServer
 	network  *peer.Network
+	closing  sync.WaitGroup
+
+	// servers are the user's. Without any, they become the endpoint's once a direct path has failed.
+	servers         []signal.ICEServer
+	useAnnounced    bool
+	toldOfNoSession bool
 
 	conn    *peer.Conn // nil between sessions
 	session string
@@ -71,14 +81,14 @@ func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, erro
 	if err != nil {
 		return nil, fmt.Errorf("cannot open a port for media: %w", err)
 	}
-	if p.network, err = peer.NewNetwork(peer.Sockets{UDP: udp, Wrap: o.WrapSocket}); err != nil {
+	if p.network, err = peer.NewNetwork(peer.Sockets{UDP: udp}); err != nil {
 		return nil, err
 	}
 	if err = events.Admit(server); err != nil {
 		p.network.Close()
 		return nil, err
 	}
-	if err = p.connect(ctx); err != nil {
+	if err = p.connect(ctx, false); err != nil {
 		p.close()
 		return nil, err
 	}
@@ -89,33 +99,58 @@ func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, erro
 // the server refuses a new session or stays out of reach.
 func (p *Publisher) Run(ctx context.Context) error {
 	defer p.close()
-	var lost time.Time
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(retryEvery):
+	for pause(ctx, retryEvery) {
+		if time.Since(p.conn.Heard()) < lostAfter {
+			continue
 		}
-		if p.conn != nil {
-			if time.Since(p.conn.Heard()) < lostAfter {
-				continue
-			}
-			p.events.Interrupted(server)
-			p.disconnect()
-			lost = time.Now()
-		}
-		if err := p.connect(ctx); err != nil && ctx.Err() == nil && (errors.As(err, &refusal{}) || time.Since(lost) > retryTime) {
+		p.events.Interrupted(server)
+		p.disconnect()
+		if err := p.connect(ctx, true); err != nil && ctx.Err() == nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// pause reports false if ctx has ended.
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-time.After(length):
+	}
+	return ctx.Err() == nil
+}
+
+// connect tries for up to retryTime. A server that never worked is tried again only if it asks for that.
+func (p *Publisher) connect(ctx context.Context, worked bool) error {
+	limit, told := time.Now().Add(retryTime), false
+	for {
+		err := p.try(ctx)
+		if err == nil {
+			return nil
+		}
+		p.disconnect()
+		if errors.Is(err, errTryAnnounced) {
+			continue
+		}
+		_, refused := errors.AsType[refusal](err)
+		later, postponed := errors.AsType[postponement](err)
+		wait := max(later.wait, retryEvery)
+		if refused || !worked && !postponed || wait > time.Until(limit) {
+			return err
+		}
+		if postponed && !told {
+			told = true
+			p.events.Notice(fmt.Sprintf("%s is busy. Trying again in %v.", p.endpoint.Host, wait))
+		}
+		if !pause(ctx, wait) {
+			return ctx.Err()
 		}
 	}
 }
 
-func (p *Publisher) connect(ctx context.Context) (err error) {
-	defer func() {
-		if err != nil {
-			p.disconnect()
-		}
-	}()
+// try starts one session. After an error the caller must disconnect.
+func (p *Publisher) try(ctx context.Context) (err error) {
 	connected := make(chan struct{})
 	p.conn, err = p.network.NewConn(peer.Config{Send: true, Servers: p.servers, Candidate: func(string) {}, Connected: func() { close(connected) }})
 	if err != nil {
@@ -125,34 +160,53 @@ func (p *Publisher) connect(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	var answer string
-	if answer, p.session, err = p.post(ctx, p.conn.WithCandidates(ctx, offer)); err != nil {
+	reply, err := p.post(ctx, p.conn.WithCandidates(ctx, offer))
+	if p.session = reply.session; err != nil {
 		return err
 	}
-	if err := p.conn.Accept(answer); err != nil {
-		return refusal{fmt.Errorf("cannot use the answer from %s: %.200q", p.endpoint.Host, err)}
+	if err := p.conn.Accept(reply.answer); err != nil {
+		return refusal{fmt.Errorf("cannot use the answer from %s (%.200q): check that the server takes VP8 and Opus", p.endpoint.Host, err)}
 	}
+	if p.useAnnounced && reply.servers != nil {
+		p.servers = reply.servers // their passwords may expire
+	}
+	wait, untried := connectTime, p.servers == nil && reply.servers != nil
+	if untried {
+		wait = directTime
+	}
+	select {
+	case <-connected:
+		p.tellShortcomings()
+		p.events.Connected(server, p.conn)
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(wait):
+	}
+	if untried {
+		p.servers, p.useAnnounced = reply.servers, true
+		return errTryAnnounced
+	}
+	return fmt.Errorf("no path for media to %s: check the address and the UDP ports that the server announces, or name a server with --turn", p.endpoint.Host)
+}
+
+func (p *Publisher) tellShortcomings() {
 	if !p.conn.Terms().Video.Send {
 		p.events.Notice(p.endpoint.Host + " does not take VP8, so only sound is sent.")
 	}
 	if !p.conn.Terms().Audio.Send {
 		p.events.Notice(p.endpoint.Host + " does not take Opus, so only pictures are sent.")
 	}
-	select {
-	case <-connected:
-		p.events.Connected(server, p.conn)
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(connectTime):
-		return fmt.Errorf("no path for media to %s: check the address and the UDP ports that the server announces, or name a server with --turn", p.endpoint.Host)
+	if p.session == "" && !p.toldOfNoSession {
+		p.toldOfNoSession = true
+		p.events.Notice(p.endpoint.Host + " gave no usable Location for the session, so confer cannot delete it when it hangs up.")
 	}
 }
 
 func (p *Publisher) disconnect() {
 	p.end(p.session)
 	if p.conn != nil {
-		p.conn.Close()
+		p.closing.Go(p.conn.Close)
 	}
 	p.conn, p.session = nil, ""
 }
@@ -160,5 +214,14 @@ func (p *Publisher) disconnect() {
 func (p *Publisher) close() {
 	p.events.Left(server)
 	p.disconnect()
-	p.network.Close()
+	released := make(chan struct{})
+	go func() {
+		p.closing.Wait()
+		p.network.Close()
+		close(released)
+	}()
+	select {
+	case <-released:
+	case <-time.After(closeTime):
+	}
 }
