@@ -22,8 +22,8 @@ const (
 // Socket is a UDP socket behind an emulated link, which all of its peers share.
 type Socket struct {
 	net.PacketConn
-	// Out carries what is written, and In what is read.
-	Out, In *Wire
+	// Out carries what is written, and in what is read.
+	Out, in *Wire
 
 	unread  chan parcel
 	limit   *deadline.Deadline
@@ -41,7 +41,7 @@ func Wrap(conn net.PacketConn, out, in Link) *Socket {
 	s.Out = NewWire(out, udpHeaders, func(data []byte, to net.Addr) {
 		_, _ = conn.WriteTo(data, to) // a packet that cannot be sent is lost on the way
 	})
-	s.In = NewWire(in, udpHeaders, func(data []byte, from net.Addr) {
+	s.in = NewWire(in, udpHeaders, func(data []byte, from net.Addr) {
 		select {
 		case s.unread <- parcel{data: bytes.Clone(data), addr: from}:
 		default:
@@ -60,7 +60,7 @@ func (s *Socket) read() {
 			s.failure = err
 			return
 		}
-		s.In.Send(data[:n], from)
+		s.in.Send(data[:n], from)
 	}
 }
 
@@ -107,6 +107,6 @@ func (s *Socket) Close() error {
 	err := s.PacketConn.Close()
 	s.reading.Wait()
 	s.Out.Close()
-	s.In.Close()
+	s.in.Close()
 	return err
 }

@@ -32,9 +32,9 @@ func open(t *testing.T, o Options) *Port {
 	return p
 }
 
-func dial(t *testing.T, p *Port) net.Conn {
+func dial(t *testing.T, address string) net.Conn {
 	t.Helper()
-	conn, err := net.Dial("tcp", p.UDP.Bound().String())
+	conn, err := net.Dial("tcp", address)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -62,7 +62,7 @@ func TestHTTPSAndSTUNShareThePort(t *testing.T) {
 	_ = response.Body.Close()
 
 	const framed = "\x00\x02hi"
-	_, _ = io.WriteString(dial(t, p), framed)
+	_, _ = io.WriteString(dial(t, p.UDP.Bound().String()), framed)
 	conn, err := p.STUN().Accept()
 	if err != nil {
 		t.Fatal(err)
@@ -73,22 +73,35 @@ func TestHTTPSAndSTUNShareThePort(t *testing.T) {
 	}
 }
 
-func TestSurplusAndSilentClientsAreClosed(t *testing.T) {
-	p := open(t, Options{Connections: 8})
-	silent, _, surplus := dial(t, p), dial(t, p), dial(t, p)
-	read := func(conn net.Conn, wait time.Duration) error {
-		_ = conn.SetReadDeadline(time.Now().Add(wait))
-		_, err := conn.Read(make([]byte, 1))
-		return err
+func startSplitter(t *testing.T, limit int, patience time.Duration) string {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
 	}
+	t.Cleanup(split(listener, limit, patience).close)
+	return listener.Addr().String()
+}
+
+func read(conn net.Conn, wait time.Duration) error {
+	_ = conn.SetReadDeadline(time.Now().Add(wait))
+	_, err := conn.Read(make([]byte, 1))
+	return err
+}
+
+func TestSurplusClientIsClosed(t *testing.T) {
+	address := startSplitter(t, 8, time.Hour)
+	first, _, surplus := dial(t, address), dial(t, address), dial(t, address)
 	if err := read(surplus, time.Minute); err != io.EOF {
 		t.Errorf("the third connection from one address gave %v", err)
 	}
-	if err := read(silent, 10*time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
+	if err := read(first, 10*time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("the first connection gave %v", err)
 	}
-	if err := read(silent, time.Minute); err != io.EOF {
-		t.Errorf("a silent connection gave %v", err)
+}
+
+func TestSilentClientIsClosed(t *testing.T) {
+	if err := read(dial(t, startSplitter(t, 8, time.Millisecond)), time.Minute); err != io.EOF {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -15,6 +15,7 @@ type splitter struct {
 	listener  *net.TCPListener
 	web, stun *branch
 	limit     int
+	patience  time.Duration // for the first byte
 	running   sync.WaitGroup
 
 	mu     sync.Mutex
@@ -23,9 +24,9 @@ type splitter struct {
 	closed bool
 }
 
-func split(listener *net.TCPListener, limit int) *splitter {
+func split(listener *net.TCPListener, limit int, patience time.Duration) *splitter {
 	s := &splitter{
-		listener: listener, limit: limit,
+		listener: listener, limit: limit, patience: patience,
 		web: newBranch(listener.Addr()), stun: newBranch(listener.Addr()),
 		open: map[*conn]bool{}, held: map[netip.Prefix]int{},
 	}
@@ -84,7 +85,7 @@ func (s *splitter) remove(c *conn) {
 
 func (s *splitter) sort(c *conn) {
 	c.first = make([]byte, 1)
-	_ = c.SetReadDeadline(time.Now().Add(clientTimeout)) // a failure shows in the read
+	_ = c.SetReadDeadline(time.Now().Add(s.patience)) // a failure shows in the read
 	if _, err := io.ReadFull(c.Conn, c.first); err != nil {
 		_ = c.Close()
 		return
