@@ -1,13 +1,11 @@
 package capture
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"os"
 	"time"
 
@@ -20,12 +18,7 @@ const (
 	pipeBytes = 1 << 20
 	// pollTime is the longest that a wait in the kernel goes without looking at its context.
 	pollTime = 50 * time.Millisecond
-	// replayBytes bounds the start of a pipe that is kept for ffmpeg while its format is unknown.
-	replayBytes = 1 << 20
 )
-
-// errForeign is a reader's answer to content that is not in its format.
-var errForeign = errors.New("unknown format")
 
 // input is the bytes of a file or a pipe.
 type input struct {
@@ -121,44 +114,6 @@ func (in *input) backlog() int {
 	return waiting
 }
 
-// decode starts reading from the beginning with open. Content that is foreign to open reaches it
-// through ffmpeg instead.
-func decode[T any](in *input, kind conversion, open func(io.Reader) (T, error)) (reader T, err error) {
-	in.stopFFmpeg()
-	head := &recorder{source: in}
-	if !in.live {
-		head.source = io.NewSectionReader(in.file, in.start, math.MaxInt64-in.start)
-	}
-	reader, err = open(head)
-	head.done = true
-	if !errors.Is(err, errForeign) {
-		return reader, err
-	}
-	var rest io.Reader = in.file
-	if in.live {
-		rest = io.MultiReader(bytes.NewReader(head.seen), in)
-	}
-	if in.ffmpeg, err = startFFmpeg(in.ctx, rest, kind); err != nil {
-		return reader, err
-	}
-	return open(in.ffmpeg)
-}
-
-// recorder keeps what passes through it until it is done.
-type recorder struct {
-	source io.Reader
-	seen   []byte
-	done   bool
-}
-
-func (r *recorder) Read(p []byte) (int, error) {
-	n, err := r.source.Read(p)
-	if !r.done && len(r.seen) < replayBytes {
-		r.seen = append(r.seen, p[:n]...)
-	}
-	return n, err
-}
-
 // outcome turns the error that stopped reading into the result of Run.
 func (in *input) outcome(err error) error {
 	if err == nil || in.ctx.Err() != nil || in.live && atEnd(err) {
@@ -172,13 +127,6 @@ func (in *input) outcome(err error) error {
 
 // atEnd reports whether err means only that the bytes ran out, in the right place or not.
 func atEnd(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) }
-
-func (in *input) stopFFmpeg() {
-	if in.ffmpeg != nil {
-		in.ffmpeg.stop()
-		in.ffmpeg = nil
-	}
-}
 
 func (in *input) Close() error {
 	in.interrupt()

@@ -5,11 +5,9 @@ package playout
 import (
 	"image"
 	"image/color"
-	"slices"
 	"strings"
 	"unicode"
 
-	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout/internal/label"
 	"github.com/confer-rtc/confer/playout/internal/sdl"
 )
@@ -26,52 +24,13 @@ var (
 
 // scene draws the call: the others in a grid, the self view in a corner, and a bar below.
 type scene struct {
-	surface  *sdl.Window
-	fonts    label.Fonts
-	pictures map[int]sdl.Texture
-	// labels were used in this drawing, and earlier in the one before. The rest are freed.
-	labels, earlier map[label.Label]sdl.Texture
+	textures
 	// em is the height of letters, which every other measure follows.
 	em int
 }
 
 func newScene(surface *sdl.Window) *scene {
-	return &scene{surface: surface, pictures: map[int]sdl.Texture{},
-		labels: map[label.Label]sdl.Texture{}, earlier: map[label.Label]sdl.Texture{}}
-}
-
-func freeAll[K comparable](textures map[K]sdl.Texture) {
-	for _, t := range textures {
-		t.Free()
-	}
-	clear(textures)
-}
-
-func (s *scene) forget() {
-	freeAll(s.pictures)
-	freeAll(s.earlier)
-}
-
-func (s *scene) close() {
-	s.forget()
-	s.fonts.Close()
-}
-
-// load empties fresh into the textures, and drops the pictures of those who have left or gone dark.
-func (s *scene) load(fresh map[int]*media.Frame, tiles []Tile) {
-	for id, f := range fresh {
-		t := s.pictures[id]
-		s.surface.LoadFrame(&t, f)
-		s.pictures[id] = t
-		f.Release()
-	}
-	clear(fresh)
-	for id, t := range s.pictures {
-		if !slices.ContainsFunc(tiles, func(o Tile) bool { return o.ID == id && !o.CameraOff }) {
-			t.Free()
-			delete(s.pictures, id)
-		}
-	}
+	return &scene{textures: newTextures(surface)}
 }
 
 func (s *scene) draw(tiles []Tile, status string) {
@@ -110,8 +69,7 @@ func (s *scene) draw(tiles []Tile, status string) {
 	}
 	s.drawBar(bar, self, status)
 	s.surface.Present()
-	freeAll(s.earlier)
-	s.labels, s.earlier = s.earlier, s.labels
+	s.endDrawing()
 }
 
 // fit centres a picture of the given proportions in area. With none, it takes those of a wide camera.
@@ -197,19 +155,6 @@ func (s *scene) drawBar(bar image.Rectangle, self Tile, status string) {
 	for _, t := range shown {
 		at.X += s.place(t, at)
 	}
-}
-
-func (s *scene) label(l label.Label) sdl.Texture {
-	t, ok := s.labels[l]
-	if ok {
-		return t
-	}
-	if t, ok = s.earlier[l]; !ok {
-		t = s.surface.LoadImage(s.fonts.Draw(l))
-	}
-	delete(s.earlier, l)
-	s.labels[l] = t
-	return t
 }
 
 // place draws t at its own size, and returns its width.

@@ -18,6 +18,8 @@ const (
 	longestCatchUp = time.Second
 )
 
+type block [SpeakerBlock]int16
+
 // Speaker plays sound until it is closed.
 type Speaker interface {
 	// Close returns after the last call of fill.

@@ -19,8 +19,6 @@ const (
 	pipeBlocks, fileBlocks = 40, 2000
 )
 
-type block [SpeakerBlock]int16
-
 // wavSpeaker writes the sound as a WAV stream, at the pace of the clock.
 type wavSpeaker struct {
 	out     *outlet.Outlet

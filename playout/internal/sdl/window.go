@@ -114,10 +114,9 @@ func (w *Window) Close() {
 // Event is something that happened to the window.
 type Event int
 
-// The events. After Lost, every texture has to be made again.
+// The events that need more than a new drawing. After Lost, every texture has to be made again.
 const (
 	Nothing Event = C.nothing
-	Changed Event = C.changed
 	Lost    Event = C.lost
 	Closed  Event = C.closed
 	Pressed Event = C.pressed
@@ -133,7 +132,8 @@ const (
 // Poll returns the next event without waiting, and for Pressed the key.
 func (w *Window) Poll() (Event, rune) {
 	var key C.int
-	return Event(C.next_event(&key)), rune(key)
+	event := C.next_event(&key)
+	return Event(event), rune(key)
 }
 
 // FullScreen reports whether the window covers the screen.

@@ -1,15 +1,11 @@
 package playout
 
 import (
-	"errors"
-	"fmt"
-	"image"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
 	"github.com/confer-rtc/confer/playout/internal/outlet"
 )
 
@@ -20,11 +16,9 @@ const (
 	pipePatience = 30 * time.Millisecond
 )
 
-var frameMark = []byte("FRAME\n")
-
-// y4mScreen writes the pictures of the other participants as one Y4M stream.
+// y4mScreen chooses which pictures of the other participants go into a Y4M stream, and when.
 type y4mScreen struct {
-	options    ScreenOptions
+	stream     y4mStream
 	out        *outlet.Outlet
 	work, done chan struct{}
 	err        error // set before done closes
@@ -36,8 +30,6 @@ type y4mScreen struct {
 	stale, ended bool
 	// waiting is when the queue last stopped being empty.
 	waiting time.Time
-
-	pool media.Pool
 }
 
 type sender struct {
@@ -50,7 +42,7 @@ func openY4M(o ScreenOptions) (Screen, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &y4mScreen{options: o, out: out, work: make(chan struct{}, 1), done: make(chan struct{})}
+	s := &y4mScreen{stream: y4mStream{out: out, size: o.Size, fps: o.FPS}, out: out, work: make(chan struct{}, 1), done: make(chan struct{})}
 	go func() {
 		defer close(s.done)
 		err := s.run()
@@ -61,20 +53,6 @@ func openY4M(o ScreenOptions) (Screen, error) {
 		s.err = finish(out, err, "pictures", o.Notice)
 	}()
 	return s, nil
-}
-
-// finish closes an output whose stream ended with err. Only a file's failure is an error of the call.
-func finish(out *outlet.Outlet, err error, what string, notice func(string)) error {
-	switch {
-	case out.Occupied():
-		notice(fmt.Sprintf("There was nothing to write, so %s is unchanged.", out.Name()))
-	case err != nil && !errors.Is(err, outlet.ErrStopped):
-		notice(fmt.Sprintf("The output of %s has ended, and the call goes on: %v.", what, err))
-	}
-	if !out.Regular() {
-		err = nil
-	}
-	return errors.Join(err, out.Close())
 }
 
 func (s *y4mScreen) Arrange(tiles []Tile) {
@@ -100,12 +78,6 @@ func (s *y4mScreen) arrange(tiles []Tile) {
 	}
 	for _, gone := range old {
 		release(gone.latest)
-	}
-}
-
-func release(f *media.Frame) {
-	if f != nil {
-		f.Release()
 	}
 }
 
@@ -181,7 +153,7 @@ func (s *y4mScreen) run() error {
 					pictures = append(pictures, o.latest.Hold())
 				}
 			}
-			interval := time.Second / time.Duration(s.options.FPS)
+			interval := time.Second / time.Duration(s.stream.fps)
 			if s.stale, gridDue = false, gridDue.Add(interval); gridDue.Before(now) {
 				gridDue = now.Add(interval)
 			}
@@ -190,7 +162,7 @@ func (s *y4mScreen) run() error {
 		s.mu.Unlock()
 
 		if len(pictures) > 0 {
-			if err := s.write(pictures); err != nil {
+			if err := s.stream.write(pictures); err != nil {
 				return err
 			}
 			continue
@@ -202,47 +174,5 @@ func (s *y4mScreen) run() error {
 		case <-s.work:
 		case <-timer.C:
 		}
-	}
-}
-
-// write makes one frame of the pictures, and releases them.
-func (s *y4mScreen) write(pictures []*media.Frame) error {
-	if s.options.Size == (media.Size{}) {
-		s.options.Size = pictures[0].Size
-	}
-	size, f := s.options.Size, pictures[0]
-	if len(pictures) > 1 || f.Size != size {
-		f = s.compose(pictures)
-	}
-	defer f.Release()
-	mark := frameMark
-	if s.out.Written() == 0 {
-		mark = fmt.Appendf(nil, "YUV4MPEG2 W%d H%d F%d:1 Ip A1:1 C420jpeg\n%s", size.Width, size.Height, s.options.FPS, frameMark)
-		s.out.Reserve(len(mark) + len(f.Data))
-	}
-	return s.out.Write(mark, f.Data[:size.Pixels()+2*size.Chroma().Pixels()])
-}
-
-func (s *y4mScreen) compose(pictures []*media.Frame) *media.Frame {
-	f := s.pool.Picture(s.options.Size)
-	cells := []image.Rectangle{image.Rect(0, 0, f.Width, f.Height)}
-	if len(pictures) > 1 {
-		cells = grid(cells[0], len(pictures))
-		paint(f.Data[:f.Pixels()], 16)
-		paint(f.Data[f.Pixels():], 128)
-	}
-	for i, p := range pictures {
-		if !cells[i].Empty() {
-			yuv.Fit(f, cells[i], p)
-		}
-		p.Release()
-	}
-	return f
-}
-
-func paint(plane []byte, value byte) {
-	plane[0] = value
-	for done := 1; done < len(plane); done *= 2 {
-		copy(plane[done:], plane[:done])
 	}
 }

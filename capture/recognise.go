@@ -1,0 +1,59 @@
+package capture
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math"
+)
+
+// replayBytes bounds the start of a pipe that is kept for ffmpeg while its format is unknown.
+const replayBytes = 1 << 20
+
+// errForeign is a reader's answer to content that is not in its format.
+var errForeign = errors.New("unknown format")
+
+// decode starts reading from the beginning with open. Content that is foreign to open reaches it
+// through ffmpeg instead.
+func decode[T any](in *input, kind conversion, open func(io.Reader) (T, error)) (reader T, err error) {
+	in.stopFFmpeg()
+	head := &replay{source: in}
+	if !in.live {
+		head.source = io.NewSectionReader(in.file, in.start, math.MaxInt64-in.start)
+	}
+	reader, err = open(head)
+	head.done = true
+	if !errors.Is(err, errForeign) {
+		return reader, err
+	}
+	var rest io.Reader = in.file
+	if in.live {
+		rest = io.MultiReader(bytes.NewReader(head.seen), in)
+	}
+	if in.ffmpeg, err = startFFmpeg(in.ctx, rest, kind); err != nil {
+		return reader, err
+	}
+	return open(in.ffmpeg)
+}
+
+// replay keeps what passes through it until it is done, since a pipe cannot be read twice.
+type replay struct {
+	source io.Reader
+	seen   []byte
+	done   bool
+}
+
+func (r *replay) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	if !r.done && len(r.seen) < replayBytes {
+		r.seen = append(r.seen, p[:n]...)
+	}
+	return n, err
+}
+
+func (in *input) stopFFmpeg() {
+	if in.ffmpeg != nil {
+		in.ffmpeg.stop()
+		in.ffmpeg = nil
+	}
+}
