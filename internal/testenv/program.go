@@ -1,8 +1,6 @@
 package testenv
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -19,8 +17,8 @@ import (
 // programPatience is how long a program may take over anything, on a loaded machine under -race.
 const programPatience = time.Minute
 
-// Confer returns the path of the program, built with the race detector if the test has it.
-func Confer(t testing.TB) string {
+// confer returns the path of the program, built with the race detector if the test has it.
+func confer(t testing.TB) string {
 	t.Helper()
 	path, err := builtConfer()
 	if err != nil {
@@ -76,8 +74,8 @@ func Join(t testing.TB, link string, flags ...string) *Program {
 	return NewProgram(t, "join", append([]string{link}, flags...)...).Start()
 }
 
-// NewProgram prepares a command. Unless args say otherwise, call and join send the pattern at
-// 320x180 and the tone, play nothing, and write statistics, and call takes a free port on loopback.
+// NewProgram prepares a command. Unless args say otherwise, call, join and publish send the pattern
+// at 320x180 and the tone, play nothing, and write statistics, and call takes a free port on loopback.
 func NewProgram(t testing.TB, command string, args ...string) *Program {
 	t.Helper()
 	p := &Program{t: t, dir: t.TempDir(), ended: make(chan struct{})}
@@ -91,7 +89,7 @@ func NewProgram(t testing.TB, command string, args ...string) *Program {
 	if command == "call" || command == "join" || command == "publish" {
 		line = append(line, "--video=pattern", "--size=320x180", "--audio=tone", "--realtime=off", "--stats="+filepath.Join(p.dir, "stats"))
 	}
-	p.Cmd = exec.Command(Confer(t), append(line, args...)...)
+	p.Cmd = exec.Command(confer(t), append(line, args...)...)
 	p.Cmd.Env = append(os.Environ(), "XDG_CONFIG_HOME="+filepath.Join(p.dir, "config"),
 		"XDG_STATE_HOME="+filepath.Join(p.dir, "state"), "GORACE=atexit_sleep_ms=0")
 	p.Cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -130,8 +128,7 @@ func (p *Program) Start() *Program {
 			p.t.Error("confer raced or panicked")
 		}
 		if p.t.Failed() {
-			stats := bytes.TrimSpace(p.read("stats"))
-			p.t.Logf("%s said:\n%s\nits last statistics: %.1500s", p.Cmd.Args[1:], said, stats[bytes.LastIndexByte(stats, '\n')+1:])
+			p.t.Logf("%s said:\n%s\nits last statistics: %.1500s", p.Cmd.Args[1:], said, p.newestStats())
 		}
 	})
 	return p
@@ -143,8 +140,7 @@ func (p *Program) Stdout() string { return string(p.read("stdout")) }
 // Stderr returns what the program has written to standard error so far.
 func (p *Program) Stderr() string { return string(p.read("stderr")) }
 
-// Running reports whether the program has not ended.
-func (p *Program) Running() bool {
+func (p *Program) running() bool {
 	select {
 	case <-p.ended:
 		return false
@@ -157,7 +153,7 @@ func (p *Program) Running() bool {
 func (p *Program) Await(what string, met func() bool) {
 	p.t.Helper()
 	for limit := time.Now().Add(programPatience); ; time.Sleep(20 * time.Millisecond) {
-		running := p.Running()
+		running := p.running()
 		switch {
 		case met():
 			return
@@ -176,6 +172,13 @@ func (p *Program) AwaitLinks() *Program {
 	lines := strings.Split(p.Stdout(), "\n")
 	p.Invite, p.WatchLink = lines[0], lines[1]
 	return p
+}
+
+// AwaitURL returns what a relay prints once it listens.
+func (p *Program) AwaitURL() string {
+	p.t.Helper()
+	p.Await("the relay's URL", func() bool { return strings.HasSuffix(p.Stdout(), "\n") })
+	return strings.TrimSpace(p.Stdout())
 }
 
 // AwaitNotice waits until standard error holds text.
@@ -210,33 +213,4 @@ func (p *Program) Stop() {
 func (p *Program) Kill() {
 	_ = p.Cmd.Process.Kill() // it may have ended already
 	<-p.ended
-}
-
-// Stats returns the lines of --stats so far. T is pipeline.Stats or a part of it: this package
-// cannot name that type, because the tests of the packages below pipeline import it.
-func Stats[T any](p *Program) []T {
-	p.t.Helper()
-	var all []T
-	for line := range bytes.Lines(p.read("stats")) {
-		if !bytes.HasSuffix(line, []byte("\n")) {
-			break
-		}
-		var stats T
-		if err := json.Unmarshal(line, &stats); err != nil {
-			p.t.Fatalf("a line of statistics is not JSON: %v: %s", err, line)
-		}
-		all = append(all, stats)
-	}
-	return all
-}
-
-// AwaitStats waits until the newest line of --stats meets a condition, and returns that line.
-func AwaitStats[T any](p *Program, what string, met func(T) bool) T {
-	p.t.Helper()
-	var all []T
-	p.Await(what, func() bool {
-		all = Stats[T](p)
-		return len(all) > 0 && met(all[len(all)-1])
-	})
-	return all[len(all)-1]
 }

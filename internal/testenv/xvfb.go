@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"image"
 	"image/color"
 	"os"
@@ -75,17 +76,36 @@ func (d *Display) startWindowManager() {
 		_ = manager.Process.Kill() // it may have ended already
 		_ = manager.Wait()
 	})
-	for limit := time.Now().Add(time.Minute); exec.Command("xdotool", "get_desktop").Run() != nil; time.Sleep(20 * time.Millisecond) {
+	d.retry("get_desktop")
+}
+
+// retry runs xdotool until it succeeds, and returns what it printed.
+func (d *Display) retry(args ...string) string {
+	d.t.Helper()
+	for limit := time.Now().Add(time.Minute); ; time.Sleep(50 * time.Millisecond) {
+		out, err := xdotool(args)
+		if err == nil {
+			return out
+		}
 		if time.Now().After(limit) {
-			d.t.Fatal("the window manager does not answer xdotool")
+			d.t.Fatal(err)
 		}
 	}
+}
+
+func xdotool(args []string) (string, error) {
+	out, err := exec.Command("timeout", append([]string{"60", "xdotool"}, args...)...).CombinedOutput()
+	if err != nil {
+		return "", fmt.Errorf("xdotool %v: %w: %s", args, err, out)
+	}
+	return strings.TrimSpace(string(out)), nil
 }
 
 // Window waits for the call's window to appear, gives it the keyboard, and returns its number for Do.
 func (d *Display) Window() string {
 	d.t.Helper()
-	id, _, _ := strings.Cut(d.Do("search", "--sync", "--onlyvisible", "--name", "^confer$"), "\n")
+	// A search fails if any window is destroyed under it, as SDL's first ones are.
+	id, _, _ := strings.Cut(d.retry("search", "--onlyvisible", "--name", "^confer$"), "\n")
 	d.Do("windowfocus", "--sync", id)
 	return id
 }
@@ -93,11 +113,11 @@ func (d *Display) Window() string {
 // Do runs xdotool, as in Do("key", "m"), and returns what it printed.
 func (d *Display) Do(args ...string) string {
 	d.t.Helper()
-	out, err := exec.Command("timeout", append([]string{"60", "xdotool"}, args...)...).CombinedOutput()
+	out, err := xdotool(args)
 	if err != nil {
-		d.t.Fatalf("xdotool %v: %v: %s", args, err, out)
+		d.t.Fatal(err)
 	}
-	return strings.TrimSpace(string(out))
+	return out
 }
 
 // Screenshot returns what is on the screen.
