@@ -16,8 +16,8 @@ func benchCommand() *cobra.Command {
 	command := f.command(report.Calls, bench.PlanCalls, &cobra.Command{
 		Use:   "bench",
 		Short: "Measure the delay of a real call over loopback",
-		Long: `Runs a real call between two processes, stamps a number into each picture and
-marks into the sound, and reads them back after playout. It needs no root, no
+		Long: `Run a real call between two processes, stamp a number into each picture and
+marks into the sound, and read them back after playout. It needs no root, no
 devices and no network, and is best run on an idle machine.`,
 		Example: `  confer bench
   confer bench --scenario step,loss --report report.html
@@ -42,8 +42,8 @@ func benchPeersCommand() *cobra.Command {
 	command := f.command(report.Peers, bench.PlanPeers, &cobra.Command{
 		Use:   "peers",
 		Short: "Compare confer with Chromium and GStreamer",
-		Long: `Runs each system through the same emulated link with the same clip, in network
-namespaces of its own, and prints the ratios to confer. It needs Chromium,
+		Long: `Run each system through the same emulated link with the same clip, in network
+namespaces of its own, and print the ratios to confer. It needs Chromium,
 GStreamer, PulseAudio and iproute2, and takes about a quarter of an hour.`,
 		Example: `  confer bench peers --report peers.json --report peers.html
   confer bench peers --section video --scenario clean --system confer,chromium-tuned`,
@@ -73,7 +73,7 @@ func benchReceiversCommand() *cobra.Command {
 		Short: "Measure one sender with several receivers, and what admission grants each",
 	})
 	f.addPrivilege(command)
-	command.Flags().IntSliceVar(&f.choice.Receivers, "count", []int{1, 2, 4, 8}, "`numbers` of receivers; those beyond three are watchers")
+	command.Flags().IntSliceVar(&f.choice.Receivers, "count", []int{1, 2, 4, 8}, "comma-separated `NUMBERS` of receivers; those beyond three are watchers")
 	return command
 }
 
@@ -81,7 +81,7 @@ func benchSchedulingCommand() *cobra.Command {
 	return new(benchFlags).command(report.Scheduling, bench.PlanScheduling, &cobra.Command{
 		Use:   "rbe",
 		Short: "Measure what deadlines and the kernel's backing each earn",
-		Long: `Runs a two-way call with deadlines and in arrival order, with and without the
+		Long: `Run a two-way call with deadlines and in arrival order, with and without the
 kernel's backing, idle and overloaded, on one core and on two: 16 runs. The
 backing needs root, or a real-time limit above zero.`,
 	})
@@ -104,7 +104,7 @@ func benchShowCommand() *cobra.Command {
 			return report.Show(files, cases, f.outputs())
 		},
 	}
-	command.Flags().StringArrayVar(&cases, "case", nil, "keep only the runs of this `case`; may be repeated")
+	command.Flags().StringArrayVar(&cases, "case", nil, "keep only the runs of this `CASE`; may be repeated")
 	f.addOutputs(command)
 	return command
 }

@@ -36,7 +36,7 @@ func benchBurstCommand() *cobra.Command {
 		},
 	}
 	flags := command.Flags()
-	flags.Uint64Var(&options.Seed, "seed", 1, "seed of the arrivals")
+	flags.Uint64Var(&options.Seed, "seed", 1, "seed `N` of the arrivals")
 	flags.Var(checked(&options.Trace, "FILE", "", parseName), "trace", "take the arrivals from this file, one time on each line")
 	flags.Var(checked(&figure, "FILE", "", func(name string) (string, error) {
 		if !strings.HasSuffix(strings.ToLower(name), ".svg") {

@@ -72,8 +72,7 @@ func noBenchArguments(_ *cobra.Command, args []string) error {
 func (f *benchFlags) addScenarios(command *cobra.Command, usual string) {
 	addList(command, &f.choice.Scenarios, "scenario", bench.Scenarios(), usual)
 	command.Flags().Var(checked(&f.trace, "FILE", "", parseName), "trace", "recorded link for the scenario trace, in Mahimahi's format")
-	command.Flags().Uint64Var(&f.choice.Seed, "seed", 1, "seed of the link's random loss")
-	completeFiles(command, "trace")
+	command.Flags().Uint64Var(&f.choice.Seed, "seed", 1, "seed `N` of the link's random loss")
 }
 
 func (f *benchFlags) addPrivilege(command *cobra.Command) {
@@ -83,13 +82,11 @@ func (f *benchFlags) addPrivilege(command *cobra.Command) {
 
 func (f *benchFlags) addOutputs(command *cobra.Command) {
 	flags := command.Flags()
-	flags.SortFlags = false
 	flags.BoolVar(&f.json, "json", false, "write JSON to standard output, and the tables to standard error")
 	flags.Var(repeated(&f.options.Files, "FILE", func(name string) (string, error) { return name, report.CheckFile(name) }),
 		"report", "write the results to this .html, .svg, .md or .json file; may be repeated")
 	flags.Var(repeated(&f.options.Requirements, "BOUND", report.ParseRequirement),
 		"require", "exit with status 1 unless confer keeps this bound, such as 'delay_p95<=30'; may be repeated")
-	completeFiles(command, "report")
 }
 
 // outputs leads the options to this process's streams.
@@ -112,21 +109,9 @@ func (f *benchFlags) outputs() report.Options {
 	return o
 }
 
-// repeated is a flag that adds to a list each time that it is given.
-func repeated[T any](list *[]T, kind string, parse func(string) (T, error)) *value[[]T] {
-	return checked(list, kind, "", func(text string) ([]T, error) {
-		item, err := parse(text)
-		return append(*list, item), err
-	})
-}
-
 func addList(command *cobra.Command, list *[]string, name string, known []string, usual string) {
-	command.Flags().StringSliceVar(list, name, nil, fmt.Sprintf("`names` from %s (otherwise %s)", strings.Join(known, ", "), usual))
-	_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(known, cobra.ShellCompDirectiveNoFileComp)) // the flag is there
-}
-
-func completeFiles(command *cobra.Command, name string) {
-	_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)) // the flag is there
+	command.Flags().StringSliceVar(list, name, nil, fmt.Sprintf("comma-separated `NAMES` from %s (otherwise %s)", strings.Join(known, ", "), usual))
+	complete(command, name, known, cobra.ShellCompDirectiveNoFileComp)
 }
 
 func parseClipSize(text string) (media.Size, error) {

@@ -107,7 +107,7 @@ func TestPipesAndStandardStreams(t *testing.T) {
 	})
 	heard, seen := len(guest.Stdout())&^1, len(host.Stdout())
 	guest.Await("more sound", slowly(func() bool { return fromHost.notesHeard([]byte(guest.Stdout()[heard:])) >= notes }))
-	host.Await("more pictures", func() bool { return len(host.Stdout()) > seen+clipFrames/2*frameBytes })
+	host.Await("more pictures", slowly(func() bool { return len(host.Stdout()) > seen+clipFrames/2*frameBytes }))
 
 	guest.Stop()
 	host.Stop()

@@ -5,6 +5,8 @@ import (
 	"os"
 	"strings"
 	"unicode"
+
+	"golang.org/x/term"
 )
 
 const (
@@ -73,4 +75,13 @@ func plain(text string) string {
 		}
 		return r
 	}, text)
+}
+
+func isTerminal(file *os.File) bool {
+	// Not file.Fd(), which would make a pipe blocking.
+	terminal := false
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { terminal = term.IsTerminal(int(fd)) }) // a closed file is no terminal
+	}
+	return terminal
 }

@@ -35,12 +35,13 @@ func TestMistakesGetOneLine(t *testing.T) {
 		{"call --max-bitrate 2500", exitUsage, "800k"},
 		{"call --prefer both", exitUsage, "motion or detail"},
 		{"call --duration 10", exitUsage, "10s"},
+		{"call --duration 0", exitUsage, "above zero"},
 		{"call --video=", exitUsage, "empty"},
 		{"call --cert a.pem", exitUsage, "--key"},
-		{"call --via http://" + nobody, exitUsage, tokenVariable},
+		{"call --via http://" + nobody, exitUsage, relayTokenVariable},
 		{"call --video - --audio -", exitUsage, "cannot share"},
 		{"call --turn " + nobody, exitUsage, "USER:PASSWORD"},
-		{"relay", exitUsage, tokenVariable},
+		{"relay", exitUsage, relayTokenVariable},
 		{"join", exitUsage, "link"},
 		{"join hello", exitUsage, "link"},
 		{"join " + linkTo(nobody), exitFailure, nobody},
@@ -56,10 +57,16 @@ func TestMistakesGetOneLine(t *testing.T) {
 		t.Run(mistake.line, func(t *testing.T) {
 			words := strings.Fields(mistake.line)
 			p := testenv.NewProgram(t, words[0], words[1:]...)
-			p.Cmd.Dir, p.Cmd.Env = t.TempDir(), append(p.Cmd.Env, tokenVariable+"=")
+			p.Cmd.Dir, p.Cmd.Env = t.TempDir(), append(p.Cmd.Env, relayTokenVariable+"=")
 			wantFailure(t, p.Start(), mistake.status, mistake.says)
 		})
 	}
+}
+
+func TestACertificateThatWouldNotBeUsedIsRefused(t *testing.T) {
+	t.Parallel()
+	p := testenv.NewProgram(t, "call", "--via", "http://"+freeAddress(), "--via-token", "any", "--cert", "a.pem", "--key", "b.pem")
+	wantFailure(t, withoutListen(p).Start(), exitUsage, "to the relay")
 }
 
 func TestNothingIsLostToAMistake(t *testing.T) {
@@ -106,7 +113,7 @@ func TestCommandsThatOnlyPrint(t *testing.T) {
 	t.Parallel()
 	for line, want := range map[string]string{
 		"--version": "confer ", "--help": "Examples:", "join --help": "--video-out-size WxH",
-		"completion bash": "complete ", "__complete call --prefer d": "detail",
+		"completion bash": "complete ", "__complete call --prefer d": "detail", "__complete bench peers --realtime o": "off",
 	} {
 		words := strings.Fields(line)
 		p := testenv.NewProgram(t, words[0], words[1:]...).Start()

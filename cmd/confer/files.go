@@ -6,8 +6,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"golang.org/x/term"
 )
 
 // standard names standard input or output.
@@ -17,10 +15,7 @@ const standard = "-"
 const maxLinks = 40
 
 // fileUse is the value of a flag that may name a file.
-type fileUse struct {
-	flag, name string
-	words      []string // values that mean something else
-}
+type fileUse struct{ flag, name string }
 
 // place identifies a file by any of its paths and links. One that is not there yet is known by its
 // folder and the name that it will have in it.
@@ -35,7 +30,7 @@ func (p place) is(other place) bool {
 
 // locate returns the zero place for what cannot be overwritten, such as a word or /dev/null.
 func (u fileUse) locate(stream *os.File) place {
-	if u.name == "" || slices.Contains(u.words, u.name) {
+	if u.name == "" || slices.Contains(keywords[u.flag], u.name) {
 		return place{}
 	}
 	info, err := os.Stat(u.name)
@@ -74,15 +69,8 @@ func locateNew(path string) place {
 // checkFiles refuses outputs that would overwrite an input or each other, and reports whether one
 // of them takes standard output. others are further inputs.
 func (f *mediaFlags) checkFiles(others ...fileUse) (stdoutTaken bool, err error) {
-	inputs := append([]fileUse{
-		{"--video", f.config.Video, []string{"default", "pattern", "none"}},
-		{"--audio", f.config.Audio, []string{"default", "tone", "none"}},
-	}, others...)
-	outputs := []fileUse{
-		{"--video-out", f.config.VideoOut, []string{"window", "none"}},
-		{"--audio-out", f.config.AudioOut, []string{"default", "none"}},
-		{"--stats", f.stats, nil},
-	}
+	inputs := append([]fileUse{{"--video", f.config.Video}, {"--audio", f.config.Audio}}, others...)
+	outputs := []fileUse{{"--video-out", f.config.VideoOut}, {"--audio-out", f.config.AudioOut}, {"--stats", f.stats}}
 	for _, uses := range [][]fileUse{inputs, outputs} {
 		if flags := flagsWithStandard(uses); len(flags) > 1 {
 			return false, usagef("%s cannot share -: give one of them a file or a named pipe", strings.Join(flags, " and "))
@@ -117,13 +105,4 @@ func flagsWithStandard(uses []fileUse) (flags []string) {
 		}
 	}
 	return flags
-}
-
-func isTerminal(file *os.File) bool {
-	// Not file.Fd(), which would make a pipe blocking.
-	terminal := false
-	if raw, err := file.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { terminal = term.IsTerminal(int(fd)) }) // a closed file is no terminal
-	}
-	return terminal
 }

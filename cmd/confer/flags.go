@@ -5,16 +5,28 @@ import (
 	"os"
 	"time"
 
-	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-// tokenVariable keeps a relay's token off the command line, where other users can read it.
-const tokenVariable = "CONFER_RELAY_TOKEN"
+// These keep a token off the command line, where other users can read it.
+const (
+	relayTokenVariable = "CONFER_RELAY_TOKEN"
+	whipTokenVariable  = "CONFER_WHIP_TOKEN"
+)
 
-func relayToken(flag string) string { return cmp.Or(flag, os.Getenv(tokenVariable)) }
+func token(flag, variable string) string { return cmp.Or(flag, unsaved(os.Getenv(variable))) }
+
+// keywords are the values of each flag that name no file or device.
+var keywords = map[string][]string{
+	"--video":     {"default", "pattern", "none"},
+	"--audio":     {"default", "tone", "none"},
+	"--video-out": {"window", "none"},
+	"--audio-out": {"default", "none"},
+}
 
 // mediaFlags are the flags of every command that runs a pipeline.
 type mediaFlags struct {
@@ -53,13 +65,36 @@ func (f *mediaFlags) addRunning(flags *pflag.FlagSet) {
 	addMetricsFlag(flags, &f.metrics)
 }
 
+// check finds what is wrong before any device or output is opened. See checkFiles for the rest.
+func (f *mediaFlags) check(stun, turn []string, inputs ...fileUse) (stdoutTaken bool, err error) {
+	if _, err := peer.ParseServers(stun, turn); err != nil {
+		return false, usageError{err}
+	}
+	return f.checkFiles(inputs...)
+}
+
 func addICEFlags(flags *pflag.FlagSet, stun, turn *[]string) {
-	flags.StringArrayVar(stun, "stun", nil, "STUN server, as `HOST:PORT`; may be repeated")
-	flags.StringArrayVar(turn, "turn", nil, "TURN `SERVER`, as USER:PASSWORD@HOST:PORT, with ?transport=tcp after it for TCP or turns: before it for TLS; may be repeated")
+	flags.Var(repeated(stun, "HOST:PORT", parseText), "stun", "STUN server; may be repeated")
+	flags.Var(repeated(turn, "SERVER", parseText), "turn", "TURN server, as USER:PASSWORD@HOST:PORT, with ?transport=tcp after it for TCP or turns: before it for TLS; may be repeated")
 }
 
 func addMetricsFlag(flags *pflag.FlagSet, address *string) {
 	flags.Var(checked(address, "ADDR:PORT", "", parseAddress), "metrics", "serve Prometheus metrics at /metrics on this address, such as 127.0.0.1:9464")
+}
+
+// memberFlags are the flags that call and join share.
+type memberFlags struct {
+	mediaFlags
+	options mesh.Options
+}
+
+func (f *memberFlags) add(flags *pflag.FlagSet) {
+	flags.Var(checked(&f.options.Name, "NAME", "", parseText), "name", "name that the others see")
+	f.addSending(flags)
+	f.addPlaying(flags)
+	f.addRunning(flags)
+	addICEFlags(flags, &f.options.STUN, &f.options.TURN)
+	flags.Var(checked(&f.options.PublicAddress, "HOST[:PORT]", "", parseText), "public-address", "this machine's name or address outside a router that forwards the port")
 }
 
 // serverFlags are the flags of a command that serves the page.
@@ -77,31 +112,4 @@ func (f *serverFlags) check() error {
 		return usagef("--cert and --key go together: give both or neither")
 	}
 	return nil
-}
-
-// completeFlags tells the shell what each flag takes. Those not named here take files.
-func completeFlags(command *cobra.Command) {
-	const words, wordsOrFiles = cobra.ShellCompDirectiveNoFileComp, cobra.ShellCompDirectiveDefault
-	command.Flags().VisitAll(func(flag *pflag.Flag) {
-		complete := cobra.NoFileCompletions
-		switch flag.Name {
-		case "stats", "cert", "key":
-			return
-		case "record":
-			complete = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
-		case "video":
-			complete = cobra.FixedCompletions([]string{"default", "pattern", "none"}, wordsOrFiles)
-		case "audio":
-			complete = cobra.FixedCompletions([]string{"default", "tone", "none"}, wordsOrFiles)
-		case "video-out":
-			complete = cobra.FixedCompletions([]string{"window", "none"}, wordsOrFiles)
-		case "audio-out":
-			complete = cobra.FixedCompletions([]string{"default", "none"}, wordsOrFiles)
-		case "prefer":
-			complete = cobra.FixedCompletions([]string{"motion", "detail"}, words)
-		case "realtime":
-			complete = cobra.FixedCompletions([]string{"auto", "off"}, words)
-		}
-		_ = command.RegisterFlagCompletionFunc(flag.Name, complete) // fails for a flag that has its own
-	})
 }

@@ -17,7 +17,6 @@ import (
 
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/signal"
-	"github.com/confer-rtc/confer/pipeline"
 )
 
 // memoryRoom is what the host may map on top of a running call. The race detector's shadow and the
@@ -101,11 +100,11 @@ func TestCallGoesOnThroughJunk(t *testing.T) {
 		must(udp.Write(packet[:1+i%len(packet)]))
 	}
 
-	for _, p := range []*testenv.Program{host, guest} {
-		seen := len(testenv.Stats[pipeline.Stats](p))
-		p.Await("fresh statistics", func() bool { return len(testenv.Stats[pipeline.Stats](p)) > seen+1 })
-		awaitPeers(p, 1)
-	}
+	// Two lines of the host's and one of the guest's: each newest line then covers only the time since.
+	host.AwaitMoreStats(2)
+	guest.AwaitMoreStats(1)
+	awaitPeers(host, 1)
+	awaitPeers(guest, 1)
 	awaitPeers(testenv.Join(t, host.WatchLink), 2)
 	host.Stop()
 }

@@ -78,7 +78,7 @@ frames instead of older ones.`,
 
   # Join it from another machine
   confer join LINK`,
-		Version:       describeVersion(),
+		Version:       fmt.Sprintf("%s %s %s/%s", release(), runtime.Version(), runtime.GOOS, runtime.GOARCH),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		Args:          cobra.ArbitraryArgs,
@@ -89,7 +89,7 @@ frames instead of older ones.`,
 	root.SetVersionTemplate("confer {{.Version}}\n")
 	cobra.EnableCommandSorting = false
 	root.AddCommand(callCommand(), joinCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())
-	for _, command := range root.Commands() {
+	for _, command := range documented(root) {
 		command.Flags().SortFlags = false
 		completeFlags(command)
 	}
@@ -116,10 +116,19 @@ func noArguments(command *cobra.Command, args []string) error {
 	return nil
 }
 
-func describeVersion() string {
-	name := version
-	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
-		name = info.Main.Version
+func oneArgument(otherwise string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return errors.New(otherwise)
+		}
+		return nil
 	}
-	return fmt.Sprintf("%s %s %s/%s", name, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+}
+
+// release is the program's version, which go install records without the Makefile.
+func release() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
+	}
+	return version
 }

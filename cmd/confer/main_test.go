@@ -16,6 +16,7 @@ import (
 
 func TestMain(m *testing.M) {
 	testenv.Isolate()
+	testenv.RunAtOnce(4)
 	goleak.VerifyTestMain(m)
 }
 

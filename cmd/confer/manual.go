@@ -25,8 +25,11 @@ func manualCommand() *cobra.Command {
 
 const manualEnd = `.SH ENVIRONMENT
 .TP
-.B ` + tokenVariable + `
+.B ` + relayTokenVariable + `
 The token of a relay, for \fBrelay\fR and for \fBcall \-\-via\fR.
+.TP
+.B ` + whipTokenVariable + `
+The bearer token for \fBpublish\fR.
 .TP
 .B XDG_STATE_HOME
 The host's identity key and self-signed certificate are kept in the folder confer under this one,
@@ -37,7 +40,7 @@ or else under ~/.local/state.
 
 func manualPage(root *cobra.Command) string {
 	var page strings.Builder
-	fmt.Fprintf(&page, ".TH CONFER 1 \"\" \"confer %s\" \"User Commands\"\n.SH NAME\nconfer \\- %s\n.SH SYNOPSIS\n.nf\n", version, roff(root.Short))
+	fmt.Fprintf(&page, ".TH CONFER 1 \"\" \"confer %s\" \"User Commands\"\n.SH NAME\nconfer \\- %s\n.SH SYNOPSIS\n.nf\n", release(), roff(root.Short))
 	for _, command := range documented(root) {
 		fmt.Fprintf(&page, "%s\n", roff(command.UseLine()))
 	}
@@ -87,7 +90,7 @@ func flagEntries(command *cobra.Command) (entries []flagEntry) {
 		switch flag.DefValue {
 		case "false", "[]", "0", "0s":
 		default:
-			entry.initial = flag.DefValue
+			entry.initial = strings.Trim(flag.DefValue, "[]") // a list, as it is typed
 		}
 		entries = append(entries, entry)
 	})

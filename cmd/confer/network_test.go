@@ -20,6 +20,12 @@ func startOn(machine *testenv.Host, p *testenv.Program) *testenv.Program {
 	return p.Start()
 }
 
+// withoutListen gives a host the program's own default in place of loopback.
+func withoutListen(p *testenv.Program) *testenv.Program {
+	p.Cmd.Args = slices.DeleteFunc(p.Cmd.Args, func(arg string) bool { return strings.HasPrefix(arg, "--listen=") })
+	return p
+}
+
 // farEnd is confer on a machine of its own, with the file that takes the pictures it has decoded.
 type farEnd struct {
 	*testenv.Program
@@ -29,9 +35,7 @@ type farEnd struct {
 func startFarEnd(t *testing.T, machine *testenv.Host, command string, args ...string) farEnd {
 	pictures := filepath.Join(t.TempDir(), "out.y4m")
 	args = append(args, "--size", clipSize, "--fps", "15", "--video-out", pictures, "--video-out-size", clipSize)
-	p := testenv.NewProgram(t, command, args...)
-	p.Cmd.Args = slices.DeleteFunc(p.Cmd.Args, func(arg string) bool { return strings.HasPrefix(arg, "--listen=") }) // not loopback
-	return farEnd{startOn(machine, p), pictures}
+	return farEnd{startOn(machine, withoutListen(testenv.NewProgram(t, command, args...))), pictures}
 }
 
 // awaitFreshPictures logs when each end's picture moved again, which is at the end of its longest
@@ -75,9 +79,8 @@ func TestPicturesResume(t *testing.T) {
 			var flags []string
 			if name != "public host" {
 				relay := startOn(hostSide, testenv.NewProgram(t, "relay", "--token", "a token for tests"))
-				relay.Await("the relay's URL", func() bool { return strings.HasSuffix(relay.Stdout(), "\n") })
 				hostSide = in.Private(testenv.Symmetric)
-				flags = []string{"--via", strings.TrimSpace(relay.Stdout()), "--via-token", "a token for tests"}
+				flags = []string{"--via", relay.AwaitURL(), "--via-token", "a token for tests"}
 			}
 			host := startFarEnd(t, hostSide, "call", flags...)
 			guest := startFarEnd(t, guestSide, "join", host.AwaitLinks().Invite)
@@ -90,8 +93,7 @@ func TestPicturesResume(t *testing.T) {
 				})
 			}
 			before := fileSize(host.pictures) + fileSize(guest.pictures)
-			lines := len(testenv.Stats[pipeline.Stats](guest.Program))
-			guest.Await("a later line of statistics", func() bool { return len(testenv.Stats[pipeline.Stats](guest.Program)) > lines })
+			guest.AwaitMoreStats(1)
 			if fileSize(host.pictures)+fileSize(guest.pictures) != before {
 				t.Fatal("the files grow without a path, so they do not show that pictures arrive")
 			}

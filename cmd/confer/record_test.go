@@ -18,7 +18,7 @@ func TestRecording(t *testing.T) {
 	guest := testenv.Join(t, host.Invite, append(flags, atGuest, "--name", "../kitchen")...)
 	for _, p := range []*testenv.Program{host, guest} {
 		// Two seconds may be lost in a crash, and the checks need more than two.
-		p.Await("six seconds of pictures", func() bool {
+		p.Await("six seconds of pictures", slowly(func() bool {
 			frames := 0.0
 			for _, stats := range testenv.Stats[pipeline.Stats](p) {
 				for _, peer := range stats.Peers {
@@ -26,7 +26,7 @@ func TestRecording(t *testing.T) {
 				}
 			}
 			return frames >= 3*clipFrames
-		})
+		}))
 		if !strings.Contains(strings.ToLower(p.Stderr()), "record") {
 			t.Errorf("nobody was told of the recording: %q", p.Stderr())
 		}

@@ -27,15 +27,15 @@ func relayCommand() *cobra.Command {
 serves the page, and relays media where there is no direct path. It prints the
 URL that hosts give to --via, and they need its token too.`,
 		Example: `  # On a public machine
-  ` + tokenVariable + `=TOKEN confer relay --public-address relay.example.org`,
+  ` + relayTokenVariable + `=TOKEN confer relay --public-address relay.example.org`,
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(command *cobra.Command, _ []string) error { return f.run(command.Context()) },
 	}
 	flags := command.Flags()
 	f.server.add(flags, port.Default)
-	flags.StringVar(&f.options.PublicAddress, "public-address", "", "the name or `ADDRESS` by which others reach this machine")
-	flags.StringVar(&f.options.Token, "token", "", "the `TOKEN` that a host must have (otherwise $"+tokenVariable+")")
+	flags.Var(checked(&f.options.PublicAddress, "HOST[:PORT]", "", parseText), "public-address", "name or address by which others reach this machine")
+	flags.Var(checked(&f.options.Token, "TOKEN", "", parseText), "token", "token that a host must have (otherwise $"+relayTokenVariable+")")
 	flags.BoolVar(&f.options.AllowPrivate, "allow-private", false, "also relay to loopback, link-local and private addresses")
 	addMetricsFlag(flags, &f.metrics)
 	return command
@@ -46,8 +46,8 @@ func (f *relayFlags) run(ctx context.Context) error {
 		return err
 	}
 	options := f.options
-	if options.Token = relayToken(options.Token); options.Token == "" {
-		return usagef("a relay needs a token for its hosts: set %s to a long random text, or give --token", tokenVariable)
+	if options.Token = token(options.Token, relayTokenVariable); options.Token == "" {
+		return usagef("a relay needs a token for its hosts: set %s to a long random text, or give --token", relayTokenVariable)
 	}
 	console := newConsole()
 	defer console.close()

@@ -16,8 +16,8 @@ import (
 )
 
 // startOnTerminal makes a pseudo-terminal p's controlling terminal, and returns its keyboard and all
-// that has been written to it.
-func startOnTerminal(t *testing.T, p *testenv.Program) (keyboard io.Writer, screen func() string) {
+// that has been written to it. That is complete once closed is.
+func startOnTerminal(t *testing.T, p *testenv.Program) (keyboard io.Writer, screen func() string, closed <-chan struct{}) {
 	master := must(os.OpenFile("/dev/ptmx", os.O_RDWR|syscall.O_NOCTTY, 0))
 	check(unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0))
 	number := must(unix.IoctlGetUint32(int(master.Fd()), unix.TIOCGPTN))
@@ -42,13 +42,13 @@ func startOnTerminal(t *testing.T, p *testenv.Program) (keyboard io.Writer, scre
 	})
 	defer func() { check(terminal.Close()) }()
 	p.Start()
-	return master, screen
+	return master, screen, copied
 }
 
 func TestTerminal(t *testing.T) {
 	t.Parallel()
 	host := testenv.NewProgram(t, "call")
-	keyboard, screen := startOnTerminal(t, host)
+	keyboard, screen, closed := startOnTerminal(t, host)
 	shows := func(pattern string) {
 		t.Helper()
 		wanted := regexp.MustCompile(pattern)
@@ -64,7 +64,10 @@ func TestTerminal(t *testing.T) {
 	if status := host.Wait(); status != 0 {
 		t.Errorf("exit status %d after Ctrl-C", status)
 	}
-	shows(regexp.QuoteMeta(eraseLine) + "$")
+	<-closed
+	if !strings.HasSuffix(screen(), eraseLine) {
+		t.Error("the status line was left on the terminal")
+	}
 }
 
 func TestMediaIsKeptOffTheTerminal(t *testing.T) {

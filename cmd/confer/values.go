@@ -50,6 +50,14 @@ func (v *value[T]) Set(text string) error {
 	return err
 }
 
+// repeated is a flag that adds to a list each time that it is given.
+func repeated[T any](list *[]T, kind string, parse func(string) (T, error)) *value[[]T] {
+	return checked(list, kind, "", func(text string) ([]T, error) {
+		item, err := parse(text)
+		return append(*list, item), err
+	})
+}
+
 // either is a flag of two words. The first is the default.
 func either(target *string, first, second string) *value[string] {
 	return checked(target, first+"|"+second, first, func(text string) (string, error) {
@@ -59,6 +67,18 @@ func either(target *string, first, second string) *value[string] {
 		return text, nil
 	})
 }
+
+// unsaved removes what a file adds to a value that is read with "$(cat FILE)": line ends and a
+// byte-order mark. The shell drops the zero bytes of UTF-16.
+func unsaved(text string) string {
+	for _, mark := range []string{"\ufeff", "\xff\xfe", "\xfe\xff"} {
+		text = strings.TrimPrefix(text, mark)
+	}
+	return strings.TrimSpace(text)
+}
+
+// parseText never fails, because the error of a flag repeats its value, which may be a secret.
+func parseText(text string) (string, error) { return unsaved(text), nil }
 
 // parseName refuses an empty name, which is what a script's unset variable leaves.
 func parseName(text string) (string, error) {
@@ -102,8 +122,8 @@ func parseBitrate(text string) (media.Bitrate, error) {
 
 func parseDuration(text string) (time.Duration, error) {
 	duration, err := time.ParseDuration(text)
-	if err != nil || duration < 0 {
-		return 0, errors.New("give a time with its unit, such as 10s or 1h30m")
+	if err != nil || duration <= 0 {
+		return 0, errors.New("give a time above zero with its unit, such as 10s or 1h30m")
 	}
 	return duration, nil
 }

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"fmt"
+	"slices"
 	"testing"
+
+	"github.com/spf13/pflag"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -41,6 +45,20 @@ func TestParseAddress(t *testing.T) {
 	}
 }
 
+func TestValuesReadFromFiles(t *testing.T) {
+	const server = "user:pass word@127.0.0.1:3478"
+	for _, form := range []string{"%s", "%s\r", "\ufeff%s\r\n", "\xff\xfe%s\r", " %s\n"} {
+		var f memberFlags
+		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+		f.add(flags)
+		check(flags.Parse([]string{"--turn", fmt.Sprintf(form, server), "--turn", server}))
+		t.Setenv(whipTokenVariable, fmt.Sprintf(form, "secret"))
+		if got := token("", whipTokenVariable); got != "secret" || !slices.Equal(f.options.TURN, []string{server, server}) {
+			t.Errorf("%q gave the token %q and the servers %q", form, got, f.options.TURN)
+		}
+	}
+}
+
 func FuzzValues(f *testing.F) {
 	for _, seed := range []string{"2.5M", "1280x720", "30", "[::1]:8443", "10s", "\x1b[2J"} {
 		f.Add(seed)
@@ -51,6 +69,12 @@ func FuzzValues(f *testing.F) {
 		}
 		if size, err := parseSize(text); err == nil && size.Check() != nil {
 			t.Errorf("size %v is out of range", size)
+		}
+		if fps, err := parseFPS(text); err == nil && (fps < 1 || fps > maxFPS) {
+			t.Errorf("%d fps is out of range", fps)
+		}
+		if duration, err := parseDuration(text); err == nil && duration <= 0 {
+			t.Errorf("a duration of %v was taken", duration)
 		}
 		if address, err := parseAddress(text); err == nil && must(parseAddress(address)) != address {
 			t.Errorf("address %q changes when it is read again", address)

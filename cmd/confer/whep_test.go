@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/testenv"
-	"github.com/confer-rtc/confer/pipeline"
 )
 
 // awaitMedia is JavaScript. It resolves once a stream has shown many different pictures of the test's
@@ -44,6 +43,7 @@ func whepEndpoint(host *testenv.Program) string {
 }
 
 func TestAPlainBrowserWatchesOverWHEP(t *testing.T) {
+	t.Parallel()
 	host := testenv.Call(t, "--listen="+testenv.Address+":0")
 	tab := blankTab(t, "")
 	err := tab.Eval(fmt.Sprintf(`(async () => {
@@ -70,6 +70,7 @@ func TestAPlainBrowserWatchesOverWHEP(t *testing.T) {
 }
 
 func TestWHEPRefusesClearly(t *testing.T) {
+	t.Parallel()
 	host := testenv.Call(t)
 	secret := strings.Split(host.WatchLink, "-")[1]
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
@@ -93,8 +94,7 @@ func TestWHEPRefusesClearly(t *testing.T) {
 			t.Errorf("%s of %.12q as %s gave %d, want %d", c.method, c.body, c.kind, response.StatusCode, c.want)
 		}
 	}
-	before := len(testenv.Stats[pipeline.Stats](host))
-	host.Await("a later line of statistics", func() bool { return len(testenv.Stats[pipeline.Stats](host)) > before+1 })
+	host.AwaitMoreStats(2)
 	awaitPeers(host, 0)
 	host.Stop()
 }

@@ -15,10 +15,10 @@ func TestServe(t *testing.T) {
 	server, err := Serve("127.0.0.1:0", func(sheet Sheet) {
 		sheet.Gauge("peers", "Peers.", 2)
 		peer := sheet.With("peer", "2")
-		peer.With("by", "network").Flag("limited", "Limited.", true)
-		peer.With("by", "a\"b\n").Flag("limited", "Limited.", false)
+		peer.With("reason", "network").Flag("limited", "Limited.", true)
+		peer.With("reason", "a\"b\n").Flag("limited", "Limited.", false)
 		peer.Counter("frames_total", "Frames.", 7)
-		peer.With("by", "\xff").Gauge("spoilt", "A label that is not UTF-8 costs only its own figure.", 1)
+		peer.With("reason", "\xff").Gauge("spoilt", "A label that is not UTF-8 costs only its own figure.", 1)
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -36,7 +36,7 @@ func TestServe(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, want := range []string{
-		"\nconfer_peers 2\n", `confer_limited{by="network",peer="2"} 1`, `confer_limited{by="a\"b\n",peer="2"} 0`,
+		"\nconfer_peers 2\n", `confer_limited{peer="2",reason="network"} 1`, `confer_limited{peer="2",reason="a\"b\n"} 0`,
 		"# TYPE confer_frames_total counter", `confer_frames_total{peer="2"} 7`, "\ngo_goroutines ", "\nprocess_open_fds ",
 	} {
 		if !strings.Contains(string(page), want) {

@@ -1,0 +1,30 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// completeFlags tells the shell what each flag takes, unless the flag has told it already.
+func completeFlags(command *cobra.Command) {
+	command.Flags().VisitAll(func(flag *pflag.Flag) {
+		switch kind := flag.Value.Type(); {
+		case kind == "FILE":
+			complete(command, flag.Name, nil, cobra.ShellCompDirectiveDefault)
+		case kind == "SOURCE" || kind == "OUTPUT":
+			complete(command, flag.Name, keywords["--"+flag.Name], cobra.ShellCompDirectiveDefault)
+		case kind == "DIR":
+			complete(command, flag.Name, nil, cobra.ShellCompDirectiveFilterDirs)
+		case strings.Contains(kind, "|"):
+			complete(command, flag.Name, strings.Split(kind, "|"), cobra.ShellCompDirectiveNoFileComp)
+		default:
+			complete(command, flag.Name, nil, cobra.ShellCompDirectiveNoFileComp)
+		}
+	})
+}
+
+func complete(command *cobra.Command, flag string, words []string, beside cobra.ShellCompDirective) {
+	_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, beside)) // the first for a flag wins
+}

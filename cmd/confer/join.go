@@ -1,0 +1,49 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/confer-rtc/confer/net/signal"
+	"github.com/confer-rtc/confer/pipeline"
+)
+
+func joinCommand() *cobra.Command {
+	var f memberFlags
+	command := &cobra.Command{
+		Use:   "join LINK",
+		Short: "Join a call",
+		Long: `Join the call that LINK invites to, or watch it if that is a watch-only link.
+It ends when the host hangs up, or with Ctrl-C.`,
+		Example: `  # With the default camera, microphone, window and loudspeaker
+  confer join LINK --name kitchen
+
+  # Sound only
+  confer join LINK --video none --video-out none
+
+  # Hand the picture to another program
+  confer join LINK --video-out - | ffplay -`,
+		Args:              oneArgument("join takes one link: give the whole of the host's invite, in quotes"),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(command *cobra.Command, args []string) error { return f.join(command.Context(), unsaved(args[0])) },
+	}
+	f.add(command.Flags())
+	return command
+}
+
+func (f *memberFlags) join(ctx context.Context, link string) error {
+	parsed, err := signal.ParseLink(link)
+	if err != nil {
+		return usageError{err}
+	}
+	if parsed.Watch { // a watcher sends nothing, so its camera's light stays off
+		f.config.Video, f.config.Audio = pipeline.None, pipeline.None
+	}
+	if _, err := f.check(f.options.STUN, f.options.TURN); err != nil {
+		return err
+	}
+	return f.run(ctx, func(call *pipeline.Call, _ *console) (string, error) {
+		return "", call.Join(ctx, link, f.options)
+	})
+}
