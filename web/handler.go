@@ -25,8 +25,8 @@ var contentTypes = map[string]string{
 	".svg":  "image/svg+xml",
 }
 
-// Handler serves the page at / and its files beside it, with their security headers. The page names
-// its files by relative addresses, so it also works behind http.StripPrefix.
+// Handler serves the page at / and its files beside it, with their security headers. The page looks
+// for its socket at /signal on the same origin.
 func Handler() http.Handler {
 	return http.HandlerFunc(serve)
 }

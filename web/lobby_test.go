@@ -105,6 +105,7 @@ func TestLinksAreReadWhateverAChatProgramDidToThem(t *testing.T) {
 
 func TestEachRefusalHasItsWords(t *testing.T) {
 	t.Parallel()
+	v := newVisitor(t, chromium)
 	for state, c := range map[string]struct {
 		words    string
 		messages []string
@@ -114,12 +115,10 @@ func TestEachRefusalHasItsWords(t *testing.T) {
 		"absent":      {"The host is not there", []string{`{"type":"refused","reason":"absent"}`}},
 		"version":     {"This page does not match the host", []string{`{"type":"challenge","version":2}`}},
 	} {
-		t.Run(state, func(t *testing.T) {
-			v := visit(t, pageAlone(t, c.messages...)).enter("", "Join")
-			v.reads(c.words)
-			v.await(`probe.live().length === 0`)
-			v.look(state)
-		})
+		v.open(pageAlone(t, c.messages...)).enter("", "Join")
+		v.reads(c.words)
+		v.await(`probe.live().length === 0`)
+		v.look(state)
 	}
 }
 

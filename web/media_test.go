@@ -48,16 +48,8 @@ func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
 	}
 	t.Cleanup(firefox.Close)
 
-	// Each browser has confer to itself first, so that confer's outputs can only have come from it.
-	first, firstOutputs := hostWithOutputs(t)
-	kitchen := visit(t, first.Invite).enter("kitchen", "Join")
-	kitchen.sees("studio")
-	kitchen.hears("studio")
-	firstOutputs.awaitMotion()
-	firstOutputs.awaitSound()
-	first.Stop()
-	kitchen.close()
-
+	// Firefox has confer to itself first, so that the outputs can only have come from it.
+	// TestChangesInMidCallKeepPlaying does the same for Chromium.
 	call, outputs := hostWithOutputs(t)
 	garden := newVisitor(t, firefox).open(call.Invite).enter("garden", "Join")
 	garden.sees("studio")
@@ -65,7 +57,7 @@ func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
 	outputs.awaitMotion()
 	outputs.awaitSound()
 
-	kitchen = visit(t, call.Invite).enter("kitchen", "Join")
+	kitchen := visit(t, call.Invite).enter("kitchen", "Join")
 	for v, others := range map[*visitor][]string{kitchen: {"studio", "garden"}, garden: {"studio", "kitchen"}} {
 		for _, name := range others {
 			v.sees(name)
@@ -158,8 +150,6 @@ func TestBrowserJoinsThroughARelay(t *testing.T) {
 	t.Parallel()
 	token := strings.Repeat("t", 32)
 	relay := testenv.NewProgram(t, "relay", "--listen="+testenv.Address+":8443", "--token="+token).Start()
-	relay.Await("the relay's address", func() bool { return strings.Contains(relay.Stdout(), "\n") })
-	address, _, _ := strings.Cut(relay.Stdout(), "\n")
-	call := host(t, "--via="+address, "--via-token="+token)
+	call := host(t, "--via="+relay.AwaitURL(), "--via-token="+token)
 	visit(t, call.Invite).enter("kitchen", "Join").sees("studio")
 }

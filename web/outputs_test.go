@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	frameBytes = len("FRAME\n") + 160*90*3/2
+	frameBytes = 160 * 90 * 3 / 2
 	// soundBytes is a second and a half, in which Chromium's microphone beeps at least once.
 	soundBytes = 48000 * 2 * 3 / 2
 	audible    = 500 // of 32767
@@ -32,25 +32,34 @@ func hostWithOutputs(t *testing.T) (*testenv.Program, outputs) {
 	return o.call, o
 }
 
-func contents(name string) []byte {
-	data, _ := os.ReadFile(name) // empty until the host has made it
-	return data
+func size(name string) int64 {
+	info, err := os.Stat(name)
+	if err != nil {
+		return 0 // the host has not made it yet
+	}
+	return info.Size()
 }
 
-func (o outputs) frames() (frames [][]byte) {
-	_, rest, _ := bytes.Cut(contents(o.video), []byte("\n"))
-	for ; len(rest) >= frameBytes; rest = rest[frameBytes:] {
-		frames = append(frames, rest[:frameBytes])
+// since returns what a growing file holds after an offset.
+func since(name string, offset int64) []byte {
+	file, err := os.Open(name)
+	if err != nil {
+		return nil // the host has not made it yet
 	}
-	return frames
+	defer func() { _ = file.Close() }()
+	data := make([]byte, max(size(name)-offset, 0))
+	n, _ := file.ReadAt(data, offset) // what is missing is awaited
+	return data[:n]
 }
 
 func (o outputs) awaitMotion() {
-	old := len(o.frames())
+	old := size(o.video)
 	o.call.Await("moving pictures in the Y4M output", func() bool {
 		different := map[string]bool{}
-		for _, frame := range o.frames()[old:] {
-			different[string(frame)] = true
+		for frame := range bytes.SplitSeq(since(o.video, old), []byte("FRAME\n")) {
+			if len(frame) == frameBytes {
+				different[string(frame)] = true
+			}
 		}
 		return len(different) > 5
 	})
@@ -63,13 +72,15 @@ func peak(samples []byte) (highest int) {
 	return highest
 }
 
-// awaitSamples waits for a condition on the sound that comes from now on.
+// awaitSamples waits for a condition on the sound that comes from now on. It gives met each sample once.
 func (o outputs) awaitSamples(what string, met func(samples []byte) bool) {
 	const longestHeader = 128
-	old := max(len(contents(o.sound))&^1, longestHeader)
+	offset := max(size(o.sound)&^1, longestHeader)
 	o.call.Await(what+" in the WAV output", func() bool {
-		sound := contents(o.sound)
-		return len(sound) > old && met(sound[old:len(sound)&^1])
+		samples := since(o.sound, offset)
+		samples = samples[:len(samples)&^1]
+		offset += int64(len(samples))
+		return met(samples)
 	})
 }
 
@@ -78,7 +89,11 @@ func (o outputs) awaitSound() {
 }
 
 func (o outputs) awaitSilence() {
+	quiet := 0
 	o.awaitSamples("silence", func(samples []byte) bool {
-		return len(samples) >= soundBytes && peak(samples[len(samples)-soundBytes:]) < audible/10
+		if quiet += len(samples); peak(samples) >= audible/10 {
+			quiet = 0
+		}
+		return quiet >= soundBytes
 	})
 }

@@ -86,6 +86,7 @@ func TestLostHostIsAwaitedAndAtLastGivenUp(t *testing.T) {
 	v.hears("studio")
 
 	call.Kill()
+	v.do(`probe.connected()[0].close()`) // which spares a second wait for the browser to notice
 	v.reads("The connection to the host is lost")
 	v.do(`probe.skip(150)`)
 	v.reads("The host is gone")

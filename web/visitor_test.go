@@ -20,9 +20,8 @@ var probe string
 
 // visitor is a person at the page. A script error or a breach of the content policy fails the test.
 type visitor struct {
-	t      *testing.T
-	tab    *testenv.Tab
-	closed bool
+	t   *testing.T
+	tab *testenv.Tab
 }
 
 // host starts a call over HTTPS, as a host on a real network has it.
@@ -49,17 +48,17 @@ func visit(t *testing.T, link string) *visitor {
 }
 
 func (v *visitor) close() {
-	if v.closed {
-		return
-	}
-	v.closed = true
-	if faults := value[[]string](v, "probe.faults"); len(faults) > 0 {
-		v.t.Errorf("the page had faults: %q", faults)
-	}
+	v.checkFaults()
 	if v.t.Failed() {
 		v.t.Logf("the page said: %q", value[string](v, "document.body.innerText"))
 	}
 	v.must(v.tab.Close())
+}
+
+func (v *visitor) checkFaults() {
+	if faults := value[[]string](v, "window.probe?.faults"); len(faults) > 0 {
+		v.t.Errorf("the page had faults: %q", faults)
+	}
 }
 
 func (v *visitor) must(err error) {
@@ -83,8 +82,10 @@ func (v *visitor) permit(link, setting string, names ...string) *visitor {
 
 func (v *visitor) open(link string) *visitor {
 	v.t.Helper()
+	v.checkFaults() // of the page that is left
+	v.do("window.left = true")
 	v.must(v.tab.Go(link))
-	v.await(`document.querySelector("h1")`)
+	v.await(`!window.left && document.querySelector("h1")`)
 	return v
 }
 

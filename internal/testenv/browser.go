@@ -26,6 +26,9 @@ type Browser struct {
 	remote  *remote
 }
 
+// costlyFeatures start processes for each window that no test looks at. Chromium ignores a name that it lacks.
+const costlyFeatures = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
+
 // StartChromium starts Chromium from PATH, with further flags, which win. Its camera shows a turning
 // disc and its microphone beeps. It grants no permission until a flag or a command tells it to.
 func StartChromium(flags ...string) (*Browser, error) {
@@ -36,7 +39,7 @@ func StartChromium(flags ...string) (*Browser, error) {
 	flags = append([]string{"--headless", "--user-data-dir=" + b.profile, "--remote-debugging-port=0",
 		"--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-extensions",
 		"--disable-dev-shm-usage", "--disable-gpu", "--password-store=basic", "--ignore-certificate-errors",
-		"--use-fake-device-for-media-stream", "--disable-audio-output", "--no-startup-window"}, flags...)
+		"--use-fake-device-for-media-stream", "--disable-audio-output", "--no-startup-window", "--disable-features=" + costlyFeatures}, flags...)
 	if os.Geteuid() == 0 {
 		flags = append(flags, "--no-sandbox")
 	}

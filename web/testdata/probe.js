@@ -1,5 +1,5 @@
 // Runs before the page in every test. It keeps what the tests need to look at, and asks the fake
-// camera for small pictures to spare the processor.
+// devices for small pictures and unprocessed sound to spare the processor.
 
 const probe = (window.probe = { faults: [], connections: [], sockets: [], captures: [] });
 
@@ -16,7 +16,8 @@ for (const [method, width, height] of [["getUserMedia", 320, 180], ["getDisplayM
   const real = navigator.mediaDevices?.[method].bind(navigator.mediaDevices);
   if (!real) continue;
   navigator.mediaDevices[method] = async (wish) => {
-    const stream = await real({ ...wish, video: wish.video && { ...wish.video, width, height, frameRate: 15 } });
+    const audio = wish.audio && { ...wish.audio, echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+    const stream = await real({ audio, video: wish.video && { ...wish.video, width, height, frameRate: 15 } });
     probe.captures.push(...stream.getTracks());
     return stream;
   };

@@ -2,7 +2,7 @@
 
 /**
  * The fields of pipeline.Stats that the page reads.
- * @typedef {{backing: string, peers: PeerReport[] | null, processes: ProcessReport[] | null}} Report
+ * @typedef {{peers: PeerReport[] | null, processes: ProcessReport[] | null}} Report
  * @typedef {{round_trip_ms: number, send: SendReport}} PeerReport
  * @typedef {{fps: number, kbps: number, buffer_ms: number, width: number, height: number, limit: string}} SendReport
  * @typedef {object} ProcessReport
