@@ -41,12 +41,13 @@ func TestBadTraces(t *testing.T) {
 		"5\n1,200\n":           `line 2 is "1,200"`,
 		"5\n48.000\n":          `line 2 is "48.000"`,
 		"5 1500\n":             "line 1",
+		"NaN\n5\n":             "line 1",
 		"-5\n":                 "line 1",
 		"5\n\n4\n":             "line 3 goes back",
 		"1700000000000\n":      "over a day",
 		"99999999999999999999": "over a day",
 	} {
-		if _, err := parseTrace([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parseTrace(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
@@ -60,7 +61,7 @@ func FuzzTrace(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		trace, err := parseTrace(data)
+		trace, err := parseTrace(string(data))
 		if err != nil {
 			return
 		}

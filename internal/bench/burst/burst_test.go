@@ -76,7 +76,11 @@ var sameTraces = []string{
 
 func TestTraceForms(t *testing.T) {
 	for _, text := range sameTraces {
-		if got, err := parseTrace([]byte(text)); err != nil || !slices.Equal(got, []time.Duration{0, 55 * ms, 1500 * ms}) {
+		path := filepath.Join(t.TempDir(), "trace")
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := readTrace(path); err != nil || !slices.Equal(got, []time.Duration{0, 55 * ms, 1500 * ms}) {
 			t.Errorf("%q gave %v, %v", text, got, err)
 		}
 	}
@@ -88,7 +92,7 @@ func TestTraceForms(t *testing.T) {
 		"0\n55000\n":     "name its unit",
 		"1e999\n":        "line 1",
 	} {
-		if _, err := parseTrace([]byte(text)); !strings.Contains(fmt.Sprint(err), want) {
+		if _, err := parseTrace(text); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%q gave %v, want %q", text, err, want)
 		}
 	}
@@ -99,7 +103,7 @@ func FuzzTrace(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		got, err := parseTrace(data)
+		got, err := parseTrace(string(data))
 		if err == nil && (got[0] != 0 || !slices.IsSorted(got) || got[len(got)-1] > longestTrace) {
 			t.Errorf("accepted %v", got)
 		}

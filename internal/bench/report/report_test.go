@@ -188,14 +188,14 @@ const leastSaved = `{"kind":"peers","fps":30,"runs":[{"case":"clean","system":"c
 "stages":[{"name":"input","mean":1}],"ends":[{"name":"sender"}],"timeline":[{"capacity":600,"fps":30},null]}]}`
 
 func TestSavedForms(t *testing.T) {
-	s, err := parseSaved([]byte("\uFEFF" + leastSaved))
+	s, err := parseSaved([]byte(leastSaved))
 	if err != nil || len(s.Runs[0].Figures) != 1 {
 		t.Errorf("null is not absent in %v, %v", s.Runs, err)
 	}
 	for text, want := range map[string]string{
 		"":                           "line 1",
 		leastSaved[:150]:             "line 2: unexpected end",
-		"\xff\xfe{\x00}\x00":         "not UTF-8",
+		"{\"kind\":\"\xe9\"}":        "not UTF-8",
 		"[]":                         "unexpected array",
 		`{"fps":"30"}`:               "unexpected string in fps",
 		`{"kind":"storm"}`:           `no kind "storm"`,

@@ -6,12 +6,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"unicode/utf8"
 
 	"github.com/confer-rtc/confer/internal/bench"
+
+	"github.com/confer-rtc/confer/internal/textfile"
 )
 
 // largestSaved, in bytes, is room for the timelines of a fortnight.
@@ -22,11 +22,11 @@ const largestSaved = 256 << 20
 func Show(files, cases []string, o Options) error {
 	s := &sitting{}
 	for _, file := range files {
-		data, err := readSaved(file)
+		text, err := textfile.Read(file, largestSaved)
 		if err != nil {
 			return fmt.Errorf("cannot read the results: %w", err)
 		}
-		if err := s.merge(data); err != nil {
+		if err := s.merge([]byte(text)); err != nil {
 			return fmt.Errorf("%s %w", file, err)
 		}
 	}
@@ -42,24 +42,10 @@ func Show(files, cases []string, o Options) error {
 	return s.conclude(o, s.tables(), s.save(o.Files))
 }
 
-// readSaved stops one byte beyond largestSaved.
-func readSaved(name string) ([]byte, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }() // it was only read
-	return io.ReadAll(io.LimitReader(file, largestSaved+1))
-}
-
 func parseSaved(data []byte) (s sitting, err error) {
-	if len(data) > largestSaved {
-		return s, fmt.Errorf("it is over %d MiB", largestSaved>>20)
-	}
 	if !utf8.Valid(data) {
 		return s, errors.New("it is not UTF-8 text")
 	}
-	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
 	err = json.Unmarshal(data, &s)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return s, fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
