@@ -196,6 +196,31 @@ func TestSoundPouredIntoAPipeIsPaced(t *testing.T) {
 	}
 }
 
+func TestALiveWritersHeadStartIsWorkedOffToTheLastBlock(t *testing.T) {
+	pipe := fifo(t)
+	r := listen(t, pipe, noNotice(t))
+	const headStart = 2
+	file, block := wav(48000, make([]int16, 48000*patience/time.Second)), 2*media.BlockSamples
+	for i := 44; i < len(file); i += 2 {
+		file[i+1] = 0x20 // too loud to be left out
+	}
+	out, next := writer(t, pipe), 44+headStart*block
+	_, err := out.Write(file[:next])
+	must(t, err)
+	r.First(t, 1)
+	began := time.Now()
+	for written := headStart + 1; next < len(file); written, next = written+1, next+block {
+		_, err := out.Write(file[next : next+block])
+		must(t, err)
+		time.Sleep(media.BlockTime / 2)
+		if len(r.All()) == written && written > lagWindow {
+			return
+		}
+		time.Sleep(time.Until(began.Add(time.Duration(written-headStart) * media.BlockTime)))
+	}
+	t.Error("no block went on as soon as it was written")
+}
+
 func TestOnlyAStandingBacklogIsSkipped(t *testing.T) {
 	for name, c := range map[string]struct {
 		refill bool

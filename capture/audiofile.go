@@ -90,6 +90,7 @@ func (a *audioFile) Run(ctx context.Context, deliver func(media.Sound)) error {
 		pace.slack, err = pipeSlack, a.begin()
 	}
 	for {
+		asked := time.Now()
 		if err == nil {
 			err = a.fill()
 		}
@@ -99,7 +100,7 @@ func (a *audioFile) Run(ctx context.Context, deliver func(media.Sound)) error {
 			}
 		}
 		block, peak := a.take()
-		if a.live && err == nil && a.ffmpeg == nil && lag.skip(a.waiting(), peak) {
+		if a.live && err == nil && a.ffmpeg == nil && lag.skip(a.lead(asked, pace.due), peak) {
 			continue
 		}
 		due, ok := pace.wait(a.ctx, media.BlockTime-lag.hurry())
@@ -109,6 +110,18 @@ func (a *audioFile) Run(ctx context.Context, deliver func(media.Sound)) error {
 		block.Captured = due.Add(-media.BlockTime)
 		deliver(block)
 	}
+}
+
+// lead is at least how much sooner the block in hand could go than at due. It was asked for at asked.
+func (a *audioFile) lead(asked, due time.Time) time.Duration {
+	early := max(time.Until(due), 0)
+	switch {
+	case time.Since(asked) > time.Millisecond: // it has only just come, perhaps with others behind it
+		return early
+	case poll(a.fd, 0) == 0:
+		return early + a.waiting()
+	}
+	return a.waiting()
 }
 
 // waiting is how much sound is in the pipe, or has been read ahead from it.
