@@ -135,7 +135,6 @@ func within(size, limit media.Size) media.Size {
 }
 
 func (k *camera) close() error {
-	k.converter.Close()
 	k.spare.encoder.Close()
 	return k.source.Close()
 }

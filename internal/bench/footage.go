@@ -88,7 +88,6 @@ func (f Footage) frames(ctx context.Context, notice func(string)) (frames [][]by
 	ctx, enough := context.WithCancel(ctx)
 	defer enough()
 	var converter yuv.Converter
-	defer converter.Close()
 	err = video.Run(ctx, func(raw *media.Frame) {
 		picture, err := converter.Picture(raw)
 		if err != nil {

@@ -21,9 +21,6 @@ type Converter struct {
 	levelled []byte // one colour plane on its way to being scaled
 }
 
-// Close gives up the working memory.
-func (c *Converter) Close() { c.decoded, c.levelled = nil, nil }
-
 // Picture consumes raw's reference, also when it fails, and returns the picture as I420. A frame
 // that needs no work is returned as it is. A failure concerns this frame alone.
 func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {

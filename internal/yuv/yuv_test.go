@@ -58,7 +58,6 @@ func TestEveryFormatGivesThePlainPicture(t *testing.T) {
 	nv12, yuyv := gradient(t, "-pix_fmt nv12 -f rawvideo"), gradient(t, "-pix_fmt yuyv422 -f rawvideo")
 	mjpeg := gradient(t, "-pix_fmt yuvj422p -huffman default -q:v 1 -qmin 1 -f mjpeg")
 	var c Converter
-	defer c.Close()
 	for name, raw := range map[string]*media.Frame{
 		"I420 padded":         frame(media.I420, 80, append(pad(plain[:luma], 66, 80), pad(plain[luma:], 33, 40)...)),
 		"NV12":                frame(media.NV12, 0, nv12),
