@@ -17,7 +17,6 @@ var chromium *testenv.Browser
 
 func TestMain(m *testing.M) {
 	testenv.Isolate()
-	testenv.RunAtOnce(3)
 	status, err := run(m)
 	if err = errors.Join(err, goleak.Find()); err != nil {
 		fmt.Fprintln(os.Stderr, err)

@@ -124,11 +124,13 @@ func TestHostOutlivesItsGuestsAndItsReaders(t *testing.T) {
 	invite := must(bufio.NewReader(links).ReadString('\n'))
 	check(links.Close())
 
-	first := testenv.Join(t, invite, "--name", "kitchen\x1b[2J", "--duration", "1s")
-	if status := first.Wait(); status != 0 {
+	first := testenv.Join(t, invite, "--name", "kitchen\x1b[2J")
+	host.AwaitNotice("joined")
+	first.Stop()
+	host.AwaitNotice(" left.")
+	if status := testenv.Join(t, invite, "--duration", "100ms").Wait(); status != 0 {
 		t.Errorf("exit status %d after --duration", status)
 	}
-	host.AwaitNotice("left")
 	host.AwaitNotice("The statistics have stopped")
 
 	// This guest's standard output has no reader.

@@ -16,7 +16,7 @@ import (
 
 func TestMain(m *testing.M) {
 	testenv.Isolate()
-	testenv.RunAtOnce(4)
+	testenv.RunAtOnce(3) // with more, the calls starve each other on two cores
 	goleak.VerifyTestMain(m)
 }
 
