@@ -28,6 +28,7 @@ tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
 build:
 	@.ci/need $(libraries)
 	go build -tags '$(TAGS)' -buildvcs=false -ldflags '-X main.version=$(VERSION)' -o build/confer ./cmd/confer
+	@echo '$(TAGS)' >build/.tags
 
 # So that "make && sudo make install" does not build again as root.
 build/confer: $(sources)
@@ -70,7 +71,13 @@ soak:
 	go mod download
 	go test -tags soak -count=1 -timeout 0 -v -run Soak ./cmd/confer $(ARGS)
 
-install: $(if $(TAGS),build,build/confer)
+# A program that was built with other TAGS is built again.
+ifeq ($(strip $(TAGS)),$(shell cat build/.tags 2>/dev/null))
+install: build/confer
+else
+install: build
+endif
+install:
 	@.ci/install install '$(DESTDIR)' '$(PREFIX)'
 
 uninstall:
