@@ -93,6 +93,25 @@ func TestWAVFileIsWholeAndKeepsItsSilence(t *testing.T) {
 	}
 }
 
+func TestWAVFileKeepsTimeThroughAStall(t *testing.T) {
+	const stall = longestCatchUp * 5 / 4
+	path := filepath.Join(t.TempDir(), "out.wav")
+	var blocks atomic.Int64
+	s, err := OpenSpeaker(path, func([]int16, time.Time) {
+		if blocks.Add(1) == 2 {
+			time.Sleep(stall)
+		}
+	}, nil)
+	check(t, err)
+	await(t, "sound after the stall", func() bool { return blocks.Load() > 3 })
+	check(t, s.Close())
+	data, err := os.ReadFile(path)
+	check(t, err)
+	if length := media.SampleTime((len(data) - wavHeaderLength) / 2); length < stall {
+		t.Errorf("the file lasts %v, with a stall of %v", length, stall)
+	}
+}
+
 func TestWAVPipeMayOpenLateAndClose(t *testing.T) {
 	var c counter
 	path := namedPipe(t, "sound")

@@ -22,11 +22,17 @@ const (
 // wavSpeaker writes the sound as a WAV stream, at the pace of the clock.
 type wavSpeaker struct {
 	out     *outlet.Outlet
-	blocks  chan block
+	blocks  chan wavBlock
 	stop    chan struct{}
 	once    sync.Once
 	running sync.WaitGroup
 	err     error
+}
+
+// wavBlock is a block, and the number before it that were never made because the program was held up.
+type wavBlock struct {
+	block
+	missed int
 }
 
 func openWAV(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
@@ -38,7 +44,7 @@ func openWAV(name string, fill func([]int16, time.Time), notice func(string)) (S
 	if out.Regular() {
 		depth = fileBlocks
 	}
-	s := &wavSpeaker{out: out, blocks: make(chan block, depth), stop: make(chan struct{})}
+	s := &wavSpeaker{out: out, blocks: make(chan wavBlock, depth), stop: make(chan struct{})}
 	s.running.Go(func() { s.pace(fill) })
 	s.running.Go(func() {
 		err := errors.Join(s.write(), out.Rewrite(wavHeader(out.Written()-wavHeaderLength)))
@@ -51,14 +57,14 @@ func (s *wavSpeaker) pace(fill func([]int16, time.Time)) {
 	defer close(s.blocks)
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	var b block
+	var b wavBlock
 	for due := time.Now(); ; timer.Reset(time.Until(due)) {
 		select {
 		case <-s.stop:
 			return
 		case <-timer.C:
 		}
-		fill(b[:], due)
+		fill(b.block[:], due)
 		if len(s.blocks) == cap(s.blocks) {
 			select {
 			case <-s.blocks:
@@ -66,7 +72,11 @@ func (s *wavSpeaker) pace(fill func([]int16, time.Time)) {
 			}
 		}
 		s.blocks <- b
-		due = nextBlock(due, time.Now())
+		next := nextBlock(due, time.Now())
+		if s.out.Regular() { // a file keeps time, and a pipe's reader stays live
+			b.missed = int(next.Sub(due)/blockTime) - 1
+		}
+		due = next
 	}
 }
 
@@ -78,7 +88,8 @@ func (s *wavSpeaker) write() error {
 	// Silence alone does not replace an earlier file: it is owed until there is sound.
 	owed := 0
 	for b := range s.blocks {
-		if s.out.Occupied() && b == (block{}) {
+		owed += 2 * SpeakerBlock * b.missed
+		if s.out.Occupied() && b.block == (block{}) {
 			owed += 2 * SpeakerBlock
 			continue
 		}
@@ -89,7 +100,7 @@ func (s *wavSpeaker) write() error {
 			}
 			data, owed = data[:0], owed-n
 		}
-		data = appendSamples(data, b[:])
+		data = appendSamples(data, b.block[:])
 		if err := s.out.Write(data); err != nil {
 			return err
 		}
