@@ -1,7 +1,7 @@
 # Each target first installs what it lacks (see .ci/need), and says so.
 SHELL := bash
 PREFIX ?= /usr/local
-# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench and soak.
+# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench, soak and vulncheck.
 TAGS ?=
 ARGS ?=
 VERSION ?= $(shell .ci/version)
@@ -98,7 +98,7 @@ licences:
 vulncheck:
 	@.ci/need $(libraries)
 	$(call tool,golang.org/x/vuln/cmd/govulncheck,$(GOVULNCHECK))
-	govulncheck -tags '$(TAGS)' ./...
+	govulncheck -tags '$(TAGS)' $(ARGS) ./...
 
 clean:
 	rm -rf build web/node_modules
