@@ -45,6 +45,7 @@ func (c *Call) openRecorder() error {
 	r := &recorder{call: c, files: files, port: rbe.NewPort[func() error](nil)}
 	if _, err = c.scheduler.Admit(rbe.Background[func() error]{Name: "record", Port: r.port, Program: r.write, Space: recordQueue}); err == nil {
 		c.recorder = r
+		c.config.Notice("Recording to " + c.config.Record + ", a file for each participant, once someone has joined.")
 	}
 	return err
 }

@@ -28,6 +28,8 @@ func TestMistakesGetOneLine(t *testing.T) {
 	}{
 		{"cal", exitUsage, `"call"`},
 		{linkTo(nobody), exitUsage, "confer join LINK"},
+		{"call " + linkTo(nobody), exitUsage, "confer join LINK"},
+		{"version", exitUsage, "--version"},
 		{"call now", exitUsage, "only flags"},
 		{"call --vidoe none", exitUsage, "--vidoe"},
 		{"call --size 720p", exitUsage, "1280x720"},

@@ -103,6 +103,9 @@ func refuseCommand(root *cobra.Command, args []string) error {
 	if strings.Contains(args[0], "://") {
 		return usagef(`a link needs a command: "confer join LINK"`)
 	}
+	if args[0] == "version" {
+		return usagef(`there is no command "version": use --version`)
+	}
 	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
 		return usagef("there is no command %q: did you mean %q?", args[0], near[0])
 	}
@@ -110,10 +113,13 @@ func refuseCommand(root *cobra.Command, args []string) error {
 }
 
 func noArguments(command *cobra.Command, args []string) error {
-	if len(args) > 0 {
-		return fmt.Errorf("%s takes only flags, and each begins with --", command.Name())
+	switch {
+	case len(args) == 0:
+		return nil
+	case strings.Contains(args[0], "#"):
+		return fmt.Errorf(`%s takes no link: "confer join LINK" joins a call`, command.Name())
 	}
-	return nil
+	return fmt.Errorf("%s takes only flags: check that each begins with -- and has its value", command.Name())
 }
 
 func oneArgument(otherwise string) cobra.PositionalArgs {

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"net/url"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -102,9 +104,13 @@ func explainDial(ctx context.Context, origin string, err error, advice string) e
 	case noName:
 		cause = "its name was not found"
 	case errors.Is(err, signal.ErrNotConfer):
-		cause = signal.ErrNotConfer.Error()
+		scheme, _, _ := strings.Cut(origin, ":")
+		cause = fmt.Sprintf("%v, or does not take %s://", signal.ErrNotConfer, scheme)
 	case errors.Is(err, syscall.ECONNREFUSED):
 		cause = "nothing listens there"
+		if address, err := url.Parse(origin); err == nil && address.Port() == "" {
+			cause += ", and the address has no port, such as the usual " + port.Default
+		}
 	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EHOSTUNREACH):
 		cause = "there is no route to it"
 	case timedOut(err):
@@ -207,7 +213,7 @@ func (g *guest) meet(member signal.Member) {
 	case err != nil:
 		if !g.declined[member.ID] {
 			g.declined[member.ID] = true
-			g.events.Notice(fmt.Sprintf("not connecting to %s: %v", member.Name, err))
+			g.events.Notice(fmt.Sprintf("Not connecting to %s: %v.", member.Name, err))
 		}
 	case offersTo(g.self, member) || g.declined[member.ID]:
 		delete(g.declined, member.ID)

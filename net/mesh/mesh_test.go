@@ -124,7 +124,8 @@ func TestEachFailureHasOneClearLine(t *testing.T) {
 		{changed(func(l *signal.Link) { l.Host = signal.NewSecret() }), "not the host that made this link"},
 		{changed(func(l *signal.Link) { l.Origin = "http://127.0.0.1:7004" }), "nothing listens there"},
 		{changed(func(l *signal.Link) { l.Origin = web.URL }), "not confer"},
-		{changed(func(l *signal.Link) { l.Origin = "https://127.0.0.1:7002" }), "not confer"},
+		{changed(func(l *signal.Link) { l.Origin = "https://127.0.0.1:7002" }), "does not take https://"},
+		{changed(func(l *signal.Link) { l.Origin = "http://127.0.0.1" }), "has no port"},
 		{changed(func(l *signal.Link) { l.Origin, l.Room = r.URL(), signal.NewSecret() }), "no such call"},
 		{hosting(HostOptions{Listen: "127.0.0.1:7002"}), "port 7002 is in use"},
 		{hosting(HostOptions{Listen: "127.0.0.1:7003"}), "port 7003 is in use"},
@@ -159,7 +160,7 @@ func TestMediaOutlivesTheRelayAndTheRoomComesBack(t *testing.T) {
 		t.Errorf("stats %+v", stats)
 	}
 	r.Close()
-	host.await("notice nobody can join", 1)
+	host.await("notice Nobody can join", 1)
 	guest.SetState(State{Muted: true})
 	talk(host.diary, guest.diary)
 	start()

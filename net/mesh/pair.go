@@ -147,7 +147,7 @@ func (m *Mesh) fail(p *pair, err error) {
 	m.disconnect(p)
 	if !p.hinted {
 		p.hinted = true
-		m.events.Notice(fmt.Sprintf("cannot connect to %s: %.200q", p.member.Name, err)) // the error may quote the peer
+		m.events.Notice(fmt.Sprintf("Cannot connect to %s: %.200q.", p.member.Name, err)) // the error may quote the peer
 	}
 }
 
@@ -191,7 +191,7 @@ func (m *Mesh) watch(p *pair, now time.Time) {
 			if p.member.Browser && m.network.OnLoopback() {
 				advice = "not every browser can send media over loopback, so give --listen another address of this machine"
 			}
-			m.events.Notice(fmt.Sprintf("no path for media to %s: %s", p.member.Name, advice))
+			m.events.Notice(fmt.Sprintf("No path for media to %s: %s.", p.member.Name, advice))
 		}
 	case !p.interrupted && p.silentFor(interruptedAfter, now):
 		p.interrupted = true

@@ -72,7 +72,7 @@ func (r *relayLine) dialFailed(err error) {
 	}
 	r.warned = true
 	err = explainDial(context.Background(), r.place.Origin, err, "trying again")
-	r.host.events.Notice(fmt.Sprintf("nobody can join through the relay for now: %v", err))
+	r.host.events.Notice(fmt.Sprintf("Nobody can join through the relay for now: %v.", err))
 }
 
 func (r *relayLine) fromRelay(message signal.Message) {
@@ -81,7 +81,7 @@ func (r *relayLine) fromRelay(message signal.Message) {
 	case signal.ICE:
 		if r.warned {
 			r.warned = false
-			h.events.Notice("the relay is back")
+			h.events.Notice("The relay is back.")
 		}
 		h.givenServers = message.ICEServers
 		for _, st := range h.seats {

@@ -44,7 +44,7 @@ type turnServer struct {
 func startTURN(p *port.Port, o Options, isOpen func(string) bool) (*turnServer, error) {
 	t := &turnServer{port: p, ports: newRelayPorts(p, o.AllowPrivate), secret: signal.NewSecret(), isOpen: isOpen, allocations: map[string]int{}}
 	if outside := t.ports.outside[0]; !o.AllowPrivate && !isPublic(outside) {
-		o.Notice(fmt.Sprintf("%s is not a public address: give the public one with --public-address, or allow private addresses if this relay serves a private network", outside))
+		o.Notice(fmt.Sprintf("%s is not a public address, so ends with no direct path may get no media: give the public one with --public-address, or --allow-private if this relay serves a private network.", outside))
 	}
 	var err error
 	t.server, err = turn.NewServer(turn.ServerConfig{

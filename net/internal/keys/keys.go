@@ -87,7 +87,7 @@ func keep(name string, create func() ([]byte, error), stale func([]byte) bool, n
 			return data, path, nil
 		}
 	}
-	notice(fmt.Sprintf("cannot keep %s for later calls (%v): set XDG_STATE_HOME to a folder that you can write", name, err))
+	notice(fmt.Sprintf("Cannot keep %s for later calls (%v): set XDG_STATE_HOME to a folder that you can write.", name, err))
 	return fresh, path, nil
 }
 
