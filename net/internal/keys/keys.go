@@ -17,6 +17,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/textfile"
 )
 
 // Apple's systems reject a certificate that lasts over 825 days, even one that the user accepts.
@@ -37,13 +39,26 @@ func Identity(notice func(string)) (ed25519.PrivateKey, error) {
 	return nil, fmt.Errorf("%s is not an Ed25519 key: restore it, or delete it to get a new one", path)
 }
 
+func readPair(certFile, keyFile string) (tls.Certificate, error) {
+	const largest = 1 << 20
+	cert, err := textfile.Read(certFile, largest)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	key, err := textfile.Read(keyFile, largest)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair([]byte(cert), []byte(key))
+}
+
 // Certificate returns the pair of files that the user named, or else a self-signed certificate.
 func Certificate(certFile, keyFile string, notice func(string)) (tls.Certificate, error) {
 	if (certFile == "") != (keyFile == "") {
 		return tls.Certificate{}, errors.New("--cert and --key go together: give both or neither")
 	}
 	if certFile != "" {
-		pair, err := tls.LoadX509KeyPair(certFile, keyFile)
+		pair, err := readPair(certFile, keyFile)
 		if err != nil {
 			return pair, fmt.Errorf("cannot use the certificate (%w): --cert and --key take a matching pair of PEM files", err)
 		}

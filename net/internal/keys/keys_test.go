@@ -55,3 +55,23 @@ func TestCallGoesOnWhereNothingCanBeStored(t *testing.T) {
 		t.Errorf("got %v and the notice %q", err, told)
 	}
 }
+
+func TestACertificateSavedOnWindowsIsRead(t *testing.T) {
+	data, err := newCertificate()
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := strings.ReplaceAll(string(data), "\n", "\r\n")
+	for form, content := range map[string]string{
+		"UTF-8":  "\uFEFF" + text,
+		"UTF-16": "\xff\xfe" + strings.Join(strings.Split(text, ""), "\x00") + "\x00",
+	} {
+		path := filepath.Join(t.TempDir(), "both.pem")
+		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Certificate(path, path, nil); err != nil {
+			t.Errorf("%s: %v", form, err)
+		}
+	}
+}
