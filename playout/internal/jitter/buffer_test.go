@@ -152,6 +152,22 @@ func TestLossIsConcealedInPlace(t *testing.T) {
 	}
 }
 
+func TestAStalledLoudspeakerLeavesNoDelayBehind(t *testing.T) {
+	c := newCall(t, 1)
+	c.run(time.Second)
+	for _, stall := range []time.Duration{300 * msec, 3 * time.Second, 16 * time.Second} {
+		c.now += stall
+		c.run(300 * msec)
+		c.run(200 * msec)
+		c.wantLag(10*msec, 30*msec)
+		c.run(4 * time.Second)
+		c.runWhole(time.Second)
+		if delay := c.buffer.Delay(); delay > 10*msec {
+			t.Errorf("after a stall of %v packets wait %v", stall, delay)
+		}
+	}
+}
+
 func TestPacketLengthChanges(t *testing.T) {
 	c := newCall(t, 1)
 	c.encoder.Tune(96*media.Kbps, 0)
