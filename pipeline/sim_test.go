@@ -191,10 +191,10 @@ func (w *world) call(o simOptions) *simCall {
 	if o.reportsOnly {
 		track.TransportSequence = 0
 	}
-	terms := stream.Terms{Video: track, Audio: track, RTX: 97, RepairSSRC: 2, Parity: 98, CNAME: "sim"}
+	terms := stream.Terms{Video: track, Audio: track, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, QuickFeedback: !o.browser, CNAME: "sim"}
 	terms.Audio.PayloadType, terms.Audio.SSRC = 111, 3
 	if o.browser {
-		terms.Parity = 0
+		terms.Parity, terms.ParitySSRC = 0, 0 // as with Firefox
 	}
 	if o.ceiling == 0 {
 		o.ceiling = DefaultMaxBitrate

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -25,7 +26,7 @@ type Config struct {
 	Send, Receive bool
 	// Fingerprint pins the peer's certificate. If it is empty the description is trusted.
 	Fingerprint string
-	// Browser says that the peer may hide its addresses behind .local names.
+	// Browser says that the peer may hide its addresses behind .local names, and is used to slower feedback.
 	Browser bool
 	Servers []signal.ICEServer
 	// Reached is where signalling found the peer. It is tried as a candidate, which gets media
@@ -100,10 +101,11 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		}
 	})
 	c.terms.CNAME = signal.NewSecret()
-	c.terms.Audio.SSRC, _, err = c.addMedia(opus, "audio")
-	if err == nil {
-		c.terms.Video.SSRC, c.terms.RepairSSRC, err = c.addMedia(vp8, "video")
-	}
+	audio, audioErr := c.addMedia(opus, "audio")
+	video, videoErr := c.addMedia(vp8, "video")
+	c.terms.Audio.SSRC, c.terms.Video.SSRC = uint32(audio.SSRC), uint32(video.SSRC)
+	c.terms.RepairSSRC, c.terms.ParitySSRC = uint32(video.RTX.SSRC), uint32(video.FEC.SSRC)
+	err = cmp.Or(audioErr, videoErr)
 	if err != nil {
 		c.Close()
 		return nil, err
@@ -111,10 +113,10 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	return c, nil
 }
 
-func (c *Conn) addMedia(codec webrtc.RTPCodecCapability, kind string) (ssrc, repair uint32, err error) {
+func (c *Conn) addMedia(codec webrtc.RTPCodecCapability, kind string) (sources webrtc.RTPCodingParameters, err error) {
 	if !c.config.Send {
 		_, err := c.pc.AddTransceiverFromKind(webrtc.NewRTPCodecType(kind), webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
-		return rand.Uint32() | 1, 0, err // feedback still needs a sender
+		return webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(rand.Uint32() | 1)}, err // feedback still needs a sender
 	}
 	direction := webrtc.RTPTransceiverDirectionSendonly
 	if c.config.Receive {
@@ -122,14 +124,13 @@ func (c *Conn) addMedia(codec webrtc.RTPCodecCapability, kind string) (ssrc, rep
 	}
 	static, err := webrtc.NewTrackLocalStaticRTP(codec, kind, c.terms.CNAME) // pion announces the stream id as the CNAME
 	if err != nil {
-		return 0, 0, err
+		return sources, err
 	}
 	transceiver, err := c.pc.AddTransceiverFromTrack(track{static, &c.out}, webrtc.RTPTransceiverInit{Direction: direction})
 	if err != nil {
-		return 0, 0, err
+		return sources, err
 	}
-	encoding := transceiver.Sender().GetParameters().Encodings[0]
-	return uint32(encoding.SSRC), uint32(encoding.RTX.SSRC), nil
+	return transceiver.Sender().GetParameters().Encodings[0].RTPCodingParameters, nil
 }
 
 // found takes the candidates that STUN and TURN servers give.
@@ -217,6 +218,10 @@ func (c *Conn) settle() error {
 	if c.terms.RTX != 0 {
 		c.terms.RepairSSRC = own.RepairSSRC
 	}
+	if c.terms.Parity != 0 {
+		c.terms.ParitySSRC = own.ParitySSRC
+	}
+	c.terms.QuickFeedback = !c.config.Browser
 	if c.terms.Audio.PayloadType == 0 && c.terms.Video.PayloadType == 0 {
 		return errors.New("the peer has neither VP8 nor Opus")
 	}

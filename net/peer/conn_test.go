@@ -108,7 +108,7 @@ func TestEveryStreamArrivesAsSent(t *testing.T) {
 		terms := a.Terms()
 		packets := []rtp.Packet{
 			{Header: rtp.Header{SSRC: terms.RepairSSRC, PayloadType: terms.RTX, SequenceNumber: 1}, Payload: []byte("before any primary packet")},
-			{Header: rtp.Header{SSRC: terms.RepairSSRC, PayloadType: terms.Parity, SequenceNumber: 2}, Payload: []byte("parity")},
+			{Header: rtp.Header{SSRC: terms.ParitySSRC, PayloadType: terms.Parity, SequenceNumber: 2}, Payload: []byte("parity")},
 			{Header: rtp.Header{SSRC: terms.Video.SSRC, PayloadType: terms.Video.PayloadType, SequenceNumber: 2000}, Payload: []byte("video")},
 			{Header: rtp.Header{SSRC: terms.Video.SSRC, PayloadType: terms.Video.PayloadType, SequenceNumber: 500}, Payload: []byte("very late")},
 			{Header: rtp.Header{SSRC: terms.Audio.SSRC, PayloadType: terms.Audio.PayloadType}, Payload: []byte("audio")},

@@ -16,7 +16,7 @@ import (
 const (
 	captureTimeURI  = "http://www.webrtc.org/experiments/rtp-hdrext/abs-capture-time"
 	playoutDelayURI = "http://www.webrtc.org/experiments/rtp-hdrext/playout-delay"
-	parityName      = "x-confer-parity"
+	parityName      = "flexfec-03"
 )
 
 var (
@@ -26,8 +26,11 @@ var (
 		{Type: "nack"}, {Type: "nack", Parameter: "pli"}, {Type: "ccm", Parameter: "fir"}, congestionFeedback,
 	}}
 	rtx    = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeRTX, ClockRate: 90000, SDPFmtpLine: "apt=96"}
-	parity = webrtc.RTPCodecCapability{MimeType: "video/" + parityName, ClockRate: 90000}
-	opus   = webrtc.RTPCodecCapability{
+	parity = webrtc.RTPCodecCapability{
+		MimeType: "video/" + parityName, ClockRate: 90000,
+		SDPFmtpLine: "repair-window=10000000", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
+	}
+	opus = webrtc.RTPCodecCapability{
 		MimeType: webrtc.MimeTypeOpus, ClockRate: 48000, Channels: 2,
 		SDPFmtpLine: "minptime=10;useinbandfec=1", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
 	}

@@ -3,6 +3,7 @@ package stream
 import (
 	"time"
 
+	"github.com/pion/rtp"
 	"github.com/pion/rtp/codecs"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -17,6 +18,7 @@ type piece struct {
 	sequence, timestamp int64
 	marker              bool
 	payload             []byte
+	header              []byte // as parity covers it, or empty for a packet that was repaired
 
 	data       []byte // payload without its descriptor
 	start, key bool
@@ -36,6 +38,7 @@ type assembler struct {
 
 	gaps     gaps
 	parity   parity
+	rebuilt  rtp.Packet
 	repaired uint64
 }
 
@@ -54,7 +57,7 @@ func (a *assembler) add(now time.Time, p piece, repair bool) {
 		return
 	}
 	slot := &a.pieces[p.sequence%assemblyPackets]
-	p.payload = append(slot.payload[:0], p.payload...)
+	p.header, p.payload = append(slot.header[:0], p.header...), append(slot.payload[:0], p.payload...)
 	var descriptor codecs.VP8Packet
 	if data, err := descriptor.Unmarshal(p.payload); err == nil {
 		p.data, p.start = data, descriptor.S == 1 && descriptor.PID == 0
@@ -84,33 +87,34 @@ func (a *assembler) expect(now time.Time, last int64) {
 	a.highest = max(a.highest, last)
 }
 
-// addParity rebuilds the packet of a run that lacks just one.
+// addParity rebuilds the one packet that is lacking of those that p covers.
 func (a *assembler) addParity(now time.Time, first, timestamp int64, p parity) {
-	if a.highest == 0 || p.count() == 0 || first <= 0 {
+	if a.highest == 0 || first <= 0 {
 		return
 	}
-	last := first + int64(p.count()) - 1
-	a.expect(now, last)
+	a.expect(now, first+int64(p.span())-1)
 	var lost int64
-	for sequence := first; sequence <= last; sequence++ {
-		if a.piece(sequence) == nil {
-			if lost != 0 {
-				return
-			}
+	for offset := range p.span() {
+		sequence := first + int64(offset)
+		switch have := a.piece(sequence); {
+		case !p.covers(offset):
+		case have == nil && lost == 0:
 			lost = sequence
+		case have == nil || len(have.header) == 0:
+			return
 		}
 	}
 	if lost == 0 {
 		return
 	}
 	a.parity = append(a.parity[:0], p...)
-	for sequence := first; sequence <= last; sequence++ {
-		if have := a.piece(sequence); have != nil {
-			a.parity = a.parity.add(have.payload, have.marker)
+	for offset := range p.span() {
+		if have := a.piece(first + int64(offset)); have != nil && p.covers(offset) {
+			a.parity = a.parity.fold(have.header, have.payload)
 		}
 	}
-	if payload, marker, ok := a.parity.remainder(); ok {
-		a.add(now, piece{sequence: lost, timestamp: timestamp, marker: marker, payload: payload}, true)
+	if r := &a.rebuilt; r.Unmarshal(a.parity.remainder()) == nil {
+		a.add(now, piece{sequence: lost, timestamp: extend(timestamp, r.Timestamp), marker: r.Marker, payload: r.Payload}, true)
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 
 const (
 	// maxPayload keeps a packet with every header, and a TURN or VPN wrapper, within IPv6's least MTU.
-	maxPayload = 1140
+	maxPayload = 1110
 	// descriptorSize is that of the VP8 payload descriptor with a 15-bit picture id (RFC 7741).
 	descriptorSize = 4
 	// wrapping is IPv4, UDP and the SRTP tag.

@@ -3,49 +3,84 @@ package stream
 import (
 	"crypto/subtle"
 	"encoding/binary"
+	"math/bits"
 )
 
-// A parity packet lets the receiver rebuild any one packet of a run within a frame. It carries the
-// frame's timestamp, and its payload is:
-//
-//	2 bytes  the sequence number of the run's first packet
-//	1 byte   the number of packets in the run
-//	2 bytes  the XOR of their payload lengths, each with its marker in the top bit
-//	the XOR of their payloads, the shorter ones filled with zeros
-const (
-	parityHeader = 5
-	markerBit    = 1 << 15
-)
-
+// parity is the payload of a FlexFEC packet (draft-ietf-payload-flexible-fec-scheme-03, the version
+// that browsers take), with one stream and the short mask. It lets the receiver rebuild any one of
+// the packets that it covers. These are folded in with their transport-wide sequence number as zero.
 type parity []byte
 
-func (p parity) begin(first uint16) parity {
-	return append(binary.BigEndian.AppendUint16(p[:0], first), 0, 0, 0)
-}
+// The places in a parity. Before streamsAt is the XOR of the packets' first 8 bytes, with the length
+// past the fixed header in place of the sequence number. After parityHeader is the XOR of the rest.
+const (
+	lengthAt, timestampAt, streamsAt, ssrcAt, firstAt, maskAt = 2, 4, 8, 12, 16, 18
 
-func (p parity) first() uint16 { return binary.BigEndian.Uint16(p) }
-func (p parity) count() int    { return int(p[2]) }
+	parityHeader = 20
+	fixedHeader  = 12 // of RTP
+	versionBits  = 0xC0
+	// lastMask says that no longer mask follows. The bits below it stand for the packets, in order.
+	lastMask = 1 << 15
+)
 
-// add folds a packet in, or out if it is in already.
-func (p parity) add(payload []byte, marker bool) parity {
-	if grow := parityHeader + len(payload) - len(p); grow > 0 {
-		p = append(p, make([]byte, grow)...)
-	}
-	length := uint16(len(payload))
-	if marker {
-		length |= markerBit
-	}
-	binary.BigEndian.PutUint16(p[3:], binary.BigEndian.Uint16(p[3:])^length)
-	subtle.XORBytes(p[parityHeader:], p[parityHeader:], payload)
+func (p parity) begin(ssrc uint32, first uint16) parity {
+	p = append(p[:0], make([]byte, parityHeader)...)
+	p[streamsAt] = 1
+	binary.BigEndian.PutUint32(p[ssrcAt:], ssrc)
+	binary.BigEndian.PutUint16(p[firstAt:], first)
+	binary.BigEndian.PutUint16(p[maskAt:], lastMask)
 	return p
 }
 
-// remainder is the one packet left when all the others have been folded out.
-func (p parity) remainder() (payload []byte, marker, ok bool) {
-	length := binary.BigEndian.Uint16(p[3:])
-	end := parityHeader + int(length&^markerBit)
-	if end > len(p) {
-		return nil, false, false
+// usable reports whether a peer's parity has this form, and covers packets of the stream.
+func (p parity) usable(ssrc uint32) bool {
+	return len(p) >= parityHeader && p[0]&versionBits == 0 && p[streamsAt] == 1 &&
+		binary.BigEndian.Uint32(p[ssrcAt:]) == ssrc && p.mask() > lastMask
+}
+
+func (p parity) first() uint16 { return binary.BigEndian.Uint16(p[firstAt:]) }
+func (p parity) mask() uint16  { return binary.BigEndian.Uint16(p[maskAt:]) }
+
+// span counts the packets from the first to the last that is covered.
+func (p parity) span() int { return 15 - bits.TrailingZeros16(p.mask()) }
+
+func (p parity) covers(offset int) bool { return p.mask()&(lastMask>>(offset+1)) != 0 }
+
+// add covers the next packet.
+func (p parity) add(header, payload []byte) parity {
+	binary.BigEndian.PutUint16(p[maskAt:], p.mask()|lastMask>>(p.span()+1))
+	return p.fold(header, payload)
+}
+
+// fold takes a packet in, or out if it is in already.
+func (p parity) fold(header, payload []byte) parity {
+	extensions := header[fixedHeader:]
+	length := len(extensions) + len(payload)
+	if grow := parityHeader + length - len(p); grow > 0 {
+		p = append(p, make([]byte, grow)...)
 	}
-	return p[parityHeader:end], length&markerBit != 0, true
+	xor := func(at int, data []byte) { subtle.XORBytes(p[at:], p[at:], data) }
+	p[0] ^= header[0] &^ versionBits
+	p[1] ^= header[1]
+	p[lengthAt] ^= byte(length >> 8)
+	p[lengthAt+1] ^= byte(length)
+	xor(timestampAt, header[timestampAt:streamsAt])
+	xor(parityHeader, extensions)
+	xor(parityHeader+len(extensions), payload)
+	return p
+}
+
+// remainder turns p into the one packet that is left when all the others have been folded out, but
+// for its sequence number. It returns nil if p is damaged.
+func (p parity) remainder() []byte {
+	const version = 2 << 6
+	end := parityHeader + int(binary.BigEndian.Uint16(p[lengthAt:]))
+	if end > len(p) {
+		return nil
+	}
+	packet := p[parityHeader-fixedHeader : end]
+	copy(packet[streamsAt:fixedHeader], p[ssrcAt:])
+	copy(packet, p[:streamsAt])
+	packet[0] |= version
+	return packet
 }

@@ -26,6 +26,9 @@ type Receiver struct {
 	wire   Wire
 	start  time.Time
 	packet rtp.Packet
+	// header is a copy of the packet's, and parsed points into it.
+	header []byte
+	parsed rtp.Header
 
 	video, sound reception
 	assembler    assembler
@@ -82,11 +85,11 @@ func (r *Receiver) Packet(data []byte, arrived time.Time) {
 		}
 	case is(track.PayloadType):
 		sequence, timestamp := r.video.observe(p, track, arrived)
-		r.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, payload: p.Payload}, false)
+		r.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, header: r.coveredHeader(data), payload: p.Payload}, false)
 	case is(r.terms.RTX) && len(p.Payload) >= 2:
 		sequence, timestamp := r.video.place(binary.BigEndian.Uint16(p.Payload), p.Timestamp)
 		r.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, payload: p.Payload[2:]}, true)
-	case is(r.terms.Parity) && len(p.Payload) > parityHeader:
+	case is(r.terms.Parity) && parity(p.Payload).usable(r.video.ssrc):
 		first, timestamp := r.video.place(parity(p.Payload).first(), p.Timestamp)
 		r.assembler.addParity(arrived, first, timestamp, p.Payload)
 	}
@@ -94,6 +97,19 @@ func (r *Receiver) Packet(data []byte, arrived time.Time) {
 		r.arrivals.Record(p.SSRC, binary.BigEndian.Uint16(value), arrived.Sub(r.start).Microseconds())
 		r.planFeedback(arrived, media.Bytes(len(data)), p.Marker)
 	}
+}
+
+// coveredHeader returns the header of the packet in hand as its sender's parity has it. It is empty
+// for a packet with padding, which is not kept.
+func (r *Receiver) coveredHeader(data []byte) []byte {
+	p := &r.packet
+	if r.terms.Parity == 0 || p.Padding {
+		return nil
+	}
+	r.header = append(r.header[:0], data[:len(data)-len(p.Payload)]...)
+	_, _ = r.parsed.Unmarshal(r.header) // it has been parsed once already
+	clear(r.parsed.GetExtension(r.terms.Video.TransportSequence))
+	return r.header
 }
 
 // Control takes the RTCP that the peer sent.
@@ -126,7 +142,7 @@ func (r *Receiver) planFeedback(arrived time.Time, size media.Bytes, endsFrame b
 	due := arrived.Add(slow)
 	switch {
 	case r.unreported < worthReporting:
-	case r.terms.Parity == 0:
+	case !r.terms.QuickFeedback:
 		due = r.lastFeedback.Add(usual)
 	case endsFrame:
 		due = arrived

@@ -38,9 +38,9 @@ type Sender struct {
 	control *congestion.Controller
 	start   time.Time
 
-	video, repair, sound source
-	header               rtp.Header
-	extensions           extensionBytes
+	video, repair, parities, sound source
+	header                         rtp.Header
+	extensions                     extensionBytes
 
 	sounds    *rbe.Buffer[codedSound]
 	waiting   *rbe.Buffer[*Frame] // whole frames, none of whose packets has left
@@ -91,11 +91,12 @@ func newSource(ssrc uint32, clock int64, random *rand.Rand) source {
 func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
 	return &Sender{
 		terms: terms, wire: wire, control: congestion.New(ceiling, now), start: now,
-		video:   newSource(terms.Video.SSRC, videoClock, random),
-		repair:  newSource(terms.RepairSSRC, videoClock, random),
-		sound:   newSource(terms.Audio.SSRC, soundClock, random),
-		sounds:  rbe.NewBuffer[codedSound](bufferedSounds, nil),
-		waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle),
+		video:    newSource(terms.Video.SSRC, videoClock, random),
+		repair:   newSource(terms.RepairSSRC, videoClock, random),
+		parities: newSource(terms.ParitySSRC, videoClock, random),
+		sound:    newSource(terms.Audio.SSRC, soundClock, random),
+		sounds:   rbe.NewBuffer[codedSound](bufferedSounds, nil),
+		waiting:  rbe.NewBuffer(bufferedFrames, (*Frame).recycle),
 	}
 }
 

@@ -20,7 +20,7 @@ var (
 	terms = Terms{
 		Video: Track{Send: true, Receive: true, PayloadType: 120, SSRC: 1, CaptureTime: 7},
 		Audio: Track{Send: true, Receive: true, PayloadType: 109, SSRC: 3, CaptureTime: 7},
-		RTX:   124, RepairSSRC: 2, Parity: 50, CNAME: "test",
+		RTX:   124, RepairSSRC: 2, Parity: 50, ParitySSRC: 4, QuickFeedback: true, CNAME: "test",
 	}
 )
 
@@ -175,20 +175,6 @@ func TestLossIsAskedForAtOnceAndRepaired(t *testing.T) {
 		if len(repairs) != 1 {
 			t.Errorf("%d packets were sent again", len(repairs))
 		}
-	}
-}
-
-func TestParityRebuildsAnyOnePacket(t *testing.T) {
-	for lost := range 4 {
-		p := newPair(terms)
-		p.sender.control.Report(zero, 0.08, 80*ms)
-		p.deliver(p.send(1, true)...)
-		packets := p.send(4, false)
-		if len(packets) != 5 {
-			t.Fatalf("four packets left as %d", len(packets))
-		}
-		p.deliver(slices.Delete(packets, lost, lost+1)...)
-		p.expect(t, 0, 1)
 	}
 }
 

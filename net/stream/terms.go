@@ -9,9 +9,11 @@ type Terms struct {
 	// RTX is the payload type of video retransmissions, which this end sends under RepairSSRC.
 	RTX        uint8
 	RepairSSRC uint32
-	// Parity is the payload type of forward error correction, also sent under RepairSSRC.
-	// Only another confer negotiates it, and with it quicker feedback.
-	Parity uint8
+	// Parity is the payload type of FlexFEC, which this end sends under ParitySSRC.
+	Parity     uint8
+	ParitySSRC uint32
+	// QuickFeedback says that the peer is another confer, whose window waits for feedback.
+	QuickFeedback bool
 	// CNAME names this end in sender reports.
 	CNAME string
 }

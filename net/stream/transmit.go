@@ -2,6 +2,7 @@ package stream
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/pion/rtp"
@@ -45,8 +46,8 @@ func (s *Sender) sendNext(now time.Time) {
 	switch {
 	case s.parityDue:
 		s.parityDue = false
-		s.begin(&s.repair, s.terms.Parity, s.video.timestamp())
-		s.send(now, &s.repair, s.terms.Video, s.parity, s.inBurst)
+		s.begin(&s.parities, s.terms.Parity, s.video.timestamp())
+		s.send(now, &s.parities, s.terms.Video, s.parity, s.inBurst)
 		s.parity = s.parity[:0]
 	case s.history.asked():
 		s.retransmit(now)
@@ -79,19 +80,27 @@ func (s *Sender) sendPicturePacket(now time.Time) {
 	kept.timestamp, kept.marker = s.header.Timestamp, f.next == f.packets
 	s.unsent += f.unsent()
 	s.header.Marker = kept.marker
-	if s.parityRun > 0 {
-		if len(s.parity) == 0 {
-			s.parity = s.parity.begin(s.header.SequenceNumber)
-		}
-		s.parity = s.parity.add(kept.payload, kept.marker)
-		s.parity[2]++
-		s.parityDue = kept.marker || s.parity.count() == s.parityRun
-	}
 	s.stampPlayout()
 	s.send(now, &s.video, s.terms.Video, kept.payload, s.inBurst)
+	if s.parityRun > 0 {
+		s.protect(kept.payload)
+	}
 	if kept.marker {
 		s.finish(now, f)
 	}
+}
+
+// protect adds the packet that has just left to the parity.
+func (s *Sender) protect(payload []byte) {
+	if len(s.parity) == 0 {
+		s.parity = s.parity.begin(s.video.ssrc, s.header.SequenceNumber)
+	}
+	clear(s.extensions.sequence[:])
+	size := s.header.MarshalSize()
+	s.scratch = slices.Grow(s.scratch[:0], size)[:size]
+	_, _ = s.header.MarshalTo(s.scratch) // it has been marshalled once already
+	s.parity = s.parity.add(s.scratch, payload)
+	s.parityDue = s.header.Marker || s.parity.span() == s.parityRun
 }
 
 func (s *Sender) finish(now time.Time, f *Frame) {
@@ -111,7 +120,7 @@ func (s *Sender) finish(now time.Time, f *Frame) {
 // On a short round trip a retransmission is nearly as quick and much cheaper.
 func (s *Sender) longestParityRun() int {
 	loss := s.control.Loss()
-	if s.terms.Parity == 0 || loss < 0.005 || s.control.BaseTrip() < 20*time.Millisecond {
+	if s.terms.ParitySSRC == 0 || loss < 0.005 || s.control.BaseTrip() < 20*time.Millisecond {
 		return 0
 	}
 	return min(max(int(0.2/loss), 3), 12)
