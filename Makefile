@@ -19,6 +19,7 @@ export CGO_ENABLED := 1
 libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
 sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -path './web/page/*' \) -print)
+privileged := rbe/internal/kernel internal/bench
 # $(call tool,PACKAGE,VERSION)
 tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
 
@@ -43,7 +44,14 @@ run: build
 test:
 	@.ci/need build window run test
 	go mod download
+ifeq ($(shell id -u),0)
 	go test -race -count=1 ./...
+else
+	@echo 'Two packages test real-time priorities and network devices, and run with sudo.'
+	@sudo true || { echo 'Run make test as root, or as a user who may use sudo.' >&2; exit 1; }
+	go test -race -count=1 -exec sudo $(privileged:%=./%)
+	go test -race -count=1 $$(go list ./... | grep -v $(privileged:%=-e '/%$$'))
+endif
 
 test-devices:
 	@.ci/need build run devices

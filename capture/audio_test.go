@@ -200,7 +200,7 @@ func TestALiveWritersHeadStartIsWorkedOffToTheLastBlock(t *testing.T) {
 	pipe := fifo(t)
 	r := listen(t, pipe, noNotice(t))
 	const headStart = 2
-	file, block := wav(48000, make([]int16, 48000*patience/time.Second)), 2*media.BlockSamples
+	file, block := wav(48000, make([]int16, 10*48000)), 2*media.BlockSamples
 	for i := 44; i < len(file); i += 2 {
 		file[i+1] = 0x20 // too loud to be left out
 	}
