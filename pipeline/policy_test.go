@@ -132,9 +132,11 @@ func TestAStillSceneDoesNotPrepareAFlood(t *testing.T) {
 		}
 		return 1
 	}
-	for _, rate := range []media.Bitrate{500 * kbps, mbps} {
-		f := simulate(t, steady(rate, 25*ms, 1), simOptions{busy: busy}, 13*second).figures(10*second, 13*second)
-		check(t, f, f.ageMax < 300, "the first movement to pass")
+	for _, rate := range []media.Bitrate{500 * kbps, mbps, 2 * mbps} {
+		for seed := range uint64(4) {
+			f := simulate(t, steady(rate, 25*ms, seed), simOptions{busy: busy}, 13*second).figures(10*second, 13*second)
+			check(t, f, f.ageMax < 300, "the first movement to pass")
+		}
 	}
 }
 

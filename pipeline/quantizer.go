@@ -81,14 +81,10 @@ func (q *quantizer) encoded(length media.Bytes, key bool) {
 	// The error is linear so that the mean is right, and the steps are smaller at the fine end, where
 	// a camera's noise makes the bytes rise steeply.
 	fill := float64(length) / float64(q.budget)
-	if q.used >= q.before { // a finer frame is large even in a still scene
-		q.still = fill < 0.25
-	}
-	switch {
-	case fill > 3.5: // the scene has changed
+	q.still = fill < 0.25 || q.still && q.used < q.before // a finer frame is large even in a still scene
+	if fill > 3.5 {                                       // the scene has changed
 		q.move(math.Log(fill) / frameSlope * 0.7)
-	case !q.still || q.value > max(q.fitting(stillFrames), finestStill):
-		// Else a still scene would take the quantizer so low that the first movement floods the link.
+	} else {
 		q.move((fill - 1) * (1 + q.value/8))
 	}
 	least := float64(length) * math.Exp(-frameSlope*(q.coarsest-float64(q.used)))
@@ -99,7 +95,11 @@ func (q *quantizer) encoded(length media.Bytes, key bool) {
 }
 
 func (q *quantizer) move(steps float64) {
-	q.value = min(max(q.value+steps, finestQuantizer), q.coarsest)
+	finest := float64(finestQuantizer)
+	if q.still { // or the quantizer would sink so low that the first movement floods the link
+		finest = min(max(q.fitting(stillFrames), finestStill), q.value)
+	}
+	q.value = min(max(q.value+steps, finest), q.coarsest)
 }
 
 // affordable is the frame rate that a rate on the wire carries at the coarsest quantizer.
