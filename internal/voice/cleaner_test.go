@@ -116,11 +116,14 @@ func TestHeadphonesPluggedInLeaveSpeechAlone(t *testing.T) {
 
 func TestWithHeadphonesSpeechIsNeverTurnedDown(t *testing.T) {
 	t.Parallel()
-	far, near := speak(t, "en-us", farText, 12*second, -20), speak(t, "en+f3", nearText, 11*second, -26)
-	out := run(t, far, add(hiss(len(far), -70), near, 1))[second:]
-	for at := range 11 {
-		if loss := fall(near, out, at, at+1); loss > 3 {
-			t.Errorf("second %d loses %.1f dB", at, loss)
+	// Voices of a like pitch mislead the canceller most.
+	for _, voices := range [][2]string{{"en-us", "en+f3"}, {"en-us", "en+m1"}, {"en+f2", "en+f5"}} {
+		far, near := speak(t, voices[0], farText, 12*second, -20), speak(t, voices[1], nearText, 11*second, -26)
+		out := run(t, far, add(hiss(len(far), -70), near, 1))[second:]
+		for at := range 11 {
+			if loss := fall(near, out, at, at+1); loss > 3 {
+				t.Errorf("%v: second %d loses %.1f dB", voices, at, loss)
+			}
 		}
 	}
 }
