@@ -91,14 +91,19 @@ func findSection(description *sdp.SessionDescription, kind string) section {
 	return nil
 }
 
-// number finds an attribute "key:N value" and returns N, or zero.
+// number finds an attribute "key:N value" and returns N, or zero. The value may be in any case, and
+// be followed by parameters. A codec is known by its name alone, as each has one clock rate and
+// peers differ in what they write after it: "opus/48000/2" and "OPUS/48000" are the same.
 func (s section) number(key, value string) uint8 {
 	for _, text := range values(s, key) {
 		first, rest, _ := strings.Cut(text, " ")
 		first, _, _ = strings.Cut(first, "/") // an extension may have a direction
 		n, err := strconv.ParseUint(first, 10, 7)
-		matches := func(part string) bool { return strings.EqualFold(strings.TrimSpace(part), value) }
-		if err == nil && slices.ContainsFunc(strings.Split(rest, ";"), matches) {
+		if key == "rtpmap" {
+			rest, _, _ = strings.Cut(rest, "/")
+		}
+		parts := strings.FieldsFunc(rest, func(r rune) bool { return r == ';' || r == ' ' })
+		if err == nil && slices.ContainsFunc(parts, func(part string) bool { return strings.EqualFold(part, value) }) {
 			return uint8(n)
 		}
 	}
@@ -143,10 +148,10 @@ func (a agreement) track(codec string) stream.Track {
 func readTerms(local, remote *sdp.SessionDescription) stream.Terms {
 	audio := agreement{findSection(local, "audio"), findSection(remote, "audio")}
 	video := agreement{findSection(local, "video"), findSection(remote, "video")}
-	terms := stream.Terms{Audio: audio.track("opus/48000/2"), Video: video.track("VP8/90000")}
+	terms := stream.Terms{Audio: audio.track("opus"), Video: video.track("VP8")}
 	if terms.Video.PayloadType != 0 {
 		terms.RTX = video.number("fmtp", fmt.Sprint("apt=", terms.Video.PayloadType))
-		terms.Parity = video.number("rtpmap", parityName+"/90000")
+		terms.Parity = video.number("rtpmap", parityName)
 	}
 	return terms
 }

@@ -1,0 +1,57 @@
+package peer
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/pion/sdp/v3"
+)
+
+// watchersOffer has the form of GStreamer's. Each section is a kind, its payload types and its attributes.
+func watchersOffer(sections ...[3]string) string {
+	var mids, text string
+	for i, s := range sections {
+		mid, port, bundleOnly := fmt.Sprint(s[0], i), 9, ""
+		if i > 0 {
+			port, bundleOnly = 0, "a=bundle-only\n"
+		}
+		mids += " " + mid
+		text += fmt.Sprintf("m=%s %d UDP/TLS/RTP/SAVPF %s\nc=IN IP4 0.0.0.0\na=setup:actpass\na=ice-ufrag:watcher\na=ice-pwd:%s\n"+
+			"%sa=rtcp-mux\na=rtcp-rsize\na=recvonly\n%s\na=mid:%s\na=fingerprint:sha-256 AB%s\n",
+			s[0], port, s[1], strings.Repeat("p", 32), bundleOnly, s[2], mid, strings.Repeat(":AB", 31))
+	}
+	return strings.ReplaceAll("v=0\no=- 1 0 IN IP4 0.0.0.0\ns=-\nt=0 0\na=group:BUNDLE"+mids+"\n"+text, "\n", "\r\n")
+}
+
+func TestCodecsAreKnownHoweverTheyAreWritten(t *testing.T) {
+	sound := [3]string{"audio", "96", "a=rtpmap:96 OPUS/48000"}
+	for name, c := range map[string]struct {
+		sections          [][3]string
+		audio, video, rtx uint8
+	}{
+		"sound alone": {[][3]string{sound}, 96, 0, 0},
+		"sound first": {[][3]string{sound, {"video", "103", "a=rtpmap:103 VP8/90000"}}, 96, 103, 0},
+		"sound last":  {[][3]string{{"video", "111", "a=rtpmap:111 vp8/90000"}, sound}, 96, 111, 0},
+		"one number":  {[][3]string{sound, {"video", "96", "a=rtpmap:96 VP8/90000"}}, 96, 96, 0},
+		"no VP8":      {[][3]string{{"video", "103", "a=rtpmap:103 H264/90000"}, sound}, 96, 0, 0},
+		"among others": {[][3]string{
+			{"audio", "0 100 101", "a=rtpmap:0 PCMU/8000\na=rtpmap:100 multiopus/48000/6\na=rtpmap:101 Opus/48000/2\na=fmtp:101 useinbandfec=0"},
+			{"video", "96 97 98 99", "a=rtpmap:96 VP9/90000\na=rtpmap:97 rtx/90000\na=fmtp:97 apt=96\n" +
+				"a=rtpmap:98 Vp8/90000\na=rtpmap:99 RTX/90000\na=fmtp:99 rtx-time=200; apt=98"},
+		}, 101, 98, 99},
+	} {
+		e := newEnd(t, Config{Send: true})
+		answer, err := e.Answer(watchersOffer(c.sections...))
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		must(t, new(sdp.SessionDescription).UnmarshalString(answer))
+		got := e.Terms()
+		if got.Audio.PayloadType != c.audio || got.Video.PayloadType != c.video || got.RTX != c.rtx ||
+			!got.Audio.Send || got.Video.Send != (c.video != 0) {
+			t.Errorf("%s: got %+v", name, got)
+		}
+	}
+}
