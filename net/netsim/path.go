@@ -35,6 +35,18 @@ type Link struct {
 	Queue     media.Bytes
 	QueueTime time.Duration
 	Seed      uint64
+
+	// Burst makes the bottleneck a token bucket of this size, which fills at the rate of Steps and
+	// starts full. A packet waits for its tokens in the queue, as in a shaper, unless Police is set,
+	// which drops it. Neither applies to a Trace or without Steps.
+	Burst  media.Bytes
+	Police bool
+	// Fades lose every packet that is sent during them. Holds stop the bottleneck, as a busy radio
+	// channel does. Links with one Seed and one start have the same spells, whatever they carry.
+	Fades, Holds Spells
+	// Reorder is the share of packets that take ReorderDelay longer.
+	Reorder      float64
+	ReorderDelay time.Duration
 }
 
 // Capacity is the link's mean rate over the span that begins at from. Zero means no limit.
@@ -60,6 +72,9 @@ type Path struct {
 	backlog media.Bytes
 	chance  int         // the trace's chance in use, counted through its repeats
 	used    media.Bytes // of that chance
+
+	bucket       tokenBucket
+	fades, holds spellClock
 }
 
 type queued struct {
@@ -69,7 +84,13 @@ type queued struct {
 
 // NewPath returns a path whose schedule counts from start.
 func NewPath(link Link, start time.Time) *Path {
-	return &Path{link: link, start: start, random: rand.New(rand.NewPCG(link.Seed, 0))}
+	stream := func(number uint64) *rand.Rand { return rand.New(rand.NewPCG(link.Seed, number)) }
+	return &Path{
+		link: link, start: start, random: stream(0),
+		bucket: tokenBucket{size: float64(link.Burst), tokens: float64(link.Burst)},
+		fades:  spellClock{Spells: link.Fades, random: stream(1)},
+		holds:  spellClock{Spells: link.Holds, random: stream(2)},
+	}
 }
 
 // Send puts a packet on the path and returns when it arrives, or false if it is lost.
@@ -85,18 +106,25 @@ func (p *Path) Send(now time.Time, size media.Bytes) (time.Time, bool) {
 		begin = p.queue[len(p.queue)-1].done
 	}
 	full := p.link.Queue > 0 && p.backlog+size > p.link.Queue || p.link.QueueTime > 0 && begin-at > p.link.QueueTime
-	if full || p.random.Float64() < p.link.Loss {
+	if full || p.random.Float64() < p.link.Loss || p.fades.remaining(at) > 0 {
 		return time.Time{}, false
 	}
-	done := p.serve(begin, size)
+	done, served := p.serve(begin+p.holds.remaining(begin), size)
+	if !served {
+		return time.Time{}, false
+	}
 	p.queue = append(p.queue, queued{size, done})
 	p.backlog += size
 	jitter := time.Duration(p.random.Float64() * float64(p.link.Jitter))
+	if p.link.Reorder > 0 && p.random.Float64() < p.link.Reorder {
+		jitter += p.link.ReorderDelay
+	}
 	return p.start.Add(done + p.link.Delay + jitter), true
 }
 
-// serve returns when a packet that reaches the head of the queue at begin has left.
-func (p *Path) serve(begin time.Duration, size media.Bytes) time.Duration {
+// serve returns when a packet that reaches the head of the queue at begin has left, or false if
+// a policer drops it.
+func (p *Path) serve(begin time.Duration, size media.Bytes) (time.Duration, bool) {
 	if len(p.link.Trace) > 0 {
 		if p.link.chanceTime(p.chance) < begin {
 			p.chance, p.used = p.link.firstChance(begin), 0
@@ -104,14 +132,22 @@ func (p *Path) serve(begin time.Duration, size media.Bytes) time.Duration {
 		for p.used += size; p.used > chanceBytes; p.used -= chanceBytes {
 			p.chance++
 		}
-		return p.link.chanceTime(p.chance)
+		return p.link.chanceTime(p.chance), true
 	}
 	var service time.Duration
-	if rate := p.link.Capacity(begin, 0); rate > 0 {
+	switch rate := p.link.Capacity(begin, 0); {
+	case rate <= 0:
+	case p.link.Burst > 0:
+		p.bucket.fill(begin, rate)
+		if p.link.Police && p.bucket.tokens < float64(size) {
+			return 0, false
+		}
+		service = p.bucket.take(size, rate)
+	default:
 		service = rate.Time(size)
 	}
 	if p.link.PacketRate > 0 {
 		service = max(service, time.Duration(float64(time.Second)/p.link.PacketRate))
 	}
-	return begin + service
+	return begin + service, true
 }

@@ -64,6 +64,12 @@ func (s *Socket) read() {
 	}
 }
 
+// Change replaces the links of both directions, whose schedules count from now.
+func (s *Socket) Change(out, in Link) {
+	s.Out.Change(out)
+	s.in.Change(in)
+}
+
 // WriteTo never blocks, and does not tell whether the link loses the packet.
 func (s *Socket) WriteTo(data []byte, to net.Addr) (int, error) {
 	select {

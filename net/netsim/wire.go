@@ -32,6 +32,7 @@ type Wire struct {
 	flying  []parcel // soonest first
 	spare   [][]byte
 	offered media.Bytes
+	lost    media.Bytes
 }
 
 type parcel struct {
@@ -65,6 +66,13 @@ func (w *Wire) Offered() media.Bytes {
 	return w.offered
 }
 
+// Lost is the part of Offered that the link has dropped. A packet counts as soon as Send returns.
+func (w *Wire) Lost() media.Bytes {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.lost
+}
+
 // Send puts a copy of data on the wire, and never blocks. addr travels with it and may be nil.
 func (w *Wire) Send(data []byte, addr net.Addr) {
 	w.mu.Lock()
@@ -72,10 +80,12 @@ func (w *Wire) Send(data []byte, addr net.Addr) {
 	size := media.Bytes(len(data)) + w.headers
 	w.offered += size
 	if len(w.flying) >= wirePackets {
+		w.lost += size
 		return
 	}
 	due, arrives := w.path.Send(time.Now(), size)
 	if !arrives {
+		w.lost += size
 		return
 	}
 	var room []byte
