@@ -1,7 +1,7 @@
-# Each target first installs what it lacks (see .ci/need), and says so.
+# Each target first fetches what it lacks (see .ci/need), and says so.
 SHELL := bash
 PREFIX ?= /usr/local
-# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench, soak and vulncheck.
+# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench, soak, test-interop and vulncheck.
 TAGS ?=
 ARGS ?=
 VERSION ?= $(shell .ci/version)
@@ -20,10 +20,12 @@ libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
 sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -path './web/page/*' \) -print)
 privileged := rbe/internal/kernel internal/bench
+# $(call tagged,TAG) gives the packages to which a build tag adds tests.
+tagged = $(sort $(dir $(shell grep -lE '^//go:build .*\<$(1)\>' $(filter %_test.go,$(sources)))))
 # $(call tool,PACKAGE,VERSION)
 tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
 
-.PHONY: build run test test-devices test-livekit lint bench soak install uninstall deb licences vulncheck clean
+.PHONY: build run test test-devices test-interop test-livekit lint bench soak install uninstall deb licences vulncheck clean
 .NOTPARALLEL:
 
 build:
@@ -56,6 +58,11 @@ endif
 test-devices:
 	@.ci/need build run devices
 	.ci/test-devices
+
+test-interop:
+	@.ci/need build window run test interop
+	go mod download
+	go test -tags interop -count=1 -run '^TestInterop' $(call tagged,interop) $(ARGS)
 
 test-livekit:
 	@.ci/need build window run test page

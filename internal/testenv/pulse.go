@@ -92,7 +92,7 @@ func (p *Pulse) Start() error {
 		"DBUS_SESSION_BUS_ADDRESS=disabled:", "DBUS_SYSTEM_BUS_ADDRESS=disabled:")
 	server.Stderr = &p.log
 	if err := server.Start(); err != nil {
-		return fmt.Errorf("cannot start a sound server (run make test, which installs pulseaudio): %w", err)
+		return fmt.Errorf("cannot start a sound server (run make test, which fetches pulseaudio): %w", err)
 	}
 	p.running = append(p.running, server)
 	limit, cancel := context.WithTimeout(context.Background(), 30*time.Second)

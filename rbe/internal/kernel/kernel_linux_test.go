@@ -18,6 +18,8 @@ import (
 	"github.com/godbus/dbus/v5"
 	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 // These tests need root. Each runs its scene in a child process, because a class is process-wide.
@@ -269,7 +271,7 @@ func (authority) CheckAuthorization(subject, string, map[string]string, uint32, 
 
 func startDaemon(t *testing.T, daemon *exec.Cmd) {
 	if err := daemon.Start(); err != nil {
-		t.Fatalf("%v: install dbus and rtkit", err)
+		t.Fatalf("%v: run make test, which fetches dbus and rtkit", err)
 	}
 	t.Cleanup(func() {
 		_ = daemon.Process.Kill()
@@ -301,7 +303,7 @@ func privateKit(t *testing.T) string {
 	_, err = bus.RequestName("org.freedesktop.PolicyKit1", 0)
 	must(t, err)
 
-	kit := exec.Command("/usr/libexec/rtkit-daemon", "--no-canary", "--no-chroot", "--no-drop-privileges",
+	kit := exec.Command(testenv.Daemon("rtkit-daemon"), "--no-canary", "--no-chroot", "--no-drop-privileges",
 		"--no-limit-resources")
 	kit.Env = []string{"DBUS_SYSTEM_BUS_ADDRESS=" + address}
 	startDaemon(t, kit)
