@@ -22,6 +22,8 @@ const (
 	hintAfter = 10 * time.Second
 	// renewalGap is the least time between offers, whatever the peer asks for.
 	renewalGap = 500 * time.Millisecond
+	// graceAfterClose is how long signalling has to explain a DTLS close, with a goodbye or an offer.
+	graceAfterClose = time.Second
 
 	noPathAdvice = "a firewall or NAT is in the way, so name a server with --stun or --turn, or have the host use --public-address or --via"
 )
@@ -178,6 +180,12 @@ func (m *Mesh) fromMember(message signal.Message) {
 func (m *Mesh) watch(p *pair, now time.Time) {
 	if p.connected {
 		p.heard = p.conn.Heard()
+	}
+	if p.conn != nil && p.conn.Ended() {
+		m.disconnect(p)
+		if !p.asked {
+			p.renewAt = now.Add(graceAfterClose)
+		}
 	}
 	if !p.down(now) && !p.asked {
 		p.renewAt = time.Time{}

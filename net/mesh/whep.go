@@ -181,7 +181,8 @@ func (h *host) dropPlayer(session string) bool {
 
 func (h *host) dropSilentPlayers(now time.Time) {
 	for session, p := range h.players {
-		if p.silentFor(playerSilence, now) && now.Sub(p.joined) > playerSilence {
+		closed := p.conn == nil
+		if closed || p.silentFor(playerSilence, now) && now.Sub(p.began) > playerSilence {
 			h.dropPlayer(session)
 		}
 	}

@@ -50,7 +50,7 @@ func (c Config) headStart() time.Duration {
 }
 
 // Conn is a connection to one peer. It is negotiated once, by Offer and Accept or by Answer, and
-// those and AddCandidate are for one goroutine.
+// those, AddCandidate and the methods of an ICE restart are for one goroutine.
 type Conn struct {
 	network *Network
 	config  Config
@@ -75,6 +75,7 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		network: n, config: config, gathered: make(chan string, maxCandidates),
 		negotiated: make(chan struct{}), connected: make(chan struct{}), closed: make(chan struct{}),
 	}
+	c.path.lease, c.path.wantCheck = consentTime, make(chan struct{}, 1)
 	c.in = inlet{path: &c.path, wantRTP: config.Receive, closed: c.closed, sources: map[uint32]bool{}, flooded: make(chan struct{})}
 	c.out.queue = make(chan parcel, detourQueue)
 	media, err := mediaEngine()
@@ -92,6 +93,11 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		return nil, err
 	}
 	c.pc.SCTP().Transport().ICETransport().OnSelectedCandidatePairChange(c.path.selected)
+	c.pc.SCTP().Transport().OnStateChange(func(state webrtc.DTLSTransportState) {
+		if state == webrtc.DTLSTransportStateClosed {
+			c.path.end()
+		}
+	})
 	c.pc.OnICECandidate(c.found)
 	connect := sync.OnceFunc(func() { close(c.connected) })
 	c.pc.OnConnectionStateChange(func(state webrtc.PeerConnectionState) {
@@ -181,6 +187,7 @@ func (c *Conn) begin(local webrtc.SessionDescription) error {
 		return err
 	}
 	c.running.Go(c.run)
+	c.running.Go(c.keepConsent)
 	return nil
 }
 
@@ -271,7 +278,7 @@ func (c *Conn) run() {
 		case p := <-c.out.queue:
 			c.writeParcel(p)
 		case <-c.in.flooded:
-			_ = c.pc.Close() // the owner finds it silent
+			_ = c.pc.Close() // the owner finds it ended
 			return
 		case <-c.closed:
 			return

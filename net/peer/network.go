@@ -131,7 +131,6 @@ func (n *Network) settings(config Config) webrtc.SettingEngine {
 	}
 	// The owner of a connection decides when it is lost, by Heard.
 	s.SetICETimeouts(time.Hour, time.Hour, keepalive)
-	s.DisableCloseByDTLS(true)
 	s.SetICEMaxBindingRequests(30) // 6 s of checks, for the other end's NAT to open
 	s.SetSrflxAcceptanceMinWait(0)
 	s.SetPrflxAcceptanceMinWait(0)

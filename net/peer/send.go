@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
@@ -45,7 +46,8 @@ func (t track) Bind(context webrtc.TrackLocalContext) (webrtc.RTPCodecParameters
 }
 
 // WriteRTP sends a packet as given, without blocking, and keeps neither argument. Padding is either
-// h.PaddingSize bytes to be added, or else the end of the payload.
+// h.PaddingSize bytes to be added, or else the end of the payload. Without the peer's consent the
+// packet is lost.
 func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
 	writer := c.out.writer.Load()
 	if writer == nil {
@@ -57,8 +59,10 @@ func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
 		payload = payload[:n-int(h.PaddingSize)]
 	}
 	if c.path.direct.Load() {
-		_, err := (*writer).WriteRTP(h, payload)
-		return err
+		return c.withConsent(func() error {
+			_, err := (*writer).WriteRTP(h, payload)
+			return err
+		})
 	}
 	buffer := parcelBuffers.Get().(*[1500]byte)
 	length, err := (&rtp.Packet{Header: *h, Payload: payload}).MarshalTo(buffer[:])
@@ -68,10 +72,10 @@ func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
 	return err
 }
 
-// WriteRTCP sends one compound packet without blocking.
+// WriteRTCP sends one compound packet without blocking. Without the peer's consent it is lost.
 func (c *Conn) WriteRTCP(packets []rtcp.Packet) error {
 	if c.path.direct.Load() {
-		return c.pc.WriteRTCP(packets)
+		return c.withConsent(func() error { return c.pc.WriteRTCP(packets) })
 	}
 	data, err := rtcp.Marshal(packets)
 	if err != nil {
@@ -97,9 +101,21 @@ func (o *outlet) post(p parcel) {
 func (c *Conn) writeParcel(p parcel) {
 	defer parcelBuffers.Put(p.buffer)
 	data := p.buffer[:p.length]
-	if p.isRTCP {
-		_ = c.pc.WriteRTCP([]rtcp.Packet{new(rtcp.RawPacket(data))})
-	} else {
-		_, _ = (*c.out.writer.Load()).Write(data)
+	_ = c.withConsent(func() error {
+		if p.isRTCP {
+			return c.pc.WriteRTCP([]rtcp.Packet{new(rtcp.RawPacket(data))})
+		}
+		_, err := (*c.out.writer.Load()).Write(data)
+		return err
+	})
+}
+
+// withConsent is the one way to the wire.
+func (c *Conn) withConsent(write func() error) error {
+	c.path.writing.RLock()
+	defer c.path.writing.RUnlock()
+	if !c.path.consents(time.Now()) {
+		return nil
 	}
+	return write()
 }

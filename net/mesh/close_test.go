@@ -1,0 +1,21 @@
+package mesh
+
+import (
+	"testing"
+	"time"
+)
+
+// The guest closes its connection and says nothing of it in signalling.
+func TestConnectionThatThePeerClosedIsRebuilt(t *testing.T) {
+	host := startHost(t, HostOptions{}, 0)
+	guest := join(t, host.Invite(), "guest")
+	talk(host.diary, guest.diary)
+	guest.onLoop(func() { guest.disconnect(guest.pairs[hostID]) })
+	began := time.Now()
+	host.await("connected guest", 2)
+	if took := time.Since(began); took > stuckAfter-time.Second {
+		t.Errorf("only the silence was noticed, after %v", took)
+	}
+	talk(host.diary, guest.diary)
+	host.expect("left", 0)
+}

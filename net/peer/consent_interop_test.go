@@ -1,0 +1,9 @@
+//go:build interop
+
+package peer
+
+import "testing"
+
+func TestConsentLapsesInRealTime(t *testing.T) {
+	inEachRole(t, consentTime, func(t *testing.T, sender, peer *wiredEnd) { expectLapse(t, sender, peer, everything) })
+}
