@@ -24,6 +24,7 @@ type member struct {
 	// The sending side's state is shared by stages on different lanes. None holds it while coding.
 	sending sync.Mutex
 	terms   stream.Terms
+	wire    stream.Wire
 	sender  *stream.Sender // nil until the first connection
 	policy  policy
 
@@ -54,8 +55,17 @@ func (c *Call) member(id int) *member {
 	return nil
 }
 
-// connect starts the streams on a connection, and reports whether there was one before.
+// connect starts the streams on a connection, and reports whether there was one before. A connection
+// that is announced again keeps its streams, as it has kept its keys.
 func (m *member) connect(terms stream.Terms, wire stream.Wire) (again bool) {
+	m.sending.Lock()
+	same := m.wire == wire
+	m.wire = wire
+	m.sending.Unlock()
+	if same {
+		m.connected.Store(true)
+		return true
+	}
 	now := time.Now()
 	receiver := stream.NewReceiver(terms, wire, now)
 	receiver.Picture, receiver.Sound = m.reassembler.picture, m.reassembler.sound

@@ -41,6 +41,7 @@ type sentPacket struct {
 	total    media.Bytes // of every packet up to this one
 	follows  bool        // it left in one burst with the packet before
 	reported bool
+	repeated bool // a copy left under the same number, so an arrival may be of either
 }
 
 // Controller is the congestion control of one connection. It is not safe for concurrent use.
@@ -95,6 +96,25 @@ func (c *Controller) Sent(now time.Time, size media.Bytes, follows bool) uint16 
 	return uint16(slot.sequence)
 }
 
+// Repeated notes that an exact copy of an earlier packet has left. The packet counts as lost whatever
+// is reported of it, and the copy is in flight until a later packet arrives.
+func (c *Controller) Repeated(now time.Time, sequence uint16, size media.Bytes) {
+	c.SentUntracked(now, size)
+	c.total += size
+	if p := c.find(sequence); p != nil {
+		p.repeated = true
+	}
+}
+
+// find returns the latest packet with this number, or nil if it is forgotten.
+func (c *Controller) find(number uint16) *sentPacket {
+	sequence := c.next - 1 - int64(uint16(c.next-1)-number)
+	if sequence < 0 || c.sent[sequence%history].sequence != sequence {
+		return nil
+	}
+	return &c.sent[sequence%history]
+}
+
 // SentUntracked notes a packet that only receiver reports will cover.
 func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
 	c.sendRate.add(now.Sub(c.start), size)
@@ -105,15 +125,12 @@ func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
 func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 	var newest *sentPacket
 	for _, a := range arrivals {
-		sequence := c.next - 1 - int64(uint16(c.next-1)-a.Sequence)
-		if sequence < 0 {
+		p := c.find(a.Sequence)
+		if p == nil || p.reported {
 			continue
 		}
-		p := &c.sent[sequence%history]
-		if p.sequence != sequence || p.reported {
-			continue
-		}
-		if sequence >= c.settled {
+		a.Lost = a.Lost || p.repeated
+		if p.sequence >= c.settled {
 			c.loss.count(a.Lost)
 		} else if !a.Lost {
 			c.loss.withdraw()
@@ -213,7 +230,7 @@ func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
 func (c *Controller) WindowOpen(now time.Time) bool {
 	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.fitful()))
 	window := c.Rate(now).In(c.BaseTrip() + c.feedbackGap + slack + c.queue.allowance())
-	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.awaitsBatch()
+	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.settled == c.next || c.awaitsBatch()
 }
 
 // awaitsBatch reports whether the peer may be silent only because too few packets have reached it.

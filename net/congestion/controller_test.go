@@ -106,3 +106,22 @@ func TestFeedbackAllocatesNothing(t *testing.T) {
 		t.Errorf("%v allocations for each packet", n)
 	}
 }
+
+func TestARepeatedPacketIsALossAndItsCopyIsNoDelay(t *testing.T) {
+	c := New(10*media.Mbps, zero)
+	now := frames(c, zero, 100, 1200*media.Kbps)
+	rate, trip := c.Rate(now), c.RoundTrip()
+	lost := c.Sent(now, 1200, false)
+	now = now.Add(300 * ms)
+	copies := 0
+	for ; c.WindowOpen(now) && copies < 100; copies++ {
+		c.Repeated(now, lost, 1200)
+	}
+	c.Feedback(now.Add(40*ms), []Arrival{{Sequence: lost, At: now.Sub(zero) + 20*ms + time.Hour}})
+	if copies > 25 || c.Loss() == 0 || c.Rate(now) != rate || c.RoundTrip() != trip {
+		t.Errorf("the window took %d copies; loss %v, rate %v, round trip %v", copies, c.Loss(), c.Rate(now), c.RoundTrip())
+	}
+	if now = frames(c, now, 1, 1200*media.Kbps); !c.WindowOpen(now) {
+		t.Error("the copies stayed in flight")
+	}
+}

@@ -3,11 +3,17 @@ package stream
 import (
 	"encoding/binary"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
 )
 
 // historyPackets is about two seconds at the default ceiling. An older packet cannot be repeated,
 // and the receiver then asks for a keyframe.
 const historyPackets = 512
+
+// repeatLife bounds the age of a packet that is sent again under its own numbers. Much later the peer
+// would take its transport-wide number for a new one.
+const repeatLife = 10 * time.Second
 
 // history keeps the video packets that have left, and the queue of those to send again.
 type history struct {
@@ -19,7 +25,9 @@ type keptPacket struct {
 	sequence  uint16
 	timestamp uint32
 	marker    bool
+	header    []byte // as it left; kept only for a peer without RTX
 	payload   []byte
+	left      time.Time
 	queued    bool
 	resent    time.Time
 }
@@ -27,7 +35,7 @@ type keptPacket struct {
 // slot returns the emptied place for a new packet.
 func (h *history) slot(sequence uint16) *keptPacket {
 	p := &h.packets[sequence%historyPackets]
-	*p = keptPacket{sequence: sequence, payload: p.payload[:0]}
+	*p = keptPacket{sequence: sequence, header: p.header[:0], payload: p.payload[:0]}
 	return p
 }
 
@@ -51,17 +59,33 @@ func (s *Sender) retransmit(now time.Time) {
 		return
 	}
 	p.queued, p.resent = false, now
-	s.counts.Retransmitted++
-	from, payload := &s.repair, p.payload
-	if s.terms.RTX != 0 {
-		s.begin(from, s.terms.RTX, p.timestamp)
-		s.scratch = append(binary.BigEndian.AppendUint16(s.scratch[:0], sequence), payload...)
-		payload = s.scratch
-	} else {
-		s.begin(&s.video, s.terms.Video.PayloadType, p.timestamp)
-		from, s.header.SequenceNumber = nil, sequence
+	if s.terms.RTX == 0 {
+		s.repeat(now, p)
+		return
 	}
+	s.counts.Retransmitted++
+	s.begin(&s.repair, s.terms.RTX, p.timestamp)
+	s.scratch = append(binary.BigEndian.AppendUint16(s.scratch[:0], sequence), p.payload...)
 	s.header.Marker = p.marker
 	s.stampPlayout()
-	s.send(now, from, s.terms.Video, payload, s.inBurst)
+	s.send(now, &s.repair, s.terms.Video, s.scratch, s.inBurst)
+}
+
+// repeat sends a packet again byte for byte. SRTP makes its nonce of the SSRC and the sequence number,
+// and a nonce that protects two different packets gives away the authentication key (RFC 7714,
+// section 8.4). So even the transport-wide number stays.
+func (s *Sender) repeat(now time.Time, p *keptPacket) {
+	if now.Sub(p.left) > repeatLife {
+		return
+	}
+	s.counts.Retransmitted++
+	_, _ = s.header.Unmarshal(p.header) // it was marshalled here
+	size := media.Bytes(len(p.header)+len(p.payload)) + wrapping
+	if number := s.header.GetExtension(s.terms.Video.TransportSequence); number != nil {
+		s.control.Repeated(now, binary.BigEndian.Uint16(number), size)
+		s.lastSent = now
+	} else {
+		s.control.SentUntracked(now, size)
+	}
+	s.write(now, p.payload, size)
 }

@@ -88,7 +88,9 @@ func newSource(ssrc uint32, clock int64, random *rand.Rand) source {
 }
 
 // NewSender returns a sender that never exceeds ceiling. random gives the first numbers.
+// A connection must have only one sender in its life, because a second would use its numbers again.
 func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
+	terms = terms.withDistinctSources()
 	return &Sender{
 		terms: terms, wire: wire, control: congestion.New(ceiling, now), start: now,
 		video:    newSource(terms.Video.SSRC, videoClock, random),

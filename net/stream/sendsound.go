@@ -24,6 +24,9 @@ type codedSound struct {
 
 // PutSound copies an Opus packet of so many samples into the send buffer.
 func (s *Sender) PutSound(data []byte, samples int, captured time.Time) {
+	if s.sound.ssrc == s.video.ssrc && s.terms.Video.Send {
+		return // the two would share SRTP nonces
+	}
 	packet := codedSound{samples: samples, captured: captured}
 	packet.length = copy(packet.data[:], data)
 	s.sounds.Replace(packet)

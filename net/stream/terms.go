@@ -2,6 +2,8 @@
 // and reports arrivals. It takes the time as an argument and does no I/O.
 package stream
 
+import "slices"
+
 // Terms is what offer and answer settled for one connection. A payload type, SSRC or extension id
 // of zero was not negotiated.
 type Terms struct {
@@ -16,6 +18,19 @@ type Terms struct {
 	QuickFeedback bool
 	// CNAME names this end in sender reports.
 	CNAME string
+}
+
+// withDistinctSources gives up a means of repair that has no SSRC of its own. SSRCs are drawn at
+// random, and two streams under one would share SRTP nonces.
+func (t Terms) withDistinctSources() Terms {
+	taken := []uint32{0, t.Video.SSRC, t.Audio.SSRC}
+	if slices.Contains(taken, t.RepairSSRC) {
+		t.RTX, t.RepairSSRC = 0, 0
+	}
+	if slices.Contains(append(taken, t.RepairSSRC), t.ParitySSRC) {
+		t.Parity, t.ParitySSRC = 0, 0
+	}
+	return t
 }
 
 // Track is the terms of one kind of media.

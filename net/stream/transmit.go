@@ -51,6 +51,10 @@ func (s *Sender) sendNext(now time.Time) {
 		s.parity = s.parity[:0]
 	case s.history.asked():
 		s.retransmit(now)
+		if s.terms.RTX == 0 { // feedback does not time a copy, so it would look like a gap in the burst
+			s.inBurst = false
+			return
+		}
 	default:
 		s.sendPicturePacket(now)
 	}
@@ -77,11 +81,14 @@ func (s *Sender) sendPicturePacket(now time.Time) {
 	}
 	kept := s.history.slot(s.header.SequenceNumber)
 	kept.payload = f.take(kept.payload, s.pictureID)
-	kept.timestamp, kept.marker = s.header.Timestamp, f.next == f.packets
+	kept.timestamp, kept.marker, kept.left = s.header.Timestamp, f.next == f.packets, now
 	s.unsent += f.unsent()
 	s.header.Marker = kept.marker
 	s.stampPlayout()
 	s.send(now, &s.video, s.terms.Video, kept.payload, s.inBurst)
+	if s.terms.RTX == 0 {
+		kept.header = s.marshalHeader(kept.header)
+	}
 	if s.parityRun > 0 {
 		s.protect(kept.payload)
 	}
@@ -96,11 +103,17 @@ func (s *Sender) protect(payload []byte) {
 		s.parity = s.parity.begin(s.video.ssrc, s.header.SequenceNumber)
 	}
 	clear(s.extensions.sequence[:])
-	size := s.header.MarshalSize()
-	s.scratch = slices.Grow(s.scratch[:0], size)[:size]
-	_, _ = s.header.MarshalTo(s.scratch) // it has been marshalled once already
+	s.scratch = s.marshalHeader(s.scratch)
 	s.parity = s.parity.add(s.scratch, payload)
 	s.parityDue = s.header.Marker || s.parity.span() == s.parityRun
+}
+
+// marshalHeader overwrites room with the header of the packet that has just left.
+func (s *Sender) marshalHeader(room []byte) []byte {
+	size := s.header.MarshalSize()
+	room = slices.Grow(room[:0], size)[:size]
+	_, _ = s.header.MarshalTo(room) // it has been marshalled once already
+	return room
 }
 
 func (s *Sender) finish(now time.Time, f *Frame) {
@@ -131,9 +144,12 @@ func (s *Sender) probe(now time.Time) time.Time {
 	if due := s.lastSent.Add(probeEvery); due.After(now) {
 		return due
 	}
-	if s.terms.RTX != 0 {
+	switch {
+	case s.terms.RTX != 0:
 		s.sendPadding(now, 1, false)
-	} else {
+	case s.unsent > 0: // before any copy, whose old number settles nothing
+		s.sendPicturePacket(now)
+	default:
 		s.sendNext(now)
 	}
 	return now.Add(probeEvery)
@@ -187,7 +203,7 @@ func (s *Sender) stampCapture(track Track, captured time.Time) {
 
 func (s *Sender) stampPlayout() { s.stamp(s.terms.Video.PlayoutDelay, s.extensions.playout[:]) }
 
-// send completes the header and writes the packet. from is nil for a packet that repeats a number.
+// send completes the header and writes the packet, which uses up its source's number.
 func (s *Sender) send(now time.Time, from *source, track Track, payload []byte, follows bool) {
 	s.stamp(track.TransportSequence, s.extensions.sequence[:])
 	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + wrapping
@@ -197,11 +213,13 @@ func (s *Sender) send(now time.Time, from *source, track Track, payload []byte, 
 	} else {
 		s.control.SentUntracked(now, size)
 	}
-	if from != nil {
-		from.sequence++
-		from.packets++
-		from.octets += uint32(len(payload))
-	}
+	from.sequence++
+	from.packets++
+	from.octets += uint32(len(payload))
+	s.write(now, payload, size)
+}
+
+func (s *Sender) write(now time.Time, payload []byte, size media.Bytes) {
 	s.counts.Bytes += size
 	s.excess.add(now, s.control.DrainRate(now).Time(size))
 	_ = s.wire.WriteRTP(&s.header, payload) // to the peer a failed write is a lost packet

@@ -1,0 +1,190 @@
+package peer
+
+import (
+	"encoding/binary"
+	"hash/maphash"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+// eavesdropper compares the ciphertexts that leave a socket under each SSRC and packet index.
+type eavesdropper struct {
+	net.PacketConn
+	loseEvery int64
+
+	mu                     sync.Mutex
+	seed                   maphash.Seed
+	highest                map[uint32]int64
+	seen                   map[[2]int64]uint64
+	copies, reused, traced int
+}
+
+func (e *eavesdropper) WriteTo(data []byte, to net.Addr) (int, error) {
+	if len(data) < 12 || data[0]>>6 != 2 || data[1] >= 192 && data[1] < 224 { // not RTP (RFC 5761)
+		return e.PacketConn.WriteTo(data, to)
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.traced++
+	ssrc, sequence := binary.BigEndian.Uint32(data[8:]), binary.BigEndian.Uint16(data[2:])
+	index := int64(sequence)
+	if highest, ok := e.highest[ssrc]; ok {
+		index = highest + int64(int16(sequence-uint16(highest)))
+	}
+	e.highest[ssrc] = max(e.highest[ssrc], index)
+	key, digest := [2]int64{int64(ssrc), index}, maphash.Bytes(e.seed, data)
+	earlier, again := e.seen[key]
+	e.seen[key] = digest
+	switch {
+	case again && earlier != digest:
+		e.reused++
+	case again:
+		e.copies++
+	case e.loseEvery > 0 && (index+1)%e.loseEvery == 0:
+		return len(data), nil
+	}
+	return e.PacketConn.WriteTo(data, to)
+}
+
+func overheard(t *testing.T, loseEvery int64, edit *strings.Replacer) (a, b *testEnd, spy *eavesdropper) {
+	udp, err := port.ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"))
+	must(t, err)
+	spy = &eavesdropper{loseEvery: loseEvery, seed: maphash.MakeSeed(), highest: map[uint32]int64{}, seen: map[[2]int64]uint64{}}
+	a, b = newEndOn(t, Sockets{UDP: udp, Wrap: func(c net.PacketConn) net.PacketConn {
+		spy.PacketConn = c
+		return spy
+	}}, both), newEnd(t, both)
+	offer, err := a.Offer()
+	must(t, err)
+	answer, err := b.Answer(edit.Replace(offer))
+	must(t, err)
+	must(t, a.Accept(answer))
+	a.AddCandidate(await(t, b.candidates))
+	b.AddCandidate(await(t, a.candidates))
+	await(t, a.connected)
+	await(t, b.connected)
+	return a, b, spy
+}
+
+// lastNumbers makes every random start as high as it can be.
+type lastNumbers struct{}
+
+func (lastNumbers) Uint64() uint64 { return 1<<64 - 1 }
+
+// nearWrap shifts a sender's sequence numbers from 32767 to just before the wrap.
+type nearWrap struct{ *Conn }
+
+const wrapShift = 1<<15 - 100
+
+func (w nearWrap) WriteRTP(h *rtp.Header, payload []byte) error {
+	shifted := *h
+	shifted.SequenceNumber += wrapShift
+	if h.PayloadType == w.Terms().RTX && len(payload) >= 2 {
+		payload = append(binary.BigEndian.AppendUint16(nil, binary.BigEndian.Uint16(payload)+wrapShift), payload[2:]...)
+	}
+	return w.Conn.WriteRTP(&shifted, payload)
+}
+
+func TestRepairUsesNoNonceTwiceThroughAWrap(t *testing.T) {
+	for name, edit := range map[string]*strings.Replacer{
+		"RTX":    strings.NewReplacer(parityName, "other"),
+		"no RTX": strings.NewReplacer(parityName, "other", "rtx/90000", "other/90000", "apt=96", "x=1"),
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			a, b, spy := overheard(t, 32, edit) // 65535 is lost, and sent again after the wrap
+			sender := stream.NewSender(a.Terms(), nearWrap{a.Conn}, 5*media.Mbps, rand.New(lastNumbers{}), time.Now())
+			receiver := stream.NewReceiver(b.Terms(), b, time.Now())
+			put, shown := 0, 0
+			receiver.Picture, receiver.Sound = func(media.CodedPicture) { shown++ }, func(media.CodedSound) {}
+			a.collect()
+			b.collect()
+			tick, limit := time.NewTicker(5*time.Millisecond), time.After(time.Minute)
+			defer tick.Stop()
+			for shown < 150 {
+				select {
+				case data := <-a.packets:
+					feedback, err := rtcp.Unmarshal(data)
+					must(t, err)
+					if nack, ok := feedback[0].(*rtcp.TransportLayerNack); ok {
+						for i := range nack.Nacks {
+							nack.Nacks[i].PacketID -= wrapShift
+						}
+					}
+					sender.Feedback(time.Now(), feedback)
+				case data := <-b.packets:
+					receiver.Packet(data, time.Now())
+				case now := <-tick.C:
+					if put < shown+8 {
+						picture := make([]byte, stream.FullPacket+100)
+						picture[0] = byte(min(put, 1)) // only the first is a keyframe, so every loss must be repaired
+						sender.Put(now, stream.Packetize(picture, put == 0, now))
+						sender.PutSound([]byte{byte(put)}, 480, now)
+						put++
+					}
+				case <-limit:
+					t.Fatalf("%d of %d pictures came", shown, put)
+				}
+				sender.Transmit(time.Now())
+				receiver.Respond(time.Now(), 200*time.Millisecond)
+			}
+			spy.mu.Lock()
+			defer spy.mu.Unlock()
+			if wrapped := spy.highest[a.Terms().Video.SSRC] > 1<<16; spy.reused > 0 || !wrapped || (spy.copies > 0) != (name == "no RTX") {
+				t.Errorf("%d nonces were used twice, and %d packets copied; wrapped: %v", spy.reused, spy.copies, wrapped)
+			}
+		})
+	}
+}
+
+func TestNoWriterCanUseANonceTwice(t *testing.T) {
+	a, b, spy := overheard(t, 0, unedited)
+	b.collect()
+	writer := new(nonceGuard).before(*a.out.writer.Load())
+	for i, c := range []struct {
+		sequence uint16
+		payload  string
+		marker   bool
+		leaves   bool
+	}{
+		{100, "first", false, true},
+		{100, "first", false, true},
+		{100, "other", false, false},
+		{100, "first", true, false},
+		{99, "late", false, true},
+		{65535, "before the first rollover", false, false},
+		{30000, "after a gap", false, true},
+		{60000, "after a gap", false, true},
+		{30000, "after a gap so long that it looks old", false, false},
+		{65535, "last", false, true},
+		{100, "in the next rollover", false, true},
+		{65535, "last", false, true},
+		{65535, "other", false, false},
+	} {
+		h := rtp.Header{Version: 2, SSRC: a.Terms().Video.SSRC, PayloadType: 96, SequenceNumber: c.sequence, Marker: c.marker}
+		data, err := rtp.Packet{Header: h, Payload: []byte(c.payload)}.Marshal()
+		must(t, err)
+		if _, err := writer.Write(data); (err == nil) != c.leaves {
+			t.Errorf("packet %d, %+v, gave %v", i, c, err)
+		}
+	}
+	for !strings.HasSuffix(string(await(t, b.packets)), "in the next rollover") {
+	}
+	spy.mu.Lock()
+	defer spy.mu.Unlock()
+	if spy.reused > 0 || spy.copies != 2 || spy.traced != 8 {
+		t.Errorf("of %d packets, %d were copies and %d used a nonce twice", spy.traced, spy.copies, spy.reused)
+	}
+}

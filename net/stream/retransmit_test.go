@@ -1,0 +1,77 @@
+package stream
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+)
+
+func parse(t *testing.T, data []byte) *rtp.Packet {
+	t.Helper()
+	p := new(rtp.Packet)
+	if err := p.Unmarshal(data); err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+// askFor has the sender answer a NACK for packets that it sent.
+func (p *pair) askFor(t *testing.T, packets ...[]byte) [][]byte {
+	var numbers []uint16
+	for _, data := range packets {
+		numbers = append(numbers, parse(t, data).SequenceNumber)
+	}
+	p.now = p.now.Add(100 * ms)
+	p.sender.Feedback(p.now, []rtcp.Packet{&rtcp.TransportLayerNack{MediaSSRC: terms.Video.SSRC, Nacks: rtcp.NackPairsFromSequenceNumbers(numbers)}})
+	return p.flush()
+}
+
+func TestWithoutRTXAPacketIsRepeatedByteForByteAndNotForEver(t *testing.T) {
+	terms := terms
+	terms.RTX, terms.Video.TransportSequence, terms.Video.PlayoutDelay = 0, 2, 5
+	p := newPair(terms)
+	p.sender.control.Report(zero, 0.08, 80*ms) // parity clears the number in the header that it covers
+	sent := p.send(3, true)[:3]
+	for range 2 {
+		if again := p.askFor(t, sent...); !slices.EqualFunc(again, sent, bytes.Equal) {
+			t.Fatalf("% .32x came again as % .32x", sent, again)
+		}
+	}
+	p.now = p.now.Add(repeatLife)
+	if again := p.askFor(t, sent...); len(again) > 0 {
+		t.Errorf("%d stale packets came again", len(again))
+	}
+}
+
+func TestStreamsWhoseSSRCsCollideShareNoNumbers(t *testing.T) {
+	for name, collide := range map[string]func(*Terms){
+		"RTX and video": func(t *Terms) { t.RepairSSRC = t.Video.SSRC },
+		"RTX and sound": func(t *Terms) { t.RepairSSRC = t.Audio.SSRC },
+		"FEC and video": func(t *Terms) { t.ParitySSRC = t.Video.SSRC },
+		"FEC and RTX":   func(t *Terms) { t.ParitySSRC = t.RepairSSRC },
+		"sound, video":  func(t *Terms) { t.Audio.SSRC = t.Video.SSRC },
+	} {
+		terms := terms
+		collide(&terms)
+		p := newPair(terms)
+		s := p.sender
+		s.video.sequence, s.repair.sequence, s.parities.sequence, s.sound.sequence = 7, 7, 7, 7
+		s.control.Report(zero, 0.08, 80*ms)
+		s.PutSound([]byte{1}, 480, zero)
+		sent := p.send(3, true)
+		first := sent[slices.IndexFunc(sent, func(data []byte) bool { return parse(t, data).PayloadType == terms.Video.PayloadType })]
+		repairs := p.askFor(t, first)
+		used := map[[2]uint32][]byte{}
+		for _, data := range append(sent, repairs...) {
+			h := parse(t, data)
+			index := [2]uint32{h.SSRC, uint32(h.SequenceNumber)}
+			if earlier, ok := used[index]; ok && !bytes.Equal(earlier, data) || len(repairs) != 1 {
+				t.Errorf("%s: two packets are %v, with %d repairs", name, index, len(repairs))
+			}
+			used[index] = data
+		}
+	}
+}
