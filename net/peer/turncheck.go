@@ -15,6 +15,7 @@ import (
 	"github.com/pion/stun/v4"
 	"github.com/pion/turn/v5"
 
+	"github.com/confer-rtc/confer/net/internal/proxy"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
@@ -79,6 +80,9 @@ func explainTURN(uri *stun.URI, err error) string {
 	if wrong, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return fmt.Sprintf("%s has a certificate that cannot be trusted (%.200q): use the name in its certificate, or name its authority in SSL_CERT_FILE.", server, wrong.Err)
 	}
+	if refusal, ok := errors.AsType[*proxy.Error](err); ok {
+		return fmt.Sprintf("%s cannot be reached: %v.", server, refusal)
+	}
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
 		return server + " cannot be found: check its name in --turn."
 	}
@@ -114,7 +118,11 @@ func tryTURN(ctx context.Context, uri *stun.URI) error {
 // allocate makes an allocation and deletes it (RFC 8656, 7). pion's client would not serve: it takes
 // a refusal other than 401, and a closed port, for silence.
 func allocate(ctx context.Context, network string, uri *stun.URI) error {
-	conn, err := new(net.Dialer).DialContext(ctx, network, hostPort(uri))
+	dial := new(net.Dialer).DialContext
+	if uri.Proto == stun.ProtoTypeTCP {
+		dial = proxy.Dial
+	}
+	conn, err := dial(ctx, network, hostPort(uri))
 	if err != nil {
 		return err
 	}
