@@ -40,10 +40,11 @@ type Port struct {
 	// Public is the name outside, if the user gave one.
 	Public Public
 
-	tcp     *splitter
-	tls     *tls.Config
-	server  *http.Server
-	serving sync.WaitGroup
+	tcp        *splitter
+	tls        *tls.Config
+	selfSigned *keys.SelfSigned // or nil
+	server     *http.Server
+	serving    sync.WaitGroup
 }
 
 // Open starts to listen.
@@ -62,13 +63,6 @@ func Open(o Options) (*Port, error) {
 	if p.Public, err = ResolvePublic(o.PublicAddress); err != nil {
 		return nil, err
 	}
-	if !address.IP.IsLoopback() || o.Cert != "" || o.Key != "" || o.PublicAddress != "" {
-		pair, err := keys.Certificate(o.Cert, o.Key, o.Notice)
-		if err != nil {
-			return nil, err
-		}
-		p.tls = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
-	}
 	listener, err := p.bind(address)
 	// The kernel's choice of TCP port may be taken for UDP.
 	for tries := 0; address.Port == 0 && errors.Is(err, syscall.EADDRINUSE) && tries < 20; tries++ {
@@ -76,6 +70,12 @@ func Open(o Options) (*Port, error) {
 	}
 	if err != nil {
 		return nil, explain(o.Listen, address.Port, err)
+	}
+	if !address.IP.IsLoopback() || o.Cert != "" || o.Key != "" || o.PublicAddress != "" {
+		if err := p.secure(o); err != nil {
+			_, _ = listener.Close(), p.UDP.Close()
+			return nil, err
+		}
 	}
 	p.tcp = split(listener, o.Connections, clientTimeout)
 	return p, nil
@@ -126,6 +126,7 @@ func (p *Port) Serve(handler http.Handler) {
 func (p *Port) STUN() net.Listener { return p.tcp.stun }
 
 // Origins lists the scheme, address and port under which others may find this port, likeliest first.
+// A self-signed certificate names them all by the time that it returns.
 func (p *Port) Origins() []string {
 	scheme := "https://"
 	if p.tls == nil {
@@ -136,7 +137,11 @@ func (p *Port) Origins() []string {
 	if p.Public.Name != "" {
 		origins = append(origins, scheme+net.JoinHostPort(p.Public.Name, strconv.Itoa(int(p.Public.Port(number)))))
 	}
-	for _, address := range p.UDP.Addresses() {
+	addresses := p.UDP.Addresses()
+	if p.selfSigned != nil {
+		p.selfSigned.Name(p.names(addresses))
+	}
+	for _, address := range addresses {
 		origins = append(origins, scheme+netip.AddrPortFrom(address, number).String())
 	}
 	return origins

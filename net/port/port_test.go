@@ -1,6 +1,7 @@
 package port
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -9,20 +10,49 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"go.uber.org/goleak"
 
+	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/internal/keys"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	testenv.Isolate()
+	goleak.VerifyTestMain(m)
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// addAddress gives the tests' own namespace an address, until the test ends or it calls remove.
+func addAddress(t *testing.T, address string) (remove func()) {
+	arguments := []string{"addr", "add", address, "dev", "lo"}
+	if strings.Contains(address, ":") {
+		arguments = append(arguments, "nodad")
+	}
+	must(exec.Command("ip", arguments...).Output())
+	for exec.Command("sh", "-c", `ip route get "$0" | grep -q ^local`, address).Run() != nil { // IPv6 adds its route later
+		time.Sleep(time.Millisecond)
+	}
+	remove = sync.OnceFunc(func() { must(exec.Command("ip", "addr", "del", address, "dev", "lo").Output()) })
+	t.Cleanup(remove)
+	return remove
+}
 
 func open(t *testing.T, o Options) *Port {
 	t.Helper()
-	o.Listen = "127.0.0.1:0"
+	o.Listen = cmp.Or(o.Listen, "127.0.0.1:0")
 	p, err := Open(o)
 	if err != nil {
 		t.Fatal(err)

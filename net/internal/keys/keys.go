@@ -3,30 +3,20 @@
 package keys
 
 import (
-	"crypto/ecdsa"
 	"crypto/ed25519"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/tls"
 	"crypto/x509"
-	"crypto/x509/pkix"
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
+	"syscall"
 	"time"
-
-	"github.com/confer-rtc/confer/internal/textfile"
 )
-
-// Apple's systems reject a certificate that lasts over 825 days, even one that the user accepts.
-const certificateLife = 800 * 24 * time.Hour
 
 // Identity returns the key whose hash is in every link that this user makes.
 func Identity(notice func(string)) (ed25519.PrivateKey, error) {
-	data, path, err := keep("identity.pem", newIdentity, func([]byte) bool { return false }, notice)
+	data, path, err := keep("identity.pem", newIdentity, notice)
 	if err != nil {
 		return nil, err
 	}
@@ -39,58 +29,13 @@ func Identity(notice func(string)) (ed25519.PrivateKey, error) {
 	return nil, fmt.Errorf("%s is not an Ed25519 key: restore it, or delete it to get a new one", path)
 }
 
-func readPair(certFile, keyFile string) (tls.Certificate, error) {
-	const largest = 1 << 20
-	cert, err := textfile.Read(certFile, largest)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	key, err := textfile.Read(keyFile, largest)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	return tls.X509KeyPair([]byte(cert), []byte(key))
-}
-
-// Certificate returns the pair of files that the user named, or else a self-signed certificate.
-func Certificate(certFile, keyFile string, notice func(string)) (tls.Certificate, error) {
-	if (certFile == "") != (keyFile == "") {
-		return tls.Certificate{}, errors.New("--cert and --key go together: give both or neither")
-	}
-	if certFile != "" {
-		pair, err := readPair(certFile, keyFile)
-		if err != nil {
-			return pair, fmt.Errorf("cannot use the certificate (%w): --cert and --key take a matching pair of PEM files", err)
-		}
-		return pair, nil
-	}
-	data, path, err := keep("https.pem", newCertificate, expired, notice)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	pair, err := tls.X509KeyPair(data, data)
-	if err != nil {
-		return pair, fmt.Errorf("%s is not a certificate with its key: restore it, or delete it to get a new one", path)
-	}
-	return pair, nil
-}
-
-func expired(data []byte) bool {
-	pair, err := tls.X509KeyPair(data, data)
-	return err == nil && time.Now().After(pair.Leaf.NotAfter)
-}
-
-// keep reads a stored file, and makes it first if it is missing or stale. Where nothing can be
-// stored, what it made serves for this run.
-func keep(name string, create func() ([]byte, error), stale func([]byte) bool, notice func(string)) (data []byte, path string, err error) {
-	dir, err := directory()
+// keep reads a stored file, and makes it first if it is missing. Where nothing can be stored, what
+// it made serves for this run.
+func keep(name string, create func() ([]byte, error), notice func(string)) (data []byte, path string, err error) {
+	path, err = locate(name)
 	if err == nil {
-		path = filepath.Join(dir, name)
 		if data, err := os.ReadFile(path); err == nil {
-			if !stale(data) {
-				return data, path, makePrivate(path)
-			}
-			_ = os.Remove(path) // if it stays, so does the browser's warning
+			return data, path, makePrivate(path)
 		}
 	}
 	fresh, createErr := create()
@@ -102,16 +47,24 @@ func keep(name string, create func() ([]byte, error), stale func([]byte) bool, n
 			return data, path, nil
 		}
 	}
-	notice(fmt.Sprintf("Cannot keep %s for later calls (%v): set XDG_STATE_HOME to a folder that you can write.", name, err))
+	notice(cannotKeep(name, err))
 	return fresh, path, nil
 }
 
-func directory() (string, error) {
+func cannotKeep(name string, err error) string {
+	return fmt.Sprintf("Cannot keep %s for later calls (%v): set XDG_STATE_HOME to a folder that you can write.", name, err)
+}
+
+// locate returns no path with an error.
+func locate(name string) (string, error) {
 	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
-		return filepath.Join(state, "confer"), nil
+		return filepath.Join(state, "confer", name), nil
 	}
 	home, err := os.UserHomeDir()
-	return filepath.Join(home, ".local", "state", "confer"), err
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(home, ".local", "state", "confer", name), nil
 }
 
 func makePrivate(path string) error {
@@ -127,22 +80,49 @@ func makePrivate(path string) error {
 
 // store makes the file appear whole. If another run got there first, its contents are returned.
 func store(path string, data []byte) ([]byte, error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+	err := stage(path, data, func(staged, path string) error {
+		if err := os.Link(staged, path); err != nil && !errors.Is(err, os.ErrExist) {
+			return os.Rename(staged, path) // some file systems have no hard links
+		}
+		return nil
+	})
+	if err != nil {
 		return nil, err
+	}
+	return os.ReadFile(path)
+}
+
+// stage writes data to a private file beside path, for place to put there.
+func stage(path string, data []byte, place func(staged, path string) error) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
 	}
 	file, err := os.CreateTemp(filepath.Dir(path), ".new-*")
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() { _ = os.Remove(file.Name()) }()
 	_, err = file.Write(data)
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return nil, err
+		return err
 	}
-	if err := os.Link(file.Name(), path); err != nil && !errors.Is(err, os.ErrExist) {
-		return data, os.Rename(file.Name(), path) // some file systems have no hard links
+	return place(file.Name(), path)
+}
+
+// lock makes programs take turns at a folder. It gives up on one that was stopped in its turn, and on
+// a file system without locks: then a change may be lost, but no file is damaged.
+func lock(dir string) (unlock func()) {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return func() {}
 	}
-	return os.ReadFile(path)
+	for range 500 {
+		if syscall.Flock(int(folder.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != syscall.EWOULDBLOCK {
+			break
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	return func() { _ = folder.Close() }
 }
 
 func newIdentity() ([]byte, error) {
@@ -151,28 +131,6 @@ func newIdentity() ([]byte, error) {
 		return nil, err
 	}
 	return encodeKey(key)
-}
-
-func newCertificate() ([]byte, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, err
-	}
-	template := &x509.Certificate{
-		Subject:     pkix.Name{CommonName: "confer"},
-		NotBefore:   time.Now().Add(-24 * time.Hour),
-		NotAfter:    time.Now().Add(certificateLife),
-		KeyUsage:    x509.KeyUsageDigitalSignature,
-		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
-		DNSNames:    []string{"localhost"},
-		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback},
-	}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	if err != nil {
-		return nil, err
-	}
-	data, err := encodeKey(key)
-	return append(data, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})...), err
 }
 
 func encodeKey(key any) ([]byte, error) {

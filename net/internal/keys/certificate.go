@@ -1,0 +1,205 @@
+package keys
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/textfile"
+)
+
+const (
+	certificateFile = "https.pem"
+	commonName      = "confer"
+	// Apple's systems reject a certificate that lasts over 825 days, even one that the user accepts.
+	certificateLife = 800 * 24 * time.Hour
+	// maxNames leaves room for the links of a few networks. Past it, the oldest names are dropped.
+	maxNames = 32
+)
+
+var loopback = []string{"localhost", "127.0.0.1", "::1"}
+
+func readPair(certFile, keyFile string) (tls.Certificate, error) {
+	const largest = 1 << 20
+	cert, err := textfile.Read(certFile, largest)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	key, err := textfile.Read(keyFile, largest)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair([]byte(cert), []byte(key))
+}
+
+// Certificate returns the pair of files that the user named, or else a self-signed certificate that
+// holds the given names and addresses.
+func Certificate(certFile, keyFile string, notice func(string), names ...string) (tls.Certificate, error) {
+	if (certFile == "") != (keyFile == "") {
+		return tls.Certificate{}, errors.New("--cert and --key go together: give both or neither")
+	}
+	if certFile != "" {
+		pair, err := readPair(certFile, keyFile)
+		if err != nil {
+			return pair, fmt.Errorf("cannot use the certificate (%w): --cert and --key take a matching pair of PEM files", err)
+		}
+		return pair, nil
+	}
+	data, path, err := keep(certificateFile, func() ([]byte, error) { return newCertificate(names...) }, notice)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	pair, err := tls.X509KeyPair(data, data)
+	if err != nil {
+		return pair, fmt.Errorf("%s is not a certificate with its key: restore it, or delete it to get a new one", path)
+	}
+	if !serves(pair, names) {
+		if pair, err = renew(path, pair, names); err != nil {
+			notice(cannotKeep(certificateFile, err))
+		}
+	}
+	return pair, nil
+}
+
+// SelfSigned is the self-signed certificate of a running program. It follows the stored file, which
+// another program may renew, so that a client that trusts the file can reach both.
+type SelfSigned struct {
+	path string
+
+	mu    sync.Mutex
+	pair  tls.Certificate
+	names []string
+}
+
+// Follow starts from what Certificate returned for names.
+func Follow(pair tls.Certificate, names []string) *SelfSigned {
+	path, _ := locate(certificateFile) // Certificate has told the user
+	return &SelfSigned{path: path, pair: pair, names: names}
+}
+
+// Current returns the certificate to serve now.
+func (s *SelfSigned) Current() *tls.Certificate { return s.Name(nil) }
+
+// Name is Current with new names to hold. Nil stands for those of the last call.
+func (s *SelfSigned) Name(names []string) *tls.Certificate {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if names != nil {
+		s.names = names
+	}
+	if stored, err := readStored(s.path); err == nil && serves(stored, s.names) {
+		s.pair = stored
+	} else if !serves(s.pair, s.names) {
+		s.pair, _ = renew(s.path, s.pair, s.names) // what cannot be stored serves for this run
+	}
+	pair := s.pair
+	return &pair
+}
+
+func readStored(path string) (tls.Certificate, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair(data, data)
+}
+
+// serves reports whether there is no need for a new certificate. One that the user put in the place
+// of confer's own is left alone until it expires.
+func serves(pair tls.Certificate, names []string) bool {
+	held := namesIn(pair.Leaf)
+	missing := slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(held, canonical(name)) })
+	return !time.Now().After(pair.Leaf.NotAfter) && (!missing || pair.Leaf.Subject.CommonName != commonName)
+}
+
+// renew stores a certificate with the stored key, the given names and the earlier ones. Even with an
+// error it returns one to serve. A file that was deleted or damaged meanwhile is left so.
+func renew(path string, held tls.Certificate, names []string) (tls.Certificate, error) {
+	defer lock(filepath.Dir(path))()
+	stored, unread := readStored(path)
+	if unread == nil {
+		if serves(stored, names) {
+			return stored, nil
+		}
+		held = stored
+	}
+	data, err := issue(held.PrivateKey.(crypto.Signer), slices.Concat(names, namesIn(held.Leaf)))
+	if err != nil {
+		return held, err
+	}
+	pair, err := tls.X509KeyPair(data, data)
+	if err != nil {
+		return held, err
+	}
+	if unread != nil {
+		return pair, unread
+	}
+	return pair, stage(path, data, os.Rename)
+}
+
+func newCertificate(names ...string) ([]byte, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	return issue(key, names)
+}
+
+// issue returns the contents of the file. The first names are the last to be dropped.
+func issue(key crypto.Signer, names []string) ([]byte, error) {
+	template := &x509.Certificate{
+		Subject:     pkix.Name{CommonName: commonName},
+		NotBefore:   time.Now().Add(-24 * time.Hour),
+		NotAfter:    time.Now().Add(certificateLife),
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+	}
+	named := map[string]bool{}
+	for _, name := range slices.Concat(loopback, names) {
+		if name = canonical(name); named[name] || len(named) == maxNames {
+			continue
+		}
+		named[name] = true
+		if address, err := netip.ParseAddr(name); err == nil {
+			template.IPAddresses = append(template.IPAddresses, address.AsSlice())
+		} else {
+			template.DNSNames = append(template.DNSNames, name)
+		}
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
+		return nil, err
+	}
+	data, err := encodeKey(key)
+	return append(data, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})...), err
+}
+
+func namesIn(leaf *x509.Certificate) []string {
+	names := slices.Clone(leaf.DNSNames)
+	for _, ip := range leaf.IPAddresses {
+		names = append(names, ip.String())
+	}
+	return names
+}
+
+// canonical writes a name or an address as namesIn would.
+func canonical(name string) string {
+	if address, err := netip.ParseAddr(name); err == nil {
+		return address.Unmap().WithZone("").String()
+	}
+	return strings.ToLower(strings.TrimSuffix(name, "."))
+}
