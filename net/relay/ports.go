@@ -4,20 +4,27 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pion/turn/v5"
 
 	"github.com/confer-rtc/confer/net/port"
 )
 
-// maxPorts bounds the TURN allocations of all rooms together.
-const maxPorts = 4096
+const (
+	// maxPorts bounds the TURN allocations of all rooms together.
+	maxPorts = 4096
+	// recheck is how often an idle port looks at its room, and the relay at its own addresses.
+	recheck = time.Second
+)
 
 var (
-	errNoPort = errors.New("no relay port is to be had")
+	errNoPort    = errors.New("no relay port is to be had")
+	errRoomEnded = errors.New("the call has ended")
 
 	// notPublic adds to what netip knows: "this network", carrier NAT, protocol assignments, benchmarking,
 	// reserved, site-local, and the IPv6 ranges that embed an IPv4 address.
@@ -36,26 +43,41 @@ func isPublic(address netip.Addr) bool {
 
 // relayPorts opens the UDP ports of TURN allocations, and decides where they may send.
 type relayPorts struct {
-	bound netip.Addr
-	// outside is the addresses that clients are told of, best first, and own is all of this machine's.
-	outside, own []netip.Addr
+	port         *port.Port
 	allowPrivate bool
+	isOpen       func(room string) bool
 	bytes        atomic.Uint64
 
 	mu   sync.Mutex
-	open map[int]bool
+	open map[netip.AddrPort]bool // as clients are told of them
+	// own is this machine's addresses, as they were when listed.
+	own    []netip.Addr
+	listed time.Time
 }
 
-func newRelayPorts(p *port.Port, allowPrivate bool) *relayPorts {
-	outside := slices.Concat(p.Public.Addresses, p.UDP.Addresses())
-	r := &relayPorts{bound: p.UDP.Bound().Addr(), outside: outside, own: slices.Clone(outside), allowPrivate: allowPrivate, open: map[int]bool{}}
-	addresses, _ := net.InterfaceAddrs() // without the list, outside has to do
-	for _, a := range addresses {
-		if prefix, err := netip.ParsePrefix(a.String()); err == nil {
-			r.own = append(r.own, prefix.Addr())
+func newRelayPorts(p *port.Port, allowPrivate bool, isOpen func(string) bool) *relayPorts {
+	return &relayPorts{port: p, allowPrivate: allowPrivate, isOpen: isOpen, open: map[netip.AddrPort]bool{}}
+}
+
+// outside lists the addresses that clients may be told of, best first.
+func (r *relayPorts) outside() []netip.Addr {
+	return slices.Concat(r.port.Public.Addresses, r.port.UDP.Addresses())
+}
+
+// isOwn reports whether an interface has the address. The caller holds mu.
+func (r *relayPorts) isOwn(address netip.Addr) bool {
+	if time.Since(r.listed) > recheck {
+		r.listed = time.Now()
+		if addresses, err := net.InterfaceAddrs(); err == nil { // or else the last list has to do
+			r.own = r.own[:0]
+			for _, a := range addresses {
+				if prefix, err := netip.ParsePrefix(a.String()); err == nil {
+					r.own = append(r.own, prefix.Addr())
+				}
+			}
 		}
 	}
-	return r
+	return address == r.port.UDP.Bound().Addr() || slices.Contains(r.own, address)
 }
 
 func (r *relayPorts) permits(_ net.Addr, ip net.IP) bool {
@@ -65,35 +87,62 @@ func (r *relayPorts) permits(_ net.Addr, ip net.IP) bool {
 
 // reaches keeps clients from this machine's other services, which a firewall may hide from outside.
 func (r *relayPorts) reaches(to *net.UDPAddr) bool {
-	if r.allowPrivate || !slices.Contains(r.own, to.AddrPort().Addr().Unmap()) {
+	if r.allowPrivate {
 		return true
 	}
+	address := to.AddrPort().Addr().Unmap()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.open[to.Port]
+	return r.open[netip.AddrPortFrom(address, to.AddrPort().Port())] || !r.isOwn(address) && !slices.Contains(r.port.Public.Addresses, address)
 }
 
 func (r *relayPorts) Validate() error { return nil }
 
+// place chooses the address that a client is told of, and the one to bind, so that peers are answered
+// from the address that they send to. Both are the one that the client asked, where that can serve.
+// The caller holds mu.
+func (r *relayPorts) place(asked netip.Addr, ipv6 bool) (told, bound netip.Addr) {
+	fits := func(a netip.Addr) bool { return a.IsValid() && a.Is6() == ipv6 }
+	public := r.port.Public.Addresses
+	if !fits(asked) || !asked.IsGlobalUnicast() {
+		asked = netip.Addr{}
+	} else if slices.Contains(public, asked) || !slices.ContainsFunc(public, fits) && (r.allowPrivate || isPublic(asked)) {
+		return asked, asked
+	}
+	outside := r.outside()
+	if i := slices.IndexFunc(outside, fits); i >= 0 {
+		told = outside[i]
+	}
+	switch only := r.port.UDP.Bound().Addr(); {
+	case !only.IsUnspecified():
+		return told, only
+	case r.isOwn(told):
+		return told, told
+	}
+	return told, asked // a router forwards the public address to the one that was asked
+}
+
 func (r *relayPorts) AllocatePacketConn(config turn.AllocateListenerConfig) (net.PacketConn, net.Addr, error) {
+	user := parseUser(config.UserID)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	i := slices.IndexFunc(r.outside, func(a netip.Addr) bool { return a.Is6() == (config.Network == "udp6") })
-	if i < 0 || len(r.open) >= maxPorts {
+	told, bound := r.place(user.asked, config.Network == "udp6")
+	if !told.IsValid() || len(r.open) >= maxPorts {
 		return nil, nil, errNoPort
 	}
-	local := &net.UDPAddr{Port: config.RequestedPort}
-	if !r.bound.IsUnspecified() {
-		local.IP = r.bound.AsSlice()
-	}
-	conn, err := net.ListenUDP(config.Network, local)
+	conn, err := net.ListenUDP(config.Network, &net.UDPAddr{IP: bound.AsSlice(), Port: config.RequestedPort})
 	if err != nil {
 		return nil, nil, err
 	}
+	address := netip.AddrPortFrom(told, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
+	if r.open[address] { // on another local address behind the same public one
+		_ = conn.Close()
+		return nil, nil, errNoPort
+	}
 	_ = conn.SetReadBuffer(1 << 20) // room for a keyframe, if the kernel allows
-	number := conn.LocalAddr().(*net.UDPAddr).Port
-	r.open[number] = true
-	return &relayPort{PacketConn: conn, owner: r, number: number}, &net.UDPAddr{IP: r.outside[i].AsSlice(), Port: number}, nil
+	_ = conn.SetReadDeadline(time.Now().Add(recheck))
+	r.open[address] = true
+	return &relayPort{PacketConn: conn, owner: r, room: user.room, address: address}, net.UDPAddrFromAddrPort(address), nil
 }
 
 // AllocateListener refuses TCP allocations (RFC 6062), which WebRTC never asks for.
@@ -103,20 +152,32 @@ func (r *relayPorts) AllocateListener(turn.AllocateListenerConfig) (net.Listener
 
 func (r *relayPorts) AllocateConn(turn.AllocateConnConfig) (net.Conn, error) { return nil, errNoPort }
 
+// relayPort carries nothing once its room has ended.
 type relayPort struct {
 	net.PacketConn
-	owner  *relayPorts
-	number int
+	owner   *relayPorts
+	room    string
+	address netip.AddrPort
 }
 
+// ReadFrom fails within recheck of the room's end, even if nothing arrives. pion then deletes the
+// allocation, with its permissions and channels.
 func (p *relayPort) ReadFrom(b []byte) (int, net.Addr, error) {
-	n, from, err := p.PacketConn.ReadFrom(b)
-	p.owner.bytes.Add(uint64(max(n, 0)))
-	return n, from, err
+	for {
+		n, from, err := p.PacketConn.ReadFrom(b)
+		if !p.owner.isOpen(p.room) {
+			return 0, nil, errRoomEnded
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			p.owner.bytes.Add(uint64(max(n, 0)))
+			return n, from, err
+		}
+		_ = p.SetReadDeadline(time.Now().Add(recheck)) // a failure shows in the read
+	}
 }
 
 func (p *relayPort) WriteTo(b []byte, to net.Addr) (int, error) {
-	if udp, ok := to.(*net.UDPAddr); !ok || !p.owner.reaches(udp) {
+	if udp, ok := to.(*net.UDPAddr); !ok || !p.owner.isOpen(p.room) || !p.owner.reaches(udp) {
 		return len(b), nil
 	}
 	p.owner.bytes.Add(uint64(len(b)))
@@ -128,7 +189,7 @@ func (p *relayPort) Close() error {
 	defer p.owner.mu.Unlock()
 	err := p.PacketConn.Close()
 	if err == nil {
-		delete(p.owner.open, p.number)
+		delete(p.owner.open, p.address)
 	}
 	return err
 }

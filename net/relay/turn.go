@@ -31,37 +31,40 @@ const (
 
 // turnServer is pion's STUN and TURN server with this relay's rules.
 type turnServer struct {
-	server *turn.Server
-	port   *port.Port
-	ports  *relayPorts
-	secret string
-	isOpen func(room string) bool
+	server  *turn.Server
+	port    *port.Port
+	ports   *relayPorts
+	clients *clients
+	secret  string
+	isOpen  func(room string) bool
 
 	mu          sync.Mutex
 	allocations map[string]int // by room
 }
 
 func startTURN(p *port.Port, o Options, isOpen func(string) bool) (*turnServer, error) {
-	t := &turnServer{port: p, ports: newRelayPorts(p, o.AllowPrivate), secret: signal.NewSecret(), isOpen: isOpen, allocations: map[string]int{}}
-	if outside := t.ports.outside[0]; !o.AllowPrivate && !isPublic(outside) {
+	t := &turnServer{port: p, ports: newRelayPorts(p, o.AllowPrivate, isOpen), clients: &clients{}, secret: signal.NewSecret(), isOpen: isOpen, allocations: map[string]int{}}
+	if outside := t.ports.outside()[0]; !o.AllowPrivate && !isPublic(outside) {
 		o.Notice(fmt.Sprintf("%s is not a public address, so ends with no direct path may get no media: give the public one with --public-address, or --allow-private if this relay serves a private network.", outside))
 	}
 	var err error
 	t.server, err = turn.NewServer(turn.ServerConfig{
 		Realm: realm, LoggerFactory: peer.Quiet,
 		AuthHandler:       func(a *turn.RequestAttributes) (string, []byte, bool) { return t.authenticate(a, time.Now()) },
-		QuotaHandler:      func(room, _ string, _ net.Addr) bool { return t.count(room, 0) < maxRoomAllocations },
-		PacketConnConfigs: []turn.PacketConnConfig{{PacketConn: p.UDP, RelayAddressGenerator: t.ports, PermissionHandler: t.ports.permits}},
-		ListenerConfigs:   []turn.ListenerConfig{{Listener: idleListener{p.STUN()}, RelayAddressGenerator: t.ports, PermissionHandler: t.ports.permits}},
+		QuotaHandler:      func(id, _ string, _ net.Addr) bool { return t.count(id, 0) < maxRoomAllocations },
+		PacketConnConfigs: []turn.PacketConnConfig{{PacketConn: clientSocket{p.UDP, t.clients}, RelayAddressGenerator: t.ports, PermissionHandler: t.ports.permits}},
+		ListenerConfigs:   []turn.ListenerConfig{{Listener: clientListener{p.STUN(), t.clients}, RelayAddressGenerator: t.ports, PermissionHandler: t.ports.permits}},
 		EventHandler: turn.EventHandler{
-			OnAllocationCreated: func(_, _ net.Addr, _, room, _ string, _ net.Addr, _ int) { t.count(room, 1) },
-			OnAllocationDeleted: func(_, _ net.Addr, _, room, _ string) { t.count(room, -1) },
+			OnAllocationCreated: func(_, _ net.Addr, _, id, _ string, _ net.Addr, _ int) { t.count(id, 1) },
+			OnAllocationDeleted: func(_, _ net.Addr, _, id, _ string) { t.count(id, -1) },
 		},
 	})
 	return t, err
 }
 
-func (t *turnServer) count(room string, change int) int {
+// count changes and returns the number of allocations in a user's room.
+func (t *turnServer) count(id string, change int) int {
+	room := parseUser(id).room
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.allocations[room] += change
@@ -92,29 +95,11 @@ func (t *turnServer) password(user string) string {
 	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
 }
 
-func (t *turnServer) authenticate(a *turn.RequestAttributes, now time.Time) (room string, key []byte, ok bool) {
+func (t *turnServer) authenticate(a *turn.RequestAttributes, now time.Time) (id string, key []byte, ok bool) {
 	stamp, room, _ := strings.Cut(a.Username, ":")
 	expiry, err := strconv.ParseInt(stamp, 10, 64)
 	if err != nil || !t.isOpen(room) || a.Method == stun.MethodAllocate && now.Unix() > expiry {
 		return "", nil, false
 	}
-	return room, turn.GenerateAuthKey(a.Username, realm, t.password(a.Username)), true
-}
-
-// idleListener times out TURN clients over TCP, which pion would wait on for ever.
-type idleListener struct{ net.Listener }
-
-func (l idleListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return idleConn{conn}, nil
-}
-
-type idleConn struct{ net.Conn }
-
-func (c idleConn) Read(p []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(signal.Patience)) // a failure shows in the read
-	return c.Conn.Read(p)
+	return user{room, t.clients.asked(a.SrcAddr)}.String(), turn.GenerateAuthKey(a.Username, realm, t.password(a.Username)), true
 }
