@@ -26,7 +26,7 @@ var contentTypes = map[string]string{
 }
 
 // Handler serves the page at / and its files beside it, with their security headers. The page looks
-// for its socket at /signal on the same origin.
+// for its socket at signal beside itself, so it works under any path.
 func Handler() http.Handler {
 	return http.HandlerFunc(serve)
 }

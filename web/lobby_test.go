@@ -1,6 +1,9 @@
 package web
 
 import (
+	"crypto/ed25519"
+	"encoding/json"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -9,13 +12,14 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/confer-rtc/confer/internal/testenv"
+	"github.com/confer-rtc/confer/net/signal"
 )
 
 // someFragment has the form of an invite's.
 var someFragment = "join-" + strings.Repeat("a", 26) + "-" + strings.Repeat("b", 26)
 
-// pageAlone serves the page and returns an invite to it. Its socket sends the given messages and
-// answers nothing, and with none it does not open.
+// pageAlone serves the page and returns an invite to it. Its socket sends the given messages unsealed
+// and answers nothing, and with none it does not open.
 func pageAlone(t *testing.T, messages ...string) string {
 	routes := http.NewServeMux()
 	routes.Handle("/", Handler())
@@ -113,6 +117,7 @@ func TestEachRefusalHasItsWords(t *testing.T) {
 		"unreachable": {"The host cannot be reached", nil},
 		"busy":        {"The host is busy", []string{`{"type":"refused","reason":"busy"}`}},
 		"absent":      {"The host is not there", []string{`{"type":"refused","reason":"absent"}`}},
+		"impostor":    {"not the host that made the link", []string{welcome}},
 		"version":     {"This page does not match the host", []string{`{"type":"challenge","version":2}`}},
 	} {
 		v.open(pageAlone(t, c.messages...)).enter("", "Join")
@@ -122,13 +127,37 @@ func TestEachRefusalHasItsWords(t *testing.T) {
 	}
 }
 
+// scriptedHost is pageAlone with a real handshake before the messages, which are then sealed.
+func scriptedHost(t *testing.T, messages ...string) string {
+	public, private, _ := ed25519.GenerateKey(nil)
+	door := signal.Door{Identity: private, Fingerprint: "sha-256 AA", Invite: signal.NewSecret(), Watch: signal.NewSecret()}
+	routes := http.NewServeMux()
+	routes.Handle("/", Handler())
+	routes.HandleFunc("/signal", func(w http.ResponseWriter, r *http.Request) {
+		socket := signal.Upgrade(w, r)
+		defer socket.Close()
+		_, _, err := door.Check(socket)
+		for _, text := range messages {
+			var message signal.Message
+			err = errors.Join(err, json.Unmarshal([]byte(text), &message))
+			socket.Send(message)
+		}
+		for err == nil {
+			_, err = socket.Receive(patience)
+		}
+	})
+	server := httptest.NewServer(routes)
+	t.Cleanup(server.Close)
+	return signal.Link{Origin: server.URL, Secret: door.Invite, Host: signal.Digest(public)}.String()
+}
+
 const welcome = `{"type":"welcome","id":2,"members":[
 	{"id":1,"name":"studio","role":"participant","fingerprint":"sha-256 AA"},
 	{"id":2,"name":"guest","role":"watcher","fingerprint":"sha-256 CC"}]}`
 
 func TestMediaThatNeverConnectsIsExplained(t *testing.T) {
 	t.Parallel()
-	v := visit(t, pageAlone(t, welcome)).enter("", "Watch")
+	v := visit(t, scriptedHost(t, welcome)).enter("", "Watch")
 	v.await(`probe.tile("studio").innerText.includes("Connecting")`)
 	v.look("connecting")
 	v.do(`probe.skip(15)`)
@@ -139,7 +168,7 @@ func TestMediaThatNeverConnectsIsExplained(t *testing.T) {
 func TestOfferUnderAnotherCertificateIsNotAnswered(t *testing.T) {
 	t.Parallel()
 	const offer = `{"type":"offer","peer":1,"epoch":1,"sdp":"v=0\r\na=fingerprint:sha-256 AA\r\na=fingerprint:sha-256 BB\r\n"}`
-	v := visit(t, pageAlone(t, welcome, offer, `{"type":"bye"}`)).enter("", "Watch")
+	v := visit(t, scriptedHost(t, welcome, offer, `{"type":"bye"}`)).enter("", "Watch")
 	v.reads("The host ended the call")
 	// The one is the throwaway that gives the browser its own fingerprint.
 	v.expect(`probe.connections.length === 1`)

@@ -2,7 +2,6 @@ package web
 
 import (
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/testenv"
@@ -144,12 +143,4 @@ func TestSoundPlaysWithoutAPicture(t *testing.T) {
 	// Chromium counts a track's energy only while an element plays it aloud.
 	v.await(`[...(await probe.connected()[0].getStats()).values()].some((s) => s.type === "inbound-rtp" && s.totalAudioEnergy > 0)`)
 	v.await(`probe.tile("studio").matches(".pictureless.speaking")`)
-}
-
-func TestBrowserJoinsThroughARelay(t *testing.T) {
-	t.Parallel()
-	token := strings.Repeat("t", 32)
-	relay := testenv.NewProgram(t, "relay", "--listen="+testenv.Address+":8443", "--token="+token).Start()
-	call := host(t, "--via="+relay.AwaitURL(), "--via-token="+token)
-	visit(t, call.Invite).enter("kitchen", "Join").sees("studio")
 }

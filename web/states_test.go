@@ -14,6 +14,7 @@ func TestWrongLinksAreRefused(t *testing.T) {
 	address, _, _ := strings.Cut(call.Invite, "#")
 	for name, link := range map[string]string{
 		"another call's":             address + "#" + someFragment,
+		"an earlier call's":          address + "#join-" + strings.Repeat("a", 26) + call.Invite[strings.LastIndex(call.Invite, "-"):],
 		"watch-only, edited to join": strings.Replace(call.WatchLink, "#watch-", "#join-", 1),
 	} {
 		t.Run(name, func(t *testing.T) {

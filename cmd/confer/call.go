@@ -26,7 +26,8 @@ func callCommand() *cobra.Command {
 		Short: "Host a call",
 		Long: `Host a call. The first line of standard output is the invite, and the second is
 a link for watching only. Both go to standard error when an output takes
-standard output. The call stays open when a guest leaves, until Ctrl-C.`,
+standard output, and are printed again if this machine's address changes.
+The call stays open when a guest leaves, until Ctrl-C.`,
 		Example: `  # With the default camera, microphone, window and loudspeaker
   confer call
 
@@ -54,7 +55,7 @@ func (f *hostFlags) host(ctx context.Context) error {
 	if err := f.server.check(); err != nil {
 		return err
 	}
-	options := mesh.HostOptions{Options: f.options, Listen: f.server.listen, Cert: f.server.cert, Key: f.server.key, Page: web.Handler()}
+	options := mesh.HostOptions{Options: f.options, Listen: f.server.listen, PublicURL: f.server.publicURL, Cert: f.server.cert, Key: f.server.key, Page: web.Handler()}
 	if f.via != "" {
 		options.Via, options.ViaToken = f.via, token(f.viaToken, relayTokenVariable)
 		if options.ViaToken == "" {
@@ -71,6 +72,7 @@ func (f *hostFlags) host(ctx context.Context) error {
 		return err
 	}
 	return f.run(ctx, func(call *pipeline.Call, console *console) (string, error) {
+		options.NewLinks = func(invite, watchLink string) { console.newLinks(invite, watchLink, stdoutTaken) }
 		host, err := call.Host(ctx, options)
 		if err != nil {
 			return "", err

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"io"
+	"os"
 	"strings"
 
 	"github.com/mdp/qrterminal/v3"
@@ -16,6 +18,26 @@ func explainLinks(invite string, others []string) string {
 	}
 	text.WriteString("\n" + qrCode(invite) + "\n")
 	return text.String()
+}
+
+// newLinks prints a later pair of links where the first went.
+func (c *console) newLinks(invite, watchLink string, stdoutTaken bool) {
+	c.notice("This machine has a new address, and so the call has new links.")
+	c.outbox.post(func() {
+		text := invite + "\n" + watchLink + "\n"
+		if !stdoutTaken {
+			if c.live {
+				_, _ = io.WriteString(c.out, eraseLine) // the two streams may share the terminal
+			}
+			if _, err := os.Stdout.WriteString(text); err == nil { // its reader may have left
+				text = ""
+			}
+		}
+		if c.live {
+			text += "\n" + qrCode(invite) + "\n"
+		}
+		c.write(text)
+	})
 }
 
 func qrCode(link string) string {

@@ -51,7 +51,7 @@ func (f *relayFlags) run(ctx context.Context) error {
 	}
 	console := newConsole()
 	defer console.close()
-	options.Listen, options.Cert, options.Key = f.server.listen, f.server.cert, f.server.key
+	options.Listen, options.PublicURL, options.Cert, options.Key = f.server.listen, f.server.publicURL, f.server.cert, f.server.key
 	options.Page, options.Notice = web.Handler(), console.notice
 	running, err := relay.Start(options)
 	if err != nil {

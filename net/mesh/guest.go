@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/confer-rtc/confer/net/internal/proxy"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"
@@ -40,6 +41,7 @@ type guest struct {
 	// declined holds the members that Admit refused, so that people are told once.
 	declined map[int]bool
 	shutAt   time.Time
+	tunnels  map[string]*proxy.Tunnel // by the address that they lead to
 }
 
 // Join returns once the host has let this end in. ctx bounds only that.
@@ -55,7 +57,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	if parsed.Watch {
 		m.self.Role = signal.Watcher
 	}
-	g := &guest{Mesh: m, link: parsed, declined: map[int]bool{}}
+	g := &guest{Mesh: m, link: parsed, declined: map[int]bool{}, tunnels: map[string]*proxy.Tunnel{}}
 	g.resume.Store(new(""))
 	g.line = line{mesh: m, dial: g.dial, handle: g.handle, failed: g.dialFailed}
 	m.side = g
@@ -66,7 +68,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	s, welcome, err := g.dial(ctx)
 	if err != nil {
 		m.release()
-		return nil, explainDial(ctx, parsed.Origin, err, "check that the call is running and that this machine can reach it, or ask the host to use --public-address or --via")
+		return nil, explainDial(ctx, parsed.Base(), err, "check that the call is running and that this machine can reach it, or ask the host to use --public-address or --via")
 	}
 	go m.loop(func() { g.line.adopt(s, welcome) })
 	return m, nil
@@ -95,12 +97,15 @@ func (m *Mesh) openAnyPort(address netip.Addr, o Options) error {
 func explainDial(ctx context.Context, origin string, err error, advice string) error {
 	_, noName := errors.AsType[*net.DNSError](err)
 	_, refusal := errors.AsType[signal.Refusal](err)
+	proxyErr, proxied := errors.AsType[*proxy.Error](err)
 	cause := "the connection broke"
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case refusal, errors.Is(err, signal.ErrOtherHost):
 		return err
+	case proxied:
+		cause = proxyErr.Error() + ", and no direct connection was made"
 	case noName:
 		cause = "its name was not found"
 	case errors.Is(err, signal.ErrNotConfer):
@@ -162,6 +167,9 @@ func (g *guest) handle(message signal.Message) {
 		}
 	case signal.Bye:
 		g.end(nil)
+	case signal.Candidate:
+		g.fromMember(message)
+		g.tryThroughProxy(message)
 	default:
 		g.fromMember(message)
 	}

@@ -2,11 +2,11 @@ package mesh
 
 import (
 	"context"
-	"crypto/ed25519"
 	"net/http"
 	"net/netip"
 	"time"
 
+	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/internal/keys"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
@@ -22,10 +22,14 @@ type HostOptions struct {
 	// Listen is ADDR:PORT. If it is empty, a call through a relay does not listen, and any other
 	// listens on port.Default.
 	Listen, Cert, Key string
+	// PublicURL is where a reverse proxy shows this host, such as https://example.org/call/.
+	PublicURL string
 	// Via is the address of a relay.
 	Via, ViaToken string
 	// Page answers every request but those for the WebSocket and WHEP.
 	Page http.Handler
+	// NewLinks, if set, is called like an event when the host's address has changed its links.
+	NewLinks func(invite, watchLink string)
 }
 
 // host is the side of a mesh that made the call.
@@ -38,6 +42,7 @@ type host struct {
 	seats   map[int]*seat
 	players map[string]*pair // by WHEP session
 	lastID  int
+	limits  spareLimits
 	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
 	rosterStale bool
 }
@@ -48,7 +53,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &host{Mesh: m, seats: map[int]*seat{}, players: map[string]*pair{}, lastID: hostID}
+	h := &host{Mesh: m, seats: map[int]*seat{}, players: map[string]*pair{}, lastID: hostID, limits: spareLimits{}}
 	m.side = h
 	first, err := h.open(ctx, o)
 	if err != nil {
@@ -65,6 +70,10 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 	if h.door.Identity, err = keys.Identity(h.events.Notice); err != nil {
 		return nil, err
 	}
+	public, err := front.ParsePublic(o.PublicURL)
+	if err != nil {
+		return nil, err
+	}
 	var places []signal.Link
 	if o.Via != "" {
 		if h.relay, err = newRelayLine(h, o.Via, o.ViaToken); err != nil {
@@ -73,7 +82,7 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 		places = append(places, h.relay.place)
 	}
 	var listening *port.Port
-	if o.Via != "" && o.Listen == "" {
+	if o.Via != "" && o.Listen == "" && o.PublicURL == "" {
 		err = h.openAnyPort(h.relay.place.Loopback(), o.Options)
 	} else {
 		listening, err = h.openPort(o)
@@ -91,13 +100,18 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 			return nil, err
 		}
 	}
-	if listening != nil {
-		for _, origin := range listening.Origins() {
-			places = append(places, signal.Link{Origin: origin})
-		}
-		listening.Serve(h.routes(o.Page))
+	if listening == nil {
+		h.makeLinks(places)
+		return first, nil
 	}
-	h.makeLinks(places)
+	entrance := front.New(listening, public, h.events.Notice)
+	h.makeLinks(append(places, entrance.Places()...))
+	entrance.Serve(h.routes(o.Page))
+	if h.relay == nil {
+		h.running.Go(func() {
+			entrance.Follow(h.ctx, func(places []signal.Link) { h.post(func() { h.moved(places, o.NewLinks) }) })
+		})
+	}
 	return first, nil
 }
 
@@ -112,17 +126,6 @@ func (h *host) openPort(o HostOptions) (*port.Port, error) {
 	h.closePort = p.Close
 	h.network, err = peer.NewNetwork(peer.Sockets{UDP: p.UDP, Wrap: o.WrapSocket, TCP: p.STUN(), Public: p.Public})
 	return p, err
-}
-
-func (h *host) makeLinks(places []signal.Link) {
-	for i, link := range places {
-		link.Host, link.Secret = signal.Digest(h.door.Identity.Public().(ed25519.PublicKey)), h.door.Invite
-		h.invites = append(h.invites, link.String())
-		if i == 0 {
-			link.Watch, link.Secret = true, h.door.Watch
-			h.watchLink = link.String()
-		}
-	}
 }
 
 func (h *host) routes(page http.Handler) http.Handler {
@@ -154,7 +157,7 @@ func (h *host) check(s *signal.Socket, from netip.Addr) {
 		return
 	}
 	h.attempts.Succeed(from)
-	if !h.post(func() { h.arrive(s, member, resume) }) {
+	if !h.post(func() { h.arrive(s, port.Client(from), member, resume) }) {
 		s.Close()
 	}
 }
@@ -169,6 +172,7 @@ func (h *host) tick(now time.Time) {
 		}
 	}
 	h.dropSilentPlayers(now)
+	h.limits.forget(now)
 	if h.rosterStale {
 		h.announce()
 	}

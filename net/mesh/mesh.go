@@ -90,9 +90,6 @@ type side interface {
 
 // Mesh is this end's place in a call. Its owner must call Close.
 type Mesh struct {
-	invites   []string
-	watchLink string
-
 	// The loop's own.
 	side       side
 	events     Events
@@ -112,9 +109,11 @@ type Mesh struct {
 	released chan struct{}
 	running  sync.WaitGroup
 
-	mu       sync.Mutex
-	state    State
-	browsers map[int]*signal.Socket // those that Report may write to
+	mu        sync.Mutex
+	invites   []string
+	watchLink string
+	state     State
+	browsers  map[int]*signal.Socket // those that Report may write to
 }
 
 func newMesh(o Options, events Events) (*Mesh, error) {
@@ -146,6 +145,7 @@ func (m *Mesh) post(f func()) bool {
 func (m *Mesh) loop(first func()) {
 	defer m.shutDown()
 	first()
+	m.checkServers()
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	for m.ctx.Err() == nil {
@@ -216,20 +216,6 @@ func (m *Mesh) listen(s *signal.Socket, pace func(signal.Message), handle func(s
 		}
 	})
 }
-
-// Invite is the link that lets a guest in. It is empty at a guest.
-func (m *Mesh) Invite() string {
-	if len(m.invites) == 0 {
-		return ""
-	}
-	return m.invites[0]
-}
-
-// OtherInvites is the invite under the host's less likely addresses.
-func (m *Mesh) OtherInvites() []string { return m.invites[min(1, len(m.invites)):] }
-
-// WatchLink lets its holder receive but never send.
-func (m *Mesh) WatchLink() string { return m.watchLink }
 
 // SetState tells the others. It never blocks.
 func (m *Mesh) SetState(state State) {

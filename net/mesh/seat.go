@@ -1,9 +1,11 @@
 package mesh
 
 import (
+	"context"
 	"crypto/subtle"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -16,9 +18,6 @@ const (
 	maxParticipants = 4
 	maxWatchers     = 32
 
-	// A guest's messages are read no faster than this. A description counts as descriptionWeight.
-	messagesPerSecond, messageBurst = 100, 2000
-	descriptionWeight               = 20
 	// maxForwarded is the backlog, in bytes, past which one guest's messages to another are dropped.
 	maxForwarded = 256 << 10
 )
@@ -30,6 +29,11 @@ type seat struct {
 	socket *signal.Socket // nil once closed
 	// spoke is when the socket last brought a message, or closed.
 	spoke time.Time
+
+	client netip.Prefix // where the guest first came from
+	limit  *rate.Limiter
+	// stopPacing frees a reader that waits for the limit.
+	stopPacing context.CancelFunc
 }
 
 func (st *seat) send(message signal.Message) {
@@ -69,7 +73,7 @@ func named(member signal.Member) signal.Member {
 }
 
 // arrive seats a guest who has proved the link, or returns it to its seat.
-func (h *host) arrive(s *signal.Socket, member signal.Member, resume string) {
+func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Member, resume string) {
 	for _, st := range h.seats {
 		if subtle.ConstantTimeCompare([]byte(st.resume), []byte(resume)) == 1 && st.member.Fingerprint == member.Fingerprint && st.member.Role == member.Role {
 			h.changeState(st, member.State)
@@ -84,7 +88,7 @@ func (h *host) arrive(s *signal.Socket, member signal.Member, resume string) {
 		return
 	}
 	h.lastID = member.ID
-	st := &seat{pair: p, resume: signal.NewSecret()}
+	st := &seat{pair: p, resume: signal.NewSecret(), client: client, limit: h.limits.take(client), stopPacing: func() {}}
 	h.seats[member.ID] = st
 	h.announce()
 	h.welcome(st, s)
@@ -123,18 +127,13 @@ func (h *host) makeRoom(member signal.Member) *pair {
 }
 
 func (h *host) welcome(st *seat, s *signal.Socket) {
-	if st.socket != nil {
-		h.running.Go(st.socket.Close)
-	}
+	h.hangUpOn(st)
 	st.socket, st.spoke = s, time.Now()
 	s.Send(signal.Message{Type: signal.Welcome, ID: st.member.ID, Resume: st.resume, ICEServers: h.servers(), Members: h.roster()})
-	limiter := rate.NewLimiter(messagesPerSecond, messageBurst)
+	ctx, cancel := context.WithCancel(h.ctx)
+	st.stopPacing = cancel
 	pace := func(message signal.Message) {
-		weight := 1
-		if message.SDP != "" || message.Type == signal.Offer {
-			weight = descriptionWeight
-		}
-		_ = limiter.WaitN(h.ctx, weight) // fails only when the call is over
+		_ = st.limit.WaitN(ctx, weight(message)) // fails only when the message will be ignored
 	}
 	h.listen(s, pace, func(message signal.Message) {
 		if st.socket == s {
@@ -183,12 +182,18 @@ func (h *host) changeState(st *seat, state State) {
 
 func (h *host) vacate(st *seat) {
 	delete(h.seats, st.member.ID)
+	h.hangUpOn(st)
+	h.limits.leave(st.client, st.limit)
+	h.drop(st.pair)
+	h.announce()
+}
+
+func (h *host) hangUpOn(st *seat) {
+	st.stopPacing()
 	if st.socket != nil {
 		h.running.Go(st.socket.Close)
 		st.socket = nil
 	}
-	h.drop(st.pair)
-	h.announce()
 }
 
 func (h *host) roster() []signal.Member {

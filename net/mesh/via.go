@@ -4,11 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync/atomic"
 
+	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"
 )
@@ -25,6 +26,8 @@ type relayLine struct {
 	token, claim string
 	knocks       chan struct{}
 	warned       bool
+	// proved is set once the relay has proved its token, which it must then do every time.
+	proved atomic.Bool
 }
 
 func newRelayLine(h *host, via, token string) (*relayLine, error) {
@@ -33,18 +36,18 @@ func newRelayLine(h *host, via, token string) (*relayLine, error) {
 	if bare {
 		via = "https://" + via
 	}
-	address, err := url.Parse(via)
-	if err != nil || address.Hostname() == "" || address.Scheme != "https" && address.Scheme != "http" {
+	place, ok := front.ParseURL(via)
+	if !ok {
 		return nil, errors.New("--via takes the address that confer relay printed, such as https://relay.example:8443")
 	}
-	if bare && address.Port() == "" {
-		address.Host = net.JoinHostPort(address.Hostname(), port.Default[1:])
+	if address, _ := url.Parse(place.Origin); bare && address.Port() == "" { // ParseURL has checked it
+		place.Origin += port.Default
 	}
-	r := &relayLine{host: h, token: token, claim: signal.NewSecret(), knocks: make(chan struct{}, maxKnocks)}
-	r.place = signal.Link{Origin: address.Scheme + "://" + strings.ToLower(address.Host), Room: signal.Digest([]byte(r.claim))}
-	if address.Scheme == "http" && !r.place.Loopback().IsValid() {
+	if !front.Secure(place) {
 		return nil, errors.New("--via takes plain http only on loopback: write https://")
 	}
+	r := &relayLine{host: h, place: place, token: token, claim: signal.NewClaim(), knocks: make(chan struct{}, maxKnocks)}
+	r.place.Room = signal.Digest([]byte(r.claim))
 	r.line = line{mesh: h.Mesh, dial: r.dialRelay, handle: r.fromRelay, failed: r.dialFailed}
 	return r, nil
 }
@@ -53,14 +56,22 @@ func newRelayLine(h *host, via, token string) (*relayLine, error) {
 func (r *relayLine) register(ctx context.Context) (func(), error) {
 	s, accepted, err := r.dialRelay(ctx)
 	if err != nil {
-		return nil, explainDial(ctx, r.place.Origin, err, "check the address after --via, and that confer relay runs there")
+		return nil, explainDial(ctx, r.place.Base(), err, "check the address after --via, and that confer relay runs there")
+	}
+	if !r.proved.Load() {
+		r.host.events.Notice("The relay did not prove its token: it runs an older confer, or something on the way poses as it. Until it is updated, a browser guest is not protected on the way from there.")
 	}
 	return func() { r.adopt(s, accepted) }, nil
 }
 
 func (r *relayLine) dialRelay(ctx context.Context) (*signal.Socket, signal.Message, error) {
-	return greet(ctx, r.place.Origin+"/host", func(s *signal.Socket) (signal.Message, error) {
+	return greet(ctx, r.place.Base()+"/host", func(s *signal.Socket) (signal.Message, error) {
 		servers, err := signal.Register(s, r.token, r.claim)
+		if err == nil && s.Sealed() {
+			r.proved.Store(true)
+		} else if err == nil && r.proved.Load() {
+			err = signal.Unproved
+		}
 		return signal.Message{Type: signal.ICE, ICEServers: servers}, err
 	})
 }
@@ -71,7 +82,7 @@ func (r *relayLine) dialFailed(err error) {
 		return
 	}
 	r.warned = true
-	err = explainDial(context.Background(), r.place.Origin, err, "trying again")
+	err = explainDial(context.Background(), r.place.Base(), err, "trying again")
 	r.host.events.Notice(fmt.Sprintf("Nobody can join through the relay for now: %v.", err))
 }
 
@@ -98,7 +109,7 @@ func (r *relayLine) fromRelay(message signal.Message) {
 
 func (r *relayLine) answer(knock signal.Message) {
 	defer func() { <-r.knocks }()
-	s, err := signal.Dial(r.host.ctx, r.place.Origin+"/answer?ticket="+url.QueryEscape(knock.Ticket))
+	s, err := signal.DialAnswer(r.host.ctx, r.place.Base(), knock)
 	if err != nil {
 		return // the relay tells the guest
 	}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"sync"
 
+	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"
 )
@@ -18,6 +19,8 @@ const maxConnections = 4096
 // Options are the flags of confer relay.
 type Options struct {
 	Listen, PublicAddress string
+	// PublicURL is where a reverse proxy shows this relay, such as https://example.org/relay/.
+	PublicURL string
 	// Token is what a host must know to open a room.
 	Token     string
 	Cert, Key string
@@ -41,6 +44,7 @@ type Stats struct {
 type Relay struct {
 	token    string
 	port     *port.Port
+	entrance *front.Entrance
 	turn     *turnServer
 	attempts signal.Attempts
 	ctx      context.Context
@@ -62,6 +66,10 @@ func Start(o Options) (*Relay, error) {
 	if o.Notice == nil {
 		o.Notice = func(string) {}
 	}
+	public, err := front.ParsePublic(o.PublicURL)
+	if err != nil {
+		return nil, err
+	}
 	p, err := port.Open(port.Options{
 		Listen: o.Listen, PublicAddress: o.PublicAddress, Cert: o.Cert, Key: o.Key,
 		Connections: maxConnections, Notice: o.Notice,
@@ -82,7 +90,11 @@ func Start(o Options) (*Relay, error) {
 	routes.Handle("GET /host", r.socketHandler(r.serveHost))
 	routes.Handle("GET /signal", r.socketHandler(r.serveGuest))
 	routes.Handle("GET /answer", r.socketHandler(r.serveAnswer))
-	p.Serve(routes)
+	r.entrance = front.New(p, public, o.Notice)
+	r.running.Go(func() {
+		r.entrance.Follow(r.ctx, func(places []signal.Link) { o.Notice("The relay's URL is now " + places[0].Base() + ".") })
+	})
+	r.entrance.Serve(routes)
 	return r, nil
 }
 
@@ -105,7 +117,7 @@ func (r *Relay) socketHandler(serve func(*signal.Socket, *http.Request)) http.Ha
 }
 
 // URL is what a host gives to --via.
-func (r *Relay) URL() string { return r.port.Origins()[0] }
+func (r *Relay) URL() string { return r.entrance.Places()[0].Base() }
 
 // Stats may be called at any time.
 func (r *Relay) Stats() Stats {

@@ -25,6 +25,7 @@ const (
 // room is one call. It outlives its host's socket by signal.Patience, unless the host says goodbye.
 type room struct {
 	host     *signal.Socket
+	sealed   bool      // as its claim demands, so for every socket alike
 	lost     time.Time // when host became nil
 	visitors int
 	byClient map[netip.Prefix]int
@@ -117,7 +118,7 @@ func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message)
 		if len(r.rooms) >= maxRooms {
 			return nil
 		}
-		r.rooms[name] = &room{byClient: map[netip.Prefix]int{}}
+		r.rooms[name] = &room{sealed: s.Sealed(), byClient: map[netip.Prefix]int{}}
 	}
 	room := r.rooms[name]
 	if room.host != nil {
@@ -136,7 +137,6 @@ func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message)
 func (r *Relay) serveGuest(s *signal.Socket, request *http.Request) {
 	v := &visitor{
 		guest: s, client: port.Client(s.Remote.Addr()), answered: make(chan struct{}), parted: make(chan struct{}),
-		knock: signal.Message{Type: signal.Knock, Ticket: signal.NewSecret(), Address: s.Remote.Addr().String()},
 	}
 	if reason := r.enter(request.URL.Query().Get("room"), v); reason != "" {
 		r.refuse(s, reason)
@@ -166,7 +166,9 @@ func (r *Relay) enter(name string, v *visitor) signal.Refusal {
 		return signal.Absent
 	case v.room.visitors >= maxVisitors || v.room.byClient[v.client] >= maxClientVisitors:
 		return signal.Busy
-	case v.room.host != nil:
+	}
+	v.knock = signal.NewKnock(v.guest, v.room.sealed)
+	if v.room.host != nil {
 		v.room.host.Send(v.knock)
 	}
 	v.room.count(v.client, 1)
@@ -192,7 +194,7 @@ func (r *Relay) serveAnswer(s *signal.Socket, request *http.Request) {
 	defer close(v.parted)
 	r.countGuests(1)
 	defer r.countGuests(-1)
-	signal.Splice(v.guest, s)
+	signal.SpliceAnswer(v.guest, s, v.knock, request)
 }
 
 func (r *Relay) countGuests(change int) {

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
+
+	"github.com/confer-rtc/confer/net/internal/proxy"
 )
 
 const (
@@ -68,15 +70,17 @@ func connect(ctx context.Context, address string) (net.Conn, error) {
 		conn net.Conn
 		err  error
 	}
-	first := make(chan outcome)
+	// At the deadline an attempt still reports, because its error says more than the context's.
+	first, over := make(chan outcome), make(chan struct{})
+	defer close(over)
 	again := time.NewTicker(RetryInterval)
 	defer again.Stop()
 	for {
 		attempts.Go(func() {
-			conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+			conn, err := proxy.Dial(ctx, "tcp", address)
 			select {
 			case first <- outcome{conn, err}:
-			case <-ctx.Done():
+			case <-over:
 				if err == nil {
 					_ = conn.Close()
 				}
@@ -85,8 +89,6 @@ func connect(ctx context.Context, address string) (net.Conn, error) {
 		select {
 		case o := <-first:
 			return o.conn, o.err
-		case <-ctx.Done():
-			return nil, ctx.Err()
 		case <-again.C:
 		}
 	}

@@ -1,10 +1,8 @@
 package signal
 
 import (
-	"crypto/ecdh"
 	"crypto/ed25519"
 	"crypto/hmac"
-	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
@@ -43,8 +41,6 @@ func guestText(challenge string, proof Message) []byte {
 	return lines("confer 1 guest", challenge, string(proof.Role), proof.Fingerprint, base64.StdEncoding.EncodeToString(proof.Share))
 }
 
-func relayText(challenge, claim string) []byte { return lines("confer 1 relay", challenge, claim) }
-
 // expect receives a message of the given type, and turns a refusal into its error.
 func (s *Socket) expect(want Type) (Message, error) {
 	m, err := s.Receive(handshakeTimeout)
@@ -73,7 +69,7 @@ type Door struct {
 // Check challenges a guest. It returns what the guest proved and said of itself, without an id, and
 // its resume token. An error that is a Refusal is the caller's to send.
 func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
-	own, err := ecdh.X25519().GenerateKey(rand.Reader)
+	own, err := newShare()
 	if err != nil {
 		return guest, "", err
 	}
@@ -94,14 +90,15 @@ func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
 	if !allowed || !fingerprintPattern.MatchString(proof.Fingerprint) {
 		return guest, "", WrongLink
 	}
-	browser := len(proof.Share) == 0
-	if !browser {
+	// The first release's page has no share. The proof covers it, so nobody else can leave it out.
+	unsealed := len(proof.Share) == 0
+	if !unsealed {
 		if err := s.startSealing(own, proof.Share, challenge.Challenge, toGuest, toHost); err != nil {
 			return guest, "", err
 		}
 	}
 	join, err := s.expect(Join)
-	guest = Member{Name: CleanName(join.Name), Role: proof.Role, Browser: browser, Fingerprint: proof.Fingerprint, State: join.State}
+	guest = Member{Name: CleanName(join.Name), Role: proof.Role, Browser: unsealed || join.Browser, Fingerprint: proof.Fingerprint, State: join.State}
 	return guest, join.Resume, err
 }
 
@@ -115,7 +112,7 @@ func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, err
 		!ed25519.Verify(challenge.Key, hostText(challenge), challenge.Signature) {
 		return Message{}, ErrOtherHost
 	}
-	own, err := ecdh.X25519().GenerateKey(rand.Reader)
+	own, err := newShare()
 	if err != nil {
 		return Message{}, err
 	}
@@ -134,32 +131,6 @@ func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, err
 		err = ErrOtherHost
 	}
 	return welcome, err
-}
-
-// Register asks a relay for the room Digest(claim), and returns the relay's ICE servers.
-func Register(s *Socket, token, claim string) ([]ICEServer, error) {
-	challenge, err := s.expect(challengeType)
-	if err != nil {
-		return nil, err
-	}
-	s.Send(Message{Type: registerType, Version: version, Claim: claim, Proof: prove(token, relayText(challenge.Challenge, claim))})
-	accepted, err := s.expect(ICE)
-	return accepted.ICEServers, err
-}
-
-// CheckHost is the relay's side of Register, up to the acceptance. An error that is a Refusal is
-// the caller's to send.
-func CheckHost(s *Socket, token string) (room string, err error) {
-	challenge := NewSecret()
-	s.Send(Message{Type: challengeType, Version: version, Challenge: challenge})
-	m, err := s.expect(registerType)
-	if err != nil {
-		return "", err
-	}
-	if !proves(m.Proof, token, relayText(challenge, m.Claim)) {
-		return "", WrongToken
-	}
-	return Digest([]byte(m.Claim)), nil
 }
 
 // Dismiss closes a socket whose handshake failed, with the reason if there is one to give.

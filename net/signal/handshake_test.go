@@ -48,11 +48,10 @@ func newDoor() (*Door, Link) {
 	return door, Link{Secret: door.Invite, Host: Digest(public)}
 }
 
-// throughRelay runs a handshake and one roster past a relay that may rewrite each frame.
-func throughRelay(t *testing.T, door *Door, link Link, rewrite func(frame) []frame) (hostErr, guestErr error) {
+// meddled returns two sockets that are joined by something which may rewrite each frame.
+func meddled(t *testing.T, all *sync.WaitGroup, rewrite func(frame) []frame) (guest, host *Socket) {
 	guest, guestSide := socketPair(t)
 	host, hostSide := socketPair(t)
-	var all sync.WaitGroup
 	var rewriting sync.Mutex
 	for from, to := range map[*Socket]*Socket{guestSide: hostSide, hostSide: guestSide} {
 		all.Go(func() {
@@ -68,6 +67,25 @@ func throughRelay(t *testing.T, door *Door, link Link, rewrite func(frame) []fra
 			}
 		})
 	}
+	return guest, host
+}
+
+// edit rewrites the unsealed messages of one type.
+func edit(kind Type, change func(*Message)) func(frame) []frame {
+	return func(f frame) []frame {
+		var m Message
+		if json.Unmarshal(f.data, &m) == nil && m.Type == kind {
+			change(&m)
+			f.data, _ = json.Marshal(m)
+		}
+		return []frame{f}
+	}
+}
+
+// throughRelay runs a handshake and one roster past a relay that may rewrite each frame.
+func throughRelay(t *testing.T, door *Door, link Link, rewrite func(frame) []frame) (hostErr, guestErr error) {
+	var all sync.WaitGroup
+	guest, host := meddled(t, &all, rewrite)
 	all.Go(func() {
 		var member Member
 		if member, _, hostErr = door.Check(host); hostErr != nil {
@@ -95,16 +113,6 @@ func TestRelaySeesNeitherSecretNorNames(t *testing.T) {
 }
 
 func TestRelayCanForgeNothing(t *testing.T) {
-	edit := func(kind Type, change func(*Message)) func(frame) []frame {
-		return func(f frame) []frame {
-			var m Message
-			if json.Unmarshal(f.data, &m) == nil && m.Type == kind {
-				change(&m)
-				f.data, _ = json.Marshal(m)
-			}
-			return []frame{f}
-		}
-	}
 	// The sealed frames are join, welcome and roster.
 	atSealed := func(n int, change func(frame) []frame) func(frame) []frame {
 		return func(f frame) []frame {
@@ -141,7 +149,7 @@ func TestRelayCanForgeNothing(t *testing.T) {
 	}
 }
 
-func TestBrowserProofAsDocumented(t *testing.T) {
+func TestFirstReleasesPageGetsIn(t *testing.T) {
 	door, _ := newDoor()
 	for _, c := range []struct {
 		secret string
@@ -205,7 +213,7 @@ func FuzzDecode(f *testing.F) {
 		if binary {
 			in.kind = websocket.MessageBinary
 		}
-		opener, _ := newSeal([]byte("shared"), "challenge", toGuest)
+		opener := newSeal([]byte("shared"), "challenge", toGuest)
 		if m, err := decode(in, opener); err == nil && m.Type != refusedType {
 			t.Errorf("a sealed socket took %+v", m)
 		}

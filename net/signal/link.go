@@ -20,8 +20,10 @@ var errBadLink = errors.New("that is not an invite link")
 type Link struct {
 	// Origin is the scheme, host and port. Room is empty unless that is a relay.
 	Origin, Room string
-	Watch        bool
-	Secret       string
+	// Path is where a reverse proxy has put the call, such as /call, or empty.
+	Path   string
+	Watch  bool
+	Secret string
 	// Host is the Digest of the host's identity key.
 	Host string
 }
@@ -32,6 +34,8 @@ var (
 	originPattern   = regexp.MustCompile(`https?://(\[[0-9a-f:.]+\]|[a-z0-9_.-]+)(:[0-9]{1,5})?`)
 	roomPattern     = regexp.MustCompile(`[?&]room=([a-z2-7]{26})`)
 	fragmentPattern = regexp.MustCompile(`#(join|watch)-([a-z2-7]{26})-([a-z2-7]{26})`)
+	pathPattern     = regexp.MustCompile(`^/[^?#]*`)
+	upperPattern    = regexp.MustCompile(`[A-Z]+`)
 	escapePattern   = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
 )
 
@@ -55,8 +59,11 @@ func ParseLink(text string) (Link, error) {
 		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '\\' {
 			return -1
 		}
-		return unicode.ToLower(r)
+		return r
 	}, text)
+	// Only the path keeps its case. Lowering nothing but ASCII keeps the positions too.
+	cased := text
+	text = upperPattern.ReplaceAllStringFunc(text, strings.ToLower)
 	at := fragmentPattern.FindStringSubmatchIndex(text)
 	if at == nil {
 		return Link{}, fmt.Errorf("%w: copy the whole link that the host printed, with the part after #, and put it in quotes", errBadLink)
@@ -71,6 +78,7 @@ func ParseLink(text string) (Link, error) {
 	if _, err := url.Parse(link.Origin); err != nil {
 		return Link{}, fmt.Errorf("%w: its address is damaged, so copy it again", errBadLink)
 	}
+	link.Path = strings.TrimRight(strings.TrimSuffix(pathPattern.FindString(cased[last[1]:at[0]]), "/index.html"), "/")
 	if room := roomPattern.FindStringSubmatch(text[last[1]:at[0]]); room != nil {
 		link.Room = room[1]
 	}
@@ -83,11 +91,14 @@ func (l Link) String() string {
 	if l.Watch {
 		kind = "watch"
 	}
-	return l.Origin + "/" + l.query() + "#" + kind + "-" + l.Secret + "-" + l.Host
+	return l.Base() + "/" + l.query() + "#" + kind + "-" + l.Secret + "-" + l.Host
 }
 
+// Base is the address under which the page and the sockets are, without a final slash.
+func (l Link) Base() string { return l.Origin + (&url.URL{Path: l.Path}).EscapedPath() }
+
 // Socket is the address of the call's WebSocket.
-func (l Link) Socket() string { return l.Origin + "/signal" + l.query() }
+func (l Link) Socket() string { return l.Base() + "/signal" + l.query() }
 
 func (l Link) query() string {
 	if l.Room == "" {

@@ -29,6 +29,23 @@ func TestLinkSurvivesChatPrograms(t *testing.T) {
 	}
 }
 
+func TestLinkKeepsItsPath(t *testing.T) {
+	fragment := "#join-" + sample.Secret + "-" + sample.Host
+	for text, want := range map[string]string{
+		"https://example.org/call/":                                                      "https://example.org/call/signal",
+		"HTTPS://Example.org/Our/Call":                                                   "https://example.org/Our/Call/signal",
+		"https://example.org/ca\n ll/index.html":                                         "https://example.org/call/signal",
+		"https://example.org/index.html":                                                 "https://example.org/signal",
+		"https://example.org/K%C3%BCche/?from=a/b":                                       "https://example.org/K%C3%BCche/signal",
+		"https://example.org/r/?room=" + sample.Room:                                     "https://example.org/r/signal?room=" + sample.Room,
+		"https://filter.example/go/?url=" + url.QueryEscape("https://example.org/Call/"): "https://example.org/Call/signal",
+	} {
+		if link, err := ParseLink(text + fragment); link.Socket() != want {
+			t.Errorf("%q leads to %q, %v", text, link.Socket(), err)
+		}
+	}
+}
+
 func TestBadLinkIsNotRepeated(t *testing.T) {
 	text := sample.String()
 	for _, bad := range []string{"", "hello", sample.Origin, text[:len(text)-1], text[8:], strings.Replace(text, "2001:db8::1", ":::", 1)} {
@@ -40,6 +57,7 @@ func TestBadLinkIsNotRepeated(t *testing.T) {
 
 func FuzzParseLink(f *testing.F) {
 	f.Add(sample.String())
+	f.Add("https://a/%2541/%ff/index.html/" + sample.String()[len(sample.Origin):])
 	f.Add("<http://a:99999/%23watch-%zz>")
 	f.Fuzz(func(t *testing.T, text string) {
 		if link, err := ParseLink(text); err == nil {

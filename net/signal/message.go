@@ -66,6 +66,7 @@ type Message struct {
 
 	Name       string          `json:"name,omitzero"`
 	State      State           `json:"state,omitzero"`
+	Browser    bool            `json:"browser,omitzero"`
 	Resume     string          `json:"resume,omitzero"`
 	ID         int             `json:"id,omitzero"`
 	Members    []Member        `json:"members,omitempty"`
@@ -124,6 +125,7 @@ const (
 	Busy         Refusal = "busy"
 	Absent       Refusal = "absent"
 	WrongToken   Refusal = "token"
+	Unproved     Refusal = "unproved"
 )
 
 func (r Refusal) Error() string {
@@ -140,6 +142,8 @@ func (r Refusal) Error() string {
 		return "the relay knows no such call: it has ended or its host is cut off, so ask the host for the current link"
 	case WrongToken:
 		return "the relay refused the token: give the one that it was started with"
+	case Unproved:
+		return "the relay did not prove its token, so something on the way may be posing as it: check the address after --via, or try another network"
 	}
 	return "the other end refused for an unknown reason: install the same version of confer on both"
 }

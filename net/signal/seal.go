@@ -5,36 +5,37 @@ import (
 	"crypto/cipher"
 	"crypto/ecdh"
 	"crypto/hkdf"
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+
+	"github.com/coder/websocket"
 )
 
 const (
 	toHost       = "confer 1 to host"
 	toGuest      = "confer 1 to guest"
+	toRelay      = "confer 1 to relay"
+	fromRelay    = "confer 1 from relay"
 	sealOverhead = 16
+	wrapOverhead = 1 + sealOverhead
 )
 
 var errForged = errors.New("a message was altered on its way")
 
-// seal protects one direction between native ends from whoever carries the socket.
+// seal protects one direction from whoever carries the socket.
 type seal struct {
 	aead  cipher.AEAD
 	count uint64
 }
 
-func newSeal(shared []byte, challenge, label string) (*seal, error) {
-	key, err := hkdf.Key(sha256.New, shared, []byte(challenge), label, 32)
-	if err != nil {
-		return nil, err
-	}
-	block, err := aes.NewCipher(key)
-	if err != nil {
-		return nil, err
-	}
-	aead, err := cipher.NewGCM(block)
-	return &seal{aead: aead}, err
+func newSeal(shared []byte, salt, label string) *seal {
+	// These fail only for other sizes.
+	key, _ := hkdf.Key(sha256.New, shared, []byte(salt), label, 32)
+	block, _ := aes.NewCipher(key)
+	aead, _ := cipher.NewGCM(block)
+	return &seal{aead: aead}
 }
 
 func (s *seal) nonce() []byte {
@@ -47,8 +48,10 @@ func (s *seal) close(plain []byte) []byte { return s.aead.Seal(nil, s.nonce(), p
 
 func (s *seal) open(sealed []byte) ([]byte, error) { return s.aead.Open(nil, s.nonce(), sealed, nil) }
 
+func newShare() (*ecdh.PrivateKey, error) { return ecdh.X25519().GenerateKey(rand.Reader) }
+
 // startSealing protects every later message. out and in label the two directions.
-func (s *Socket) startSealing(own *ecdh.PrivateKey, share []byte, challenge, out, in string) error {
+func (s *Socket) startSealing(own *ecdh.PrivateKey, share []byte, salt, out, in string) error {
 	other, err := ecdh.X25519().NewPublicKey(share)
 	if err != nil {
 		return errMalformed
@@ -59,9 +62,26 @@ func (s *Socket) startSealing(own *ecdh.PrivateKey, share []byte, challenge, out
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.sealer, err = newSeal(shared, challenge, out); err != nil {
-		return err
+	s.sealer, s.opener = newSeal(shared, salt, out), newSeal(shared, salt, in)
+	return nil
+}
+
+// Sealed reports whether the handshake has sealed the socket's messages.
+func (s *Socket) Sealed() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sealer != nil
+}
+
+// wrap hides a whole frame, with its kind, in a binary one.
+func (s *seal) wrap(f frame) frame {
+	return frame{websocket.MessageBinary, s.close(append([]byte{byte(f.kind)}, f.data...))}
+}
+
+func (s *seal) unwrap(f frame) (frame, error) {
+	plain, err := s.open(f.data)
+	if err != nil || len(plain) == 0 {
+		return frame{}, errForged
 	}
-	s.opener, err = newSeal(shared, challenge, in)
-	return err
+	return frame{websocket.MessageType(plain[0]), plain[1:]}, nil
 }

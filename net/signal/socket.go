@@ -27,7 +27,7 @@ var errMalformed = errors.New("the other end does not speak confer's protocol")
 // Socket carries messages. One goroutine may call Receive, and any may call the rest. Its owner
 // must call Close.
 type Socket struct {
-	// Remote is the other end of the TCP connection.
+	// Remote is the other end of the TCP connection. It is zero if only a proxy knows that.
 	Remote netip.AddrPort
 
 	ws      *websocket.Conn
@@ -36,6 +36,8 @@ type Socket struct {
 	queue   chan frame
 	written chan struct{}
 	opener  *seal
+	// wrapper and unwrapper, if set, are an outer layer between a host and its relay.
+	wrapper, unwrapper *seal
 
 	mu      sync.Mutex
 	sealer  *seal
@@ -97,6 +99,9 @@ func (s *Socket) enqueue(f frame) {
 	case len(s.queue) == sendQueue || s.backlog > maxBacklog:
 		s.cancel()
 	default:
+		if s.wrapper != nil {
+			f = s.wrapper.wrap(f)
+		}
 		s.backlog += len(f.data)
 		s.queue <- f
 	}
@@ -118,6 +123,9 @@ func (s *Socket) read(timeout time.Duration) (frame, error) {
 	ctx, cancel := context.WithTimeout(s.ctx, timeout)
 	defer cancel()
 	kind, data, err := s.ws.Read(ctx)
+	if err == nil && s.unwrapper != nil {
+		return s.unwrapper.unwrap(frame{kind, data})
+	}
 	return frame{kind, data}, err
 }
 

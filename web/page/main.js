@@ -2,6 +2,7 @@
 
 import { Devices } from "./media/devices.js";
 import { wakeLevels } from "./media/level.js";
+import { canSeal } from "./protocol/handshake.js";
 import { makeIdentity } from "./protocol/identity.js";
 import { readLink } from "./protocol/link.js";
 import { Session } from "./protocol/session.js";
@@ -15,7 +16,7 @@ import { lobby } from "./ui/lobby.js";
 async function main() {
   const link = readLink(location.href);
   if (!link) return ending("incomplete");
-  if (!isSecureContext || !("RTCPeerConnection" in window)) return ending("unsupported");
+  if (!isSecureContext || !("RTCPeerConnection" in window) || !(await canSeal())) return ending("unsupported");
   for (;;) {
     const devices = link.watchOnly ? null : new Devices();
     const choice = await lobby(devices);

@@ -1,6 +1,5 @@
-// The certificate that stands for this browser through one call, and the proof that binds it to the link.
+// The certificate that stands for this browser through one call.
 
-/** @import { Role } from "./line.js" */
 /** @typedef {{certificate: RTCCertificate, fingerprint: string}} Identity */
 
 /** @returns {Promise<Identity>} */
@@ -32,18 +31,4 @@ function fingerprintsIn(sdp) {
   return [...sdp.matchAll(/a=fingerprint:(.*)/gi)].map(([, value = ""]) =>
     value.trim().replace(/ .*/, (digits) => digits.toUpperCase()),
   );
-}
-
-/**
- * @param {string} secret
- * @param {string} challenge
- * @param {Role} role
- * @param {string} fingerprint
- * @returns {Promise<string>} the HMAC in hex
- */
-export async function prove(secret, challenge, role, fingerprint) {
-  const bytes = new TextEncoder();
-  const key = await crypto.subtle.importKey("raw", bytes.encode(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
-  const proof = await crypto.subtle.sign("HMAC", key, bytes.encode(`confer 1 guest\n${challenge}\n${role}\n${fingerprint}\n\n`));
-  return [...new Uint8Array(proof)].map((byte) => byte.toString(16).padStart(2, "0")).join("");
 }

@@ -1,9 +1,10 @@
-// One signalling socket: it answers the challenge, pings, and hands every other message to its owner.
+// One signalling socket: it pings, and hands every other message to its owner.
 // docs/protocol.md describes the messages.
 
-import { prove } from "./identity.js";
+import { SealedSocket } from "./socket.js";
 
 /** @import { Link } from "./link.js" */
+/** @import { Failure } from "./socket.js" */
 /** @import { Report } from "../stats/report.js" */
 
 /** @typedef {"participant" | "watcher"} Role */
@@ -26,8 +27,6 @@ import { prove } from "./identity.js";
  */
 /** @typedef {{role: Role, fingerprint: string, name: string, state: State, resume: string}} Guest */
 
-const version = 1;
-
 // In milliseconds.
 const entryLimit = 15_000;
 const calm = { interval: 5000, limit: 10_000 };
@@ -46,18 +45,13 @@ export class Line {
    * @param {Link} link
    * @param {Guest} guest
    * @param {(message: Message) => void} receive
-   * @param {() => void} closed
+   * @param {(failure: Failure) => void} closed
    */
   constructor(link, guest, receive, closed) {
-    this.#socket = new WebSocket(link.socket);
+    this.#socket = new SealedSocket(link, guest);
     this.#socket.onclose = closed;
-    this.#socket.onmessage = ({ data }) => {
-      /** @type {Message | {type: "challenge", version: number, challenge: string} | {type: "pong", serial: number}} */
-      const message = JSON.parse(data);
-      if (message.type === "challenge") {
-        if (message.version === version) void this.#enter(link.secret, message.challenge, guest);
-        else receive({ type: "refused", reason: "version" });
-      } else if (message.type === "pong") {
+    this.#socket.onmessage = (message) => {
+      if (message.type === "pong") {
         this.#answered = message.serial;
       } else {
         this.welcomed ||= message.type === "welcome";
@@ -68,7 +62,7 @@ export class Line {
 
   /** @param {object} message dropped if the socket is not open; a later welcome mends what that costs */
   send(message) {
-    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(message));
+    this.#socket.send(message);
   }
 
   /**
@@ -90,22 +84,15 @@ export class Line {
 
   /** Stops listening, but leaves the socket open. */
   abandon() {
-    this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket.onmessage = this.#socket.onclose = () => {};
+  }
+
+  /** Says goodbye, and closes. */
+  leave() {
+    this.#socket.leave();
   }
 
   close() {
-    this.abandon();
     this.#socket.close();
-  }
-
-  /**
-   * @param {string} secret
-   * @param {string} challenge
-   * @param {Guest} guest
-   */
-  async #enter(secret, challenge, { role, fingerprint, name, state, resume }) {
-    const proof = await prove(secret, challenge, role, fingerprint);
-    this.send({ type: "proof", version, role, fingerprint, proof });
-    this.send({ type: "join", name, state, resume });
   }
 }

@@ -4,6 +4,7 @@
  * @typedef {object} Link
  * @property {boolean} watchOnly
  * @property {string} secret
+ * @property {string} host the digest of the host's key
  * @property {string} socket the address of the signalling socket
  * @property {string} text the link itself, without whatever a chat program added
  */
@@ -17,14 +18,15 @@ export function readLink(address) {
   // decodeURIComponent would throw at a stray percent sign.
   const decoded = url.hash.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
   const fragment = decoded.replace(/[^!-~]/g, "").toLowerCase();
-  const [whole, kind, secret] = /(join|watch)-([a-z2-7]{26})-[a-z2-7]{26}/.exec(fragment) ?? [];
-  if (!secret) return null;
+  const [whole, kind, secret, host] = /(join|watch)-([a-z2-7]{26})-([a-z2-7]{26})/.exec(fragment) ?? [];
+  if (!secret || !host) return null;
   const room = url.searchParams.get("room");
   const query = room ? `?room=${encodeURIComponent(room)}` : "";
   return {
     watchOnly: kind === "watch",
     secret,
-    socket: `${url.origin.replace("http", "ws")}/signal${query}`,
+    host,
+    socket: new URL(`signal${query}`, url).href.replace("http", "ws"), // beside the page, under any path
     text: `${url.origin}${url.pathname}${query}#${whole}`,
   };
 }

@@ -8,9 +8,10 @@ import { Peer } from "./peer.js";
 /** @import { Member, Message, Refusal, Role, State } from "./line.js" */
 /** @import { Link } from "./link.js" */
 /** @import { Tracks } from "./peer.js" */
+/** @import { Failure } from "./socket.js" */
 /** @import { Report } from "../stats/report.js" */
 
-/** @typedef {Refusal | "left" | "hungUp" | "gone" | "unreachable"} Ending */
+/** @typedef {Refusal | Failure | "left" | "hungUp" | "gone"} Ending */
 
 const hostID = 1;
 /** How long the host keeps a silent guest's place, in milliseconds. */
@@ -92,7 +93,7 @@ export class Session extends EventTarget {
   }
 
   leave() {
-    (this.online ? this.#line : this.#silentLine)?.send({ type: "bye" });
+    (this.online ? this.#line : this.#silentLine)?.leave();
     this.#end("left");
   }
 
@@ -104,7 +105,7 @@ export class Session extends EventTarget {
       state: this.#state,
       resume: this.#resume,
     };
-    this.#line = new Line(this.#link, guest, (message) => this.#receive(message), () => this.#lose("unreachable"));
+    this.#line = new Line(this.#link, guest, (message) => this.#receive(message), (failure) => this.#lose(failure));
   }
 
   /** @param {number} now */

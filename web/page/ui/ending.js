@@ -18,6 +18,7 @@ const words = {
   full: ["people", "This call is full", "The host has no room for anyone else right now. Try again when someone has left.", "Try again"],
   busy: ["people", "The host is busy", "Too many people are trying to get in at once. Wait a moment.", "Try again"],
   link: ["link", "This link is wrong or out of date", "Every call has a new link. Ask the host for the current one."],
+  impostor: ["alert", "This link is wrong or out of date", "What answers here is not the host that made the link, so nothing was sent to it. Ask the host for the current link, or try another network.", "Try again"],
   incomplete: ["link", "Part of the link is missing", "A whole link ends in a long code after a # sign. Copy all of it into the address bar, or ask the host to send it again."],
   version: ["alert", "This page does not match the host", "They come from different versions of confer. Ask the host to run the same version as the relay."],
   unsupported: ["alert", "This browser cannot hold the call", "Open the link in a recent Chrome, Edge, Firefox or Safari, with WebRTC turned on. The link must start with https."],
