@@ -44,6 +44,7 @@ type member struct {
 
 	reservations []*reservation // guarded by admission
 	reported     totals         // belongs to the statistics process
+	toldSilent   bool           // so does this: the user knows that the peer gives no feedback
 }
 
 func (c *Call) member(id int) *member {

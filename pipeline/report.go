@@ -33,6 +33,7 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 	for _, m := range *c.members.Load() {
 		peer := m.stats(now)
 		stats.Peers = append(stats.Peers, peer)
+		m.noteAbsentFeedback(now)
 		if mesh := c.mesh.Load(); mesh != nil && m.info.Load().Browser {
 			own := stats
 			own.Peers = []PeerStats{peer}
@@ -41,6 +42,18 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 	}
 	if c.config.Report != nil {
 		c.config.Report(stats)
+	}
+}
+
+// noteAbsentFeedback tells the user, once, of a peer that does not give the feedback it agreed to.
+func (m *member) noteAbsentFeedback(now time.Time) {
+	m.sending.Lock()
+	absent := m.sender != nil && m.sender.Status(now).FeedbackAbsent
+	m.sending.Unlock()
+	if absent && !m.toldSilent && m.connected.Load() {
+		m.toldSilent = true
+		m.call.config.Notice(m.info.Load().Name + " agreed to transport-wide congestion feedback and sends none, " +
+			"so the picture adapts to the network slowly or not at all. Turn transport-cc on at that end.")
 	}
 }
 

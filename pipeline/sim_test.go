@@ -151,6 +151,11 @@ type simOptions struct {
 	preferDetail, noScaling     bool
 	ceiling                     media.Bitrate
 	backLoss                    float64
+	// feedbackGap, if set, gives the wait from one report of arrivals to the next, and mute says when
+	// the peer gives none.
+	feedbackGap func() time.Duration
+	mute        func(time.Duration) bool
+	noRTX       bool
 	// busy scales the bytes of a frame over time. 1 is a person signing.
 	busy func(time.Duration) float64
 }
@@ -187,7 +192,7 @@ type simCall struct {
 
 func (w *world) call(o simOptions) *simCall {
 	c := &simCall{world: w, simOptions: o, previous: -1, anchor: -1}
-	track := stream.Track{Send: true, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4, PlayoutDelay: 5}
+	track := stream.Track{Send: true, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4, PlayoutDelay: 5, MIDExtension: 6, MID: "1"}
 	if o.reportsOnly {
 		track.TransportSequence = 0
 	}
@@ -196,13 +201,16 @@ func (w *world) call(o simOptions) *simCall {
 	if o.browser {
 		terms.Parity, terms.ParitySSRC = 0, 0 // as with Firefox
 	}
+	if o.noRTX {
+		terms.RTX, terms.RepairSSRC = 0, 0
+	}
 	if o.ceiling == 0 {
 		o.ceiling = DefaultMaxBitrate
 	}
 	forth := &simWire{w: w, path: w.out}
 	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Seed: w.link.Seed}, w.start)}
 	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
-	c.receiver = stream.NewReceiver(terms, back, w.start.Add(o.from))
+	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
 	c.policy = policy{preferDetail: o.preferDetail, noScaling: o.noScaling, granted: unlimited}
 	c.policy.connect(c.sender)
 

@@ -24,6 +24,9 @@ const (
 	windowSlack = 50 * time.Millisecond
 	// stallAfter is how far overdue feedback must be for the link to count as stalled.
 	stallAfter = 200 * time.Millisecond
+	// blindHeadroom stands in for the capacity where none can be sampled and the path seems clear.
+	// With no headroom a frame above the average size would cost the next one.
+	blindHeadroom = 1.5
 )
 
 // Arrival is one line of transport-wide feedback.
@@ -62,7 +65,9 @@ type Controller struct {
 	feedbackGap  time.Duration
 	batches      [8]int64 // the packets that each of the latest reports settled
 	reports      int
+	strained     bool // the last receiver report showed a queue or much loss
 
+	cadence  cadence
 	capacity capacity
 	queue    queue
 	loss     loss
@@ -87,6 +92,9 @@ func New(ceiling media.Bitrate, now time.Time) *Controller {
 func (c *Controller) Sent(now time.Time, size media.Bytes, follows bool) uint16 {
 	c.SentUntracked(now, size)
 	c.total += size
+	if c.next == 0 {
+		c.cadence.firstSent = now
+	}
 	slot := &c.sent[c.next%history]
 	if c.next-c.settled == history {
 		c.settled, c.totalAcked = c.settled+1, slot.total
@@ -124,6 +132,7 @@ func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
 // Feedback takes one report of arrivals, in order of sequence. A repeated line is ignored.
 func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 	var newest *sentPacket
+	var from, until time.Duration
 	for _, a := range arrivals {
 		p := c.find(a.Sequence)
 		if p == nil || p.reported {
@@ -138,7 +147,10 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 		if a.Lost {
 			continue
 		}
-		p.reported, newest = true, p
+		if newest == nil {
+			from = a.At
+		}
+		p.reported, newest, until = true, p, a.At
 		if !c.queue.early(a.At - p.at.Sub(c.start)) {
 			c.capacity.observe(now, p, a.At)
 		}
@@ -149,13 +161,15 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 	if newest == nil || newest.sequence < c.settled {
 		return
 	}
+	c.cadence.report(now, from, until)
+	c.shortestTrip.span = shortSpan
 	c.batches[c.reports%len(c.batches)] = newest.sequence + 1 - c.settled
 	c.reports++
 	c.settled, c.totalAcked = newest.sequence+1, newest.total
 	c.measureTrip(now, now.Sub(newest.at))
 	if !c.lastFeedback.IsZero() && c.next > c.settled {
 		// The longer gaps matter, so the measure rises quickly and falls slowly.
-		gap, weight := min(now.Sub(c.lastFeedback), 120*time.Millisecond), time.Duration(16)
+		gap, weight := min(now.Sub(c.lastFeedback), usualInterval), time.Duration(16)
 		if gap > c.feedbackGap {
 			weight = 4
 		}
@@ -171,7 +185,7 @@ func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration
 	if lost > heavyLoss {
 		c.rate.cut(now, now.Add(-c.RoundTrip()), sending*media.Bitrate(1-lost/2))
 	}
-	if c.next > 0 {
+	if !c.blind(now) {
 		return
 	}
 	c.shortestTrip.span = longSpan / 4 // reports are too few for a short floor
@@ -179,12 +193,32 @@ func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration
 	if roundTrip > 0 {
 		c.measureTrip(now, roundTrip)
 	}
-	if queued := roundTrip - c.shortestTrip.value(); queued > 3*queueTarget {
+	queued := roundTrip - c.shortestTrip.value()
+	c.strained = queued >= 2*queueTarget || lost >= heavyLoss/2
+	if queued > 3*queueTarget {
 		c.rate.cut(now, now.Add(-roundTrip), sending*0.75)
-	} else if queued < 2*queueTarget && lost < heavyLoss/2 {
+	} else if !c.strained {
 		c.rate.growBlind(sending)
 	}
 }
+
+// Reached notes that the peer has acknowledged something sent at this time by other means than
+// transport-wide feedback. That tells a peer which has stopped giving it from an outage.
+func (c *Controller) Reached(sent time.Time) {
+	if c.settled < c.next && c.sent[c.settled%history].at.Before(sent) {
+		c.cadence.reached(sent)
+	}
+}
+
+// FeedbackAbsent reports whether the peer agreed to transport-wide feedback and gives none. Until it
+// does there is no window, and the rate follows its receiver reports.
+func (c *Controller) FeedbackAbsent(now time.Time) bool { return c.cadence.absent(now) }
+
+// blind reports whether receiver reports are all that there is to go by.
+func (c *Controller) blind(now time.Time) bool { return c.next == 0 || c.FeedbackAbsent(now) }
+
+// feedbackInterval is the longest that the peer is expected to hold a report back.
+func (c *Controller) feedbackInterval() time.Duration { return max(c.feedbackGap, c.cadence.slow) }
 
 func (c *Controller) measureTrip(now time.Time, trip time.Duration) {
 	c.shortestTrip.add(now.Sub(c.start), trip)
@@ -206,6 +240,9 @@ func (c *Controller) Rate(now time.Time) media.Bitrate {
 // DrainRate is how quickly a burst clears the link. It is bounded, for the link may be shared.
 func (c *Controller) DrainRate(now time.Time) media.Bitrate {
 	rate := c.Rate(now)
+	if c.blind(now) && !c.strained {
+		return rate * blindHeadroom
+	}
 	return min(max(c.capacity.rate(now), rate), 3*rate)
 }
 
@@ -229,8 +266,8 @@ func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
 // WindowOpen reports whether one more packet may be in flight.
 func (c *Controller) WindowOpen(now time.Time) bool {
 	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.fitful()))
-	window := c.Rate(now).In(c.BaseTrip() + c.feedbackGap + slack + c.queue.allowance())
-	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.settled == c.next || c.awaitsBatch()
+	window := c.Rate(now).In(c.BaseTrip() + c.feedbackInterval() + slack + c.queue.allowance())
+	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.settled == c.next || c.awaitsBatch() || c.FeedbackAbsent(now)
 }
 
 // awaitsBatch reports whether the peer may be silent only because too few packets have reached it.
@@ -243,10 +280,10 @@ func (c *Controller) awaitsBatch() bool {
 
 // Stalled reports whether feedback for the packets in flight is long overdue.
 func (c *Controller) Stalled(now time.Time) bool {
-	if c.settled == c.next || c.awaitsBatch() {
+	if c.settled == c.next || c.awaitsBatch() || c.FeedbackAbsent(now) {
 		return false
 	}
-	overdue := c.feedbackGap + stallAfter
+	overdue := c.feedbackInterval() + stallAfter
 	return now.Sub(c.sent[c.settled%history].at) > c.BaseTrip()+overdue && now.Sub(c.lastFeedback) > overdue
 }
 

@@ -51,6 +51,7 @@ func mediaEngine() (*webrtc.MediaEngine, error) {
 		extension(sdp.TransportCCURI, audio), extension(sdp.TransportCCURI, video),
 		extension(captureTimeURI, audio), extension(captureTimeURI, video),
 		extension(playoutDelayURI, video),
+		extension(sdp.SDESMidURI, audio), extension(sdp.SDESMidURI, video), // ids follow this order, so a new one goes last
 	)
 }
 
@@ -137,6 +138,9 @@ func (a agreement) track(codec string) stream.Track {
 	t.Receive = a.local.receives() && a.remote.sends()
 	t.CaptureTime = a.number("extmap", captureTimeURI)
 	t.PlayoutDelay = a.number("extmap", playoutDelayURI)
+	if mids := values(a.local, "mid"); len(mids) > 0 {
+		t.MID, t.MIDExtension = mids[0], a.number("extmap", sdp.SDESMidURI)
+	}
 	feedback := values(a.remote, "rtcp-fb")
 	if slices.Contains(feedback, fmt.Sprint(t.PayloadType, " transport-cc")) || slices.Contains(feedback, "* transport-cc") {
 		t.TransportSequence = a.number("extmap", sdp.TransportCCURI)
@@ -149,6 +153,8 @@ func readTerms(local, remote *sdp.SessionDescription) stream.Terms {
 	audio := agreement{findSection(local, "audio"), findSection(remote, "audio")}
 	video := agreement{findSection(local, "video"), findSection(remote, "video")}
 	terms := stream.Terms{Audio: audio.track("opus"), Video: video.track("VP8")}
+	// The sections share one transport, and some browsers say it only in the video's.
+	terms.CompoundRTCP = !audio.remote.has("rtcp-rsize") && !video.remote.has("rtcp-rsize")
 	if terms.Video.PayloadType != 0 {
 		terms.RTX = video.number("fmtp", fmt.Sprint("apt=", terms.Video.PayloadType))
 		terms.Parity = video.number("rtpmap", parityName)

@@ -55,3 +55,28 @@ func TestCodecsAreKnownHoweverTheyAreWritten(t *testing.T) {
 		}
 	}
 }
+
+func TestTheMIDExtensionIsAgreedWithoutMovingTheOthers(t *testing.T) {
+	for edit, want := range map[*strings.Replacer]uint8{unedited: 4, strings.NewReplacer(sdp.SDESMidURI, "urn:other"): 0} {
+		a, b := connect(t, both, both, edit)
+		for _, e := range []*testEnd{a, b} {
+			video, audio := e.Terms().Video, e.Terms().Audio
+			if video.TransportSequence != 1 || video.CaptureTime != 2 || video.PlayoutDelay != 3 ||
+				video.MIDExtension != want || audio.MIDExtension != want || audio.MID != "0" || video.MID != "1" {
+				t.Errorf("got %+v", e.Terms())
+			}
+		}
+	}
+}
+
+func TestRTCPIsCompoundUnlessThePeerAgreesToReducedSize(t *testing.T) {
+	offer := watchersOffer([3]string{"video", "96", "a=rtpmap:96 VP8/90000"})
+	for text, want := range map[string]bool{offer: false, strings.ReplaceAll(offer, "a=rtcp-rsize\r\n", ""): true} {
+		e := newEnd(t, Config{Send: true})
+		_, err := e.Answer(text)
+		must(t, err)
+		if got := e.Terms(); got.CompoundRTCP != want || got.Video.MID != "video0" {
+			t.Errorf("got %+v", got)
+		}
+	}
+}

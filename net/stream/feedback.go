@@ -11,6 +11,9 @@ import (
 // reportEvery is the interval of sender and receiver reports.
 const reportEvery = time.Second
 
+// sdesMID is the SDES item that names a source's media section.
+const sdesMID rtcp.SDESType = 15
+
 // Feedback takes the RTCP that the peer sent.
 func (s *Sender) Feedback(now time.Time, packets []rtcp.Packet) {
 	for _, packet := range packets {
@@ -76,15 +79,31 @@ func (s *Sender) readReports(now time.Time, reports []rtcp.ReceptionReport) {
 		main = s.sound.ssrc
 	}
 	for _, r := range reports {
-		if r.SSRC != main {
-			continue
-		}
 		var trip time.Duration
 		if elapsed := uint32(toNTP(now)>>16) - r.LastSenderReport - r.Delay; r.LastSenderReport != 0 && elapsed < toShort(time.Minute) {
 			trip = fromShort(elapsed)
+			s.control.Reached(now.Add(-trip - fromShort(r.Delay)))
 		}
-		s.control.Report(now, float64(r.FractionLost)/256, trip)
+		if r.SSRC == main {
+			s.control.Report(now, float64(r.FractionLost)/256, trip)
+		}
 	}
+}
+
+// describe gives the CNAME and the MID (RFC 8843, section 15.1) of each source that is in use.
+func (s *Sender) describe() *rtcp.SourceDescription {
+	description := &rtcp.SourceDescription{}
+	for _, o := range [...]*source{&s.video, &s.sound, &s.repair, &s.parities} {
+		if o.packets == 0 {
+			continue
+		}
+		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, s.terms.CNAME).Chunks[0]
+		if len(o.mid) > 0 {
+			chunk.Items = append(chunk.Items, rtcp.SourceDescriptionItem{Type: sdesMID, Text: string(o.mid)})
+		}
+		description.Chunks = append(description.Chunks, chunk)
+	}
+	return description
 }
 
 // sendReports ties each RTP clock to the capture clock, which is what lip sync needs.
@@ -93,7 +112,6 @@ func (s *Sender) sendReports(now time.Time) time.Time {
 		return due
 	}
 	var packets []rtcp.Packet
-	description := &rtcp.SourceDescription{}
 	for _, o := range [...]*source{&s.video, &s.sound} {
 		if o.packets == 0 {
 			continue
@@ -102,12 +120,11 @@ func (s *Sender) sendReports(now time.Time) time.Time {
 			SSRC: o.ssrc, NTPTime: toNTP(now), PacketCount: o.packets, OctetCount: o.octets,
 			RTPTime: o.timestamp() + uint32(ticks(now.Sub(o.clock.captured), o.clock.rate)),
 		})
-		description.Chunks = append(description.Chunks, rtcp.NewCNAMESourceDescription(o.ssrc, s.terms.CNAME).Chunks...)
 	}
 	if len(packets) == 0 {
 		return time.Time{}
 	}
 	s.lastReport = now
-	_ = s.wire.WriteRTCP(append(packets, description)) // the next report makes up for a lost one
+	_ = s.wire.WriteRTCP(append(packets, s.describe())) // the next report makes up for a lost one
 	return now.Add(reportEvery)
 }

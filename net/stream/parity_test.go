@@ -12,7 +12,7 @@ import (
 // lossy returns a pair that has shown a keyframe, and the four packets and the parity of the next frame.
 func lossy(t *testing.T) (*pair, [][]byte) {
 	terms := terms
-	terms.Video.TransportSequence, terms.Video.PlayoutDelay = 2, 5
+	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Video.MIDExtension, terms.Video.MID = 2, 5, 9, "1"
 	p := newPair(terms)
 	p.sender.control.Report(zero, 0.08, 80*ms)
 	p.deliver(p.send(1, true)...)

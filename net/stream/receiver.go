@@ -2,6 +2,7 @@ package stream
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/pion/interceptor/pkg/twcc"
@@ -152,6 +153,11 @@ func (r *Receiver) planFeedback(arrived time.Time, size media.Bytes, endsFrame b
 	r.feedbackDue = earliest(r.feedbackDue, due)
 }
 
+// compound is what a compound packet begins with: a report and the CNAME (RFC 3550, section 6.1).
+func (r *Receiver) compound(reports []rtcp.ReceptionReport) []rtcp.Packet {
+	return []rtcp.Packet{&rtcp.ReceiverReport{SSRC: r.ssrc(), Reports: reports}, rtcp.NewCNAMESourceDescription(r.ssrc(), r.terms.CNAME)}
+}
+
 // Respond sends the feedback that is due, and returns when it should be called again, or zero if
 // not before the next packet. roundTrip is the best guess at the time that a repair takes.
 func (r *Receiver) Respond(now time.Time, roundTrip time.Duration) time.Time {
@@ -174,10 +180,13 @@ func (r *Receiver) Respond(now time.Time, roundTrip time.Duration) time.Time {
 	if now.Sub(r.lastReport) >= reportEvery {
 		r.lastReport = now
 		if reports := r.sound.report(now, r.video.report(now, nil)); len(reports) > 0 {
-			_ = r.wire.WriteRTCP([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: r.ssrc(), Reports: reports}})
+			_ = r.wire.WriteRTCP(r.compound(reports))
 		}
 	}
 	if len(out) > 0 {
+		if r.terms.CompoundRTCP {
+			out = slices.Insert(out, 0, r.compound(nil)...)
+		}
 		_ = r.wire.WriteRTCP(out) // all of it is repeated or made up for by the next
 	}
 	r.outgoing = out

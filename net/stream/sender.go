@@ -75,6 +75,7 @@ type SendCounts struct {
 // source is the numbering of one SSRC.
 type source struct {
 	ssrc     uint32
+	mid      []byte // empty if there is none to send
 	sequence uint16
 	base     uint32 // the random start of its timestamps
 	clock    captureClock
@@ -82,21 +83,26 @@ type source struct {
 	octets   uint32
 }
 
-func newSource(ssrc uint32, clock int64, random *rand.Rand) source {
+func newSource(ssrc uint32, track Track, clock int64, random *rand.Rand) source {
 	// SRTP guesses the wrong rollover count if the numbers wrap before the first packet arrives.
-	return source{ssrc: ssrc, sequence: uint16(random.IntN(1 << 15)), base: random.Uint32(), clock: captureClock{rate: clock}}
+	o := source{ssrc: ssrc, sequence: uint16(random.IntN(1 << 15)), base: random.Uint32(), clock: captureClock{rate: clock}}
+	if len(track.MID) <= maxExtension {
+		o.mid = []byte(track.MID)
+	}
+	return o
 }
 
 // NewSender returns a sender that never exceeds ceiling. random gives the first numbers.
 // A connection must have only one sender in its life, because a second would use its numbers again.
 func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
 	terms = terms.withDistinctSources()
+	terms.Video, terms.Audio = terms.Video.withOneByteExtensions(), terms.Audio.withOneByteExtensions()
 	return &Sender{
 		terms: terms, wire: wire, control: congestion.New(ceiling, now), start: now,
-		video:    newSource(terms.Video.SSRC, videoClock, random),
-		repair:   newSource(terms.RepairSSRC, videoClock, random),
-		parities: newSource(terms.ParitySSRC, videoClock, random),
-		sound:    newSource(terms.Audio.SSRC, soundClock, random),
+		video:    newSource(terms.Video.SSRC, terms.Video, videoClock, random),
+		repair:   newSource(terms.RepairSSRC, terms.Video, videoClock, random),
+		parities: newSource(terms.ParitySSRC, terms.Video, videoClock, random),
+		sound:    newSource(terms.Audio.SSRC, terms.Audio, soundClock, random),
 		sounds:   rbe.NewBuffer[codedSound](bufferedSounds, nil),
 		waiting:  rbe.NewBuffer(bufferedFrames, (*Frame).recycle),
 	}
@@ -153,6 +159,8 @@ type Status struct {
 	Waited  time.Duration
 	// Blocked means that the window is shut on a frame.
 	Blocked bool
+	// FeedbackAbsent means that the peer agreed to transport-wide feedback and gives none.
+	FeedbackAbsent bool
 }
 
 // Status returns the state at now.
@@ -164,6 +172,8 @@ func (s *Sender) Status(now time.Time) Status {
 		Repair:  s.control.Loss(),
 		Waiting: s.waiting.Len(),
 		Blocked: s.unsent > 0 && !s.control.WindowOpen(now),
+
+		FeedbackAbsent: s.control.FeedbackAbsent(now),
 	}
 	if run := s.longestParityRun(); run > 0 {
 		status.Repair += 1 / float64(run)

@@ -16,8 +16,11 @@ type Terms struct {
 	ParitySSRC uint32
 	// QuickFeedback says that the peer is another confer, whose window waits for feedback.
 	QuickFeedback bool
-	// CNAME names this end in sender reports.
+	// CNAME names this end in its reports.
 	CNAME string
+	// CompoundRTCP says that the peer did not agree to reduced-size RTCP (RFC 5506), so feedback goes
+	// behind a report and the CNAME.
+	CompoundRTCP bool
 }
 
 // withDistinctSources gives up a means of repair that has no SSRC of its own. SSRCs are drawn at
@@ -43,5 +46,20 @@ type Track struct {
 	SSRC uint32
 	// The ids of header extensions. TransportSequence is zero unless the peer also agreed to
 	// transport-wide feedback.
-	TransportSequence, CaptureTime, PlayoutDelay uint8
+	TransportSequence, CaptureTime, PlayoutDelay, MIDExtension uint8
+	// MID names the media section in the descriptions.
+	MID string
+}
+
+// The largest id and the longest value of a header extension in the one-byte form (RFC 8285).
+const maxExtensionID, maxExtension = 14, 16
+
+// withOneByteExtensions leaves out the extensions that need the two-byte form, which is not sent.
+func (t Track) withOneByteExtensions() Track {
+	for _, id := range []*uint8{&t.TransportSequence, &t.CaptureTime, &t.PlayoutDelay, &t.MIDExtension} {
+		if *id > maxExtensionID {
+			*id = 0
+		}
+	}
+	return t
 }

@@ -191,8 +191,8 @@ func (s *Sender) begin(from *source, payloadType uint8, timestamp uint32) {
 }
 
 func (s *Sender) stamp(id uint8, value []byte) {
-	if id != 0 {
-		_ = s.header.SetExtension(id, value) // fails only for an id past 14, and the packet is good without
+	if id != 0 && len(value) > 0 {
+		_ = s.header.SetExtension(id, value) // NewSender has left out what does not fit
 	}
 }
 
@@ -205,6 +205,7 @@ func (s *Sender) stampPlayout() { s.stamp(s.terms.Video.PlayoutDelay, s.extensio
 
 // send completes the header and writes the packet, which uses up its source's number.
 func (s *Sender) send(now time.Time, from *source, track Track, payload []byte, follows bool) {
+	s.stamp(track.MIDExtension, from.mid)
 	s.stamp(track.TransportSequence, s.extensions.sequence[:])
 	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + wrapping
 	if track.TransportSequence != 0 {
