@@ -57,6 +57,20 @@ func TestAPlainBrowserWatchesOverWHEP(t *testing.T) {
 		await peer.setRemoteDescription({type: 'answer', sdp: await answer.text()});
 		await awaitMedia(stream, () => hasSound(peer.getStats()));
 		const session = new URL(answer.headers.get('Location'), endpoint);
+		const sessionTag = answer.headers.get('ETag');
+		const credentials = sdp => sdp.match(/a=ice-(ufrag|pwd):.*\r\n/g).slice(0, 2).join('');
+		const patch = async (tag, body, want) => {
+			const reply = await fetch(session, {method: 'PATCH', body, headers: {...headers, 'Content-Type': 'application/trickle-ice-sdpfrag', 'If-Match': tag}});
+			if (reply.status !== want) throw new Error('PATCH gave ' + reply.status);
+			return reply.text();
+		};
+		await patch(sessionTag, credentials(peer.localDescription.sdp) + 'a=end-of-candidates\r\n', 204);
+		peer.restartIce();
+		await peer.setLocalDescription();
+		const fragment = await patch('*', credentials(peer.localDescription.sdp), 200);
+		const sdp = peer.remoteDescription.sdp.replace(/a=ice-ufrag:.*\r\na=ice-pwd:.*\r\n/g, credentials(fragment));
+		await peer.setRemoteDescription({type: 'answer', sdp});
+		await awaitMedia(stream, () => true);
 		for (const want of [200, 404]) {
 			const {status} = await fetch(session, {method: 'DELETE', headers});
 			if (status !== want) throw new Error('DELETE gave ' + status);

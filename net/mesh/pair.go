@@ -46,6 +46,8 @@ type pair struct {
 	// except when the peer has asked.
 	renewAt time.Time
 	asked   bool
+
+	ice iceSession // of a WHEP player
 }
 
 func (p *pair) public() Member {

@@ -5,21 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"mime"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/confer-rtc/confer/net/internal/sdpfrag"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
 const (
 	maxOffer = 64 << 10
-	// playerSilence ends a player's session. WHEP has no way to renew a connection, so a player
-	// whose path is gone starts a new session.
+	// playerSilence ends a player's session. Until then a player whose path is gone can restart ICE.
 	playerSilence = 15 * time.Second
+
+	noSession = "there is no such session"
 )
 
 var errNoRoom = errors.New("the call is full")
@@ -31,31 +35,33 @@ func (h *host) routeWHEP(routes *http.ServeMux) {
 	open := func(handle http.HandlerFunc) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Access-Control-Allow-Origin", "*")
-			w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PATCH, DELETE") // PATCH, so that a page can see it refused
+			w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PATCH, DELETE")
 			w.Header().Set("Access-Control-Allow-Headers", "Authorization, Content-Type, If-Match")
-			w.Header().Set("Access-Control-Expose-Headers", "Location")
+			w.Header().Set("Access-Control-Expose-Headers", "Location, ETag, Accept-Patch, Retry-After")
 			w.Header().Set("Accept-Post", "application/sdp")
+			w.Header().Set("Accept-Patch", sdpfrag.MediaType)
 			if r.Method != http.MethodOptions && h.authorise(w, r) {
 				handle(w, r)
 			}
 		}
 	}
-	routes.HandleFunc("/whep", open(only(http.MethodPost, h.startPlayer)))
-	routes.HandleFunc("/whep/{session}", open(only(http.MethodDelete, h.stopPlayer)))
+	routes.HandleFunc("/whep", open(methods{http.MethodPost: h.startPlayer}.serve))
+	routes.HandleFunc("/whep/{session}", open(methods{http.MethodPatch: h.patchPlayer, http.MethodDelete: h.stopPlayer}.serve))
 }
 
-// only also answers GET, with no content, as RFC 9725 asks in section 4.1.
-func only(method string, handle http.HandlerFunc) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		switch r.Method {
-		case method:
-			handle(w, r)
-		case http.MethodGet, http.MethodHead:
-			w.WriteHeader(http.StatusNoContent)
-		default:
-			w.Header().Set("Allow", "OPTIONS, GET, HEAD, "+method)
-			http.Error(w, "this takes "+method, http.StatusMethodNotAllowed)
-		}
+type methods map[string]http.HandlerFunc
+
+// serve also answers GET, with no content, as RFC 9725 asks in section 4.1.
+func (m methods) serve(w http.ResponseWriter, r *http.Request) {
+	switch handle := m[r.Method]; {
+	case handle != nil:
+		handle(w, r)
+	case r.Method == http.MethodGet, r.Method == http.MethodHead:
+		w.WriteHeader(http.StatusNoContent)
+	default:
+		taken := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
+		w.Header().Set("Allow", "OPTIONS, GET, HEAD, "+taken)
+		http.Error(w, "this takes "+taken, http.StatusMethodNotAllowed)
 	}
 }
 
@@ -89,20 +95,42 @@ func (m *Mesh) onLoop(f func()) bool {
 	return true
 }
 
-func (h *host) startPlayer(w http.ResponseWriter, r *http.Request) {
-	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/sdp" {
-		http.Error(w, "send an offer as application/sdp", http.StatusUnsupportedMediaType)
-		return
+// readBody reports false once it has refused the request.
+func readBody(w http.ResponseWriter, r *http.Request, what, mediaType string) (string, bool) {
+	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != mediaType {
+		http.Error(w, fmt.Sprintf("send %s as %s", what, mediaType), http.StatusUnsupportedMediaType)
+		return "", false
 	}
-	offer, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxOffer))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxOffer))
 	if err != nil {
-		http.Error(w, fmt.Sprintf("the offer was cut short or is over %d bytes", maxOffer), http.StatusRequestEntityTooLarge)
+		http.Error(w, fmt.Sprintf("the body was cut short or is over %d bytes", maxOffer), http.StatusRequestEntityTooLarge)
+	}
+	return string(body), err == nil
+}
+
+// sessionLocation is relative behind a proxy, which may have put the host under any path. Otherwise
+// it is absolute, for players that only append it to the origin.
+func (h *host) sessionLocation(r *http.Request, session string) string {
+	proxied := false
+	for name := range r.Header {
+		proxied = proxied || name == "Forwarded" || name == "Via" || name == "X-Real-Ip" || strings.HasPrefix(name, "X-Forwarded-")
+	}
+	if proxied {
+		return "whep/" + session
+	}
+	return "/whep/" + session
+}
+
+func (h *host) startPlayer(w http.ResponseWriter, r *http.Request) {
+	offer, ok := readBody(w, r, "an offer", "application/sdp")
+	if !ok {
 		return
 	}
-	session := signal.NewSecret()
+	session, ice := signal.NewSecret(), newICESession(offer)
 	var conn *peer.Conn
 	var answer string
-	switch live := h.onLoop(func() { conn, answer, err = h.admitPlayer(session, string(offer)) }); {
+	var err error
+	switch live := h.onLoop(func() { conn, answer, err = h.admitPlayer(session, offer, ice) }); {
 	case !live:
 		http.Error(w, "the call is over", http.StatusServiceUnavailable)
 	case errors.Is(err, errNoRoom):
@@ -111,13 +139,15 @@ func (h *host) startPlayer(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "cannot use the offer: "+err.Error(), http.StatusBadRequest)
 	default:
 		w.Header().Set("Content-Type", "application/sdp")
-		w.Header().Set("Location", "/whep/"+session)
+		w.Header().Set("Location", h.sessionLocation(r, session))
+		w.Header().Set("ETag", ice.etag)
 		w.WriteHeader(http.StatusCreated)
+		answer = sdpfrag.AnnounceTrickle(answer)
 		_, _ = io.WriteString(w, conn.WithCandidates(r.Context(), answer)) // a player that has left falls silent
 	}
 }
 
-func (h *host) admitPlayer(session, offer string) (*peer.Conn, string, error) {
+func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, string, error) {
 	if len(h.players) >= maxWatchers {
 		return nil, "", errNoRoom
 	}
@@ -126,7 +156,7 @@ func (h *host) admitPlayer(session, offer string) (*peer.Conn, string, error) {
 	if err != nil {
 		return nil, "", errNoRoom
 	}
-	h.lastID = id
+	h.lastID, p.ice = id, ice
 	var answer string
 	p.conn, err = h.network.NewConn(peer.Config{
 		Send: true, Browser: true, Servers: h.servers(), Candidate: func(string) {},
@@ -166,7 +196,7 @@ func (h *host) stopPlayer(w http.ResponseWriter, r *http.Request) {
 	var found bool
 	h.onLoop(func() { found = h.dropPlayer(r.PathValue("session")) })
 	if !found {
-		http.Error(w, "there is no such session", http.StatusNotFound)
+		http.Error(w, noSession, http.StatusNotFound)
 	}
 }
 

@@ -83,6 +83,9 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		return nil, err
 	}
 	settings := n.settings(config)
+	if dialer, needed := newTURNDialer(config.Servers, c.closed); needed {
+		settings.SetICEProxyDialer(dialer)
+	}
 	settings.BufferFactory = c.in.newTap
 	settings.SetICEBindingRequestHandler(c.path.checked)
 	api := webrtc.NewAPI(webrtc.WithMediaEngine(media), webrtc.WithSettingEngine(settings), webrtc.WithInterceptorRegistry(&interceptor.Registry{}))

@@ -42,6 +42,10 @@ func (muteSocket) WriteTo(p []byte, _ net.Addr) (int, error) { return len(p), ni
 
 func TestMediaThroughTURNOverTLS(t *testing.T) {
 	listener, config := listenTLS(t, "127.0.0.1")
+	expectMediaThroughTURN(t, listener, config)
+}
+
+func expectMediaThroughTURN(t *testing.T, listener net.Listener, config Config) {
 	server, err := turn.NewServer(turn.ServerConfig{
 		Realm: "example.org", LoggerFactory: Quiet,
 		AuthHandler: func(a *turn.RequestAttributes) (string, []byte, bool) {
@@ -83,6 +87,10 @@ func TestMediaThroughTURNOverTLS(t *testing.T) {
 
 func TestTURNServerWithAnotherNamesCertificateIsRefused(t *testing.T) {
 	listener, config := listenTLS(t, "127.0.0.2")
+	expectRefusedCertificate(t, listener, config)
+}
+
+func expectRefusedCertificate(t *testing.T, listener net.Listener, config Config) {
 	_, err := newEnd(t, config).Offer()
 	must(t, err)
 	defer time.AfterFunc(time.Minute, func() { _ = listener.Close() }).Stop()

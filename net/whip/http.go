@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -45,17 +46,17 @@ type created struct {
 	answer string
 	// session is its address, or empty if the server named none that may get the token.
 	session string
+	// etag is empty at a server that cannot restart ICE.
+	etag    string
 	servers []signal.ICEServer
 }
 
-func (p *Publisher) request(ctx context.Context, method, target string, body io.Reader) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, method, target, body)
+func (p *Publisher) request(ctx context.Context, method, target string, header http.Header, body string) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, target, strings.NewReader(body))
 	if err != nil {
 		return nil, errors.New("the server gave a malformed address")
 	}
-	if body != nil {
-		request.Header.Set("Content-Type", "application/sdp")
-	}
+	maps.Copy(request.Header, header)
 	if p.token != "" {
 		request.Header.Set("Authorization", "Bearer "+p.token)
 	}
@@ -88,7 +89,7 @@ func (p *Publisher) post(ctx context.Context, offer string) (c created, err erro
 	server := p.endpoint.Host
 	// Section 4.4.1 demands this attribute, which pion does not write.
 	offer = strings.ReplaceAll(offer, "a=rtcp-mux\r\n", "a=rtcp-mux\r\na=rtcp-mux-only\r\n")
-	response, err := p.request(ctx, http.MethodPost, p.endpoint.String(), strings.NewReader(offer))
+	response, err := p.request(ctx, http.MethodPost, p.endpoint.String(), http.Header{"Content-Type": {"application/sdp"}}, offer)
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 		return c, fmt.Errorf("cannot trust %s (%w): check the URL, or name its authority's certificate in SSL_CERT_FILE", server, err)
 	}
@@ -100,7 +101,7 @@ func (p *Publisher) post(ctx context.Context, offer string) (c created, err erro
 	if response.StatusCode != http.StatusCreated {
 		return c, p.explain(response, string(body))
 	}
-	c = created{answer: string(body), servers: announcedServers(response.Header)}
+	c = created{answer: string(body), etag: response.Header.Get("ETag"), servers: announcedServers(response.Header)}
 	if location, err := response.Location(); err == nil && mayFollow(response.Request.URL, location) {
 		c.session = location.String()
 	}
@@ -146,7 +147,7 @@ func (p *Publisher) end(session string) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), deleteTime)
 	defer cancel()
-	if response, err := p.request(ctx, http.MethodDelete, session, nil); err == nil {
+	if response, err := p.request(ctx, http.MethodDelete, session, nil, ""); err == nil {
 		_ = response.Body.Close()
 	}
 }

@@ -1,5 +1,5 @@
-// Package whip sends a call's media to a media server (RFC 9725), and starts a new session when the
-// server or the path to it is lost.
+// Package whip sends a call's media to a media server (RFC 9725), and restarts ICE or starts a new
+// session when the server or the path to it is lost.
 package whip
 
 import (
@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/net/internal/sdpfrag"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
@@ -26,7 +27,7 @@ const (
 	// closeTime bounds a hang-up's wait for connections. pion cannot stop dialling a TURN server
 	// over TCP, which takes minutes where a firewall drops the packets.
 	closeTime = 300 * time.Millisecond
-	// lostAfter is the silence that ends a session. A cellular link stalls for nearly as long.
+	// lostAfter is the silence that ends a path. A cellular link stalls for nearly as long.
 	lostAfter = 6 * time.Second
 	// A lost server is tried every retryEvery, for retryTime.
 	retryEvery = time.Second
@@ -52,18 +53,26 @@ type Publisher struct {
 	events   mesh.Events
 	network  *peer.Network
 	closing  sync.WaitGroup
+	// turnFaults has room for a line about each of the user's TURN servers.
+	turnFaults   chan string
+	endTURNCheck context.CancelFunc
 
 	// servers are the user's. Without any, they become the endpoint's once a direct path has failed.
 	servers         []signal.ICEServer
 	useAnnounced    bool
 	toldOfNoSession bool
+	// noTrickle is true once the server has refused a later candidate.
+	noTrickle bool
 
 	conn    *peer.Conn // nil between sessions
 	session string
+	etag    string
+	// told is what the server knows of this end's ICE.
+	told sdpfrag.Fragment
 }
 
 // Start returns once media can flow. Of the events it calls Admit, Connected, Interrupted, Left and
-// Notice, which must be set.
+// Notice, which must be set. It restarts ICE only if Resumed is set too.
 func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, error) {
 	p := &Publisher{token: strings.TrimSpace(o.Token), events: events}
 	p.client = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}, CheckRedirect: redirect}
@@ -88,6 +97,7 @@ func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, erro
 		p.network.Close()
 		return nil, err
 	}
+	p.checkTURN()
 	if err = p.connect(ctx, false); err != nil {
 		p.close()
 		return nil, err
@@ -95,15 +105,35 @@ func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, erro
 	return p, nil
 }
 
+// checkTURN finds out why a server gives no port, which pion does not say.
+func (p *Publisher) checkTURN() {
+	var ctx context.Context
+	ctx, p.endTURNCheck = context.WithCancel(context.Background())
+	servers := p.servers
+	p.turnFaults = make(chan string, len(servers))
+	p.closing.Go(func() { peer.CheckTURN(ctx, servers, func(line string) { p.turnFaults <- line }) })
+}
+
 // Run keeps the stream going until ctx ends, and then deletes the session. It returns an error if
 // the server refuses a new session or stays out of reach.
 func (p *Publisher) Run(ctx context.Context) error {
 	defer p.close()
 	for pause(ctx, retryEvery) {
-		if time.Since(p.conn.Heard()) < lostAfter {
+		for len(p.turnFaults) > 0 {
+			p.events.Notice(<-p.turnFaults)
+		}
+		closed := p.conn.Ended()
+		if !closed && time.Since(p.conn.Heard()) < lostAfter {
 			continue
 		}
+		if closed {
+			p.events.Notice(p.endpoint.Host + " closed the session.")
+		}
 		p.events.Interrupted(server)
+		if !closed && p.etag != "" && p.events.Resumed != nil && p.restart(ctx) == nil {
+			p.events.Resumed(server)
+			continue
+		}
 		p.disconnect()
 		if err := p.connect(ctx, true); err != nil && ctx.Err() == nil {
 			return err
@@ -130,7 +160,7 @@ func (p *Publisher) connect(ctx context.Context, worked bool) error {
 			return nil
 		}
 		p.disconnect()
-		if errors.Is(err, errTryAnnounced) {
+		if errors.Is(err, errTryAnnounced) || errors.Is(err, errTryWhole) {
 			continue
 		}
 		_, refused := errors.AsType[refusal](err)
@@ -160,8 +190,8 @@ func (p *Publisher) try(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	reply, err := p.post(ctx, p.conn.WithCandidates(ctx, offer))
-	if p.session = reply.session; err != nil {
+	reply, err := p.post(ctx, p.describe(ctx, sdpfrag.AnnounceTrickle(offer)))
+	if p.session, p.etag = reply.session, reply.etag; err != nil {
 		return err
 	}
 	if err := p.conn.Accept(reply.answer); err != nil {
@@ -174,16 +204,14 @@ func (p *Publisher) try(ctx context.Context) (err error) {
 	if untried {
 		wait = directTime
 	}
-	select {
-	case <-connected:
+	switch err := p.awaitPath(ctx, connected, wait); {
+	case err == nil:
 		p.tellShortcomings()
 		p.events.Connected(server, p.conn)
 		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(wait):
-	}
-	if untried {
+	case !errors.Is(err, errNoPath):
+		return err
+	case untried:
 		p.servers, p.useAnnounced = reply.servers, true
 		return errTryAnnounced
 	}
@@ -208,10 +236,11 @@ func (p *Publisher) disconnect() {
 	if p.conn != nil {
 		p.closing.Go(p.conn.Close)
 	}
-	p.conn, p.session = nil, ""
+	p.conn, p.session, p.etag = nil, "", ""
 }
 
 func (p *Publisher) close() {
+	p.endTURNCheck()
 	p.events.Left(server)
 	p.disconnect()
 	released := make(chan struct{})

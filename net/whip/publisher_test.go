@@ -2,6 +2,7 @@ package whip
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -29,6 +30,7 @@ const token = "secret-token"
 
 func TestMain(m *testing.M) {
 	testenv.Isolate()
+	_ = flag.Set("test.parallel", "20") // these tests wait far more than they work
 	goleak.VerifyTestMain(m)
 }
 
@@ -192,18 +194,27 @@ const relayAddress = "127.0.0.2"
 // startTURN returns a Link header for a new TURN server, and counts the requests that it accepts.
 func startTURN(t *testing.T, used *atomic.Int32) string {
 	socket := must(net.ListenPacket("udp4", relayAddress+":0"))
-	server := must(turn.NewServer(turn.ServerConfig{
+	serveTURN(t, used, socket, nil)
+	return fmt.Sprintf(`<turn:%s>; rel="ice-server"; username="user"; credential="password"`, socket.LocalAddr())
+}
+
+// serveTURN takes either a socket or a listener.
+func serveTURN(t *testing.T, used *atomic.Int32, socket net.PacketConn, listener net.Listener) {
+	config := turn.ServerConfig{
 		Realm: "example.org", LoggerFactory: peer.Quiet,
 		AuthHandler: func(a *turn.RequestAttributes) (string, []byte, bool) {
 			used.Add(1)
 			return a.Username, turn.GenerateAuthKey("user", "example.org", "password"), true
 		},
-		PacketConnConfigs: []turn.PacketConnConfig{{
-			PacketConn: socket, RelayAddressGenerator: &turn.RelayAddressGeneratorStatic{RelayAddress: net.ParseIP(relayAddress), Address: relayAddress},
-		}},
-	}))
+	}
+	ports := &turn.RelayAddressGeneratorStatic{RelayAddress: net.ParseIP(relayAddress), Address: relayAddress}
+	if socket != nil {
+		config.PacketConnConfigs = []turn.PacketConnConfig{{PacketConn: socket, RelayAddressGenerator: ports}}
+	} else {
+		config.ListenerConfigs = []turn.ListenerConfig{{Listener: listener, RelayAddressGenerator: ports}}
+	}
+	server := must(turn.NewServer(config))
 	t.Cleanup(func() { _ = server.Close() })
-	return fmt.Sprintf(`<turn:%s>; rel="ice-server"; username="user"; credential="password"`, socket.LocalAddr())
 }
 
 // firewall lets a media server answer its TURN server alone.
