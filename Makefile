@@ -1,7 +1,8 @@
 # Each target first fetches what it lacks (see .ci/need), and says so.
 SHELL := bash
 PREFIX ?= /usr/local
-# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench, soak, test-interop and vulncheck.
+# TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench, soak, test-interop,
+# test-release and vulncheck.
 TAGS ?=
 ARGS ?=
 VERSION ?= $(shell .ci/version)
@@ -11,6 +12,7 @@ LIVEKIT := v1.9.11
 LIVEKIT_CLIENT := 2.17.2
 NFPM := v2.48.0
 GOVULNCHECK := v1.10.0
+APIDIFF := v0.0.0-20261211212107-2c960c75c82f
 
 # .ci/need puts a Go here when the system's is too old. The dot hides it from ./...
 export PATH := $(CURDIR)/build/.go/bin:$(CURDIR)/build/tools:$(PATH):/usr/sbin:/sbin
@@ -25,7 +27,7 @@ tagged = $(sort $(dir $(shell grep -lE '^//go:build .*\<$(1)\>' $(filter %_test.
 # $(call tool,PACKAGE,VERSION)
 tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
 
-.PHONY: build run test test-devices test-interop test-livekit lint bench soak install uninstall deb licences vulncheck clean
+.PHONY: build run test test-devices test-interop test-release test-livekit lint bench soak install uninstall deb licences vulncheck clean
 .NOTPARALLEL:
 
 build:
@@ -63,6 +65,13 @@ test-interop:
 	@.ci/need build window run test interop
 	go mod download
 	go test -tags interop -count=1 -run '^TestInterop' $(call tagged,interop) $(ARGS)
+
+test-release:
+	@.ci/need build window run test release
+	go mod download
+	$(call tool,golang.org/x/exp/cmd/apidiff,$(APIDIFF))
+	.ci/release
+	go test -tags release -count=1 ./internal/compat $(ARGS)
 
 test-livekit:
 	@.ci/need build window run test page
