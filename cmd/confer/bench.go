@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/internal/bench"
-	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/report"
 )
 
@@ -24,6 +23,7 @@ devices and no network, and is best run on an idle machine.`,
   confer bench --json --require 'delay_p95<=30'`,
 	})
 	f.addScenarios(command, "clean")
+	f.addRuns(command, 1)
 	f.addPrivilege(command)
 	command.Flags().BoolVar(&f.choice.TwoWay, "two-way", false, "send in both directions")
 	command.Flags().BoolVar(&f.choice.NoScaling, "no-scaling", false, "encode every frame, whatever the send buffer holds")
@@ -43,26 +43,18 @@ func benchPeersCommand() *cobra.Command {
 		Use:   "peers",
 		Short: "Compare confer with Chromium and GStreamer",
 		Long: `Run each system through the same emulated link with the same clip, in network
-namespaces of its own, and print the ratios to confer. It needs Chromium,
-GStreamer, PulseAudio and iproute2, and takes about a quarter of an hour.`,
+namespaces of its own, three times over, and print where confer is ahead and
+where behind. It needs Chromium, GStreamer, PulseAudio and iproute2, and takes
+about 40 minutes.`,
 		Example: `  confer bench peers --report peers.json --report peers.html
-  confer bench peers --section video --scenario clean --system confer,chromium-tuned`,
+  confer bench peers --section video --scenario loss --full --runs 5`,
 	})
 	f.addScenarios(command, "all but rfc8867, and trace only with --trace")
 	f.addPrivilege(command)
 	addList(command, &f.choice.Systems, "system", bench.Systems, "those that suit each scenario")
 	addList(command, &f.choice.Sections, "section", bench.Sections, "all but endurance")
-	conduct := command.RunE
-	command.RunE = func(command *cobra.Command, args []string) error {
-		if os.Geteuid() == 0 {
-			return conduct(command, args)
-		}
-		status, err := lab.RerunAsRoot(command.Context())
-		if status != 0 {
-			os.Exit(status) // it has said why
-		}
-		return err
-	}
+	command.Flags().BoolVar(&f.choice.Full, "full", false, "give each scenario its whole length, and run more systems")
+	f.addRuns(command, 3)
 	return command
 }
 

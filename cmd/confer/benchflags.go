@@ -4,11 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/internal/bench"
+	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/report"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/netsim"
@@ -56,6 +58,13 @@ func (f *benchFlags) command(kind report.Kind, plan func(bench.Choice) ([]bench.
 		if err != nil {
 			return usageError{err}
 		}
+		if os.Geteuid() != 0 && slices.ContainsFunc(runs, func(s bench.Setup) bool { return s.Isolated }) {
+			status, err := lab.RerunAsRoot(command.Context())
+			if status != 0 {
+				os.Exit(status) // it has said why
+			}
+			return err
+		}
 		f.options.Kind = kind
 		return report.Conduct(command.Context(), runs, f.outputs())
 	}
@@ -72,7 +81,11 @@ func noBenchArguments(_ *cobra.Command, args []string) error {
 func (f *benchFlags) addScenarios(command *cobra.Command, usual string) {
 	addList(command, &f.choice.Scenarios, "scenario", bench.Scenarios(), usual)
 	command.Flags().Var(checked(&f.trace, "FILE", "", parseName), "trace", "recorded link for the scenario trace, in Mahimahi's format")
-	command.Flags().Uint64Var(&f.choice.Seed, "seed", 1, "seed `N` of the link's random loss")
+	command.Flags().Uint64Var(&f.choice.Seed, "seed", 1, "seed `N` of the link's chances; each further round takes the next")
+}
+
+func (f *benchFlags) addRuns(command *cobra.Command, usual int) {
+	command.Flags().IntVar(&f.choice.Runs, "runs", usual, "make every run `N` times, in rounds, and give the median and the range")
 }
 
 func (f *benchFlags) addPrivilege(command *cobra.Command) {

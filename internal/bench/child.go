@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/netsim"
@@ -24,7 +25,7 @@ var ChildArguments = []string{"bench", "child"}
 const passagesKept = 4096
 
 // orders is the first JSON value on a child's input. A host behind an emulated link then gets the
-// scenario's link, when that is to start. The end of the input ends the child.
+// scenario's links, when they are to start. The end of the input ends the child.
 type orders struct {
 	// Busy makes the child a busy program, and not an end of a call.
 	Busy bool
@@ -48,6 +49,8 @@ type news struct {
 	Stats    *pipeline.Stats
 	At       time.Time
 	Passages []passage
+	// Traffic is what has gone into the link under the socket, if there is one.
+	Traffic lab.Traffic
 }
 
 // passage is a picture passing a point, in nanoseconds of Unix time.
@@ -68,8 +71,8 @@ func Child(ctx context.Context, in io.Reader, out io.Writer) error {
 	var socket atomic.Pointer[netsim.Socket]
 	go func() { // ends with the process
 		defer cancel()
-		for link := (netsim.Link{}); input.Decode(&link) == nil && socket.Load() != nil; {
-			socket.Load().Out.Change(link)
+		for links := ([2]netsim.Link{}); input.Decode(&links) == nil && socket.Load() != nil; {
+			socket.Load().Change(links[0], links[1])
 		}
 	}()
 	if o.Busy {
@@ -88,6 +91,9 @@ func Child(ctx context.Context, in io.Reader, out io.Writer) error {
 	return o.holdCall(ctx, options, func(n news) {
 		writing.Lock()
 		defer writing.Unlock()
+		if s := socket.Load(); s != nil {
+			n.Traffic = lab.Traffic{Lost: s.Out.Lost(), Offered: s.Out.Offered()}
+		}
 		if n.At = time.Now(); json.NewEncoder(out).Encode(n) != nil {
 			cancel()
 		}

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/bench/lab"
-	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
@@ -25,7 +24,7 @@ func (t *trial) call(ctx context.Context) error {
 	if t.network != nil {
 		o.Listen = lab.Addresses[0] + ":0"
 	} else if !t.Scenario.ideal() {
-		o.Links = &[2]netsim.Link{t.Scenario.opening(), t.Scenario.back()}
+		o.Links = new(t.Scenario.opening())
 	}
 	word, err := t.startChild(host, t.place(0), o)
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -22,6 +23,7 @@ func (t *trial) pipe(e *end, device string, use func(name string) error) string 
 }
 
 func (t *trial) camera(e *end) string {
+	e.filming = time.Now()
 	return t.pipe(e, "camera.y4m", func(name string) (err error) {
 		e.captured, err = meter.Film(t.metering, name, t.clip)
 		return err
@@ -34,6 +36,7 @@ func (t *trial) screen(e *end) (string, <-chan struct{}) {
 	first := make(chan struct{})
 	return t.pipe(e, "screen.y4m", func(name string) error {
 		return meter.Watch(t.metering, name, t.clip, func(picture meter.Shown) {
+			e.lastShown.Store(int64(picture.Number))
 			if e.shown = append(e.shown, picture); len(e.shown) == 1 {
 				close(first)
 			}

@@ -17,6 +17,8 @@ const (
 	megabyte = 1e6
 	// A stream has stopped if nothing of its last longestGap came through.
 	longestGap = 3 * second
+	// mostLeftOut is the per cent of a run that stalls may spoil.
+	mostLeftOut = 90
 )
 
 // score turns the logs of a stopped trial into a result.
@@ -33,9 +35,12 @@ func (t *trial) score(r *Result) {
 	r.Timeline = t.timeline(fates)
 	r.Figures = maps.Clone(r.Ends[1].Figures)
 	if t.inRoom {
-		maps.Copy(r.Figures, meter.ScoreSound(t.room.spoken, t.room.heard, t.scored(), nil))
+		maps.Copy(r.Figures, meter.ScoreSound(meter.MarksOutside(t.room.spoken, t.spoiled()), t.room.heard, t.scored(), nil))
 	}
 	combine(r.Figures, r.Ends)
+	maps.Copy(r.Figures, t.scoreStalls(fates))
+	maps.Copy(r.Figures, t.scoreTraffic())
+	maps.Copy(r.Figures, t.scoreRepair())
 	if rates := column(r.Timeline[t.Scenario.warmUp/second:], "kbps"); len(rates) > 0 {
 		r.Figures["kbps"] = meter.Mean(rates)
 	}
@@ -46,11 +51,32 @@ func (t *trial) score(r *Result) {
 	for _, report := range slices.Concat(sender.reports, receiver.reports) {
 		passages = append(passages, report.Passages...)
 	}
-	if r.Stages = breakDown(meter.During(fates, t.scored()), passages); r.Stages != nil {
+	if r.Stages = breakDown(meter.During(fates, t.scored()), passages, t.spoiled()); r.Stages != nil {
 		r.Figures["outside_codec"] = outsideCodec(r.Stages)
 	}
-	r.Backing = sender.statsAt(t.scored().To).Backing
+	r.Backing, r.Codec = sender.statsAt(t.scored().To).Backing, sender.stats.Codec
 	r.Error = cmp.Or(t.stopped(sender, receiver), t.stopped(receiver, sender))
+	if r.Error == "" && r.Figures["left_out_percent"] > mostLeftOut {
+		r.Error = "the machine stood still too often to leave anything to score"
+	}
+}
+
+// scoreTraffic takes what the link did with the sender's packets after the warm-up.
+func (t *trial) scoreTraffic() meter.Figures {
+	first, last := t.ends[0].reportAt(t.scored().From).Traffic, t.ends[0].reportAt(t.scored().To).Traffic
+	if t.traffic != nil {
+		first, last = t.traffic[t.Scenario.warmUp/second], t.traffic[t.Scenario.Length/second]
+	}
+	offered, lost, uploaded := last.Offered-first.Offered, last.Lost-first.Lost, last.Uploaded-first.Uploaded
+	figures := meter.Figures{}
+	if offered > 0 {
+		figures["dropped_percent"] = 100 * float64(lost) / float64(offered)
+	}
+	if carried := offered - lost + uploaded; t.Scenario.uploadFrom > 0 && carried > 0 {
+		figures["tcp_kbps"] = float64(uploaded.Per(t.Scenario.Length-t.Scenario.warmUp) / media.Kbps)
+		figures["tcp_percent"] = 100 * float64(uploaded) / float64(carried)
+	}
+	return figures
 }
 
 // stopped names what no longer reached an end when the scenario closed, if anything. Such a run
@@ -90,8 +116,8 @@ func (t *trial) scoreEnd(e, source *end) End {
 		return End{Name: e.name, Admission: "refused: " + e.refusal}
 	}
 	span, fates := t.scored(), t.fates(source, e)
-	figures := meter.ScorePictures(meter.During(fates, span), t.clip.FPS)
-	maps.Copy(figures, meter.ScoreSound(source.spoken, e.heard, span, fates))
+	figures := meter.ScorePictures(meter.LeaveOut(meter.During(fates, span), t.spoiled()), t.clip.FPS)
+	maps.Copy(figures, meter.ScoreSound(meter.MarksOutside(source.spoken, t.spoiled()), e.heard, span, fates))
 	maps.Copy(figures, scoreUsage(e.usage[t.Scenario.warmUp/second:t.Scenario.Length/second+1]))
 	if e != t.ends[0] && len(e.shown) > 0 && !e.started.IsZero() {
 		figures["first_picture"] = meter.Milliseconds(e.shown[0].At.Sub(e.started))
@@ -153,13 +179,15 @@ func (e *end) widths(span meter.Span) (widths []int) {
 	return widths
 }
 
-// statsAt is the end's report that came nearest to a time, or empty if it makes none.
-func (e *end) statsAt(t time.Time) pipeline.Stats {
+func (e *end) statsAt(t time.Time) pipeline.Stats { return *e.reportAt(t).Stats }
+
+// reportAt is the end's report that came nearest to a time, or empty if it makes none.
+func (e *end) reportAt(t time.Time) news {
 	if len(e.reports) == 0 {
-		return pipeline.Stats{}
+		return news{Stats: &pipeline.Stats{}}
 	}
 	i, _ := slices.BinarySearchFunc(e.reports, t.Add(-second/2), func(n news, t time.Time) int { return n.At.Compare(t) })
-	return *e.reports[min(i, len(e.reports)-1)].Stats
+	return e.reports[min(i, len(e.reports)-1)]
 }
 
 func admission(sender pipeline.Stats, receiver string) string {

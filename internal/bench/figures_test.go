@@ -26,7 +26,7 @@ func TestStagesAddUpToTheDelay(t *testing.T) {
 			}
 		}
 	}
-	stages := breakDown(fates, passages)
+	stages := breakDown(fates, passages, nil)
 	for i, want := range []float64{1, 0, 1, 8, 1, 0, 1, 7, 0, 1} {
 		if math.Abs(stages[i].Mean-want) > 1e-9 {
 			t.Errorf("%s is %v, want %v", stages[i].Name, stages[i].Mean, want)
@@ -35,7 +35,7 @@ func TestStagesAddUpToTheDelay(t *testing.T) {
 	if got := outsideCodec(stages); math.Abs(got-25) > 1e-9 {
 		t.Errorf("%v%% outside the codec", got)
 	}
-	if breakDown(fates, nil) != nil {
+	if breakDown(fates, nil, nil) != nil {
 		t.Error("stages without passages")
 	}
 }
@@ -70,7 +70,7 @@ func TestUsage(t *testing.T) {
 
 // flawless has the logs of a two-way trial of 14 s at 10 fps, in which all arrives after 20 ms.
 func flawless() *trial {
-	t := &trial{Setup: Choice{}.setup("clean", 0), clip: &meter.Clip{FPS: 10}, began: time.Unix(100, 0)}
+	t := &trial{Setup: Choice{}.setup(scenario("clean")), clip: &meter.Clip{FPS: 10}, began: time.Unix(100, 0)}
 	t.twoWay = true
 	for _, name := range []string{"sender", "receiver"} {
 		e := &end{name: name, watches: true, listens: true}

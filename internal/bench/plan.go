@@ -8,23 +8,6 @@ import (
 	"time"
 )
 
-// The systems that can be measured.
-const (
-	Confer           = "confer"
-	ConferUnscaled   = "confer-unscaled"
-	ConferToChromium = "confer-to-chromium"
-	Chromium         = "chromium"
-	ChromiumTuned    = "chromium-tuned"
-	GStreamer        = "gstreamer"
-	GStreamerTuned   = "gstreamer-tuned"
-)
-
-// Systems and Sections are what a comparison can be narrowed to.
-var (
-	Systems  = []string{Confer, ConferUnscaled, ConferToChromium, Chromium, ChromiumTuned, GStreamer, GStreamerTuned}
-	Sections = []string{"video", "unprivileged", "two-way", "sound", "endurance"}
-)
-
 // maxReceivers bounds a run with several receivers.
 const maxReceivers = 32
 
@@ -38,11 +21,9 @@ type Setup struct {
 	// withSound goes with the pictures, through pipes. inRoom sends sound alone, through a sound server.
 	withSound, inRoom bool
 	twoWay            bool
-	// isolated puts the ends in two network namespaces. Otherwise they share loopback.
-	isolated bool
-	// cores confines the ends and the load. Zero allows all.
-	cores                                  int
-	unprivileged, noRealtime, arrivalOrder bool
+	// Isolated puts the ends in two network namespaces, which takes root. Otherwise they share loopback.
+	Isolated                 bool
+	noRealtime, arrivalOrder bool
 }
 
 // Choice is what the user asked for. Zero values choose the usual.
@@ -51,7 +32,11 @@ type Choice struct {
 	Receivers                    []int
 	Trace                        []time.Duration
 	Duration                     time.Duration
-	Seed                         uint64
+	// Seed is that of the first of Runs rounds.
+	Seed uint64
+	Runs int
+	// Full gives a comparison the scenarios at their whole length, and more systems.
+	Full bool
 
 	Silent, TwoWay, NoScaling, NoRealtime, Unprivileged bool
 }
@@ -63,6 +48,9 @@ func (c Choice) check() error {
 	if c.Duration != 0 && (c.Duration < 2*second || c.Duration > 24*time.Hour) {
 		return errors.New("--duration must be from 2s to 24h")
 	}
+	if c.Runs < 0 || c.Runs > maxRuns {
+		return fmt.Errorf("--runs must be from 1 to %d", maxRuns)
+	}
 	for _, count := range c.Receivers {
 		if count < 1 || count > maxReceivers {
 			return fmt.Errorf("a call has from 1 to %d receivers", maxReceivers)
@@ -72,18 +60,18 @@ func (c Choice) check() error {
 		checkNames("system", c.Systems, Systems), checkNames("section", c.Sections, Sections))
 }
 
-// setup starts from a scenario, with the length given unless that is zero.
-func (c Choice) setup(name string, length time.Duration) Setup {
-	s := scenario(name)
-	s.Length = cmp.Or(c.Duration, length, s.Length)
-	s.warmUp = min(s.warmUp, s.Length/2/second*second)
-	s.link.Seed = c.Seed
-	if name == "trace" {
+func (c Choice) setup(s Scenario) Setup {
+	if c.Duration != 0 {
+		s.Length, s.warmUp = c.Duration, min(s.warmUp, c.Duration/2/second*second)
+		s.uploadFrom = min(s.uploadFrom, s.warmUp)
+	}
+	s.link.Seed, s.unprivileged = c.Seed, s.unprivileged || c.Unprivileged
+	if s.name == "trace" {
 		s.link.Trace = c.Trace
 	}
 	return Setup{
-		Case: name, System: Confer, Scenario: s, receivers: 1,
-		withSound: !c.Silent, noRealtime: c.NoRealtime, unprivileged: c.Unprivileged,
+		Case: s.name, System: Confer, Scenario: s, receivers: 1, withSound: !c.Silent, noRealtime: c.NoRealtime,
+		Isolated: s.uploadFrom > 0, // the kernel's TCP cannot go through a link inside a socket
 	}
 }
 
@@ -100,7 +88,7 @@ func PlanCalls(c Choice) ([]Setup, error) {
 	}
 	var plan []Setup
 	for _, name := range c.Scenarios {
-		s := c.setup(name, 0)
+		s := c.setup(scenario(name))
 		if s.twoWay = c.TwoWay; s.twoWay {
 			s.Case += ", two-way"
 		}
@@ -109,14 +97,14 @@ func PlanCalls(c Choice) ([]Setup, error) {
 		}
 		plan = append(plan, s)
 	}
-	return plan, nil
+	return c.repeat(plan), nil
 }
 
 // PlanReceivers has one call for each number of receivers.
 func PlanReceivers(c Choice) ([]Setup, error) {
 	var plan []Setup
 	for _, count := range c.Receivers {
-		s := c.setup("clean", 0)
+		s := c.setup(scenario("clean"))
 		s.Case, s.receivers = fmt.Sprintf("%d receiving", count), count
 		plan = append(plan, s)
 	}
@@ -131,65 +119,15 @@ func PlanScheduling(c Choice) ([]Setup, error) {
 		for _, load := range [][2]string{{"clean", "idle"}, {"cpu", "overloaded"}} {
 			for _, backing := range []string{"backed", "not backed"} {
 				for _, order := range []string{"deadlines", "arrival order"} {
-					s := c.setup(load[0], 10*second)
+					base := scenario(load[0])
+					base.Length, base.warmUp, base.cores = 10*second, 5*second, cores+1
+					s := c.setup(base)
 					s.Case, s.System = machine+", "+load[1], order+", "+backing
-					s.twoWay, s.cores, s.noRealtime, s.arrivalOrder = true, cores+1, backing != "backed", order != "deadlines"
+					s.twoWay, s.noRealtime, s.arrivalOrder = true, backing != "backed", order != "deadlines"
 					plan = append(plan, s)
 				}
 			}
 		}
 	}
 	return plan, c.check()
-}
-
-// comparisons is every case of a comparison, with the systems that run unless others are named.
-var comparisons = []struct {
-	section, name, scenario string
-	length                  time.Duration
-	systems                 []string
-}{
-	{"video", "clean", "clean", 0, []string{Confer, ConferToChromium, Chromium, ChromiumTuned, GStreamer, GStreamerTuned}},
-	{"video", "cpu", "cpu", 0, []string{Confer, Chromium, ChromiumTuned}},
-	{"video", "step", "step", 0, []string{Confer, ConferUnscaled, ConferToChromium, Chromium, ChromiumTuned}},
-	{"video", "loss", "loss", 0, []string{Confer, ConferToChromium, Chromium, ChromiumTuned}},
-	{"video", "trace", "trace", 0, []string{Confer, Chromium, ChromiumTuned}},
-	{"video", "rfc8867", "rfc8867", 0, []string{Confer, Chromium, ChromiumTuned}},
-	{"unprivileged", "cpu, unprivileged", "cpu", 0, []string{Confer, ChromiumTuned}},
-	{"two-way", "two-way", "clean", 0, []string{Confer, Chromium, ChromiumTuned}},
-	{"sound", "clean, mouth to ear", "clean", 16 * second, []string{Confer, Chromium, ChromiumTuned}},
-	{"sound", "loss, mouth to ear", "loss", 18 * second, []string{Confer, Chromium, ChromiumTuned}},
-	{"endurance", "two-way, long", "clean", 10 * time.Minute, []string{Confer}},
-}
-
-// PlanPeers compares confer with other systems. The scenario rfc8867 and the section endurance
-// are long, and run only when named.
-func PlanPeers(c Choice) ([]Setup, error) {
-	if err := c.check(); err != nil {
-		return nil, err
-	}
-	chosen := func(names []string, name string, usual bool) bool {
-		return slices.Contains(names, name) || len(names) == 0 && usual
-	}
-	var plan []Setup
-	for _, row := range comparisons {
-		if !chosen(c.Sections, row.section, row.section != "endurance") ||
-			!chosen(c.Scenarios, row.scenario, row.scenario != "rfc8867" && (row.scenario != "trace" || c.Trace != nil)) {
-			continue
-		}
-		for _, system := range Systems {
-			usual := slices.Contains(row.systems, system)
-			if !chosen(c.Systems, system, usual) || !usual && row.section != "video" {
-				continue
-			}
-			s := c.setup(row.scenario, row.length)
-			s.Case, s.System, s.isolated = row.name, system, true
-			s.twoWay = row.section == "two-way" || row.section == "endurance"
-			s.withSound, s.inRoom, s.unprivileged = s.withSound && s.twoWay, row.section == "sound", s.unprivileged || row.section == "unprivileged"
-			plan = append(plan, s)
-		}
-	}
-	if len(plan) == 0 {
-		return nil, errors.New("no run has that section, scenario and system: leave one of them out")
-	}
-	return plan, nil
 }

@@ -11,10 +11,17 @@ type Result struct {
 	// Seconds is the scenario's length, of which the first WarmUp are not scored.
 	Seconds float64 `json:"seconds"`
 	WarmUp  float64 `json:"warm_up_seconds"`
+	// Short is set for a scenario's short form, and Busy for one with busy programs.
+	Short bool `json:"short,omitempty"`
+	Busy  bool `json:"busy,omitempty"`
+	// Seed decides the link's chances, and is the same for every system in a round.
+	Seed uint64 `json:"seed"`
 	// MeterRaised tells whether the meter ran at real-time priority.
 	MeterRaised bool `json:"meter_raised"`
 	// Backing is what the kernel granted confer's sender.
 	Backing string `json:"backing,omitempty"`
+	// Codec is the one that a sending browser says it used.
+	Codec string `json:"codec,omitempty"`
 	// Error is why the run failed.
 	Error string `json:"error,omitempty"`
 

@@ -25,9 +25,10 @@ var stageNames = [...]string{
 // clockGrain covers the rounding of a capture time on its way to the receiver.
 const clockGrain = 50 * time.Microsecond
 
-// breakDown splits the delay of every frame that was shown and seen at each point. A passage
-// belongs to the last frame that the camera had offered by its capture time.
-func breakDown(fates []meter.Fate, passages []passage) []Stage {
+// breakDown splits the delay of every frame that was shown and seen at each point, unless it was
+// captured at a spoiled time. A passage belongs to the last frame that the camera had offered by
+// its capture time.
+func breakDown(fates []meter.Fate, passages []passage, spoiled []meter.Span) []Stage {
 	times := make([][len(stageNames)]time.Time, len(fates))
 	for _, p := range passages {
 		after, _ := slices.BinarySearchFunc(fates, time.Unix(0, p.Captured).Add(clockGrain), func(f meter.Fate, t time.Time) int {
@@ -40,7 +41,7 @@ func breakDown(fates []meter.Fate, passages []passage) []Stage {
 	var spans [len(stageNames)][]float64
 	for i, fate := range fates {
 		times[i][len(stageNames)-1] = fate.Shown
-		if slices.Contains(times[i][:], time.Time{}) {
+		if slices.Contains(times[i][:], time.Time{}) || meter.Within(spoiled, fate.Captured) {
 			continue
 		}
 		// Two threads or processes can note neighbouring points in the wrong order.

@@ -29,8 +29,8 @@ func (t *trial) timeline(fates []meter.Fate) []meter.Figures {
 			row["kbps"], row["buffer"] = after[0].Send.Kbps, after[0].Send.Buffer
 			row["overflows"] = max(0, float64(after[0].Send.Overflows)-float64(before[0].Send.Overflows))
 		}
-		if t.offered != nil {
-			row["kbps"] = float64((t.offered[i+1] - t.offered[i]).Per(second) / media.Kbps)
+		if t.traffic != nil {
+			row["kbps"] = float64((t.traffic[i+1].Offered - t.traffic[i].Offered).Per(second) / media.Kbps)
 		}
 		if !t.Scenario.ideal() {
 			row["capacity"] = float64(t.Scenario.link.Capacity(from, second) / media.Kbps)

@@ -1,28 +1,23 @@
 package bench
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/bench/browser"
 	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/meter"
-	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/net/netsim"
 )
 
 const (
 	// setUpLimit bounds the wait for the first picture, and collectLimit that for a browser's log.
 	setUpLimit, collectLimit = 60 * second, 60 * second
-	// Frames of a scenario's last moments are not scored, and the rest get until after its end to arrive.
-	unscoredEnd, grace = 500 * ms, second
-	busyPerCore        = 2
 )
 
 // trial is a Setup being run.
@@ -36,9 +31,12 @@ type trial struct {
 	ends    []*end       // the sender first
 	// room has the marks of a run through a sound server.
 	room end
-	// offered is what the sender had put on the network at each second.
-	offered []media.Bytes
+	// traffic is the network's count at each second.
+	traffic []lab.Traffic
 	began   time.Time
+	// stalls are the times for which the machine stood still, if stallsWatched.
+	stalls        []meter.Span
+	stallsWatched bool
 
 	// Meters run until metering ends, and the first failure ends it too.
 	metering context.Context
@@ -59,8 +57,14 @@ type end struct {
 	refusal string
 	// orders takes further input for a native end.
 	orders *os.File
-	// collect, if set, fetches the logs when the scenario is over.
-	collect func(context.Context) error
+	// page is set for a browser, which keeps its logs until the scenario is over.
+	page *browser.Chromium
+	// stats are what a browser says of a call with another.
+	stats browser.Stats
+	// filming is no later than the capture of the first frame.
+	filming time.Time
+	// lastShown is the number of the newest picture on a native end's screen. It may be read at any time.
+	lastShown atomic.Int64
 
 	captured      []time.Time
 	shown         []meter.Shown
@@ -72,7 +76,10 @@ var errOver = errors.New("the run is over")
 
 // Run measures one setup. tick is called at each second of the scenario. A failure is in the result.
 func Run(ctx context.Context, setup Setup, clip *meter.Clip, tick func(elapsed time.Duration)) Result {
-	result := Result{Case: setup.Case, System: setup.System, Seconds: setup.Scenario.Length.Seconds(), WarmUp: setup.Scenario.warmUp.Seconds()}
+	result := Result{
+		Case: setup.Case, System: setup.System, Short: setup.Scenario.shortened, Busy: setup.Scenario.busy,
+		Seconds: setup.Scenario.Length.Seconds(), WarmUp: setup.Scenario.warmUp.Seconds(), Seed: setup.Scenario.link.Seed,
+	}
 	t := &trial{Setup: setup, clip: clip}
 	t.metering, t.fail = context.WithCancelCause(ctx)
 	var lower func()
@@ -101,8 +108,8 @@ func (t *trial) setUp() (err error) {
 	}
 	t.later(func() { _ = os.RemoveAll(t.dir) }) // only temporary files
 	t.env = append(os.Environ(), "XDG_CONFIG_HOME="+t.dir, "XDG_STATE_HOME="+t.dir, "NO_PROXY=*")
-	if t.isolated {
-		if t.network, err = lab.NewNetwork(t.Scenario.opening(), t.Scenario.back()); err != nil {
+	if t.Isolated {
+		if t.network, err = lab.NewNetwork(t.Scenario.opening()); err != nil {
 			return err
 		}
 		t.later(t.network.Close)
@@ -115,10 +122,10 @@ func (t *trial) setUp() (err error) {
 			return err
 		}
 	}
-	switch t.System {
-	case Chromium, ChromiumTuned:
+	switch {
+	case t.betweenBrowsers():
 		err = t.callBetweenBrowsers(ctx)
-	case GStreamer, GStreamerTuned:
+	case t.System == GStreamer, t.System == GStreamerTuned:
 		err = t.streamBare(ctx)
 	default:
 		err = t.call(ctx)
@@ -129,59 +136,9 @@ func (t *trial) setUp() (err error) {
 	return err
 }
 
-// play runs the scenario, and samples the processes and the link once a second.
-func (t *trial) play(tick func(time.Duration)) error {
-	t.began = time.Now()
-	if err := t.startLink(t.Scenario.link); err != nil {
-		return err
-	}
-	if t.Scenario.busy {
-		for range busyPerCore * cmp.Or(t.cores, runtime.NumCPU()) {
-			load := &end{name: "a busy program"}
-			if _, err := t.startChild(load, lab.Place{Cores: t.cores}, orders{Busy: true}); err != nil {
-				return err
-			}
-			t.outlive(load)
-		}
-	}
-	for elapsed := time.Duration(0); elapsed <= t.Scenario.Length+grace; elapsed += second {
-		select {
-		case <-time.After(time.Until(t.began.Add(elapsed))):
-		case <-t.metering.Done():
-			return context.Cause(t.metering)
-		}
-		if t.network != nil {
-			t.offered = append(t.offered, t.network.Wires[0].Offered())
-		}
-		for _, e := range t.ends {
-			e.usage = append(e.usage, e.process.Usage())
-		}
-		tick(elapsed)
-	}
-	ctx, cancel := context.WithTimeout(t.metering, collectLimit)
-	defer cancel()
-	for _, e := range t.ends {
-		if e.collect != nil {
-			if err := e.collect(ctx); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func (t *trial) startLink(link netsim.Link) error {
-	if t.network != nil {
-		t.network.Wires[0].Change(link)
-	} else if !t.Scenario.ideal() {
-		return order(t.ends[0], link)
-	}
-	return nil
-}
-
 // place is where the sender runs, at side 0, or a receiver, at side 1.
 func (t *trial) place(side int) lab.Place {
-	place := lab.Place{Cores: t.cores, Unprivileged: t.unprivileged}
+	place := lab.Place{Cores: t.Scenario.cores, Unprivileged: t.Scenario.unprivileged}
 	if t.network != nil {
 		return t.network.On(side, place)
 	}

@@ -83,3 +83,19 @@ func TestMissingPeerFailsItsRun(t *testing.T) {
 		t.Errorf("got %q", r.Error)
 	}
 }
+
+func TestUploadSharesTheLinkWithTCP(t *testing.T) {
+	r := short(t, PlanCalls, Choice{Scenarios: []string{"upload"}, Silent: true})
+	expectFigures(t, r, "tcp_kbps", "tcp_percent", "kbps")
+	if r.Figures["tcp_kbps"] > 4000 || r.Figures["tcp_percent"] >= 100 {
+		t.Errorf("TCP did not share a link of 4 Mbit/s: %v", r.Figures)
+	}
+}
+
+// The run itself fails unless the browsers use the codec and negotiate every means of repair.
+func TestChromiumHasItsMeansOfRepair(t *testing.T) {
+	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"loss"}, Systems: []string{ChromiumH264Tuned}})
+	if expectFigures(t, r, "age_p50"); r.Codec != "H264" {
+		t.Errorf("the codec is %q", r.Codec)
+	}
+}

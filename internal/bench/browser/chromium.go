@@ -31,11 +31,14 @@ type Options struct {
 	// Profile is a folder for the browser's files.
 	Profile string
 	Env     []string
-	// Tuned forces a playout delay of zero for pictures.
+	// Tuned forces a playout delay of zero for pictures, and turns FlexFEC on.
 	Tuned bool
 	// Audible plays sound on the default loudspeaker. Otherwise it is decoded and thrown away.
 	Audible bool
 }
+
+// unusedFeatures would start processes for parts of a window that nobody sees.
+const unusedFeatures = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
 
 func (o Options) flags() []string {
 	flags := []string{
@@ -47,10 +50,11 @@ func (o Options) flags() []string {
 		// The page is never treated as hidden.
 		"--disable-background-timer-throttling", "--disable-renderer-backgrounding", "--disable-backgrounding-occluded-windows",
 		"--use-fake-ui-for-media-stream", "--autoplay-policy=no-user-gesture-required", "--allow-file-access-from-files",
-		"--disable-features=WebRtcHideLocalIpsWithMdns", "--ignore-certificate-errors",
+		"--disable-features=WebRtcHideLocalIpsWithMdns," + unusedFeatures, "--ignore-certificate-errors", "--no-startup-window",
 	}
 	if o.Tuned {
-		flags = append(flags, "--force-fieldtrials=WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/")
+		flags = append(flags, "--force-fieldtrials=WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/"+
+			"WebRTC-FlexFEC-03-Advertised/Enabled/WebRTC-FlexFEC-03/Enabled/")
 	}
 	if !o.Audible {
 		flags = append(flags, "--disable-audio-output", "--use-fake-device-for-media-stream")
@@ -58,7 +62,7 @@ func (o Options) flags() []string {
 	if os.Geteuid() == 0 {
 		flags = append(flags, "--no-sandbox")
 	}
-	return append(flags, "about:blank")
+	return flags
 }
 
 // Start opens a browser on an empty page.
@@ -142,6 +146,6 @@ func (c *Chromium) request(ctx context.Context, method string, arguments params,
 func (c *Chromium) Close() {
 	_, _ = c.requests.Close(), c.replies.Close() // nothing is buffered
 	if c.Process != nil {
-		c.Stop()
+		c.Kill()
 	}
 }

@@ -20,12 +20,11 @@ var probe string
 
 // Role is what a page sends in a call between two browsers.
 type Role struct {
+	Settings
 	Video bool `json:"video"`
 	// Sound is from the default microphone, with echo and noise removed if Clean is set.
 	Sound bool `json:"sound"`
 	Clean bool `json:"clean"`
-	// Tuned holds the picture's size, starts at 2 Mbit/s and sends sound every 10 ms.
-	Tuned bool `json:"tuned"`
 }
 
 // WritePage puts an empty page and the clip's frames in dir, and returns the page's address.
@@ -102,6 +101,19 @@ func (c *Chromium) Press(ctx context.Context, label string) error {
 
 // AwaitPicture returns once the page has had a stamped picture.
 func (c *Chromium) AwaitPicture(ctx context.Context) error { return c.call(ctx, nil, "awaitPicture") }
+
+// FilmStart is when the page's first frame was due.
+func (c *Chromium) FilmStart(ctx context.Context) (time.Time, error) {
+	var at float64
+	err := c.call(ctx, &at, "filmStart")
+	return epochTime(at), err
+}
+
+// LastShown is the stamp of the page's newest picture, or zero if it does not tell.
+func (c *Chromium) LastShown(ctx context.Context) (stamp int) {
+	_ = c.call(ctx, &stamp, "lastShown") // a browser that has failed does so again in Collect
+	return stamp
+}
 
 // Log is what a page's meter saw.
 type Log struct {

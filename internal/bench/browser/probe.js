@@ -1,6 +1,6 @@
 // The meter inside a page. The stamp and the grid are those of the Go package meter.
 
-/** @typedef {{video: boolean, sound: boolean, clean: boolean, tuned: boolean}} Role */
+/** @typedef {{video: boolean, sound: boolean, clean: boolean, codec: string, tuned: boolean}} Role */
 /** @typedef {{stamp: number, at: number, width: number, grid?: Uint8Array}} Picture */
 
 const STAMP_CELLS = 24;
@@ -10,6 +10,7 @@ const GRID_STEP = 4;
 const GRID_TOP = 9;
 /** Only one picture in so many is read whole, to spare the browser's time. */
 const QUALITY_EVERY = 7;
+const REPAIR_FORMATS = ['RTX', 'RED', 'ULPFEC', 'FLEXFEC-03'];
 
 /** Chromium's own interfaces, which the standard types lack. */
 const chromium = /** @type {any} */ (globalThis);
@@ -34,6 +35,23 @@ function stampBits(number) {
   return (number << 8) | check;
 }
 
+/**
+ * Adds a format parameter to every payload type of a codec.
+ * @param {string} sdp
+ * @param {string} codec
+ * @param {string} parameter
+ */
+function withParameter(sdp, codec, parameter) {
+  for (const [line, type] of sdp.matchAll(new RegExp(`^a=rtpmap:(\\d+) ${codec}/.*$`, 'gm'))) {
+    const prefix = `a=fmtp:${type} `;
+    sdp = sdp.includes(prefix) ? sdp.replace(prefix, `${prefix}${parameter};`) : sdp.replace(line, `${line}\r\n${prefix}${parameter}`);
+  }
+  return sdp;
+}
+
+/** @param {{mimeType: string}} format */
+const subtype = ({ mimeType }) => mimeType.replace(/.*\//, '').toUpperCase();
+
 class Probe {
   /** @type {number[]} */
   captured = [];
@@ -41,6 +59,8 @@ class Probe {
   shown = [];
   running = true;
   tuned = false;
+  codec = '';
+  start = 0;
   /** @type {RTCPeerConnection | undefined} */
   connection;
 
@@ -84,7 +104,7 @@ class Probe {
    */
   async accept(sdp, type = 'answer') {
     if (this.tuned) {
-      sdp = sdp.replace(/^a=rtpmap:(\d+) VP8\/.*$/m, '$&\r\na=fmtp:$1 x-google-start-bitrate=2000');
+      sdp = withParameter(sdp, this.codec, 'x-google-start-bitrate=2000');
       sdp = sdp.replace(/^a=rtpmap:\d+ opus\/.*$/m, '$&\r\na=ptime:10');
     }
     await this.connection?.setRemoteDescription({ type, sdp });
@@ -103,6 +123,7 @@ class Probe {
     const connection = new RTCPeerConnection();
     this.connection = connection;
     this.tuned = role.tuned;
+    this.codec = role.codec;
     connection.addEventListener('track', ({ track }) => {
       if (track.kind !== 'audio') return;
       const loudspeaker = document.body.appendChild(new Audio());
@@ -118,7 +139,10 @@ class Probe {
       const camera = new chromium.MediaStreamTrackGenerator({ kind: 'video' });
       const sender = connection.addTrack(camera);
       const codecs = RTCRtpReceiver.getCapabilities('video')?.codecs ?? [];
-      connection.getTransceivers().at(-1)?.setCodecPreferences(codecs.filter(({ mimeType }) => /\/(VP8|rtx)$/.test(mimeType)));
+      const wanted = codecs.filter((format) => subtype(format) === role.codec);
+      if (wanted.length === 0) throw new Error(`this Chromium has no ${role.codec}`);
+      const repair = codecs.filter((format) => REPAIR_FORMATS.includes(subtype(format)));
+      connection.getTransceivers().at(-1)?.setCodecPreferences([...wanted, ...repair]);
       until(() => connection.connectionState === 'connected').then(async () => {
         if (role.tuned) await sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' });
         await this.film(clip, camera.writable.getWriter());
@@ -135,7 +159,7 @@ class Probe {
     const { width, height } = this;
     const length = (width * height * 3) / 2;
     const turn = clip.length / length - 1;
-    const start = epochTime();
+    this.start = epochTime();
     for (let number = 0; this.running; number++) {
       const place = number % (2 * turn || 1);
       const picture = clip.subarray(Math.min(place, 2 * turn - place) * length).subarray(0, length);
@@ -143,7 +167,7 @@ class Probe {
       const row = picture.subarray(0, (STAMP_CELLS * width) / CELLS_ACROSS);
       for (let x = 0; x < row.length; x++) row[x] = (bits >> ((x * CELLS_ACROSS) / width)) & 1 ? 224 : 32;
       for (let y = 1; y < Math.floor(height / CELLS_DOWN); y++) picture.set(row, y * width);
-      await pause(start + (number * 1000) / this.fps - epochTime());
+      await pause(this.start + (number * 1000) / this.fps - epochTime());
       // A late timer is not held against the browser: its clock starts when it gets the frame.
       this.captured.push(epochTime());
       camera.write(new VideoFrame(picture, { format: 'I420', codedWidth: width, codedHeight: height, timestamp: performance.now() * 1000 }));
@@ -211,6 +235,31 @@ class Probe {
 
   awaitPicture() {
     return until(() => this.shown.length > 0);
+  }
+
+  filmStart() {
+    return this.start;
+  }
+
+  lastShown() {
+    return this.shown.at(-1)?.stamp ?? 0;
+  }
+
+  async stats() {
+    const video = this.connection?.getTransceivers().find(({ receiver }) => receiver.track.kind === 'video');
+    const formats = [video?.sender, video?.receiver].flatMap((side) => side?.getParameters().codecs ?? []).map(subtype);
+    const report = await this.connection?.getStats();
+    /** @type {Record<string, number>} */
+    const counts = {};
+    let codec = '';
+    report?.forEach((entry) => {
+      if (entry.kind !== 'video' || !['inbound-rtp', 'outbound-rtp'].includes(entry.type)) return;
+      if (entry.codecId) codec = subtype(report.get(entry.codecId));
+      for (const [name, value] of Object.entries(entry)) {
+        if (typeof value === 'number') counts[`${entry.type}.${name}`] = value;
+      }
+    });
+    return { codec, formats, counts };
   }
 
   stop() {

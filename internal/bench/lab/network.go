@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/netsim"
 )
 
@@ -22,16 +23,26 @@ const device = "link0"
 
 // Network is two network namespaces that can reach each other over an emulated link, and nothing else.
 type Network struct {
-	// Wires carry what each host sends.
-	Wires [2]*netsim.Wire
-
+	wires               [2]*netsim.Wire // carry what each host sends
 	namespaces, tunnels [2]*os.File
 	reading             sync.WaitGroup
+
+	mu      sync.Mutex
+	traffic Traffic
+	ulpfec  ulpfecCounter
+}
+
+// Traffic counts the bytes of whole IP packets from the first host.
+type Traffic struct {
+	// Offered is what the call put on the link, which dropped Lost of it.
+	Offered, Lost media.Bytes
+	// Uploaded is what the link carried of Upload's flow.
+	Uploaded media.Bytes
 }
 
 // NewNetwork needs root, if only of a user namespace.
-func NewNetwork(forward, back netsim.Link) (*Network, error) {
-	n := &Network{}
+func NewNetwork(links [2]netsim.Link) (*Network, error) {
+	n := &Network{ulpfec: ulpfecCounter{}}
 	for side := range Addresses {
 		made := make(chan error)
 		onSpareThread(func() { made <- n.makeHost(side) })
@@ -40,8 +51,8 @@ func NewNetwork(forward, back netsim.Link) (*Network, error) {
 			return nil, err
 		}
 	}
-	for side, link := range [2]netsim.Link{forward, back} {
-		n.Wires[side] = netsim.NewWire(link, 0, func(packet []byte, _ net.Addr) {
+	for side, link := range links {
+		n.wires[side] = netsim.NewWire(link, 0, func(packet []byte, _ net.Addr) {
 			_, _ = n.tunnels[1-side].Write(packet) // a packet that the host refuses is lost
 		})
 		n.reading.Go(func() {
@@ -50,11 +61,44 @@ func NewNetwork(forward, back netsim.Link) (*Network, error) {
 				if err != nil {
 					return
 				}
-				n.Wires[side].Send(packet[:length], nil)
+				n.send(side, packet[:length])
 			}
 		})
 	}
 	return n, nil
+}
+
+// send is called by one goroutine for each side.
+func (n *Network) send(side int, packet []byte) {
+	wire := n.wires[side]
+	before := wire.Lost()
+	if wire.Send(packet, nil); side != 0 {
+		return
+	}
+	size, lost := media.Bytes(len(packet)), wire.Lost()-before
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if isBulk(packet) {
+		n.traffic.Uploaded += size - lost
+	} else {
+		n.traffic.Offered += size
+		n.traffic.Lost += lost
+		n.ulpfec.add(packet)
+	}
+}
+
+// Traffic is counted from the start.
+func (n *Network) Traffic() Traffic {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.traffic
+}
+
+// Change replaces the links, whose schedules count from now.
+func (n *Network) Change(links [2]netsim.Link) {
+	for side, link := range links {
+		n.wires[side].Change(link)
+	}
 }
 
 // makeHost moves the calling thread into a new namespace.
@@ -101,7 +145,7 @@ func (n *Network) Close() {
 		_ = file.Close() // it may never have been opened
 	}
 	n.reading.Wait()
-	for _, wire := range n.Wires {
+	for _, wire := range n.wires {
 		if wire != nil {
 			wire.Close()
 		}

@@ -8,10 +8,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Real-time priorities. A call stays below both.
+// Real-time priorities. A call stays below all of them.
 const (
 	soundServerPriority = 20
 	meterPriority       = 30
+	stallWatchPriority  = 40
 )
 
 // sleepers is room for the goroutines that sleep in the kernel, each of which holds a processor

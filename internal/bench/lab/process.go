@@ -145,6 +145,12 @@ func (p *Process) Stop() {
 	}
 }
 
+// Kill is Stop for a program that has nothing to finish.
+func (p *Process) Kill() {
+	_ = p.cmd.Process.Kill() // it may have ended already
+	<-p.Ended
+}
+
 // Err says why the program has ended, and is nil while it runs.
 func (p *Process) Err() error {
 	select {

@@ -38,8 +38,9 @@ type Fate struct {
 	// Shown is zero for a frame that was skipped or lost.
 	Shown time.Time
 	// age is the time until this frame or a later one was shown.
-	age  time.Duration
-	psnr float64
+	age     time.Duration
+	psnr    float64
+	leftOut bool
 }
 
 // Fates joins the camera's log to the screen's. What was never replaced ages until end.
@@ -70,18 +71,18 @@ func firstFrom(fates []Fate, t time.Time) int {
 	return i
 }
 
-// ScorePictures scores consecutive frames of a camera that runs at fps.
+// ScorePictures scores consecutive frames of a camera that runs at fps, except those left out.
 func ScorePictures(fates []Fate, fps int) Figures {
-	figures := Figures{}
-	if len(fates) == 0 {
-		return figures
-	}
 	interval := time.Second / time.Duration(fps)
 	freeze := max(3*interval, interval+150*time.Millisecond) // as WebRTC's statistics have it
-	var delays, ages, qualities []float64
-	figures["freezes"], figures["frozen_ms"] = 0, 0
-	changed := fates[0].Captured.Add(fates[0].age)
+	var delays, ages, judders, qualities []float64
+	figures := Figures{"freezes": 0, "frozen_ms": 0}
+	var changed time.Time // when the picture on the screen came, or zero if that was left out
 	for _, f := range fates {
+		if f.leftOut {
+			changed = time.Time{}
+			continue
+		}
 		ages = append(ages, Milliseconds(f.age))
 		if !f.Shown.IsZero() {
 			delays = append(delays, Milliseconds(f.Shown.Sub(f.Captured)))
@@ -90,15 +91,25 @@ func ScorePictures(fates []Fate, fps int) Figures {
 			qualities = append(qualities, f.psnr)
 		}
 		next := f.Captured.Add(f.age)
-		if still := next.Sub(changed); still >= freeze {
-			figures["freezes"]++
-			figures["frozen_ms"] += Milliseconds(still)
+		if still := next.Sub(changed); !changed.IsZero() && still > 0 {
+			judders = append(judders, Milliseconds((still - interval).Abs()))
+			if still >= freeze {
+				figures["freezes"]++
+				figures["frozen_ms"] += Milliseconds(still)
+			}
 		}
 		changed = next
 	}
-	figures["fps"] = float64(fps*len(delays)) / float64(len(fates))
+	if len(ages) == 0 {
+		return Figures{}
+	}
+	figures["fps"] = float64(fps*len(delays)) / float64(len(ages))
+	figures["frozen_percent"] = min(100, 100*figures["frozen_ms"]/Milliseconds(interval)/float64(len(ages)))
 	figures.spread("delay", delays)
 	figures.spread("age", ages)
+	if len(judders) > 0 {
+		figures["judder_p95"] = Percentile(judders, 95)
+	}
 	if len(qualities) > 0 {
 		figures["psnr"] = Mean(qualities)
 	}

@@ -2,6 +2,7 @@ package meter
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -77,5 +78,23 @@ func TestUnwrap(t *testing.T) {
 		if got := Unwrap(c[0], uint16(c[1])); got != c[2] {
 			t.Errorf("Unwrap(%d, %d) = %d", c[0], c[1], got)
 		}
+	}
+}
+
+func TestJudderAndTimeFrozen(t *testing.T) {
+	steady := camera(func(int) int { return 500 })
+	expect(t, "late but even", ScorePictures(steady, 25), Figures{"judder_p95": 0, "frozen_percent": 0})
+	uneven := camera(func(n int) int { return 10 + n%2*15 })
+	expect(t, "uneven", ScorePictures(uneven, 25), Figures{"judder_p95": 15, "frozen_percent": 0})
+	gap := camera(func(n int) int { return map[bool]int{true: 10, false: -1}[n < 50 || n >= 59] })
+	expect(t, "a gap", ScorePictures(gap, 25), Figures{"judder_p95": 0, "frozen_percent": 10})
+	expect(t, "a gap left out", ScorePictures(LeaveOut(gap, []Span{{at(1990), at(2400)}}), 25), Figures{"frozen_percent": 0, "fps": 25, "age_max": 10})
+	expect(t, "a gap beside a stall", ScorePictures(LeaveOut(gap, []Span{{at(0), at(800)}}), 25), Figures{"frozen_percent": 12.5})
+}
+
+func TestMerge(t *testing.T) {
+	got := Merge([]Span{{at(50), at(60)}, {at(0), at(20)}, {at(10), at(30)}, {at(52), at(55)}})
+	if want := []Span{{at(0), at(30)}, {at(50), at(60)}}; !slices.Equal(got, want) {
+		t.Errorf("got %v", got)
 	}
 }

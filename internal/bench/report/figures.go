@@ -3,6 +3,7 @@ package report
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -22,12 +23,17 @@ var figures = []figure{
 	{"delay_p50", "delay p50", "ms", 1}, {"delay_p95", "delay p95", "ms", 1}, {"delay_p99", "delay p99", "ms", 1}, {"delay_max", "delay max", "ms", 1},
 	{"age_p50", "age p50", "ms", 1}, {"age_p95", "age p95", "ms", 1}, {"age_p99", "age p99", "ms", 1}, {"age_max", "age max", "ms", 1},
 	{"outside_codec", "outside the codec", "%", 0},
-	{"fps", "frame rate", "fps", 1}, {"freezes", "freezes", "", 0}, {"frozen_ms", "frozen", "ms", 0},
+	{"fps", "frame rate", "fps", 1}, {"freezes", "freezes", "", 0}, {"frozen_ms", "time frozen", "ms", 0},
+	{"frozen_percent", "frozen", "%", 1}, {"judder_p95", "judder p95", "ms", 1},
 	{"psnr", "PSNR", "dB", 1}, {"width", "width", "px", 0}, {"kbps", "bit rate", "kbit/s", 0}, {"recovery_s", "recovery", "s", 0},
+	{"dropped_percent", "dropped", "%", 1}, {"tcp_kbps", "TCP's rate", "kbit/s", 0}, {"tcp_percent", "TCP's share", "%", 0},
+	{"fec_percent", "FEC", "%", 1}, {"rtx_percent", "RTX", "%", 1},
 	{"sound_p50", "sound p50", "ms", 1}, {"sound_p95", "sound p95", "ms", 1}, {"sound_p99", "sound p99", "ms", 1}, {"sound_max", "sound max", "ms", 1},
 	{"marks_heard", "marks heard", "%", 0}, {"concealed", "concealed", "ms", 0}, {"lip_sync", "lip-sync offset", "ms", 1},
 	{"first_picture", "first picture", "ms", 0}, {"misses", "misses", "", 0},
 	{"cpu", "CPU", "%", 0}, {"memory", "memory", "MB", 0}, {"memory_growth", "memory growth", "MB", 1},
+	{"stalls", "stalls", "", 0}, {"stalled_ms", "time stalled", "ms", 0}, {"left_out_percent", "left out", "%", 0},
+	{"age_p95_with_stalls", "age p95 with stalls", "ms", 1}, {"frozen_percent_with_stalls", "frozen with stalls", "%", 1},
 }
 
 func lookUp(name string) figure {
@@ -40,7 +46,27 @@ func lookUp(name string) figure {
 // absent stands for a figure that was not measured.
 const absent = "-"
 
-func (f figure) format(value float64) string { return strconv.FormatFloat(value, 'f', f.decimals, 64) }
+// format gives a value of 100 or more no decimals, which would be noise.
+func (f figure) format(value float64) string {
+	if math.Abs(value) >= 100 {
+		f.decimals = 0
+	}
+	return strconv.FormatFloat(value, 'f', f.decimals, 64)
+}
+
+func (f figure) amount(value float64) string {
+	if f.unit == "" || f.unit == "%" {
+		return f.format(value) + f.unit
+	}
+	return f.format(value) + " " + f.unit
+}
+
+func (f figure) title() string {
+	if f.unit == "" {
+		return f.label
+	}
+	return f.label + " (" + f.unit + ")"
+}
 
 func (f figure) of(values meter.Figures) string {
 	if value, ok := values[f.name]; ok {

@@ -31,9 +31,15 @@ func line(name string, run bench.Result, figure string) chart.Series {
 	return series
 }
 
-// panels plots the runs of one case over time, each system as a line.
+// panels plots one case over time, with a line for each system's first good run.
 func (s *sitting) panels(name string) (panels []chart.Panel) {
-	runs := slices.DeleteFunc(slices.Clone(s.Runs), func(r bench.Result) bool { return r.Case != name || len(r.Timeline) == 0 })
+	var runs []bench.Result
+	for _, c := range s.cells() {
+		candidates := append(c.good(), c.runs...)
+		if i := slices.IndexFunc(candidates, func(r bench.Result) bool { return len(r.Timeline) > 0 }); i >= 0 && c.name == name {
+			runs = append(runs, candidates[i])
+		}
+	}
 	if len(runs) == 0 {
 		return nil
 	}
@@ -79,7 +85,9 @@ func (s *sitting) writePlots(w io.Writer) error {
 //go:embed report.html
 var pageSource string
 
-var page = template.Must(template.New("report").Parse(pageSource))
+var page = template.Must(template.New("report").Funcs(template.FuncMap{
+	"bad": func(row []string) bool { return slices.Contains(row, behind) || slices.Contains(row, missed) },
+}).Parse(pageSource))
 
 func (s *sitting) writeHTML(w io.Writer) error {
 	type plot struct {
@@ -96,5 +104,11 @@ func (s *sitting) writeHTML(w io.Writer) error {
 			plots = append(plots, plot{name, template.HTML(svg.String())}) // chart escapes its text
 		}
 	}
-	return page.Execute(w, map[string]any{"Command": s.Command, "Caption": s.caption(), "Tables": s.tables(), "Plots": plots})
+	content := map[string]any{
+		"Command": s.Command, "Caption": s.caption(), "Verdict": s.verdict(), "Tables": s.tables(), "Glossaries": s.glossaries(), "Plots": plots,
+	}
+	if s.summarised() {
+		content["Runs"] = s.runTable()
+	}
+	return page.Execute(w, content)
 }

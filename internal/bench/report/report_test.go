@@ -148,9 +148,9 @@ func TestEveryTargetCanBeMetAndMissed(t *testing.T) {
 			for _, peer := range target.peers {
 				s.Runs = append(s.Runs, bench.Result{Case: target.name, System: peer, Figures: meter.Figures{target.figure: 40}})
 			}
-			outcomes[s.verdict(target).Outcome] = true
+			outcomes[s.judgement(target).Outcome] = true
 			s.Runs[0].Error = "it froze"
-			if got := s.verdict(target).Outcome; got != "not measured" {
+			if got := s.judgement(target).Outcome; got != "not measured" {
 				t.Errorf("%v is %s by a failed run", target, got)
 			}
 		}
@@ -162,12 +162,12 @@ func TestEveryTargetCanBeMetAndMissed(t *testing.T) {
 
 // A target whose case is misspelt would never be judged.
 func TestEveryTargetHasItsRuns(t *testing.T) {
-	plan, err := bench.PlanPeers(bench.Choice{Sections: bench.Sections, Scenarios: bench.Scenarios(), Trace: []time.Duration{time.Second}})
+	plan, err := bench.PlanPeers(bench.Choice{Sections: bench.Sections, Scenarios: bench.Scenarios(), Trace: []time.Duration{time.Second}, Full: true})
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, target := range madeUp().targets() {
-		for _, system := range append([]string{target.system}, target.peers...) {
+		for _, system := range append([]string{target.system}, target.peers[:min(2, len(target.peers))]...) { // Chromium with VP8 runs in every case
 			if !slices.ContainsFunc(plan, func(s bench.Setup) bool { return s.Case == target.name && s.System == system }) {
 				t.Errorf("%s does not run in %s", system, target.name)
 			}
@@ -178,7 +178,7 @@ func TestEveryTargetHasItsRuns(t *testing.T) {
 func TestSendingLittleMissesATarget(t *testing.T) {
 	for _, name := range []string{"clean", "two-way", "two-way, long", "clean, mouth to ear", "loss, mouth to ear"} {
 		s := &sitting{Kind: Peers, FPS: 30, Runs: []bench.Result{{Case: name, System: bench.Confer, Figures: meter.Figures{"fps": 5, "marks_heard": 20}}}}
-		if s.judge(); !slices.ContainsFunc(s.Targets, func(v verdict) bool { return v.Outcome == "missed" }) {
+		if s.judge(); !slices.ContainsFunc(s.Targets, func(v judgement) bool { return v.Outcome == "missed" }) {
 			t.Errorf("nothing is missed in %s", name)
 		}
 	}

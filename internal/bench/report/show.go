@@ -18,7 +18,8 @@ import (
 const largestSaved = 256 << 20
 
 // Show presents sittings that were saved as JSON, as one. A later run replaces an earlier one of
-// the same case and system. Unless cases is empty, only those are kept.
+// the same case, system and seed, and all those of another length. Unless cases is empty, only those
+// are kept.
 func Show(files, cases []string, o Options) error {
 	s := &sitting{}
 	for _, file := range files {
@@ -36,7 +37,9 @@ func Show(files, cases []string, o Options) error {
 			return fmt.Errorf("there is no case %q: choose from %q", name, known)
 		}
 	}
-	s.Runs = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return len(cases) > 0 && !slices.Contains(cases, r.Case) })
+	if len(cases) > 0 {
+		s.Runs, s.Planned = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return !slices.Contains(cases, r.Case) }), 0
+	}
 	s.judge()
 	_, _ = fmt.Fprintln(o.Text, s.caption()) // a failure shows again with the tables
 	return s.conclude(o, s.tables(), s.save(o.Files))
@@ -60,6 +63,12 @@ func parseSaved(data []byte) (s sitting, err error) {
 	case len(s.Runs) == 0 || s.FPS < 1:
 		err = errors.New("it lacks runs or fps")
 	}
+	for i, run := range s.Runs { // as saved before the scenario user and the field busy
+		if run.Case == "cpu, unprivileged" {
+			s.Runs[i].Case = "user"
+		}
+		s.Runs[i].Busy = run.Busy || run.Case == "cpu"
+	}
 	return s, err
 }
 
@@ -76,13 +85,16 @@ func (s *sitting) merge(data []byte) error {
 	if next.Kind != s.Kind || next.Clip != s.Clip || next.Machine != s.Machine {
 		return errors.New("is from another command, clip or machine than the file before it: show them apart")
 	}
-	s.Command += "; " + next.Command
+	s.Command, s.Planned = s.Command+"; "+next.Command, 0
 	for _, run := range next.Runs {
-		if earlier := s.find(run.Case, run.System); earlier != nil {
-			*earlier = run
+		s.Runs = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return sameCell(r, run) && r.Seconds != run.Seconds })
+		if i := slices.IndexFunc(s.Runs, func(r bench.Result) bool { return sameCell(r, run) && r.Seed == run.Seed }); i >= 0 {
+			s.Runs[i] = run
 		} else {
 			s.Runs = append(s.Runs, run)
 		}
 	}
 	return nil
 }
+
+func sameCell(a, b bench.Result) bool { return a.Case == b.Case && a.System == b.System }

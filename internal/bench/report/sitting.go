@@ -39,7 +39,9 @@ type sitting struct {
 	Clip    string         `json:"clip"`
 	FPS     int            `json:"fps"`
 	Runs    []bench.Result `json:"runs"`
-	Targets []verdict      `json:"targets,omitempty"`
+	// Planned is how many runs a whole sitting has.
+	Planned int         `json:"planned,omitempty"`
+	Targets []judgement `json:"targets,omitempty"`
 }
 
 // Options say what a sitting sends, and where its results go.
@@ -92,9 +94,12 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 		video = filepath.Base(o.Footage.Video)
 	}
 	s := &sitting{
-		Kind: o.Kind, Command: o.Command, FPS: clip.FPS,
+		Kind: o.Kind, Command: o.Command, FPS: clip.FPS, Planned: len(plan),
 		Machine: fmt.Sprintf("%d cores, %s", runtime.NumCPU(), lab.Machine()),
 		Clip:    fmt.Sprintf("%s, %v at %d fps", video, clip.Size, clip.FPS),
+	}
+	if estimate := bench.Estimate(plan); estimate >= 2*time.Minute {
+		o.Notice(fmt.Sprintf("These %d runs take about %.0f minutes. Ctrl-C keeps those that are finished.", len(plan), estimate.Minutes()))
 	}
 	rows := newRowPrinter(o.Text, s, plan)
 	var unsaved error
@@ -124,6 +129,10 @@ func (s *sitting) conclude(o Options, tables []table, trouble error) error {
 	for _, t := range tables {
 		t.writeText(&text)
 	}
+	if s.Kind == Peers {
+		text.WriteString("\nVerdict\n")
+		s.writeVerdict(&text, printable, "")
+	}
 	if _, err := text.WriteTo(o.Text); err != nil {
 		return err
 	}
@@ -148,13 +157,32 @@ func (s *sitting) save(files []string) (failure error) {
 		var content bytes.Buffer
 		err := forms[form(file)](s, &content)
 		if err == nil {
-			err = os.WriteFile(file, content.Bytes(), 0o666)
+			err = replaceFile(file, content.Bytes())
 		}
 		if err != nil {
 			failure = fmt.Errorf("cannot write the report: %w", err)
 		}
 	}
 	return failure
+}
+
+// replaceFile leaves the earlier results whole if the program is killed or the disk is full.
+func replaceFile(name string, content []byte) error {
+	if info, err := os.Lstat(name); err == nil && !info.Mode().IsRegular() {
+		return os.WriteFile(name, content, 0o666) // a link or a pipe must stay one
+	}
+	part, err := os.OpenFile(fmt.Sprintf("%s.%d.part", name, os.Getpid()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return os.WriteFile(name, content, 0o666) // the file may be writable where its folder is not
+	}
+	_, err = part.Write(content)
+	if err = errors.Join(err, part.Close()); err == nil {
+		err = os.Rename(part.Name(), name)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(part.Name()))
+	}
+	return nil
 }
 
 func (s *sitting) writeJSON(w io.Writer) error { return json.NewEncoder(w).Encode(s) }
@@ -169,13 +197,4 @@ func (s *sitting) cases() (names []string) {
 		}
 	}
 	return names
-}
-
-func (s *sitting) find(name, system string) *bench.Result {
-	for i, run := range s.Runs {
-		if run.Case == name && run.System == system {
-			return &s.Runs[i]
-		}
-	}
-	return nil
 }

@@ -17,10 +17,11 @@ type table struct {
 	Rows  [][]string
 }
 
-// Numeric reports whether a column holds only numbers, which are aligned on the right.
+// Numeric reports whether a column holds only numbers, with or without a range, which are aligned on the right.
 func (t table) Numeric(column int) bool {
 	for _, row := range t.Rows {
-		if _, err := strconv.ParseFloat(row[column], 64); err != nil && row[column] != absent {
+		number, _, _ := strings.Cut(row[column], " ")
+		if _, err := strconv.ParseFloat(number, 64); err != nil && row[column] != absent {
 			return false
 		}
 	}
@@ -69,6 +70,19 @@ func (t table) writeText(w *bytes.Buffer) {
 	}
 }
 
+// writeVerdict puts gap before each sentence and each list.
+func (s *sitting) writeVerdict(w *bytes.Buffer, escape func(string) string, gap string) {
+	for _, f := range s.verdict() {
+		fmt.Fprintf(w, "%s%s\n", gap, escape(f.Lead))
+		if len(f.Items) > 0 {
+			w.WriteString(gap)
+		}
+		for _, item := range f.Items {
+			fmt.Fprintf(w, "- %s\n", escape(item))
+		}
+	}
+}
+
 func markdownText(text string) string {
 	var escaped strings.Builder
 	for _, r := range printable(text) {
@@ -83,6 +97,8 @@ func markdownText(text string) string {
 func (s *sitting) writeMarkdown(out io.Writer) error {
 	var w bytes.Buffer
 	fmt.Fprintf(&w, "    %s\n\n%s\n", printable(s.Command), markdownText(s.caption()))
+	w.WriteString("\n### Verdict\n")
+	s.writeVerdict(&w, markdownText, "\n")
 	line := func(cells []string) {
 		for _, cell := range cells {
 			fmt.Fprintf(&w, "| %s ", markdownText(cell))

@@ -12,10 +12,10 @@ import (
 
 // summaries names the figures of a run's row, for each kind of sitting.
 var summaries = map[Kind][]string{
-	Calls:      {"delay_p50", "delay_p95", "age_p95", "fps", "sound_p50"},
+	Calls:      {"delay_p50", "delay_p95", "age_p95", "frozen_percent", "fps", "sound_p50"},
 	Receivers:  {"delay_p50", "delay_p95", "fps", "misses", "cpu"},
 	Scheduling: {"age_p50", "age_p95", "fps", "width", "sound_p50", "sound_p95", "concealed", "misses"},
-	Peers:      {"delay_p50", "delay_p95", "age_p50", "age_p95", "age_max", "fps", "psnr", "width", "kbps", "sound_p50", "cpu"},
+	Peers:      {"delay_p50", "delay_p95", "age_p50", "age_p95", "age_max", "frozen_percent", "fps", "psnr", "width", "kbps", "sound_p50", "cpu"},
 }
 
 func labels(names []string) (cells []string) {
@@ -43,6 +43,12 @@ func (s *sitting) summaryRow(run bench.Result) []string {
 		note = "failed: " + run.Error
 	case run.Backing != "":
 		note = "backing: " + run.Backing
+	}
+	if run.Codec != "" && run.Error == "" {
+		note = run.Codec
+	}
+	if share := run.Figures["left_out_percent"]; share > 0 {
+		note = strings.TrimSpace(fmt.Sprintf("%s (%.0f%% left out for stalls)", note, share))
 	}
 	if !run.MeterRaised && run.Error == "" {
 		note = strings.TrimSpace(note + " (meter not real-time)")
@@ -73,48 +79,53 @@ func (p rowPrinter) print(run bench.Result) {
 	_, _ = io.WriteString(p.out, pad(p.sitting.summaryRow(run), p.widths)) // a failure shows again with the tables
 }
 
-func (s *sitting) tables() []table {
-	summary := table{Title: summaryTitle, Head: s.summaryHead()}
+func (s *sitting) runTable() table {
+	t := table{Title: summaryTitle, Head: s.summaryHead()}
 	for _, run := range s.Runs {
-		summary.Rows = append(summary.Rows, s.summaryRow(run))
+		t.Rows = append(t.Rows, s.summaryRow(run))
 	}
-	return append([]table{summary}, s.details()...)
+	return t
 }
 
-// details are the tables that follow the summary.
+// summarised reports whether the details stand in for the table of runs.
+func (s *sitting) summarised() bool { return s.Kind == Peers }
+
+func (s *sitting) tables() []table {
+	if s.summarised() {
+		return s.details()
+	}
+	return append([]table{s.runTable()}, s.details()...)
+}
+
+// details are the tables that follow the runs.
 func (s *sitting) details() []table {
 	var tables []table
 	switch s.Kind {
 	case Calls:
 		tables = append(tables, s.figureTable())
-		for _, run := range s.Runs {
-			tables = append(tables, stageTable(run))
+		for _, c := range s.cells() {
+			tables = append(tables, stageTable(c.typical()))
 		}
 		tables = append(tables, endTable(s.Runs))
 	case Receivers:
 		tables = append(tables, endTable(s.Runs))
 	case Peers:
-		for _, run := range s.Runs {
-			if run.Case == "clean" {
-				tables = append(tables, stageTable(run))
-			}
-		}
-		tables = append(tables, s.targetTable())
+		tables = append([]table{s.headlineTable(), s.targetTable(), s.standingTable()}, s.peerTables()...)
 	}
-	return slices.DeleteFunc(tables, func(t table) bool { return len(t.Rows) == 0 })
+	return slices.DeleteFunc(append(tables, s.stallTable()), func(t table) bool { return len(t.Rows) == 0 })
 }
 
-// figureTable has every figure that was measured, with a column for each run.
+// figureTable has every figure that was measured, with a column for each case.
 func (s *sitting) figureTable() table {
-	t := table{Title: "Figures", Head: []string{"figure"}}
-	for _, run := range s.Runs {
-		t.Head = append(t.Head, run.Case)
+	t, cells := table{Title: "Figures", Head: []string{"figure"}}, s.cells()
+	for _, c := range cells {
+		t.Head = append(t.Head, c.name)
 	}
 	t.Head = append(t.Head, "unit")
 	for _, f := range figures {
 		var values []string
-		for _, run := range s.Runs {
-			values = append(values, f.of(run.Figures))
+		for _, c := range cells {
+			values = append(values, f.formatSpread(c.spread(f.name)))
 		}
 		if slices.ContainsFunc(values, func(cell string) bool { return cell != absent }) {
 			t.Rows = append(t.Rows, slices.Concat([]string{f.label}, values, []string{f.unit}))

@@ -8,7 +8,7 @@ import (
 	"github.com/confer-rtc/confer/internal/bench"
 )
 
-// target is a bound on one of confer's figures. With peers it bounds the ratio to the lowest of
+// target is a bound on one of confer's figures. With peers it bounds the ratio to the best of
 // theirs, or for PSNR the difference. One without a bound is shown for comparison.
 type target struct {
 	name, figure string
@@ -21,7 +21,7 @@ type target struct {
 func (s *sitting) targets() []target {
 	var (
 		plain, tuned = []string{bench.Chromium}, []string{bench.ChromiumTuned}
-		better       = []string{bench.Chromium, bench.ChromiumTuned}
+		best         = bench.Chromiums
 	)
 	atMost := func(name, figure string, limit float64, peers ...string) target {
 		return target{name, figure, bound{"<=", limit}, peers, bench.Confer}
@@ -40,43 +40,42 @@ func (s *sitting) targets() []target {
 	const mostMarks = 90 // per cent
 	fps := float64(s.FPS)
 	return []target{
-		atMost("clean", "delay_p50", 0.7, tuned...),
-		atMost("clean", "delay_p95", 0.7, tuned...),
+		atMost("clean", "delay_p50", 0.7, best...),
+		atMost("clean", "delay_p95", 0.7, best...),
 		atMost("clean", "delay_p50", 0.85, bench.GStreamer),
 		beside("clean", "delay_p50", bench.Confer, bench.GStreamerTuned),
 		atLeast("clean", "fps", fps-0.5),
 		atLeast("clean", "psnr", 0, tuned...),
 		under("clean", "outside_codec", 25),
 		under("clean", "first_picture", 300),
-		beside("clean", "delay_p50", bench.ConferToChromium, better...),
+		beside("clean", "delay_p50", bench.ConferToChromium, best...),
 		atMost("cpu", "age_p95", 0.25, tuned...),
 		atLeast("cpu", "fps", fps-0.5),
 		atLeast("cpu", "psnr", 0, tuned...),
-		under("cpu, unprivileged", "age_p95", 1, tuned...),
-		atMost("step", "age_p95", 0.25, better...),
-		atMost("step", "age_max", 0.35, better...),
+		under("user", "age_p95", 1, best...),
+		atMost("step", "age_p95", 0.25, best...),
+		atMost("step", "age_max", 0.35, best...),
 		atLeast("step", "fps", math.Round(fps*2/3)),
 		atMost("step", "recovery_s", 3),
 		atLeast("step", "psnr", 0, plain...),
 		beside("step", "age_p95", bench.Confer, bench.ConferUnscaled),
-		beside("step", "age_p95", bench.ConferToChromium, better...),
-		atMost("loss", "age_p95", 0.75, better...),
+		beside("step", "age_p95", bench.ConferToChromium, best...),
+		atMost("loss", "age_p95", 0.75, best...),
 		atLeast("loss", "fps", fps-1),
 		atLeast("loss", "psnr", 0.5, plain...),
-		beside("loss", "age_p95", bench.ConferToChromium, better...),
-		atMost("trace", "delay_p95", 0.33, better...),
-		atMost("trace", "age_p50", 1, better...),
-		atMost("trace", "age_p95", 1, better...),
+		beside("loss", "age_p95", bench.ConferToChromium, best...),
+		atMost("trace", "delay_p95", 0.33, best...),
+		atMost("trace", "age_p50", 1, best...),
+		atMost("trace", "age_p95", 1, best...),
 		atLeast("trace", "psnr", 0, plain...),
-		beside("rfc8867", "age_p95", bench.Confer, better...),
+		beside("rfc8867", "age_p95", bench.Confer, best...),
 		atMost("two-way", "cpu", 0.5, plain...),
 		atMost("two-way", "cpu", 0.5, tuned...),
 		under("two-way", "memory", 100),
 		atLeast("two-way", "fps", fps-0.5),
-		atMost("clean, mouth to ear", "sound_p50", 0.6, plain...),
-		beside("clean, mouth to ear", "sound_p50", bench.Confer, tuned...),
+		atMost("clean, mouth to ear", "sound_p50", 0.6, best...),
 		atLeast("clean, mouth to ear", "marks_heard", mostMarks),
-		atMost("loss, mouth to ear", "sound_p50", 0.75, better...),
+		atMost("loss, mouth to ear", "sound_p50", 0.75, best...),
 		atLeast("loss, mouth to ear", "marks_heard", mostMarks),
 		under("two-way, long", "memory", 100),
 		under("two-way, long", "memory_growth", 2),
@@ -84,99 +83,99 @@ func (s *sitting) targets() []target {
 	}
 }
 
-// verdict sets one of confer's figures beside its target.
-type verdict struct {
+const met, missed, notMeasured = "met", "missed", "not measured"
+
+// judgement sets one of confer's figures beside its target.
+type judgement struct {
 	Case   string `json:"case"`
 	System string `json:"system"`
 	Figure string `json:"figure"`
-	// Value is the system's, and PeerValue that of Peer. Comparison is their ratio, or for PSNR
-	// their difference. Each is absent if it was not measured.
+	// Value is the system's median, and PeerValue that of Peer. Comparison is their ratio, or for
+	// PSNR their difference. Each is absent if it was not measured.
 	Value      *float64 `json:"value,omitempty"`
 	Peer       string   `json:"peer,omitempty"`
 	PeerValue  *float64 `json:"peer_value,omitempty"`
 	Comparison *float64 `json:"comparison,omitempty"`
 	Target     string   `json:"target,omitempty"`
-	// Outcome is "met", "missed" or "not measured", and empty without a target.
+	// Outcome is met, missed or notMeasured, and empty without a target.
 	Outcome string `json:"outcome,omitempty"`
+
+	own, best *spread
+	note      string
 }
 
-// judge gives a comparison the verdicts of the systems and cases that have run.
+// judge gives a comparison the judgements of the systems and cases that have run.
 func (s *sitting) judge() {
 	s.Targets = nil
 	for _, t := range s.targets() {
-		if s.Kind != Peers || s.find(t.name, t.system) == nil {
+		if s.Kind != Peers || len(s.cell(t.name, t.system).runs) == 0 {
 			continue
 		}
-		if v := s.verdict(t); v.Target != "" || v.Comparison != nil {
-			s.Targets = append(s.Targets, v)
+		if j := s.judgement(t); j.Target != "" || j.Comparison != nil {
+			s.Targets = append(s.Targets, j)
 		}
 	}
 }
 
-// value is a system's figure, if its run was good and as long as the run that is judged.
-func (s *sitting) value(t target, system string) *float64 {
-	if run := s.find(t.name, system); run != nil && run.Error == "" && run.Seconds == s.find(t.name, t.system).Seconds {
-		if value, ok := run.Figures[t.figure]; ok {
-			return &value
-		}
+func (s *sitting) judgement(t target) judgement {
+	own, f := s.cell(t.name, t.system), lookUp(t.figure)
+	j := judgement{Case: t.name, System: t.system, Figure: t.figure, own: own.spread(t.figure)}
+	if j.own != nil {
+		j.Value = &j.own.median
 	}
-	return nil
-}
-
-func (s *sitting) verdict(t target) verdict {
-	v := verdict{Case: t.name, System: t.system, Figure: t.figure, Value: s.value(t, t.system)}
-	for _, peer := range t.peers {
-		value := s.value(t, peer)
-		if value == nil { // the better of two is not known from one
-			v.Peer, v.PeerValue = strings.Join(t.peers, " or "), nil
-			break
-		}
-		if v.PeerValue == nil || *value < *v.PeerValue {
-			v.Peer, v.PeerValue = peer, value
-		}
+	if j.Peer, j.best = s.best(own, t.peers, f); j.best != nil {
+		j.PeerValue = &j.best.median
+	} else if j.Peer = strings.Join(t.peers, ""); len(t.peers) > 1 {
+		j.Peer = "Chromium at its best"
 	}
-	switch {
-	case v.Value == nil || v.PeerValue == nil:
-	case t.figure == "psnr":
-		v.Comparison = new(*v.Value - *v.PeerValue)
-	case *v.PeerValue > 0:
-		v.Comparison = new(*v.Value / *v.PeerValue)
+	if j.Comparison = f.compare(j.own, j.best); j.Comparison != nil && own.outranks() {
+		j.note = unequalTerms
 	}
 	if t.bound.relation == "" {
-		return v
+		return j
 	}
-	judged := v.Comparison
+	judged := j.Comparison
 	if len(t.peers) == 0 {
-		judged = v.Value
+		judged = j.Value
 	}
-	switch v.Target = t.bound.String(); {
-	case judged != nil && t.bound.holds(*judged):
-		v.Outcome = "met"
-	case judged != nil, t.figure == "recovery_s" && s.find(t.name, t.system).Error == "": // it never recovered
-		v.Outcome = "missed"
+	neverRecovered := judged == nil && t.figure == "recovery_s" && len(own.good()) > 0
+	switch j.Target = t.bound.String(); {
+	case neverRecovered, judged != nil && !t.bound.holds(*judged):
+		j.Outcome = missed
+	case judged != nil && own.failures() == 0: // the median of the runs that survived would flatter
+		j.Outcome = met
 	default:
-		v.Outcome = "not measured"
+		j.Outcome = notMeasured
 	}
-	return v
+	return j
+}
+
+func (j judgement) String() string {
+	f := lookUp(j.Figure)
+	text := j.Case + ": " + f.label
+	switch {
+	case j.Comparison != nil && j.Figure == "psnr":
+		text += fmt.Sprintf(" is %s dB from that of %s", f.formatComparison(j.Comparison), j.Peer)
+	case j.Comparison != nil:
+		text += fmt.Sprintf(" is %s times that of %s", f.formatComparison(j.Comparison), j.Peer)
+	case j.Peer != "":
+		text += " has no comparison with " + j.Peer
+	case j.Value != nil:
+		text += " is " + f.amount(*j.Value)
+	case j.Outcome == missed:
+		text += " did not happen"
+	default:
+		text += " is unknown"
+	}
+	return text + ", and the target is " + j.Target
 }
 
 func (s *sitting) targetTable() table {
-	t := table{Title: "Targets", Head: []string{"case", "system", "figure", "value", "against", "value", "ratio", "target", "outcome"}}
-	for _, v := range s.Targets {
-		f := lookUp(v.Figure)
-		cell := func(value *float64, format func(float64) string) string {
-			if value == nil {
-				return absent
-			}
-			return format(*value)
-		}
-		ratio := "%.2f"
-		if v.Figure == "psnr" {
-			ratio = "%+.2f"
-		}
+	t := table{Title: "Targets", Head: []string{"case", "system", "figure", "value", "against", "value", "ratio", "target", "outcome", "note"}}
+	for _, j := range s.Targets {
+		f := lookUp(j.Figure)
 		t.Rows = append(t.Rows, []string{
-			v.Case, v.System, f.label + " (" + f.unit + ")", cell(v.Value, f.format), v.Peer, cell(v.PeerValue, f.format),
-			cell(v.Comparison, func(value float64) string { return fmt.Sprintf(ratio, value) }), v.Target, v.Outcome,
+			j.Case, j.System, f.title(), f.formatSpread(j.own), j.Peer, f.formatSpread(j.best), f.formatComparison(j.Comparison), j.Target, j.Outcome, j.note,
 		})
 	}
 	return t

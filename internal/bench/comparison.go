@@ -1,0 +1,111 @@
+package bench
+
+import (
+	"errors"
+	"slices"
+	"time"
+)
+
+// Sections are the parts of a comparison.
+var Sections = []string{"video", "unprivileged", "two-way", "sound", "endurance"}
+
+// comparison is one case, in which confer and both of Chromium's VP8 set-ups run.
+type comparison struct {
+	section, name, scenario string
+	// length and short replace the scenario's own, unless they are zero.
+	length time.Duration
+	short  shortForm
+	// also are the further systems of every sitting, and full those of a full one.
+	also, full []string
+}
+
+func video(scenario string, also ...string) comparison {
+	return comparison{section: "video", name: scenario, scenario: scenario, also: also}
+}
+
+func (c comparison) inFull(systems ...string) comparison {
+	c.full = systems
+	return c
+}
+
+// comparisons has the most telling cases first, for the sake of a sitting that is cut short.
+var comparisons = []comparison{
+	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferToChromium, GStreamerTuned),
+	{section: "sound", name: "clean, mouth to ear", scenario: "clean", length: 16 * second, short: shortForm{7, 3, 0}},
+	video("user", ChromiumH264Tuned),
+	video("loss", ChromiumH264Tuned).inFull(ConferToChromium),
+	video("step").inFull(ConferUnscaled, ConferToChromium),
+	{section: "two-way", name: "two-way", scenario: "clean"},
+	{section: "sound", name: "loss, mouth to ear", scenario: "loss", length: 18 * second, short: shortForm{9, 4, 0}},
+	video("far"), video("upload"), video("policer"), video("fades"), video("wifi"), video("shaper"),
+	video("thin", ChromiumH264Tuned).inFull(Chromiums...),
+	video("onecore"), video("cpu"), video("trace"), video("rfc8867"),
+	{section: "endurance", name: "two-way, long", scenario: "clean", length: 10 * time.Minute, short: shortForm{600, 6, 0}},
+}
+
+// AboutCase describes a case in a sentence or two, and is empty for an unknown one.
+func AboutCase(name string) string {
+	for _, row := range comparisons {
+		if row.name == name {
+			return map[string]string{
+				"sound":     "Sound alone, from a sound server's microphone to its loudspeaker. ",
+				"two-way":   "Pictures and sound in both directions. ",
+				"endurance": "Pictures and sound in both directions for ten minutes. ",
+			}[row.section] + scenario(row.scenario).about
+		}
+	}
+	return ""
+}
+
+func chosen(names []string, name string, usual bool) bool {
+	return slices.Contains(names, name) || len(names) == 0 && usual
+}
+
+// wanted leaves out the scenario rfc8867 and the section endurance, which are long, unless they are named.
+func (row comparison) wanted(c Choice) bool {
+	// The section unprivileged is the scenario user, which is cpu without privilege.
+	if row.name == "user" && slices.Contains(c.Sections, "unprivileged") && (chosen(c.Scenarios, "user", true) || slices.Contains(c.Scenarios, "cpu")) {
+		return true
+	}
+	return chosen(c.Sections, row.section, row.section != "endurance") &&
+		chosen(c.Scenarios, row.scenario, row.scenario != "rfc8867" && (row.scenario != "trace" || c.Trace != nil))
+}
+
+func (row comparison) runs(c Choice, system string) bool {
+	usual := system == Confer || row.section != "endurance" && (system == Chromium || system == ChromiumTuned) ||
+		slices.Contains(row.also, system) || c.Full && slices.Contains(row.full, system)
+	able := usual || row.section == "video" || row.section == "two-way" && slices.Contains(Chromiums, system)
+	return able && chosen(c.Systems, system, usual)
+}
+
+// PlanPeers compares confer with other systems.
+func PlanPeers(c Choice) ([]Setup, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	var plan []Setup
+	for _, row := range comparisons {
+		base := scenario(row.scenario)
+		if row.length > 0 {
+			base.Length, base.short = row.length, row.short
+		}
+		if !c.Full {
+			base = base.shorten()
+		}
+		for _, system := range Systems {
+			if !row.wanted(c) || !row.runs(c, system) {
+				continue
+			}
+			s := c.setup(base)
+			s.Case, s.System, s.Isolated = row.name, system, true
+			s.twoWay = row.section == "two-way" || row.section == "endurance"
+			s.withSound, s.inRoom = s.withSound && s.twoWay, row.section == "sound"
+			s.noRealtime = s.noRealtime || system == ConferNoRealtime
+			plan = append(plan, s)
+		}
+	}
+	if len(plan) == 0 {
+		return nil, errors.New("no run has that section, scenario and system: leave one of them out")
+	}
+	return c.repeat(plan), nil
+}

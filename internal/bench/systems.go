@@ -1,0 +1,64 @@
+package bench
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/confer-rtc/confer/internal/bench/browser"
+)
+
+// The systems that are named elsewhere.
+const (
+	Confer            = "confer"
+	ConferNoRealtime  = "confer-no-realtime"
+	ConferUnscaled    = "confer-unscaled"
+	ConferToChromium  = "confer-to-chromium"
+	Chromium          = "chromium"
+	ChromiumTuned     = "chromium-tuned"
+	ChromiumH264Tuned = "chromium-h264-tuned"
+	GStreamer         = "gstreamer"
+	GStreamerTuned    = "gstreamer-tuned"
+)
+
+var (
+	// Chromiums are the set-ups of a call between two browsers. One that names no codec uses VP8.
+	Chromiums = []string{
+		Chromium, ChromiumTuned, "chromium-h264", ChromiumH264Tuned, "chromium-vp9", "chromium-vp9-tuned", "chromium-av1", "chromium-av1-tuned",
+	}
+	// Systems are all that can be measured.
+	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferToChromium}, Chromiums, []string{GStreamer, GStreamerTuned})
+)
+
+// browserSettings are those of one of the Chromiums, and otherwise the defaults.
+func browserSettings(system string) browser.Settings {
+	settings := browser.Settings{Codec: "VP8"}
+	if slices.Contains(Chromiums, system) {
+		for _, word := range strings.Split(system, "-")[1:] {
+			if word == "tuned" {
+				settings.Tuned = true
+			} else {
+				settings.Codec = strings.ToUpper(word)
+			}
+		}
+	}
+	return settings
+}
+
+// AboutSystem describes a system in a sentence, and is empty for an unknown one.
+func AboutSystem(system string) string {
+	if slices.Contains(Chromiums, system) {
+		settings := browserSettings(system)
+		if settings.Tuned {
+			return "Two Chromiums with " + settings.Codec + ", no playout delay, the picture's size held, a start at 2 Mbit/s, and FlexFEC."
+		}
+		return "Two Chromiums with " + settings.Codec + ", otherwise at their defaults, which may shrink the picture."
+	}
+	return map[string]string{
+		Confer:           "Two confers at their defaults, which as root include real-time scheduling.",
+		ConferNoRealtime: "Two confers that do not ask for real-time scheduling.",
+		ConferUnscaled:   "Two confers that encode every frame, whatever the send buffer holds.",
+		ConferToChromium: "Confer sends, and a default Chromium watches on confer's page.",
+		GStreamer:        "Bare VP8 over RTP at 2 Mbit/s, with no encryption, repair or adaptation.",
+		GStreamerTuned:   "The same with a faster setting of the encoder.",
+	}[system]
+}
