@@ -3,19 +3,11 @@
 package interop
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
-	"net"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/pipeline"
@@ -43,27 +35,14 @@ type coturn struct {
 
 func startCoturn(t *testing.T, flags ...string) coturn {
 	in, dir := testenv.NewInternet(t), t.TempDir()
-	c := coturn{in.Public(), t, in, filepath.Join(dir, "certificate.pem")}
-	writeCertificate(t, c.certificate, c.Address)
-	start(t, c.Command("turnserver", append([]string{"-n", "--no-cli", "--no-dtls", "--verbose", "--log-file=stdout",
+	c := coturn{Host: in.Public(), t: t, internet: in}
+	c.certificate = testenv.Certificate(t, c.Address)
+	testenv.Serve(t, c.Command("turnserver", append([]string{"-n", "--no-cli", "--no-dtls", "--verbose", "--log-file=stdout",
 		"--pidfile=" + filepath.Join(dir, "pid"), "--userdb=" + filepath.Join(dir, "users"), "--relay-threads=1",
 		"--listening-ip=" + c.Address, "--relay-ip=" + c.Address, "--cert=" + c.certificate, "--pkey=" + c.certificate,
 		"--lt-cred-mech", "--realm=example.org", "--user=ann:" + turnPassword}, flags...)...))
-	c.Run(`timeout 60 sh -c 'until ss -Hltun | grep -qE ":(3478|5349) "; do sleep 0.05; done'`)
+	c.AwaitPort("3478|5349")
 	return c
-}
-
-// writeCertificate puts a self-signed certificate and its key in one file.
-func writeCertificate(t *testing.T, path, address string) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
-	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.ParseIP(address)}}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(t, err)
-	private, err := x509.MarshalPKCS8PrivateKey(key)
-	must(t, err)
-	must(t, os.WriteFile(path, slices.Concat(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})), 0o600))
 }
 
 func (c coturn) confer(machine *testenv.Host, command string, args ...string) *testenv.Program {

@@ -28,7 +28,7 @@ func startReceiver(t *testing.T, args ...string) receiver {
 	if wrapper, err := exec.LookPath("with-unpacked"); err == nil {
 		line = append([]string{wrapper}, line...)
 	}
-	return receiver{t, start(t, exec.Command(line[0], line[1:]...))}
+	return receiver{t, testenv.Serve(t, exec.Command(line[0], line[1:]...))}
 }
 
 // said returns the values of the whole lines that begin with a word.

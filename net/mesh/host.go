@@ -38,6 +38,8 @@ type host struct {
 	door     signal.Door
 	attempts signal.Attempts
 	relay    *relayLine // or nil
+	// underPath says that the public URL has a path.
+	underPath bool
 
 	seats   map[int]*seat
 	players map[string]*pair // by WHEP session
@@ -74,6 +76,7 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 	if err != nil {
 		return nil, err
 	}
+	h.underPath = public.Path != ""
 	var places []signal.Link
 	if o.Via != "" {
 		if h.relay, err = newRelayLine(h, o.Via, o.ViaToken); err != nil {

@@ -111,7 +111,7 @@ func readBody(w http.ResponseWriter, r *http.Request, what, mediaType string) (s
 // sessionLocation is relative behind a proxy, which may have put the host under any path. Otherwise
 // it is absolute, for players that only append it to the origin.
 func (h *host) sessionLocation(r *http.Request, session string) string {
-	proxied := false
+	proxied := h.underPath
 	for name := range r.Header {
 		proxied = proxied || name == "Forwarded" || name == "Via" || name == "X-Real-Ip" || strings.HasPrefix(name, "X-Forwarded-")
 	}

@@ -4,6 +4,6 @@ package peer
 
 import "testing"
 
-func TestConsentLapsesInRealTime(t *testing.T) {
+func TestInteropConsentLapsesInRealTime(t *testing.T) {
 	inEachRole(t, consentTime, func(t *testing.T, sender, peer *wiredEnd) { expectLapse(t, sender, peer, everything) })
 }

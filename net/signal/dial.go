@@ -66,18 +66,21 @@ func connect(ctx context.Context, address string) (net.Conn, error) {
 	defer attempts.Wait()
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
+	deadline, _ := ctx.Deadline()
 	type outcome struct {
 		conn net.Conn
 		err  error
 	}
-	// At the deadline an attempt still reports, because its error says more than the context's.
 	first, over := make(chan outcome), make(chan struct{})
 	defer close(over)
 	again := time.NewTicker(RetryInterval)
 	defer again.Stop()
-	for {
+	for n := 0; ; n++ {
 		attempts.Go(func() {
 			conn, err := proxy.Dial(ctx, "tcp", address)
+			if err != nil && n > 0 && !time.Now().Before(deadline) {
+				return // all end now, and the first has had the time to learn a cause
+			}
 			select {
 			case first <- outcome{conn, err}:
 			case <-over:

@@ -57,7 +57,7 @@ class Receiver:
             self.candidates.put(None)
 
     def decode(self, _, pad):
-        kind = pad.query_caps(None).get_structure(0).get_string("media")
+        kind = pad.props.transceiver.props.kind.value_nick
         chain = Gst.parse_bin_from_description(f"queue ! {DECODERS[kind]} ! fakesink name=sink signal-handoffs=true async=false", True)
         chain.get_by_name("sink").connect("handoff", self.count, kind)
         self.pipeline.add(chain)
