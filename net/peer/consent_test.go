@@ -181,8 +181,8 @@ func TestMediaNeverGoesToAnAddressThatOnlyRepeatsChecks(t *testing.T) {
 		elsewhere := listenUDP(t)
 		peer.lose(everything)
 		repeat := func() {
-			peer.wire.mu.Lock()
-			defer peer.wire.mu.Unlock()
+			peer.mu.Lock()
+			defer peer.mu.Unlock()
 			_, _ = elsewhere.WriteTo(peer.check, sender.LocalAddr())
 		}
 		eventually(t, "the silent address to be left", func() bool { repeat(); return !sender.reaches(peer.LocalAddr()) })
