@@ -25,6 +25,9 @@ func (c *Conn) keepConsent() {
 	for prompts := uint16(0); ; {
 		select {
 		case <-ticker.C:
+			if !c.path.chosen() {
+				continue // pion's statistics race with the start of its transport
+			}
 			changes, at := c.path.changeCount(), time.Now()
 			stats, _ := transport.GetSelectedCandidatePairStats()
 			if stats.ID == before.ID && stats.ResponsesReceived > before.ResponsesReceived {
