@@ -19,10 +19,11 @@ type user struct {
 	asked netip.Addr
 }
 
-func (u user) String() string { return u.asked.String() + " " + u.room }
+// String parts the two with a slash, because the zero address is written with a space.
+func (u user) String() string { return u.asked.String() + "/" + u.room }
 
 func parseUser(id string) user {
-	address, room, _ := strings.Cut(id, " ")
+	address, room, _ := strings.Cut(id, "/")
 	asked, _ := netip.ParseAddr(address) // the zero address stands for any
 	return user{room, asked}
 }
