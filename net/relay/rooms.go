@@ -22,11 +22,11 @@ const (
 	answerTime = 5 * time.Second
 )
 
-// room is one call. It outlives its host's socket by signal.Patience, unless the host says goodbye.
+// room is one call. It outlives its host's last message by signal.Patience, unless the host says goodbye.
 type room struct {
 	host     *signal.Socket
 	sealed   bool      // as its claim demands, so for every socket alike
-	lost     time.Time // when host became nil
+	lost     time.Time // when a host that is now nil was last heard
 	visitors int
 	byClient map[netip.Prefix]int
 }
@@ -88,7 +88,9 @@ func (r *Relay) serveHost(s *signal.Socket, request *http.Request) {
 		return
 	}
 	var message signal.Message
+	var heard time.Time
 	for issued := time.Now(); err == nil && message.Type != signal.Bye; message, err = s.Receive(signal.Patience) {
+		heard = time.Now()
 		if message.Type == signal.Ping {
 			s.Send(signal.Message{Type: signal.Pong, Serial: message.Serial})
 		}
@@ -100,7 +102,7 @@ func (r *Relay) serveHost(s *signal.Socket, request *http.Request) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if room.host == s {
-		room.host, room.lost = nil, time.Now()
+		room.host, room.lost = nil, heard
 		if message.Type == signal.Bye {
 			delete(r.rooms, name)
 		}
