@@ -14,15 +14,22 @@ import (
 var hugeKey = media.CodedPicture{Key: true, Data: []byte{0, 0, 0, 0x9d, 1, 0x2a, 0xff, 0x3f, 0xff, 0x3f}}
 
 // idleDecoder is that of a peer who sends nothing, so that the test can stand in for reassemble. It
-// calls complain for each line about a picture's size.
-func idleDecoder(t *testing.T, complain func()) *decoder {
+// calls began as it takes each frame, and complain for each line about a picture's size.
+func idleDecoder(t *testing.T, began, complain func()) *decoder {
 	t.Setenv("XDG_CONFIG_HOME", t.TempDir())
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
-	call, err := Open(Config{Video: None, Audio: None, VideoOut: "/dev/null", AudioOut: None, Notice: func(line string) {
+	config := Config{Video: None, Audio: None, VideoOut: "/dev/null", AudioOut: None}
+	config.Notice = func(line string) {
 		if strings.Contains(line, "past the limit") {
 			complain()
 		}
-	}})
+	}
+	config.Experiment.Trace = func(point Point, _, _ time.Time) {
+		if point == DecodeBegan {
+			began()
+		}
+	}
+	call, err := Open(config)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -42,21 +49,24 @@ func eventually(t *testing.T, what string, done func() bool) {
 }
 
 func TestHugePicturesGetOneLine(t *testing.T) {
-	var lines atomic.Int32
-	d := idleDecoder(t, func() { lines.Add(1) })
+	var frames, lines atomic.Int32
+	d := idleDecoder(t, func() { frames.Add(1) }, func() { lines.Add(1) })
 	for range 4 {
 		d.put(hugeKey)
-		eventually(t, "the refusal", func() bool { return d.broken.Swap(false) })
 	}
+	eventually(t, "the last frame", func() bool { return frames.Load() == 4 })
 	if lines.Load() != 1 {
 		t.Errorf("got %d lines", lines.Load())
 	}
 }
 
 func TestFramesThatWaitForTheDecoderAreBounded(t *testing.T) {
-	d := idleDecoder(t, func() { <-t.Context().Done() }) // holds the decoder at its first frame
+	var held atomic.Bool
+	d := idleDecoder(t, func() { held.Store(true); <-t.Context().Done() }, func() {})
 	d.put(hugeKey)
-	eventually(t, "the refusal", func() bool { return d.broken.Swap(false) })
+	eventually(t, "the first frame", held.Load)
+	d.member.receiving.Lock() // or reassemble may take the wish for a keyframe first
+	defer d.member.receiving.Unlock()
 	waiting := 0
 	for d.put(hugeKey); !d.dropping && waiting < 1000; d.put(hugeKey) {
 		waiting++
