@@ -89,5 +89,7 @@ func TestEachConnectionHasAESGCMWithNewKeys(t *testing.T) {
 			t.Errorf("sent % x after % x", got, earlier)
 		}
 		earlier = got
+		a.Close() // two ports carry one connection at a time
+		b.Close()
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -29,7 +30,8 @@ type patchServer struct {
 	network *peer.Network
 	// refusal, unless zero, is the status for every PATCH.
 	refusal int
-	// hidden leaves the candidates out of the answer, so that only the publisher's own can connect.
+	// hidden puts a wrong port in the answer, so that only the publisher's own candidates can connect.
+	// The address stays, for TURN to permit it.
 	hidden  bool
 	cut     atomic.Bool
 	packets atomic.Int32
@@ -70,9 +72,9 @@ func (s *patchServer) start(t *testing.T) *patchServer {
 			s.conn = must(s.network.NewConn(peer.Config{Receive: true, Candidate: func(string) {}, Connected: func() {}}))
 			t.Cleanup(s.conn.Close)
 			s.conn.Receive(func([]byte, bool, time.Time) { s.packets.Add(1) })
-			answer := must(s.conn.Answer(body))
-			if !s.hidden {
-				answer = s.conn.WithCandidates(r.Context(), answer)
+			answer := s.conn.WithCandidates(r.Context(), must(s.conn.Answer(body)))
+			if s.hidden {
+				answer = regexp.MustCompile(`\d+ typ host`).ReplaceAllString(answer, "9 typ host")
 			}
 			w.Header().Set("Location", "session")
 			w.Header().Set("ETag", `"first"`)
@@ -142,7 +144,7 @@ func TestLateCandidateIsTrickled(t *testing.T) {
 	t.Parallel()
 	s := (&patchServer{hidden: true}).start(t)
 	if got := publish(t.Context(), Options{URL: s.url, TURN: []string{slowTURN(t, s)}}); got != (outcome{route: "turn"}) {
-		t.Errorf("got %+v", got)
+		t.Errorf("got %+v, %v", got, got.err)
 	}
 	s.expect(t, "POST", `PATCH "first"`, "DELETE")
 }
@@ -151,7 +153,7 @@ func TestServerWithoutTrickleGetsAWholeOffer(t *testing.T) {
 	t.Parallel()
 	s := (&patchServer{hidden: true, refusal: http.StatusMethodNotAllowed}).start(t)
 	if got := publish(t.Context(), Options{URL: s.url, TURN: []string{slowTURN(t, s)}}); got != (outcome{route: "turn"}) {
-		t.Errorf("got %+v", got)
+		t.Errorf("got %+v, %v", got, got.err)
 	}
 	s.expect(t, "POST", `PATCH "first"`, "DELETE", "POST", "DELETE")
 }

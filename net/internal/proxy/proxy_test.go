@@ -33,12 +33,15 @@ func standIn(t *testing.T, user string, status int) {
 			<-r.Context().Done()
 			return
 		}
-		w.WriteHeader(status)
-		if status == http.StatusOK {
-			conn, _, _ := http.NewResponseController(w).Hijack()
-			_, _ = io.Copy(conn, conn)
-			_ = conn.Close()
+		if status != http.StatusOK {
+			w.WriteHeader(status)
+			return
 		}
+		// Until the hijack the server reads ahead, so the answer must come after it.
+		conn, _, _ := http.NewResponseController(w).Hijack()
+		_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\n\r\n")
+		_, _ = io.Copy(conn, conn)
+		_ = conn.Close()
 	}))
 	t.Cleanup(server.Close)
 	t.Setenv("HTTPS_PROXY", strings.Replace(server.URL, "//", "//"+user, 1))
