@@ -81,7 +81,7 @@ test-livekit:
 	go test -tags livekit -count=1 -run LiveKit ./cmd/confer
 
 lint:
-	@.ci/need build window page
+	@.ci/need build window page scripts
 	@golangci-lint version 2>/dev/null | grep -qF ' $(GOLANGCI_LINT:v%=%) ' || { echo 'Installing golangci-lint in build/tools'; \
 		$(call tool,github.com/golangci/golangci-lint/v2/cmd/golangci-lint,$(GOLANGCI_LINT)); }
 	.ci/lint
