@@ -15,7 +15,6 @@ const (
 func (c *Call) startBackground() error {
 	arrange, report := rbe.NewPort[struct{}](nil), rbe.NewPort[struct{}](nil)
 	_, err := c.scheduler.Admit(
-		rbe.Background[struct{}]{Name: "review costs", Port: c.admission.port, Program: c.admission.review, Space: 1},
 		rbe.Background[struct{}]{Name: "arrange tiles", Port: arrange, Program: func(*rbe.Event, struct{}) { c.arrange() }, Space: 1},
 		rbe.Background[struct{}]{Name: "statistics", Port: report, Program: c.report, Space: 1},
 	)
@@ -31,7 +30,7 @@ func (c *Call) startBackground() error {
 				return
 			case <-ticker.C:
 			}
-			c.admission.soon()
+			c.admission.Review()
 			if c.hasWindow() {
 				arrange.Post(struct{}{})
 			}

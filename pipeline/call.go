@@ -1,8 +1,5 @@
-// Package pipeline is the call: it builds the graph of RBE processes between the devices and the
-// network, and adapts each peer's picture to the path and the processor.
-//
-// Pictures pass convert, scale, encode, packetize and transmit, and then reassemble, decode and
-// present. Sound passes clean, encode and packetize, and then reassemble and mix.
+// Package pipeline is the call. It opens the devices, gives each member of the call its sending and
+// receiving stages, and reports on them. The stages themselves are in the packages below it.
 package pipeline
 
 import (
@@ -14,36 +11,36 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/confer-rtc/confer/capture"
-	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/whip"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/receive"
+	"github.com/confer-rtc/confer/pipeline/internal/record"
+	"github.com/confer-rtc/confer/pipeline/internal/send"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/playout"
 	"github.com/confer-rtc/confer/rbe"
 )
-
-// defaultMode is what a camera is asked for when Config names no size or rate.
-var defaultMode = capture.Mode{Size: media.Size{Width: 1280, Height: 720}, FPS: 30}
 
 // Call is one end of a call.
 type Call struct {
 	config    Config
 	began     time.Time
 	scheduler *rbe.Scheduler
-	admission admission
+	admission *admission.Controller
 
 	// Each of these is nil when it is turned off.
-	camera     *camera
-	microphone *microphone
+	camera     *send.Camera
+	microphone *send.Microphone
 	screen     playout.Screen
-	speaker    *speaker
-	recorder   *recorder
+	speaker    *receive.Speaker
+	recorder   *record.Recorder
 
-	name             atomic.Pointer[string] // as the others see it
-	mesh             atomic.Pointer[mesh.Mesh]
-	members          atomic.Pointer[[]*member] // replaced and never changed, so lanes read it freely
-	muted, cameraOff atomic.Bool
-	status           statusLine
+	name     atomic.Pointer[string] // as the others see it
+	mesh     atomic.Pointer[mesh.Mesh]
+	members  stage.List[*member]
+	recorded atomic.Pointer[member] // from whose stream this end's last recorded picture was taken
+	status   statusLine
 
 	ctx     context.Context // ends the goroutines in running
 	stop    context.CancelFunc
@@ -58,9 +55,7 @@ func Open(config Config) (*Call, error) {
 		config.Notice = func(string) {}
 	}
 	c := &Call{config: config, began: time.Now(), ended: make(chan error, 1)}
-	c.members.Store(new([]*member))
 	c.name.Store(new(string))
-	c.admission.call, c.admission.port = c, rbe.NewPort[struct{}](nil)
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	var err error
 	c.scheduler, err = rbe.New(rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault})
@@ -68,33 +63,22 @@ func Open(config Config) (*Call, error) {
 		return nil, err
 	}
 	// Sound comes before pictures, so it is admitted first.
-	for _, open := range []func() error{c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
+	for _, open := range []func() error{c.openAdmission, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, c.Close())
 		}
 	}
-	// Frames may flow only now that every stage which they reach exists.
-	if c.microphone != nil {
-		c.input("sound", func() error { return c.microphone.source.Run(c.ctx, c.microphone.deliver) })
-	}
-	if c.camera != nil {
-		c.input("video", func() error { return c.camera.source.Run(c.ctx, c.camera.deliver) })
-	}
+	c.startInputs() // frames may flow only now that every stage which they reach exists
 	return c, nil
 }
 
-// input runs a device. One that ends takes its stream with it, and one that fails takes the call.
-func (c *Call) input(kind string, run func() error) {
-	c.running.Go(func() {
-		err := run()
-		switch {
-		case c.ctx.Err() != nil:
-		case err != nil:
-			c.end(err)
-		default:
-			c.config.Notice("The " + kind + " input has ended. The call goes on without it.")
-		}
-	})
+func (c *Call) openAdmission() (err error) {
+	c.admission, err = admission.New(c.scheduler, c.config.PreferDetail, c.config.Notice)
+	return err
+}
+
+func (c *Call) stageEvents() stage.Events {
+	return stage.Events{Notice: c.config.Notice, Fail: c.end, Trace: c.config.Experiment.trace}
 }
 
 // fault ends the call on a stage's panic, which may have left its state unsound. An overrun needs
@@ -169,35 +153,32 @@ func (c *Call) Close() error {
 	c.running.Wait()
 	var errs []error
 	if c.speaker != nil {
-		errs = append(errs, c.speaker.device.Close())
+		errs = append(errs, c.speaker.Close())
 	}
-	for _, m := range *c.members.Load() {
+	for _, m := range c.members.All() {
 		c.remove(m)
 	}
 	if c.recorder != nil {
-		c.recorder.drain()
+		errs = append(errs, c.recorder.Close())
 	}
 	c.scheduler.Close()
-	if c.recorder != nil {
-		errs = append(errs, c.recorder.close())
-	}
 	if c.screen != nil {
 		errs = append(errs, c.screen.Close())
 	}
 	if c.camera != nil {
-		errs = append(errs, c.camera.close())
+		errs = append(errs, c.camera.Close())
 	}
 	if c.microphone != nil {
-		errs = append(errs, c.microphone.close())
+		errs = append(errs, c.microphone.Close())
 	}
 	return errors.Join(errs...)
 }
 
 func (c *Call) state() mesh.State {
 	return mesh.State{
-		Muted:     c.microphone == nil || c.muted.Load(),
-		CameraOff: c.camera == nil || c.cameraOff.Load(),
-		Recording: c.recorder != nil && !c.recorder.stopped.Load(),
+		Muted:     c.microphone == nil || c.microphone.Muted.Load(),
+		CameraOff: c.camera == nil || c.camera.Off.Load(),
+		Recording: c.recorder != nil && !c.recorder.Stopped(),
 	}
 }
 

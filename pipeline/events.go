@@ -3,11 +3,10 @@ package pipeline
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/peer"
-	"github.com/confer-rtc/confer/playout"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
 )
 
 func (c *Call) events() mesh.Events {
@@ -19,40 +18,11 @@ func (c *Call) events() mesh.Events {
 
 // admit reserves the processor time that a newcomer needs, or refuses it.
 func (c *Call) admit(info mesh.Member) error {
-	m := &member{call: c, id: info.ID, reported: totals{at: time.Now()}}
-	m.info.Store(&info)
-	m.policy = policy{preferDetail: c.config.PreferDetail, noScaling: c.config.Experiment.NoScaling}
-	m.transmitter, m.reassembler = newTransmitter(m), newReassembler(m)
-	var err error
-	if c.microphone != nil {
-		m.sound, err = newSoundChain(m)
+	err := c.add(info)
+	if errors.Is(err, admission.ErrFull) {
+		c.config.Notice(fmt.Sprintf("%s could not join: %v.", info.Name, err))
 	}
-	if c.speaker != nil && !info.Watcher && err == nil {
-		m.playout, err = playout.NewPeer()
-	}
-	if c.screen != nil && !info.Watcher {
-		m.decoder, m.presenter = newDecoder(m), newPresenter(m)
-	}
-	if c.camera != nil {
-		m.video = newVideoChain(m)
-	}
-	if err == nil {
-		err = c.admission.admit(m)
-	}
-	if err != nil {
-		m.close()
-		if errors.Is(err, errFull) {
-			c.config.Notice(fmt.Sprintf("%s could not join: %v.", info.Name, err))
-		}
-		return err
-	}
-	if m.video != nil {
-		m.video.prepare(c.camera)
-	}
-	if m.playout != nil {
-		c.speaker.mixer.Add(m.playout)
-	}
-	return nil
+	return err
 }
 
 func (c *Call) connected(info mesh.Member, conn *peer.Conn) {
@@ -110,7 +80,7 @@ func (c *Call) left(info mesh.Member) {
 		return
 	}
 	c.remove(m)
-	if m.sender != nil && c.ctx.Err() == nil {
+	if m.wire != nil && c.ctx.Err() == nil {
 		c.config.Notice(info.Name + " left.")
 	}
 	c.arrange()

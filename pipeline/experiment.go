@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
 // Experiment takes a mechanism away or watches the stages, to show what each contributes.
@@ -25,19 +26,19 @@ type Point int
 
 // The points, in the order that a picture passes them.
 const (
-	Delivered   Point = iota // the input has read all of it
-	Converted                // it is I420
-	EncodeBegan              // it is scaled, and its turn has come
-	Encoded
-	Transmitted // its last packet has left
-	Reassembled // it is whole at the receiver
-	DecodeBegan
-	Decoded
-	Presented // the output has been handed it
+	Delivered   = Point(stage.Delivered)   // the input has read all of it
+	Converted   = Point(stage.Converted)   // it is I420
+	EncodeBegan = Point(stage.EncodeBegan) // it is scaled, and its turn has come
+	Encoded     = Point(stage.Encoded)
+	Transmitted = Point(stage.Transmitted) // its last packet has left
+	Reassembled = Point(stage.Reassembled) // it is whole at the receiver
+	DecodeBegan = Point(stage.DecodeBegan)
+	Decoded     = Point(stage.Decoded)
+	Presented   = Point(stage.Presented) // the output has been handed it
 )
 
-func (c *Call) trace(point Point, captured time.Time) {
-	if trace := c.config.Experiment.Trace; trace != nil {
-		trace(point, captured, time.Now())
+func (e Experiment) trace(point stage.Point, captured time.Time) {
+	if e.Trace != nil {
+		e.Trace(Point(point), captured, time.Now())
 	}
 }

@@ -1,54 +1,37 @@
 package pipeline
 
 import (
-	"fmt"
-	"math/rand/v2"
-	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/stream"
-	"github.com/confer-rtc/confer/playout"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/receive"
+	"github.com/confer-rtc/confer/pipeline/internal/record"
+	"github.com/confer-rtc/confer/pipeline/internal/send"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
 // member is another end of the call, with the stages that serve it alone. The stages last from its
 // admission until it leaves, across any number of connections.
 type member struct {
-	call      *Call
 	id        int
 	info      atomic.Pointer[mesh.Member]
 	connected atomic.Bool
+	sending   *send.Peer
+	receiving *receive.Peer
+	request   admission.Request
 
-	// The sending side's state is shared by stages on different lanes. None holds it while coding.
-	sending sync.Mutex
-	terms   stream.Terms
-	wire    stream.Wire
-	sender  *stream.Sender // nil until the first connection
-	policy  policy
-
-	receiving sync.Mutex
-	receiver  *stream.Receiver
-	roundTrip atomic.Int64 // a time.Duration, as the sending side measures it
-	received  receiveCounts
-
-	// The stages, in the order of the data. One that is not needed is nil.
-	video       *videoChain
-	sound       *soundChain
-	transmitter *transmitter
-	reassembler *reassembler
-	decoder     *decoder
-	presenter   *presenter
-	playout     *playout.Peer
-
-	reservations []*reservation // guarded by admission
-	reported     totals         // belongs to the statistics process
-	toldSilent   bool           // so does this: the user knows that the peer gives no feedback
+	wire           stream.Wire   // belongs to the mesh's events, and is nil until the first connection
+	sent, received record.Stream // belong to transmit and reassemble
+	reported       totals        // belongs to the statistics process
+	toldSilent     bool          // so does this: the user knows that the peer gives no feedback
 }
 
 func (c *Call) member(id int) *member {
-	for _, m := range *c.members.Load() {
+	for _, m := range c.members.All() {
 		if m.id == id {
 			return m
 		}
@@ -56,71 +39,89 @@ func (c *Call) member(id int) *member {
 	return nil
 }
 
-// connect starts the streams on a connection, and reports whether there was one before. A connection
-// that is announced again keeps its streams, as it has kept its keys.
-func (m *member) connect(terms stream.Terms, wire stream.Wire) (again bool) {
-	m.sending.Lock()
-	same := m.wire == wire
-	m.wire = wire
-	m.sending.Unlock()
-	if same {
-		m.connected.Store(true)
-		return true
+// add starts a newcomer's stages, if they can be admitted.
+func (c *Call) add(info mesh.Member) (err error) {
+	m := &member{id: info.ID, reported: totals{at: time.Now()}}
+	m.info.Store(&info)
+	if m.receiving, err = receive.NewPeer(c.receiveOptions(m, info.Watcher)); err != nil {
+		return err
 	}
-	now := time.Now()
-	receiver := stream.NewReceiver(terms, wire, now)
-	receiver.Picture, receiver.Sound = m.reassembler.picture, m.reassembler.sound
-	m.receiving.Lock()
-	m.receiver = receiver
-	m.receiving.Unlock()
+	if m.sending, err = send.NewPeer(c.sendOptions(m)); err != nil {
+		m.receiving.Close()
+		return err
+	}
+	m.request = m.sending.Request()
+	m.request.Reservations = append(m.request.Reservations, m.receiving.Reservations()...)
+	if err := c.admission.Admit(m.request); err != nil {
+		m.close()
+		return err
+	}
+	m.sending.Start()
+	m.receiving.Start()
+	c.members.Add(m)
+	return nil
+}
 
-	sender := stream.NewSender(terms, wire, m.call.config.MaxBitrate, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), now)
-	sender.PictureLeft, sender.SoundLeft = m.transmitter.pictureLeft, m.transmitter.soundLeft
-	m.sending.Lock()
-	again = m.sender != nil
-	m.terms, m.sender = terms, sender
-	m.policy.connect(sender)
-	m.sending.Unlock()
-	m.connected.Store(true)
-	m.transmitter.wake()
-	return again
+func (c *Call) sendOptions(m *member) send.Options {
+	tap := recordingTap{c, m}
+	return send.Options{
+		ID: m.id, Camera: c.camera, Microphone: c.microphone, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
+		Control: ratecontrol.Options{PreferDetail: c.config.PreferDetail, NoScaling: c.config.Experiment.NoScaling},
+		RTCP:    m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound, AfterEncode: c.config.Experiment.afterEncode,
+	}
+}
+
+func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
+	tap := recordingTap{c, m}
+	o := receive.Options{
+		ID: m.id, Name: m.name, Events: c.stageEvents(), Picture: tap.picture, Sound: tap.sound,
+		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
+	}
+	if !watcher {
+		o.Speaker = c.speaker
+	}
+	if !watcher && c.screen != nil {
+		o.Show = c.tile(m.id)
+	}
+	return o
 }
 
 func (c *Call) remove(m *member) {
-	c.admission.release(m)
-	if m.playout != nil {
-		c.speaker.mixer.Remove(m.playout)
-	}
+	c.members.Remove(m)
+	c.admission.Release(m.request)
 	m.close()
 	if c.recorder != nil {
-		c.recorder.end(m.id)
+		c.recorder.End(m.id)
 	}
 }
 
-// close frees what the stages hold. None of them is running any more.
 func (m *member) close() {
-	m.transmitter.alarm.stop()
-	m.reassembler.alarm.stop()
-	if m.video != nil {
-		m.video.close()
-	}
-	if m.sound != nil {
-		m.sound.encoder.Close()
-	}
-	if m.decoder != nil {
-		m.decoder.codec.Close()
-		m.presenter.alarm.stop()
-	}
-	if m.playout != nil {
-		m.playout.Close()
-	}
+	m.sending.Close()
+	m.receiving.Close()
 }
 
-// setMembers publishes a new list. The caller holds the admission lock.
-func (c *Call) setMembers(change func([]*member) []*member) {
-	members := change(slices.Clone(*c.members.Load()))
-	c.members.Store(&members)
+func (m *member) name() string { return m.info.Load().Name }
+
+// connect starts the streams on a connection, and reports whether there was one before. A connection
+// that is announced again keeps its streams, as it has kept its keys.
+func (m *member) connect(terms stream.Terms, wire stream.Wire) (again bool) {
+	if again = m.wire != nil; m.wire != wire {
+		m.wire = wire
+		now := time.Now()
+		m.receiving.Connect(terms, wire, now)
+		m.sending.Connect(terms, wire, now)
+	}
+	m.connected.Store(true)
+	return again
 }
 
-// name is a process's name in the table. It holds the id, for a member's name is not ours to trust.
-func (m *member) name(stage string) string { return fmt.Sprintf("%s %d", stage, m.id) }
+// arrive takes a packet from the connection's goroutines.
+func (m *member) arrive(data []byte, isRTCP bool, arrived time.Time) {
+	switch {
+	case len(data) > stream.MaxPacket:
+	case isRTCP:
+		m.sending.PutRTCP(stage.NewPacket(data, arrived))
+	default:
+		m.receiving.PutRTP(stage.NewPacket(data, arrived))
+	}
+}

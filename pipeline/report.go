@@ -30,10 +30,9 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 			Events: p.Events, Misses: p.Misses, Overflows: p.Overflows,
 		})
 	}
-	for _, m := range *c.members.Load() {
-		peer := m.stats(now)
+	for _, m := range c.members.All() {
+		peer := c.peerStats(m, now)
 		stats.Peers = append(stats.Peers, peer)
-		m.noteAbsentFeedback(now)
 		if mesh := c.mesh.Load(); mesh != nil && m.info.Load().Browser {
 			own := stats
 			own.Peers = []PeerStats{peer}
@@ -46,57 +45,38 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 }
 
 // noteAbsentFeedback tells the user, once, of a peer that does not give the feedback it agreed to.
-func (m *member) noteAbsentFeedback(now time.Time) {
-	m.sending.Lock()
-	absent := m.sender != nil && m.sender.Status(now).FeedbackAbsent
-	m.sending.Unlock()
-	if absent && !m.toldSilent && m.connected.Load() {
+func (c *Call) noteAbsentFeedback(m *member) {
+	if !m.toldSilent && m.connected.Load() {
 		m.toldSilent = true
-		m.call.config.Notice(m.info.Load().Name + " agreed to transport-wide congestion feedback and sends none, " +
+		c.config.Notice(m.name() + " agreed to transport-wide congestion feedback and sends none, " +
 			"so the picture adapts to the network slowly or not at all. Turn transport-cc on at that end.")
 	}
 }
 
-func (m *member) stats(now time.Time) PeerStats {
-	info := m.info.Load()
+func (c *Call) peerStats(m *member, now time.Time) PeerStats {
+	info, out, in, sound := m.info.Load(), m.sending.Stats(now), m.receiving.Stats(), m.receiving.Sound()
+	if out.Status.FeedbackAbsent {
+		c.noteAbsentFeedback(m)
+	}
 	stats := PeerStats{
-		ID: m.id, Name: info.Name, Watcher: info.Watcher, Connected: m.connected.Load(),
-		RoundTrip: milliseconds(time.Duration(m.roundTrip.Load())),
+		ID: m.id, Name: info.Name, Watcher: info.Watcher, Connected: m.connected.Load(), RoundTrip: milliseconds(m.sending.RoundTrip()),
+		Send: SendStats{
+			ReservedFPS: rounded(out.ReservedFPS), Width: out.Target.Size.Width, Height: out.Target.Size.Height, Limit: out.Target.Limit,
+			EstimateKbps: math.Round(float64(out.Status.Rate / media.Kbps)), Loss: rounded(out.Status.Loss),
+			Buffer: milliseconds(out.Backlog), Overflows: out.Overflows, SoundPacket: milliseconds(out.Target.Audio.Packet),
+			Discarded: out.Counts.Discarded, Keyframes: out.Counts.Keyframes, Retransmitted: out.Counts.Retransmitted,
+		},
+		Receive: ReceiveStats{
+			Width: in.Size.Width, Height: in.Size.Height, Repaired: in.Repaired,
+			SoundDelay: milliseconds(sound.SoundDelay), Concealed: milliseconds(sound.Concealed),
+		},
 	}
 	send, receive := &stats.Send, &stats.Receive
-	counted := totals{at: now}
-	if m.video != nil {
-		m.video.reserving.Lock()
-		send.ReservedFPS = rounded(m.video.share.fps)
-		m.video.reserving.Unlock()
+	if c.camera != nil {
+		send.Limit = cmp.Or(send.Limit, c.camera.Limit())
 	}
 
-	m.sending.Lock()
-	if m.sender != nil {
-		counts, status, p := m.sender.Counts(), m.sender.Status(now), &m.policy
-		counted.sent, counted.framesOut = counts.Bytes, counts.Frames
-		send.Width, send.Height, send.Limit = p.size.Width, p.size.Height, p.limit
-		send.EstimateKbps, send.Loss = math.Round(float64(status.Rate/media.Kbps)), rounded(status.Loss)
-		send.Buffer, p.backlog = milliseconds(p.backlog), 0
-		send.Overflows, send.Discarded, send.Keyframes, send.Retransmitted = p.scaling.overflows, counts.Discarded, counts.Keyframes, counts.Retransmitted
-		send.SoundPacket = milliseconds(p.sound.packet)
-	}
-	m.sending.Unlock()
-	if m.video != nil {
-		send.Limit = cmp.Or(send.Limit, m.call.camera.limit())
-	}
-
-	m.receiving.Lock()
-	if m.receiver != nil {
-		counted.received, receive.Repaired = m.receiver.Counts()
-		counted.framesIn, receive.Width, receive.Height = m.received.frames, m.received.size.Width, m.received.size.Height
-	}
-	m.receiving.Unlock()
-	if m.playout != nil {
-		sound := m.playout.Stats()
-		receive.SoundDelay, receive.Concealed = milliseconds(sound.SoundDelay), milliseconds(sound.Concealed)
-	}
-
+	counted := totals{now, out.Counts.Bytes, in.Bytes, out.Counts.Frames, in.Frames}
 	before := m.reported
 	m.reported = counted
 	seconds := now.Sub(before.at).Seconds()
@@ -109,20 +89,6 @@ func (m *member) stats(now time.Time) PeerStats {
 	send.FPS, receive.FPS = perSecond(float64(counted.framesOut), float64(before.framesOut)), perSecond(float64(counted.framesIn), float64(before.framesIn))
 	send.Kbps, receive.Kbps = perSecond(float64(counted.sent)/125, float64(before.sent)/125), perSecond(float64(counted.received)/125, float64(before.received)/125)
 	return stats
-}
-
-// limit names what holds the frame rate down before any peer's policy does.
-func (k *camera) limit() string {
-	f := k.feed()
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	switch {
-	case k.userFPS > 0 && k.userFPS < 0.95*f.cameraFPS:
-		return "user"
-	case f.cameraFPS < 0.75*cmp.Or(float64(k.call.config.FPS), defaultMode.FPS):
-		return "camera"
-	}
-	return ""
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }

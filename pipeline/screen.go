@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout"
 )
 
@@ -55,6 +56,11 @@ func (c *Call) hasWindow() bool {
 	return c.screen != nil && cmp.Or(c.config.VideoOut, window) == window
 }
 
+// tile is the way to one place on the screen.
+func (c *Call) tile(id int) func(*media.Frame) {
+	return func(picture *media.Frame) { c.screen.Show(id, picture) }
+}
+
 // arrange tells the screen who is there.
 func (c *Call) arrange() {
 	s := &c.status
@@ -66,7 +72,7 @@ func (c *Call) arrange() {
 	own := c.state()
 	tiles := []playout.Tile{{ID: selfID, Name: *c.name.Load(), Self: true, Muted: own.Muted, CameraOff: own.CameraOff, Recording: own.Recording}}
 	line, watchers := "", 0
-	for _, m := range *c.members.Load() {
+	for _, m := range c.members.All() {
 		info := m.info.Load()
 		if info.Watcher {
 			watchers++
@@ -76,7 +82,7 @@ func (c *Call) arrange() {
 		if !m.connected.Load() {
 			line = "Connecting to " + info.Name
 		}
-		speaking := m.playout != nil && !info.Muted && m.playout.Stats().Level > speakingLevel
+		speaking := !info.Muted && m.receiving.Sound().Level > speakingLevel
 		tiles = append(tiles, playout.Tile{ID: m.id, Name: info.Name, Muted: info.Muted, CameraOff: info.CameraOff, Speaking: speaking, Recording: info.Recording})
 	}
 	switch {

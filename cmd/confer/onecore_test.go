@@ -22,11 +22,14 @@ func TestOneCoreSendsLessSaysWhyAndKeepsTheSound(t *testing.T) {
 	host := testenv.NewProgram(t, "call", "--size=2560x1440", "--fps=120")
 	host.Cmd.Path, host.Cmd.Args = must(exec.LookPath("taskset")), append([]string{"taskset", "-c", fmt.Sprint(core)}, host.Cmd.Args...)
 	host.Start().AwaitLinks()
-	guest := testenv.Join(t, host.Invite, "--video=none", "--audio=none")
+	guest := testenv.NewProgram(t, "join", host.Invite, "--video=none", "--audio=none").KeepOutputs()
+	guest.Cmd.Args = append(guest.Cmd.Args, "--video-out=none")
+	guest.Start()
 	host.AwaitNotice("does not fit this processor")
-	testenv.AwaitStats(host, "smaller pictures beside the sound", func(s pipeline.Stats) bool {
-		return len(s.Peers) == 1 && s.Peers[0].Send.Width < 2560 && s.Peers[0].Send.FPS > 0 && s.Peers[0].Send.SoundPacket > 0
+	testenv.AwaitStats(host, "smaller pictures", func(s pipeline.Stats) bool {
+		return len(s.Peers) == 1 && s.Peers[0].Send.Width < 2560 && s.Peers[0].Send.FPS > 0
 	})
+	guest.AwaitSound(24000) // over a second of the tone, of which at most half is above zero
 	guest.Stop()
 	host.Stop()
 }

@@ -43,8 +43,7 @@ func (p *Program) KeepOutputs() *Program {
 // AwaitMedia waits until the program has decoded moving pictures and audible sound since this call.
 func (p *Program) AwaitMedia() {
 	p.t.Helper()
-	const longestWAVHeader = 128
-	video, sound := p.written("out.y4m"), max(p.written("out.wav")&^1, longestWAVHeader)
+	video, sound := p.written("out.y4m"), p.soundWritten()
 	p.Await("moving pictures in the output", func() bool {
 		different := map[string]bool{}
 		for frame := range bytes.SplitSeq(p.readFrom("out.y4m", video), []byte("FRAME\n")) {
@@ -54,6 +53,22 @@ func (p *Program) AwaitMedia() {
 		}
 		return len(different) >= movingPictures
 	})
+	p.awaitSound(sound, loudSamples)
+}
+
+// AwaitSound waits until the program has played so many more samples above an audible level.
+func (p *Program) AwaitSound(samples int) {
+	p.t.Helper()
+	p.awaitSound(p.soundWritten(), samples)
+}
+
+func (p *Program) soundWritten() int {
+	const longestWAVHeader = 128
+	return max(p.written("out.wav")&^1, longestWAVHeader)
+}
+
+func (p *Program) awaitSound(sound, wanted int) {
+	p.t.Helper()
 	loud := 0
 	p.Await("sound in the output", func() bool {
 		for samples := p.readFrom("out.wav", sound); len(samples) >= 2; samples, sound = samples[2:], sound+2 {
@@ -61,7 +76,7 @@ func (p *Program) AwaitMedia() {
 				loud++
 			}
 		}
-		return loud >= loudSamples
+		return loud >= wanted
 	})
 }
 

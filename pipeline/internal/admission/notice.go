@@ -1,0 +1,62 @@
+package admission
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	// noticeGap lets a fall through several sizes end before the next line.
+	noticeGap = 2 * time.Second
+	// A shortage is over after firstCalm without one. Each return doubles that, up to longestCalm.
+	firstCalm, longestCalm = regret, 10 * time.Minute
+)
+
+// shortage decides when the person hears of the processor: once when it runs short, again only for a
+// smaller picture than they were told of, and once when it has had room for a good while.
+type shortage struct {
+	pixels     int // the fewest that were told of, or zero outside a shortage
+	told, seen time.Time
+	calm       time.Duration
+}
+
+// observe reports whether to tell of the present state.
+func (s *shortage) observe(now time.Time, short bool, pixels int) bool {
+	switch {
+	case !short:
+		if s.pixels == 0 || now.Sub(s.seen) < s.calm {
+			return false
+		}
+		pixels = 0
+	case s.pixels == 0:
+		if s.calm = min(2*s.calm, longestCalm); now.Sub(s.told) > longestCalm {
+			s.calm = firstCalm
+		}
+		s.seen = now
+	default:
+		if s.seen = now; pixels >= s.pixels || now.Sub(s.told) < noticeGap {
+			return false
+		}
+	}
+	s.pixels, s.told = pixels, now
+	return true
+}
+
+// explain says in one line why the pictures are smaller or slower, and when they no longer are.
+func (c *Controller) explain(now time.Time) {
+	f := c.feed()
+	size, fps := f.Largest(), f.FPS
+	var cost time.Duration
+	for _, v := range c.videos {
+		fps, cost = min(fps, v.Allowed()), max(cost, v.share.at(f.Size).encode)
+	}
+	short := size != f.Size || fps < 0.95*f.FPS
+	switch {
+	case len(c.videos) == 0 || !c.shortage.observe(now, short, size.Pixels()):
+	case short:
+		c.notice(fmt.Sprintf("%v at %.0f fps does not fit this processor (%.0f ms a frame for each peer): sending %v at %.0f fps.",
+			f.Size, f.FPS, cost.Seconds()*1000, size, fps))
+	default:
+		c.notice(fmt.Sprintf("The processor has room again: sending %v at %.0f fps.", size, f.FPS))
+	}
+}

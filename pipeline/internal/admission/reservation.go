@@ -1,0 +1,127 @@
+package admission
+
+import (
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+const (
+	// ShortDeadline is the response time for sound and packets.
+	ShortDeadline = 5 * time.Millisecond
+	// relaxedDeadline is the most that it may become where many peers share a lane.
+	relaxedDeadline = 4 * ShortDeadline
+	// ShortCost is the guess for a small stage until it has been measured, and LeastCost the least
+	// that any stage declares.
+	ShortCost = 100 * time.Microsecond
+	LeastCost = 20 * time.Microsecond
+	// rateMargin is reserved beyond a measured rate. Arrivals that outran the reservation by even a
+	// little would push their deadlines ever further away.
+	rateMargin = 1.05
+	// costMargin is declared beyond a measured cost.
+	costMargin = 1.2
+	// measuredEvents is how many events a cost must rest on, so that a keyframe is not the measure.
+	measuredEvents = 12
+)
+
+// FrameRate is the reservation for so many frames a second, each due before the next.
+func FrameRate(fps float64) rbe.Rate {
+	return rbe.Rate{X: 1, Y: ratecontrol.Period(fps * rateMargin), D: ratecontrol.Period(fps)}
+}
+
+// PacketRate is the reservation for so many packets a second.
+func PacketRate(perSecond float64) rbe.Rate {
+	return rbe.Rate{X: 1, Y: ratecontrol.Period(perSecond), D: ShortDeadline}
+}
+
+// Specs describes a source and the internal processes after it, with one cost for each.
+type Specs func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec
+
+// Reservation is for stages whose work is not ours to choose: their costs, and perhaps their rate,
+// follow what is measured. Once it has been admitted, it is the Controller's.
+type Reservation struct {
+	Specs Specs
+	Rate  rbe.Rate
+	Costs []time.Duration
+	// Short marks stages that carry sound or packets.
+	Short bool
+	// FollowsTraffic takes the rate from the events that come, and Expect from elsewhere. With
+	// neither the rate is fixed.
+	FollowsTraffic bool
+	Expect         func() rbe.Rate
+
+	processes []*rbe.Process
+	retry     time.Time                  // after a refusal, nothing is asked before this
+	advice    atomic.Pointer[rbe.Advice] // not yet acted on
+}
+
+// need is what the reservation should be by the latest measurements, and whether that is news.
+func (r *Reservation) need() (rate rbe.Rate, costs []time.Duration, changed bool) {
+	rate, costs = r.Rate, make([]time.Duration, len(r.Costs))
+	var traffic float64
+	for i, p := range r.processes {
+		stats := p.Stats()
+		if i == 0 {
+			traffic = stats.ActualRate
+		}
+		costs[i] = r.Costs[i]
+		if cost := declared(stats.MeasuredCost); stats.MeasuredCost > 0 && stats.Events >= measuredEvents && differs(cost, costs[i]) {
+			costs[i], changed = cost, true
+		}
+	}
+	advice := r.advice.Swap(nil)
+	switch reserved := rate.PerSecond(); {
+	case r.Expect != nil:
+		// A fall is taken when it is large, or when the scheduler is short and asks for it.
+		if expected := r.Expect(); expected.PerSecond() > reserved*1.03 || expected.PerSecond() < reserved*0.8 || advice != nil {
+			rate = expected
+		}
+	case !r.FollowsTraffic:
+	case advice != nil && advice.Kind == rbe.GiveBack:
+		rate.Y = min(advice.Rate.Y, idleInterval)
+	case traffic > reserved || advice != nil:
+		rate.Y = time.Duration(rate.X) * ratecontrol.Period(1.2*max(traffic, reserved))
+	}
+	return rate, costs, changed || rate != r.Rate
+}
+
+// relax asks for a rate. For sound and packets it starts from the short deadline, and takes the
+// scheduler's hint of a longer one: a few milliseconds there cost less than smaller pictures would.
+func (r *Reservation) relax(rate rbe.Rate, ask func(rbe.Rate) error) (rbe.Rate, error) {
+	if !r.Short {
+		return rate, ask(rate)
+	}
+	rate.D = ShortDeadline
+	err := ask(rate)
+	if rejection := (*rbe.Rejection)(nil); errors.As(err, &rejection) {
+		// Rounding up leaves room for costs that wander.
+		if hint := rejection.ShortestResponse.D; hint > 0 && hint < relaxedDeadline {
+			rate.D = hint.Truncate(ShortDeadline) + ShortDeadline
+			err = ask(rate)
+		}
+	}
+	return rate, err
+}
+
+// idleInterval keeps a little reserved for a stream that is silent.
+const idleInterval = 200 * time.Millisecond
+
+func declared(measured time.Duration) time.Duration {
+	return max(time.Duration(float64(measured)*costMargin), LeastCost)
+}
+
+// differs reports whether a cost has moved enough to be worth a renegotiation.
+func differs(cost, before time.Duration) bool {
+	return cost > before*11/10+LeastCost/2 || cost < before*8/10-LeastCost/2
+}
+
+func revise(s *rbe.Scheduler, processes []*rbe.Process, rate rbe.Rate, costs []time.Duration) error {
+	byProcess := make(map[*rbe.Process]time.Duration, len(costs))
+	for i, cost := range costs {
+		byProcess[processes[i]] = cost
+	}
+	return s.Revise(processes[0], rate, byProcess)
+}

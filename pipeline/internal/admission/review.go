@@ -1,0 +1,65 @@
+package admission
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// review is a non-real-time process. Sound and packets are looked at before pictures.
+func (c *Controller) review(event *rbe.Event, _ struct{}) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, r := range c.reservations {
+		if rate, costs, changed := r.need(); changed && event.Now().After(r.retry) {
+			c.renew(event.Now(), r, rate, costs)
+		}
+	}
+	if c.feed == nil {
+		return
+	}
+	for _, v := range c.videos {
+		c.reviewVideo(event.Now(), v)
+	}
+	c.adaptToMisses(event.Now())
+	c.adaptUp(event.Now())
+	c.explain(event.Now())
+}
+
+// renew makes room only where smaller pictures can help. A small stage that does not fit among the
+// other small ones keeps its old reservation, and its misses show in the statistics.
+func (c *Controller) renew(now time.Time, r *Reservation, rate rbe.Rate, costs []time.Duration) {
+	err := c.makeRoom(ratecontrol.LastLevel, func(int) (err error) {
+		rate, err = r.relax(rate, func(rate rbe.Rate) error { return revise(c.scheduler, r.processes, rate, costs) })
+		return err
+	})
+	if err != nil {
+		r.retry = now.Add(2 * settling)
+		return
+	}
+	r.Rate, r.Costs = rate, costs
+}
+
+// reviewVideo acts on new costs, and on a rate that is held too low, as when others have taken the
+// time that a camera gave back while it was off.
+func (c *Controller) reviewVideo(now time.Time, v *Video) {
+	f := c.feed()
+	lowest := ratecontrol.LowestFPS(f.FPS, c.preferDetail)
+	starved := v.capped && v.share.fps < 0.9*min(lowest, v.wish.Load().fps) && f.Level < ratecontrol.LastLevel
+	s, changed := v.measured(now)
+	if !changed && !starved {
+		return
+	}
+	// The smallest picture may go at any rate. If not even that fits, misses show in the statistics.
+	_ = c.makeRoom(ratecontrol.LastLevel, func(level int) error {
+		if level == ratecontrol.LastLevel {
+			lowest = 1
+		}
+		asked := s
+		if size := ratecontrol.Resolution(f.Size, level); size.Pixels() < s.size.Pixels() {
+			asked = s.at(size)
+		}
+		return v.reserve(now, asked, lowest)
+	})
+}

@@ -1,0 +1,216 @@
+package admission
+
+import (
+	"errors"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+const (
+	// firstEncodeCost is the guess for each million pixels that admits the first peer. It is low, for
+	// a quick machine should not start small, and a slow one is measured within a second.
+	firstEncodeCost = 5 * time.Millisecond
+	// retryAfter spaces the requests for a rate that was refused.
+	retryAfter = 500 * time.Millisecond
+	// settling is how long after a change of size the scheduler's measure is of the new size alone.
+	settling = 3 * time.Second
+)
+
+// mode is a rate and a size of pictures.
+type mode struct {
+	fps  float64
+	size media.Size
+}
+
+// share is the processor time reserved for one peer's pictures.
+type share struct {
+	mode
+	// scale, encode and packetize are the declared costs at that size.
+	scale, encode, packetize time.Duration
+}
+
+func (s share) costs() []time.Duration { return []time.Duration{s.scale, s.encode, s.packetize} }
+
+// at is the share for another size, on the rule that encoding costs by the pixel.
+func (s share) at(size media.Size) share {
+	s.encode = max(time.Duration(float64(s.encode)*float64(size.Pixels())/float64(s.size.Pixels())), LeastCost)
+	s.size = size
+	return s
+}
+
+// grant is what a lane may know of a share.
+type grant struct {
+	mode
+	// capped says that the last wish got less than its rate, and retry when to ask for more again.
+	capped bool
+	retry  time.Time
+}
+
+// meets reports whether there is no cause to renegotiate for a wish.
+func (g *grant) meets(wish mode, now time.Time) bool {
+	faster, slower := wish.fps > g.fps*1.03, wish.fps < g.fps*0.85
+	return !slower && (now.Before(g.retry) || !faster && wish.size == g.size)
+}
+
+// Video is the reservation of one peer's scale, encode and packetize, whose rate and size can give way.
+type Video struct {
+	// Specs takes the three costs in that order.
+	Specs Specs
+	// Input reports its overflows to the source.
+	Input interface{ Report(*rbe.Process) }
+
+	wish    atomic.Pointer[mode]
+	granted atomic.Pointer[grant]
+
+	// The rest is the controller's.
+	controller *Controller
+	processes  []*rbe.Process
+	share      share
+	capped     bool
+	retry      time.Time
+	resized    time.Time // costs measured before this were of another size
+	lateness   lateness
+}
+
+// Wish says what the peer would be sent if the processor allowed it. It never waits, and an admitted
+// Video takes it from any lane. A zero size leaves the size as it is.
+func (v *Video) Wish(now time.Time, fps float64, size media.Size) {
+	last := v.wish.Load()
+	wish := mode{max(fps, 1), size}
+	if size.Pixels() == 0 {
+		wish.size = last.size
+	}
+	if wish.size != last.size || math.Abs(wish.fps-last.fps) > 0.01*last.fps {
+		last = new(wish)
+		v.wish.Store(last)
+	}
+	if !v.granted.Load().meets(*last, now) {
+		v.controller.wishes.Post(struct{}{})
+	}
+}
+
+// Allowed is the highest frame rate that may be sent. A lane may call it.
+func (v *Video) Allowed() float64 {
+	if g := v.granted.Load(); g.capped {
+		return g.fps
+	}
+	return ratecontrol.Unlimited
+}
+
+// Reserved is the frame rate that the scheduler has admitted.
+func (v *Video) Reserved() float64 { return v.granted.Load().fps }
+
+// startVideo begins at the costs that another peer's pictures have shown, if there is one.
+func (c *Controller) startVideo(v *Video, level int) error {
+	f := c.feed()
+	s := share{mode{size: f.Size}, LeastCost, firstEncodeCost * time.Duration(f.Size.Pixels()) / 1e6, LeastCost}
+	if len(c.videos) > 0 {
+		s = c.videos[len(c.videos)-1].share
+	}
+	s = s.at(ratecontrol.Resolution(f.Size, level))
+	s.fps = f.FPS
+	// Frames that wait for the encoder, and a request for time back, both bring the review forward.
+	advised := func(rbe.Advice) { c.Review() }
+	fps, err := negotiate(s.fps, ratecontrol.LowestFPS(f.FPS, c.preferDetail), func(fps float64) (err error) {
+		v.processes, err = c.scheduler.Admit(v.Specs(FrameRate(fps), s.costs(), advised)...)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	v.controller, v.share = c, s
+	v.Input.Report(v.processes[0])
+	v.wish.Store(new(s.mode))
+	v.settle(time.Now(), s, fps)
+	c.videos = append(c.videos, v)
+	return nil
+}
+
+// negotiate asks for a rate. If that is refused it takes the scheduler's hint, or failing that the
+// lowest rate, whose deadline is longer. It returns the rate that was granted.
+func negotiate(fps, lowest float64, ask func(fps float64) error) (float64, error) {
+	err := ask(fps)
+	rejection, is := errors.AsType[*rbe.Rejection](err)
+	if !is || fps <= lowest {
+		return fps, err
+	}
+	if hint := math.Floor(rejection.HighestRate.PerSecond() / rateMargin); hint > lowest && hint < fps && ask(hint) == nil {
+		return hint, nil
+	}
+	return lowest, ask(lowest)
+}
+
+func (v *Video) revise(s share, fps float64) error {
+	return revise(v.controller.scheduler, v.processes, FrameRate(fps), s.costs())
+}
+
+// reserve asks for the wished rate at the size and costs of s, and takes a lower one down to lowest.
+func (v *Video) reserve(now time.Time, s share, lowest float64) error {
+	s.fps = v.wish.Load().fps
+	fps, err := negotiate(s.fps, min(s.fps, lowest), func(fps float64) error { return v.revise(s, fps) })
+	if err == nil {
+		v.settle(now, s, fps)
+	}
+	return err
+}
+
+// settle notes that a wish for s was granted at fps. Nothing else sets or lifts the cap.
+func (v *Video) settle(now time.Time, s share, fps float64) {
+	if v.capped, v.retry = fps < s.fps, (time.Time{}); v.capped {
+		v.retry = now.Add(retryAfter)
+	}
+	s.fps = fps
+	v.publish(now, s)
+}
+
+// restore takes a share that is no larger than one which fitted a moment ago. It answers no wish.
+func (v *Video) restore(now time.Time, s share) {
+	if v.revise(s, s.fps) == nil {
+		v.publish(now, s)
+	}
+}
+
+func (v *Video) publish(now time.Time, s share) {
+	if s.size != v.share.size {
+		v.resized = now
+	}
+	v.share = s
+	v.granted.Store(&grant{s.mode, v.capped, v.retry})
+}
+
+// followWishes is a non-real-time process.
+func (c *Controller) followWishes(event *rbe.Event, _ struct{}) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := event.Now()
+	for _, v := range c.videos {
+		wish := *v.wish.Load()
+		if largest := c.feed().Largest(); wish.size.Pixels() > largest.Pixels() {
+			wish.size = largest // it was made before the level changed
+		}
+		if !v.granted.Load().meets(wish, now) && v.reserve(now, v.share.at(wish.size), v.share.fps) != nil {
+			v.retry = now.Add(retryAfter) // the next review finds the cost too high and makes room
+			v.publish(now, v.share)
+		}
+	}
+}
+
+// measured is the share with the costs that the scheduler has measured, and whether that is news.
+func (v *Video) measured(now time.Time) (share, bool) {
+	s, changed := v.share, false
+	for i, cost := range []*time.Duration{&s.scale, &s.encode, &s.packetize} {
+		stats := v.processes[i].Stats()
+		if stats.MeasuredCost == 0 || stats.Events < measuredEvents || now.Sub(v.resized) < settling {
+			continue
+		}
+		if measured := declared(stats.MeasuredCost); differs(measured, *cost) {
+			*cost, changed = measured, true
+		}
+	}
+	return s, changed
+}

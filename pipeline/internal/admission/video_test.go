@@ -1,0 +1,100 @@
+package admission
+
+import (
+	"testing"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// machine is one lane of the real scheduler. The first guess at this size is 41 ms a frame.
+type machine struct {
+	*Controller
+	t     *testing.T
+	clock *rbe.Clock
+}
+
+var huge = media.Size{Width: 3840, Height: 2160}
+
+func newMachine(t *testing.T) machine {
+	m := machine{t: t, clock: new(rbe.Clock)}
+	scheduler, err := rbe.New(rbe.Config{Clock: m.clock})
+	if err == nil {
+		t.Cleanup(scheduler.Close)
+		m.Controller, err = New(scheduler, true, func(string) {})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	m.SetFeed(func() ratecontrol.Feed { return ratecontrol.Feed{Size: huge, CameraFPS: 30, FPS: 30, Level: m.Level()} })
+	return m
+}
+
+func (m machine) video() *Video {
+	first, second, third := rbe.NewPort[int](nil), rbe.NewPort[int](nil), rbe.NewPort[int](nil)
+	idle := func(*rbe.Event, int) {}
+	v := &Video{Input: rbe.NewBuffer[int](1, nil), Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+		return []rbe.Spec{
+			rbe.Source[int]{Port: first, Program: idle, Emits: []rbe.Outlet{second}, Rate: rate, Cost: costs[0], Adapt: adapt},
+			rbe.Internal[int]{Port: second, Program: idle, Emits: []rbe.Outlet{third}, Cost: costs[1]},
+			rbe.Internal[int]{Port: third, Program: idle, Cost: costs[2]},
+		}
+	}}
+	if err := m.Admit(Request{Video: v}); err != nil {
+		m.t.Fatal(err)
+	}
+	return v
+}
+
+func (m machine) wish(v *Video, fps float64) {
+	v.Wish(m.clock.Now(), fps, m.feed().Largest())
+	m.clock.Advance(20 * time.Millisecond)
+}
+
+func TestTheCapHoldsUntilAWishIsMet(t *testing.T) {
+	m := newMachine(t)
+	v := m.video()
+	limit := v.Allowed()
+	if limit > 25 || limit != v.Reserved() {
+		t.Fatalf("%v fps are allowed and %v reserved", limit, v.Reserved())
+	}
+	v.restore(m.clock.Now(), v.share) // as after each trial of a larger picture
+	if v.Allowed() > limit {
+		t.Errorf("asking again for the lowered rate allows %v fps", v.Allowed())
+	}
+	if m.wish(v, 3); v.Reserved() != 3 {
+		t.Errorf("%v fps stay reserved", v.Reserved())
+	}
+	if m.wish(v, 30); v.Allowed() > limit {
+		t.Errorf("after a spell at a lower rate %v fps are allowed, want at most %v", v.Allowed(), limit)
+	}
+}
+
+func TestAWishDoesNotWaitForAdmission(t *testing.T) {
+	m := newMachine(t)
+	v := m.video()
+	m.mu.Lock()
+	v.Wish(m.clock.Now(), 3, huge)
+	allowed := v.Allowed()
+	m.mu.Unlock()
+	if m.clock.Advance(time.Second); allowed > 25 || v.Reserved() != 3 {
+		t.Errorf("%v fps were allowed meanwhile, and %v are reserved now", allowed, v.Reserved())
+	}
+}
+
+func TestTimeThatWasGivenBackIsRegained(t *testing.T) {
+	m := newMachine(t)
+	paused := m.video()
+	m.wish(paused, 0)
+	m.video()
+	if paused.Reserved() != 1 || m.Level() != 0 {
+		t.Fatalf("a paused picture holds %v fps, and the level is %d", paused.Reserved(), m.Level())
+	}
+	m.wish(paused, 30)
+	m.Review()
+	if m.clock.Advance(time.Second); paused.Reserved() < ratecontrol.LowestFPS(30, true) {
+		t.Errorf("it resumes at %v fps, at level %d", paused.Reserved(), m.Level())
+	}
+}

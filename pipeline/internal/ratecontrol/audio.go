@@ -1,0 +1,57 @@
+package ratecontrol
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+// AudioPlan is how sound is coded for one peer.
+type AudioPlan struct {
+	Rate   media.Bitrate
+	Packet time.Duration
+}
+
+// audioPlans trade delay for headers: at 10 ms the headers cost more than the sound. Each holds from
+// the path's rate beside it upward.
+var audioPlans = [...]struct {
+	from media.Bitrate
+	AudioPlan
+}{
+	{1500 * media.Kbps, AudioPlan{56 * media.Kbps, 10 * time.Millisecond}},
+	{800 * media.Kbps, AudioPlan{40 * media.Kbps, 10 * time.Millisecond}},
+	{250 * media.Kbps, AudioPlan{28 * media.Kbps, 20 * time.Millisecond}},
+	{100 * media.Kbps, AudioPlan{18 * media.Kbps, 40 * time.Millisecond}},
+	{0, AudioPlan{10 * media.Kbps, LongestAudioPacket}},
+}
+
+// LongestAudioPacket is that of the poorest plan.
+const LongestAudioPacket = 60 * time.Millisecond
+
+// planAudio picks the richest plan that the path has the bits and the packets for. It takes a
+// richer one than the present only with a margin, so that it does not flap.
+func planAudio(present AudioPlan, status stream.Status) AudioPlan {
+	for _, p := range audioPlans {
+		margin := 1.0
+		if present.Rate != 0 && p.Rate > present.Rate {
+			margin = 1.2
+		}
+		scarce := status.PacketLimit > 0 && p.packetRate()*margin > status.PacketLimit/3
+		if status.Rate >= p.from*media.Bitrate(margin) && !scarce && !status.Stalled {
+			return p.AudioPlan
+		}
+	}
+	return audioPlans[len(audioPlans)-1].AudioPlan
+}
+
+func (p AudioPlan) packetRate() float64 {
+	if p.Packet == 0 {
+		return 0
+	}
+	return 1 / p.Packet.Seconds()
+}
+
+func (p AudioPlan) wireRate() media.Bitrate {
+	return p.Rate + stream.Overhead.Per(time.Second)*media.Bitrate(p.packetRate())
+}

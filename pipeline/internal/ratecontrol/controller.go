@@ -1,0 +1,228 @@
+// Package ratecontrol chooses what one peer is sent: the frame rate, the resolution, the quantizer and
+// the coding of sound. It takes the time as an argument, holds no lock and does no I/O.
+// docs/adaptation.md gives the reasons.
+package ratecontrol
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/vp8"
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+const (
+	// Video stops when the path leaves it less than pauseBelow beside the sound, and resumes above resumeAbove.
+	pauseBelow  = 25 * media.Kbps
+	resumeAbove = 45 * media.Kbps
+	// fullPackets is how many packets a frame should have where packets are scarce: the part of a
+	// packet that a frame leaves empty is then small.
+	fullPackets = 3
+	// pixelsPerByte bounds a picture that was made smaller for the processor's sake. Bits cost
+	// processor time too, and with as many as before it would save little.
+	pixelsPerByte = 64
+	// keyEvery limits how often a peer's requests get a keyframe, with the round trip added.
+	keyEvery = 300 * time.Millisecond
+)
+
+// Feed is what the camera gives and what this end is willing to send of it.
+type Feed struct {
+	Size media.Size
+	// CameraFPS is the rate at which frames come, and FPS the most that the user wants sent.
+	CameraFPS, FPS float64
+	// Level is the least reduction in size that the processor needs.
+	Level int
+}
+
+// Largest is the size that the processor allows.
+func (f Feed) Largest() media.Size { return Resolution(f.Size, f.Level) }
+
+// Options are the same for every peer.
+type Options struct {
+	// PreferDetail gives up frames before pixels.
+	PreferDetail bool
+	// NoScaling takes every frame, whatever the send buffer holds.
+	NoScaling bool
+}
+
+// Target is the controller's latest choice.
+type Target struct {
+	Size media.Size
+	// FPS is the frame rate before admission.
+	FPS float64
+	// Limit is "network" or "processor" while either holds the picture down.
+	Limit string
+	Audio AudioPlan // zero while no sound is sent
+}
+
+// Controller serves one connection. It is not safe for concurrent use, nor beside its sender.
+type Controller struct {
+	options Options
+	sender  *stream.Sender
+
+	frameRate  frameRate
+	resolution resolution
+	quantizer  quantizer
+
+	target    Target
+	paused    bool
+	budget    media.Bytes // for the next frame
+	discarded bool        // since the last frame was encoded
+	forceKey  bool
+	lastKey   time.Time
+	backlog   time.Duration // the longest since it was last read
+}
+
+// New starts with a keyframe.
+func New(sender *stream.Sender, o Options) *Controller {
+	return &Controller{options: o, sender: sender, quantizer: newQuantizer(o.PreferDetail), forceKey: true}
+}
+
+// Target follows each Offer and PlanAudio.
+func (c *Controller) Target() Target { return c.target }
+
+// Overflows counts those of the send buffer.
+func (c *Controller) Overflows() uint64 { return c.frameRate.overflows }
+
+// TakeBacklog returns the longest drain time of the send buffer since the last call.
+func (c *Controller) TakeBacklog() (longest time.Duration) {
+	longest, c.backlog = c.backlog, 0
+	return longest
+}
+
+// ForceKey makes the next frame a keyframe. The caller limits how often.
+func (c *Controller) ForceKey() { c.forceKey = true }
+
+// PlanAudio chooses the coding of the next packet of sound.
+func (c *Controller) PlanAudio(status stream.Status) AudioPlan {
+	c.target.Audio = planAudio(c.target.Audio, status)
+	return c.target.Audio
+}
+
+// Offer reports whether a frame from the camera should be encoded. granted is the frame rate that
+// admission allows.
+func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) bool {
+	status := c.sender.Status(now)
+	c.backlog = max(c.backlog, status.Backlog)
+	rate, packets := c.videoRate(status)
+	if c.options.NoScaling {
+		c.target.Size, c.budget, c.target.FPS = f.Largest(), frameBudget(max(rate, pauseBelow), f.FPS), f.FPS
+		return true
+	}
+	// A stall says nothing of the rate that will follow it.
+	if !status.Stalled {
+		c.paused = rate < pauseBelow || c.paused && rate < resumeAbove
+	}
+	if c.paused {
+		c.discard()
+		c.target.FPS, c.target.Limit = 0, "network"
+		return false
+	}
+	rate = max(rate, pauseBelow)
+	affordable := c.quantizer.affordable(rate)
+	c.target.Size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.options.PreferDetail), status.Stalled)
+	steady := max(min(f.FPS, affordable, packets/fullPackets), 1)
+	c.budget = frameBudget(rate, max(min(steady, granted), 1))
+	if f.Level > 0 {
+		c.budget = min(c.budget, media.Bytes(c.target.Size.Pixels()/pixelsPerByte))
+	}
+
+	interval := Period(steady)
+	backlog := status.Backlog
+	stale := status.Waited > 2*interval
+	if stale {
+		backlog = status.Committed
+	}
+	take := c.frameRate.offer(captured, f.CameraFPS, steady, granted, backlog > interval || status.Waiting > 0 && status.Blocked && !stale, status.Backlog < interval/2)
+	if take && stale {
+		c.discard()
+	}
+	c.target.FPS = c.frameRate.fps(steady)
+	c.target.Limit = c.reason(f, granted)
+	return take
+}
+
+func (c *Controller) discard() { c.discarded = c.sender.Discard() || c.discarded }
+
+func (c *Controller) reason(f Feed, granted float64) string {
+	switch {
+	case c.target.FPS < 0.95*f.FPS && c.target.FPS <= granted || c.resolution.level > f.Level:
+		return "network"
+	case granted < 0.95*c.target.FPS || f.Level > 0:
+		return "processor"
+	}
+	return ""
+}
+
+// videoRate is the bits and the packets a second that are left for pictures.
+func (c *Controller) videoRate(status stream.Status) (media.Bitrate, float64) {
+	rate := (status.Rate - c.target.Audio.wireRate()) / media.Bitrate(1+status.Repair)
+	packet := stream.FullPacket + stream.Overhead
+	if status.PacketLimit == 0 {
+		return rate, Unlimited
+	}
+	packets := (0.9*status.PacketLimit - c.target.Audio.packetRate()) / (1 + status.Repair)
+	// A frame's last packet is half empty on average.
+	return min(rate, packet.Per(time.Second)*media.Bitrate(packets*(1-0.5/fullPackets))), packets
+}
+
+// frameBudget is the bytes of coded picture that a rate on the wire leaves for each frame.
+func frameBudget(rate media.Bitrate, fps float64) media.Bytes {
+	wire := rate.In(Period(fps))
+	return max(wire*stream.FullPacket/(stream.FullPacket+stream.Overhead)-stream.Overhead/2, wire/2)
+}
+
+// Past tells the encoder what became of the frames before the one that it is about to encode.
+func (c *Controller) Past(now time.Time) vp8.Past {
+	status := c.sender.Status(now)
+	discarded := c.discarded
+	c.discarded = false
+	switch {
+	case c.forceKey || c.sender.KeyAsked() && now.Sub(c.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0:
+		c.forceKey = false
+		return vp8.Lost
+	case discarded:
+		return vp8.Discarded
+	case status.Waiting > 0:
+		return vp8.Waiting
+	}
+	return vp8.Sent
+}
+
+// Quantizer returns that of the frame which is about to be encoded.
+func (c *Controller) Quantizer(size media.Size, key bool) int {
+	return c.quantizer.next(size, c.budget, key)
+}
+
+// Put hands an encoded frame of this length to the send buffer.
+func (c *Controller) Put(now time.Time, frame *stream.Frame, length media.Bytes, key bool) {
+	c.quantizer.encoded(length, key)
+	if key {
+		c.lastKey = now
+	}
+	if c.discarded && !key {
+		// What this frame refers to was discarded while it was being encoded.
+		c.sender.Put(now, frame)
+		c.sender.Discard()
+		return
+	}
+	c.discarded = false
+	if _, ok := c.sender.Put(now, frame); !ok {
+		c.discarded = true
+		c.frameRate.overflow(now, c.target.FPS)
+	}
+}
+
+// LowestFPS is the frame rate below which the picture gets smaller instead.
+func LowestFPS(fps float64, preferDetail bool) float64 {
+	if preferDetail {
+		return min(fps, 6)
+	}
+	return min(fps, max(fps*2/3, 15))
+}
+
+// Unlimited is a frame rate that no camera reaches.
+const Unlimited = 1000.0
+
+// Period is the interval of so many events a second.
+func Period(perSecond float64) time.Duration { return time.Duration(float64(time.Second) / perSecond) }

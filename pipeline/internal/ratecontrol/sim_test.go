@@ -1,0 +1,251 @@
+package ratecontrol
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pion/rtcp"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/vp8"
+	"github.com/confer-rtc/confer/net/netsim"
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+type simOptions struct {
+	from                        time.Duration
+	sound, browser, reportsOnly bool
+	preferDetail, noScaling     bool
+	ceiling                     media.Bitrate
+	backLoss                    float64
+	// feedbackGap, if set, gives the wait from one report of arrivals to the next, and mute says when
+	// the peer gives none.
+	feedbackGap func() time.Duration
+	mute        func(time.Duration) bool
+	noRTX       bool
+	// busy scales the bytes of a frame over time. 1 is a person signing.
+	busy func(time.Duration) float64
+}
+
+type simFrame struct {
+	captured, shown time.Duration // shown is zero for a frame that was not
+	quantizer       int
+	size            media.Size
+	data            []byte
+	refers          int // the frame that it is predicted from, or -1
+}
+
+type sample struct {
+	at    time.Duration
+	value float64
+}
+
+type simCall struct {
+	*world
+	simOptions
+	control  *Controller
+	sender   *stream.Sender
+	receiver *stream.Receiver
+	transmit func()
+	frames   []simFrame
+	arrived  []sample // bytes
+	sounds   []sample // delay in ms
+	spoken   int
+
+	previous, anchor int
+	encodedSize      media.Size
+	sharpness        float64
+}
+
+func (w *world) call(o simOptions) *simCall {
+	c := &simCall{world: w, simOptions: o, previous: -1, anchor: -1}
+	track := stream.Track{Send: true, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4, PlayoutDelay: 5, MIDExtension: 6, MID: "1"}
+	if o.reportsOnly {
+		track.TransportSequence = 0
+	}
+	terms := stream.Terms{Video: track, Audio: track, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, QuickFeedback: !o.browser, CNAME: "sim"}
+	terms.Audio.PayloadType, terms.Audio.SSRC = 111, 3
+	if o.browser {
+		terms.Parity, terms.ParitySSRC = 0, 0 // as with Firefox
+	}
+	if o.noRTX {
+		terms.RTX, terms.RepairSSRC = 0, 0
+	}
+	if o.ceiling == 0 {
+		o.ceiling = 2.5 * mbps
+	}
+	forth := &simWire{w: w, path: w.out}
+	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Seed: w.link.Seed}, w.start)}
+	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
+	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
+	c.control = New(c.sender, Options{PreferDetail: o.preferDetail, NoScaling: o.noScaling})
+
+	var respond func()
+	setTransmit, setRespond := w.alarm(func() { c.transmit() }), w.alarm(func() { respond() })
+	c.transmit = func() { setTransmit(c.sender.Transmit(w.now)) }
+	respond = func() { setRespond(c.receiver.Respond(w.now, cmp.Or(c.sender.RoundTrip(), 100*ms))) }
+	forth.rtp = func(data []byte) {
+		c.arrived = append(c.arrived, sample{w.age(), float64(len(data) + 44)})
+		c.receiver.Packet(data, w.now)
+		respond()
+	}
+	forth.rtcp = func(p []rtcp.Packet) { c.receiver.Control(p, w.now) }
+	var held []rtcp.Packet
+	back.rtcp = func(p []rtcp.Packet) {
+		for _, packet := range p {
+			if _, ok := packet.(*rtcp.TransportLayerCC); ok && o.browser {
+				held = append(held, packet)
+			} else {
+				c.sender.Feedback(w.now, []rtcp.Packet{packet})
+			}
+		}
+		c.transmit()
+	}
+	w.every(o.from, 100*ms, func() { // a browser's feedback at its slowest
+		c.sender.Feedback(w.now, held)
+		held = nil
+		c.transmit()
+	})
+	c.receiver.Picture = c.show
+	c.receiver.Sound = func(s media.CodedSound) {
+		said := time.Duration(binary.BigEndian.Uint64(s.Data))
+		c.sounds = append(c.sounds, sample{said, milliseconds(w.age() - said)})
+	}
+	w.every(o.from+time.Duration(w.random.IntN(33))*ms, second/30, c.capture)
+	if o.sound {
+		w.at(w.start.Add(o.from), c.speak)
+	}
+	return c
+}
+
+func (c *simCall) speak() {
+	plan := c.control.PlanAudio(c.sender.Status(c.now))
+	data := make([]byte, plan.Rate.In(plan.Packet))
+	binary.BigEndian.PutUint64(data, uint64(c.age()))
+	c.sender.PutSound(data, int(plan.Packet/ms)*48, c.now)
+	c.spoken++
+	c.transmit()
+	c.at(c.now.Add(plan.Packet), c.speak)
+}
+
+var fullSize = media.Size{Width: 1280, Height: 720}
+
+func (c *simCall) capture() {
+	number, captured := len(c.frames), c.now
+	c.frames = append(c.frames, simFrame{captured: c.age()})
+	if !c.control.Offer(c.now, captured, Feed{Size: fullSize, CameraFPS: 30, FPS: 30}, Unlimited) {
+		return
+	}
+	f, past := &c.frames[number], c.control.Past(c.now)
+	f.size, f.refers = c.control.Target().Size, c.previous
+	switch past {
+	case vp8.Sent:
+		c.anchor = c.previous
+	case vp8.Discarded:
+		f.refers = c.anchor
+	}
+	key := past == vp8.Lost || f.refers < 0 || f.size != c.encodedSize
+	f.quantizer = c.control.Quantizer(f.size, key)
+	q := float64(f.quantizer)
+	busy := 1.0
+	if c.busy != nil {
+		busy = c.busy(c.age())
+	}
+	keyBytes := 38000 * math.Exp(-0.032*q)
+	length := 26000*math.Exp(-0.07*q) + 300 + 200000*math.Exp(-0.26*q)
+	length *= busy * (1 + 0.3*math.Sin(c.age().Seconds()*4)) * math.Exp(0.12*c.random.NormFloat64())
+	if key {
+		f.refers, c.anchor, length = -1, -1, keyBytes*max(busy, 1)
+	} else {
+		length = length*math.Pow(float64(number-f.refers), 0.25) + keyBytes*0.04*max(c.sharpness-q, 0)
+	}
+	c.previous, c.encodedSize, c.sharpness = number, f.size, q
+	f.data = make([]byte, max(int(length*sizeEffect(fullSize, f.size)), 16))
+	for i := 0; i < len(f.data); i += 97 {
+		f.data[i] = byte(number + i)
+	}
+	f.data[0] = 1
+	if key {
+		f.data[0] = 0
+	}
+	binary.BigEndian.PutUint32(f.data[1:], uint32(number))
+	data := f.data
+	c.at(c.now.Add(8*ms), func() {
+		c.control.Put(c.now, stream.Packetize(data, key, captured), media.Bytes(len(data)), key)
+		c.transmit()
+	})
+}
+
+// show also holds every test to the rule that a picture is whole and its reference was shown.
+func (c *simCall) show(p media.CodedPicture) {
+	f := &c.frames[binary.BigEndian.Uint32(p.Data[1:])]
+	if !bytes.Equal(p.Data, f.data) || f.shown != 0 || f.refers >= 0 && c.frames[f.refers].shown == 0 {
+		c.t.Fatalf("the frame captured at %v is damaged, repeated or lacks its reference", f.captured)
+	}
+	f.shown, f.data = c.age()+3*ms, nil
+}
+
+type figures struct {
+	delay50, delay95, age50, age95, ageMax float64 // ms
+	fps, quantizer, width                  float64
+	rate                                   media.Bitrate
+	sound95, soundRate                     float64
+	sizes                                  int
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
+
+func percentile(values []float64, p int) float64 {
+	if len(values) == 0 {
+		return math.Inf(1)
+	}
+	slices.Sort(values)
+	return math.Round(values[min(len(values)*p/100, len(values)-1)])
+}
+
+func (c *simCall) figures(from, to time.Duration) figures {
+	var delays, ages, sounds []float64
+	var result figures
+	var size media.Size
+	later := c.age()
+	for _, f := range slices.Backward(c.frames) {
+		if f.shown != 0 {
+			later = f.shown
+		}
+		if f.captured < from || f.captured >= to {
+			continue
+		}
+		ages = append(ages, milliseconds(later-f.captured))
+		if f.shown != 0 {
+			delays = append(delays, milliseconds(f.shown-f.captured))
+			result.quantizer += float64(f.quantizer)
+			result.width += float64(f.size.Width)
+			if f.size != size {
+				size = f.size
+				result.sizes++
+			}
+		}
+	}
+	var total float64
+	for _, s := range c.arrived {
+		if s.at >= from && s.at < to {
+			total += s.value
+		}
+	}
+	for _, s := range c.sounds {
+		if s.at >= from && s.at < to {
+			sounds = append(sounds, s.value)
+		}
+	}
+	shown := float64(len(delays))
+	result.delay50, result.delay95 = percentile(delays, 50), percentile(delays, 95)
+	result.age50, result.age95, result.ageMax = percentile(ages, 50), percentile(ages, 95), percentile(ages, 100)
+	result.fps, result.quantizer, result.width = math.Round(10*shown/(to-from).Seconds())/10, math.Round(result.quantizer/shown), math.Round(result.width/shown)
+	result.rate = media.Bytes(total).Per(to - from)
+	result.sound95, result.soundRate = percentile(sounds, 95), math.Round(float64(len(sounds))/(to-from).Seconds())
+	return result
+}

@@ -1,0 +1,61 @@
+package receive
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// hugeKey starts a keyframe of 16383x16383.
+var hugeKey = media.CodedPicture{Key: true, Data: []byte{0, 0, 0, 0x9d, 1, 0x2a, 0xff, 0x3f, 0xff, 0x3f}}
+
+// admitted returns a peer's decoder, which runs only as the clock advances.
+func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
+	check := func(err error) {
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	p, err := NewPeer(Options{
+		Name: func() string { return "ann" }, Show: (*media.Frame).Release,
+		Events: stage.Events{Notice: notice, Trace: func(stage.Point, time.Time) {}},
+	})
+	check(err)
+	t.Cleanup(p.Close)
+	clock := new(rbe.Clock)
+	scheduler, err := rbe.New(rbe.Config{Clock: clock})
+	check(err)
+	t.Cleanup(scheduler.Close)
+	admitter, err := admission.New(scheduler, false, notice)
+	check(err)
+	check(admitter.Admit(admission.Request{Reservations: p.Reservations()}))
+	return p.decoder, clock
+}
+
+func TestHugePicturesGetOneLine(t *testing.T) {
+	var lines []string
+	d, clock := admitted(t, func(line string) { lines = append(lines, line) })
+	for range 4 {
+		d.put(hugeKey)
+		clock.Advance(time.Second)
+	}
+	if len(lines) != 1 || !strings.Contains(lines[0], "past the limit") {
+		t.Errorf("got %q", lines)
+	}
+}
+
+func TestFramesThatWaitForTheDecoderAreBounded(t *testing.T) {
+	d, _ := admitted(t, func(string) {})
+	waiting := 0
+	for d.put(hugeKey); !d.dropping && waiting < 1000; d.put(hugeKey) {
+		waiting++
+	}
+	if waiting != 48 || !d.broken.Load() {
+		t.Errorf("%d frames wait, and a keyframe is wanted: %t", waiting, d.broken.Load())
+	}
+}

@@ -1,0 +1,63 @@
+package receive
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/playout"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// Speaker is the mix stage, with the device after it. Its events are the device's requests for sound.
+type Speaker struct {
+	device playout.Speaker
+	mixer  playout.Mixer
+	port   *rbe.Port[soundRequest]
+	filled chan struct{}
+	played func([]int16, time.Time)
+}
+
+type soundRequest struct {
+	out   []int16
+	heard time.Time
+}
+
+// OpenSpeaker takes the value of --audio-out. played sees each mix, and when it will be heard.
+func OpenSpeaker(name string, played func([]int16, time.Time), admitter *admission.Controller, notice func(string)) (*Speaker, error) {
+	s := &Speaker{filled: make(chan struct{}, 1), played: played}
+	s.port = rbe.NewPort(func(r soundRequest) {
+		clear(r.out)
+		s.filled <- struct{}{}
+	})
+	err := admitter.AdmitShared(&admission.Reservation{
+		// Devices ask for two blocks at a time as often as for one.
+		Rate:  rbe.Rate{X: 2, Y: 2 * media.SampleTime(playout.SpeakerBlock) * 95 / 100, D: admission.ShortDeadline},
+		Costs: []time.Duration{admission.ShortCost}, Short: true,
+		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
+			return []rbe.Spec{rbe.Source[soundRequest]{Name: "mix", Port: s.port, Program: s.mix, Rate: rate, Cost: costs[0]}}
+		},
+	})
+	if err == nil {
+		s.device, err = playout.OpenSpeaker(name, s.fill, notice)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// fill runs on the device's goroutine, which can wait where a lane cannot.
+func (s *Speaker) fill(out []int16, heard time.Time) {
+	s.port.Post(soundRequest{out, heard})
+	<-s.filled
+}
+
+func (s *Speaker) mix(event *rbe.Event, r soundRequest) {
+	defer func() { s.filled <- struct{}{} }()
+	s.mixer.Mix(r.out, event.Now(), r.heard)
+	s.played(r.out, r.heard)
+}
+
+// Close comes before the scheduler's, because the device may be waiting for a mix.
+func (s *Speaker) Close() error { return s.device.Close() }

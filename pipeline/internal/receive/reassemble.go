@@ -1,0 +1,80 @@
+package receive
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/vp8"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+const (
+	// packetQueue is how many packets may wait. One that is dropped is repaired like any other loss.
+	packetQueue = 512
+	// assumedTrip stands in for the round trip at an end that sends nothing to measure it by.
+	assumedTrip = 100 * time.Millisecond
+)
+
+// reassembler is one peer's reassemble stage. Its events are packets, and its alarm for feedback.
+type reassembler struct {
+	peer  *Peer
+	port  *rbe.Port[*stage.Packet] // nil is the alarm
+	alarm *stage.Alarm
+}
+
+func newReassembler(p *Peer) *reassembler {
+	r := &reassembler{peer: p, port: rbe.NewPort((*stage.Packet).Recycle)}
+	r.alarm = stage.NewAlarm(func() { r.port.Post(nil) })
+	return r
+}
+
+func (r *reassembler) reservation() *admission.Reservation {
+	return &admission.Reservation{
+		Rate: admission.PacketRate(400), Costs: []time.Duration{2 * admission.LeastCost}, Short: true, FollowsTraffic: true,
+		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+			return []rbe.Spec{rbe.Source[*stage.Packet]{
+				Name: r.peer.name("reassemble"), Port: r.port, Program: r.reassemble, Rate: rate, Cost: costs[0], Queue: packetQueue, Adapt: adapt,
+			}}
+		},
+	}
+}
+
+func (r *reassembler) reassemble(event *rbe.Event, packet *stage.Packet) {
+	defer packet.Recycle()
+	p := r.peer
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if packet != nil {
+		p.receiver.Packet(packet.Data, packet.Arrived)
+	}
+	if p.decoder != nil && p.decoder.broken.Swap(false) {
+		p.receiver.NeedKey()
+	}
+	now := event.Now()
+	r.alarm.Set(now, p.receiver.Respond(now, cmp.Or(p.options.RoundTrip(), assumedTrip)))
+}
+
+func (r *reassembler) picture(coded media.CodedPicture) {
+	p := r.peer
+	p.options.Events.Trace(stage.Reassembled, coded.Captured)
+	if p.decoder != nil {
+		p.decoder.put(coded)
+	}
+	p.frames++
+	if coded.Key {
+		p.size = vp8.KeySize(coded.Data)
+	}
+	if p.options.Picture(coded) {
+		p.receiver.RefreshKey()
+	}
+}
+
+func (r *reassembler) sound(coded media.CodedSound) {
+	if r.peer.playout != nil {
+		r.peer.playout.PutSound(coded)
+	}
+	r.peer.options.Sound(coded)
+}

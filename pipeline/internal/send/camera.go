@@ -1,0 +1,155 @@
+package send
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+)
+
+const (
+	// fastestFeed is the most frames a second that are sent from a file or pipe, unless the user asks for more.
+	fastestFeed = 60
+	// cameraPause is the gap between frames that is an interruption and not a rate.
+	cameraPause = 1500 * time.Millisecond
+)
+
+// frameRates are the steps by which the user lowers and raises the frame rate.
+var frameRates = []float64{1, 2, 5, 10, 15, 20, 25, 30, 45, 60}
+
+// CameraOptions say where pictures come from.
+type CameraOptions struct {
+	// Name is the value of --video.
+	Name string
+	// Want is what a device is asked for, and Most what may be sent. A zero in Most is no limit.
+	Want, Most capture.Mode
+	Events     stage.Events
+}
+
+// Camera is a source of pictures, with the convert stage that all peers share.
+type Camera struct {
+	// Off keeps pictures from every peer, and from the preview.
+	Off atomic.Bool
+
+	options   CameraOptions
+	source    capture.Video
+	admission *admission.Controller
+	converter *converter
+	tracks    stage.List[*videoTrack]
+	spare     spare
+
+	mu        sync.Mutex
+	size      media.Size
+	intervals [16]time.Duration // between the latest frames
+	frames    int
+	last      time.Time // the capture time of the latest
+	userFPS   float64   // set by Step, or zero
+}
+
+// OpenCamera opens the source and has convert admitted. Frames flow once Run is called.
+func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error) {
+	source, err := capture.OpenVideo(o.Name, o.Want, o.Events.Notice)
+	if err != nil {
+		return nil, err
+	}
+	k := &Camera{options: o, source: source, admission: admitter, size: o.Want.Size}
+	for i := range k.intervals {
+		k.intervals[i] = ratecontrol.Period(o.Want.FPS)
+	}
+	k.converter = newConverter(k)
+	if err := admitter.AdmitShared(k.converter.reservation()); err != nil {
+		_ = source.Close() // nothing has been read
+		return nil, err
+	}
+	admitter.SetFeed(k.feed)
+	return k, nil
+}
+
+// Run reads the source until it or ctx ends. preview, if set, gets each picture and must release it.
+func (k *Camera) Run(ctx context.Context, preview func(*media.Frame)) error {
+	k.converter.preview = preview
+	return k.source.Run(ctx, k.deliver)
+}
+
+func (k *Camera) deliver(raw *media.Frame) {
+	k.options.Events.Trace(stage.Delivered, raw.Captured)
+	k.mu.Lock()
+	if interval := raw.Captured.Sub(k.last); interval > 0 && interval < cameraPause {
+		k.intervals[k.frames%len(k.intervals)] = interval
+		k.frames++
+	}
+	k.size, k.last = raw.Size, raw.Captured
+	k.mu.Unlock()
+	k.converter.put(raw)
+}
+
+// add gives a newcomer the spare encoder. It is fitted now if a frame has shown the size.
+func (k *Camera) add(v *videoTrack) {
+	k.mu.Lock()
+	seen := !k.last.IsZero()
+	k.mu.Unlock()
+	if seen {
+		v.encoders.prepare(k.feed().Largest(), k.spare.take)
+	}
+	k.tracks.Add(v)
+}
+
+// feed is the camera's present size and rate, within what the user asked for.
+func (k *Camera) feed() ratecontrol.Feed {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	var total time.Duration
+	for _, interval := range k.intervals {
+		total += interval
+	}
+	f := ratecontrol.Feed{Size: ratecontrol.Within(k.size, k.options.Most.Size), Level: k.admission.Level()}
+	f.CameraFPS = min(float64(len(k.intervals))/total.Seconds(), 4*fastestFeed)
+	f.FPS = min(f.CameraFPS, cmp.Or(k.userFPS, k.options.Most.FPS, fastestFeed))
+	return f
+}
+
+// Step moves the user's frame rate by one step and returns it. Each track renegotiates with its next frame.
+func (k *Camera) Step(up bool) float64 {
+	f := k.feed()
+	next := f.FPS
+	for _, fps := range frameRates {
+		if !up && fps < f.FPS*0.95 {
+			next = fps
+		}
+		if up && fps > f.FPS*1.05 {
+			next = fps
+			break
+		}
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.userFPS = next
+	return min(next, f.CameraFPS)
+}
+
+// Limit is "user" or "camera" while that holds the frame rate down for every peer.
+func (k *Camera) Limit() string {
+	f := k.feed()
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	switch {
+	case k.userFPS > 0 && k.userFPS < 0.95*f.CameraFPS:
+		return "user"
+	case f.CameraFPS < 0.75*k.options.Want.FPS:
+		return "camera"
+	}
+	return ""
+}
+
+// Close comes after the scheduler's.
+func (k *Camera) Close() error {
+	k.spare.close()
+	return k.source.Close()
+}

@@ -1,0 +1,36 @@
+// Package stage holds the little that the sending and the receiving stages have in common.
+package stage
+
+import (
+	"fmt"
+	"time"
+)
+
+// Point is a place on a picture's way. Package pipeline describes each.
+type Point int
+
+// The points, in the order that a picture passes them.
+const (
+	Delivered Point = iota
+	Converted
+	EncodeBegan
+	Encoded
+	Transmitted
+	Reassembled
+	DecodeBegan
+	Decoded
+	Presented
+)
+
+// Events is all that a stage can do to its call. Each is called from a lane, and must not block.
+type Events struct {
+	// Notice takes a line for the person.
+	Notice func(string)
+	// Fail ends the call.
+	Fail func(error)
+	// Trace notes that the picture captured at this time has passed a point.
+	Trace func(point Point, captured time.Time)
+}
+
+// Name is that of a peer's process in the table. It holds the id, for a peer's name is not ours to trust.
+func Name(stage string, peer int) string { return fmt.Sprintf("%s %d", stage, peer) }
