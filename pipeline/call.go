@@ -57,9 +57,12 @@ func Open(config Config) (*Call, error) {
 	c := &Call{config: config, began: time.Now(), ended: make(chan error, 1)}
 	c.name.Store(new(string))
 	c.ctx, c.stop = context.WithCancel(context.Background())
+	scheduling := rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault}
+	if config.Experiment.clock != nil {
+		scheduling.Clock, scheduling.Lanes = config.Experiment.clock, 2
+	}
 	var err error
-	c.scheduler, err = rbe.New(rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault})
-	if err != nil {
+	if c.scheduler, err = rbe.New(scheduling); err != nil {
 		return nil, err
 	}
 	// Sound comes before pictures, so it is admitted first.

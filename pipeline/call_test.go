@@ -14,6 +14,7 @@ import (
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/playout"
+	"github.com/confer-rtc/confer/rbe"
 )
 
 // throttled passes packets through a slow link while slow is set and they go to the chosen port.
@@ -80,34 +81,9 @@ func TestASlowLinkLowersOnlyItsOwnFrameRateWhichComesBack(t *testing.T) {
 	}
 }
 
-func TestASlowEncoderGetsASmallerPictureAndClimbsBack(t *testing.T) {
-	var load atomic.Int64
-	load.Store(int64(300 * time.Millisecond)) // 69 ms for each frame
-	size := media.Size{Width: 640, Height: 360}
-	config := sending("tone", size)
-	config.Experiment.afterEncode = func(s media.Size) { burn(time.Duration(load.Load()) * time.Duration(s.Pixels()) / 1e6) }
-	host := open(t, config)
-	guest := receiver(t, host.host(mesh.Options{}).Invite())
-
-	stats := host.await("a smaller picture and the reason", 0, func(p PeerStats) bool {
-		return p.Send.Width < size.Width && p.Send.Limit == "processor" && host.said("640x360 at 30 fps does not fit")
-	})
-	lanes := map[string]int{}
-	for _, p := range stats.Processes {
-		lanes[p.Name] = p.Lane
-	}
-	if lanes["encode 2"] == lanes["encode sound 2"] || lanes["statistics"] >= 0 {
-		t.Errorf("the lanes are %v", lanes)
-	}
-	guest.await("the smaller picture", 0, func(p PeerStats) bool { return p.Receive.Width < size.Width && p.Receive.FPS > 15 })
-
-	load.Store(0)
-	host.await("the full size", 0, func(p PeerStats) bool { return p.Send.Width == size.Width && host.said("room again") })
-}
-
 func TestANewcomerThatDoesNotFitIsToldThatTheCallIsFull(t *testing.T) {
 	config := sending(None, media.Size{Width: 160, Height: 90}) // it cannot be made smaller
-	config.Experiment.afterEncode = func(media.Size) { burn(26 * time.Millisecond) }
+	config.Experiment.afterEncode = func(*rbe.Event, media.Size) { burn(26 * time.Millisecond) }
 	host := open(t, config)
 	m := host.host(mesh.Options{})
 	receiver(t, m.Invite())

@@ -5,6 +5,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
 )
 
 // Experiment takes a mechanism away or watches the stages, to show what each contributes.
@@ -12,13 +13,16 @@ import (
 type Experiment struct {
 	// ArrivalOrder runs the same stages on the same lanes, first come first served.
 	ArrivalOrder bool
-	// NoScaling encodes every frame whatever the send buffer holds, and never discards one.
+	// NoScaling cuts the rate-adaptation callback, so that the source keeps its rate however often
+	// the send buffer overflows.
 	NoScaling bool
 	// Trace, if set, is called as a picture passes each Point. It must not block.
 	Trace func(point Point, captured, at time.Time)
 
 	// afterEncode, if set, runs on the lane as part of each encode.
-	afterEncode func(media.Size)
+	afterEncode func(*rbe.Event, media.Size)
+	// clock, if set, runs the scheduler in virtual time.
+	clock *rbe.Clock
 }
 
 // Point is a place on a picture's way. A receiver knows the capture time to within 20 µs.

@@ -7,7 +7,6 @@ import (
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
@@ -66,8 +65,8 @@ func (c *Call) sendOptions(m *member) send.Options {
 	tap := recordingTap{c, m}
 	return send.Options{
 		ID: m.id, Camera: c.camera, Microphone: c.microphone, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
-		Control: ratecontrol.Options{PreferDetail: c.config.PreferDetail, NoScaling: c.config.Experiment.NoScaling},
-		RTCP:    m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound, AfterEncode: c.config.Experiment.afterEncode,
+		PreferDetail: c.config.PreferDetail, NoScaling: c.config.Experiment.NoScaling,
+		RTCP: m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound, AfterEncode: c.config.Experiment.afterEncode,
 	}
 }
 

@@ -47,9 +47,11 @@ func (b *Buffer[T]) Report(p *Process) {
 }
 
 // Put adds v. If the buffer is full, it discards v and reports false.
-func (b *Buffer[T]) Put(v T) (length int, ok bool) {
+func (b *Buffer[T]) Put(v T) (length int, ok bool) { return b.put(v, false) }
+
+func (b *Buffer[T]) put(v T, reserved bool) (length int, ok bool) {
 	b.mu.Lock()
-	if ok = !b.full(); ok {
+	if ok = !b.full() || reserved && b.items.len() < b.slots; ok {
 		b.push(v)
 	}
 	length, owner := b.items.len(), b.owner
@@ -75,6 +77,22 @@ func (b *Buffer[T]) Replace(v T) (length int, ok bool) {
 		b.overflow(owner, oldest)
 	}
 }
+
+// Reserve asks for a place before the item is made, so that a refusal wastes no work. ahead is the
+// weight that has been taken from the buffer and is still in the way. There is no place if that and
+// the items' weights are over the limit of [Buffer.Bound], and a refusal counts as an overflow.
+func (b *Buffer[T]) Reserve(ahead int) (ok bool) {
+	b.mu.Lock()
+	ok, owner := b.items.len() < b.slots && (b.weigh == nil || b.weight+ahead <= b.limit), b.owner
+	b.mu.Unlock()
+	if !ok {
+		reportOverflow(owner)
+	}
+	return ok
+}
+
+// Fill is Put for an item whose place was reserved: it is refused only for want of a slot.
+func (b *Buffer[T]) Fill(v T) (length int, ok bool) { return b.put(v, true) }
 
 // Take removes the oldest item. It reports false if there is none.
 func (b *Buffer[T]) Take() (v T, length int, ok bool) {
@@ -117,6 +135,10 @@ func (b *Buffer[T]) overflow(owner *Process, lost T) {
 	if b.discard != nil {
 		b.discard(lost)
 	}
+	reportOverflow(owner)
+}
+
+func reportOverflow(owner *Process) {
 	if owner != nil {
 		owner.s.mu.Lock()
 		owner.advise(BufferOverflow)

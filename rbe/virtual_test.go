@@ -173,6 +173,25 @@ func TestStatsAndFaults(t *testing.T) {
 	}
 }
 
+func TestAPlaceIsReservedBeforeItsItemIsMade(t *testing.T) {
+	b := NewBuffer[int](2, nil)
+	b.Bound(10, func(v int) int { return v })
+	if b.Reserve(11) || !b.Reserve(10) {
+		t.Error("what is ahead of an empty buffer does not decide")
+	}
+	if b.Fill(4); b.Reserve(7) || !b.Reserve(6) {
+		t.Error("the items do not count")
+	}
+	b.Bound(3, func(v int) int { return v })
+	if _, ok := b.Fill(20); !ok {
+		t.Error("a reserved place was taken back")
+	}
+	b.Bound(0, nil)
+	if _, ok := b.Fill(0); ok || b.Reserve(0) {
+		t.Error("there are more places than slots")
+	}
+}
+
 func TestBuffer(t *testing.T) {
 	r := newRig(t, Config{})
 	var advice []Advice

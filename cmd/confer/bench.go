@@ -26,7 +26,7 @@ devices and no network, and is best run on an idle machine.`,
 	f.addRuns(command, 1)
 	f.addPrivilege(command)
 	command.Flags().BoolVar(&f.choice.TwoWay, "two-way", false, "send in both directions")
-	command.Flags().BoolVar(&f.choice.NoScaling, "no-scaling", false, "encode every frame, whatever the send buffer holds")
+	command.Flags().BoolVar(&f.choice.NoScaling, "no-scaling", false, "cut the callback by which an overflow of the send buffer lowers the frame rate")
 	command.AddCommand(benchPeersCommand(), benchReceiversCommand(), benchSchedulingCommand(), benchBurstCommand(), benchShowCommand(),
 		&cobra.Command{
 			Use: bench.ChildArguments[1], Hidden: true, Args: noArguments,

@@ -56,7 +56,7 @@ func AboutSystem(system string) string {
 	return map[string]string{
 		Confer:           "Two confers at their defaults, which as root include real-time scheduling.",
 		ConferNoRealtime: "Two confers that do not ask for real-time scheduling.",
-		ConferUnscaled:   "Two confers that encode every frame, whatever the send buffer holds.",
+		ConferUnscaled:   "Two confers whose rate-adaptation callback is cut.",
 		ConferToChromium: "Confer sends, and a default Chromium watches on confer's page.",
 		GStreamer:        "Bare VP8 over RTP at 2 Mbit/s, with no encryption, repair or adaptation.",
 		GStreamerTuned:   "The same with a faster setting of the encoder.",

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// bufferedFrames bounds the send buffer by count. The caller's bound on time comes long before.
+	// bufferedFrames bounds the send buffer by count. Reserve's bound on time comes long before.
 	bufferedFrames = 256
 	// bufferedSounds bounds the sound that waits for transmit. The oldest gives way.
 	bufferedSounds = 16
@@ -105,35 +105,6 @@ func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand,
 		sound:    newSource(terms.Audio.SSRC, terms.Audio, soundClock, random),
 		sounds:   rbe.NewBuffer[codedSound](bufferedSounds, nil),
 		waiting:  rbe.NewBuffer(bufferedFrames, (*Frame).recycle),
-	}
-}
-
-// Put adds a frame to the send buffer and returns its length in frames. If the buffer is full, it is
-// emptied and the frame goes with the rest, because it refers to them: then ok is false.
-func (s *Sender) Put(now time.Time, f *Frame) (length int, ok bool) {
-	size := f.unsent()
-	if length, ok = s.waiting.Put(f); !ok {
-		s.counts.Discarded++
-		s.Discard()
-		return 0, false
-	}
-	s.unsent += size
-	s.newest = now
-	return length, true
-}
-
-// Discard drops the whole frames in the send buffer, and reports whether there were any.
-// A frame that is partly sent is finished.
-func (s *Sender) Discard() (some bool) {
-	for {
-		f, _, ok := s.waiting.Take()
-		if !ok {
-			return some
-		}
-		some = true
-		s.unsent -= f.unsent()
-		s.counts.Discarded++
-		f.recycle()
 	}
 }
 

@@ -61,8 +61,8 @@ func (g *grant) meets(wish mode, now time.Time) bool {
 type Video struct {
 	// Specs takes the three costs in that order.
 	Specs Specs
-	// Input reports its overflows to the source.
-	Input interface{ Report(*rbe.Process) }
+	// Overflow is the source's answer when a buffer that reports to it has overflowed.
+	Overflow func()
 
 	wish    atomic.Pointer[mode]
 	granted atomic.Pointer[grant]
@@ -102,6 +102,9 @@ func (v *Video) Allowed() float64 {
 	return ratecontrol.Unlimited
 }
 
+// Source is the first process of an admitted Video.
+func (v *Video) Source() *rbe.Process { return v.processes[0] }
+
 // Reserved is the frame rate that the scheduler has admitted.
 func (v *Video) Reserved() float64 { return v.granted.Load().fps }
 
@@ -114,8 +117,13 @@ func (c *Controller) startVideo(v *Video, level int) error {
 	}
 	s = s.at(ratecontrol.Resolution(f.Size, level))
 	s.fps = f.FPS
-	// Frames that wait for the encoder, and a request for time back, both bring the review forward.
-	advised := func(rbe.Advice) { c.Review() }
+	advised := func(advice rbe.Advice) {
+		if advice.Kind == rbe.BufferOverflow {
+			v.Overflow()
+		} else { // frames wait for the encoder, or time is wanted back
+			c.Review()
+		}
+	}
 	fps, err := negotiate(s.fps, ratecontrol.LowestFPS(f.FPS, c.preferDetail), func(fps float64) (err error) {
 		v.processes, err = c.scheduler.Admit(v.Specs(FrameRate(fps), s.costs(), advised)...)
 		return err
@@ -124,7 +132,6 @@ func (c *Controller) startVideo(v *Video, level int) error {
 		return err
 	}
 	v.controller, v.share = c, s
-	v.Input.Report(v.processes[0])
 	v.wish.Store(new(s.mode))
 	v.settle(time.Now(), s, fps)
 	c.videos = append(c.videos, v)

@@ -35,7 +35,7 @@ func newMachine(t *testing.T) machine {
 func (m machine) video() *Video {
 	first, second, third := rbe.NewPort[int](nil), rbe.NewPort[int](nil), rbe.NewPort[int](nil)
 	idle := func(*rbe.Event, int) {}
-	v := &Video{Input: rbe.NewBuffer[int](1, nil), Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+	v := &Video{Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 		return []rbe.Spec{
 			rbe.Source[int]{Port: first, Program: idle, Emits: []rbe.Outlet{second}, Rate: rate, Cost: costs[0], Adapt: adapt},
 			rbe.Internal[int]{Port: second, Program: idle, Emits: []rbe.Outlet{third}, Cost: costs[1]},

@@ -37,14 +37,6 @@ type Feed struct {
 // Largest is the size that the processor allows.
 func (f Feed) Largest() media.Size { return Resolution(f.Size, f.Level) }
 
-// Options are the same for every peer.
-type Options struct {
-	// PreferDetail gives up frames before pixels.
-	PreferDetail bool
-	// NoScaling takes every frame, whatever the send buffer holds.
-	NoScaling bool
-}
-
 // Target is the controller's latest choice.
 type Target struct {
 	Size media.Size
@@ -57,14 +49,17 @@ type Target struct {
 
 // Controller serves one connection. It is not safe for concurrent use, nor beside its sender.
 type Controller struct {
-	options Options
-	sender  *stream.Sender
+	preferDetail bool
+	sender       *stream.Sender
 
 	frameRate  frameRate
 	resolution resolution
 	quantizer  quantizer
 
 	target    Target
+	taken     float64 // the frame rate after admission
+	carried   float64 // the frame rate that the path is thought to carry
+	overflows uint64
 	paused    bool
 	budget    media.Bytes // for the next frame
 	discarded bool        // since the last frame was encoded
@@ -73,16 +68,23 @@ type Controller struct {
 	backlog   time.Duration // the longest since it was last read
 }
 
-// New starts with a keyframe.
-func New(sender *stream.Sender, o Options) *Controller {
-	return &Controller{options: o, sender: sender, quantizer: newQuantizer(o.PreferDetail), forceKey: true}
+// New starts with a keyframe. preferDetail gives up frames before pixels.
+func New(sender *stream.Sender, preferDetail bool) *Controller {
+	return &Controller{preferDetail: preferDetail, sender: sender, quantizer: newQuantizer(preferDetail), forceKey: true}
 }
 
 // Target follows each Offer and PlanAudio.
 func (c *Controller) Target() Target { return c.target }
 
 // Overflows counts those of the send buffer.
-func (c *Controller) Overflows() uint64 { return c.frameRate.overflows }
+func (c *Controller) Overflows() uint64 { return c.overflows }
+
+// Overflow is for the source's rate-adaptation callback. Nothing else lowers the frame rate for the
+// path's sake, short of a pause.
+func (c *Controller) Overflow(now time.Time) {
+	c.frameRate.lower(now, c.taken, c.carried)
+	c.target.FPS = c.frameRate.fps(c.target.FPS)
+}
 
 // TakeBacklog returns the longest drain time of the send buffer since the last call.
 func (c *Controller) TakeBacklog() (longest time.Duration) {
@@ -99,50 +101,47 @@ func (c *Controller) PlanAudio(status stream.Status) AudioPlan {
 	return c.target.Audio
 }
 
-// Offer reports whether a frame from the camera should be encoded. granted is the frame rate that
-// admission allows.
+// Offer reports whether a frame from the camera should be encoded, and if so has found it a place in
+// the send buffer. granted is the frame rate that admission allows.
 func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) bool {
 	status := c.sender.Status(now)
 	c.backlog = max(c.backlog, status.Backlog)
 	rate, packets := c.videoRate(status)
-	if c.options.NoScaling {
-		c.target.Size, c.budget, c.target.FPS = f.Largest(), frameBudget(max(rate, pauseBelow), f.FPS), f.FPS
-		return true
-	}
 	// A stall says nothing of the rate that will follow it.
 	if !status.Stalled {
 		c.paused = rate < pauseBelow || c.paused && rate < resumeAbove
 	}
 	if c.paused {
-		c.discard()
+		c.discarded = c.sender.Discard() || c.discarded
 		c.target.FPS, c.target.Limit = 0, "network"
 		return false
 	}
 	rate = max(rate, pauseBelow)
 	affordable := c.quantizer.affordable(rate)
-	c.target.Size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.options.PreferDetail), status.Stalled)
-	steady := max(min(f.FPS, affordable, packets/fullPackets), 1)
-	c.budget = frameBudget(rate, max(min(steady, granted), 1))
+	c.target.Size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.preferDetail), status.Stalled)
+	c.carried = max(min(f.FPS, affordable, packets/fullPackets), 1)
+	c.budget = frameBudget(rate, max(min(c.carried, granted), 1))
 	if f.Level > 0 {
 		c.budget = min(c.budget, media.Bytes(c.target.Size.Pixels()/pixelsPerByte))
 	}
 
-	interval := Period(steady)
-	backlog := status.Backlog
-	stale := status.Waited > 2*interval
-	if stale {
-		backlog = status.Committed
+	if status.Backlog < Period(c.carried)/2 {
+		c.frameRate.raise(now, f, c.carried)
 	}
-	take := c.frameRate.offer(captured, f.CameraFPS, steady, granted, backlog > interval || status.Waiting > 0 && status.Blocked && !stale, status.Backlog < interval/2)
-	if take && stale {
-		c.discard()
+	c.target.FPS = c.frameRate.fps(f.FPS)
+	c.target.Limit, c.taken = c.reason(f, granted), min(c.target.FPS, granted)
+	if !c.frameRate.isDue(captured, c.taken, f.CameraFPS) {
+		return false
 	}
-	c.target.FPS = c.frameRate.fps(steady)
-	c.target.Limit = c.reason(f, granted)
-	return take
+	placed, discarded := c.sender.Reserve(now, Period(f.FPS), 2*Period(c.carried))
+	if !placed {
+		c.overflows++
+		return false
+	}
+	c.discarded = c.discarded || discarded
+	c.frameRate.take(captured, c.taken, f.CameraFPS)
+	return true
 }
-
-func (c *Controller) discard() { c.discarded = c.sender.Discard() || c.discarded }
 
 func (c *Controller) reason(f Feed, granted float64) string {
 	switch {
@@ -209,7 +208,7 @@ func (c *Controller) Put(now time.Time, frame *stream.Frame, length media.Bytes,
 	c.discarded = false
 	if _, ok := c.sender.Put(now, frame); !ok {
 		c.discarded = true
-		c.frameRate.overflow(now, c.target.FPS)
+		c.overflows++
 	}
 }
 

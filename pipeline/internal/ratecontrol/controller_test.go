@@ -63,34 +63,25 @@ func TestAFallInCapacityCostsFramesAndNotDelay(t *testing.T) {
 	})
 }
 
-func TestWithoutScalingTheDelayGivesWayInstead(t *testing.T) {
-	link := stepLink(25*ms, 1)
-	link.Steps[1].Rate = 150 * kbps
-	scaled := simulate(t, link, simOptions{}, 12*second).figures(8*second, 10*second)
-	unscaled := simulate(t, link, simOptions{noScaling: true}, 12*second).figures(8*second, 10*second)
-	check(t, scaled, scaled.delay95 < 200, "a flat delay with scaling")
-	check(t, unscaled, unscaled.delay50 > 1000, "a growing delay without")
-}
-
 func TestOverflowLowersTheRateWithinAFrame(t *testing.T) {
 	var s frameRate
 	at := func(frame int) time.Time { return time.Unix(0, 0).Add(time.Duration(frame) * second / 30) }
-	if !s.offer(at(0), 30, 30, Unlimited, false, true) || s.offer(at(1), 30, 30, Unlimited, true, false) || s.fps(30) > 22 {
-		t.Fatalf("after an overflow the rate is %v", s.fps(30))
-	}
+	s.lower(at(1), 30, 30)
 	taken := 0
 	for frame := 2; frame < 32; frame++ {
-		if s.offer(at(frame), 30, 30, Unlimited, false, false) {
+		if s.isDue(at(frame), s.fps(30), 30) {
+			s.take(at(frame), s.fps(30), 30)
 			taken++
 		}
 	}
 	if taken < 20 || taken > 22 {
 		t.Errorf("%d frames were taken at %v fps", taken, s.fps(30))
 	}
-	for frame := 32; frame < 36; frame++ {
-		s.offer(at(frame), 30, 30, Unlimited, false, true)
+	feed := Feed{CameraFPS: 30, FPS: 30}
+	if s.raise(at(32), feed, 10); s.fps(30) < 20 {
+		t.Errorf("without an overflow the rate falls to %v", s.fps(30))
 	}
-	if s.fps(30) != 30 {
+	if s.raise(at(33), feed, 30); s.fps(30) != 30 {
 		t.Errorf("with an empty buffer the rate stays at %v", s.fps(30))
 	}
 }

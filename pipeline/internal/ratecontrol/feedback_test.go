@@ -92,11 +92,14 @@ func TestAbsentFeedbackGivesTheFullFrameRate(t *testing.T) {
 }
 
 func TestAPeerWithLittleFeedbackStillGetsWhatTheLinkCarries(t *testing.T) {
-	link := steady(0, 25*ms, 1)
-	link.Steps = []netsim.Step{{Rate: 2.5 * mbps}, {From: 5 * second, Rate: 600 * kbps}}
-	for name, o := range map[string]simOptions{"250 ms": {feedbackGap: each(250 * ms)}, "1 s": {feedbackGap: each(second)}, "none": {mute: always}} {
-		f := simulate(t, link, o, 30*second).figures(18*second, 30*second)
-		check(t, f, f.fps > 20 && f.rate > 350*kbps && f.age95 < 300, "a short queue on the slow link with feedback "+name)
+	for seed := range uint64(3) {
+		link := steady(0, 25*ms, seed)
+		link.Steps = []netsim.Step{{Rate: 2.5 * mbps}, {From: 5 * second, Rate: 600 * kbps}}
+		for name, o := range map[string]simOptions{"250 ms": {feedbackGap: each(250 * ms)}, "1 s": {feedbackGap: each(second)}, "none": {mute: always}} {
+			// With no window, what was sent after the fall takes up to 15 s to be repaired.
+			f := simulate(t, link, o, 45*second).figures(24*second, 45*second)
+			check(t, f, f.fps > 20 && f.rate > 350*kbps && (f.age95 < 300 || o.mute != nil && f.age95 < 400), "a short queue on the slow link with feedback "+name)
+		}
 	}
 }
 

@@ -11,13 +11,12 @@ const (
 	leastScaledFPS = 8.0
 )
 
-// frameRate lowers the frame rate when the send buffer overflows, and raises it when the buffer stays
-// empty. It does so by skipping frames before they are encoded.
+// frameRate is the rate at which the source takes frames. Only an overflow of the send buffer lowers
+// it, and it rises while the buffer stays empty.
 type frameRate struct {
-	scaled    float64 // zero at the full rate
-	due       time.Time
-	lowered   time.Time
-	overflows uint64
+	scaled  float64 // zero at the full rate
+	due     time.Time
+	lowered time.Time
 }
 
 func (s *frameRate) fps(full float64) float64 {
@@ -27,37 +26,32 @@ func (s *frameRate) fps(full float64) float64 {
 	return min(s.scaled, full)
 }
 
-// offer reports whether to take the frame captured at this time. full is the rate with an empty
-// buffer, and granted what admission allows.
-func (s *frameRate) offer(captured time.Time, cameraFPS, full, granted float64, overflowing, empty bool) bool {
-	if s.scaled > 0 && empty && captured.Sub(s.lowered) > 2*Period(cameraFPS) {
-		if s.scaled *= raising; s.scaled >= full {
+// lower answers an overflow at fps. carried is the rate that the path is thought to carry.
+func (s *frameRate) lower(now time.Time, fps, carried float64) {
+	s.scaled, s.lowered = min(max(fps*lowering, leastScaledFPS), carried), now
+}
+
+// raise is for a frame that finds the buffer empty.
+func (s *frameRate) raise(now time.Time, f Feed, carried float64) {
+	if s.scaled > 0 && now.Sub(s.lowered) > 2*Period(f.CameraFPS) {
+		if s.scaled = max(s.scaled, min(s.scaled*raising, carried)); s.scaled >= f.FPS {
 			s.scaled = 0
 		}
 	}
-	fps := min(s.fps(full), granted)
-	if fps <= 0 {
-		return false
-	}
-	interval, camera := Period(fps), Period(cameraFPS)
-	if fps > 0.95*cameraFPS || s.due.IsZero() {
-		s.due = captured.Add(-interval)
-	}
-	// due is kept one interval behind, so that a new rate acts on the very next frame.
-	if captured.Before(s.due.Add(interval - camera/2)) {
-		return false
-	}
-	if overflowing {
-		s.overflow(captured, fps)
-		return false
-	}
-	if s.due = s.due.Add(interval); captured.Sub(s.due) > camera/2 {
-		s.due = captured
-	}
-	return true
 }
 
-func (s *frameRate) overflow(now time.Time, fps float64) {
-	s.overflows++
-	s.scaled, s.lowered = max(fps*lowering, leastScaledFPS), now
+// isDue reports whether the frame captured at this time has its turn at fps.
+func (s *frameRate) isDue(captured time.Time, fps, cameraFPS float64) bool {
+	// due is kept one interval behind, so that a new rate acts on the very next frame.
+	if fps > 0.95*cameraFPS || s.due.IsZero() {
+		s.due = captured.Add(-Period(fps))
+	}
+	return !captured.Before(s.due.Add(Period(fps) - Period(cameraFPS)/2))
+}
+
+// take uses up that turn.
+func (s *frameRate) take(captured time.Time, fps, cameraFPS float64) {
+	if s.due = s.due.Add(Period(fps)); captured.Sub(s.due) > Period(cameraFPS)/2 {
+		s.due = captured
+	}
 }

@@ -14,12 +14,13 @@ import (
 	"github.com/confer-rtc/confer/internal/vp8"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/net/stream"
+	"github.com/confer-rtc/confer/rbe"
 )
 
 type simOptions struct {
 	from                        time.Duration
 	sound, browser, reportsOnly bool
-	preferDetail, noScaling     bool
+	preferDetail                bool
 	ceiling                     media.Bitrate
 	backLoss                    float64
 	// feedbackGap, if set, gives the wait from one report of arrivals to the next, and mute says when
@@ -47,6 +48,7 @@ type sample struct {
 type simCall struct {
 	*world
 	simOptions
+	clock    rbe.Clock // delivers the overflows
 	control  *Controller
 	sender   *stream.Sender
 	receiver *stream.Receiver
@@ -82,7 +84,8 @@ func (w *world) call(o simOptions) *simCall {
 	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Seed: w.link.Seed}, w.start)}
 	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
 	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
-	c.control = New(c.sender, Options{PreferDetail: o.preferDetail, NoScaling: o.noScaling})
+	c.control = New(c.sender, o.preferDetail)
+	c.admitSource()
 
 	var respond func()
 	setTransmit, setRespond := w.alarm(func() { c.transmit() }), w.alarm(func() { respond() })
@@ -122,6 +125,21 @@ func (w *world) call(o simOptions) *simCall {
 	return c
 }
 
+func (c *simCall) admitSource() {
+	scheduler, err := rbe.New(rbe.Config{Clock: &c.clock})
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	source, err := scheduler.Admit(rbe.Source[int]{
+		Port: rbe.NewPort[int](nil), Program: func(*rbe.Event, int) {}, Rate: rbe.Rate{X: 1, Y: second, D: second}, Cost: ms,
+		Adapt: func(rbe.Advice) { c.control.Overflow(c.now) },
+	})
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	c.sender.ReportOverflow(source[0])
+}
+
 func (c *simCall) speak() {
 	plan := c.control.PlanAudio(c.sender.Status(c.now))
 	data := make([]byte, plan.Rate.In(plan.Packet))
@@ -137,6 +155,7 @@ var fullSize = media.Size{Width: 1280, Height: 720}
 func (c *simCall) capture() {
 	number, captured := len(c.frames), c.now
 	c.frames = append(c.frames, simFrame{captured: c.age()})
+	defer c.clock.Advance(0)
 	if !c.control.Offer(c.now, captured, Feed{Size: fullSize, CameraFPS: 30, FPS: 30}, Unlimited) {
 		return
 	}

@@ -43,7 +43,8 @@ type Peer struct {
 	playout     *playout.Peer // nil without a Speaker
 
 	mu       sync.Mutex
-	receiver *stream.Receiver // nil until the first connection
+	receiver *stream.Receiver // nil until the first connection, as is outbox
+	outbox   *stage.Outbox
 	frames   uint64
 	size     media.Size
 }
@@ -81,11 +82,12 @@ func (p *Peer) Start() {
 
 // Connect starts the streams on a new connection.
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
-	receiver := stream.NewReceiver(terms, wire, now)
+	outbox := stage.NewOutbox(wire)
+	receiver := stream.NewReceiver(terms, outbox, now)
 	receiver.Picture, receiver.Sound = p.reassembler.picture, p.reassembler.sound
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.receiver = receiver
+	p.receiver, p.outbox = receiver, outbox
 }
 
 // PutRTP takes a packet from the connection's goroutines, after Connect.

@@ -46,6 +46,7 @@ func (r *reassembler) reassemble(event *rbe.Event, packet *stage.Packet) {
 	defer packet.Recycle()
 	p := r.peer
 	p.mu.Lock()
+	defer p.outbox.Flush()
 	defer p.mu.Unlock()
 	if packet != nil {
 		p.receiver.Packet(packet.Data, packet.Arrived)

@@ -21,7 +21,7 @@ func (v *videoTrack) encode(event *rbe.Event, picture *media.Frame) {
 		return
 	}
 	if o.AfterEncode != nil {
-		o.AfterEncode(picture.Size)
+		o.AfterEncode(event, picture.Size)
 	}
 	o.Events.Trace(stage.Encoded, picture.Captured)
 	v.packetizePort.Emit(event, codedFrame{data: data, key: key, captured: picture.Captured, sender: sender})

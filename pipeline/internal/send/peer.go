@@ -17,6 +17,7 @@ import (
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
 )
 
 // Options describe what one peer is sent. The functions are called from its lanes.
@@ -26,8 +27,9 @@ type Options struct {
 	Camera     *Camera
 	Microphone *Microphone
 	MaxBitrate media.Bitrate
-	Control    ratecontrol.Options
 	Events     stage.Events
+	// PreferDetail gives up frames before pixels. NoScaling cuts the rate-adaptation callback.
+	PreferDetail, NoScaling bool
 
 	// RTCP gets all that the peer sends, since some of it concerns receiving.
 	RTCP func(packets []rtcp.Packet, arrived time.Time)
@@ -36,7 +38,7 @@ type Options struct {
 	PictureLeft func(media.CodedPicture) (askKey bool)
 	SoundLeft   func(media.CodedSound)
 	// AfterEncode, if set, runs as part of each picture's encode.
-	AfterEncode func(media.Size)
+	AfterEncode func(*rbe.Event, media.Size)
 }
 
 // Peer is the stages that send to one other end. They last across any number of connections.
@@ -47,10 +49,12 @@ type Peer struct {
 	transmitter *transmitter
 	roundTrip   atomic.Int64 // a time.Duration
 
-	// mu guards the connection, which stages on different lanes share. None holds it while coding.
+	// mu guards the connection, which stages on different lanes share. None holds it while coding or
+	// writing to a socket.
 	mu      sync.Mutex
 	terms   stream.Terms
-	sender  *stream.Sender // nil until the first connection, as is control
+	sender  *stream.Sender // nil until the first connection, as are the next two
+	outbox  *stage.Outbox
 	control *ratecontrol.Controller
 }
 
@@ -95,8 +99,12 @@ func (p *Peer) Start() {
 // Connect starts the streams on a new connection. It must not be given the same one twice, or a
 // second sender would use its packet numbers again under the same keys.
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
-	sender := stream.NewSender(terms, wire, p.options.MaxBitrate, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), now)
-	control := ratecontrol.New(sender, p.options.Control)
+	outbox := stage.NewOutbox(wire)
+	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), now)
+	control := ratecontrol.New(sender, p.options.PreferDetail)
+	if p.video != nil {
+		sender.ReportOverflow(p.video.reservation.Source())
+	}
 	sender.SoundLeft = p.options.SoundLeft
 	sender.PictureLeft = func(picture media.CodedPicture) {
 		p.options.Events.Trace(stage.Transmitted, picture.Captured)
@@ -105,7 +113,7 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 		}
 	}
 	p.mu.Lock()
-	p.terms, p.sender, p.control = terms, sender, control
+	p.terms, p.outbox, p.sender, p.control = terms, outbox, sender, control
 	p.mu.Unlock()
 	p.transmitter.wake()
 }

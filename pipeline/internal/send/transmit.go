@@ -61,8 +61,9 @@ func (t *transmitter) transmit(event *rbe.Event, packet *stage.Packet) {
 		p.options.RTCP(feedback, packet.Arrived)
 	}
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.sender == nil {
+	outbox := p.outbox
+	if outbox == nil {
+		p.mu.Unlock()
 		return
 	}
 	now := event.Now()
@@ -71,4 +72,6 @@ func (t *transmitter) transmit(event *rbe.Event, packet *stage.Packet) {
 		p.roundTrip.Store(int64(p.sender.RoundTrip()))
 	}
 	t.alarm.Set(now, p.sender.Transmit(now))
+	p.mu.Unlock()
+	outbox.Flush()
 }

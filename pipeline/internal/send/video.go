@@ -41,7 +41,7 @@ func newVideoTrack(p *Peer) *videoTrack {
 		encodePort:    rbe.NewPort((*media.Frame).Release),
 		packetizePort: rbe.NewPort[codedFrame](nil),
 	}
-	v.reservation.Specs, v.reservation.Input = v.specs, v.newest
+	v.reservation.Specs, v.reservation.Overflow = v.specs, v.overflow
 	return v
 }
 
@@ -52,6 +52,19 @@ func (v *videoTrack) specs(rate rbe.Rate, costs []time.Duration, adapt func(rbe.
 		rbe.Internal[*media.Frame]{Name: name("encode"), Port: v.encodePort, Program: v.encode, Emits: []rbe.Outlet{v.packetizePort}, Cost: costs[1]},
 		rbe.Internal[codedFrame]{Name: name("packetize"), Port: v.packetizePort, Program: v.packetize, Cost: costs[2]},
 	}
+}
+
+// overflow is the rate-adaptation callback: the one way from a slow path to a lower frame rate.
+func (v *videoTrack) overflow() {
+	p, now := v.peer, time.Now()
+	if p.options.NoScaling {
+		return
+	}
+	p.mu.Lock()
+	p.control.Overflow(now)
+	target := p.control.Target()
+	p.mu.Unlock()
+	v.reservation.Wish(now, target.FPS, target.Size)
 }
 
 // offer is where frames are skipped: before any work is spent on them for this peer.

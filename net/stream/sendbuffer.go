@@ -1,0 +1,60 @@
+package stream
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// ReportOverflow makes each overflow of the send buffer advise the source of its frames.
+func (s *Sender) ReportOverflow(source *rbe.Process) { s.waiting.Report(source) }
+
+// Reserve asks for a place in the send buffer for a frame that is yet to be encoded. The buffer
+// overflows if what is ahead of that frame needs more than limit to clear the link, or if the window
+// is shut on a whole frame. Frames that have waited longer than patience give up their places to
+// it instead, and discarded reports that.
+func (s *Sender) Reserve(now time.Time, limit, patience time.Duration) (ok, discarded bool) {
+	status, rate := s.Status(now), s.control.DrainRate(now)
+	stale := status.Waited > patience
+	weight := func(d time.Duration) int { return int(min(d, 2*limit).Microseconds()) }
+	s.waiting.Bound(weight(limit), func(f *Frame) int {
+		switch {
+		case stale:
+			return 0
+		case status.Blocked:
+			return weight(2 * limit)
+		}
+		return weight(rate.Time(f.unsent()))
+	})
+	ok = s.waiting.Reserve(weight(status.Committed))
+	return ok, ok && stale && s.Discard()
+}
+
+// Put adds a frame to the send buffer and returns its length in frames. If the buffer has no slot
+// left, it is emptied and the frame goes with the rest, because it refers to them: then ok is false.
+func (s *Sender) Put(now time.Time, f *Frame) (length int, ok bool) {
+	size := f.unsent()
+	if length, ok = s.waiting.Fill(f); !ok {
+		s.counts.Discarded++
+		s.Discard()
+		return 0, false
+	}
+	s.unsent += size
+	s.newest = now
+	return length, true
+}
+
+// Discard drops the whole frames in the send buffer, and reports whether there were any.
+// A frame that is partly sent is finished.
+func (s *Sender) Discard() (some bool) {
+	for {
+		f, _, ok := s.waiting.Take()
+		if !ok {
+			return some
+		}
+		some = true
+		s.unsent -= f.unsent()
+		s.counts.Discarded++
+		f.recycle()
+	}
+}

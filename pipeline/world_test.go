@@ -1,0 +1,168 @@
+package pipeline
+
+import (
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/net/netsim"
+	"github.com/confer-rtc/confer/net/stream"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// tick is the grain of virtual time.
+const tick = time.Millisecond
+
+// A world runs whole calls in virtual time: the real devices, scheduler, stages and codecs, joined by
+// emulated links in place of ICE and SRTP. Each end has two lanes of its own.
+type world struct {
+	t      *testing.T
+	start  time.Time
+	ends   []*virtualEnd
+	flying []parcel // in order of arrival
+}
+
+type virtualEnd struct {
+	*end
+	id    int
+	clock rbe.Clock
+	shown []showing
+}
+
+type showing struct{ captured, at time.Time }
+
+type parcel struct {
+	at     time.Time
+	to     *member
+	data   []byte
+	isRTCP bool
+}
+
+func inVirtualTime(t *testing.T, test func(*world)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		w := &world{t: t, start: time.Now()}
+		defer w.stopSpeakers()
+		test(w)
+	})
+}
+
+// stopSpeakers comes before the calls are closed, because a speaker waits for its scheduler.
+func (w *world) stopSpeakers() {
+	for _, e := range w.ends {
+		if e.speaker != nil {
+			go func() { _ = e.speaker.Close() }() // closing the call reports the error
+		}
+	}
+	w.runUntil(time.Since(w.start) + 50*tick)
+}
+
+func (w *world) open(config Config) *virtualEnd {
+	e := &virtualEnd{id: len(w.ends) + 1}
+	e.clock.Advance(time.Since(w.start))
+	config.Experiment.clock = &e.clock
+	config.Experiment.Trace = func(point Point, captured, at time.Time) {
+		if point == Presented {
+			e.shown = append(e.shown, showing{captured, at})
+		}
+	}
+	e.end = open(w.t, config)
+	w.ends = append(w.ends, e)
+	return e
+}
+
+func (w *world) viewer() *virtualEnd {
+	return w.open(Config{Video: None, Audio: None, VideoOut: "/dev/null", AudioOut: None})
+}
+
+// join connects two ends, unless one refuses. The way back has the link's delay alone.
+func (w *world) join(a, b *virtualEnd, link netsim.Link) error {
+	if err := a.admit(mesh.Member{ID: b.id}); err != nil {
+		return err
+	}
+	if err := b.admit(mesh.Member{ID: a.id}); err != nil {
+		return err
+	}
+	w.connect(a, b, link)
+	w.connect(b, a, netsim.Link{Delay: link.Delay})
+	return nil
+}
+
+func (w *world) mustJoin(a, b *virtualEnd, link netsim.Link) {
+	w.t.Helper()
+	if err := w.join(a, b, link); err != nil {
+		w.t.Fatal(err)
+	}
+}
+
+func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
+	video := stream.Track{Send: from.camera != nil, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4}
+	audio := stream.Track{Send: from.microphone != nil, Receive: true, PayloadType: 111, SSRC: 3, TransportSequence: 3, CaptureTime: 4}
+	terms := stream.Terms{Video: video, Audio: audio, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, QuickFeedback: true, CNAME: "virtual"}
+	from.member(to.id).connect(terms, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id)})
+}
+
+// runUntil goes on to this age of the world.
+func (w *world) runUntil(age time.Duration) {
+	for time.Since(w.start) < age {
+		for len(w.flying) > 0 && !w.flying[0].at.After(time.Now()) {
+			p := w.flying[0]
+			w.flying = w.flying[1:]
+			p.to.arrive(p.data, p.isRTCP, p.at)
+		}
+		synctest.Wait()
+		for _, e := range w.ends {
+			e.clock.Advance(tick)
+		}
+		time.Sleep(tick)
+	}
+	synctest.Wait()
+}
+
+// sent is the latest report on a peer.
+func (e *virtualEnd) sent(index int) SendStats { return e.stats.Peers[index].Send }
+
+// seen is the frame rate and the longest delay of the pictures shown in the last span.
+func (e *virtualEnd) seen(span time.Duration) (fps float64, delay time.Duration) {
+	for _, s := range e.shown {
+		if time.Since(s.at) <= span {
+			fps, delay = fps+1/span.Seconds(), max(delay, s.at.Sub(s.captured))
+		}
+	}
+	return fps, delay
+}
+
+type virtualWire struct {
+	world *world
+	path  *netsim.Path
+	to    *member
+}
+
+func (v *virtualWire) WriteRTP(h *rtp.Header, payload []byte) error {
+	data, err := rtp.Packet{Header: *h, Payload: payload}.Marshal()
+	v.send(data, false)
+	return err
+}
+
+func (v *virtualWire) WriteRTCP(packets []rtcp.Packet) error {
+	data, err := rtcp.Marshal(packets)
+	v.send(data, true)
+	return err
+}
+
+func (v *virtualWire) send(data []byte, isRTCP bool) {
+	const wrapping = 44
+	if at, ok := v.path.Send(time.Now(), media.Bytes(len(data)+wrapping)); ok {
+		flying, i := v.world.flying, len(v.world.flying)
+		for i > 0 && flying[i-1].at.After(at) {
+			i--
+		}
+		v.world.flying = slices.Insert(flying, i, parcel{at, v.to, data, isRTCP})
+	}
+}
