@@ -8,8 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/netsim"
@@ -82,13 +80,17 @@ func TestASlowLinkLowersOnlyItsOwnFrameRateWhichComesBack(t *testing.T) {
 }
 
 func TestANewcomerThatDoesNotFitIsToldThatTheCallIsFull(t *testing.T) {
-	config := sending(None, media.Size{Width: 160, Height: 90}) // it cannot be made smaller
-	config.Experiment.afterEncode = func(*rbe.Event, media.Size) { burn(26 * time.Millisecond) }
-	host := open(t, config)
+	host := open(t, sending(None, media.Size{Width: 160, Height: 90})) // it cannot be made smaller
 	m := host.host(mesh.Options{})
 	receiver(t, m.Invite())
-	host.await("the measured cost", 0, func(p PeerStats) bool { return p.Send.Limit == "processor" })
-	for range 200 {
+	host.await("pictures", 0, func(p PeerStats) bool { return p.Send.FPS > 27 })
+	for range 20 {
+		for cost := 2 * time.Millisecond; cost > 10*time.Microsecond; { // takes all the time that is left
+			hog := rbe.Source[int]{Port: rbe.NewPort[int](nil), Program: func(*rbe.Event, int) {}, Rate: rbe.Rate{X: 1, Y: 20 * time.Millisecond, D: time.Second}, Cost: cost}
+			if _, err := host.scheduler.Admit(hog); err != nil {
+				cost /= 2
+			}
+		}
 		e := open(t, Config{Video: None, Audio: None, VideoOut: None, AudioOut: None})
 		if err := e.Join(context.Background(), m.WatchLink(), mesh.Options{}); err != nil {
 			if !strings.Contains(err.Error(), "full") || !host.said("no processor time left") {
@@ -132,16 +134,5 @@ func TestKeysMuteStopTheCameraAndRenegotiateTheRate(t *testing.T) {
 	host.key(playout.KeyQuit)
 	if err := host.Wait(context.Background()); err != nil {
 		t.Error(err)
-	}
-}
-
-// burn uses up processor time on the calling thread.
-func burn(d time.Duration) {
-	used := func() time.Duration {
-		var t unix.Timespec
-		_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // cannot fail for this clock
-		return time.Duration(t.Nano())
-	}
-	for until := used() + d; used() < until; {
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
@@ -12,6 +13,9 @@ import (
 
 // defaultMode is what a camera is asked for when Config names no size or rate.
 var defaultMode = capture.Mode{Size: media.Size{Width: 1280, Height: 720}, FPS: 30}
+
+// videoCodec is the one that is offered.
+var videoCodec = vp8.Codec{}
 
 func (c *Call) openMicrophone() (err error) {
 	if c.config.Audio != None {
@@ -26,7 +30,10 @@ func (c *Call) openCamera() (err error) {
 	}
 	most := capture.Mode{Size: c.config.Size, FPS: float64(c.config.FPS)}
 	want := capture.Mode{Size: cmp.Or(most.Size, defaultMode.Size), FPS: cmp.Or(most.FPS, defaultMode.FPS)}
-	c.camera, err = send.OpenCamera(send.CameraOptions{Name: c.config.Video, Want: want, Most: most, Events: c.stageEvents()}, c.admission)
+	c.camera, err = send.OpenCamera(send.CameraOptions{
+		Name: c.config.Video, Want: want, Most: most, Codec: videoCodec, PreferDetail: c.config.PreferDetail,
+		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
+	}, c.admission)
 	return err
 }
 

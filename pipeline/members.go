@@ -65,15 +65,15 @@ func (c *Call) sendOptions(m *member) send.Options {
 	tap := recordingTap{c, m}
 	return send.Options{
 		ID: m.id, Camera: c.camera, Microphone: c.microphone, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
-		PreferDetail: c.config.PreferDetail, NoScaling: c.config.Experiment.NoScaling,
-		RTCP: m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound, AfterEncode: c.config.Experiment.afterEncode,
+		NoScaling: c.config.Experiment.NoScaling,
+		RTCP:      m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound,
 	}
 }
 
 func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 	tap := recordingTap{c, m}
 	o := receive.Options{
-		ID: m.id, Name: m.name, Events: c.stageEvents(), Picture: tap.picture, Sound: tap.sound,
+		ID: m.id, Name: m.name, Codec: videoCodec, Watcher: watcher, Events: c.stageEvents(), Picture: tap.picture, Sound: tap.sound,
 		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
 	}
 	if !watcher {

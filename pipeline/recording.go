@@ -55,8 +55,8 @@ func (t recordingTap) ownSound(s media.CodedSound) {
 
 func (t recordingTap) ownName() string { return cmp.Or(*t.name.Load(), "self") }
 
-// recordsSelf reports whether this end's own stream is taken from what the member is sent. Each peer
-// has its own encoder, and the connected one that has been there longest serves.
+// recordsSelf reports whether this end's own stream is taken from what the member is sent. Peers may
+// get different streams, and the connected one that has been there longest serves.
 func (t recordingTap) recordsSelf() bool {
 	if t.recorder != nil {
 		for _, other := range t.members.All() {

@@ -1,15 +1,14 @@
 package pipeline
 
 import (
-	"errors"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/netsim"
-	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/rbe"
 )
 
@@ -53,18 +52,106 @@ func TestOnlyTheCallbackLowersTheFrameRate(t *testing.T) {
 	}
 }
 
+// audience joins a viewer over each link, a third of a second apart.
+func (w *world) audience(host *virtualEnd, links ...netsim.Link) (viewers []*virtualEnd) {
+	for _, link := range links {
+		viewer := w.viewer()
+		w.mustJoin(host, viewer, link)
+		viewers = append(viewers, viewer)
+		w.runUntil(time.Since(w.start) + second/3)
+	}
+	return viewers
+}
+
+// encoders counts those that are at work.
+func (e *virtualEnd) encoders() (n int) {
+	for _, p := range e.stats.Processes {
+		if strings.HasPrefix(p.Name, "encode ") && p.ActualRate > 1 {
+			n++
+		}
+	}
+	return n
+}
+
+func TestPeersOnLikePathsShareOneEncoder(t *testing.T) {
+	inVirtualTime(t, func(w *world) {
+		cost := 200 * ms // 12 ms for each frame, of which two lanes hold four
+		host := w.open(costing(sending(None, small), &cost))
+		viewers := w.audience(host, slices.Repeat([]netsim.Link{plain}, 8)...)
+		w.runUntil(9 * second)
+		for i, viewer := range viewers {
+			if fps, delay := viewer.seen(2 * second); fps < 29.5 || delay > 70*ms || host.sent(i).Width != small.Width {
+				w.t.Errorf("viewer %d got %.1f fps, up to %v late: %+v", i, fps, delay, host.sent(i))
+			}
+		}
+		if host.encoders() != 1 || len(host.lines()) > 0 {
+			w.t.Errorf("%d encoders are at work, and the host said %q", host.encoders(), host.lines())
+		}
+	})
+}
+
 func TestASlowOrLossyPeerChangesNothingForTheRest(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
-		host, slow, lossy, other := w.open(detailed()), w.viewer(), w.viewer(), w.viewer()
-		w.mustJoin(host, slow, dip)
-		w.mustJoin(host, lossy, netsim.Link{Delay: 20 * ms, Loss: 0.1, Seed: 1})
-		w.mustJoin(host, other, plain)
-		w.runUntil(10 * second)
-		if fps, _ := slow.seen(3 * second); fps == 0 || fps > 20 || host.sent(1).Retransmitted == 0 {
-			w.t.Fatalf("the slow peer got %.0f fps, and the lossy one %+v", fps, host.sent(1))
+		host := w.open(detailed())
+		late := dip
+		late.Steps = []netsim.Step{{Rate: media.Mbps}, {From: 7 * second, Rate: 100 * media.Kbps}}
+		viewers := w.audience(host, plain, late, netsim.Link{Delay: 20 * ms, Loss: 0.1, Seed: 1}, plain)
+		w.runUntil(7 * second)
+		before := host.sent(0)
+		w.runUntil(14 * second)
+		if fps, delay := viewers[1].seen(2 * second); fps == 0 || fps > 20 || delay > 400*ms {
+			w.t.Errorf("the slow peer got %.0f fps, up to %v late", fps, delay)
 		}
-		if fps, delay := other.seen(8 * second); fps < 29.8 || delay > 50*ms || host.sent(2).Keyframes != 1 {
-			w.t.Errorf("the other got %.1f fps, up to %v late: %+v", fps, delay, host.sent(2))
+		if fps, _ := viewers[2].seen(2 * second); fps < 25 || host.sent(2).Retransmitted == 0 {
+			w.t.Errorf("the lossy peer got %.0f fps: %+v", fps, host.sent(2))
+		}
+		for _, i := range []int{0, 3} {
+			fps, delay := viewers[i].seen(7 * second)
+			if fps < 29.8 || delay > 60*ms || host.sent(0).Keyframes != before.Keyframes || host.sent(i).Kbps < 520 {
+				w.t.Errorf("another got %.1f fps, up to %v late: %+v, after %+v", fps, delay, host.sent(i), before)
+			}
+		}
+		if host.encoders() != 3 {
+			w.t.Errorf("%d encoders are at work", host.encoders())
+		}
+	})
+}
+
+func TestAMembersOverflowDropsOnlyItsOwnUpperLayer(t *testing.T) {
+	inVirtualTime(t, func(w *world) {
+		host := w.open(detailed())
+		brief := netsim.Link{Delay: 20 * ms, Queue: 30000, Steps: []netsim.Step{
+			{Rate: media.Mbps}, {From: 7 * second, Rate: 350 * media.Kbps}, {From: 7600 * ms, Rate: media.Mbps},
+		}}
+		viewers := w.audience(host, plain, plain, brief)
+		w.runUntil(7 * second)
+		before := host.sent(2)
+		w.runUntil(8 * second)
+		slowed, _ := viewers[2].seen(second)
+		other, _ := viewers[0].seen(second)
+		w.runUntil(11 * second)
+		after := host.sent(2)
+		if slowed < 15 || slowed > 27 || other < 29 || after.FPS < 29 || after.Keyframes != before.Keyframes || host.encoders() != 1 {
+			w.t.Errorf("it got %.0f fps and another %.0f, from %d encoders: %+v, after %+v", slowed, other, host.encoders(), after, before)
+		}
+	})
+}
+
+func TestAGroupOutlivesAnOutageAtItsOwnEnd(t *testing.T) {
+	inVirtualTime(t, func(w *world) {
+		host := w.open(detailed())
+		outage := netsim.Link{Delay: 20 * ms, Queue: 30000}
+		for at := time.Duration(0); at < 20*second; at += 2 * ms {
+			if at < 7*second || at > 9*second {
+				outage.Trace = append(outage.Trace, at)
+			}
+		}
+		viewers := w.audience(host, outage, outage, outage)
+		w.runUntil(13 * second)
+		for i, viewer := range viewers {
+			if fps, delay := viewer.seen(2 * second); fps < 29 || delay > 100*ms || host.encoders() != 1 {
+				w.t.Errorf("%.0f fps, up to %v late, from %d encoders: %+v", fps, delay, host.encoders(), host.sent(i))
+			}
 		}
 	})
 }
@@ -98,19 +185,19 @@ func TestASlowEncoderGetsASmallerPictureKeepsTheSoundAndClimbsBack(t *testing.T)
 	})
 }
 
-func TestANewcomerIsRefusedOnlyWhenNothingCanGiveWay(t *testing.T) {
+func TestReceivingStagesFollowTheFrameRate(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
-		cost := 1800 * ms // 26 ms for each frame, which cannot be made smaller
-		host, first := w.open(costing(sending(None, media.Size{Width: 160, Height: 90}), &cost)), w.viewer()
-		w.mustJoin(host, first, plain)
-		var err error
-		for age := 2 * second; err == nil && age < 20*second; age += second {
-			w.runUntil(age)
-			err = w.join(host, w.viewer(), plain)
+		config := sending(None, small)
+		config.FPS = 10
+		host := w.open(config)
+		viewer := w.audience(host, plain)[0]
+		w.runUntil(6 * second)
+		got := map[string]ProcessStats{}
+		for _, p := range viewer.stats.Processes {
+			got[p.Name] = p
 		}
-		w.runUntil(time.Since(w.start) + 3*second)
-		if fps, _ := first.seen(2 * second); !errors.Is(err, admission.ErrFull) || fps < 15 {
-			w.t.Errorf("the last to come got %v, and the first %.0f fps", err, fps)
+		if d, r := got["decode 1"], got["reassemble 1"]; d.D < 80 || d.D > 120 || r.X < 2 || got["present 1"].Lane != d.Lane {
+			w.t.Errorf("got %+v", got)
 		}
 	})
 }

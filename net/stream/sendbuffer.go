@@ -1,10 +1,14 @@
 package stream
 
 import (
+	"math"
 	"time"
 
 	"github.com/confer-rtc/confer/rbe"
 )
+
+// NeverStale is the patience of Reserve for frames that cannot be discarded.
+const NeverStale = time.Duration(math.MaxInt64)
 
 // ReportOverflow makes each overflow of the send buffer advise the source of its frames.
 func (s *Sender) ReportOverflow(source *rbe.Process) { s.waiting.Report(source) }

@@ -6,9 +6,10 @@ import (
 	"testing"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/opus"
+	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
-	"github.com/confer-rtc/confer/internal/vp8"
 	"github.com/confer-rtc/confer/internal/yuv"
 )
 
@@ -26,7 +27,7 @@ func TestStampSurvivesScalingAndVP8(t *testing.T) {
 		number, picture := i*1637, pattern.Frame(i)
 		stamp(picture.Data, testSize, number)
 		yuv.Scale(small, picture)
-		data, _, err := encoder.Encode(small, 63, vp8.Sent)
+		data, _, err := encoder.Encode(small, codec.Plan{Quantizer: 63})
 		if err != nil {
 			t.Fatal(err)
 		}

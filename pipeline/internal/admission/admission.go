@@ -81,7 +81,7 @@ func (c *Controller) start(r *Reservation) (err error) {
 		r.processes, err = c.scheduler.Admit(r.Specs(rate, r.Costs, advised)...)
 		return err
 	})
-	if err == nil {
+	if r.used = time.Now(); err == nil {
 		c.reservations = append(c.reservations, r)
 	}
 	return err
@@ -142,12 +142,15 @@ func rejected(err error) bool {
 	return is
 }
 
-// makeRoom tries something, and makes every picture smaller while it is rejected. If nothing helps,
-// the pictures keep their size, and each wishes for its share again with its next frame.
+// makeRoom tries something, and while it is rejected reclaims unused time and then makes every picture
+// smaller. If nothing helps, the pictures keep their size, and each wishes for its share again with its next frame.
 func (c *Controller) makeRoom(lastLevel int, try func(level int) error) error {
 	now, first := time.Now(), c.Level()
 	for level := first; ; level++ {
 		err := try(level)
+		if rejected(err) && c.reclaim(now) {
+			err = try(level)
+		}
 		if err == nil && level > first {
 			c.adaptDown(now, level)
 		}

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"errors"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -24,7 +25,15 @@ const (
 	// costMargin is declared beyond a measured cost.
 	costMargin = 1.2
 	// measuredEvents is how many events a cost must rest on, so that a keyframe is not the measure.
-	measuredEvents = 12
+	measuredEvents  = 12
+	burstsPerSecond = 30
+
+	// TrafficMargin is reserved beyond the traffic that a stage follows, and idleRate for none.
+	TrafficMargin = 1.2
+	idleRate      = 5.0
+	// What has gone unused for unusedFor is given back, or for reclaimAfter when time is short.
+	unusedFor    = 3 * time.Second
+	reclaimAfter = time.Second
 )
 
 // FrameRate is the reservation for so many frames a second, each due before the next.
@@ -32,9 +41,15 @@ func FrameRate(fps float64) rbe.Rate {
 	return rbe.Rate{X: 1, Y: ratecontrol.Period(fps * rateMargin), D: ratecontrol.Period(fps)}
 }
 
-// PacketRate is the reservation for so many packets a second.
+// PacketRate is the reservation for so many packets a second, which come one at a time.
 func PacketRate(perSecond float64) rbe.Rate {
 	return rbe.Rate{X: 1, Y: ratecontrol.Period(perSecond), D: ShortDeadline}
+}
+
+// BurstRate is the same for packets that come a frame's worth at a time.
+func BurstRate(perSecond float64) rbe.Rate {
+	x := math.Ceil(perSecond / burstsPerSecond)
+	return rbe.Rate{X: int(x), Y: ratecontrol.Period(perSecond / x), D: ShortDeadline}
 }
 
 // Specs describes a source and the internal processes after it, with one cost for each.
@@ -48,18 +63,20 @@ type Reservation struct {
 	Costs []time.Duration
 	// Short marks stages that carry sound or packets.
 	Short bool
-	// FollowsTraffic takes the rate from the events that come, and Expect from elsewhere. With
+	// ForTraffic makes the rate follow the events that come, and Expect takes it from elsewhere. With
 	// neither the rate is fixed.
-	FollowsTraffic bool
-	Expect         func() rbe.Rate
+	ForTraffic func(perSecond float64) rbe.Rate
+	Expect     func() rbe.Rate
 
 	processes []*rbe.Process
 	retry     time.Time                  // after a refusal, nothing is asked before this
+	used      time.Time                  // when most of the rate was last in use
 	advice    atomic.Pointer[rbe.Advice] // not yet acted on
 }
 
 // need is what the reservation should be by the latest measurements, and whether that is news.
-func (r *Reservation) need() (rate rbe.Rate, costs []time.Duration, changed bool) {
+// short says that the processor is.
+func (r *Reservation) need(now time.Time, short bool) (rate rbe.Rate, costs []time.Duration, changed bool) {
 	rate, costs = r.Rate, make([]time.Duration, len(r.Costs))
 	var traffic float64
 	for i, p := range r.processes {
@@ -73,17 +90,20 @@ func (r *Reservation) need() (rate rbe.Rate, costs []time.Duration, changed bool
 		}
 	}
 	advice := r.advice.Swap(nil)
+	short = short || advice != nil && advice.Kind == rbe.GiveBack
 	switch reserved := rate.PerSecond(); {
 	case r.Expect != nil:
 		// A fall is taken when it is large, or when the scheduler is short and asks for it.
-		if expected := r.Expect(); expected.PerSecond() > reserved*1.03 || expected.PerSecond() < reserved*0.8 || advice != nil {
+		if expected := r.Expect(); expected.PerSecond() > reserved*1.03 || expected.PerSecond() < reserved*0.8 || advice != nil || short {
 			rate = expected
 		}
-	case !r.FollowsTraffic:
-	case advice != nil && advice.Kind == rbe.GiveBack:
-		rate.Y = min(advice.Rate.Y, idleInterval)
-	case traffic > reserved || advice != nil:
-		rate.Y = time.Duration(rate.X) * ratecontrol.Period(1.2*max(traffic, reserved))
+	case r.ForTraffic == nil:
+	case traffic > reserved || advice != nil && advice.Kind == rbe.SpeedUp:
+		rate, r.used = r.ForTraffic(TrafficMargin*max(traffic, reserved)), now
+	case max(traffic, idleRate) > 0.6*reserved:
+		r.used = now
+	case now.Sub(r.used) > unusedFor || short && now.Sub(r.used) > reclaimAfter:
+		rate = r.ForTraffic(max(TrafficMargin*traffic, idleRate))
 	}
 	return rate, costs, changed || rate != r.Rate
 }
@@ -105,9 +125,6 @@ func (r *Reservation) relax(rate rbe.Rate, ask func(rbe.Rate) error) (rbe.Rate, 
 	}
 	return rate, err
 }
-
-// idleInterval keeps a little reserved for a stream that is silent.
-const idleInterval = 200 * time.Millisecond
 
 func declared(measured time.Duration) time.Duration {
 	return max(time.Duration(float64(measured)*costMargin), LeastCost)

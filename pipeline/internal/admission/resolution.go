@@ -47,7 +47,7 @@ func (c *Controller) adaptUp(now time.Time) {
 	for _, v := range c.videos { // each trial holds its room until all have had their turn
 		trial := v.share.at(size)
 		trial.encode = time.Duration(float64(trial.encode) * upMargin)
-		fits = fits && v.revise(trial, fps) == nil
+		fits = fits && v.revise(trial, min(fps, v.wish.Load().fps)) == nil
 	}
 	for _, v := range c.videos {
 		v.restore(now, v.share)

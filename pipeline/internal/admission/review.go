@@ -12,7 +12,7 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, r := range c.reservations {
-		if rate, costs, changed := r.need(); changed && event.Now().After(r.retry) {
+		if rate, costs, changed := r.need(event.Now(), false); changed && event.Now().After(r.retry) {
 			c.renew(event.Now(), r, rate, costs)
 		}
 	}
@@ -30,15 +30,28 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 // renew makes room only where smaller pictures can help. A small stage that does not fit among the
 // other small ones keeps its old reservation, and its misses show in the statistics.
 func (c *Controller) renew(now time.Time, r *Reservation, rate rbe.Rate, costs []time.Duration) {
-	err := c.makeRoom(ratecontrol.LastLevel, func(int) (err error) {
-		rate, err = r.relax(rate, func(rate rbe.Rate) error { return revise(c.scheduler, r.processes, rate, costs) })
-		return err
-	})
+	err := c.makeRoom(ratecontrol.LastLevel, func(int) error { return c.change(r, rate, costs) })
 	if err != nil {
 		r.retry = now.Add(2 * settling)
-		return
 	}
-	r.Rate, r.Costs = rate, costs
+}
+
+func (c *Controller) change(r *Reservation, rate rbe.Rate, costs []time.Duration) error {
+	rate, err := r.relax(rate, func(rate rbe.Rate) error { return revise(c.scheduler, r.processes, rate, costs) })
+	if err == nil {
+		r.Rate, r.Costs = rate, costs
+	}
+	return err
+}
+
+// reclaim takes back the time that stages hold and do not use, and reports whether there was any.
+func (c *Controller) reclaim(now time.Time) (some bool) {
+	for _, r := range c.reservations {
+		if rate, _, _ := r.need(now, true); rate.PerSecond() < 0.95*r.Rate.PerSecond() && c.change(r, rate, r.Costs) == nil {
+			some = true
+		}
+	}
+	return some
 }
 
 // reviewVideo acts on new costs, and on a rate that is held too low, as when others have taken the

@@ -1,8 +1,10 @@
 package admission
 
 import (
+	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -25,6 +27,8 @@ const (
 type mode struct {
 	fps  float64
 	size media.Size
+	// idle is for a chain that gets no frames. It declares no cost, or it would count as in the way of others.
+	idle bool
 }
 
 // share is the processor time reserved for one peer's pictures.
@@ -34,7 +38,12 @@ type share struct {
 	scale, encode, packetize time.Duration
 }
 
-func (s share) costs() []time.Duration { return []time.Duration{s.scale, s.encode, s.packetize} }
+func (s share) costs() []time.Duration {
+	if s.idle {
+		return []time.Duration{LeastCost, LeastCost, LeastCost}
+	}
+	return []time.Duration{s.scale, s.encode, s.packetize}
+}
 
 // at is the share for another size, on the rule that encoding costs by the pixel.
 func (s share) at(size media.Size) share {
@@ -53,16 +62,18 @@ type grant struct {
 
 // meets reports whether there is no cause to renegotiate for a wish.
 func (g *grant) meets(wish mode, now time.Time) bool {
-	faster, slower := wish.fps > g.fps*1.03, wish.fps < g.fps*0.85
+	faster, slower := wish.fps > g.fps*1.03 || g.idle && !wish.idle, wish.fps < g.fps*0.85 || wish.idle && !g.idle
 	return !slower && (now.Before(g.retry) || !faster && wish.size == g.size)
 }
 
-// Video is the reservation of one peer's scale, encode and packetize, whose rate and size can give way.
+// Video is the reservation of a chain of scale, encode and packetize, whose rate and size can give way.
 type Video struct {
 	// Specs takes the three costs in that order.
 	Specs Specs
 	// Overflow is the source's answer when a buffer that reports to it has overflowed.
 	Overflow func()
+	// StartsIdle admits it as if it had wished for no frames.
+	StartsIdle bool
 
 	wish    atomic.Pointer[mode]
 	granted atomic.Pointer[grant]
@@ -81,11 +92,11 @@ type Video struct {
 // Video takes it from any lane. A zero size leaves the size as it is.
 func (v *Video) Wish(now time.Time, fps float64, size media.Size) {
 	last := v.wish.Load()
-	wish := mode{max(fps, 1), size}
+	wish := mode{max(fps, 1), size, fps == 0}
 	if size.Pixels() == 0 {
 		wish.size = last.size
 	}
-	if wish.size != last.size || math.Abs(wish.fps-last.fps) > 0.01*last.fps {
+	if wish.size != last.size || wish.idle != last.idle || math.Abs(wish.fps-last.fps) > 0.01*last.fps {
 		last = new(wish)
 		v.wish.Store(last)
 	}
@@ -113,10 +124,12 @@ func (c *Controller) startVideo(v *Video, level int) error {
 	f := c.feed()
 	s := share{mode{size: f.Size}, LeastCost, firstEncodeCost * time.Duration(f.Size.Pixels()) / 1e6, LeastCost}
 	if len(c.videos) > 0 {
-		s = c.videos[len(c.videos)-1].share
+		s = slices.MaxFunc(c.videos, func(a, b *Video) int { return cmp.Compare(a.share.fps, b.share.fps) }).share
 	}
 	s = s.at(ratecontrol.Resolution(f.Size, level))
-	s.fps = f.FPS
+	if s.fps, s.idle = f.FPS, v.StartsIdle; s.idle {
+		s.fps = 1
+	}
 	advised := func(advice rbe.Advice) {
 		if advice.Kind == rbe.BufferOverflow {
 			v.Overflow()
@@ -124,7 +137,7 @@ func (c *Controller) startVideo(v *Video, level int) error {
 			c.Review()
 		}
 	}
-	fps, err := negotiate(s.fps, ratecontrol.LowestFPS(f.FPS, c.preferDetail), func(fps float64) (err error) {
+	fps, err := c.negotiate(s.fps, ratecontrol.LowestFPS(f.FPS, c.preferDetail), func(fps float64) (err error) {
 		v.processes, err = c.scheduler.Admit(v.Specs(FrameRate(fps), s.costs(), advised)...)
 		return err
 	})
@@ -138,10 +151,13 @@ func (c *Controller) startVideo(v *Video, level int) error {
 	return nil
 }
 
-// negotiate asks for a rate. If that is refused it takes the scheduler's hint, or failing that the
-// lowest rate, whose deadline is longer. It returns the rate that was granted.
-func negotiate(fps, lowest float64, ask func(fps float64) error) (float64, error) {
+// negotiate asks for a rate. If that is refused even after unused time has been reclaimed, it takes
+// the scheduler's hint, or failing that the lowest rate, whose deadline is longer. It returns the rate that was granted.
+func (c *Controller) negotiate(fps, lowest float64, ask func(fps float64) error) (float64, error) {
 	err := ask(fps)
+	if rejected(err) && c.reclaim(time.Now()) {
+		err = ask(fps)
+	}
 	rejection, is := errors.AsType[*rbe.Rejection](err)
 	if !is || fps <= lowest {
 		return fps, err
@@ -158,15 +174,16 @@ func (v *Video) revise(s share, fps float64) error {
 
 // reserve asks for the wished rate at the size and costs of s, and takes a lower one down to lowest.
 func (v *Video) reserve(now time.Time, s share, lowest float64) error {
-	s.fps = v.wish.Load().fps
-	fps, err := negotiate(s.fps, min(s.fps, lowest), func(fps float64) error { return v.revise(s, fps) })
+	wish := v.wish.Load()
+	s.fps, s.idle = wish.fps, wish.idle
+	fps, err := v.controller.negotiate(s.fps, min(s.fps, lowest), func(fps float64) error { return v.revise(s, fps) })
 	if err == nil {
 		v.settle(now, s, fps)
 	}
 	return err
 }
 
-// settle notes that a wish for s was granted at fps. Nothing else sets or lifts the cap.
+// settle notes that a wish for s was granted at fps.
 func (v *Video) settle(now time.Time, s share, fps float64) {
 	if v.capped, v.retry = fps < s.fps, (time.Time{}); v.capped {
 		v.retry = now.Add(retryAfter)
@@ -201,7 +218,7 @@ func (c *Controller) followWishes(event *rbe.Event, _ struct{}) {
 			wish.size = largest // it was made before the level changed
 		}
 		if !v.granted.Load().meets(wish, now) && v.reserve(now, v.share.at(wish.size), v.share.fps) != nil {
-			v.retry = now.Add(retryAfter) // the next review finds the cost too high and makes room
+			v.capped, v.retry = wish.fps > v.share.fps, now.Add(retryAfter) // the next review makes room
 			v.publish(now, v.share)
 		}
 	}
@@ -212,7 +229,7 @@ func (v *Video) measured(now time.Time) (share, bool) {
 	s, changed := v.share, false
 	for i, cost := range []*time.Duration{&s.scale, &s.encode, &s.packetize} {
 		stats := v.processes[i].Stats()
-		if stats.MeasuredCost == 0 || stats.Events < measuredEvents || now.Sub(v.resized) < settling {
+		if s.idle || stats.MeasuredCost == 0 || stats.Events < measuredEvents || now.Sub(v.resized) < settling {
 			continue
 		}
 		if measured := declared(stats.MeasuredCost); differs(measured, *cost) {

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -97,4 +98,28 @@ func TestTimeThatWasGivenBackIsRegained(t *testing.T) {
 	if m.clock.Advance(time.Second); paused.Reserved() < ratecontrol.LowestFPS(30, true) {
 		t.Errorf("it resumes at %v fps, at level %d", paused.Reserved(), m.Level())
 	}
+}
+
+func TestUnusedTimeIsReclaimedBeforeAnyoneGivesWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) { // its time starts where the scheduler's clock does
+		whole := newMachine(t).video().Reserved()
+		m := newMachine(t)
+		patient := func(perSecond float64) rbe.Rate {
+			return rbe.Rate{X: 1, Y: ratecontrol.Period(perSecond), D: time.Second}
+		}
+		silent := &Reservation{
+			Rate: patient(500), Costs: []time.Duration{time.Millisecond}, ForTraffic: patient,
+			Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+				return []rbe.Spec{rbe.Source[int]{Port: rbe.NewPort[int](nil), Program: func(*rbe.Event, int) {}, Rate: rate, Cost: costs[0], Adapt: adapt}}
+			},
+		}
+		if err := m.AdmitShared(silent); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(2 * reclaimAfter)
+		m.clock.Advance(2 * reclaimAfter)
+		if got := m.video().Reserved(); got < whole-1 || m.Level() != 0 {
+			t.Errorf("it gets %v fps at level %d, where an empty machine gives %v", got, m.Level(), whole)
+		}
+	})
 }

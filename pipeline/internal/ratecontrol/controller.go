@@ -6,8 +6,8 @@ package ratecontrol
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/vp8"
 	"github.com/confer-rtc/confer/net/stream"
 )
 
@@ -15,14 +15,6 @@ const (
 	// Video stops when the path leaves it less than pauseBelow beside the sound, and resumes above resumeAbove.
 	pauseBelow  = 25 * media.Kbps
 	resumeAbove = 45 * media.Kbps
-	// fullPackets is how many packets a frame should have where packets are scarce: the part of a
-	// packet that a frame leaves empty is then small.
-	fullPackets = 3
-	// pixelsPerByte bounds a picture that was made smaller for the processor's sake. Bits cost
-	// processor time too, and with as many as before it would save little.
-	pixelsPerByte = 64
-	// keyEvery limits how often a peer's requests get a keyframe, with the round trip added.
-	keyEvery = 300 * time.Millisecond
 )
 
 // Feed is what the camera gives and what this end is willing to send of it.
@@ -49,28 +41,27 @@ type Target struct {
 
 // Controller serves one connection. It is not safe for concurrent use, nor beside its sender.
 type Controller struct {
-	preferDetail bool
-	sender       *stream.Sender
-
-	frameRate  frameRate
-	resolution resolution
-	quantizer  quantizer
+	coding
+	sender    *stream.Sender
+	began     time.Time
+	frameRate frameRate
 
 	target    Target
 	taken     float64 // the frame rate after admission
 	carried   float64 // the frame rate that the path is thought to carry
 	overflows uint64
 	paused    bool
-	budget    media.Bytes // for the next frame
-	discarded bool        // since the last frame was encoded
-	forceKey  bool
-	lastKey   time.Time
 	backlog   time.Duration // the longest since it was last read
+
+	origin    origin
+	behind    bool // it has given up the group's stream
+	discarded bool // since the last frame was encoded
+	forceKey  bool
 }
 
 // New starts with a keyframe. preferDetail gives up frames before pixels.
-func New(sender *stream.Sender, preferDetail bool) *Controller {
-	return &Controller{preferDetail: preferDetail, sender: sender, quantizer: newQuantizer(preferDetail), forceKey: true}
+func New(sender *stream.Sender, preferDetail bool, now time.Time) *Controller {
+	return &Controller{coding: newCoding(preferDetail), sender: sender, began: now}
 }
 
 // Target follows each Offer and PlanAudio.
@@ -104,6 +95,9 @@ func (c *Controller) PlanAudio(status stream.Status) AudioPlan {
 // Offer reports whether a frame from the camera should be encoded, and if so has found it a place in
 // the send buffer. granted is the frame rate that admission allows.
 func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) bool {
+	if c.behind = false; c.origin == sharedEncoder {
+		c.origin = noEncoder
+	}
 	status := c.sender.Status(now)
 	c.backlog = max(c.backlog, status.Backlog)
 	rate, packets := c.videoRate(status)
@@ -116,20 +110,12 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 		c.target.FPS, c.target.Limit = 0, "network"
 		return false
 	}
-	rate = max(rate, pauseBelow)
-	affordable := c.quantizer.affordable(rate)
-	c.target.Size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.preferDetail), status.Stalled)
-	c.carried = max(min(f.FPS, affordable, packets/fullPackets), 1)
-	c.budget = frameBudget(rate, max(min(c.carried, granted), 1))
-	if f.Level > 0 {
-		c.budget = min(c.budget, media.Bytes(c.target.Size.Pixels()/pixelsPerByte))
-	}
-
+	c.target.Size, c.carried = c.fit(now, f, max(rate, pauseBelow), packets, granted, status.Stalled)
 	if status.Backlog < Period(c.carried)/2 {
 		c.frameRate.raise(now, f, c.carried)
 	}
 	c.target.FPS = c.frameRate.fps(f.FPS)
-	c.target.Limit, c.taken = c.reason(f, granted), min(c.target.FPS, granted)
+	c.target.Limit, c.taken = c.reason(f, c.target.FPS, granted), min(c.target.FPS, granted)
 	if !c.frameRate.isDue(captured, c.taken, f.CameraFPS) {
 		return false
 	}
@@ -141,16 +127,6 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 	c.discarded = c.discarded || discarded
 	c.frameRate.take(captured, c.taken, f.CameraFPS)
 	return true
-}
-
-func (c *Controller) reason(f Feed, granted float64) string {
-	switch {
-	case c.target.FPS < 0.95*f.FPS && c.target.FPS <= granted || c.resolution.level > f.Level:
-		return "network"
-	case granted < 0.95*c.target.FPS || f.Level > 0:
-		return "processor"
-	}
-	return ""
 }
 
 // videoRate is the bits and the packets a second that are left for pictures.
@@ -165,41 +141,32 @@ func (c *Controller) videoRate(status stream.Status) (media.Bitrate, float64) {
 	return min(rate, packet.Per(time.Second)*media.Bitrate(packets*(1-0.5/fullPackets))), packets
 }
 
-// frameBudget is the bytes of coded picture that a rate on the wire leaves for each frame.
-func frameBudget(rate media.Bitrate, fps float64) media.Bytes {
-	wire := rate.In(Period(fps))
-	return max(wire*stream.FullPacket/(stream.FullPacket+stream.Overhead)-stream.Overhead/2, wire/2)
-}
-
 // Past tells the encoder what became of the frames before the one that it is about to encode.
-func (c *Controller) Past(now time.Time) vp8.Past {
+func (c *Controller) Past(now time.Time) codec.Past {
 	status := c.sender.Status(now)
 	discarded := c.discarded
 	c.discarded = false
 	switch {
-	case c.forceKey || c.sender.KeyAsked() && now.Sub(c.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0:
+	case c.origin != ownEncoder || c.forceKey || c.sender.KeyAsked() && now.Sub(c.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0:
 		c.forceKey = false
-		return vp8.Lost
+		return codec.Lost
 	case discarded:
-		return vp8.Discarded
+		return codec.Discarded
 	case status.Waiting > 0:
-		return vp8.Waiting
+		return codec.Waiting
 	}
-	return vp8.Sent
+	return codec.Sent
 }
 
-// Quantizer returns that of the frame which is about to be encoded.
-func (c *Controller) Quantizer(size media.Size, key bool) int {
-	return c.quantizer.next(size, c.budget, key)
-}
-
-// Put hands an encoded frame of this length to the send buffer.
-func (c *Controller) Put(now time.Time, frame *stream.Frame, length media.Bytes, key bool) {
-	c.quantizer.encoded(length, key)
-	if key {
-		c.lastKey = now
+// Put hands a frame of the peer's own encoder to the send buffer.
+func (c *Controller) Put(now time.Time, coded Coded) {
+	c.encoded(now, coded)
+	if c.origin == sharedEncoder || c.origin == noEncoder && !coded.Key {
+		return
 	}
-	if c.discarded && !key {
+	c.origin = ownEncoder
+	frame := stream.Packetize(coded.Data, coded.Key, coded.Captured)
+	if c.discarded && !coded.Key {
 		// What this frame refers to was discarded while it was being encoded.
 		c.sender.Put(now, frame)
 		c.sender.Discard()

@@ -10,8 +10,8 @@ import (
 
 	"github.com/pion/rtcp"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/vp8"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/rbe"
@@ -84,7 +84,7 @@ func (w *world) call(o simOptions) *simCall {
 	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Seed: w.link.Seed}, w.start)}
 	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
 	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
-	c.control = New(c.sender, o.preferDetail)
+	c.control = New(c.sender, o.preferDetail, w.start.Add(o.from))
 	c.admitSource()
 
 	var respond func()
@@ -162,12 +162,12 @@ func (c *simCall) capture() {
 	f, past := &c.frames[number], c.control.Past(c.now)
 	f.size, f.refers = c.control.Target().Size, c.previous
 	switch past {
-	case vp8.Sent:
+	case codec.Sent:
 		c.anchor = c.previous
-	case vp8.Discarded:
+	case codec.Discarded:
 		f.refers = c.anchor
 	}
-	key := past == vp8.Lost || f.refers < 0 || f.size != c.encodedSize
+	key := past == codec.Lost || f.refers < 0 || f.size != c.encodedSize
 	f.quantizer = c.control.Quantizer(f.size, key)
 	q := float64(f.quantizer)
 	busy := 1.0
@@ -194,7 +194,7 @@ func (c *simCall) capture() {
 	binary.BigEndian.PutUint32(f.data[1:], uint32(number))
 	data := f.data
 	c.at(c.now.Add(8*ms), func() {
-		c.control.Put(c.now, stream.Packetize(data, key, captured), media.Bytes(len(data)), key)
+		c.control.Put(c.now, Coded{Data: data, Key: key, Captured: captured})
 		c.transmit()
 	})
 }

@@ -6,9 +6,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/vp8"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -21,6 +22,10 @@ const (
 	firstDecodeCost = 2 * time.Millisecond
 	// firstFPS is the guess at its frame rate.
 	firstFPS = 30
+	// A picture that has waited for lateAfter, with a newer one behind it, is shed. A decoder that never
+	// catches up still shows one in each longestShedding.
+	lateAfter       = time.Second / firstFPS
+	longestShedding = 100 * time.Millisecond
 )
 
 var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }}
@@ -29,26 +34,45 @@ var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }
 type decoder struct {
 	peer  *Peer
 	port  *rbe.Port[*media.CodedPicture]
-	codec vp8.Decoder
+	codec codec.Decoder
 
-	broken    atomic.Bool // tells reassemble to wait for a keyframe
-	dropping  bool        // belongs to reassemble: a frame was dropped since the last keyframe
+	waiting   atomic.Int32 // frames in the queue
+	broken    atomic.Bool  // tells reassemble to wait for a keyframe
+	dropping  bool         // belongs to reassemble: a frame was dropped since the last keyframe
 	complaint time.Time
+	shown     time.Time
 }
 
 func newDecoder(peer *Peer) *decoder {
-	return &decoder{peer: peer, port: rbe.NewPort(func(p *media.CodedPicture) { codedPictures.Put(p) })}
+	d := &decoder{peer: peer, codec: peer.options.Codec.NewDecoder()}
+	d.port = rbe.NewPort(d.recycle)
+	return d
+}
+
+func (d *decoder) recycle(p *media.CodedPicture) {
+	d.waiting.Add(-1)
+	codedPictures.Put(p)
 }
 
 func (d *decoder) reservation() *admission.Reservation {
 	return &admission.Reservation{
-		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{firstDecodeCost}, FollowsTraffic: true,
+		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{firstDecodeCost, admission.LeastCost}, ForTraffic: decodeRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[*media.CodedPicture]{
-				Name: d.peer.name("decode"), Port: d.port, Program: d.decode, Rate: rate, Cost: costs[0], Queue: frameQueue, Adapt: adapt,
-			}}
+			presenter := d.peer.presenter
+			return []rbe.Spec{
+				rbe.Source[*media.CodedPicture]{
+					Name: d.peer.name("decode"), Port: d.port, Program: d.decode, Emits: []rbe.Outlet{presenter.decoded},
+					Rate: rate, Cost: costs[0], Queue: frameQueue, Adapt: adapt,
+				},
+				rbe.Internal[*media.Frame]{Name: d.peer.name("present"), Port: presenter.decoded, Program: presenter.present, Cost: costs[1]},
+			}
 		},
 	}
+}
+
+// decodeRate has each frame due before the next, at a rate that already has its margin.
+func decodeRate(fps float64) rbe.Rate {
+	return rbe.Rate{X: 1, Y: ratecontrol.Period(fps), D: ratecontrol.Period(fps / admission.TrafficMargin)}
 }
 
 // put copies a frame from reassemble.
@@ -59,27 +83,35 @@ func (d *decoder) put(p media.CodedPicture) {
 	own := codedPictures.Get().(*media.CodedPicture)
 	p.Data = append(own.Data[:0], p.Data...)
 	*own = p
+	d.waiting.Add(1)
 	if d.dropping = !d.port.Post(own); d.dropping {
 		d.broken.Store(true)
 	}
 }
 
 func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
-	defer codedPictures.Put(coded)
+	defer d.recycle(coded)
 	o := &d.peer.options
 	o.Events.Trace(stage.DecodeBegan, coded.Captured)
 	picture, err := d.codec.Decode(coded.Data)
 	if err != nil {
 		d.broken.Store(true)
-		if now := event.Now(); !errors.Is(err, vp8.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {
+		if now := event.Now(); !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {
 			d.complaint = now
 			o.Events.Notice("Cannot show the picture from " + o.Name() + ": " + err.Error())
 		}
 		return
 	}
-	if picture != nil {
-		picture.Captured = coded.Captured
-		o.Events.Trace(stage.Decoded, picture.Captured)
-		d.peer.presenter.put(event.Now(), picture, coded.Arrived)
+	if picture == nil {
+		return
 	}
+	picture.Captured = coded.Captured
+	o.Events.Trace(stage.Decoded, picture.Captured)
+	// Every frame must be decoded for the next one's sake, but a late one need not be shown.
+	if now := event.Now(); d.waiting.Load() > 1 && now.Sub(coded.Arrived) > lateAfter && now.Sub(d.shown) < longestShedding {
+		picture.Release()
+		return
+	}
+	d.shown = event.Now()
+	d.peer.presenter.decoded.Emit(event, picture)
 }

@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
@@ -22,7 +24,7 @@ func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
 		}
 	}
 	p, err := NewPeer(Options{
-		Name: func() string { return "ann" }, Show: (*media.Frame).Release,
+		Name: func() string { return "ann" }, Codec: vp8.Codec{}, Show: (*media.Frame).Release,
 		Events: stage.Events{Notice: notice, Trace: func(stage.Point, time.Time) {}},
 	})
 	check(err)
@@ -57,5 +59,27 @@ func TestFramesThatWaitForTheDecoderAreBounded(t *testing.T) {
 	}
 	if waiting != 48 || !d.broken.Load() {
 		t.Errorf("%d frames wait, and a keyframe is wanted: %t", waiting, d.broken.Load())
+	}
+}
+
+func TestALatePictureIsShedOnlyForANewerOne(t *testing.T) {
+	size := media.Size{Width: 64, Height: 64}
+	var pool media.Pool
+	var encoder vp8.Encoder
+	defer encoder.Close()
+	for waited, want := range map[time.Duration]int{0: 5, time.Second: 2} {
+		d, clock := admitted(t, func(string) {})
+		shown := 0
+		d.peer.options.Show = func(*media.Frame) { shown++ }
+		for range 5 {
+			data, _, err := encoder.Encode(pool.Picture(size), codec.Plan{Past: codec.Lost})
+			if err != nil {
+				t.Fatal(err)
+			}
+			d.put(media.CodedPicture{Data: data, Key: true, Arrived: clock.Now().Add(-waited)})
+		}
+		if clock.Advance(time.Second); shown != want {
+			t.Errorf("of five pictures that waited %v, %d were shown", waited, shown)
+		}
 	}
 }

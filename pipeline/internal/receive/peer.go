@@ -10,6 +10,7 @@ import (
 
 	"github.com/pion/rtcp"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
@@ -19,8 +20,11 @@ import (
 
 // Options describe what becomes of one peer's media. The functions are called from its lanes.
 type Options struct {
-	ID   int
-	Name func() string
+	ID    int
+	Name  func() string
+	Codec codec.Video
+	// Watcher says that the peer is expected to send nothing.
+	Watcher bool
 	// Speaker is nil if the sound is not played.
 	Speaker *Speaker
 	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.

@@ -1,6 +1,7 @@
 package receive
 
 import (
+	"sync"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -17,50 +18,57 @@ type duePicture struct {
 	due   time.Time
 }
 
-// presenter is one peer's present stage. It shows a picture the moment that lip sync allows, which
-// is at once unless the sound is very late.
+// presenter is one peer's present stage, which inherits decode's deadline. It shows a picture the
+// moment that lip sync allows, which is at once unless the sound is very late. Pictures that must
+// wait are shown by a source of their own.
 type presenter struct {
-	peer   *Peer
-	buffer *rbe.Buffer[duePicture]
-	port   *rbe.Port[struct{}]
-	alarm  *stage.Alarm
-	next   duePicture // taken from the buffer and not yet due
+	peer    *Peer
+	decoded *rbe.Port[*media.Frame]
+	due     *rbe.Port[struct{}]
+
+	mu    sync.Mutex
+	held  *rbe.Buffer[duePicture]
+	next  duePicture // taken from the buffer and not yet due
+	alarm *stage.Alarm
 }
 
 func newPresenter(peer *Peer) *presenter {
-	p := &presenter{peer: peer, port: rbe.NewPort[struct{}](nil), buffer: rbe.NewBuffer(heldPictures, func(d duePicture) { d.frame.Release() })}
-	p.alarm = stage.NewAlarm(func() { p.port.Post(struct{}{}) })
+	p := &presenter{
+		peer: peer, decoded: rbe.NewPort((*media.Frame).Release), due: rbe.NewPort[struct{}](nil),
+		held: rbe.NewBuffer(heldPictures, func(d duePicture) { d.frame.Release() }),
+	}
+	p.alarm = stage.NewAlarm(func() { p.due.Post(struct{}{}) })
 	return p
 }
 
 func (p *presenter) reservation() *admission.Reservation {
 	return &admission.Reservation{
-		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{admission.LeastCost}, FollowsTraffic: true,
+		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{admission.LeastCost}, ForTraffic: admission.FrameRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[struct{}]{
-				Name: p.peer.name("present"), Port: p.port, Program: p.present, Rate: rate, Cost: costs[0], Queue: heldPictures, Adapt: adapt,
+				Name: p.peer.name("present held"), Port: p.due, Program: p.showDue, Rate: rate, Cost: costs[0], Queue: heldPictures, Adapt: adapt,
 			}}
 		},
 	}
 }
 
-// put takes a picture from decode. Its event counts from the picture's arrival, so that it runs
-// before the next decode does.
-func (p *presenter) put(now time.Time, picture *media.Frame, arrived time.Time) {
-	due := now
+func (p *presenter) present(event *rbe.Event, picture *media.Frame) {
+	due := event.Now()
 	if sound := p.peer.playout; sound != nil {
-		due = sound.PictureDue(picture.Captured, now)
+		due = sound.PictureDue(picture.Captured, due)
 	}
-	p.buffer.Replace(duePicture{picture, due})
-	p.port.PostAt(arrived, struct{}{})
+	p.held.Replace(duePicture{picture, due})
+	p.showDue(event, struct{}{})
 }
 
-func (p *presenter) present(event *rbe.Event, _ struct{}) {
+func (p *presenter) showDue(event *rbe.Event, _ struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	o, now := &p.peer.options, event.Now()
 	for {
 		if p.next.frame == nil {
 			var ok bool
-			if p.next, _, ok = p.buffer.Take(); !ok {
+			if p.next, _, ok = p.held.Take(); !ok {
 				return
 			}
 		}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/vp8"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
@@ -32,8 +31,12 @@ func newReassembler(p *Peer) *reassembler {
 }
 
 func (r *reassembler) reservation() *admission.Reservation {
+	packets := 400.0 // a guess at 2.5 Mbit/s with sound
+	if r.peer.options.Watcher {
+		packets = 5
+	}
 	return &admission.Reservation{
-		Rate: admission.PacketRate(400), Costs: []time.Duration{2 * admission.LeastCost}, Short: true, FollowsTraffic: true,
+		Rate: admission.BurstRate(packets), Costs: []time.Duration{2 * admission.LeastCost}, Short: true, ForTraffic: admission.BurstRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[*stage.Packet]{
 				Name: r.peer.name("reassemble"), Port: r.port, Program: r.reassemble, Rate: rate, Cost: costs[0], Queue: packetQueue, Adapt: adapt,
@@ -66,7 +69,7 @@ func (r *reassembler) picture(coded media.CodedPicture) {
 	}
 	p.frames++
 	if coded.Key {
-		p.size = vp8.KeySize(coded.Data)
+		p.size = p.options.Codec.KeySize(coded.Data)
 	}
 	if p.options.Picture(coded) {
 		p.receiver.RefreshKey()

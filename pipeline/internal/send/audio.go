@@ -3,8 +3,8 @@ package send
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
@@ -87,4 +87,15 @@ func (a *audioTrack) begin(now, captured time.Time) bool {
 	a.coded.captured = captured
 	a.encoder.Tune(a.plan.Rate, float64(int(status.Loss*100+0.5))/100)
 	return true
+}
+
+func (a *audioTrack) packetize(_ *rbe.Event, coded codedSound) {
+	p := a.peer
+	if p.options.Microphone.Muted.Load() {
+		return
+	}
+	p.mu.Lock()
+	p.sender.PutSound(coded.data[:coded.length], coded.samples, coded.captured)
+	p.mu.Unlock()
+	p.transmitter.wake()
 }

@@ -8,10 +8,12 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
 )
 
 const (
@@ -30,7 +32,12 @@ type CameraOptions struct {
 	Name string
 	// Want is what a device is asked for, and Most what may be sent. A zero in Most is no limit.
 	Want, Most capture.Mode
-	Events     stage.Events
+	Codec      codec.Video
+	// PreferDetail gives up frames before pixels.
+	PreferDetail bool
+	Events       stage.Events
+	// AfterEncode, if set, runs as part of each picture's encode.
+	AfterEncode func(*rbe.Event, media.Size)
 }
 
 // Camera is a source of pictures, with the convert stage that all peers share.
@@ -44,6 +51,8 @@ type Camera struct {
 	converter *converter
 	tracks    stage.List[*videoTrack]
 	spare     spare
+	group     atomic.Pointer[group] // nil until the second peer
+	starting  sync.Mutex
 
 	mu        sync.Mutex
 	size      media.Size
@@ -60,6 +69,7 @@ func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error
 		return nil, err
 	}
 	k := &Camera{options: o, source: source, admission: admitter, size: o.Want.Size}
+	k.spare.codec, k.spare.encoder = o.Codec, o.Codec.NewEncoder()
 	for i := range k.intervals {
 		k.intervals[i] = ratecontrol.Period(o.Want.FPS)
 	}
@@ -90,13 +100,13 @@ func (k *Camera) deliver(raw *media.Frame) {
 	k.converter.put(raw)
 }
 
-// add gives a newcomer the spare encoder. It is fitted now if a frame has shown the size.
+// add gives a newcomer who is alone the spare encoder. It is fitted now if a frame has shown the size.
 func (k *Camera) add(v *videoTrack) {
 	k.mu.Lock()
 	seen := !k.last.IsZero()
 	k.mu.Unlock()
-	if seen {
-		v.encoders.prepare(k.feed().Largest(), k.spare.take)
+	if seen && !v.seat.Shared {
+		v.chain.encoders.prepare(k.feed().Largest(), k.spare.take)
 	}
 	k.tracks.Add(v)
 }
@@ -151,5 +161,8 @@ func (k *Camera) Limit() string {
 // Close comes after the scheduler's.
 func (k *Camera) Close() error {
 	k.spare.close()
+	if g := k.group.Load(); g != nil {
+		g.chain.encoders.close()
+	}
 	return k.source.Close()
 }

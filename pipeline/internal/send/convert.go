@@ -55,11 +55,14 @@ func (c *converter) convert(event *rbe.Event, _ struct{}) {
 		return
 	}
 	k := c.camera
-	tracks, feed := k.tracks.All(), k.feed()
+	tracks, group, feed := k.tracks.All(), k.group.Load(), k.feed()
 	k.spare.keep(len(tracks) == 0, feed.Largest())
 	if k.Off.Load() || len(tracks) == 0 && c.preview == nil {
 		for _, v := range tracks {
-			v.reservation.Wish(event.Now(), 0, media.Size{})
+			v.chain.reservation.Wish(event.Now(), 0, media.Size{})
+		}
+		if group != nil {
+			group.chain.rest(event.Now())
 		}
 		raw.frame.Release()
 		return
@@ -73,6 +76,9 @@ func (c *converter) convert(event *rbe.Event, _ struct{}) {
 		return
 	}
 	k.options.Events.Trace(stage.Converted, picture.Captured)
+	if group != nil {
+		group.offer(event.Now(), delivery{picture, raw.at}, feed, tracks)
+	}
 	for _, v := range tracks {
 		v.offer(event.Now(), delivery{picture, raw.at}, feed)
 	}

@@ -4,52 +4,56 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/vp8"
 )
 
 // sizedEncoder is one that has been prepared for a size. That takes several frame intervals, which
 // no lane can afford. A failure is left for the first real frame to report.
 type sizedEncoder struct {
-	vp8.Encoder
+	codec.Encoder
 	size media.Size
 }
 
 // encoders gives a track's lane a ready encoder for each size, and does the slow work off the lane.
 type encoders struct {
+	codec     codec.Video
 	current   *sizedEncoder // nil at first
 	preparing bool
 	prepared  atomic.Pointer[sizedEncoder]
 	working   sync.WaitGroup
 }
 
-// prepare starts on an encoder, from the one that reuse returns if that is set.
-func (e *encoders) prepare(size media.Size, reuse func() vp8.Encoder) {
+// prepare starts on the encoder that obtain returns.
+func (e *encoders) prepare(size media.Size, obtain func() codec.Encoder) {
 	e.preparing = true
 	e.working.Go(func() {
-		next := &sizedEncoder{size: size}
-		if reuse != nil {
-			next.Encoder = reuse()
-		}
+		next := &sizedEncoder{obtain(), size}
 		_ = next.Prepare(size)
 		e.prepared.Store(next)
 	})
+}
+
+// rest frees the current encoder.
+func (e *encoders) rest() {
+	if e.current != nil {
+		e.working.Go(e.current.Close)
+		e.current = nil
+	}
 }
 
 // sizeFor returns the size of the current encoder, which stays as it was until one for the wanted
 // size is ready. It is zero while there is none.
 func (e *encoders) sizeFor(wanted media.Size) (size media.Size) {
 	if next := e.prepared.Swap(nil); next != nil {
-		if e.current != nil {
-			e.working.Go(e.current.Close)
-		}
+		e.rest()
 		e.current, e.preparing = next, false
 	}
 	if e.current != nil {
 		size = e.current.size
 	}
 	if size != wanted && !e.preparing {
-		e.prepare(wanted, nil)
+		e.prepare(wanted, e.codec.NewEncoder)
 	}
 	return size
 }
@@ -65,11 +69,12 @@ func (e *encoders) close() {
 
 // spare is an encoder that is prepared while nobody is in the call, so that a guest need not wait.
 type spare struct {
+	codec   codec.Video
 	size    media.Size // that it was last prepared for; belongs to convert
 	working sync.WaitGroup
 
 	mu      sync.Mutex
-	encoder vp8.Encoder
+	encoder codec.Encoder
 }
 
 // keep is called by convert for each frame, and does not wait.
@@ -86,10 +91,10 @@ func (s *spare) keep(alone bool, size media.Size) {
 	}
 }
 
-func (s *spare) take() (encoder vp8.Encoder) {
+func (s *spare) take() (encoder codec.Encoder) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	encoder, s.encoder = s.encoder, encoder
+	encoder, s.encoder = s.encoder, s.codec.NewEncoder()
 	return encoder
 }
 

@@ -3,13 +3,14 @@ package send
 import (
 	"testing"
 
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/vp8"
 )
 
 func TestTheOldSizeServesUntilTheNewEncoderIsReady(t *testing.T) {
 	large, small := media.Size{Width: 320, Height: 180}, media.Size{Width: 160, Height: 90}
-	var e encoders
+	e := encoders{codec: vp8.Codec{}}
 	defer e.close()
 	expect := func(wanted, size media.Size) {
 		t.Helper()
@@ -18,7 +19,7 @@ func TestTheOldSizeServesUntilTheNewEncoderIsReady(t *testing.T) {
 		}
 	}
 	slow := make(chan struct{})
-	e.prepare(large, func() vp8.Encoder { <-slow; return vp8.Encoder{} })
+	e.prepare(large, func() codec.Encoder { <-slow; return e.codec.NewEncoder() })
 	expect(large, media.Size{})
 	close(slow)
 	e.working.Wait()

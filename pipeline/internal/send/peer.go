@@ -1,7 +1,7 @@
 // Package send takes pictures and sound from the devices to each peer's connection.
 //
-// Pictures pass convert, which all peers share, and then each peer's scale, encode, packetize and
-// transmit. Sound passes the microphone's audio processing, and then encode, packetize and transmit.
+// Pictures pass convert, which all peers share, then a chain of scale, encode and packetize, which
+// serves one peer or a group, and then each peer's transmit. Sound passes the microphone's audio processing, and then encode, packetize and transmit.
 package send
 
 import (
@@ -17,7 +17,6 @@ import (
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
-	"github.com/confer-rtc/confer/rbe"
 )
 
 // Options describe what one peer is sent. The functions are called from its lanes.
@@ -28,8 +27,8 @@ type Options struct {
 	Microphone *Microphone
 	MaxBitrate media.Bitrate
 	Events     stage.Events
-	// PreferDetail gives up frames before pixels. NoScaling cuts the rate-adaptation callback.
-	PreferDetail, NoScaling bool
+	// NoScaling cuts the rate-adaptation callback.
+	NoScaling bool
 
 	// RTCP gets all that the peer sends, since some of it concerns receiving.
 	RTCP func(packets []rtcp.Packet, arrived time.Time)
@@ -37,8 +36,6 @@ type Options struct {
 	// ask for a keyframe, and must limit how often it does.
 	PictureLeft func(media.CodedPicture) (askKey bool)
 	SoundLeft   func(media.CodedSound)
-	// AfterEncode, if set, runs as part of each picture's encode.
-	AfterEncode func(*rbe.Event, media.Size)
 }
 
 // Peer is the stages that send to one other end. They last across any number of connections.
@@ -81,7 +78,7 @@ func (p *Peer) Request() (request admission.Request) {
 	}
 	request.Reservations = append(request.Reservations, p.transmitter.reservation())
 	if p.video != nil {
-		request.Video = &p.video.reservation
+		request.Video = &p.video.chain.reservation
 	}
 	return request
 }
@@ -101,9 +98,9 @@ func (p *Peer) Start() {
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
 	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), now)
-	control := ratecontrol.New(sender, p.options.PreferDetail)
+	control := ratecontrol.New(sender, p.video != nil && p.options.Camera.options.PreferDetail, now)
 	if p.video != nil {
-		sender.ReportOverflow(p.video.reservation.Source())
+		sender.ReportOverflow(p.video.chain.reservation.Source())
 	}
 	sender.SoundLeft = p.options.SoundLeft
 	sender.PictureLeft = func(picture media.CodedPicture) {
@@ -144,7 +141,7 @@ func (p *Peer) Stats(now time.Time) (s Stats) {
 	}
 	p.mu.Unlock()
 	if p.video != nil {
-		s.ReservedFPS = p.video.reservation.Reserved()
+		s.ReservedFPS = p.video.reserved()
 	}
 	return s
 }
@@ -158,7 +155,7 @@ func (p *Peer) Close() {
 	}
 	if p.video != nil {
 		p.options.Camera.tracks.Remove(p.video)
-		p.video.encoders.close()
+		p.video.chain.encoders.close()
 	}
 }
 

@@ -35,7 +35,7 @@ func newTransmitter(p *Peer) *transmitter {
 
 func (t *transmitter) reservation() *admission.Reservation {
 	return &admission.Reservation{
-		Rate: admission.PacketRate(200), Costs: []time.Duration{admission.ShortCost}, Short: true, FollowsTraffic: true,
+		Rate: admission.PacketRate(200), Costs: []time.Duration{admission.ShortCost}, Short: true, ForTraffic: admission.PacketRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[*stage.Packet]{
 				Name: t.peer.name("transmit"), Port: t.port, Program: t.transmit, Rate: rate, Cost: costs[0], Queue: feedbackQueue, Adapt: adapt,

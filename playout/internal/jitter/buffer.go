@@ -9,8 +9,8 @@ package jitter
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
 )
 
 const (

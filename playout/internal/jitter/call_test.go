@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
 )
 
 const (

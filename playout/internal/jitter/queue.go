@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/opus"
+	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
-	"github.com/confer-rtc/confer/internal/vp8"
 )
 
 const (

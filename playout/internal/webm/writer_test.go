@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/opus"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 

@@ -1,5 +1,3 @@
-// Package vp8 binds libvpx for live pictures: one frame in, one frame out, with the quantizer and
-// the references under the caller's control.
 package vp8
 
 /*
@@ -76,22 +74,8 @@ import (
 	"fmt"
 	"unsafe"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-)
-
-// Past says what became of the frames that were encoded before this one.
-type Past int
-
-// The cases of Past.
-const (
-	// Sent means that the receiver gets every earlier frame.
-	Sent Past = iota
-	// Waiting means that the previous frame may yet be discarded.
-	Waiting
-	// Discarded means that the frames which were waiting will never be sent.
-	Discarded
-	// Lost asks for a keyframe.
-	Lost
 )
 
 // Encoder encodes a stream of pictures. Its zero value is ready. It is not safe for concurrent use.
@@ -114,14 +98,13 @@ var spares = [2]struct{ keep, ignore C.vpx_enc_frame_flags_t }{
 }
 
 // NeedsKey reports whether Encode would make a keyframe.
-func (e *Encoder) NeedsKey(size media.Size, past Past) bool {
-	return size != e.size || e.fresh || past == Lost || past == Discarded && !e.anchored
+func (e *Encoder) NeedsKey(size media.Size, past codec.Past) bool {
+	return size != e.size || e.fresh || past == codec.Lost || past == codec.Discarded && !e.anchored
 }
 
-// Encode returns the coded picture, which is valid until the next call. The quantizer runs from
-// 0, the finest, to 63.
-func (e *Encoder) Encode(picture *media.Frame, quantizer int, past Past) (data []byte, key bool, err error) {
-	key = e.NeedsKey(picture.Size, past)
+// Encode returns the coded picture, which is valid until the next call.
+func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, key bool, err error) {
+	key = e.NeedsKey(picture.Size, plan.Past)
 	if picture.Size != e.size {
 		if err := e.open(picture.Size); err != nil {
 			return nil, false, err
@@ -131,16 +114,18 @@ func (e *Encoder) Encode(picture *media.Frame, quantizer int, past Past) (data [
 	switch {
 	case key:
 		flags, e.anchored, e.fresh = C.VPX_EFLAG_FORCE_KF, false, false
-	case past == Discarded:
+	case plan.Past == codec.Discarded:
 		flags = spares[e.anchor].keep | spares[1-e.anchor].ignore | C.VP8_EFLAG_NO_REF_LAST
+	case plan.Droppable:
+		flags = C.VP8_EFLAG_NO_UPD_LAST | spares[0].keep | spares[1].keep | spares[0].ignore | spares[1].ignore
 	default:
-		if past == Sent {
+		if plan.Past == codec.Sent {
 			e.anchor, e.anchored = 1-e.anchor, true
 		}
 		flags = spares[e.anchor].keep | spares[0].ignore | spares[1].ignore
 	}
 	y, u, v := picture.Planes()
-	if code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(quantizer), C.unsigned(e.noise.observe(picture)), flags); code != C.VPX_CODEC_OK {
+	if code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(e.noise.observe(picture)), flags); code != C.VPX_CODEC_OK {
 		e.Close()
 		return nil, false, failure("encode", code)
 	}
@@ -161,7 +146,7 @@ func (e *Encoder) Prepare(size media.Size) error {
 	black := pool.Picture(size)
 	defer black.Release()
 	for range 3 { // one for each reference
-		if _, _, err := e.Encode(black, 63, Sent); err != nil {
+		if _, _, err := e.Encode(black, codec.Plan{Quantizer: 63}); err != nil {
 			return err
 		}
 	}

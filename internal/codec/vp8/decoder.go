@@ -38,11 +38,9 @@ import (
 	"errors"
 	"unsafe"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
-
-// ErrNeedKey means that the decoder has no sound reference, and takes only a keyframe.
-var ErrNeedKey = errors.New("VP8 decode: waiting for a keyframe")
 
 // frameTag is the length of what starts every frame (RFC 6386, section 9.1).
 const frameTag = 3
@@ -91,7 +89,7 @@ func (d *Decoder) run(data []byte) error {
 	}
 	if d.codec == nil {
 		if !key {
-			return ErrNeedKey
+			return codec.ErrNeedKey
 		}
 		d.codec = (*C.vpx_codec_ctx_t)(C.calloc(1, C.sizeof_vpx_codec_ctx_t))
 		if code := C.decoder_open(d.codec); code != C.VPX_CODEC_OK {

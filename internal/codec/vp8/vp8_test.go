@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -41,7 +42,7 @@ func TestPicturesSurviveAnyChangeOfSize(t *testing.T) {
 		}
 		for n := range 4 {
 			in := picture(size, n)
-			data, key, err := e.Encode(in, 10, Sent)
+			data, key, err := e.Encode(in, codec.Plan{Quantizer: 10})
 			if err != nil || key != (n == 0) || key && KeySize(data) != size {
 				t.Fatalf("frame %d of %v: key %v, error %v", n, size, key, err)
 			}
@@ -71,20 +72,20 @@ func TestDiscardedFramesLeaveNoTrace(t *testing.T) {
 			}
 			waiting = waiting[1:]
 		}
-		past := Sent
+		past := codec.Sent
 		switch {
 		case len(waiting) > 0 && random.IntN(2) == 0:
-			past, waiting = Discarded, nil
+			past, waiting = codec.Discarded, nil
 		case len(waiting) > 0:
-			past = Waiting
+			past = codec.Waiting
 		case random.IntN(40) == 0:
-			past = Lost
+			past = codec.Lost
 		}
-		data, key, err := e.Encode(picture(media.Size{Width: 96, Height: 64}, n), 4+random.IntN(59), past)
+		data, key, err := e.Encode(picture(media.Size{Width: 96, Height: 64}, n), codec.Plan{Quantizer: 4 + random.IntN(59), Past: past})
 		if err != nil {
 			t.Fatal(err)
 		}
-		if past == Discarded && !key {
+		if past == codec.Discarded && !key {
 			recovered++
 		}
 		want, err := all.Decode(data)
@@ -98,16 +99,42 @@ func TestDiscardedFramesLeaveNoTrace(t *testing.T) {
 	}
 }
 
+func TestDroppableFramesMayEachBeLeftOut(t *testing.T) {
+	var e Encoder
+	var all, some Decoder
+	defer e.Close()
+	defer all.Close()
+	defer some.Close()
+	random := rand.New(rand.NewPCG(1, 2))
+	for n := range 200 {
+		plan := codec.Plan{Quantizer: 4 + random.IntN(59), Droppable: n%2 == 1}
+		data, _, err := e.Encode(picture(media.Size{Width: 96, Height: 64}, n), plan)
+		if err != nil {
+			t.Fatal(err)
+		}
+		want, err := all.Decode(data)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if plan.Droppable && random.IntN(2) == 0 {
+			continue
+		}
+		if got, err := some.Decode(data); err != nil || !bytes.Equal(got.Data, want.Data) {
+			t.Fatalf("the receiver went astray at frame %d: %v", n, err)
+		}
+	}
+}
+
 func TestDecoderRefusesWhatItCannotShow(t *testing.T) {
 	var e Encoder
 	var d Decoder
 	defer e.Close()
 	defer d.Close()
 	size := media.Size{Width: 64, Height: 64}
-	key, _, _ := e.Encode(picture(size, 0), 20, Sent)
+	key, _, _ := e.Encode(picture(size, 0), codec.Plan{Quantizer: 20})
 	key = bytes.Clone(key)
-	next, _, _ := e.Encode(picture(size, 1), 20, Sent)
-	if _, err := d.Decode(next); !errors.Is(err, ErrNeedKey) {
+	next, _, _ := e.Encode(picture(size, 1), codec.Plan{Quantizer: 20})
+	if _, err := d.Decode(next); !errors.Is(err, codec.ErrNeedKey) {
 		t.Errorf("a frame with no reference gave %v", err)
 	}
 	copy(key[6:], []byte{0xff, 0x3f, 0xff, 0x3f})

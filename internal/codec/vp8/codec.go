@@ -1,0 +1,20 @@
+// Package vp8 binds libvpx for live pictures: one frame in, one frame out, with the quantizer and
+// the references under the caller's control.
+package vp8
+
+import (
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// Codec is VP8 as a codec.Video.
+type Codec struct{}
+
+// NewEncoder returns one that has no size yet.
+func (Codec) NewEncoder() codec.Encoder { return new(Encoder) }
+
+// NewDecoder returns one that waits for a keyframe.
+func (Codec) NewDecoder() codec.Decoder { return new(Decoder) }
+
+// KeySize is the function of that name.
+func (Codec) KeySize(data []byte) media.Size { return KeySize(data) }

@@ -1,0 +1,81 @@
+package ratecontrol
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+const (
+	// fullPackets is how many packets a frame should have where packets are scarce: the part of a
+	// packet that a frame leaves empty is then small.
+	fullPackets = 3
+	// pixelsPerByte bounds a picture that was made smaller for the processor's sake. Bits cost
+	// processor time too, and with as many as before it would save little.
+	pixelsPerByte = 64
+	// keyEvery limits how often requests get a keyframe. For one peer the round trip is added.
+	keyEvery = 300 * time.Millisecond
+)
+
+// Coded is a frame that has been encoded.
+type Coded struct {
+	Data           []byte
+	Key, Droppable bool
+	Captured       time.Time
+}
+
+// coding fits one encoder's frames to a rate, by their quantizer and their size.
+type coding struct {
+	preferDetail bool
+	resolution   resolution
+	quantizer    quantizer
+	budget       media.Bytes // for the next frame
+	lastKey      time.Time
+}
+
+func newCoding(preferDetail bool) coding {
+	return coding{preferDetail: preferDetail, quantizer: newQuantizer(preferDetail)}
+}
+
+// fit sets the next frame's budget from the bits and the packets a second that are left for pictures.
+// It returns the frame's size, and the frame rate that the path is thought to carry.
+func (c *coding) fit(now time.Time, f Feed, rate media.Bitrate, packets, granted float64, stalled bool) (size media.Size, carried float64) {
+	affordable := c.quantizer.affordable(rate)
+	size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.preferDetail), stalled)
+	carried = max(min(f.FPS, affordable, packets/fullPackets), 1)
+	c.budget = frameBudget(rate, max(min(carried, granted), 1))
+	if f.Level > 0 {
+		c.budget = min(c.budget, media.Bytes(size.Pixels()/pixelsPerByte))
+	}
+	return size, carried
+}
+
+// frameBudget is the bytes of coded picture that a rate on the wire leaves for each frame.
+func frameBudget(rate media.Bitrate, fps float64) media.Bytes {
+	wire := rate.In(Period(fps))
+	return max(wire*stream.FullPacket/(stream.FullPacket+stream.Overhead)-stream.Overhead/2, wire/2)
+}
+
+// reason names what holds a picture at fps down.
+func (c *coding) reason(f Feed, fps, granted float64) string {
+	switch {
+	case fps < 0.95*f.FPS && fps <= granted || c.resolution.level > f.Level:
+		return "network"
+	case granted < 0.95*fps || f.Level > 0:
+		return "processor"
+	}
+	return ""
+}
+
+// Quantizer returns that of the frame which is about to be encoded.
+func (c *coding) Quantizer(size media.Size, key bool) int {
+	return c.quantizer.next(size, c.budget, key)
+}
+
+func (c *coding) encoded(now time.Time, coded Coded) {
+	c.quantizer.encoded(media.Bytes(len(coded.Data)), coded.Key)
+	if coded.Key {
+		c.lastKey = now
+	}
+}

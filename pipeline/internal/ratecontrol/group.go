@@ -1,0 +1,158 @@
+package ratecontrol
+
+import (
+	"slices"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// A peer stays in the group while its rate is within these factors of the median, and an outsider
+	// must come within the narrower pair.
+	slowestMember, fastestMember = 0.85, 1.4
+	slowestJoiner, fastestJoiner = 0.92, 1.25
+	// probation is how long a newcomer's rate, which is still being found, counts for nothing.
+	probation = 3 * time.Second
+
+	// A cause to leave must last this long. The first lets an outage reach all the members.
+	behindFor = 200 * time.Millisecond
+	unlikeFor = 3 * time.Second
+	aloneFor  = 20 * time.Second
+	// Joining costs every member a keyframe, so it waits for joinAfter. One who has left waits for
+	// rejoinAfter, and twice as long each time, up to longestAbsence.
+	joinAfter      = 2 * time.Second
+	rejoinAfter    = 10 * time.Second
+	longestAbsence = 2 * time.Minute
+)
+
+// Path is what decides whether a peer shares an encoder.
+type Path struct {
+	// Rate is what is left for pictures, and zero for a peer that takes none.
+	Rate    media.Bitrate
+	Stalled bool
+	// Scaled means that its frame rate has given way, and Behind that it cannot go on without a keyframe.
+	Scaled, Behind bool
+	// WantsKey is true also for a newcomer.
+	WantsKey bool
+}
+
+// Seat is a peer's place in or outside the group that shares an encoder.
+type Seat struct {
+	Path
+	Shared bool
+
+	joined  time.Time
+	since   time.Time // when the present cause to move began, or zero
+	absence time.Duration
+}
+
+func (s *Seat) settled(now time.Time) bool { return now.Sub(s.joined) >= probation }
+
+// lasted notes whether there is a cause to move, and reports whether it has held for so long.
+func (s *Seat) lasted(now time.Time, cause bool, long time.Duration) bool {
+	if !cause {
+		s.since = time.Time{}
+	} else if s.since.IsZero() {
+		s.since = now
+	}
+	return cause && now.Sub(s.since) >= long
+}
+
+// Group decides who shares the encoder: peers whose paths carry about the same rate.
+type Group struct {
+	// Rate is that of the slowest member who is like the rest, and zero if there is none.
+	Rate media.Bitrate
+	// WantsKey means that a member who is staying needs a keyframe.
+	WantsKey bool
+
+	members, outsiders []*Seat
+	rates              []media.Bitrate
+}
+
+// Update moves the seats by their latest Path. It is called for each frame.
+func (g *Group) Update(now time.Time, seats []*Seat) {
+	g.members, g.outsiders = g.members[:0], g.outsiders[:0]
+	for _, s := range seats {
+		switch {
+		case s.Rate == 0:
+		case !s.Shared:
+			g.outsiders = append(g.outsiders, s)
+		default:
+			if s.joined.IsZero() {
+				s.joined = now
+			}
+			g.members = append(g.members, s)
+		}
+	}
+	g.Rate, g.WantsKey = 0, false
+	median := g.median(now)
+	if first := slices.IndexFunc(g.rates, func(rate media.Bitrate) bool { return rate >= slowestMember*median }); len(g.members) > 0 {
+		g.Rate = g.rates[first]
+	}
+	g.dismiss(now, median)
+	g.welcome(now, median)
+}
+
+// median leaves in rates, sorted, those that count: the settled members', or else all the members',
+// or else the outsiders'. Of two it takes the faster, so that a slow peer cannot slow another.
+func (g *Group) median(now time.Time) media.Bitrate {
+	g.rates = g.rates[:0]
+	for i, seats := range [][]*Seat{g.members, g.members, g.outsiders} {
+		for _, s := range seats {
+			if i > 0 || s.settled(now) {
+				g.rates = append(g.rates, s.Rate)
+			}
+		}
+		if len(g.rates) > 0 {
+			slices.Sort(g.rates)
+			return g.rates[len(g.rates)/2]
+		}
+	}
+	return 0
+}
+
+func (g *Group) dismiss(now time.Time, median media.Bitrate) {
+	behind, alone := 0, len(g.members) == 1
+	for _, s := range g.members {
+		if s.Behind {
+			behind++
+		}
+	}
+	// When most have fallen behind together the fault is this end's, and one keyframe serves them all.
+	together := !alone && 2*behind > len(g.members)
+	for _, s := range g.members {
+		cause, long := s.settled(now), unlikeFor
+		switch {
+		case s.Behind && !together:
+			cause, long = true, behindFor
+		case alone && s.Scaled:
+			long = behindFor
+		case alone:
+			long = aloneFor
+		default:
+			cause = cause && (s.Rate < slowestMember*median || s.Rate > fastestMember*median)
+		}
+		if s.lasted(now, cause && !s.Stalled, long) {
+			s.Shared, s.since, s.absence = false, time.Time{}, min(max(2*s.absence, rejoinAfter), longestAbsence)
+		}
+		g.WantsKey = g.WantsKey || s.Shared && s.WantsKey && !s.Stalled && (together || !s.Behind)
+	}
+}
+
+func (g *Group) welcome(now time.Time, median media.Bitrate) {
+	// A group of newcomers has no rate of its own yet, and is about to get a keyframe anyway.
+	founding := len(g.members) > 0 && !slices.ContainsFunc(g.members, func(s *Seat) bool { return s.settled(now) })
+	ready := slices.DeleteFunc(g.outsiders, func(s *Seat) bool {
+		alike, wait := s.Rate >= slowestJoiner*median && (founding || s.Rate <= fastestJoiner*median), s.absence
+		if !founding {
+			wait = max(wait, joinAfter)
+		}
+		return !s.lasted(now, alike && !s.Scaled && !s.Behind && !s.Stalled, wait)
+	})
+	if len(ready)+len(g.members) >= 2 {
+		for _, s := range ready {
+			s.Shared, s.joined, s.since = true, now.Add(-probation), time.Time{}
+		}
+	}
+}

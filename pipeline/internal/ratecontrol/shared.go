@@ -1,0 +1,50 @@
+package ratecontrol
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// Shared steers the encoder of a Group. Every second frame is droppable, so that each member's own
+// overflow can halve its frame rate. It is not safe for concurrent use.
+type Shared struct {
+	coding
+	frameRate frameRate
+	target    Target
+	wantsKey  bool
+	droppable bool // the last frame was
+}
+
+// NewShared takes the same preference as New.
+func NewShared(preferDetail bool) *Shared { return &Shared{coding: newCoding(preferDetail)} }
+
+// Target follows each Offer.
+func (s *Shared) Target() Target { return s.target }
+
+// Offer reports whether a frame from the camera should be encoded for a group that has members.
+func (s *Shared) Offer(now, captured time.Time, f Feed, granted float64, g *Group) bool {
+	size, _ := s.fit(now, f, g.Rate, Unlimited, granted, false)
+	s.target, s.wantsKey = Target{Size: size, FPS: f.FPS, Limit: s.reason(f, f.FPS, granted)}, g.WantsKey
+	fps := min(f.FPS, granted)
+	due := s.frameRate.isDue(captured, fps, f.CameraFPS)
+	if due {
+		s.frameRate.take(captured, fps, f.CameraFPS)
+	}
+	return due
+}
+
+// Plan is for the frame that is about to be encoded.
+func (s *Shared) Plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan {
+	past := codec.Sent
+	if s.wantsKey && now.Sub(s.lastKey) > keyEvery {
+		past = codec.Lost
+	}
+	key := encoder.NeedsKey(size, past)
+	s.droppable = !s.droppable && !key
+	return codec.Plan{Quantizer: s.Quantizer(size, key), Past: past, Droppable: s.droppable}
+}
+
+// Encoded takes the result of the last Plan.
+func (s *Shared) Encoded(now time.Time, coded Coded) { s.encoded(now, coded) }

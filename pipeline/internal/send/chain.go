@@ -1,0 +1,136 @@
+package send
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// audience is whom a chain encodes for: one peer, or the group.
+type audience interface {
+	plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan
+	// put takes the result of the last plan. Its data is valid only during the call.
+	put(now time.Time, coded ratecontrol.Coded)
+}
+
+// chain is scale, encode and packetize. Scale is the source, and the others inherit its deadline.
+// One frame is in the chain at a time.
+type chain struct {
+	reservation admission.Video
+	camera      *Camera
+	audience    audience
+	newest      *rbe.Buffer[job]
+	working     bool // belongs to convert: the encoder has not been told to rest
+
+	scalePort     *rbe.Port[struct{}]
+	encodePort    *rbe.Port[*media.Frame]
+	packetizePort *rbe.Port[ratecontrol.Coded]
+
+	pool     media.Pool
+	encoders encoders
+}
+
+// job is a picture and the size to send it at. Without a picture it frees the encoder.
+type job struct {
+	picture *media.Frame
+	size    media.Size
+}
+
+func newChain(k *Camera, a audience, name func(process string) string) *chain {
+	c := &chain{
+		camera: k, audience: a, encoders: encoders{codec: k.options.Codec},
+		newest: rbe.NewBuffer(1, func(j job) {
+			if j.picture != nil {
+				j.picture.Release()
+			}
+		}),
+		scalePort:     rbe.NewPort[struct{}](nil),
+		encodePort:    rbe.NewPort((*media.Frame).Release),
+		packetizePort: rbe.NewPort[ratecontrol.Coded](nil),
+	}
+	c.reservation.Specs = func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+		return []rbe.Spec{
+			rbe.Source[struct{}]{Name: name("scale"), Port: c.scalePort, Program: c.scale, Emits: []rbe.Outlet{c.encodePort}, Rate: rate, Cost: costs[0], Adapt: adapt},
+			rbe.Internal[*media.Frame]{Name: name("encode"), Port: c.encodePort, Program: c.encode, Emits: []rbe.Outlet{c.packetizePort}, Cost: costs[1]},
+			rbe.Internal[ratecontrol.Coded]{Name: name("packetize"), Port: c.packetizePort, Program: c.packetize, Cost: costs[2]},
+		}
+	}
+	return c
+}
+
+// offer follows rate control's choice for one frame.
+func (c *chain) offer(now time.Time, picture delivery, take bool, target ratecontrol.Target) {
+	if c.working = true; take {
+		c.newest.Replace(job{picture.frame.Hold(), target.Size})
+		c.scalePort.PostAt(picture.at, struct{}{})
+	}
+	c.reservation.Wish(now, target.FPS, target.Size)
+}
+
+// rest gives back the chain's time and its encoder's memory, until the next offer.
+func (c *chain) rest(now time.Time) {
+	if c.working {
+		c.working = false
+		c.newest.Replace(job{})
+		c.scalePort.Post(struct{}{})
+	}
+	c.reservation.Wish(now, 0, media.Size{})
+}
+
+func (c *chain) scale(event *rbe.Event, _ struct{}) {
+	j, _, ok := c.newest.Take()
+	if !ok {
+		return
+	}
+	picture := j.picture
+	if picture == nil {
+		c.encoders.rest()
+		return
+	}
+	size := c.encoders.sizeFor(j.size)
+	if size != j.size && !sameShape(size, j.size) {
+		picture.Release()
+		return
+	}
+	if size != picture.Size {
+		scaled := c.pool.Picture(size)
+		yuv.Scale(scaled, picture)
+		scaled.Captured = picture.Captured
+		picture.Release()
+		picture = scaled
+	}
+	c.encodePort.Emit(event, picture)
+}
+
+// sameShape allows for the rounding of small sizes. It is false if a is empty.
+func sameShape(a, b media.Size) bool {
+	x, y := a.Width*b.Height, a.Height*b.Width
+	return 20*max(x-y, y-x) < x
+}
+
+func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
+	defer picture.Release()
+	o, encoder := &c.camera.options, c.encoders.current
+	o.Events.Trace(stage.EncodeBegan, picture.Captured)
+	plan := c.audience.plan(event.Now(), picture.Size, encoder)
+	data, key, err := encoder.Encode(picture, plan)
+	if err != nil {
+		o.Events.Fail(err)
+		return
+	}
+	if o.AfterEncode != nil {
+		o.AfterEncode(event, picture.Size)
+	}
+	o.Events.Trace(stage.Encoded, picture.Captured)
+	c.packetizePort.Emit(event, ratecontrol.Coded{Data: data, Key: key, Droppable: plan.Droppable, Captured: picture.Captured})
+}
+
+func (c *chain) packetize(event *rbe.Event, coded ratecontrol.Coded) {
+	c.audience.put(event.Now(), coded)
+}
