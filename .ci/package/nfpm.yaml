@@ -31,3 +31,10 @@ contents:
     type: config|noreplace
     file_info:
       mode: 0600
+  - src: .ci/package/limits.conf
+    dst: /etc/security/limits.d/confer.conf
+    type: config|noreplace
+    file_info:
+      mode: 0644
+scripts:
+  postinstall: .ci/package/postinst

@@ -18,14 +18,15 @@ func devicesCommand() *cobra.Command {
 		Use:   "devices",
 		Short: "List cameras, microphones and loudspeakers",
 		Long: `List cameras, microphones and loudspeakers by the names that --video, --audio
-and --audio-out take. A star marks the default.`,
+and --audio-out take. A star marks the default. The last lines say what priority
+a call would get from the kernel, and how to get a better one.`,
 		Example:           "  confer devices",
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, _ []string) error {
 			_, err := io.WriteString(command.OutOrStdout(), listDevices("Cameras (--video)", capture.Cameras)+
 				listDevices("Microphones (--audio)", capture.Microphones)+
-				listDevices("Loudspeakers (--audio-out)", playout.Loudspeakers))
+				listDevices("Loudspeakers (--audio-out)", playout.Loudspeakers)+describePriority())
 			return err
 		},
 	}

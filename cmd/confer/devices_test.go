@@ -15,7 +15,8 @@ func TestWindowLoudspeakerAndMicrophone(t *testing.T) {
 	display := testenv.StartDisplay(t)
 	testenv.StartPulse(t)
 	devices := testenv.NewProgram(t, "devices").Start()
-	if devices.Wait() != 0 || !strings.Contains(devices.Stdout(), "Microphone\n") || !strings.Contains(devices.Stdout(), "Room\n") {
+	if devices.Wait() != 0 || !strings.Contains(devices.Stdout(), "Microphone\n") || !strings.Contains(devices.Stdout(), "Room\n") ||
+		!strings.Contains(devices.Stdout(), "Priority (--realtime):\n  ") {
 		t.Errorf("confer devices ended with status %d and lists:\n%s", devices.Wait(), devices.Stdout())
 	}
 

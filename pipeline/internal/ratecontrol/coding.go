@@ -14,7 +14,7 @@ const (
 	// pixelsPerByte bounds a picture that was made smaller for the processor's sake. Bits cost
 	// processor time too, and with as many as before it would save little.
 	pixelsPerByte = 64
-	// keyEvery limits how often requests get a keyframe. For one peer the round trip is added.
+	// keyEvery limits how often a peer's requests get a keyframe, with the round trip added.
 	keyEvery = 300 * time.Millisecond
 )
 

@@ -7,6 +7,9 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
+// sharedKeyEvery keeps a crowd's arrival from making keyframes so common that they set the measured cost.
+const sharedKeyEvery = 600 * time.Millisecond
+
 // Shared steers the encoder of a Group. Every second frame is droppable, so that each member's own
 // overflow can halve its frame rate. It is not safe for concurrent use.
 type Shared struct {
@@ -38,7 +41,7 @@ func (s *Shared) Offer(now, captured time.Time, f Feed, granted float64, g *Grou
 // Plan is for the frame that is about to be encoded.
 func (s *Shared) Plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan {
 	past := codec.Sent
-	if s.wantsKey && now.Sub(s.lastKey) > keyEvery {
+	if s.wantsKey && now.Sub(s.lastKey) > sharedKeyEvery {
 		past = codec.Lost
 	}
 	key := encoder.NeedsKey(size, past)
