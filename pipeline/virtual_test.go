@@ -137,6 +137,22 @@ func TestAMembersOverflowDropsOnlyItsOwnUpperLayer(t *testing.T) {
 	})
 }
 
+func TestMembersWhoseLinksStayThinLeaveTheGroupTogether(t *testing.T) {
+	inVirtualTime(t, func(w *world) {
+		host, thin := w.open(detailed()), dip
+		thin.Steps = []netsim.Step{{Rate: media.Mbps}, {From: 5 * second, Rate: 100 * media.Kbps}}
+		viewers := w.audience(host, thin, thin, plain)
+		w.runUntil(11 * second)
+		before := host.stats
+		w.runUntil(14 * second)
+		for i, least := range []float64{7, 7, 29.5} {
+			if fps, delay := viewers[i].seen(3 * second); fps < least || delay > 400*ms || host.sent(i).Keyframes > before.Peers[i].Send.Keyframes+1 {
+				w.t.Errorf("viewer %d got %.0f fps, up to %v late: %+v", i, fps, delay, host.sent(i))
+			}
+		}
+	})
+}
+
 func TestAGroupOutlivesAnOutageAtItsOwnEnd(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
 		host := w.open(detailed())

@@ -52,6 +52,7 @@ function withParameter(sdp, codec, parameter) {
 /** @param {{mimeType: string}} format */
 const subtype = ({ mimeType }) => mimeType.replace(/.*\//, '').toUpperCase();
 
+// eslint-disable-next-line no-unused-vars -- the Go side makes one
 class Probe {
   /** @type {number[]} */
   captured = [];

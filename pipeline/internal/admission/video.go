@@ -62,7 +62,10 @@ type grant struct {
 
 // meets reports whether there is no cause to renegotiate for a wish.
 func (g *grant) meets(wish mode, now time.Time) bool {
-	faster, slower := wish.fps > g.fps*1.03 || g.idle && !wish.idle, wish.fps < g.fps*0.85 || wish.idle && !g.idle
+	if wish.idle {
+		return g.idle
+	}
+	faster, slower := wish.fps > g.fps*1.03 || g.idle, wish.fps < g.fps*0.85
 	return !slower && (now.Before(g.retry) || !faster && wish.size == g.size)
 }
 

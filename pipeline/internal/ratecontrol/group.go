@@ -19,6 +19,8 @@ const (
 	behindFor = 200 * time.Millisecond
 	unlikeFor = 3 * time.Second
 	aloneFor  = 20 * time.Second
+	// One who is behind again within relapse leaves, whatever the others do.
+	relapse = 5 * time.Second
 	// Joining costs every member a keyframe, so it waits for joinAfter. One who has left waits for
 	// rejoinAfter, and twice as long each time, up to longestAbsence.
 	joinAfter      = 2 * time.Second
@@ -31,6 +33,8 @@ type Path struct {
 	// Rate is what is left for pictures, and zero for a peer that takes none.
 	Rate    media.Bitrate
 	Stalled bool
+	// FewPackets means that packets run out before bits, which only its own encoder allows for.
+	FewPackets bool
 	// Scaled means that its frame rate has given way, and Behind that it cannot go on without a keyframe.
 	Scaled, Behind bool
 	// WantsKey is true also for a newcomer.
@@ -42,9 +46,11 @@ type Seat struct {
 	Path
 	Shared bool
 
-	joined  time.Time
-	since   time.Time // when the present cause to move began, or zero
-	absence time.Duration
+	wasBehind bool
+	caughtUp  time.Time
+	joined    time.Time
+	since     time.Time // when the present cause to move began, or zero
+	absence   time.Duration
 }
 
 func (s *Seat) settled(now time.Time) bool { return now.Sub(s.joined) >= probation }
@@ -65,6 +71,8 @@ type Group struct {
 	Rate media.Bitrate
 	// WantsKey means that a member who is staying needs a keyframe.
 	WantsKey bool
+	// Stalled means that every member is.
+	Stalled bool
 
 	members, outsiders []*Seat
 	rates              []media.Bitrate
@@ -86,6 +94,7 @@ func (g *Group) Update(now time.Time, seats []*Seat) {
 		}
 	}
 	g.Rate, g.WantsKey = 0, false
+	g.Stalled = !slices.ContainsFunc(g.members, func(s *Seat) bool { return !s.Stalled })
 	median := g.median(now)
 	if first := slices.IndexFunc(g.rates, func(rate media.Bitrate) bool { return rate >= slowestMember*median }); len(g.members) > 0 {
 		g.Rate = g.rates[first]
@@ -122,8 +131,14 @@ func (g *Group) dismiss(now time.Time, median media.Bitrate) {
 	// When most have fallen behind together the fault is this end's, and one keyframe serves them all.
 	together := !alone && 2*behind > len(g.members)
 	for _, s := range g.members {
+		if s.wasBehind && !s.Behind {
+			s.caughtUp = now
+		}
+		s.wasBehind = s.Behind
 		cause, long := s.settled(now), unlikeFor
 		switch {
+		case s.Behind && now.Sub(s.caughtUp) < relapse:
+			cause, long = true, 0
 		case s.Behind && !together:
 			cause, long = true, behindFor
 		case alone && s.Scaled:
@@ -131,7 +146,7 @@ func (g *Group) dismiss(now time.Time, median media.Bitrate) {
 		case alone:
 			long = aloneFor
 		default:
-			cause = cause && (s.Rate < slowestMember*median || s.Rate > fastestMember*median)
+			cause = cause && (s.FewPackets || s.Rate < slowestMember*median || s.Rate > fastestMember*median)
 		}
 		if s.lasted(now, cause && !s.Stalled, long) {
 			s.Shared, s.since, s.absence = false, time.Time{}, min(max(2*s.absence, rejoinAfter), longestAbsence)
@@ -148,7 +163,7 @@ func (g *Group) welcome(now time.Time, median media.Bitrate) {
 		if !founding {
 			wait = max(wait, joinAfter)
 		}
-		return !s.lasted(now, alike && !s.Scaled && !s.Behind && !s.Stalled, wait)
+		return !s.lasted(now, alike && !s.FewPackets && !s.Scaled && !s.Behind && !s.Stalled, wait)
 	})
 	if len(ready)+len(g.members) >= 2 {
 		for _, s := range ready {

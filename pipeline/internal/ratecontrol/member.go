@@ -25,7 +25,8 @@ func (c *Controller) Path(now time.Time) Path {
 	rate, _ := c.videoRate(status)
 	asked := c.sender.KeyAsked() && status.Waiting == 0 && now.Sub(c.lastKey) > keyEvery+status.RoundTrip
 	return Path{
-		Rate: max(rate, pauseBelow), Stalled: status.Stalled, Scaled: c.frameRate.scaled > 0 || c.paused,
+		Rate: max(rate, pauseBelow), Stalled: status.Stalled, FewPackets: status.PacketLimit > 0,
+		Scaled: c.frameRate.scaled > 0 || c.paused,
 		// Receivers often ask for a keyframe as they start, and that is no fault of the path.
 		Behind:   c.behind || asked && now.Sub(c.began) > probation,
 		WantsKey: c.origin != sharedEncoder || c.forceKey || asked,

@@ -34,21 +34,31 @@ func (e *encoders) prepare(size media.Size, obtain func() codec.Encoder) {
 	})
 }
 
-// rest frees the current encoder.
-func (e *encoders) rest() {
+// use frees the current encoder, and takes next, which may be nil.
+func (e *encoders) use(next *sizedEncoder) {
 	if e.current != nil {
 		e.working.Go(e.current.Close)
-		e.current = nil
 	}
+	e.current = next
+}
+
+func (e *encoders) usePrepared() {
+	if next := e.prepared.Swap(nil); next != nil {
+		e.use(next)
+		e.preparing = false
+	}
+}
+
+// rest frees the encoders. One that is still being prepared is kept for the next picture.
+func (e *encoders) rest() {
+	e.usePrepared()
+	e.use(nil)
 }
 
 // sizeFor returns the size of the current encoder, which stays as it was until one for the wanted
 // size is ready. It is zero while there is none.
 func (e *encoders) sizeFor(wanted media.Size) (size media.Size) {
-	if next := e.prepared.Swap(nil); next != nil {
-		e.rest()
-		e.current, e.preparing = next, false
-	}
+	e.usePrepared()
 	if e.current != nil {
 		size = e.current.size
 	}
