@@ -45,7 +45,7 @@ func benchPeersCommand() *cobra.Command {
 		Long: `Run each system through the same emulated link with the same clip, in network
 namespaces of its own, three times over, and print where confer is ahead and
 where behind. It needs Chromium, GStreamer, PulseAudio and iproute2, and takes
-about 40 minutes.`,
+about 45 minutes.`,
 		Example: `  confer bench peers --report peers.json --report peers.html
   confer bench peers --section video --scenario loss --full --runs 5`,
 	})
@@ -70,13 +70,18 @@ func benchReceiversCommand() *cobra.Command {
 }
 
 func benchSchedulingCommand() *cobra.Command {
-	return new(benchFlags).command(report.Scheduling, bench.PlanScheduling, &cobra.Command{
+	var f benchFlags
+	command := f.command(report.Scheduling, bench.PlanScheduling, &cobra.Command{
 		Use:   "rbe",
 		Short: "Measure what deadlines and the kernel's backing each earn",
 		Long: `Run a two-way call with deadlines and in arrival order, with and without the
 kernel's backing, idle and overloaded, on one core and on two: 16 runs. The
 backing needs root, or a real-time limit above zero.`,
+		Example: "  confer bench rbe --group --runs 5",
 	})
+	command.Flags().BoolVar(&f.choice.Group, "group", false, "call with four ends at different sizes and rates over bursty links, on two cores only")
+	f.addRuns(command, 1)
+	return command
 }
 
 func benchShowCommand() *cobra.Command {

@@ -34,9 +34,11 @@ type orders struct {
 	// Listen is set for the host, and Join for a guest.
 	Listen, Join                     string
 	Video, Audio, VideoOut, AudioOut string
-	Size                             media.Size
-	Realtime                         bool
-	ArrivalOrder, NoScaling, Trace   bool
+	// Size is that of the screen. SendSize and SendFPS, unless zero, are the most that is sent.
+	Size, SendSize                 media.Size
+	SendFPS                        int
+	Realtime                       bool
+	ArrivalOrder, NoScaling, Trace bool
 	// Links, if set, are put under the media socket: the way out, and the way in.
 	Links *[2]netsim.Link
 }
@@ -104,7 +106,7 @@ func (o orders) holdCall(ctx context.Context, options mesh.Options, tell func(ne
 	passages := make(chan passage, passagesKept)
 	config := pipeline.Config{
 		Video: o.Video, Audio: o.Audio, VideoOut: o.VideoOut, AudioOut: o.AudioOut, VideoOutSize: o.Size,
-		Realtime: o.Realtime, Notice: func(string) {},
+		Size: o.SendSize, FPS: o.SendFPS, Realtime: o.Realtime, Notice: func(string) {},
 		Experiment: pipeline.Experiment{ArrivalOrder: o.ArrivalOrder, NoScaling: o.NoScaling},
 		Report: func(stats pipeline.Stats) {
 			n := news{Stats: &stats}

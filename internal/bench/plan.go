@@ -20,7 +20,8 @@ type Setup struct {
 	receivers int
 	// withSound goes with the pictures, through pipes. inRoom sends sound alone, through a sound server.
 	withSound, inRoom bool
-	twoWay            bool
+	// group has four ends that all send, in place of a sender and its receivers.
+	twoWay, group bool
 	// Isolated puts the ends in two network namespaces, which takes root. Otherwise they share loopback.
 	Isolated                 bool
 	noRealtime, arrivalOrder bool
@@ -37,6 +38,8 @@ type Choice struct {
 	Runs int
 	// Full gives a comparison the scenarios at their whole length, and more systems.
 	Full bool
+	// Group gives the experiment on scheduling a call of four.
+	Group bool
 
 	Silent, TwoWay, NoScaling, NoRealtime, Unprivileged bool
 }
@@ -112,22 +115,34 @@ func PlanReceivers(c Choice) ([]Setup, error) {
 }
 
 // PlanScheduling takes away deadlines and the kernel's backing, each alone and both together.
-// Its calls are two-way, so that short and long deadlines compete at each end.
+// Every end sends and receives, so that short and long deadlines compete there.
 func PlanScheduling(c Choice) ([]Setup, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	var plan []Setup
 	for cores, machine := range []string{"1 core", "2 cores"} {
+		if c.Group && cores == 0 {
+			continue // one core cannot carry four ends in any mode
+		}
 		for _, load := range [][2]string{{"clean", "idle"}, {"cpu", "overloaded"}} {
 			for _, backing := range []string{"backed", "not backed"} {
 				for _, order := range []string{"deadlines", "arrival order"} {
 					base := scenario(load[0])
 					base.Length, base.warmUp, base.cores = 10*second, 5*second, cores+1
+					if c.Group {
+						base.Length, base.warmUp = 16*second, 8*second // the guests join during the warm-up
+					}
 					s := c.setup(base)
 					s.Case, s.System = machine+", "+load[1], order+", "+backing
+					if s.group = c.Group; s.group {
+						s.Case += ", group"
+					}
 					s.twoWay, s.noRealtime, s.arrivalOrder = true, backing != "backed", order != "deadlines"
 					plan = append(plan, s)
 				}
 			}
 		}
 	}
-	return plan, c.check()
+	return c.repeat(plan), nil
 }

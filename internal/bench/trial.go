@@ -98,7 +98,11 @@ func Run(ctx context.Context, setup Setup, clip *meter.Clip, tick func(elapsed t
 		result.Error = err.Error()
 		return result
 	}
-	t.score(&result)
+	if t.group {
+		t.scoreGroup(&result)
+	} else {
+		t.score(&result)
+	}
 	return result
 }
 
@@ -127,6 +131,8 @@ func (t *trial) setUp() (err error) {
 		err = t.callBetweenBrowsers(ctx)
 	case t.System == GStreamer, t.System == GStreamerTuned:
 		err = t.streamBare(ctx)
+	case t.group:
+		err = t.callAsGroup(ctx)
 	default:
 		err = t.call(ctx)
 	}

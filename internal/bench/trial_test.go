@@ -63,6 +63,17 @@ func TestCallOverAnEmulatedLink(t *testing.T) {
 	}
 }
 
+func TestGroupScoresEveryStream(t *testing.T) {
+	r := short(t, PlanScheduling, Choice{Group: true})
+	expectFigures(t, r, "delay_p50", "fps", "sound_p50", "cpu")
+	if want := (320 + 240 + 160 + 80) / 4.0; len(r.Ends) != 4 || r.Figures["width"] != want {
+		t.Errorf("%d ends show a mean width of %v, want %v", len(r.Ends), r.Figures["width"], want)
+	}
+	if r.Figures["delay_p50"] < 15 {
+		t.Errorf("a delay of %v ms is below the links' own", r.Figures["delay_p50"])
+	}
+}
+
 // The page's stamp and grid are a second implementation, which this holds to the first.
 func TestChromiumReadsWhatConferSends(t *testing.T) {
 	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"clean"}, Systems: []string{ConferToChromium}})

@@ -105,8 +105,8 @@ func ScorePictures(fates []Fate, fps int) Figures {
 	}
 	figures["fps"] = float64(fps*len(delays)) / float64(len(ages))
 	figures["frozen_percent"] = min(100, 100*figures["frozen_ms"]/Milliseconds(interval)/float64(len(ages)))
-	figures.spread("delay", delays)
-	figures.spread("age", ages)
+	figures.Spread("delay", delays)
+	figures.Spread("age", ages)
 	if len(judders) > 0 {
 		figures["judder_p95"] = Percentile(judders, 95)
 	}
@@ -142,15 +142,15 @@ func ScoreSound(spoken, heard []Mark, span Span, fates []Fate) Figures {
 	if count > 0 {
 		figures["marks_heard"] = 100 * float64(len(delays)) / float64(count)
 	}
-	figures.spread("sound", delays)
+	figures.Spread("sound", delays)
 	if len(offsets) > 0 {
 		figures["lip_sync"] = Percentile(offsets, 50)
 	}
 	return figures
 }
 
-// spread adds the percentiles and the maximum of values, if there are any.
-func (f Figures) spread(name string, values []float64) {
+// Spread adds the percentiles and the maximum of values, if there are any.
+func (f Figures) Spread(name string, values []float64) {
 	if len(values) == 0 {
 		return
 	}

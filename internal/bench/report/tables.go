@@ -14,7 +14,7 @@ import (
 var summaries = map[Kind][]string{
 	Calls:      {"delay_p50", "delay_p95", "age_p95", "frozen_percent", "fps", "sound_p50"},
 	Receivers:  {"delay_p50", "delay_p95", "fps", "misses", "cpu"},
-	Scheduling: {"age_p50", "age_p95", "fps", "width", "sound_p50", "sound_p95", "concealed", "misses"},
+	Scheduling: {"delay_p50", "delay_p95", "age_p50", "age_p95", "fps", "width", "sound_p50", "sound_p95", "concealed", "misses"},
 	Peers:      {"delay_p50", "delay_p95", "age_p50", "age_p95", "age_max", "frozen_percent", "fps", "psnr", "width", "kbps", "sound_p50", "cpu"},
 }
 
@@ -109,6 +109,10 @@ func (s *sitting) details() []table {
 		tables = append(tables, endTable(s.Runs))
 	case Receivers:
 		tables = append(tables, endTable(s.Runs))
+	case Scheduling:
+		if len(s.cells()) < len(s.Runs) {
+			tables = append(tables, s.medianTable("Medians", func(cell) bool { return true }, slices.Clone(summaries[Scheduling])...))
+		}
 	case Peers:
 		tables = append([]table{s.headlineTable(), s.targetTable(), s.standingTable()}, s.peerTables()...)
 	}
