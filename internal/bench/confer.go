@@ -26,17 +26,9 @@ func (t *trial) call(ctx context.Context) error {
 	} else if !t.Scenario.ideal() {
 		o.Links = new(t.Scenario.opening())
 	}
-	word, err := t.startChild(host, t.place(0), o)
+	links, err := t.startHost(ctx, host, o)
 	if err != nil {
 		return err
-	}
-	t.ends = append(t.ends, host)
-	t.outlive(host)
-	var links news
-	select {
-	case links = <-word:
-	case <-ctx.Done():
-		return context.Cause(ctx)
 	}
 	if t.System == ConferToChromium {
 		return t.watchInBrowser(ctx, links.Invite)
@@ -57,6 +49,22 @@ func (t *trial) call(ctx context.Context) error {
 		return await(ctx, shows)
 	}
 	return nil
+}
+
+// startHost returns the host's links.
+func (t *trial) startHost(ctx context.Context, host *end, o orders) (news, error) {
+	word, err := t.startChild(host, t.place(0), o)
+	if err != nil {
+		return news{}, err
+	}
+	t.ends = append(t.ends, host)
+	t.outlive(host)
+	select {
+	case links := <-word:
+		return links, nil
+	case <-ctx.Done():
+		return news{}, context.Cause(ctx)
+	}
 }
 
 // join returns when the guest shows a picture. Only the first guest has to be let in.

@@ -107,6 +107,10 @@ func (t *trial) scored() meter.Span {
 	return meter.Span{From: t.began.Add(t.Scenario.warmUp), To: t.began.Add(t.Scenario.Length - unscoredEnd)}
 }
 
+func (t *trial) scoredUsage(e *end) []lab.Usage {
+	return e.usage[t.Scenario.warmUp/second : t.Scenario.Length/second+1]
+}
+
 func (t *trial) fates(source, e *end) []meter.Fate {
 	return meter.Fates(source.captured, e.shown, t.began.Add(t.Scenario.Length+grace))
 }
@@ -118,7 +122,7 @@ func (t *trial) scoreEnd(e, source *end) End {
 	span, fates := t.scored(), t.fates(source, e)
 	figures := meter.ScorePictures(meter.LeaveOut(meter.During(fates, span), t.spoiled()), t.clip.FPS)
 	maps.Copy(figures, meter.ScoreSound(meter.MarksOutside(source.spoken, t.spoiled()), e.heard, span, fates))
-	maps.Copy(figures, scoreUsage(e.usage[t.Scenario.warmUp/second:t.Scenario.Length/second+1]))
+	maps.Copy(figures, scoreUsage(t.scoredUsage(e)))
 	if e != t.ends[0] && len(e.shown) > 0 && !e.started.IsZero() {
 		figures["first_picture"] = meter.Milliseconds(e.shown[0].At.Sub(e.started))
 	}

@@ -27,15 +27,9 @@ func (t *trial) callAsGroup(ctx context.Context) error {
 	if t.withSound {
 		o.Audio = t.microphone(host)
 	}
-	word, err := t.startInGroup(host, o)
+	links, err := t.startHost(ctx, host, o)
 	if err != nil {
 		return err
-	}
-	var links news
-	select {
-	case links = <-word:
-	case <-ctx.Done():
-		return context.Cause(ctx)
 	}
 	for i, share := range groupGuests {
 		guest := &end{name: fmt.Sprint("guest ", i+1)}
@@ -50,9 +44,11 @@ func (t *trial) callAsGroup(ctx context.Context) error {
 		if t.withSound && i == 0 {
 			o.AudioOut = t.loudspeaker(guest)
 		}
-		if _, err := t.startInGroup(guest, o); err != nil {
+		if _, err := t.startChild(guest, t.place(0), o); err != nil {
 			return err
 		}
+		t.ends = append(t.ends, guest)
+		t.outlive(guest)
 	}
 	return nil
 }
@@ -65,14 +61,6 @@ func (t *trial) groupOrders(e *end) orders {
 		Name: e.name, Size: t.clip.Size, Audio: pipeline.None, VideoOut: os.DevNull, AudioOut: os.DevNull,
 		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, Trace: true, Links: &[2]netsim.Link{radio},
 	}
-}
-
-func (t *trial) startInGroup(e *end, o orders) (word <-chan news, err error) {
-	if word, err = t.startChild(e, t.place(0), o); err == nil {
-		t.ends = append(t.ends, e)
-		t.outlive(e)
-	}
-	return word, err
 }
 
 // scoreGroup covers all twelve streams. A grid of them has no stamp that the meter could read, so
@@ -92,7 +80,7 @@ func (t *trial) scoreGroup(r *Result) {
 				}
 			}
 		}
-		figures := scoreUsage(e.usage[t.Scenario.warmUp/second : t.Scenario.Length/second+1])
+		figures := scoreUsage(t.scoredUsage(e))
 		maps.Copy(figures, e.scoreReports(span))
 		concealed += figures["concealed"]
 		r.Ends = append(r.Ends, End{Name: e.name, Figures: figures})

@@ -123,7 +123,7 @@ func PlanScheduling(c Choice) ([]Setup, error) {
 	var plan []Setup
 	for cores, machine := range []string{"1 core", "2 cores"} {
 		if c.Group && cores == 0 {
-			continue // one core cannot carry four ends in any mode
+			continue // four ends always get both cores
 		}
 		for _, load := range [][2]string{{"clean", "idle"}, {"cpu", "overloaded"}} {
 			for _, backing := range []string{"backed", "not backed"} {

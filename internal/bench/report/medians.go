@@ -10,7 +10,7 @@ import (
 // medianTable has a row for each cell that keep accepts, and a column for each figure that any of them has.
 func (s *sitting) medianTable(title string, keep func(cell) bool, names ...string) table {
 	cells := slices.DeleteFunc(s.cells(), func(c cell) bool { return !keep(c) })
-	names = slices.DeleteFunc(names, func(name string) bool {
+	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		return !slices.ContainsFunc(cells, func(c cell) bool { return c.spread(name) != nil })
 	})
 	t := table{Title: title, Head: []string{"case", "system", "runs"}}

@@ -111,7 +111,7 @@ func (s *sitting) details() []table {
 		tables = append(tables, endTable(s.Runs))
 	case Scheduling:
 		if len(s.cells()) < len(s.Runs) {
-			tables = append(tables, s.medianTable("Medians", func(cell) bool { return true }, slices.Clone(summaries[Scheduling])...))
+			tables = append(tables, s.medianTable("Medians", func(cell) bool { return true }, summaries[Scheduling]...))
 		}
 	case Peers:
 		tables = append([]table{s.headlineTable(), s.targetTable(), s.standingTable()}, s.peerTables()...)
