@@ -23,6 +23,18 @@ const (
 
 // score turns the logs of a stopped trial into a result.
 func (t *trial) score(r *Result) {
+	if t.group {
+		t.scoreGroup(r)
+	} else {
+		t.scoreCall(r)
+	}
+	if r.Error == "" && r.Figures["left_out_percent"] > mostLeftOut {
+		r.Error = "the machine stood still too often to leave anything to score"
+	}
+}
+
+// scoreCall goes by what the meter saw and heard at each end.
+func (t *trial) scoreCall(r *Result) {
 	sender, receiver := t.ends[0], t.ends[1]
 	for i, e := range t.ends {
 		source := sender
@@ -56,9 +68,6 @@ func (t *trial) score(r *Result) {
 	}
 	r.Backing, r.Codec = sender.statsAt(t.scored().To).Backing, sender.stats.Codec
 	r.Error = cmp.Or(t.stopped(sender, receiver), t.stopped(receiver, sender))
-	if r.Error == "" && r.Figures["left_out_percent"] > mostLeftOut {
-		r.Error = "the machine stood still too often to leave anything to score"
-	}
 }
 
 // scoreTraffic takes what the link did with the sender's packets after the warm-up.

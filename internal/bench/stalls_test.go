@@ -14,6 +14,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/meter"
+	"github.com/confer-rtc/confer/pipeline"
 )
 
 // stallAttempts allows for a real stall of the machine, and for one that is missed.
@@ -99,6 +100,24 @@ func TestAStallIsLeftOutForQuickAndSlowSystemsAlike(t *testing.T) {
 		run.stalls = []meter.Span{run.scored()}
 		if run.score(&r); r.Error == "" {
 			t.Error("a run that was one long stall is good")
+		}
+	}
+}
+
+func TestGroupFailsWhenStallsSpoilItAll(t *testing.T) {
+	began, length := time.Unix(100, 0), 2*second
+	report := news{At: began, Stats: &pipeline.Stats{Peers: make([]pipeline.PeerStats, guests)}}
+	for i := range report.Stats.Peers {
+		report.Stats.Peers[i].Receive.FPS = 30
+	}
+	e := &end{reports: []news{report}, usage: []lab.Usage{{At: began}, {At: began.Add(second)}, {At: began.Add(length)}}}
+	for stall, fails := range map[time.Duration]bool{100 * ms: false, length: true} {
+		run := &trial{Setup: Setup{group: true, Scenario: Scenario{Length: length}}, clip: &meter.Clip{FPS: 30}}
+		run.began, run.ends = began, []*end{e, e, e, e}
+		run.stallsWatched, run.stalls = true, []meter.Span{{From: began, To: began.Add(stall)}}
+		var r Result
+		if run.score(&r); (r.Error != "") != fails {
+			t.Errorf("after a stall of %v the error is %q", stall, r.Error)
 		}
 	}
 }

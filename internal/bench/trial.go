@@ -98,11 +98,7 @@ func Run(ctx context.Context, setup Setup, clip *meter.Clip, tick func(elapsed t
 		result.Error = err.Error()
 		return result
 	}
-	if t.group {
-		t.scoreGroup(&result)
-	} else {
-		t.score(&result)
-	}
+	t.score(&result)
 	return result
 }
 
