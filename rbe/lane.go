@@ -18,6 +18,7 @@ type lane struct {
 	changing   []*chain      // those whose granted rate is not yet in force
 	longest    time.Duration // no D in force on the lane is longer
 	nextSample instant       // of a cheap event's cost
+	thread     int           // the worker's, or zero
 	asleep     bool
 	bell       bell
 }
@@ -53,6 +54,7 @@ func (l *lane) work() {
 	defer s.backing.Rank(l.number == shortLane && len(s.lanes) > 1)()
 	now := s.now()
 	s.mu.Lock()
+	l.thread = kernel.ThreadID()
 	for !s.closed {
 		p := l.dispatch(now)
 		if p == nil {

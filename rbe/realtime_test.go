@@ -174,3 +174,30 @@ func TestSteadyEventsDoNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations for each event", n)
 	}
 }
+
+func TestLaneTimeCountsWhatALaneRan(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		return // documented as zero
+	}
+	s, err := New(Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	const work = 30 * time.Millisecond
+	port, done := NewPort[int](nil), make(chan struct{})
+	_, err = s.Admit(Source[int]{Port: port, Rate: Rate{X: 1, Y: time.Second, D: time.Second}, Cost: 2 * work, Program: func(*Event, int) {
+		for from := kernel.ThreadTime(); kernel.ThreadTime()-from < work; {
+			runtime.KeepAlive(from)
+		}
+		close(done)
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	port.Post(0)
+	<-done
+	if ran, waited := s.LaneTime(); ran < work/2 || waited < 0 {
+		t.Errorf("the lanes ran for %v and waited for %v", ran, waited)
+	}
+}

@@ -117,6 +117,21 @@ func (s *Scheduler) now() instant {
 // Backing names what the kernel grants at present: "SCHED_RR", "RealtimeKit", "nice", "short slices" or "none".
 func (s *Scheduler) Backing() string { return s.backing.String() }
 
+// LaneTime returns how long the lanes have run in all, and how long they had work and waited for a core.
+// Measured costs leave that wait out. Both are zero in virtual time and outside Linux.
+func (s *Scheduler) LaneTime() (ran, waited time.Duration) {
+	for _, l := range s.lanes {
+		s.mu.Lock()
+		thread := l.thread
+		s.mu.Unlock()
+		if thread != 0 {
+			r, w := kernel.RunQueue(thread)
+			ran, waited = ran+r, waited+w
+		}
+	}
+	return ran, waited
+}
+
 // Close discards every queued event, waits for running programs and callbacks, and gives up the
 // kernel's backing. It must not be called from a program or a callback.
 func (s *Scheduler) Close() {
