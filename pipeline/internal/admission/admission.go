@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/rbe"
 )
 
@@ -25,6 +24,7 @@ var ErrFull = errors.New("this machine has no processor time left for another pe
 // Controller is safe for concurrent use.
 type Controller struct {
 	scheduler    *rbe.Scheduler
+	laneTime     func() (ran, waited time.Duration)
 	preferDetail bool
 	notice       func(string)
 	level        atomic.Int32
@@ -32,17 +32,17 @@ type Controller struct {
 	wishes       *rbe.Port[struct{}]
 
 	mu           sync.Mutex
-	feed         func() ratecontrol.Feed // nil without a camera
 	reservations []*Reservation
 	videos       []*Video
 	adaptation   adaptation
+	contention   contention
 	shortage     shortage
 }
 
 // New starts the controller's non-real-time processes.
 func New(scheduler *rbe.Scheduler, preferDetail bool, notice func(string)) (*Controller, error) {
 	c := &Controller{
-		scheduler: scheduler, preferDetail: preferDetail, notice: notice,
+		scheduler: scheduler, laneTime: scheduler.LaneTime, preferDetail: preferDetail, notice: notice,
 		reviews: rbe.NewPort[struct{}](nil), wishes: rbe.NewPort[struct{}](nil),
 	}
 	_, err := scheduler.Admit(
@@ -57,13 +57,6 @@ func (c *Controller) Level() int { return int(c.level.Load()) }
 
 // Review has the costs looked at soon. The owner calls it a few times a second.
 func (c *Controller) Review() { c.reviews.Post(struct{}{}) }
-
-// SetFeed names the source of the pictures. It must come before any Video is admitted.
-func (c *Controller) SetFeed(feed func() ratecontrol.Feed) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.feed = feed
-}
 
 // AdmitShared starts a stage that serves all peers, and lasts as long as the scheduler.
 func (c *Controller) AdmitShared(r *Reservation) error {
@@ -89,9 +82,9 @@ func (c *Controller) start(r *Reservation) (err error) {
 
 // Request is the stages that serve one peer.
 type Request struct {
-	// Reservations are admitted in order, and before Video, which may be nil.
+	// Reservations are admitted in order, and before Videos.
 	Reservations []*Reservation
-	Video        *Video
+	Videos       []*Video
 }
 
 // Admit starts all of a newcomer's stages or none.
@@ -104,8 +97,10 @@ func (c *Controller) Admit(request Request) (err error) {
 			err = c.makeRoom(lastAdmittedLevel, func(int) error { return c.start(r) })
 		}
 	}
-	if request.Video != nil && err == nil {
-		err = c.makeRoom(lastAdmittedLevel, func(level int) error { return c.startVideo(request.Video, level) })
+	for _, v := range request.Videos {
+		if err == nil {
+			err = c.makeRoom(lastAdmittedLevel, func(level int) error { return c.startVideo(v, level) })
+		}
 	}
 	if err != nil {
 		c.stop(request)
@@ -129,11 +124,11 @@ func (c *Controller) stop(request Request) {
 	for _, r := range request.Reservations {
 		processes = append(processes, r.processes...)
 	}
-	if request.Video != nil {
-		processes = append(processes, request.Video.processes...)
+	for _, v := range request.Videos {
+		processes = append(processes, v.processes...)
 	}
 	c.reservations = slices.DeleteFunc(c.reservations, func(r *Reservation) bool { return slices.Contains(request.Reservations, r) })
-	c.videos = slices.DeleteFunc(c.videos, func(v *Video) bool { return v == request.Video })
+	c.videos = slices.DeleteFunc(c.videos, func(v *Video) bool { return slices.Contains(request.Videos, v) })
 	c.scheduler.Remove(processes...)
 }
 
@@ -154,12 +149,11 @@ func (c *Controller) makeRoom(lastLevel int, try func(level int) error) error {
 		if err == nil && level > first {
 			c.adaptDown(now, level)
 		}
-		if !rejected(err) || c.feed == nil || level >= lastLevel {
+		if !rejected(err) || level >= lastLevel {
 			return err
 		}
-		size := ratecontrol.Resolution(c.feed().Size, level+1)
 		for _, v := range c.videos {
-			if size.Pixels() < v.share.size.Pixels() {
+			if size := v.sizeAt(level + 1); size.Pixels() < v.share.size.Pixels() {
 				v.restore(now, v.share.at(size))
 			}
 		}

@@ -44,7 +44,10 @@ func (s *shortage) observe(now time.Time, short bool, pixels int) bool {
 
 // explain says in one line why the pictures are smaller or slower, and when they no longer are.
 func (c *Controller) explain(now time.Time) {
-	f := c.feed()
+	if len(c.videos) == 0 {
+		return
+	}
+	f := c.videos[0].Feed()
 	size, fps := f.Largest(), f.FPS
 	var cost time.Duration
 	for _, v := range c.videos {
@@ -52,7 +55,7 @@ func (c *Controller) explain(now time.Time) {
 	}
 	short := size != f.Size || fps < 0.95*f.FPS
 	switch {
-	case len(c.videos) == 0 || !c.shortage.observe(now, short, size.Pixels()):
+	case !c.shortage.observe(now, short, size.Pixels()):
 	case short:
 		c.notice(fmt.Sprintf("%v at %.0f fps does not fit this processor (%.0f ms a frame for each peer): sending %v at %.0f fps.",
 			f.Size, f.FPS, cost.Seconds()*1000, size, fps))

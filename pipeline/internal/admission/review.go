@@ -16,13 +16,10 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 			c.renew(event.Now(), r, rate, costs)
 		}
 	}
-	if c.feed == nil {
-		return
-	}
 	for _, v := range c.videos {
 		c.reviewVideo(event.Now(), v)
 	}
-	c.adaptToMisses(event.Now())
+	c.adaptToContention(event.Now())
 	c.adaptUp(event.Now())
 	c.explain(event.Now())
 }
@@ -57,7 +54,7 @@ func (c *Controller) reclaim(now time.Time) (some bool) {
 // reviewVideo acts on new costs, and on a rate that is held too low, as when others have taken the
 // time that a camera gave back while it was off.
 func (c *Controller) reviewVideo(now time.Time, v *Video) {
-	f := c.feed()
+	f := v.Feed()
 	lowest := ratecontrol.LowestFPS(f.FPS, c.preferDetail)
 	starved := v.capped && v.share.fps < 0.9*min(lowest, v.wish.Load().fps) && f.Level < ratecontrol.LastLevel
 	s, changed := v.measured(now)

@@ -73,6 +73,8 @@ func (g *grant) meets(wish mode, now time.Time) bool {
 type Video struct {
 	// Specs takes the three costs in that order.
 	Specs Specs
+	// Feed is what its source gives.
+	Feed func() ratecontrol.Feed
 	// Overflow is the source's answer when a buffer that reports to it has overflowed.
 	Overflow func()
 	// StartsIdle admits it as if it had wished for no frames.
@@ -88,7 +90,6 @@ type Video struct {
 	capped     bool
 	retry      time.Time
 	resized    time.Time // costs measured before this were of another size
-	lateness   lateness
 }
 
 // Wish says what the peer would be sent if the processor allowed it. It never waits, and an admitted
@@ -122,9 +123,11 @@ func (v *Video) Source() *rbe.Process { return v.processes[0] }
 // Reserved is the frame rate that the scheduler has admitted.
 func (v *Video) Reserved() float64 { return v.granted.Load().fps }
 
+func (v *Video) sizeAt(level int) media.Size { return ratecontrol.Resolution(v.Feed().Size, level) }
+
 // startVideo begins at the costs that another peer's pictures have shown, if there is one.
 func (c *Controller) startVideo(v *Video, level int) error {
-	f := c.feed()
+	f := v.Feed()
 	s := share{mode{size: f.Size}, LeastCost, firstEncodeCost * time.Duration(f.Size.Pixels()) / 1e6, LeastCost}
 	if len(c.videos) > 0 {
 		s = slices.MaxFunc(c.videos, func(a, b *Video) int { return cmp.Compare(a.share.fps, b.share.fps) }).share
@@ -217,7 +220,7 @@ func (c *Controller) followWishes(event *rbe.Event, _ struct{}) {
 	now := event.Now()
 	for _, v := range c.videos {
 		wish := *v.wish.Load()
-		if largest := c.feed().Largest(); wish.size.Pixels() > largest.Pixels() {
+		if largest := v.Feed().Largest(); wish.size.Pixels() > largest.Pixels() {
 			wish.size = largest // it was made before the level changed
 		}
 		if !v.granted.Load().meets(wish, now) && v.reserve(now, v.share.at(wish.size), v.share.fps) != nil {

@@ -15,12 +15,13 @@ type machine struct {
 	*Controller
 	t     *testing.T
 	clock *rbe.Clock
+	size  media.Size
 }
 
 var huge = media.Size{Width: 3840, Height: 2160}
 
-func newMachine(t *testing.T) machine {
-	m := machine{t: t, clock: new(rbe.Clock)}
+func newMachine(t *testing.T) *machine {
+	m := &machine{t: t, clock: new(rbe.Clock), size: huge}
 	scheduler, err := rbe.New(rbe.Config{Clock: m.clock})
 	if err == nil {
 		t.Cleanup(scheduler.Close)
@@ -29,27 +30,35 @@ func newMachine(t *testing.T) machine {
 	if err != nil {
 		t.Fatal(err)
 	}
-	m.SetFeed(func() ratecontrol.Feed { return ratecontrol.Feed{Size: huge, CameraFPS: 30, FPS: 30, Level: m.Level()} })
 	return m
 }
 
-func (m machine) video() *Video {
-	first, second, third := rbe.NewPort[int](nil), rbe.NewPort[int](nil), rbe.NewPort[int](nil)
-	idle := func(*rbe.Event, int) {}
-	v := &Video{Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-		return []rbe.Spec{
-			rbe.Source[int]{Port: first, Program: idle, Emits: []rbe.Outlet{second}, Rate: rate, Cost: costs[0], Adapt: adapt},
-			rbe.Internal[int]{Port: second, Program: idle, Emits: []rbe.Outlet{third}, Cost: costs[1]},
-			rbe.Internal[int]{Port: third, Program: idle, Cost: costs[2]},
-		}
-	}}
-	if err := m.Admit(Request{Video: v}); err != nil {
-		m.t.Fatal(err)
-	}
+func (m *machine) feed() ratecontrol.Feed {
+	return ratecontrol.Feed{Size: m.size, CameraFPS: 30, FPS: 30, Level: m.Level()}
+}
+
+func (m *machine) video() *Video {
+	v, _ := m.chain()
 	return v
 }
 
-func (m machine) wish(v *Video, fps float64) {
+func (m *machine) chain() (*Video, *rbe.Port[int]) {
+	first, second, third := rbe.NewPort[int](nil), rbe.NewPort[int](nil), rbe.NewPort[int](nil)
+	idle := func(*rbe.Event, int) {}
+	v := &Video{Feed: m.feed, Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+		return []rbe.Spec{
+			rbe.Source[int]{Port: first, Program: second.Emit, Emits: []rbe.Outlet{second}, Rate: rate, Cost: costs[0], Adapt: adapt},
+			rbe.Internal[int]{Port: second, Program: third.Emit, Emits: []rbe.Outlet{third}, Cost: costs[1]},
+			rbe.Internal[int]{Port: third, Program: idle, Cost: costs[2]},
+		}
+	}}
+	if err := m.Admit(Request{Videos: []*Video{v}}); err != nil {
+		m.t.Fatal(err)
+	}
+	return v, first
+}
+
+func (m *machine) wish(v *Video, fps float64) {
 	v.Wish(m.clock.Now(), fps, m.feed().Largest())
 	m.clock.Advance(20 * time.Millisecond)
 }

@@ -45,7 +45,7 @@ func (c *coding) fit(now time.Time, f Feed, rate media.Bitrate, packets, granted
 	size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.preferDetail), stalled)
 	carried = max(min(f.FPS, affordable, packets/fullPackets), 1)
 	c.budget = frameBudget(rate, max(min(carried, granted), 1))
-	if f.Level > 0 {
+	if f.Largest() != f.Size {
 		c.budget = min(c.budget, media.Bytes(size.Pixels()/pixelsPerByte))
 	}
 	return size, carried
@@ -62,7 +62,7 @@ func (c *coding) reason(f Feed, fps, granted float64) string {
 	switch {
 	case fps < 0.95*f.FPS && fps <= granted || c.resolution.level > f.Level:
 		return "network"
-	case granted < 0.95*fps || f.Level > 0:
+	case granted < 0.95*fps || f.Largest() != f.Size:
 		return "processor"
 	}
 	return ""

@@ -149,6 +149,13 @@ func TestSizeFallsOnlyWhenFramesWouldBePoorAndDoesNotFlap(t *testing.T) {
 	check(t, f, f.ageMax < 300, "no keyframe to hold the picture up")
 }
 
+func TestAPictureThatCannotShrinkKeepsItsBitsWhenTheProcessorIsShort(t *testing.T) {
+	c, tiny := newCoding(false), Feed{Size: media.Size{Width: 160, Height: 96}, CameraFPS: 30, FPS: 30, Level: 2}
+	if c.fit(time.Time{}, tiny, mbps, Unlimited, Unlimited, false); c.budget < 3000 || c.reason(tiny, 30, Unlimited) != "" {
+		t.Errorf("a frame gets %v, limited by %q", c.budget, c.reason(tiny, 30, Unlimited))
+	}
+}
+
 func TestTheCeilingHolds(t *testing.T) {
 	f := simulate(t, netsim.Link{}, simOptions{sound: true, ceiling: 800 * kbps}, 10*second).figures(2*second, 10*second)
 	check(t, f, f.rate > 700*kbps && f.rate < 830*kbps && f.fps == 30, "800 kbit/s")

@@ -78,7 +78,6 @@ func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error
 		_ = source.Close() // nothing has been read
 		return nil, err
 	}
-	admitter.SetFeed(k.feed)
 	return k, nil
 }
 

@@ -54,6 +54,7 @@ func newChain(k *Camera, a audience, name func(process string) string) *chain {
 		encodePort:    rbe.NewPort((*media.Frame).Release),
 		packetizePort: rbe.NewPort[ratecontrol.Coded](nil),
 	}
+	c.reservation.Feed = k.feed
 	c.reservation.Specs = func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 		return []rbe.Spec{
 			rbe.Source[struct{}]{Name: name("scale"), Port: c.scalePort, Program: c.scale, Emits: []rbe.Outlet{c.encodePort}, Rate: rate, Cost: costs[0], Adapt: adapt},

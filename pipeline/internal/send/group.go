@@ -34,7 +34,7 @@ func (k *Camera) startGroup() bool {
 		g := &group{control: ratecontrol.NewShared(k.options.PreferDetail)}
 		g.chain = newChain(k, g, func(process string) string { return process + " shared" })
 		g.chain.reservation.StartsIdle = true
-		if k.admission.Admit(admission.Request{Video: &g.chain.reservation}) != nil {
+		if k.admission.Admit(admission.Request{Videos: []*admission.Video{&g.chain.reservation}}) != nil {
 			return false
 		}
 		k.group.Store(g)

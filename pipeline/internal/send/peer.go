@@ -78,7 +78,7 @@ func (p *Peer) Request() (request admission.Request) {
 	}
 	request.Reservations = append(request.Reservations, p.transmitter.reservation())
 	if p.video != nil {
-		request.Video = &p.video.chain.reservation
+		request.Videos = append(request.Videos, &p.video.chain.reservation)
 	}
 	return request
 }
