@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
@@ -19,7 +20,7 @@ var videoCodec = vp8.Codec{}
 
 func (c *Call) openMicrophone() (err error) {
 	if c.config.Audio != None {
-		c.microphone, err = send.OpenMicrophone(c.config.Audio, c.config.AudioRaw, c.admission, c.config.Notice)
+		c.microphone, err = send.OpenMicrophone(c.config.Audio, c.config.AudioRaw, opus.Codec{}, c.admission, c.config.Notice)
 	}
 	return err
 }

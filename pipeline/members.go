@@ -63,26 +63,33 @@ func (c *Call) add(info mesh.Member) (err error) {
 
 func (c *Call) sendOptions(m *member) send.Options {
 	tap := recordingTap{c, m}
-	return send.Options{
-		ID: m.id, Camera: c.camera, Microphone: c.microphone, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
+	o := send.Options{
+		ID: m.id, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
 		NoScaling: c.config.Experiment.NoScaling,
 		RTCP:      m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound,
 	}
+	if c.camera != nil {
+		o.Cameras = append(o.Cameras, c.camera)
+	}
+	if c.microphone != nil {
+		o.Microphones = append(o.Microphones, c.microphone)
+	}
+	return o
 }
 
 func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 	tap := recordingTap{c, m}
-	o := receive.Options{
-		ID: m.id, Name: m.name, Codec: videoCodec, Watcher: watcher, Events: c.stageEvents(), Picture: tap.picture, Sound: tap.sound,
-		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
-	}
+	video, sound := receive.Video{Codec: videoCodec, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
 	if !watcher {
-		o.Speaker = c.speaker
+		sound.Speaker = c.speaker
 	}
 	if !watcher && c.screen != nil {
-		o.Show = c.tile(m.id)
+		video.Show = c.tile(m.id)
 	}
-	return o
+	return receive.Options{
+		ID: m.id, Name: m.name, Videos: []receive.Video{video}, Sounds: []receive.Sound{sound}, Watcher: watcher, Events: c.stageEvents(),
+		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
+	}
 }
 
 func (c *Call) remove(m *member) {

@@ -63,7 +63,7 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 		Send: SendStats{
 			ReservedFPS: rounded(out.ReservedFPS), Width: out.Target.Size.Width, Height: out.Target.Size.Height, Limit: out.Target.Limit,
 			EstimateKbps: math.Round(float64(out.Status.Rate / media.Kbps)), Loss: rounded(out.Status.Loss),
-			Buffer: milliseconds(out.Backlog), Overflows: out.Overflows, SoundPacket: milliseconds(out.Target.Audio.Packet),
+			Buffer: milliseconds(out.Backlog), Overflows: out.Overflows, SoundPacket: milliseconds(out.Audio.Packet),
 			Discarded: out.Counts.Discarded, Keyframes: out.Counts.Keyframes, Retransmitted: out.Counts.Retransmitted,
 		},
 		Receive: ReceiveStats{

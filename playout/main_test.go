@@ -88,7 +88,7 @@ func namedPipe(t *testing.T, name string) string {
 
 // tone returns a source of consecutive 10 ms packets of 400 Hz.
 func tone(t *testing.T, amplitude float64) func() media.CodedSound {
-	encoder, err := opus.NewEncoder()
+	encoder, err := (opus.Codec{}).NewEncoder(1)
 	check(t, err)
 	t.Cleanup(encoder.Close)
 	samples := make([]int16, media.BlockSamples)

@@ -1,4 +1,4 @@
-// Package codec says what the stages need of a video codec. The codecs are in the packages below it.
+// Package codec says what the stages need of a codec. The codecs are in the packages below it.
 package codec
 
 import (
@@ -11,6 +11,7 @@ import (
 type Video interface {
 	NewEncoder() Encoder
 	NewDecoder() Decoder
+	PayloadFormat() PayloadFormat
 	// KeySize is the size that a keyframe states, or zero.
 	KeySize(data []byte) media.Size
 }
@@ -27,9 +28,12 @@ type Encoder interface {
 	Close()
 }
 
+// Coarsest is the largest quantizer.
+const Coarsest = 63
+
 // Plan says how to code one picture.
 type Plan struct {
-	// Quantizer runs from 0, the finest, to 63.
+	// Quantizer runs from 0, the finest, to Coarsest.
 	Quantizer int
 	Past      Past
 	// Droppable puts a frame that is not a keyframe in the upper temporal layer: no other refers to it.

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/pion/rtp"
-	"github.com/pion/rtp/codecs"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -19,14 +19,13 @@ type piece struct {
 	marker              bool
 	payload             []byte
 	header              []byte // as parity covers it, or empty for a packet that was repaired
-
-	data       []byte // payload without its descriptor
-	start, key bool
+	codec.Part
 }
 
-// assembler puts VP8 packets in order and delivers each frame the moment that it and everything it
+// assembler puts packets in order and delivers each frame the moment that it and everything it
 // may refer to are whole: that is, when no number is missing since the last keyframe.
 type assembler struct {
+	format  codec.PayloadFormat
 	deliver func(media.CodedPicture)
 
 	pieces  [assemblyPackets]piece
@@ -58,11 +57,7 @@ func (a *assembler) add(now time.Time, p piece, repair bool) {
 	}
 	slot := &a.pieces[p.sequence%assemblyPackets]
 	p.header, p.payload = append(slot.header[:0], p.header...), append(slot.payload[:0], p.payload...)
-	var descriptor codecs.VP8Packet
-	if data, err := descriptor.Unmarshal(p.payload); err == nil {
-		p.data, p.start = data, descriptor.S == 1 && descriptor.PID == 0
-		p.key = p.start && len(data) > 0 && data[0]&1 == 0
-	}
+	p.Part = a.format.Inspect(p.payload)
 	*slot = p
 	if repair {
 		a.repaired++
@@ -70,7 +65,7 @@ func (a *assembler) add(now time.Time, p piece, repair bool) {
 	a.expect(now, p.sequence-1)
 	a.highest = max(a.highest, p.sequence)
 	a.gaps.fill(now, p.sequence, repair)
-	if p.key {
+	if p.Key {
 		a.key = max(a.key, p.sequence)
 	}
 	a.advance(now)
@@ -124,10 +119,10 @@ func (a *assembler) advance(now time.Time) {
 		if a.synced {
 			p := a.piece(a.next)
 			switch {
-			case p != nil && len(p.data) == 0:
+			case p != nil && !p.Valid:
 				a.next++
 				continue
-			case p != nil && !p.start:
+			case p != nil && !p.Start:
 				a.needKey()
 			case a.emit(now, a.next):
 				continue
@@ -147,21 +142,21 @@ func (a *assembler) emit(now time.Time, first int64) bool {
 		if p == nil {
 			return false
 		}
-		if p.start && end > first { // a sender that sets no marker
+		if p.Start && end > first { // a sender that sets no marker
 			break
 		}
-		whole = p.marker && len(p.data) > 0
+		whole = p.marker && p.Valid
 	}
 	a.frame = a.frame[:0]
 	for sequence := first; sequence < end; sequence++ {
-		a.frame = append(a.frame, a.piece(sequence).data...)
+		a.frame = a.format.Append(a.frame, a.piece(sequence).payload)
 	}
 	a.next, a.synced = end, true
 	if a.key < end {
 		a.key = 0
 	}
 	a.gaps.forget(end)
-	a.deliver(media.CodedPicture{Data: a.frame, Key: head.key, Timestamp: head.timestamp, Arrived: now})
+	a.deliver(media.CodedPicture{Data: a.frame, Key: head.Key, Timestamp: head.timestamp, Arrived: now})
 	return true
 }
 

@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -21,22 +22,32 @@ func (s *Sender) Feedback(now time.Time, packets []rtcp.Packet) {
 		case *rtcp.TransportLayerCC:
 			s.control.Feedback(now, s.readArrivals(p))
 		case *rtcp.TransportLayerNack:
-			if p.MediaSSRC != s.video.ssrc {
-				continue
-			}
 			for _, pair := range p.Nacks {
 				for sequence := range pair.Range {
-					s.history.ask(sequence, now.Add(-s.control.RoundTrip()*3/4))
+					if v := s.videoOf(p.MediaSSRC); v != nil {
+						v.history.ask(sequence, now.Add(-s.control.RoundTrip()*3/4))
+					}
 				}
 			}
 		case *rtcp.PictureLossIndication, *rtcp.FullIntraRequest:
-			s.keyAsked = true
+			for _, ssrc := range p.DestinationSSRC() {
+				cmp.Or(s.videoOf(ssrc), s.videos[0]).keyAsked = true // some servers name no stream
+			}
 		case *rtcp.ReceiverReport:
 			s.readReports(now, p.Reports)
 		case *rtcp.SenderReport:
 			s.readReports(now, p.Reports)
 		}
 	}
+}
+
+func (s *Sender) videoOf(ssrc uint32) *VideoSender {
+	for _, v := range s.videos {
+		if v.media.ssrc == ssrc {
+			return v
+		}
+	}
+	return nil
 }
 
 // readArrivals unpacks transport-wide feedback (draft-holmer-rmcat-transport-wide-cc-extensions-01).
@@ -74,9 +85,9 @@ func (s *Sender) readArrivals(p *rtcp.TransportLayerCC) []congestion.Arrival {
 
 // readReports heeds the report on the pictures, or on the sound where no picture is sent.
 func (s *Sender) readReports(now time.Time, reports []rtcp.ReceptionReport) {
-	main := s.video.ssrc
-	if now.Sub(s.video.clock.captured) > 2*reportEvery {
-		main = s.sound.ssrc
+	main := s.videos[0].media
+	if now.Sub(main.clock.captured) > 2*reportEvery {
+		main = s.sounds[0].media
 	}
 	for _, r := range reports {
 		var trip time.Duration
@@ -84,7 +95,7 @@ func (s *Sender) readReports(now time.Time, reports []rtcp.ReceptionReport) {
 			trip = fromShort(elapsed)
 			s.control.Reached(now.Add(-trip - fromShort(r.Delay)))
 		}
-		if r.SSRC == main {
+		if r.SSRC == main.ssrc {
 			s.control.Report(now, float64(r.FractionLost)/256, trip)
 		}
 	}
@@ -93,11 +104,11 @@ func (s *Sender) readReports(now time.Time, reports []rtcp.ReceptionReport) {
 // describe gives the CNAME and the MID (RFC 8843, section 15.1) of each source that is in use.
 func (s *Sender) describe() *rtcp.SourceDescription {
 	description := &rtcp.SourceDescription{}
-	for _, o := range [...]*source{&s.video, &s.sound, &s.repair, &s.parities} {
+	for _, o := range s.sources {
 		if o.packets == 0 {
 			continue
 		}
-		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, s.terms.CNAME).Chunks[0]
+		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, s.cname).Chunks[0]
 		if len(o.mid) > 0 {
 			chunk.Items = append(chunk.Items, rtcp.SourceDescriptionItem{Type: sdesMID, Text: string(o.mid)})
 		}
@@ -112,8 +123,8 @@ func (s *Sender) sendReports(now time.Time) time.Time {
 		return due
 	}
 	var packets []rtcp.Packet
-	for _, o := range [...]*source{&s.video, &s.sound} {
-		if o.packets == 0 {
+	for _, o := range s.sources {
+		if o.packets == 0 || o.clock.rate == 0 {
 			continue
 		}
 		packets = append(packets, &rtcp.SenderReport{

@@ -47,7 +47,7 @@ func TestParityIsWhatAnotherFlexFECEncoderMakes(t *testing.T) {
 		if err := packets[i].Unmarshal(data); err != nil {
 			t.Fatal(err)
 		}
-		clear(packets[i].GetExtension(p.sender.terms.Video.TransportSequence))
+		clear(packets[i].GetExtension(p.sender.videos[0].track.TransportSequence))
 	}
 	want := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(packets[:4], 1)[0]
 	if got := packets[4]; got.SSRC != want.SSRC || got.PayloadType != want.PayloadType || !bytes.Equal(got.Payload, want.Payload) {

@@ -9,14 +9,19 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
+	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
 // MaxPacket is the longest packet that the receiver takes.
 const MaxPacket = 1500
 
+// maxRoutes bounds the SSRCs whose tracks are remembered.
+const maxRoutes = 64
+
 // Receiver turns the packets of one connection into whole pictures and sound, and writes the
-// feedback that the sender needs. It is not safe for concurrent use.
+// feedback that the sender needs. Its fields and methods for pictures and sound are those of the first
+// track of each kind. It is not safe for concurrent use, nor beside its tracks.
 type Receiver struct {
 	// Picture gets each frame whose references it has already been given, in order. Sound gets every
 	// packet as it comes. The data is valid only during the call.
@@ -27,14 +32,12 @@ type Receiver struct {
 	wire   Wire
 	start  time.Time
 	packet rtp.Packet
-	// header is a copy of the packet's, and parsed points into it.
-	header []byte
-	parsed rtp.Header
 
-	video, sound reception
-	assembler    assembler
-	lastKeyAsk   time.Time
-	refresh      bool
+	videos     []*VideoReceiver
+	sounds     []*SoundReceiver
+	tracks     []incoming
+	receptions []*reception
+	routes     map[uint32]incoming // by SSRC
 
 	arrivals     *twcc.Recorder
 	feedbackDue  time.Time // zero when nothing is unreported
@@ -45,18 +48,32 @@ type Receiver struct {
 	bytes        media.Bytes
 }
 
+// incoming is a track of either kind.
+type incoming interface {
+	agreed() Track
+	takes(payloadType uint8) bool
+	packet(p *rtp.Packet, data []byte, arrived time.Time)
+}
+
 // NewReceiver returns a receiver. Set Picture and Sound before the first packet.
 func NewReceiver(terms Terms, wire Wire, now time.Time) *Receiver {
-	r := &Receiver{terms: terms, wire: wire, start: now, lastReport: now}
+	r := &Receiver{terms: terms, wire: wire, start: now, lastReport: now, routes: map[uint32]incoming{}}
 	r.arrivals = twcc.NewRecorder(r.ssrc())
-	r.video.clock.rate, r.sound.clock.rate = videoClock, soundClock
-	r.assembler.deliver = func(p media.CodedPicture) {
-		p.Captured = r.video.clock.time(p.Timestamp)
-		r.refresh = r.refresh && !p.Key
-		r.Picture(p)
+	for t := &terms; t != nil; t = t.More {
+		video, sound := newVideoReceiver(*t), newSoundReceiver(t.Audio)
+		r.videos, r.sounds = append(r.videos, video), append(r.sounds, sound)
+		r.tracks, r.receptions = append(r.tracks, sound, video), append(r.receptions, &video.reception, &sound.reception)
 	}
+	r.videos[0].Deliver(vp8rtp.Format{}, func(p media.CodedPicture) { r.Picture(p) })
+	r.sounds[0].Sound = func(s media.CodedSound) { r.Sound(s) }
 	return r
 }
+
+// VideoTrack returns a track by its place in the terms, from zero, or nil if they have no such place.
+func (r *Receiver) VideoTrack(place int) *VideoReceiver { return at(r.videos, place) }
+
+// SoundTrack is like VideoTrack.
+func (r *Receiver) SoundTrack(place int) *SoundReceiver { return at(r.sounds, place) }
 
 // ssrc is the one that feedback is sent under.
 func (r *Receiver) ssrc() uint32 { return max(r.terms.Video.SSRC, 1) }
@@ -68,70 +85,60 @@ func (r *Receiver) Packet(data []byte, arrived time.Time) {
 		return
 	}
 	r.bytes += media.Bytes(len(data)) + wrapping
-	is := func(payloadType uint8) bool { return payloadType != 0 && p.PayloadType == payloadType }
-	track := r.terms.Video
-	if is(r.terms.Audio.PayloadType) {
-		track = r.terms.Audio
-	}
-	if !track.Receive {
+	to := r.route(p)
+	if to == nil || !to.agreed().Receive {
 		return
 	}
-	switch {
-	case is(r.terms.Audio.PayloadType):
-		sequence, timestamp := r.sound.observe(p, track, arrived)
-		if len(p.Payload) > 0 {
-			r.Sound(media.CodedSound{
-				Data: p.Payload, Sequence: sequence, Timestamp: timestamp, Captured: r.sound.clock.time(timestamp), Arrived: arrived,
-			})
-		}
-	case is(track.PayloadType):
-		sequence, timestamp := r.video.observe(p, track, arrived)
-		r.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, header: r.coveredHeader(data), payload: p.Payload}, false)
-	case is(r.terms.RTX) && len(p.Payload) >= 2:
-		sequence, timestamp := r.video.place(binary.BigEndian.Uint16(p.Payload), p.Timestamp)
-		r.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, payload: p.Payload[2:]}, true)
-	case is(r.terms.Parity) && parity(p.Payload).usable(r.video.ssrc):
-		first, timestamp := r.video.place(parity(p.Payload).first(), p.Timestamp)
-		r.assembler.addParity(arrived, first, timestamp, p.Payload)
-	}
-	if value := p.GetExtension(track.TransportSequence); track.TransportSequence != 0 && len(value) >= 2 {
-		r.arrivals.Record(p.SSRC, binary.BigEndian.Uint16(value), arrived.Sub(r.start).Microseconds())
+	to.packet(p, data, arrived)
+	if id := to.agreed().TransportSequence; id != 0 && len(p.GetExtension(id)) >= 2 {
+		r.arrivals.Record(p.SSRC, binary.BigEndian.Uint16(p.GetExtension(id)), arrived.Sub(r.start).Microseconds())
 		r.planFeedback(arrived, media.Bytes(len(data)), p.Marker)
 	}
 }
 
-// coveredHeader returns the header of the packet in hand as its sender's parity has it. It is empty
-// for a packet with padding, which is not kept.
-func (r *Receiver) coveredHeader(data []byte) []byte {
-	p := &r.packet
-	if r.terms.Parity == 0 || p.Padding {
-		return nil
+// route finds a packet's track by its MID, or else by the MID that its SSRC last had, or else as the
+// first that has its payload type (RFC 8843, section 9.2).
+func (r *Receiver) route(p *rtp.Packet) (first incoming) {
+	for _, t := range r.tracks {
+		if p.PayloadType == 0 || !t.takes(p.PayloadType) {
+			continue
+		}
+		if track := t.agreed(); track.MIDExtension != 0 && string(p.GetExtension(track.MIDExtension)) == track.MID {
+			if len(r.routes) < maxRoutes {
+				r.routes[p.SSRC] = t
+			}
+			return t
+		}
+		if first == nil || r.routes[p.SSRC] == t {
+			first = t
+		}
 	}
-	r.header = append(r.header[:0], data[:len(data)-len(p.Payload)]...)
-	_, _ = r.parsed.Unmarshal(r.header) // it has been parsed once already
-	clear(r.parsed.GetExtension(r.terms.Video.TransportSequence))
-	return r.header
+	return first
 }
 
 // Control takes the RTCP that the peer sent.
 func (r *Receiver) Control(packets []rtcp.Packet, arrived time.Time) {
 	for _, packet := range packets {
 		if report, ok := packet.(*rtcp.SenderReport); ok {
-			r.video.senderReport(report, arrived)
-			r.sound.senderReport(report, arrived)
+			for _, reception := range r.receptions {
+				reception.senderReport(report, arrived)
+			}
 		}
 	}
 }
 
-// NeedKey withholds pictures until a keyframe comes, and asks for one.
-func (r *Receiver) NeedKey() { r.assembler.needKey() }
+// NeedKey is [VideoReceiver.NeedKey].
+func (r *Receiver) NeedKey() { r.videos[0].NeedKey() }
 
-// RefreshKey asks for a keyframe and goes on delivering pictures meanwhile.
-func (r *Receiver) RefreshKey() { r.refresh = true }
+// RefreshKey is [VideoReceiver.RefreshKey].
+func (r *Receiver) RefreshKey() { r.videos[0].RefreshKey() }
 
 // Counts returns the bytes received, and the packets repaired by retransmission or parity.
 func (r *Receiver) Counts() (bytes media.Bytes, repaired uint64) {
-	return r.bytes, r.assembler.repaired
+	for _, v := range r.videos {
+		repaired += v.assembler.repaired
+	}
+	return r.bytes, repaired
 }
 
 // planFeedback reports soon after each frame to another confer, whose window waits for it. A browser
@@ -162,16 +169,11 @@ func (r *Receiver) compound(reports []rtcp.ReceptionReport) []rtcp.Packet {
 // not before the next packet. roundTrip is the best guess at the time that a repair takes.
 func (r *Receiver) Respond(now time.Time, roundTrip time.Duration) time.Time {
 	out := r.outgoing[:0]
-	missing, wake := r.assembler.overdue(now, roundTrip)
-	if len(missing) > 0 {
-		out = append(out, &rtcp.TransportLayerNack{
-			SenderSSRC: r.ssrc(), MediaSSRC: r.video.ssrc, Nacks: rtcp.NackPairsFromSequenceNumbers(missing),
-		})
-	}
-	// A keyframe is asked for again only while frames keep coming that are not one.
-	if (r.refresh || r.assembler.wantsKey()) && r.video.lastArrival.After(r.lastKeyAsk) && now.Sub(r.lastKeyAsk) > 300*time.Millisecond+roundTrip {
-		r.lastKeyAsk = now
-		out = append(out, &rtcp.PictureLossIndication{SenderSSRC: r.ssrc(), MediaSSRC: r.video.ssrc})
+	var wake time.Time
+	for _, v := range r.videos {
+		var next time.Time
+		out, next = v.requests(out, r.ssrc(), now, roundTrip)
+		wake = earliest(wake, next)
 	}
 	if !r.feedbackDue.IsZero() && (len(out) > 0 || !r.feedbackDue.After(now)) {
 		out = append(out, r.arrivals.BuildFeedbackPacket()...)
@@ -179,7 +181,11 @@ func (r *Receiver) Respond(now time.Time, roundTrip time.Duration) time.Time {
 	}
 	if now.Sub(r.lastReport) >= reportEvery {
 		r.lastReport = now
-		if reports := r.sound.report(now, r.video.report(now, nil)); len(reports) > 0 {
+		var reports []rtcp.ReceptionReport
+		for _, reception := range r.receptions {
+			reports = reception.report(now, reports)
+		}
+		if len(reports) > 0 {
 			_ = r.wire.WriteRTCP(r.compound(reports))
 		}
 	}

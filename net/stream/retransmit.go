@@ -50,8 +50,8 @@ func (h *history) ask(sequence uint16, since time.Time) {
 
 func (h *history) asked() bool { return len(h.queue) > 0 }
 
-func (s *Sender) retransmit(now time.Time) {
-	h := &s.history
+func (v *VideoSender) retransmit(now time.Time) {
+	s, h := v.sender, &v.history
 	sequence := h.queue[0]
 	h.queue = h.queue[:copy(h.queue, h.queue[1:])]
 	p := &h.packets[sequence%historyPackets]
@@ -59,33 +59,34 @@ func (s *Sender) retransmit(now time.Time) {
 		return
 	}
 	p.queued, p.resent = false, now
-	if s.terms.RTX == 0 {
-		s.repeat(now, p)
+	if v.rtx.payloadType == 0 {
+		v.repeat(now, p)
 		return
 	}
 	s.counts.Retransmitted++
-	s.begin(&s.repair, s.terms.RTX, p.timestamp)
+	s.begin(v.rtx, p.timestamp)
 	s.scratch = append(binary.BigEndian.AppendUint16(s.scratch[:0], sequence), p.payload...)
 	s.header.Marker = p.marker
-	s.stampPlayout()
-	s.send(now, &s.repair, s.terms.Video, s.scratch, s.inBurst)
+	s.stampPlayout(v.track)
+	s.send(now, v.rtx, s.scratch, s.inBurst)
 }
 
 // repeat sends a packet again byte for byte. SRTP makes its nonce of the SSRC and the sequence number,
 // and a nonce that protects two different packets gives away the authentication key (RFC 7714,
 // section 8.4). So even the transport-wide number stays.
-func (s *Sender) repeat(now time.Time, p *keptPacket) {
+func (v *VideoSender) repeat(now time.Time, p *keptPacket) {
+	s := v.sender
 	if now.Sub(p.left) > repeatLife {
 		return
 	}
 	s.counts.Retransmitted++
 	_, _ = s.header.Unmarshal(p.header) // it was marshalled here
 	size := media.Bytes(len(p.header)+len(p.payload)) + wrapping
-	if number := s.header.GetExtension(s.terms.Video.TransportSequence); number != nil {
+	if number := s.header.GetExtension(v.track.TransportSequence); number != nil {
 		s.control.Repeated(now, binary.BigEndian.Uint16(number), size)
 		s.lastSent = now
 	} else {
 		s.control.SentUntracked(now, size)
 	}
-	s.write(now, p.payload, size)
+	s.write(now, v.media, p.payload, size)
 }

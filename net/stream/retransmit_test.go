@@ -58,7 +58,9 @@ func TestStreamsWhoseSSRCsCollideShareNoNumbers(t *testing.T) {
 		collide(&terms)
 		p := newPair(terms)
 		s := p.sender
-		s.video.sequence, s.repair.sequence, s.parities.sequence, s.sound.sequence = 7, 7, 7, 7
+		for _, o := range s.sources {
+			o.sequence = 7
+		}
 		s.control.Report(zero, 0.08, 80*ms)
 		s.PutSound([]byte{1}, 480, zero)
 		sent := p.send(3, true)

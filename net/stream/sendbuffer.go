@@ -11,17 +11,17 @@ import (
 const NeverStale = time.Duration(math.MaxInt64)
 
 // ReportOverflow makes each overflow of the send buffer advise the source of its frames.
-func (s *Sender) ReportOverflow(source *rbe.Process) { s.waiting.Report(source) }
+func (v *VideoSender) ReportOverflow(source *rbe.Process) { v.waiting.Report(source) }
 
 // Reserve asks for a place in the send buffer for a frame that is yet to be encoded. The buffer
 // overflows if what is ahead of that frame needs more than limit to clear the link, or if the window
 // is shut on a whole frame. Frames that have waited longer than patience give up their places to
 // it instead, and discarded reports that.
-func (s *Sender) Reserve(now time.Time, limit, patience time.Duration) (ok, discarded bool) {
-	status, rate := s.Status(now), s.control.DrainRate(now)
+func (v *VideoSender) Reserve(now time.Time, limit, patience time.Duration) (ok, discarded bool) {
+	status, rate := v.Status(now), v.sender.control.DrainRate(now)
 	stale := status.Waited > patience
 	weight := func(d time.Duration) int { return int(min(d, 2*limit).Microseconds()) }
-	s.waiting.Bound(weight(limit), func(f *Frame) int {
+	v.waiting.Bound(weight(limit), func(f *Frame) int {
 		switch {
 		case stale:
 			return 0
@@ -30,35 +30,36 @@ func (s *Sender) Reserve(now time.Time, limit, patience time.Duration) (ok, disc
 		}
 		return weight(rate.Time(f.unsent()))
 	})
-	ok = s.waiting.Reserve(weight(status.Committed))
-	return ok, ok && stale && s.Discard()
+	ok = v.waiting.Reserve(weight(status.Committed))
+	return ok, ok && stale && v.Discard()
 }
 
 // Put adds a frame to the send buffer and returns its length in frames. If the buffer has no slot
 // left, it is emptied and the frame goes with the rest, because it refers to them: then ok is false.
-func (s *Sender) Put(now time.Time, f *Frame) (length int, ok bool) {
+func (v *VideoSender) Put(now time.Time, f *Frame) (length int, ok bool) {
+	v.Format.Split(&f.payloads, f.data, maxPayload)
 	size := f.unsent()
-	if length, ok = s.waiting.Fill(f); !ok {
-		s.counts.Discarded++
-		s.Discard()
+	if length, ok = v.waiting.Fill(f); !ok {
+		v.sender.counts.Discarded++
+		v.Discard()
 		return 0, false
 	}
-	s.unsent += size
-	s.newest = now
+	v.unsent += size
+	v.newest = now
 	return length, true
 }
 
 // Discard drops the whole frames in the send buffer, and reports whether there were any.
 // A frame that is partly sent is finished.
-func (s *Sender) Discard() (some bool) {
+func (v *VideoSender) Discard() (some bool) {
 	for {
-		f, _, ok := s.waiting.Take()
+		f, _, ok := v.waiting.Take()
 		if !ok {
 			return some
 		}
 		some = true
-		s.unsent -= f.unsent()
-		s.counts.Discarded++
+		v.unsent -= f.unsent()
+		v.sender.counts.Discarded++
 		f.recycle()
 	}
 }

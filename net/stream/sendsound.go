@@ -1,14 +1,18 @@
 package stream
 
 import (
+	"math/rand/v2"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/rbe"
 )
 
 const (
 	// MaxSoundPacket is the longest Opus packet that the sender takes.
 	MaxSoundPacket = 500
+	// bufferedSounds bounds the sound that waits for transmit. The oldest gives way.
+	bufferedSounds = 16
 	// soundGap is the jump in capture time that counts as a pause and not as a device's jitter.
 	soundGap = 100 * time.Millisecond
 	// stampEvery is how many packets of sound share one capture time.
@@ -22,40 +26,60 @@ type codedSound struct {
 	captured time.Time
 }
 
-// PutSound copies an Opus packet of so many samples into the send buffer.
-func (s *Sender) PutSound(data []byte, samples int, captured time.Time) {
-	if s.sound.ssrc == s.video.ssrc && s.terms.Video.Send {
-		return // the two would share SRTP nonces
-	}
-	packet := codedSound{samples: samples, captured: captured}
-	packet.length = copy(packet.data[:], data)
-	s.sounds.Replace(packet)
+// SoundSender is one track of sound.
+type SoundSender struct {
+	// Left, if set, is called when a packet has left. The data is valid only during the call.
+	Left func(media.CodedSound)
+
+	sender  *Sender
+	media   *source
+	usage   usage
+	waiting *rbe.Buffer[codedSound]
 }
 
-// sendSounds waits for neither the window nor the pacer.
-func (s *Sender) sendSounds(now time.Time) {
-	for {
-		packet, _, ok := s.sounds.Take()
+func newSoundSender(s *Sender, track Track, random *rand.Rand) *SoundSender {
+	t := &SoundSender{sender: s, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
+	t.media = s.newSource(track.SSRC, track.PayloadType, track, &t.usage, random)
+	t.media.clock.rate = soundClock
+	return t
+}
+
+// Agreed reports whether the peer takes this track.
+func (t *SoundSender) Agreed() bool { return t.media.track.Send }
+
+// Put copies a coded packet of so many samples for each channel into the send buffer.
+func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
+	if t.media.payloadType != 0 {
+		packet := codedSound{samples: samples, captured: captured}
+		packet.length = copy(packet.data[:], data)
+		t.waiting.Replace(packet)
+	}
+}
+
+// transmit waits for neither the window nor the pacer.
+func (t *SoundSender) transmit(now time.Time) {
+	for s := t.sender; ; {
+		packet, _, ok := t.waiting.Take()
 		if !ok {
 			return
 		}
 		// The clock points at the sample after the last one sent.
-		clock := &s.sound.clock
+		clock := &t.media.clock
 		resumed := clock.captured.IsZero()
 		if pause := packet.captured.Sub(clock.captured); !resumed && pause > soundGap {
 			clock.timestamp += ticks(pause, soundClock)
 			resumed = true
 		}
-		s.begin(&s.sound, s.terms.Audio.PayloadType, s.sound.timestamp())
+		s.begin(t.media, t.media.timestamp())
 		s.header.Marker = resumed
-		if resumed || s.sound.packets%stampEvery == 0 {
-			s.stampCapture(s.terms.Audio, packet.captured)
+		if resumed || t.media.packets%stampEvery == 0 {
+			s.stampCapture(t.media.track, packet.captured)
 		}
 		s.scratch = append(s.scratch[:0], packet.data[:packet.length]...)
-		s.send(now, &s.sound, s.terms.Audio, s.scratch, false)
-		if s.SoundLeft != nil {
-			s.SoundLeft(media.CodedSound{
-				Data: s.scratch, Sequence: int64(s.sound.packets), Timestamp: clock.timestamp, Captured: packet.captured, Arrived: now,
+		s.send(now, t.media, s.scratch, false)
+		if t.Left != nil {
+			t.Left(media.CodedSound{
+				Data: s.scratch, Sequence: int64(t.media.packets), Timestamp: clock.timestamp, Captured: packet.captured, Arrived: now,
 			})
 		}
 		clock.timestamp += int64(packet.samples)

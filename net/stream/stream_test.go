@@ -86,7 +86,7 @@ func (p *pair) frame(packets int, key bool) *Frame {
 
 // flush returns the packets that leave, waiting for the pacer.
 func (p *pair) flush() [][]byte {
-	for p.sender.Transmit(p.now); p.sender.unsent > 0 || p.sender.parityDue; p.sender.Transmit(p.now) {
+	for p.sender.Transmit(p.now); p.sender.videos[0].unsent > 0 || p.sender.videos[0].parityDue; p.sender.Transmit(p.now) {
 		p.now = p.now.Add(ms)
 	}
 	sent := p.forth.rtp
@@ -122,7 +122,7 @@ func (p *pair) expect(t *testing.T, frames ...int) {
 func TestReorderedAndDoubledPacketsAcrossWraps(t *testing.T) {
 	for seed := range uint64(20) {
 		p, random := newPair(terms), rand.New(rand.NewPCG(seed, 0))
-		p.sender.video.sequence, p.sender.video.base = 65500, 1<<32-20*3000
+		p.sender.videos[0].media.sequence, p.sender.videos[0].media.base = 65500, 1<<32-20*3000
 		p.deliver(p.send(2, true)...)
 		want := []int{0}
 		for range 10 {
@@ -145,9 +145,9 @@ func TestPaddingFillsItsNumber(t *testing.T) {
 	p := newPair(terms)
 	p.deliver(p.send(2, true)...)
 	s := p.sender
-	s.begin(&s.video, terms.Video.PayloadType, s.video.timestamp())
+	s.begin(s.videos[0].media, s.videos[0].media.timestamp())
 	s.header.Padding, s.header.PaddingSize = true, 200
-	s.send(p.now, &s.video, terms.Video, nil, false)
+	s.send(p.now, s.videos[0].media, nil, false)
 	p.deliver(p.send(2, false)...)
 	p.expect(t, 0, 1)
 	if len(p.back.rtcp) != 0 {
@@ -192,7 +192,7 @@ func TestALastingGapCostsFewRequestsAndShowsNothingUntilAKeyframe(t *testing.T) 
 	if p.sender.Feedback(p.now, p.back.rtcp[len(p.back.rtcp)-3:]); !p.sender.KeyAsked() {
 		t.Error("the sender did not hear")
 	}
-	p.sender.history.queue = nil
+	p.sender.videos[0].history.queue = nil
 	p.deliver(p.send(3, true)...)
 	p.deliver(p.send(1, false)...)
 	p.expect(t, 0, 92, 93)
@@ -262,7 +262,7 @@ func TestSenderReportsGiveTheCaptureClockWithoutTheExtension(t *testing.T) {
 
 func TestNothingIsTakenThatWasNotNegotiated(t *testing.T) {
 	p := newPair(terms)
-	p.receiver.terms.Video.Receive = false
+	p.receiver.videos[0].terms.Video.Receive = false
 	p.deliver(p.send(1, true)...)
 	p.expect(t)
 }

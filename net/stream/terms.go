@@ -2,8 +2,6 @@
 // and reports arrivals. It takes the time as an argument and does no I/O.
 package stream
 
-import "slices"
-
 // Terms is what offer and answer settled for one connection. A payload type, SSRC or extension id
 // of zero was not negotiated.
 type Terms struct {
@@ -21,26 +19,41 @@ type Terms struct {
 	// CompoundRTCP says that the peer did not agree to reduced-size RTCP (RFC 5506), so feedback goes
 	// behind a report and the CNAME.
 	CompoundRTCP bool
+	// More, if set, has a further track of each kind, in its fields from Video to ParitySSRC.
+	More *Terms
 }
 
-// withDistinctSources gives up a means of repair that has no SSRC of its own. SSRCs are drawn at
-// random, and two streams under one would share SRTP nonces.
-func (t Terms) withDistinctSources() Terms {
-	taken := []uint32{0, t.Video.SSRC, t.Audio.SSRC}
-	if slices.Contains(taken, t.RepairSSRC) {
-		t.RTX, t.RepairSSRC = 0, 0
+// sendable lists the terms of each place. It gives up any stream that has no SSRC of its own: they are
+// drawn at random, and two streams under one would share SRTP nonces.
+func (t Terms) sendable() (places []Terms) {
+	taken := map[uint32]bool{}
+	claim := func(ssrc uint32) (free bool) {
+		free, taken[ssrc] = !taken[ssrc], true
+		return free
 	}
-	if slices.Contains(append(taken, t.RepairSSRC), t.ParitySSRC) {
-		t.Parity, t.ParitySSRC = 0, 0
+	for next := &t; next != nil; next = next.More {
+		p := *next
+		for _, track := range []*Track{&p.Video, &p.Audio} {
+			if *track = track.withOneByteExtensions(); (track.Send || track.SSRC != 0) && !claim(track.SSRC) {
+				*track = Track{}
+			}
+		}
+		if p.RepairSSRC == 0 || !claim(p.RepairSSRC) {
+			p.RTX, p.RepairSSRC = 0, 0
+		}
+		if p.ParitySSRC == 0 || !claim(p.ParitySSRC) {
+			p.Parity, p.ParitySSRC = 0, 0
+		}
+		places = append(places, p)
 	}
-	return t
+	return places
 }
 
-// Track is the terms of one kind of media.
+// Track is the terms of one track.
 type Track struct {
 	// Send and Receive are from this end's point of view.
 	Send, Receive bool
-	// PayloadType is that of VP8 or Opus.
+	// PayloadType is that of its codec.
 	PayloadType uint8
 	// SSRC is the one that this end sends under.
 	SSRC uint32

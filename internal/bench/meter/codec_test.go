@@ -81,7 +81,7 @@ func findMarks(change func(block []int16)) (found [][2]int) {
 
 func TestMarksSurviveOpus(t *testing.T) {
 	throughOpus := func(rate media.Bitrate) func([]int16) {
-		encoder, errE := opus.NewEncoder()
+		encoder, errE := (opus.Codec{}).NewEncoder(1)
 		decoder, errD := opus.NewDecoder()
 		if errE != nil || errD != nil {
 			t.Fatal(errE, errD)

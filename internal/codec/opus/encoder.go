@@ -1,4 +1,4 @@
-// Package opus binds libopus for the mono, 48 kHz sound of a call.
+// Package opus binds libopus for the 48 kHz sound of a call.
 package opus
 
 /*
@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -25,16 +26,22 @@ const (
 	leastLoss = 6
 )
 
-// Encoder compresses one stream. It is not safe for concurrent use.
-type Encoder struct {
+type encoder struct {
+	channels          int
 	state             *C.OpusEncoder
 	rate, lossPercent C.opus_int32
 }
 
+// Codec is Opus as a codec.Audio. RTP carries one or two channels of it (RFC 7587).
+type Codec struct{}
+
 // NewEncoder returns an encoder for speech at 32 kbit/s.
-func NewEncoder() (*Encoder, error) {
+func (Codec) NewEncoder(channels int) (codec.AudioEncoder, error) {
+	if channels != 1 && channels != 2 {
+		return nil, fmt.Errorf("opus: cannot carry %d channels", channels)
+	}
 	var code C.int
-	e := &Encoder{state: C.opus_encoder_create(media.SampleRate, 1, C.OPUS_APPLICATION_VOIP, &code)}
+	e := &encoder{channels: channels, state: C.opus_encoder_create(media.SampleRate, C.int(channels), C.OPUS_APPLICATION_VOIP, &code)}
 	if code != C.OPUS_OK {
 		return nil, failure("start the encoder", code)
 	}
@@ -45,7 +52,7 @@ func NewEncoder() (*Encoder, error) {
 
 // Tune sets the bit rate and the expected share of packets lost, from 0 to 1. Any loss turns on
 // in-band forward error correction.
-func (e *Encoder) Tune(rate media.Bitrate, loss float64) {
+func (e *encoder) Tune(rate media.Bitrate, loss float64) {
 	if bits := C.opus_int32(min(max(rate, lowestRate), highestRate)); bits != e.rate {
 		e.rate = bits
 		C.set(e.state, C.OPUS_SET_BITRATE_REQUEST, bits)
@@ -69,11 +76,11 @@ func (e *Encoder) Tune(rate media.Bitrate, loss float64) {
 }
 
 // Encode compresses 2.5, 5, 10, 20, 40, 60, 80, 100 or 120 ms into one packet, and returns its length.
-func (e *Encoder) Encode(samples []int16, out []byte) (int, error) {
+func (e *encoder) Encode(samples []int16, out []byte) (int, error) {
 	if len(samples) == 0 || len(out) == 0 {
 		return 0, errors.New("opus: cannot encode with an empty buffer")
 	}
-	n := C.opus_encode(e.state, (*C.opus_int16)(&samples[0]), C.int(len(samples)), (*C.uchar)(&out[0]), C.opus_int32(len(out)))
+	n := C.opus_encode(e.state, (*C.opus_int16)(&samples[0]), C.int(len(samples)/e.channels), (*C.uchar)(&out[0]), C.opus_int32(len(out)))
 	if n < 0 {
 		return 0, failure("encode", C.int(n))
 	}
@@ -81,7 +88,7 @@ func (e *Encoder) Encode(samples []int16, out []byte) (int, error) {
 }
 
 // Close frees the encoder.
-func (e *Encoder) Close() {
+func (e *encoder) Close() {
 	C.opus_encoder_destroy(e.state)
 	e.state = nil
 }

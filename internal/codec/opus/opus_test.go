@@ -21,7 +21,7 @@ func vowel(start, n int) []int16 {
 }
 
 func encode(t testing.TB, rate media.Bitrate, loss float64, samples, count int) (packets [][]byte) {
-	e, err := NewEncoder()
+	e, err := Codec{}.NewEncoder(1)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -110,7 +110,7 @@ func TestStereoIsMixedDown(t *testing.T) {
 }
 
 func TestEncodeRefusesOtherLengths(t *testing.T) {
-	e, err := NewEncoder()
+	e, err := Codec{}.NewEncoder(1)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,6 +4,7 @@ package vp8
 
 import (
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -15,6 +16,9 @@ func (Codec) NewEncoder() codec.Encoder { return new(Encoder) }
 
 // NewDecoder returns one that waits for a keyframe.
 func (Codec) NewDecoder() codec.Decoder { return new(Decoder) }
+
+// PayloadFormat is that of RFC 7741.
+func (Codec) PayloadFormat() codec.PayloadFormat { return vp8rtp.Format{} }
 
 // KeySize is the function of that name.
 func (Codec) KeySize(data []byte) media.Size { return KeySize(data) }

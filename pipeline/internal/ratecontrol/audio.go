@@ -29,29 +29,18 @@ var audioPlans = [...]struct {
 // LongestAudioPacket is that of the poorest plan.
 const LongestAudioPacket = 60 * time.Millisecond
 
-// planAudio picks the richest plan that the path has the bits and the packets for. It takes a
+// PlanAudio picks the richest plan that the path has the bits and the packets for. It takes a
 // richer one than the present only with a margin, so that it does not flap.
-func planAudio(present AudioPlan, status stream.Status) AudioPlan {
+func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
 	for _, p := range audioPlans {
 		margin := 1.0
 		if present.Rate != 0 && p.Rate > present.Rate {
 			margin = 1.2
 		}
-		scarce := status.PacketLimit > 0 && p.packetRate()*margin > status.PacketLimit/3
+		scarce := status.PacketLimit > 0 && margin/p.Packet.Seconds() > status.PacketLimit/3
 		if status.Rate >= p.from*media.Bitrate(margin) && !scarce && !status.Stalled {
 			return p.AudioPlan
 		}
 	}
 	return audioPlans[len(audioPlans)-1].AudioPlan
-}
-
-func (p AudioPlan) packetRate() float64 {
-	if p.Packet == 0 {
-		return 0
-	}
-	return 1 / p.Packet.Seconds()
-}
-
-func (p AudioPlan) wireRate() media.Bitrate {
-	return p.Rate + stream.Overhead.Per(time.Second)*media.Bitrate(p.packetRate())
 }

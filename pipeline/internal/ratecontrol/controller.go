@@ -36,13 +36,12 @@ type Target struct {
 	FPS float64
 	// Limit is "network" or "processor" while either holds the picture down.
 	Limit string
-	Audio AudioPlan // zero while no sound is sent
 }
 
-// Controller serves one connection. It is not safe for concurrent use, nor beside its sender.
+// Controller serves one track of a connection. It is not safe for concurrent use, nor beside its sender.
 type Controller struct {
 	coding
-	sender    *stream.Sender
+	sender    *stream.VideoSender
 	began     time.Time
 	frameRate frameRate
 
@@ -60,11 +59,11 @@ type Controller struct {
 }
 
 // New starts with a keyframe. preferDetail gives up frames before pixels.
-func New(sender *stream.Sender, preferDetail bool, now time.Time) *Controller {
+func New(sender *stream.VideoSender, preferDetail bool, now time.Time) *Controller {
 	return &Controller{coding: newCoding(preferDetail), sender: sender, began: now}
 }
 
-// Target follows each Offer and PlanAudio.
+// Target follows each Offer.
 func (c *Controller) Target() Target { return c.target }
 
 // Overflows counts those of the send buffer.
@@ -86,12 +85,6 @@ func (c *Controller) TakeBacklog() (longest time.Duration) {
 // ForceKey makes the next frame a keyframe. The caller limits how often.
 func (c *Controller) ForceKey() { c.forceKey = true }
 
-// PlanAudio chooses the coding of the next packet of sound.
-func (c *Controller) PlanAudio(status stream.Status) AudioPlan {
-	c.target.Audio = planAudio(c.target.Audio, status)
-	return c.target.Audio
-}
-
 // Offer reports whether a frame from the camera should be encoded, and if so has found it a place in
 // the send buffer. granted is the frame rate that admission allows.
 func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) bool {
@@ -100,7 +93,7 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 	}
 	status := c.sender.Status(now)
 	c.backlog = max(c.backlog, status.Backlog)
-	rate, packets := c.videoRate(status)
+	rate, packets := videoRate(status)
 	// A stall says nothing of the rate that will follow it.
 	if !status.Stalled {
 		c.paused = rate < pauseBelow || c.paused && rate < resumeAbove
@@ -130,13 +123,13 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 }
 
 // videoRate is the bits and the packets a second that are left for pictures.
-func (c *Controller) videoRate(status stream.Status) (media.Bitrate, float64) {
-	rate := (status.Rate - c.target.Audio.wireRate()) / media.Bitrate(1+status.Repair)
+func videoRate(status stream.Status) (media.Bitrate, float64) {
+	rate := status.Share / media.Bitrate(1+status.Repair)
 	packet := stream.FullPacket + stream.Overhead
 	if status.PacketLimit == 0 {
 		return rate, Unlimited
 	}
-	packets := (0.9*status.PacketLimit - c.target.Audio.packetRate()) / (1 + status.Repair)
+	packets := status.Packets / (1 + status.Repair)
 	// A frame's last packet is half empty on average.
 	return min(rate, packet.Per(time.Second)*media.Bitrate(packets*(1-0.5/fullPackets))), packets
 }

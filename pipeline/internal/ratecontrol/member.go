@@ -22,7 +22,7 @@ const (
 // Path is the connection as a Group sees it.
 func (c *Controller) Path(now time.Time) Path {
 	status := c.sender.Status(now)
-	rate, _ := c.videoRate(status)
+	rate, _ := videoRate(status)
 	asked := c.sender.KeyAsked() && status.Waiting == 0 && now.Sub(c.lastKey) > keyEvery+status.RoundTrip
 	return Path{
 		Rate: max(rate, pauseBelow), Stalled: status.Stalled, FewPackets: status.PacketLimit > 0,

@@ -57,6 +57,7 @@ type simCall struct {
 	arrived  []sample // bytes
 	sounds   []sample // delay in ms
 	spoken   int
+	plan     AudioPlan
 
 	previous, anchor int
 	encodedSize      media.Size
@@ -84,7 +85,7 @@ func (w *world) call(o simOptions) *simCall {
 	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Seed: w.link.Seed}, w.start)}
 	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
 	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
-	c.control = New(c.sender, o.preferDetail, w.start.Add(o.from))
+	c.control = New(c.sender.Video(0), o.preferDetail, w.start.Add(o.from))
 	c.admitSource()
 
 	var respond func()
@@ -137,11 +138,12 @@ func (c *simCall) admitSource() {
 	if err != nil {
 		c.t.Fatal(err)
 	}
-	c.sender.ReportOverflow(source[0])
+	c.sender.Video(0).ReportOverflow(source[0])
 }
 
 func (c *simCall) speak() {
-	plan := c.control.PlanAudio(c.sender.Status(c.now))
+	plan := PlanAudio(c.plan, c.sender.Status(c.now))
+	c.plan = plan
 	data := make([]byte, plan.Rate.In(plan.Packet))
 	binary.BigEndian.PutUint64(data, uint64(c.age()))
 	c.sender.PutSound(data, int(plan.Packet/ms)*48, c.now)

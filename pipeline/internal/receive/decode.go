@@ -30,9 +30,9 @@ const (
 
 var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }}
 
-// decoder is one peer's decode stage. Its event queue is the buffer of whole frames.
+// decoder is one track's decode stage. Its event queue is the buffer of whole frames.
 type decoder struct {
-	peer  *Peer
+	track *videoTrack
 	port  *rbe.Port[*media.CodedPicture]
 	codec codec.Decoder
 
@@ -43,8 +43,8 @@ type decoder struct {
 	shown     time.Time
 }
 
-func newDecoder(peer *Peer) *decoder {
-	d := &decoder{peer: peer, codec: peer.options.Codec.NewDecoder()}
+func newDecoder(v *videoTrack) *decoder {
+	d := &decoder{track: v, codec: v.Codec.NewDecoder()}
 	d.port = rbe.NewPort(d.recycle)
 	return d
 }
@@ -58,13 +58,13 @@ func (d *decoder) reservation() *admission.Reservation {
 	return &admission.Reservation{
 		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{firstDecodeCost, admission.LeastCost}, ForTraffic: decodeRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-			presenter := d.peer.presenter
+			presenter := d.track.presenter
 			return []rbe.Spec{
 				rbe.Source[*media.CodedPicture]{
-					Name: d.peer.name("decode"), Port: d.port, Program: d.decode, Emits: []rbe.Outlet{presenter.decoded},
+					Name: d.track.name("decode"), Port: d.port, Program: d.decode, Emits: []rbe.Outlet{presenter.decoded},
 					Rate: rate, Cost: costs[0], Queue: frameQueue, Adapt: adapt,
 				},
-				rbe.Internal[*media.Frame]{Name: d.peer.name("present"), Port: presenter.decoded, Program: presenter.present, Cost: costs[1]},
+				rbe.Internal[*media.Frame]{Name: d.track.name("present"), Port: presenter.decoded, Program: presenter.present, Cost: costs[1]},
 			}
 		},
 	}
@@ -91,7 +91,7 @@ func (d *decoder) put(p media.CodedPicture) {
 
 func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	defer d.recycle(coded)
-	o := &d.peer.options
+	o := &d.track.peer.options
 	o.Events.Trace(stage.DecodeBegan, coded.Captured)
 	picture, err := d.codec.Decode(coded.Data)
 	if err != nil {
@@ -113,5 +113,5 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 		return
 	}
 	d.shown = event.Now()
-	d.peer.presenter.decoded.Emit(event, picture)
+	d.track.presenter.decoded.Emit(event, picture)
 }

@@ -24,7 +24,7 @@ func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
 		}
 	}
 	p, err := NewPeer(Options{
-		Name: func() string { return "ann" }, Codec: vp8.Codec{}, Show: (*media.Frame).Release,
+		Name: func() string { return "ann" }, Videos: []Video{{Codec: vp8.Codec{}, Show: (*media.Frame).Release}}, Sounds: []Sound{{}},
 		Events: stage.Events{Notice: notice, Trace: func(stage.Point, time.Time) {}},
 	})
 	check(err)
@@ -36,7 +36,7 @@ func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
 	admitter, err := admission.New(scheduler, false, notice)
 	check(err)
 	check(admitter.Admit(admission.Request{Reservations: p.Reservations()}))
-	return p.decoder, clock
+	return p.videos[0].decoder, clock
 }
 
 func TestHugePicturesGetOneLine(t *testing.T) {
@@ -70,7 +70,7 @@ func TestALatePictureIsShedOnlyForANewerOne(t *testing.T) {
 	for waited, want := range map[time.Duration]int{0: 5, time.Second: 2} {
 		d, clock := admitted(t, func(string) {})
 		shown := 0
-		d.peer.options.Show = func(*media.Frame) { shown++ }
+		d.track.Show = func(*media.Frame) { shown++ }
 		for range 5 {
 			data, _, err := encoder.Encode(pool.Picture(size), codec.Plan{Past: codec.Lost})
 			if err != nil {

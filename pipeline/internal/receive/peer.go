@@ -1,7 +1,7 @@
 // Package receive takes each peer's packets to the screen and the loudspeaker.
 //
-// Pictures pass reassemble, decode and present. Sound passes reassemble, and then mix, which all
-// peers share and which also decodes it.
+// Pictures pass reassemble, and then their track's decode and present. Sound passes reassemble, and
+// then mix, which all peers share and which also decodes it.
 package receive
 
 import (
@@ -10,7 +10,6 @@ import (
 
 	"github.com/pion/rtcp"
 
-	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
@@ -20,67 +19,67 @@ import (
 
 // Options describe what becomes of one peer's media. The functions are called from its lanes.
 type Options struct {
-	ID    int
-	Name  func() string
-	Codec codec.Video
+	ID   int
+	Name func() string
+	// Videos and Sounds are its tracks, in the order of their places in the terms. Each has at least
+	// one. The pictures keep time with the first sound.
+	Videos []Video
+	Sounds []Sound
 	// Watcher says that the peer is expected to send nothing.
 	Watcher bool
-	// Speaker is nil if the sound is not played.
-	Speaker *Speaker
-	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.
-	Show   func(*media.Frame)
-	Events stage.Events
-
+	Events  stage.Events
 	// RoundTrip is zero while it is unknown.
 	RoundTrip func() time.Duration
-	// Picture and Sound see what has come, and must not keep its data. Picture may ask for a keyframe.
-	Picture func(media.CodedPicture) (askKey bool)
-	Sound   func(media.CodedSound)
 }
 
 // Peer is the stages that receive from one other end. They last across any number of connections.
 type Peer struct {
 	options     Options
 	reassembler *reassembler
-	decoder     *decoder // nil without Show, as is presenter
-	presenter   *presenter
-	playout     *playout.Peer // nil without a Speaker
+	videos      []*videoTrack
+	audios      []*audioTrack
 
 	mu       sync.Mutex
 	receiver *stream.Receiver // nil until the first connection, as is outbox
 	outbox   *stage.Outbox
-	frames   uint64
-	size     media.Size
 }
 
 // NewPeer prepares the stages. Its owner has Reservations admitted, calls Start, and in the end
 // releases them and calls Close.
-func NewPeer(o Options) (p *Peer, err error) {
-	p = &Peer{options: o}
-	if o.Speaker != nil {
-		if p.playout, err = playout.NewPeer(); err != nil {
+func NewPeer(o Options) (*Peer, error) {
+	p := &Peer{options: o}
+	p.reassembler = newReassembler(p)
+	for _, sound := range o.Sounds {
+		a, err := newAudioTrack(sound)
+		if err != nil {
+			p.Close()
 			return nil, err
 		}
+		p.audios = append(p.audios, a)
 	}
-	if o.Show != nil {
-		p.decoder, p.presenter = newDecoder(p), newPresenter(p)
+	for place, video := range o.Videos {
+		p.videos = append(p.videos, newVideoTrack(p, video, place))
 	}
-	p.reassembler = newReassembler(p)
 	return p, nil
 }
 
 // Reservations are the processor time that the stages need. Call it once.
 func (p *Peer) Reservations() []*admission.Reservation {
-	if p.decoder == nil {
-		return []*admission.Reservation{p.reassembler.reservation()}
+	all := []*admission.Reservation{p.reassembler.reservation()}
+	for _, v := range p.videos {
+		if v.decoder != nil {
+			all = append(all, v.decoder.reservation(), v.presenter.reservation())
+		}
 	}
-	return []*admission.Reservation{p.reassembler.reservation(), p.decoder.reservation(), p.presenter.reservation()}
+	return all
 }
 
 // Start joins the peer to the loudspeaker.
 func (p *Peer) Start() {
-	if p.playout != nil {
-		p.options.Speaker.mixer.Add(p.playout)
+	for _, a := range p.audios {
+		if a.playout != nil {
+			a.Speaker.mixer.Add(a.playout)
+		}
 	}
 }
 
@@ -88,10 +87,19 @@ func (p *Peer) Start() {
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
 	receiver := stream.NewReceiver(terms, outbox, now)
-	receiver.Picture, receiver.Sound = p.reassembler.picture, p.reassembler.sound
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.receiver, p.outbox = receiver, outbox
+	for place, v := range p.videos {
+		if v.stream = receiver.VideoTrack(place); v.stream != nil {
+			v.stream.Deliver(v.Codec.PayloadFormat(), v.put)
+		}
+	}
+	for place, a := range p.audios {
+		if track := receiver.SoundTrack(place); track != nil {
+			track.Sound = a.put
+		}
+	}
 }
 
 // PutRTP takes a packet from the connection's goroutines, after Connect.
@@ -104,7 +112,8 @@ func (p *Peer) RTCP(packets []rtcp.Packet, arrived time.Time) {
 	p.receiver.Control(packets, arrived)
 }
 
-// Stats is what has come from the peer. Bytes and Repaired are of the present connection.
+// Stats is what has come from the peer. Bytes and Repaired are of the present connection, and the
+// rest of the first track.
 type Stats struct {
 	Bytes            media.Bytes
 	Frames, Repaired uint64
@@ -118,29 +127,25 @@ func (p *Peer) Stats() (s Stats) {
 	if p.receiver != nil {
 		s.Bytes, s.Repaired = p.receiver.Counts()
 	}
-	s.Frames, s.Size = p.frames, p.size
+	s.Frames, s.Size = p.videos[0].frames, p.videos[0].size
 	return s
 }
 
-// Sound is zero if the sound is not played.
+// Sound is of the first track, and zero if that is not played.
 func (p *Peer) Sound() playout.PeerStats {
-	if p.playout == nil {
+	if p.audios[0].playout == nil {
 		return playout.PeerStats{}
 	}
-	return p.playout.Stats()
+	return p.audios[0].playout.Stats()
 }
 
 // Close frees what the stages hold. None of them may be running any more.
 func (p *Peer) Close() {
 	p.reassembler.alarm.Stop()
-	if p.decoder != nil {
-		p.decoder.codec.Close()
-		p.presenter.alarm.Stop()
+	for _, v := range p.videos {
+		v.close()
 	}
-	if p.playout != nil {
-		p.options.Speaker.mixer.Remove(p.playout)
-		p.playout.Close()
+	for _, a := range p.audios {
+		a.close()
 	}
 }
-
-func (p *Peer) name(process string) string { return stage.Name(process, p.options.ID) }

@@ -18,11 +18,11 @@ type duePicture struct {
 	due   time.Time
 }
 
-// presenter is one peer's present stage, which inherits decode's deadline. It shows a picture the
+// presenter is one track's present stage, which inherits decode's deadline. It shows a picture the
 // moment that lip sync allows, which is at once unless the sound is very late. Pictures that must
 // wait are shown by a source of their own.
 type presenter struct {
-	peer    *Peer
+	track   *videoTrack
 	decoded *rbe.Port[*media.Frame]
 	due     *rbe.Port[struct{}]
 
@@ -32,9 +32,9 @@ type presenter struct {
 	alarm *stage.Alarm
 }
 
-func newPresenter(peer *Peer) *presenter {
+func newPresenter(v *videoTrack) *presenter {
 	p := &presenter{
-		peer: peer, decoded: rbe.NewPort((*media.Frame).Release), due: rbe.NewPort[struct{}](nil),
+		track: v, decoded: rbe.NewPort((*media.Frame).Release), due: rbe.NewPort[struct{}](nil),
 		held: rbe.NewBuffer(heldPictures, func(d duePicture) { d.frame.Release() }),
 	}
 	p.alarm = stage.NewAlarm(func() { p.due.Post(struct{}{}) })
@@ -46,7 +46,7 @@ func (p *presenter) reservation() *admission.Reservation {
 		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{admission.LeastCost}, ForTraffic: admission.FrameRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[struct{}]{
-				Name: p.peer.name("present held"), Port: p.due, Program: p.showDue, Rate: rate, Cost: costs[0], Queue: heldPictures, Adapt: adapt,
+				Name: p.track.name("present held"), Port: p.due, Program: p.showDue, Rate: rate, Cost: costs[0], Queue: heldPictures, Adapt: adapt,
 			}}
 		},
 	}
@@ -54,7 +54,7 @@ func (p *presenter) reservation() *admission.Reservation {
 
 func (p *presenter) present(event *rbe.Event, picture *media.Frame) {
 	due := event.Now()
-	if sound := p.peer.playout; sound != nil {
+	if sound := p.track.peer.audios[0].playout; sound != nil {
 		due = sound.PictureDue(picture.Captured, due)
 	}
 	p.held.Replace(duePicture{picture, due})
@@ -64,7 +64,7 @@ func (p *presenter) present(event *rbe.Event, picture *media.Frame) {
 func (p *presenter) showDue(event *rbe.Event, _ struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	o, now := &p.peer.options, event.Now()
+	o, now := &p.track.peer.options, event.Now()
 	for {
 		if p.next.frame == nil {
 			var ok bool
@@ -77,7 +77,7 @@ func (p *presenter) showDue(event *rbe.Event, _ struct{}) {
 			return
 		}
 		o.Events.Trace(stage.Presented, p.next.frame.Captured)
-		o.Show(p.next.frame)
+		p.track.Show(p.next.frame)
 		p.next.frame = nil
 	}
 }

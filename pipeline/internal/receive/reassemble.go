@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
@@ -39,7 +38,7 @@ func (r *reassembler) reservation() *admission.Reservation {
 		Rate: admission.BurstRate(packets), Costs: []time.Duration{2 * admission.LeastCost}, Short: true, ForTraffic: admission.BurstRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[*stage.Packet]{
-				Name: r.peer.name("reassemble"), Port: r.port, Program: r.reassemble, Rate: rate, Cost: costs[0], Queue: packetQueue, Adapt: adapt,
+				Name: stage.Name("reassemble", r.peer.options.ID), Port: r.port, Program: r.reassemble, Rate: rate, Cost: costs[0], Queue: packetQueue, Adapt: adapt,
 			}}
 		},
 	}
@@ -54,31 +53,11 @@ func (r *reassembler) reassemble(event *rbe.Event, packet *stage.Packet) {
 	if packet != nil {
 		p.receiver.Packet(packet.Data, packet.Arrived)
 	}
-	if p.decoder != nil && p.decoder.broken.Swap(false) {
-		p.receiver.NeedKey()
+	for _, v := range p.videos {
+		if v.decoder != nil && v.decoder.broken.Swap(false) && v.stream != nil {
+			v.stream.NeedKey()
+		}
 	}
 	now := event.Now()
 	r.alarm.Set(now, p.receiver.Respond(now, cmp.Or(p.options.RoundTrip(), assumedTrip)))
-}
-
-func (r *reassembler) picture(coded media.CodedPicture) {
-	p := r.peer
-	p.options.Events.Trace(stage.Reassembled, coded.Captured)
-	if p.decoder != nil {
-		p.decoder.put(coded)
-	}
-	p.frames++
-	if coded.Key {
-		p.size = p.options.Codec.KeySize(coded.Data)
-	}
-	if p.options.Picture(coded) {
-		p.receiver.RefreshKey()
-	}
-}
-
-func (r *reassembler) sound(coded media.CodedSound) {
-	if r.peer.playout != nil {
-		r.peer.playout.PutSound(coded)
-	}
-	r.peer.options.Sound(coded)
 }

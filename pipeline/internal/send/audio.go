@@ -3,22 +3,29 @@ package send
 import (
 	"time"
 
-	"github.com/confer-rtc/confer/internal/codec/opus"
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// audioTrack is one peer's encode and packetize for sound.
+// audioTrack is encode and packetize for one source of sound and one peer.
 type audioTrack struct {
 	peer          *Peer
-	encodePort    *rbe.Port[media.Sound]
+	source        *Microphone
+	place         int
+	encodePort    *rbe.Port[block]
 	packetizePort *rbe.Port[codedSound]
-	encoder       *opus.Encoder
+	encoder       codec.AudioEncoder
 
-	plan    ratecontrol.AudioPlan // of the packet being filled
+	// The peer's lock guards these.
+	stream *stream.SoundSender // nil while the peer does not take the track
+	plan   ratecontrol.AudioPlan
+
+	packet  time.Duration // the length of the one being filled
 	samples []int16
 	coded   codedSound
 }
@@ -29,12 +36,15 @@ type codedSound struct {
 	captured        time.Time
 }
 
-func newAudioTrack(p *Peer) (*audioTrack, error) {
-	encoder, err := opus.NewEncoder()
+func newAudioTrack(p *Peer, source *Microphone, place int) (*audioTrack, error) {
+	encoder, err := source.codec.NewEncoder(source.channels)
 	if err != nil {
 		return nil, err
 	}
-	return &audioTrack{peer: p, encoder: encoder, encodePort: rbe.NewPort[media.Sound](nil), packetizePort: rbe.NewPort[codedSound](nil)}, nil
+	return &audioTrack{
+		peer: p, source: source, place: place, encoder: encoder,
+		encodePort: rbe.NewPort[block](nil), packetizePort: rbe.NewPort[codedSound](nil),
+	}, nil
 }
 
 func (a *audioTrack) reservation() *admission.Reservation {
@@ -42,26 +52,27 @@ func (a *audioTrack) reservation() *admission.Reservation {
 		Rate: audioRate, Costs: []time.Duration{2 * admission.ShortCost, admission.LeastCost}, Short: true,
 		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{
-				rbe.Source[media.Sound]{
-					Name: a.peer.name("encode sound"), Port: a.encodePort, Program: a.encode, Emits: []rbe.Outlet{a.packetizePort},
+				rbe.Source[block]{
+					Name: a.name("encode sound"), Port: a.encodePort, Program: a.encode, Emits: []rbe.Outlet{a.packetizePort},
 					Rate: rate, Cost: costs[0], Queue: audioQueue,
 				},
-				rbe.Internal[codedSound]{Name: a.peer.name("packetize sound"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
+				rbe.Internal[codedSound]{Name: a.name("packetize sound"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
 			}
 		},
 	}
 }
 
 // encode gathers blocks until they fill a packet of the length that the path calls for.
-func (a *audioTrack) encode(event *rbe.Event, block media.Sound) {
-	if block.Captured.Sub(a.coded.captured) > 3*ratecontrol.LongestAudioPacket {
+func (a *audioTrack) encode(event *rbe.Event, b block) {
+	if b.captured.Sub(a.coded.captured) > 3*ratecontrol.LongestAudioPacket {
 		a.samples = a.samples[:0] // from before a pause
 	}
-	if len(a.samples) == 0 && !a.begin(event.Now(), block.Captured) {
+	if len(a.samples) == 0 && !a.begin(event.Now(), b.captured) {
 		return
 	}
-	a.samples = append(a.samples, block.Samples[:]...)
-	if media.SampleTime(len(a.samples)) < a.plan.Packet {
+	a.samples = append(a.samples, b.samples[:a.source.channels*media.BlockSamples]...)
+	each := len(a.samples) / a.source.channels
+	if media.SampleTime(each) < a.packet {
 		return
 	}
 	length, err := a.encoder.Encode(a.samples, a.coded.data[:])
@@ -69,7 +80,7 @@ func (a *audioTrack) encode(event *rbe.Event, block media.Sound) {
 		a.peer.options.Events.Fail(err)
 		return
 	}
-	a.coded.length, a.coded.samples, a.samples = length, len(a.samples), a.samples[:0]
+	a.coded.length, a.coded.samples, a.samples = length, each, a.samples[:0]
 	a.packetizePort.Emit(event, a.coded)
 }
 
@@ -77,25 +88,40 @@ func (a *audioTrack) encode(event *rbe.Event, block media.Sound) {
 func (a *audioTrack) begin(now, captured time.Time) bool {
 	p := a.peer
 	p.mu.Lock()
-	if p.sender == nil || !p.terms.Audio.Send {
+	if a.stream == nil {
 		p.mu.Unlock()
 		return false
 	}
 	status := p.sender.Status(now)
-	a.plan = p.control.PlanAudio(status)
+	plan := ratecontrol.PlanAudio(a.plan, status)
+	a.plan = plan
 	p.mu.Unlock()
-	a.coded.captured = captured
-	a.encoder.Tune(a.plan.Rate, float64(int(status.Loss*100+0.5))/100)
+	a.coded.captured, a.packet = captured, plan.Packet
+	a.encoder.Tune(plan.Rate, float64(int(status.Loss*100+0.5))/100)
 	return true
 }
 
 func (a *audioTrack) packetize(_ *rbe.Event, coded codedSound) {
 	p := a.peer
-	if p.options.Microphone.Muted.Load() {
+	if a.source.Muted.Load() {
 		return
 	}
 	p.mu.Lock()
-	p.sender.PutSound(coded.data[:coded.length], coded.samples, coded.captured)
+	if a.stream != nil {
+		a.stream.Put(coded.data[:coded.length], coded.samples, coded.captured)
+	}
 	p.mu.Unlock()
 	p.transmitter.wake()
+}
+
+// connect takes the track's place in a new connection, under the peer's lock.
+func (a *audioTrack) connect(sender *stream.Sender) {
+	a.stream, a.plan = nil, ratecontrol.AudioPlan{}
+	if track := sender.Sound(a.place); track != nil && track.Agreed() {
+		a.stream = track
+	}
+}
+
+func (a *audioTrack) name(process string) string {
+	return stage.TrackName(process, a.peer.options.ID, a.place)
 }

@@ -22,18 +22,18 @@ import (
 // Options describe what one peer is sent. The functions are called from its lanes.
 type Options struct {
 	ID int
-	// Camera and Microphone are nil where there is none.
-	Camera     *Camera
-	Microphone *Microphone
-	MaxBitrate media.Bitrate
-	Events     stage.Events
+	// Cameras and Microphones are the sources of its tracks, in the order of their places in the terms.
+	Cameras     []*Camera
+	Microphones []*Microphone
+	MaxBitrate  media.Bitrate
+	Events      stage.Events
 	// NoScaling cuts the rate-adaptation callback.
 	NoScaling bool
 
 	// RTCP gets all that the peer sends, since some of it concerns receiving.
 	RTCP func(packets []rtcp.Packet, arrived time.Time)
-	// PictureLeft and SoundLeft see what has been sent, and must not keep its data. PictureLeft may
-	// ask for a keyframe, and must limit how often it does.
+	// PictureLeft and SoundLeft see what has been sent on the first track of each kind, and must not
+	// keep its data. PictureLeft may ask for a keyframe, and must limit how often it does.
 	PictureLeft func(media.CodedPicture) (askKey bool)
 	SoundLeft   func(media.CodedSound)
 }
@@ -41,55 +41,56 @@ type Options struct {
 // Peer is the stages that send to one other end. They last across any number of connections.
 type Peer struct {
 	options     Options
-	video       *videoTrack // nil without a camera
-	audio       *audioTrack // nil without a microphone
+	videos      []*videoTrack
+	audios      []*audioTrack
 	transmitter *transmitter
 	roundTrip   atomic.Int64 // a time.Duration
 
 	// mu guards the connection, which stages on different lanes share. None holds it while coding or
 	// writing to a socket.
-	mu      sync.Mutex
-	terms   stream.Terms
-	sender  *stream.Sender // nil until the first connection, as are the next two
-	outbox  *stage.Outbox
-	control *ratecontrol.Controller
+	mu     sync.Mutex
+	sender *stream.Sender // nil until the first connection, as is outbox
+	outbox *stage.Outbox
 }
 
 // NewPeer prepares the stages. Its owner has Request admitted, calls Start, and in the end releases
 // the request and calls Close.
-func NewPeer(o Options) (p *Peer, err error) {
-	p = &Peer{options: o}
-	if o.Microphone != nil {
-		if p.audio, err = newAudioTrack(p); err != nil {
+func NewPeer(o Options) (*Peer, error) {
+	p := &Peer{options: o}
+	p.transmitter = newTransmitter(p)
+	for place, source := range o.Microphones {
+		a, err := newAudioTrack(p, source, place)
+		if err != nil {
+			p.Close()
 			return nil, err
 		}
+		p.audios = append(p.audios, a)
 	}
-	if o.Camera != nil {
-		p.video = newVideoTrack(p)
+	for place, source := range o.Cameras {
+		p.videos = append(p.videos, newVideoTrack(p, source, place))
 	}
-	p.transmitter = newTransmitter(p)
 	return p, nil
 }
 
 // Request is the processor time that the stages need. Call it once.
 func (p *Peer) Request() (request admission.Request) {
-	if p.audio != nil {
-		request.Reservations = append(request.Reservations, p.audio.reservation())
+	for _, a := range p.audios {
+		request.Reservations = append(request.Reservations, a.reservation())
 	}
 	request.Reservations = append(request.Reservations, p.transmitter.reservation())
-	if p.video != nil {
-		request.Videos = append(request.Videos, &p.video.chain.reservation)
+	for _, v := range p.videos {
+		request.Videos = append(request.Videos, &v.chain.reservation)
 	}
 	return request
 }
 
 // Start joins the stages to the devices.
 func (p *Peer) Start() {
-	if p.audio != nil {
-		p.options.Microphone.tracks.Add(p.audio)
+	for _, a := range p.audios {
+		a.source.tracks.Add(a)
 	}
-	if p.video != nil {
-		p.options.Camera.add(p.video)
+	for _, v := range p.videos {
+		v.source.add(v)
 	}
 }
 
@@ -98,19 +99,15 @@ func (p *Peer) Start() {
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
 	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), now)
-	control := ratecontrol.New(sender, p.video != nil && p.options.Camera.options.PreferDetail, now)
-	if p.video != nil {
-		sender.ReportOverflow(p.video.chain.reservation.Source())
-	}
 	sender.SoundLeft = p.options.SoundLeft
-	sender.PictureLeft = func(picture media.CodedPicture) {
-		p.options.Events.Trace(stage.Transmitted, picture.Captured)
-		if p.options.PictureLeft(picture) {
-			control.ForceKey()
-		}
-	}
 	p.mu.Lock()
-	p.terms, p.outbox, p.sender, p.control = terms, outbox, sender, control
+	p.outbox, p.sender = outbox, sender
+	for _, a := range p.audios {
+		a.connect(sender)
+	}
+	for _, v := range p.videos {
+		v.connect(sender, now)
+	}
 	p.mu.Unlock()
 	p.transmitter.wake()
 }
@@ -121,11 +118,12 @@ func (p *Peer) PutRTCP(packet *stage.Packet) { p.transmitter.port.Post(packet) }
 // RoundTrip is zero until it has been measured.
 func (p *Peer) RoundTrip() time.Duration { return time.Duration(p.roundTrip.Load()) }
 
-// Stats is the state of the present connection, and zero before the first.
+// Stats is the state of the present connection and its first tracks, and zero before there is one.
 type Stats struct {
 	Counts stream.SendCounts
 	Status stream.Status
 	Target ratecontrol.Target
+	Audio  ratecontrol.AudioPlan
 	// Backlog is the send buffer's longest drain time since Stats was last called.
 	Backlog     time.Duration
 	Overflows   uint64
@@ -135,13 +133,18 @@ type Stats struct {
 // Stats may be called once the request has been admitted.
 func (p *Peer) Stats(now time.Time) (s Stats) {
 	p.mu.Lock()
+	defer p.mu.Unlock()
 	if p.sender != nil {
-		s = Stats{Counts: p.sender.Counts(), Status: p.sender.Status(now), Target: p.control.Target(),
-			Backlog: p.control.TakeBacklog(), Overflows: p.control.Overflows()}
+		s.Counts, s.Status = p.sender.Counts(), p.sender.Status(now)
 	}
-	p.mu.Unlock()
-	if p.video != nil {
-		s.ReservedFPS = p.video.reserved()
+	if len(p.audios) > 0 {
+		s.Audio = p.audios[0].plan
+	}
+	if len(p.videos) > 0 {
+		s.ReservedFPS = p.videos[0].reserved()
+		if c := p.videos[0].control; c != nil {
+			s.Target, s.Backlog, s.Overflows = c.Target(), c.TakeBacklog(), c.Overflows()
+		}
 	}
 	return s
 }
@@ -149,14 +152,12 @@ func (p *Peer) Stats(now time.Time) (s Stats) {
 // Close frees what the stages hold. None of them may be running any more.
 func (p *Peer) Close() {
 	p.transmitter.alarm.Stop()
-	if p.audio != nil {
-		p.options.Microphone.tracks.Remove(p.audio)
-		p.audio.encoder.Close()
+	for _, a := range p.audios {
+		a.source.tracks.Remove(a)
+		a.encoder.Close()
 	}
-	if p.video != nil {
-		p.options.Camera.tracks.Remove(p.video)
-		p.video.chain.encoders.close()
+	for _, v := range p.videos {
+		v.source.tracks.Remove(v)
+		v.chain.encoders.close()
 	}
 }
-
-func (p *Peer) name(process string) string { return stage.Name(process, p.options.ID) }

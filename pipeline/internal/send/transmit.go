@@ -38,7 +38,7 @@ func (t *transmitter) reservation() *admission.Reservation {
 		Rate: admission.PacketRate(200), Costs: []time.Duration{admission.ShortCost}, Short: true, ForTraffic: admission.PacketRate,
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[*stage.Packet]{
-				Name: t.peer.name("transmit"), Port: t.port, Program: t.transmit, Rate: rate, Cost: costs[0], Queue: feedbackQueue, Adapt: adapt,
+				Name: stage.Name("transmit", t.peer.options.ID), Port: t.port, Program: t.transmit, Rate: rate, Cost: costs[0], Queue: feedbackQueue, Adapt: adapt,
 			}}
 		},
 	}

@@ -6,26 +6,50 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
-// videoTrack is one peer's pictures. They come from its own chain, or while that rests from the group's.
+// videoTrack is one source's pictures for one peer. They come from its own chain, or while that rests from the group's.
 type videoTrack struct {
 	peer    *Peer
+	source  *Camera
+	place   int
 	chain   *chain
 	seat    ratecontrol.Seat        // belongs to convert
 	shared  atomic.Bool             // a copy of the seat's, for the other lanes
 	planned *ratecontrol.Controller // of the connection that the frame in the chain is for
+
+	// control is nil while the peer does not take the track. The peer's lock guards it.
+	control *ratecontrol.Controller
 }
 
 // newVideoTrack starts a newcomer in the group if there is already someone to share with.
-func newVideoTrack(p *Peer) *videoTrack {
-	v := &videoTrack{peer: p}
-	v.seat.Shared = p.options.Camera.startGroup()
+func newVideoTrack(p *Peer, source *Camera, place int) *videoTrack {
+	v := &videoTrack{peer: p, source: source, place: place}
+	v.seat.Shared = source.startGroup()
 	v.shared.Store(v.seat.Shared)
-	v.chain = newChain(p.options.Camera, v, p.name)
+	v.chain = newChain(source, v, func(process string) string { return stage.TrackName(process, p.options.ID, place) })
 	v.chain.reservation.Overflow, v.chain.reservation.StartsIdle = v.overflow, v.seat.Shared
 	return v
+}
+
+// connect takes the track's place in a new connection, under the peer's lock.
+func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
+	track := sender.Video(v.place)
+	if v.control = nil; track == nil || !track.Agreed() {
+		return
+	}
+	o, control := &v.peer.options, ratecontrol.New(track, v.source.options.PreferDetail, now)
+	v.control, track.Format = control, v.source.options.Codec.PayloadFormat()
+	track.ReportOverflow(v.chain.reservation.Source())
+	track.Left = func(picture media.CodedPicture) {
+		o.Events.Trace(stage.Transmitted, picture.Captured)
+		if v.place == 0 && o.PictureLeft(picture) {
+			control.ForceKey()
+		}
+	}
 }
 
 // overflow is the rate-adaptation callback: the one way from a slow path to a lower frame rate.
@@ -34,9 +58,12 @@ func (v *videoTrack) overflow() {
 	if p.options.NoScaling {
 		return
 	}
+	var target ratecontrol.Target
 	p.mu.Lock()
-	p.control.Overflow(now)
-	target := p.control.Target()
+	if v.control != nil {
+		v.control.Overflow(now)
+		target = v.control.Target()
+	}
 	p.mu.Unlock()
 	if !v.shared.Load() {
 		v.chain.reservation.Wish(now, target.FPS, target.Size)
@@ -48,10 +75,10 @@ func (v *videoTrack) path(now time.Time) ratecontrol.Path {
 	p := v.peer
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.terms.Video.Send {
+	if v.control == nil {
 		return ratecontrol.Path{}
 	}
-	return p.control.Path(now)
+	return v.control.Path(now)
 }
 
 // offer is where frames are skipped: before any work is spent on them for this peer.
@@ -60,14 +87,14 @@ func (v *videoTrack) offer(now time.Time, picture delivery, f ratecontrol.Feed) 
 	v.shared.Store(v.seat.Shared)
 	p.mu.Lock()
 	switch {
-	case !p.terms.Video.Send:
+	case v.control == nil:
 		p.mu.Unlock()
-	case v.seat.Shared && !p.control.HasOwnStream():
+	case v.seat.Shared && !v.control.HasOwnStream():
 		p.mu.Unlock()
 		v.chain.rest(now)
 	default:
-		take := p.control.Offer(now, picture.frame.Captured, f, v.chain.reservation.Allowed())
-		target := p.control.Target()
+		take := v.control.Offer(now, picture.frame.Captured, f, v.chain.reservation.Allowed())
+		target := v.control.Target()
 		p.mu.Unlock()
 		v.chain.offer(now, picture, take, target)
 	}
@@ -77,16 +104,18 @@ func (v *videoTrack) plan(now time.Time, size media.Size, encoder codec.Encoder)
 	p := v.peer
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	v.planned = p.control
-	past := p.control.Past(now)
-	return codec.Plan{Quantizer: p.control.Quantizer(size, encoder.NeedsKey(size, past)), Past: past}
+	if v.planned = v.control; v.control == nil {
+		return codec.Plan{Quantizer: codec.Coarsest} // put will drop it
+	}
+	past := v.control.Past(now)
+	return codec.Plan{Quantizer: v.control.Quantizer(size, encoder.NeedsKey(size, past)), Past: past}
 }
 
 func (v *videoTrack) put(now time.Time, coded ratecontrol.Coded) {
 	p := v.peer
 	p.mu.Lock()
-	if v.planned == p.control {
-		p.control.Put(now, coded)
+	if v.planned == v.control && v.control != nil {
+		v.control.Put(now, coded)
 	}
 	p.mu.Unlock()
 	p.transmitter.wake()
@@ -96,9 +125,9 @@ func (v *videoTrack) put(now time.Time, coded ratecontrol.Coded) {
 func (v *videoTrack) putShared(now time.Time, coded ratecontrol.Coded, target ratecontrol.Target) {
 	p := v.peer
 	p.mu.Lock()
-	member := v.shared.Load() && p.terms.Video.Send
+	member := v.shared.Load() && v.control != nil
 	if member {
-		p.control.PutShared(now, coded, target)
+		v.control.PutShared(now, coded, target)
 	}
 	p.mu.Unlock()
 	if member {
@@ -109,7 +138,7 @@ func (v *videoTrack) putShared(now time.Time, coded ratecontrol.Coded, target ra
 // reserved is the frame rate admitted for the chain that serves the peer.
 func (v *videoTrack) reserved() float64 {
 	if v.shared.Load() {
-		return v.peer.options.Camera.group.Load().chain.reservation.Reserved()
+		return v.source.group.Load().chain.reservation.Reserved()
 	}
 	return v.chain.reservation.Reserved()
 }

@@ -34,3 +34,11 @@ type Events struct {
 
 // Name is that of a peer's process in the table. It holds the id, for a peer's name is not ours to trust.
 func Name(stage string, peer int) string { return fmt.Sprintf("%s %d", stage, peer) }
+
+// TrackName is Name for a stage of one track. A further track of a kind has its number, from two.
+func TrackName(stage string, peer, place int) string {
+	if place == 0 {
+		return Name(stage, peer)
+	}
+	return fmt.Sprintf("%s.%d", Name(stage, peer), place+1)
+}

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -35,7 +36,7 @@ var humPeriod = func() (period [media.SampleRate / pitch]int16) {
 type call struct {
 	t       *testing.T
 	buffer  *Buffer
-	encoder *opus.Encoder
+	encoder codec.AudioEncoder
 	random  *rand.Rand
 	// length is that of the packets to come, and link gives the delay of each copy that arrives.
 	length int64
@@ -65,7 +66,7 @@ func newCall(t *testing.T, seed uint64) *call {
 		t.Fatal(err)
 	}
 	t.Cleanup(c.buffer.Close)
-	if c.encoder, err = opus.NewEncoder(); err != nil {
+	if c.encoder, err = (opus.Codec{}).NewEncoder(1); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(c.encoder.Close)

@@ -73,7 +73,7 @@ func footage(t testing.TB, size string) (frames [][]byte) {
 
 // speech is 20 ms packets that are silent until mark.
 func speech(t testing.TB) (packets [][]byte) {
-	encoder, err := opus.NewEncoder()
+	encoder, err := (opus.Codec{}).NewEncoder(1)
 	check(t, err)
 	defer encoder.Close()
 	samples := make([]int16, 960)

@@ -1,0 +1,151 @@
+package stream
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+// bufferedFrames bounds the send buffer by count. Reserve's bound on time comes long before.
+const bufferedFrames = 256
+
+// VideoSender is one track of pictures: its send buffer, and the means to repair what is lost.
+type VideoSender struct {
+	// Format is VP8's unless it is changed before the first Put.
+	Format codec.PayloadFormat
+	// Left, if set, is called when the last packet of a picture has left. The data is valid only during the call.
+	Left func(media.CodedPicture)
+
+	sender          *Sender
+	track           Track
+	media, rtx, fec *source // a payload type of zero was not agreed
+	usage           usage
+
+	waiting   *rbe.Buffer[*Frame] // whole frames, none of whose packets has left
+	newest    time.Time           // when the last of them was put
+	current   *Frame              // the frame that is partly sent
+	unsent    media.Bytes         // of waiting and current
+	pictureID uint16
+	keyAsked  bool
+
+	parity    parity
+	parityRun int // packets that the current frame's parity packets each cover, or zero
+	parityDue bool
+	history   history
+}
+
+func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
+	v := &VideoSender{Format: vp8rtp.Format{}, sender: s, track: t.Video, waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
+	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, &v.usage, random)
+	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, &v.usage, random)
+	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, &v.usage, random)
+	v.media.clock.rate = videoClock
+	return v
+}
+
+// Agreed reports whether the peer takes this track.
+func (v *VideoSender) Agreed() bool { return v.track.Send }
+
+// KeyAsked reports whether the peer has asked for a keyframe since the last one left.
+func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
+
+// busy reports whether a packet is waiting to leave.
+func (v *VideoSender) busy() bool { return v.unsent > 0 || v.parityDue || v.history.asked() }
+
+// sendNext sends FEC before retransmissions, and those before new pictures.
+func (v *VideoSender) sendNext(now time.Time) {
+	s := v.sender
+	switch {
+	case v.parityDue:
+		v.parityDue = false
+		s.begin(v.fec, v.media.timestamp())
+		s.send(now, v.fec, v.parity, s.inBurst)
+		v.parity = v.parity[:0]
+	case v.history.asked():
+		v.retransmit(now)
+		if v.rtx.payloadType == 0 { // feedback does not time a copy, so it would look like a gap in the burst
+			s.inBurst = false
+			return
+		}
+	default:
+		v.sendPicturePacket(now)
+	}
+	s.inBurst = true
+}
+
+func (v *VideoSender) sendPicturePacket(now time.Time) {
+	s := v.sender
+	if v.current == nil {
+		v.current, _, _ = v.waiting.Take()
+		v.pictureID++
+		v.media.clock.timestamp = max(ticks(v.current.captured.Sub(s.start), videoClock), v.media.clock.timestamp+1)
+		v.media.clock.captured = v.current.captured
+		v.parityRun = 0
+		if longest := v.longestParityRun(); longest > 0 {
+			runs := (v.current.left() + longest - 1) / longest
+			v.parityRun = (v.current.left() + runs - 1) / runs
+		}
+	}
+	f := v.current
+	s.begin(v.media, v.media.timestamp())
+	if f.next == 0 {
+		s.stampCapture(v.track, f.captured)
+	}
+	kept := v.history.slot(s.header.SequenceNumber)
+	kept.payload = append(kept.payload, f.payloads.At(f.next)...)
+	v.Format.Number(kept.payload, v.pictureID)
+	f.next++
+	v.unsent -= media.Bytes(len(kept.payload)) + Overhead
+	kept.timestamp, kept.marker, kept.left = s.header.Timestamp, f.left() == 0, now
+	s.header.Marker = kept.marker
+	s.stampPlayout(v.track)
+	s.send(now, v.media, kept.payload, s.inBurst)
+	if v.rtx.payloadType == 0 {
+		kept.header = s.marshalHeader(kept.header)
+	}
+	if v.parityRun > 0 {
+		v.protect(kept.payload)
+	}
+	if kept.marker {
+		v.finish(now, f)
+	}
+}
+
+// protect adds the packet that has just left to the parity.
+func (v *VideoSender) protect(payload []byte) {
+	s := v.sender
+	if len(v.parity) == 0 {
+		v.parity = v.parity.begin(v.media.ssrc, s.header.SequenceNumber)
+	}
+	clear(s.extensions.sequence[:])
+	s.scratch = s.marshalHeader(s.scratch)
+	v.parity = v.parity.add(s.scratch, payload)
+	v.parityDue = s.header.Marker || v.parity.span() == v.parityRun
+}
+
+func (v *VideoSender) finish(now time.Time, f *Frame) {
+	v.sender.counts.Frames++
+	if f.key {
+		v.sender.counts.Keyframes++
+		v.keyAsked = false
+	}
+	if v.Left != nil {
+		v.Left(media.CodedPicture{Data: f.data, Key: f.key, Timestamp: v.media.clock.timestamp, Captured: f.captured, Arrived: now})
+	}
+	v.current = nil
+	f.recycle()
+}
+
+// longestParityRun is the most packets that one parity packet should cover, or zero for no parity.
+// On a short round trip a retransmission is nearly as quick and much cheaper.
+func (v *VideoSender) longestParityRun() int {
+	loss := v.sender.control.Loss()
+	if v.fec.ssrc == 0 || loss < 0.005 || v.sender.control.BaseTrip() < 20*time.Millisecond {
+		return 0
+	}
+	return min(max(int(0.2/loss), 3), 12)
+}

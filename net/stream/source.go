@@ -1,0 +1,101 @@
+package stream
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// source is the numbering of one SSRC.
+type source struct {
+	ssrc        uint32
+	payloadType uint8
+	track       Track
+	usage       *usage // its track's
+	mid         []byte // empty if there is none to send
+	sequence    uint16
+	base        uint32       // the random start of its timestamps
+	clock       captureClock // not kept for repair, which has the timestamps of the pictures
+	packets     uint32
+	octets      uint32
+}
+
+func (s *Sender) newSource(ssrc uint32, payloadType uint8, track Track, used *usage, random *rand.Rand) *source {
+	// SRTP guesses the wrong rollover count if the numbers wrap before the first packet arrives.
+	o := &source{ssrc: ssrc, payloadType: payloadType, track: track, usage: used, sequence: uint16(random.IntN(1 << 15)), base: random.Uint32()}
+	if len(track.MID) <= maxExtension {
+		o.mid = []byte(track.MID)
+	}
+	s.sources = append(s.sources, o)
+	return o
+}
+
+func (o *source) timestamp() uint32 { return o.base + uint32(o.clock.timestamp) }
+
+// extensionBytes backs the header extensions of the packet being built.
+type extensionBytes struct {
+	sequence [2]byte
+	capture  [8]byte
+	playout  [3]byte // all zeros: show the picture as soon as it is decoded
+}
+
+// begin starts the header of a source's next packet.
+func (s *Sender) begin(from *source, timestamp uint32) {
+	s.header = rtp.Header{
+		Version: 2, PayloadType: from.payloadType, SSRC: from.ssrc, SequenceNumber: from.sequence,
+		Timestamp: timestamp, Extensions: s.header.Extensions[:0],
+	}
+}
+
+func (s *Sender) stamp(id uint8, value []byte) {
+	if id != 0 && len(value) > 0 {
+		_ = s.header.SetExtension(id, value) // NewSender has left out what does not fit
+	}
+}
+
+func (s *Sender) stampCapture(track Track, captured time.Time) {
+	binary.BigEndian.PutUint64(s.extensions.capture[:], toNTP(captured))
+	s.stamp(track.CaptureTime, s.extensions.capture[:])
+}
+
+func (s *Sender) stampPlayout(track Track) { s.stamp(track.PlayoutDelay, s.extensions.playout[:]) }
+
+// send completes the header and writes the packet, which uses up its source's number. It returns the
+// transport-wide number.
+func (s *Sender) send(now time.Time, from *source, payload []byte, follows bool) (number uint16) {
+	s.stamp(from.track.MIDExtension, from.mid)
+	s.stamp(from.track.TransportSequence, s.extensions.sequence[:])
+	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + wrapping
+	if from.track.TransportSequence != 0 {
+		number = s.control.Sent(now, size, follows)
+		binary.BigEndian.PutUint16(s.extensions.sequence[:], number)
+		s.lastSent = now
+	} else {
+		s.control.SentUntracked(now, size)
+	}
+	from.sequence++
+	from.packets++
+	from.octets += uint32(len(payload))
+	s.write(now, from, payload, size)
+	return number
+}
+
+func (s *Sender) write(now time.Time, from *source, payload []byte, size media.Bytes) {
+	s.counts.Bytes += size
+	from.usage.add(now, size)
+	s.excess.add(now, s.control.DrainRate(now).Time(size))
+	_ = s.wire.WriteRTP(&s.header, payload) // to the peer a failed write is a lost packet
+}
+
+// marshalHeader overwrites room with the header of the packet that has just left.
+func (s *Sender) marshalHeader(room []byte) []byte {
+	size := s.header.MarshalSize()
+	room = slices.Grow(room[:0], size)[:size]
+	_, _ = s.header.MarshalTo(room) // it has been marshalled once already
+	return room
+}

@@ -1,0 +1,100 @@
+package receive
+
+import (
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/playout"
+)
+
+// Video describes a track of pictures.
+type Video struct {
+	Codec codec.Video
+	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.
+	Show func(*media.Frame)
+	// Arrived sees each frame, and must not keep its data. It may ask for a keyframe.
+	Arrived func(media.CodedPicture) (askKey bool)
+}
+
+type videoTrack struct {
+	Video
+	peer      *Peer
+	place     int
+	decoder   *decoder // nil without Show, as is presenter
+	presenter *presenter
+
+	// The peer's lock guards these.
+	stream *stream.VideoReceiver // nil while the connection has no such track
+	frames uint64
+	size   media.Size
+}
+
+func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
+	v := &videoTrack{Video: video, peer: p, place: place}
+	if v.Show != nil {
+		v.decoder, v.presenter = newDecoder(v), newPresenter(v)
+	}
+	return v
+}
+
+// put takes a whole frame from reassemble.
+func (v *videoTrack) put(coded media.CodedPicture) {
+	v.peer.options.Events.Trace(stage.Reassembled, coded.Captured)
+	if v.decoder != nil {
+		v.decoder.put(coded)
+	}
+	v.frames++
+	if coded.Key {
+		v.size = v.Codec.KeySize(coded.Data)
+	}
+	if v.Arrived(coded) {
+		v.stream.RefreshKey()
+	}
+}
+
+func (v *videoTrack) name(process string) string {
+	return stage.TrackName(process, v.peer.options.ID, v.place)
+}
+
+func (v *videoTrack) close() {
+	if v.decoder != nil {
+		v.decoder.codec.Close()
+		v.presenter.alarm.Stop()
+	}
+}
+
+// Sound describes a track of sound, which may have any number of channels. The mix has one.
+type Sound struct {
+	// Speaker is nil if it is not played.
+	Speaker *Speaker
+	// Arrived sees each packet, and must not keep its data.
+	Arrived func(media.CodedSound)
+}
+
+type audioTrack struct {
+	Sound
+	playout *playout.Peer // nil without a Speaker
+}
+
+func newAudioTrack(sound Sound) (a *audioTrack, err error) {
+	a = &audioTrack{Sound: sound}
+	if a.Speaker != nil {
+		a.playout, err = playout.NewPeer()
+	}
+	return a, err
+}
+
+func (a *audioTrack) put(coded media.CodedSound) {
+	if a.playout != nil {
+		a.playout.PutSound(coded)
+	}
+	a.Arrived(coded)
+}
+
+func (a *audioTrack) close() {
+	if a.playout != nil {
+		a.Speaker.mixer.Remove(a.playout)
+		a.playout.Close()
+	}
+}
