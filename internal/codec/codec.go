@@ -23,6 +23,8 @@ type Encoder interface {
 	Prepare(size media.Size) error
 	// NeedsKey reports whether Encode would make a keyframe.
 	NeedsKey(size media.Size, past Past) bool
+	// NoiseQuantizer is the one below which further bits would show only the camera's noise.
+	NoiseQuantizer() int
 	// Encode returns data that is valid until the next call.
 	Encode(picture *media.Frame, plan Plan) (data []byte, key bool, err error)
 	Close()
@@ -38,6 +40,8 @@ type Plan struct {
 	Past      Past
 	// Droppable puts a frame that is not a keyframe in the upper temporal layer: no other refers to it.
 	Droppable bool
+	// Thorough spends more time to save bits.
+	Thorough bool
 }
 
 // Past says what became of the frames that were encoded before this one.

@@ -11,10 +11,16 @@ typedef struct {
 	vpx_codec_enc_cfg_t config;
 	vpx_codec_pts_t count;
 	unsigned threshold;
+	int thorough;
 	const void *data;
 	size_t length;
 	int key;
 } encoder;
+
+// Profile 1, with the simple loop filter and bilinear motion, is a tenth quicker at both ends and no
+// larger at a fine quantizer. At a coarse one profile 0 saves a tenth of the bytes, and so does the
+// slower search in a moving scene.
+enum { quick_profile = 1, thorough_profile = 0, quick_speed = -12, thorough_speed = -6 };
 
 static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 	vpx_codec_enc_cfg_t *c = &e->config;
@@ -24,13 +30,13 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 	c->g_h = height;
 	c->g_timebase = (vpx_rational_t){1, 30};
 	c->g_threads = 1; // a lane is one thread, and its cost must be its own
-	c->g_profile = 1; // the simple loop filter and bilinear motion: a tenth quicker at both ends
+	c->g_profile = quick_profile;
 	c->g_lag_in_frames = 0;
 	c->rc_end_usage = VPX_VBR; // the caller fixes each frame's quantizer
 	c->rc_dropframe_thresh = 0;
 	c->kf_mode = VPX_KF_DISABLED;
 	if ((err = vpx_codec_enc_init(&e->codec, vpx_codec_vp8_cx(), c, 0))) return err;
-	vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, -12);
+	vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, quick_speed);
 	// In the error-resilient mode no probabilities carry over and libvpx leaves the references alone,
 	// so an unsent frame can be discarded. Set before the start, it would also turn on a cyclic
 	// refresh, which spends time and bits on sensor noise.
@@ -39,11 +45,17 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 }
 
 static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *u, unsigned char *v,
-		unsigned quantizer, unsigned threshold, vpx_enc_frame_flags_t flags) {
+		unsigned quantizer, unsigned threshold, int thorough, vpx_enc_frame_flags_t flags) {
 	vpx_codec_err_t err;
-	if (e->config.rc_min_quantizer != quantizer || e->config.rc_max_quantizer != quantizer) {
+	unsigned profile = thorough ? thorough_profile : quick_profile; // every frame states its own (RFC 6386, section 9.1)
+	if (e->config.rc_min_quantizer != quantizer || e->config.rc_max_quantizer != quantizer || e->config.g_profile != profile) {
+		e->config.g_profile = profile;
 		e->config.rc_min_quantizer = e->config.rc_max_quantizer = quantizer;
 		if ((err = vpx_codec_enc_config_set(&e->codec, &e->config))) return err;
+	}
+	if (e->thorough != thorough) {
+		e->thorough = thorough;
+		if ((err = vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, thorough ? thorough_speed : quick_speed))) return err;
 	}
 	if (e->threshold != threshold) {
 		e->threshold = threshold;
@@ -102,6 +114,9 @@ func (e *Encoder) NeedsKey(size media.Size, past codec.Past) bool {
 	return size != e.size || e.fresh || past == codec.Lost || past == codec.Discarded && !e.anchored
 }
 
+// NoiseQuantizer is the one whose step is about five times the noise's deviation.
+func (e *Encoder) NoiseQuantizer() int { return int(6.7 * e.noise.deviation()) }
+
 // Encode returns the coded picture, which is valid until the next call.
 func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, key bool, err error) {
 	key = e.NeedsKey(picture.Size, plan.Past)
@@ -125,7 +140,12 @@ func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 		flags = spares[e.anchor].keep | spares[0].ignore | spares[1].ignore
 	}
 	y, u, v := picture.Planes()
-	if code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(e.noise.observe(picture)), flags); code != C.VPX_CODEC_OK {
+	var thorough C.int
+	if plan.Thorough {
+		thorough = 1
+	}
+	code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(e.noise.observe(picture)), thorough, flags)
+	if code != C.VPX_CODEC_OK {
 		e.Close()
 		return nil, false, failure("encode", code)
 	}

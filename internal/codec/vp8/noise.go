@@ -1,6 +1,7 @@
 package vp8
 
 import (
+	"math"
 	"slices"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -49,6 +50,9 @@ func (n *noise) observe(picture *media.Frame) int {
 	}
 	return n.threshold
 }
+
+// deviation is that of one pixel, as far as it has been measured.
+func (n *noise) deviation() float64 { return math.Sqrt(float64(n.threshold) / noiseMargin / (block * block)) }
 
 // change is the squared error of one look at a still block, given two.
 func change(a, b *[block * block]byte) (sum int) {
