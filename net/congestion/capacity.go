@@ -15,6 +15,8 @@ const (
 	// utilisation is the share of an even link to use, and unevenPackets the memory of how even it is.
 	utilisation   = 0.88
 	unevenPackets = 64
+	// A link that delivers in fits must rest for leastRest more of the time, and is at ease with easyRest.
+	leastRest, easyRest = 0.4, 0.62
 	// A gap as long as outage is no sample of a rate, and longGap caps one on a link that was quick until then.
 	outage  = 600 * time.Millisecond
 	longGap = 40 * time.Millisecond
@@ -30,6 +32,10 @@ type capacity struct {
 	last           media.Bitrate
 	lone           media.Bitrate // the sample before the last
 	uneven         float64       // how far the gaps are from what last predicts, as a share
+
+	gaps      float64 // a fading count
+	highest   media.Bitrate
+	highestAt time.Time
 
 	packets packetLimit
 }
@@ -56,18 +62,29 @@ func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) 
 	c.sampled = now
 	// Arrival times are rounded, and reordering makes gaps negative, so the sum has a floor.
 	c.last = media.Bitrate(8 * c.bytes / max(c.seconds, 100e-6))
-	// One small pair is at the mercy of jitter, so it lowers the estimate only when the next agrees.
-	if c.bytes < float64(fullPacket/2) {
+	// One pair is at the mercy of jitter, so it lowers the estimate only when the next agrees.
+	if c.gaps = c.gaps*fade + 1; c.bytes < float64(fullPacket/2) || c.gaps < 1.1 {
 		c.last, c.lone = max(c.last, c.lone), c.last
 	} else {
 		c.lone = c.last
 	}
+	if c.last >= c.peak(now) {
+		c.highest, c.highestAt = c.last, now
+	}
+}
+
+// peak is the highest estimate of late.
+func (c *capacity) peak(now time.Time) media.Bitrate {
+	if now.Sub(c.highestAt) > capacityLife {
+		return c.rate(now)
+	}
+	return c.highest
 }
 
 // usable is the share of the capacity to use. The rest lets each frame clear the link before the next
 // one comes. A radio link, which delivers in fits, needs more of a rest than a wire does.
-func (c *capacity) usable() media.Bitrate {
-	return media.Bitrate(utilisation - 0.5*c.fitful())
+func (c *capacity) usable(rest float64) media.Bitrate {
+	return media.Bitrate(utilisation - rest*c.fitful())
 }
 
 // fitful runs from 0 for a wire to 1 for a link whose gaps say little one by one.

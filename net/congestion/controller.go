@@ -24,6 +24,8 @@ const (
 	windowSlack = 50 * time.Millisecond
 	// stallAfter is how far overdue feedback must be for the link to count as stalled.
 	stallAfter = 200 * time.Millisecond
+	// overflowLoss is what FEC allows for beside a flow that fills the queue. Such losses are rare, and come together.
+	overflowLoss = 0.03
 	// blindHeadroom stands in for the capacity where none can be sampled and the path seems clear.
 	// With no headroom a frame above the average size would cost the next one.
 	blindHeadroom = 1.5
@@ -44,6 +46,7 @@ type sentPacket struct {
 	total    media.Bytes // of every packet up to this one
 	follows  bool        // it left in one burst with the packet before
 	reported bool
+	lost     bool
 	repeated bool // a copy left under the same number, so an arrival may be of either
 }
 
@@ -71,6 +74,9 @@ type Controller struct {
 	capacity capacity
 	queue    queue
 	loss     loss
+	surge    surge
+	trickle  trickle
+	bucket   bucket
 	rate     rate
 	pacer    pacer
 }
@@ -83,6 +89,7 @@ func New(ceiling media.Bitrate, now time.Time) *Controller {
 		feedbackGap:  100 * time.Millisecond,
 		shortestTrip: floor{span: shortSpan},
 		queue:        newQueue(),
+		capacity:     capacity{lone: startRate},
 		rate:         rate{limit: min(startRate, ceiling), grown: now},
 	}
 }
@@ -90,6 +97,10 @@ func New(ceiling media.Bitrate, now time.Time) *Controller {
 // Sent notes a packet that transport-wide feedback will cover, and returns its sequence number.
 // size counts every header. follows says that it leaves in one burst with the packet before.
 func (c *Controller) Sent(now time.Time, size media.Bytes, follows bool) uint16 {
+	// Packets that were held back to less than the link's rate cannot measure it.
+	if follows && (c.queue.contested() || c.bucket.depth > 0) {
+		follows = now.Sub(c.sent[(c.next+history-1)%history].at) < time.Millisecond
+	}
 	c.SentUntracked(now, size)
 	c.total += size
 	if c.next == 0 {
@@ -126,7 +137,12 @@ func (c *Controller) find(number uint16) *sentPacket {
 // SentUntracked notes a packet that only receiver reports will cover.
 func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
 	c.sendRate.add(now.Sub(c.start), size)
-	c.pacer.spend(now, size, c.paceRate())
+	if c.queue.contested() { // a queue that is nearly full has no room for a burst
+		c.pacer.spend(now, size, 3*c.Rate(now), 0, fullPacket*3/4)
+	} else {
+		c.pacer.spend(now, size, c.paceRate(), burstTime, burstPackets*fullPacket)
+	}
+	c.bucket.spend(now, size)
 }
 
 // Feedback takes one report of arrivals, in order of sequence. A repeated line is ignored.
@@ -139,12 +155,18 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 			continue
 		}
 		a.Lost = a.Lost || p.repeated
-		if p.sequence >= c.settled {
-			c.loss.count(a.Lost)
-		} else if !a.Lost {
-			c.loss.withdraw()
+		queued := a.At - p.at.Sub(c.start) - c.queue.short.value()
+		switch {
+		case p.sequence >= c.settled && a.Lost:
+			c.loss.lost(p)
+			c.police(now, p, true)
+		case p.sequence >= c.settled:
+			c.loss.arrived(now, p, queued)
+			c.police(now, p, false)
+		case !a.Lost:
+			c.loss.withdraw(p)
 		}
-		if a.Lost {
+		if p.lost = a.Lost; a.Lost {
 			continue
 		}
 		if newest == nil {
@@ -154,6 +176,7 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 		if !c.queue.early(a.At - p.at.Sub(c.start)) {
 			c.capacity.observe(now, p, a.At)
 		}
+		c.shape(now, p, a.At, queued)
 		if delay, ok := c.queue.observe(p, p.at.Sub(c.start), a.At, c.capacity.rate(now)); ok {
 			c.judge(now, p.at, delay)
 		}
@@ -190,6 +213,7 @@ func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration
 	}
 	c.shortestTrip.span = longSpan / 4 // reports are too few for a short floor
 	c.loss.steady += (lost - c.loss.steady) / 2
+	c.loss.scattered = ratio{c.loss.steady * steadyPackets, steadyPackets}
 	if roundTrip > 0 {
 		c.measureTrip(now, roundTrip)
 	}
@@ -230,9 +254,12 @@ func (c *Controller) measureTrip(now time.Time, trip time.Duration) {
 
 // Rate is the estimate of what the path carries without delay, headers included.
 func (c *Controller) Rate(now time.Time) media.Bitrate {
-	rate := min(c.rate.limit, c.ceiling)
+	rate := min(c.rate.limit, c.ceiling, c.bucket.limit(now))
 	if capacity := c.capacity.rate(now); capacity > 0 {
-		rate = min(rate, capacity*c.capacity.usable())
+		rate = min(rate, capacity*c.capacity.usable(leastRest))
+		if c.queue.contested() {
+			rate = min(rate, max(fairShare*c.capacity.peak(now), leastFair))
+		}
 	}
 	return max(rate, minRate)
 }
@@ -240,6 +267,9 @@ func (c *Controller) Rate(now time.Time) media.Bitrate {
 // DrainRate is how quickly a burst clears the link. It is bounded, for the link may be shared.
 func (c *Controller) DrainRate(now time.Time) media.Bitrate {
 	rate := c.Rate(now)
+	if c.bucket.next().After(now) {
+		return max(c.bucket.rate, rate)
+	}
 	if c.blind(now) && !c.strained {
 		return rate * blindHeadroom
 	}
@@ -259,6 +289,55 @@ func (c *Controller) BaseTrip() time.Duration {
 
 // Loss is the share of packets lost over the last few hundred.
 func (c *Controller) Loss() float64 { return c.loss.steady }
+
+// RandomLoss is the share of packets lost one or two at a time, which FEC can mend.
+func (c *Controller) RandomLoss() float64 {
+	if c.queue.contested() {
+		return max(c.loss.random(), overflowLoss)
+	}
+	return c.loss.random()
+}
+
+// Fading reports whether the path has lately lost everything for a while.
+func (c *Controller) Fading(now time.Time) bool {
+	return c.loss.fading(now) && !c.bucket.known(now) && !c.queue.standsNow()
+}
+
+// ReportTime is how long feedback on a packet that leaves an empty link should take.
+func (c *Controller) ReportTime() time.Duration { return c.BaseTrip() + 10*time.Millisecond }
+
+// Fate is what is known of a packet.
+type Fate int
+
+// The cases of Fate. A packet whose report was lost counts as arrived.
+const (
+	InFlight Fate = iota
+	Arrived
+	Lost
+)
+
+// Fate takes a number that Sent returned.
+func (c *Controller) Fate(number uint16) Fate {
+	switch p := c.find(number); {
+	case p != nil && p.lost:
+		return Lost
+	case p != nil && p.sequence >= c.settled:
+		return InFlight
+	}
+	return Arrived
+}
+
+// LineRate is how quickly a lone burst crosses the link, whatever the ceiling. It is zero if unknown.
+func (c *Controller) LineRate(now time.Time) media.Bitrate {
+	if c.queue.contested() {
+		return c.Rate(now)
+	}
+	rate := c.capacity.rate(now) * c.capacity.usable(easyRest)
+	if c.Fading(now) { // what a fade has lost crosses again, beside what is new
+		rate /= 2
+	}
+	return rate
+}
 
 // PacketLimit is the packets a second that the path carries, or zero if bits run out first.
 func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
@@ -291,7 +370,12 @@ func (c *Controller) Stalled(now time.Time) bool {
 func (c *Controller) CapacityAge(now time.Time) time.Duration { return now.Sub(c.capacity.sampled) }
 
 // NextSend is when the pacer lets the next packet go.
-func (c *Controller) NextSend() time.Time { return c.pacer.next() }
+func (c *Controller) NextSend() time.Time {
+	if tokens := c.bucket.next(); tokens.After(c.pacer.next()) {
+		return tokens
+	}
+	return c.pacer.next()
+}
 
 // paceRate is well above the link's, so that the link and not the pacer spaces a frame's packets.
 // The pacer is there to spare a shallow queue the whole of a large frame.

@@ -125,3 +125,11 @@ func TestARepeatedPacketIsALossAndItsCopyIsNoDelay(t *testing.T) {
 		t.Error("the copies stayed in flight")
 	}
 }
+
+func TestOneStalledPairIsNoSlowLink(t *testing.T) {
+	c := New(10*media.Mbps, zero)
+	c.Feedback(zero.Add(200*ms), []Arrival{{Sequence: c.Sent(zero, 700, false)}, {Sequence: c.Sent(zero, 700, true), At: 150 * ms}})
+	if rate := c.Rate(zero.Add(200 * ms)); rate < 500*media.Kbps {
+		t.Errorf("the rate is %v", rate)
+	}
+}

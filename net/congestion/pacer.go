@@ -18,12 +18,12 @@ type pacer struct {
 	depth time.Duration
 }
 
-func (p *pacer) spend(now time.Time, size media.Bytes, rate media.Bitrate) {
+func (p *pacer) spend(now time.Time, size media.Bytes, rate media.Bitrate, depth time.Duration, burst media.Bytes) {
 	if p.empty.Before(now) {
 		p.empty = now
 	}
 	p.empty = p.empty.Add(rate.Time(size))
-	p.depth = max(burstTime, rate.Time(burstPackets*fullPacket))
+	p.depth = max(depth, rate.Time(burst))
 }
 
 func (p *pacer) next() time.Time { return p.empty.Add(-p.depth) }

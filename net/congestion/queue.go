@@ -30,6 +30,7 @@ type queue struct {
 	roundStart time.Duration
 	least      time.Duration // in this round
 	leaders    int
+	latest     time.Duration // the last round's queueing delay
 
 	foreignRounds int
 	foreignUntil  time.Duration
@@ -62,7 +63,8 @@ func (q *queue) observe(p *sentPacket, sent, arrival time.Duration, capacity med
 	q.roundStart, q.leaders = sent, 0
 	q.short.add(sent, q.least)
 	q.long.add(sent, q.least)
-	return q.least - q.short.value(), true
+	q.latest = q.least - q.short.value()
+	return q.latest, true
 }
 
 // early reports whether a one-way delay is too short for the path that the other packets take.
@@ -93,6 +95,9 @@ func (q *queue) blame(foreign bool) {
 
 // contested reports whether another flow keeps a queue at the bottleneck.
 func (q *queue) contested() bool { return q.standing() > 2*queueTarget }
+
+// standsNow reports whether there is a queue, whoever keeps it.
+func (q *queue) standsNow() bool { return q.contested() || q.latest > 2*queueTarget }
 
 // allowance is the swing of another flow's queue that must be borne, or this call would starve.
 func (q *queue) allowance() time.Duration {

@@ -12,6 +12,10 @@ const (
 	minRate   = 20 * media.Kbps
 	// heavyLoss is the loss that counts as congestion even with no queue, as behind a policer.
 	heavyLoss = 0.15
+	// A call that takes under leastShare of a link has not made its queue, and would starve by giving way.
+	// Beside a flow that keeps the queue full it takes at most fairShare, or leastFair if that is more.
+	leastShare, fairShare = 0.3, 0.5
+	leastFair             = 150 * media.Kbps
 	// calm is how long after a cut the rate grows only by steps. Equal steps and proportional cuts
 	// are what brings two calls to equal shares.
 	calm = 2 * time.Second
@@ -29,17 +33,22 @@ type rate struct {
 // judge acts on one round of arrivals, the last of which was sent at sent.
 func (c *Controller) judge(now, sent time.Time, delay time.Duration) {
 	sending := c.sendRate.rate(now.Sub(c.start))
-	lost, heavy := c.loss.round()
+	lost := c.loss.round()
 	queued := delay > c.queue.threshold()
-	c.queue.blame(delay > queueTarget && sending < c.capacity.rate(now)/2.5)
+	capacity := c.capacity.rate(now)
+	c.queue.blame(delay > queueTarget && sending < capacity/2.5)
+	least := min(leastShare*capacity, 1.5*startRate)
 	switch {
-	case queued || heavy:
-		c.rate.cut(now, sent, max(0.85*c.queue.delivered(), 0.6*c.Rate(now)))
+	case (queued || lost && c.queue.contested()) && 0.95*c.rate.limit < least:
+		c.rate.grow(now, sending, capacity, c.BaseTrip())
+		c.rate.limit = min(c.rate.limit, least)
+	case queued:
+		c.rate.cut(now, sent, max(0.85*c.queue.delivered(), 0.6*c.Rate(now), least))
 	case lost && c.queue.contested():
 		// A flow that keeps the queue full heeds only loss, and so must this one.
-		c.rate.cut(now, sent, 0.85*c.Rate(now))
+		c.rate.cut(now, sent, max(0.85*c.Rate(now), least))
 	case delay < c.queue.threshold()*2/3:
-		c.rate.grow(now, sending, c.capacity.rate(now), c.BaseTrip())
+		c.rate.grow(now, sending, capacity, c.BaseTrip())
 	}
 	c.rate.grown = now
 }

@@ -3,8 +3,6 @@ package stream
 import (
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -18,7 +16,7 @@ type piece struct {
 	sequence, timestamp int64
 	marker              bool
 	payload             []byte
-	header              []byte // as parity covers it, or empty for a packet that was repaired
+	header              []byte // as parity covers it, or empty for a packet that was sent again
 	codec.Part
 }
 
@@ -36,8 +34,7 @@ type assembler struct {
 	frame   []byte
 
 	gaps     gaps
-	parity   parity
-	rebuilt  rtp.Packet
+	recovery recovery
 	repaired uint64
 }
 
@@ -48,11 +45,21 @@ func (a *assembler) piece(sequence int64) *piece {
 	return nil
 }
 
+// wanted reports whether a packet that has not come could still be of use.
+func (a *assembler) wanted(sequence int64) bool {
+	return sequence > max(a.highest-assemblyPackets, 0) && (!a.synced || sequence >= a.next)
+}
+
 func (a *assembler) add(now time.Time, p piece, repair bool) {
+	a.insert(now, p, repair)
+	a.recover(now)
+}
+
+func (a *assembler) insert(now time.Time, p piece, repair bool) {
 	if a.highest == 0 {
 		a.highest, a.next = p.sequence-1, p.sequence
 	}
-	if p.sequence <= max(a.highest-assemblyPackets, 0) || a.synced && p.sequence < a.next || a.piece(p.sequence) != nil {
+	if !a.wanted(p.sequence) || a.piece(p.sequence) != nil {
 		return
 	}
 	slot := &a.pieces[p.sequence%assemblyPackets]
@@ -80,37 +87,6 @@ func (a *assembler) expect(now time.Time, last int64) {
 		a.needKey()
 	}
 	a.highest = max(a.highest, last)
-}
-
-// addParity rebuilds the one packet that is lacking of those that p covers.
-func (a *assembler) addParity(now time.Time, first, timestamp int64, p parity) {
-	if a.highest == 0 || first <= 0 {
-		return
-	}
-	a.expect(now, first+int64(p.span())-1)
-	var lost int64
-	for offset := range p.span() {
-		sequence := first + int64(offset)
-		switch have := a.piece(sequence); {
-		case !p.covers(offset):
-		case have == nil && lost == 0:
-			lost = sequence
-		case have == nil || len(have.header) == 0:
-			return
-		}
-	}
-	if lost == 0 {
-		return
-	}
-	a.parity = append(a.parity[:0], p...)
-	for offset := range p.span() {
-		if have := a.piece(first + int64(offset)); have != nil && p.covers(offset) {
-			a.parity = a.parity.fold(have.header, have.payload)
-		}
-	}
-	if r := &a.rebuilt; r.Unmarshal(a.parity.remainder()) == nil {
-		a.add(now, piece{sequence: lost, timestamp: extend(timestamp, r.Timestamp), marker: r.Marker, payload: r.Payload}, true)
-	}
 }
 
 // advance delivers what is whole, and jumps a gap when a whole keyframe lies beyond it.

@@ -25,7 +25,7 @@ func (s *Sender) Feedback(now time.Time, packets []rtcp.Packet) {
 			for _, pair := range p.Nacks {
 				for sequence := range pair.Range {
 					if v := s.videoOf(p.MediaSSRC); v != nil {
-						v.history.ask(sequence, now.Add(-s.control.RoundTrip()*3/4))
+						v.history.ask(sequence, now.Add(-s.control.BaseTrip()*3/4))
 					}
 				}
 			}

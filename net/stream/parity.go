@@ -46,9 +46,9 @@ func (p parity) span() int { return 15 - bits.TrailingZeros16(p.mask()) }
 
 func (p parity) covers(offset int) bool { return p.mask()&(lastMask>>(offset+1)) != 0 }
 
-// add covers the next packet.
-func (p parity) add(header, payload []byte) parity {
-	binary.BigEndian.PutUint16(p[maskAt:], p.mask()|lastMask>>(p.span()+1))
+// add covers one more packet, within longestBlock of the first.
+func (p parity) add(sequence uint16, header, payload []byte) parity {
+	binary.BigEndian.PutUint16(p[maskAt:], p.mask()|lastMask>>(sequence-p.first()+1))
 	return p.fold(header, payload)
 }
 
@@ -67,6 +67,17 @@ func (p parity) fold(header, payload []byte) parity {
 	xor(timestampAt, header[timestampAt:streamsAt])
 	xor(parityHeader, extensions)
 	xor(parityHeader+len(extensions), payload)
+	return p
+}
+
+// merge adds the packets of another in, or takes them out. The mask is then of no use.
+func (p parity) merge(other parity) parity {
+	if len(p) == 0 {
+		return append(p, other...)
+	}
+	p = append(p, make([]byte, max(len(other)-len(p), 0))...)
+	subtle.XORBytes(p[:streamsAt], p[:streamsAt], other[:streamsAt])
+	subtle.XORBytes(p[parityHeader:], p[parityHeader:], other[parityHeader:])
 	return p
 }
 

@@ -2,37 +2,48 @@ package stream
 
 import (
 	"bytes"
+	"math/bits"
+	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/pion/interceptor/pkg/flexfec"
 	"github.com/pion/rtp"
 )
 
-// lossy returns a pair that has shown a keyframe, and the four packets and the parity of the next frame.
-func lossy(t *testing.T) (*pair, [][]byte) {
+// lossy returns a pair that has shown a keyframe, and the packets of the next frame with their FEC.
+func lossy(loss float64, packets int) (*pair, [][]byte) {
 	terms := terms
 	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Video.MIDExtension, terms.Video.MID = 2, 5, 9, "1"
 	p := newPair(terms)
-	p.sender.control.Report(zero, 0.08, 80*ms)
+	p.sender.control.Report(zero, 2*loss, 80*ms)
 	p.deliver(p.send(1, true)...)
-	packets := p.send(4, false)
-	if len(packets) != 5 {
-		t.Fatalf("four packets left as %d", len(packets))
-	}
-	return p, packets
+	return p, p.send(packets, false)
 }
 
-func TestParityRebuildsAnyOnePacket(t *testing.T) {
-	for lost := range 4 {
-		p, packets := lossy(t)
-		p.deliver(slices.Delete(packets, lost, lost+1)...)
-		p.expect(t, 0, 1)
+func TestFECRebuildsAnyLossesUpToItsDistanceInAnyOrder(t *testing.T) {
+	for loss, c := range map[float64]struct{ rows, mended int }{0.005: {1, 1}, 0.04: {3, 2}, 0.07: {4, 3}} {
+		for lost := range uint(1 << (4 + c.rows)) {
+			if bits.OnesCount(lost) != c.mended {
+				continue
+			}
+			p, packets := lossy(loss, 4)
+			if len(packets) != 4+c.rows {
+				t.Fatalf("at a loss of %v four packets left as %d", loss, len(packets))
+			}
+			for _, i := range rand.New(rand.NewPCG(uint64(lost), 1)).Perm(len(packets)) {
+				if lost>>i&1 == 0 {
+					p.deliver(packets[i])
+				}
+			}
+			p.expect(t, 0, 1)
+		}
 	}
 }
 
-func TestParityRebuildsNothingOfTwo(t *testing.T) {
-	p, packets := lossy(t)
+func TestFECMakesUpNothingThatItCannotKnow(t *testing.T) {
+	p, packets := lossy(0.005, 4)
 	p.deliver(slices.Delete(packets, 1, 3)...)
 	if _, repaired := p.receiver.Counts(); repaired != 0 {
 		t.Errorf("%d packets were made up", repaired)
@@ -40,17 +51,50 @@ func TestParityRebuildsNothingOfTwo(t *testing.T) {
 	p.expect(t, 0)
 }
 
-func TestParityIsWhatAnotherFlexFECEncoderMakes(t *testing.T) {
-	p, sent := lossy(t)
-	packets := make([]rtp.Packet, len(sent))
-	for i, data := range sent {
-		if err := packets[i].Unmarshal(data); err != nil {
-			t.Fatal(err)
-		}
-		clear(packets[i].GetExtension(p.sender.videos[0].track.TransportSequence))
+func TestTheChanceOfFailureIsThatOfAHammingCode(t *testing.T) {
+	// The (7, 4) code has seven words of weight three and seven of weight four, and the (8, 4) fourteen of four.
+	if three, four := codes()[3].fatal[4], codes()[4].fatal[4]; three[2] != 0 || three[3] != 7 || three[4] != 7 || four[3] != 0 || four[4] != 14 {
+		t.Errorf("the weights are %v and %v", three, four)
 	}
+	for _, c := range []struct {
+		loss float64
+		trip time.Duration
+		rows int
+	}{{0, 400 * ms, 0}, {0.01, 2 * ms, 0}, {0.01, 50 * ms, 1}, {0.01, 250 * ms, 3}, {0.06, 400 * ms, 5}} {
+		if rows := rowsFor(4, c.loss, c.trip); rows != c.rows {
+			t.Errorf("%d rows for %+v", rows, c)
+		}
+	}
+}
+
+func (p *pair) asCovered(t *testing.T, sent [][]byte) (packets []rtp.Packet) {
+	for _, data := range sent {
+		packet := parse(t, data)
+		clear(packet.GetExtension(p.sender.videos[0].track.TransportSequence))
+		packets = append(packets, *packet)
+	}
+	return packets
+}
+
+func TestParityIsWhatAnotherFlexFECEncoderMakes(t *testing.T) {
+	p, sent := lossy(0.005, 4)
+	packets := p.asCovered(t, sent)
 	want := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(packets[:4], 1)[0]
 	if got := packets[4]; got.SSRC != want.SSRC || got.PayloadType != want.PayloadType || !bytes.Equal(got.Payload, want.Payload) {
 		t.Errorf("got %v with % .32x, want % .32x", got.Header, got.Payload, want.Payload)
 	}
+}
+
+func TestAnotherEncodersInterleavedRowsAreTaken(t *testing.T) {
+	p, sent := lossy(0, 6)
+	rows := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(p.asCovered(t, sent[:6]), 2)
+	p.deliver(sent[0], sent[1], sent[4], sent[5])
+	for _, row := range rows {
+		data, err := row.Marshal()
+		if err != nil {
+			t.Fatal(err)
+		}
+		p.deliver(data)
+	}
+	p.expect(t, 0, 1)
 }

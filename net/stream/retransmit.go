@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/congestion"
 )
 
 // historyPackets is about two seconds at the default ceiling. An older packet cannot be repeated,
@@ -19,6 +20,8 @@ const repeatLife = 10 * time.Second
 type history struct {
 	packets [historyPackets]keptPacket
 	queue   []uint16 // each kept packet at most once
+	// unconfirmed is the first packet that chase does not know to have arrived.
+	unconfirmed uint16
 }
 
 type keptPacket struct {
@@ -29,13 +32,16 @@ type keptPacket struct {
 	payload   []byte
 	left      time.Time
 	queued    bool
+	guessed   bool // its copy is no answer to a known loss, and so does not stand in for one
 	resent    time.Time
+	numbers   []uint16  // transport-wide, of the packet and its copies
+	overdue   time.Time // when chase takes silence for a loss
 }
 
 // slot returns the emptied place for a new packet.
 func (h *history) slot(sequence uint16) *keptPacket {
 	p := &h.packets[sequence%historyPackets]
-	*p = keptPacket{sequence: sequence, header: p.header[:0], payload: p.payload[:0]}
+	*p = keptPacket{sequence: sequence, header: p.header[:0], payload: p.payload[:0], numbers: p.numbers[:0]}
 	return p
 }
 
@@ -43,8 +49,16 @@ func (h *history) slot(sequence uint16) *keptPacket {
 func (h *history) ask(sequence uint16, since time.Time) {
 	p := &h.packets[sequence%historyPackets]
 	if p.sequence == sequence && len(p.payload) > 0 && !p.queued && !p.resent.After(since) && len(h.queue) < historyPackets {
-		p.queued = true
+		p.queued, p.guessed = true, false
 		h.queue = append(h.queue, sequence)
+	}
+}
+
+// guess queues a packet that may well have arrived.
+func (h *history) guess(p *keptPacket, now time.Time) {
+	if !p.queued {
+		h.ask(p.sequence, now)
+		p.guessed = true
 	}
 }
 
@@ -58,7 +72,9 @@ func (v *VideoSender) retransmit(now time.Time) {
 	if p.sequence != sequence {
 		return
 	}
-	p.queued, p.resent = false, now
+	if p.queued = false; !p.guessed {
+		p.resent = now
+	}
 	if v.rtx.payloadType == 0 {
 		v.repeat(now, p)
 		return
@@ -68,7 +84,16 @@ func (v *VideoSender) retransmit(now time.Time) {
 	s.scratch = append(binary.BigEndian.AppendUint16(s.scratch[:0], sequence), p.payload...)
 	s.header.Marker = p.marker
 	s.stampPlayout(v.track)
-	s.send(now, v.rtx, s.scratch, s.inBurst)
+	number := s.send(now, v.rtx, s.scratch, s.inBurst)
+	if len(p.numbers) < int(chaseFor/chaseEvery) {
+		p.numbers = append(p.numbers, 0)
+	}
+	p.numbers[len(p.numbers)-1] = number
+	silent := p.overdue
+	p.overdue = s.excess.drained.Add(s.control.ReportTime())
+	if s.control.Fate(p.numbers[0]) == congestion.InFlight && !now.Before(silent) { // the silence goes on
+		p.overdue = s.excess.drained.Add(chaseEvery)
+	}
 }
 
 // repeat sends a packet again byte for byte. SRTP makes its nonce of the SSRC and the sequence number,

@@ -23,7 +23,7 @@ type VideoSender struct {
 	sender          *Sender
 	track           Track
 	media, rtx, fec *source // a payload type of zero was not agreed
-	usage           usage
+	usage, repairs  usage
 
 	waiting   *rbe.Buffer[*Frame] // whole frames, none of whose packets has left
 	newest    time.Time           // when the last of them was put
@@ -32,18 +32,17 @@ type VideoSender struct {
 	pictureID uint16
 	keyAsked  bool
 
-	parity    parity
-	parityRun int // packets that the current frame's parity packets each cover, or zero
-	parityDue bool
+	protector protector
 	history   history
 }
 
 func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
 	v := &VideoSender{Format: vp8rtp.Format{}, sender: s, track: t.Video, waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
 	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, &v.usage, random)
-	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, &v.usage, random)
-	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, &v.usage, random)
+	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, &v.repairs, random)
+	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, &v.repairs, random)
 	v.media.clock.rate = videoClock
+	codes() // built here, off the lanes
 	return v
 }
 
@@ -54,17 +53,15 @@ func (v *VideoSender) Agreed() bool { return v.track.Send }
 func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
 
 // busy reports whether a packet is waiting to leave.
-func (v *VideoSender) busy() bool { return v.unsent > 0 || v.parityDue || v.history.asked() }
+func (v *VideoSender) busy() bool { return v.unsent > 0 || v.protector.due > 0 || v.history.asked() }
 
 // sendNext sends FEC before retransmissions, and those before new pictures.
 func (v *VideoSender) sendNext(now time.Time) {
 	s := v.sender
 	switch {
-	case v.parityDue:
-		v.parityDue = false
+	case v.protector.due > 0:
 		s.begin(v.fec, v.media.timestamp())
-		s.send(now, v.fec, v.parity, s.inBurst)
-		v.parity = v.parity[:0]
+		s.send(now, v.fec, v.protector.take(), s.inBurst)
 	case v.history.asked():
 		v.retransmit(now)
 		if v.rtx.payloadType == 0 { // feedback does not time a copy, so it would look like a gap in the burst
@@ -84,13 +81,13 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 		v.pictureID++
 		v.media.clock.timestamp = max(ticks(v.current.captured.Sub(s.start), videoClock), v.media.clock.timestamp+1)
 		v.media.clock.captured = v.current.captured
-		v.parityRun = 0
-		if longest := v.longestParityRun(); longest > 0 {
-			runs := (v.current.left() + longest - 1) / longest
-			v.parityRun = (v.current.left() + runs - 1) / runs
-		}
 	}
 	f := v.current
+	if v.protector.full() {
+		blocks := (f.left() + longestBlock - 1) / longestBlock
+		packets := (f.left() + blocks - 1) / blocks
+		v.protector.begin(packets, v.rowsFor(packets))
+	}
 	s.begin(v.media, v.media.timestamp())
 	if f.next == 0 {
 		s.stampCapture(v.track, f.captured)
@@ -103,28 +100,19 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	kept.timestamp, kept.marker, kept.left = s.header.Timestamp, f.left() == 0, now
 	s.header.Marker = kept.marker
 	s.stampPlayout(v.track)
-	s.send(now, v.media, kept.payload, s.inBurst)
+	kept.numbers = append(kept.numbers, s.send(now, v.media, kept.payload, s.inBurst))
+	kept.overdue = s.excess.drained.Add(s.control.ReportTime())
 	if v.rtx.payloadType == 0 {
 		kept.header = s.marshalHeader(kept.header)
 	}
-	if v.parityRun > 0 {
-		v.protect(kept.payload)
+	if v.protector.covers() {
+		clear(s.extensions.sequence[:])
+		s.scratch = s.marshalHeader(s.scratch)
 	}
+	v.protector.add(v.media.ssrc, kept.sequence, s.scratch, kept.payload)
 	if kept.marker {
 		v.finish(now, f)
 	}
-}
-
-// protect adds the packet that has just left to the parity.
-func (v *VideoSender) protect(payload []byte) {
-	s := v.sender
-	if len(v.parity) == 0 {
-		v.parity = v.parity.begin(v.media.ssrc, s.header.SequenceNumber)
-	}
-	clear(s.extensions.sequence[:])
-	s.scratch = s.marshalHeader(s.scratch)
-	v.parity = v.parity.add(s.scratch, payload)
-	v.parityDue = s.header.Marker || v.parity.span() == v.parityRun
 }
 
 func (v *VideoSender) finish(now time.Time, f *Frame) {
@@ -140,12 +128,20 @@ func (v *VideoSender) finish(now time.Time, f *Frame) {
 	f.recycle()
 }
 
-// longestParityRun is the most packets that one parity packet should cover, or zero for no parity.
-// On a short round trip a retransmission is nearly as quick and much cheaper.
-func (v *VideoSender) longestParityRun() int {
-	loss := v.sender.control.Loss()
-	if v.fec.ssrc == 0 || loss < 0.005 || v.sender.control.BaseTrip() < 20*time.Millisecond {
+// rowsFor is the number of FEC packets for a block.
+func (v *VideoSender) rowsFor(packets int) int {
+	control := v.sender.control
+	if v.fec.payloadType == 0 {
 		return 0
 	}
-	return min(max(int(0.2/loss), 3), 12)
+	return rowsFor(packets, control.RandomLoss(), control.RoundTrip())
+}
+
+// room is the longest payload for a frame.
+func (v *VideoSender) room(f *Frame) int {
+	if v.sender.control.PacketLimit() > 0 || v.rowsFor(leastBlock) == 0 {
+		return maxPayload
+	}
+	const anyHeader = 16
+	return min(max(len(f.data)/leastBlock, leastPayload)+anyHeader, maxPayload)
 }

@@ -14,8 +14,10 @@ type Status struct {
 	// PacketLimit is the packets a second that the path carries, or zero if bits run out first.
 	PacketLimit float64
 	// Share is the part of Rate that the other tracks leave to this one, and Packets that of PacketLimit.
-	Share     media.Bitrate
-	Packets   float64
+	Share   media.Bitrate
+	Packets float64
+	// Line is how quickly a lone burst crosses the link, or zero if that is unknown.
+	Line      media.Bitrate
 	Loss      float64
 	RoundTrip time.Duration
 	// Stalled means that nothing has been heard of the packets in flight for a long time.
@@ -41,17 +43,14 @@ func (v *VideoSender) Status(now time.Time) Status {
 	control := v.sender.control
 	status := Status{
 		Rate: control.Rate(now), PacketLimit: control.PacketLimit(), Loss: control.Loss(),
-		RoundTrip: control.RoundTrip(), Stalled: control.Stalled(now),
-		Repair:  control.Loss(),
+		Line: control.LineRate(now), RoundTrip: control.RoundTrip(), Stalled: control.Stalled(now),
 		Waiting: v.waiting.Len(),
 		Blocked: v.unsent > 0 && !control.WindowOpen(now),
 
 		FeedbackAbsent: control.FeedbackAbsent(now),
 	}
-	if run := v.longestParityRun(); run > 0 {
-		status.Repair += 1 / float64(run)
-	}
-	status.Share = media.Bitrate(v.share(float64(status.Rate), func(u *usage) float64 { return 8 * u.bytes * u.fade(now) }))
+	status.Repair = min(float64(v.repairs.rate(now)/(v.usage.rate(now)+leastPictures)), mostRepair)
+	status.Share = media.Bitrate(v.share(float64(status.Rate), func(u *usage) float64 { return float64(u.rate(now)) }))
 	status.Packets = v.share(0.9*status.PacketLimit, func(u *usage) float64 { return u.packets * u.fade(now) })
 	rate := control.DrainRate(now)
 	status.Committed = v.sender.excess.at(now)
@@ -74,11 +73,17 @@ func (v *VideoSender) share(total float64, used func(*usage) float64) float64 {
 	left, tracks := total, 1.0
 	for _, other := range v.sender.videos {
 		if other != v {
-			left, tracks = left-used(&other.usage), tracks+1
+			left, tracks = left-used(&other.usage)-used(&other.repairs), tracks+1
 		}
 	}
 	return max(left, total/tracks, 0)
 }
+
+const (
+	// mostRepair bounds Status.Repair, and leastPictures keeps it small while hardly any are sent.
+	mostRepair    = 1.5
+	leastPictures = 20 * media.Kbps
+)
 
 // usageMemory is a few packets of the poorest sound.
 const usageMemory = 300 * time.Millisecond
@@ -92,6 +97,8 @@ type usage struct {
 func (u *usage) fade(now time.Time) float64 {
 	return math.Exp(-float64(max(now.Sub(u.at), 0)) / float64(usageMemory))
 }
+
+func (u *usage) rate(now time.Time) media.Bitrate { return media.Bitrate(8 * u.bytes * u.fade(now)) }
 
 func (u *usage) add(now time.Time, size media.Bytes) {
 	fade, weight := u.fade(now), 1/usageMemory.Seconds()

@@ -86,7 +86,7 @@ func (p *pair) frame(packets int, key bool) *Frame {
 
 // flush returns the packets that leave, waiting for the pacer.
 func (p *pair) flush() [][]byte {
-	for p.sender.Transmit(p.now); p.sender.videos[0].unsent > 0 || p.sender.videos[0].parityDue; p.sender.Transmit(p.now) {
+	for p.sender.Transmit(p.now); p.sender.videos[0].unsent > 0 || p.sender.videos[0].protector.due > 0; p.sender.Transmit(p.now) {
 		p.now = p.now.Add(ms)
 	}
 	sent := p.forth.rtp

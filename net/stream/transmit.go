@@ -22,12 +22,13 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 	}
 	wake := s.sendReports(now)
 	for _, v := range s.videos {
+		wake = earliest(wake, v.chase(now))
 		for v.busy() {
 			if next := s.control.NextSend(); next.After(now) {
 				return earliest(wake, next)
 			}
-			// Parity is small and useless once late, so it does not wait for the window.
-			if !v.parityDue && !s.control.WindowOpen(now) {
+			// FEC is useless once late, and a fade has not filled any queue, so neither waits for the window.
+			if urgent := v.protector.due > 0 || v.history.asked() && s.control.Fading(now); !urgent && !s.control.WindowOpen(now) {
 				s.inBurst = false
 				return earliest(wake, v.probe(now))
 			}

@@ -1,8 +1,10 @@
 package ratecontrol
 
 import (
+	"math"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
 )
@@ -30,6 +32,7 @@ type coding struct {
 	preferDetail bool
 	resolution   resolution
 	quantizer    quantizer
+	thorough     bool
 	budget       media.Bytes // for the next frame
 	lastKey      time.Time
 }
@@ -41,14 +44,30 @@ func newCoding(preferDetail bool) coding {
 // fit sets the next frame's budget from the bits and the packets a second that are left for pictures.
 // It returns the frame's size, and the frame rate that the path is thought to carry.
 func (c *coding) fit(now time.Time, f Feed, rate media.Bitrate, packets, granted float64, stalled bool) (size media.Size, carried float64) {
+	// The encoder spends time to save bits when the time on the link is the longer.
+	usual := c.quantizer.usual
+	c.thorough = f.Largest() == f.Size && (usual > scarceQuantizer || c.thorough && usual > ampleQuantizer)
 	affordable := c.quantizer.affordable(rate)
-	size = c.resolution.choose(now, f, affordable, LowestFPS(f.FPS, c.preferDetail), stalled)
+	lasting := affordable
+	if !c.preferDetail {
+		lasting *= math.Exp(-frameSlope * reserveSteps)
+	}
+	size = c.resolution.choose(now, f, lasting, LowestFPS(f.FPS, c.preferDetail), stalled)
 	carried = max(min(f.FPS, affordable, packets/fullPackets), 1)
 	c.budget = frameBudget(rate, max(min(carried, granted), 1))
 	if f.Largest() != f.Size {
 		c.budget = min(c.budget, media.Bytes(size.Pixels()/pixelsPerByte))
 	}
 	return size, carried
+}
+
+// worthwhile is the part of a rate that is worth its delay.
+func (c *coding) worthwhile(rate media.Bitrate, status stream.Status) media.Bitrate {
+	if status.Line == 0 {
+		return rate
+	}
+	line := (status.Line - (status.Rate - status.Share)) / media.Bitrate(1+status.Repair)
+	return min(rate, line*media.Bitrate(c.quantizer.lineShare()))
 }
 
 // frameBudget is the bytes of coded picture that a rate on the wire leaves for each frame.
@@ -68,9 +87,17 @@ func (c *coding) reason(f Feed, fps, granted float64) string {
 	return ""
 }
 
-// Quantizer returns that of the frame which is about to be encoded.
-func (c *coding) Quantizer(size media.Size, key bool) int {
-	return c.quantizer.next(size, c.budget, key)
+// Encoder is what rate control asks of one.
+type Encoder interface {
+	NeedsKey(size media.Size, past codec.Past) bool
+	NoiseQuantizer() int
+}
+
+// plan is for the frame which is about to be encoded.
+func (c *coding) plan(size media.Size, past codec.Past, encoder Encoder) (plan codec.Plan, key bool) {
+	key = encoder.NeedsKey(size, past)
+	c.quantizer.finest = max(finestQuantizer, float64(encoder.NoiseQuantizer()))
+	return codec.Plan{Quantizer: c.quantizer.next(size, c.budget, key), Past: past, Thorough: c.thorough}, key
 }
 
 func (c *coding) encoded(now time.Time, coded Coded) {

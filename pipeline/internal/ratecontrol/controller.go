@@ -96,14 +96,14 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 	rate, packets := videoRate(status)
 	// A stall says nothing of the rate that will follow it.
 	if !status.Stalled {
-		c.paused = rate < pauseBelow || c.paused && rate < resumeAbove
+		c.paused = status.Share < pauseBelow || c.paused && status.Share < resumeAbove
 	}
 	if c.paused {
 		c.discarded = c.sender.Discard() || c.discarded
 		c.target.FPS, c.target.Limit = 0, "network"
 		return false
 	}
-	c.target.Size, c.carried = c.fit(now, f, max(rate, pauseBelow), packets, granted, status.Stalled)
+	c.target.Size, c.carried = c.fit(now, f, max(c.worthwhile(rate, status), pauseBelow), packets, granted, status.Stalled)
 	if status.Backlog < Period(c.carried)/2 {
 		c.frameRate.raise(now, f, c.carried)
 	}
@@ -134,8 +134,14 @@ func videoRate(status stream.Status) (media.Bitrate, float64) {
 	return min(rate, packet.Per(time.Second)*media.Bitrate(packets*(1-0.5/fullPackets))), packets
 }
 
-// Past tells the encoder what became of the frames before the one that it is about to encode.
-func (c *Controller) Past(now time.Time) codec.Past {
+// Plan is for the frame that is about to be encoded.
+func (c *Controller) Plan(now time.Time, size media.Size, encoder Encoder) codec.Plan {
+	plan, _ := c.plan(size, c.past(now), encoder)
+	return plan
+}
+
+// past is what became of the frames before that one.
+func (c *Controller) past(now time.Time) codec.Past {
 	status := c.sender.Status(now)
 	discarded := c.discarded
 	c.discarded = false

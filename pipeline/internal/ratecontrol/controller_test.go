@@ -17,6 +17,9 @@ const (
 	mbps = media.Mbps
 )
 
+// dancing is footage that can use all of 2.5 Mbit/s.
+func dancing(time.Duration) float64 { return 2.2 }
+
 func stepLink(oneWay time.Duration, seed uint64) netsim.Link {
 	link := steady(0, oneWay, seed)
 	link.Steps = []netsim.Step{{Rate: 2.5 * mbps}, {From: 4 * second, Rate: 0.6 * mbps}, {From: 10 * second, Rate: 2.5 * mbps}}
@@ -46,7 +49,7 @@ func eachTrip(t *testing.T, test func(t *testing.T, oneWay time.Duration, seed u
 func TestAFallInCapacityCostsFramesAndNotDelay(t *testing.T) {
 	eachTrip(t, func(t *testing.T, oneWay time.Duration, seed uint64) {
 		for _, browser := range []bool{false, true} {
-			c, trip := simulate(t, stepLink(oneWay, seed), simOptions{sound: true, browser: browser}, 14*second), milliseconds(2*oneWay)
+			c, trip := simulate(t, stepLink(oneWay, seed), simOptions{sound: true, browser: browser, busy: dancing}, 14*second), milliseconds(2*oneWay)
 			f := c.figures(1500*ms, 2500*ms)
 			check(t, f, f.rate > 2*mbps, "the link's rate two seconds after joining")
 			f = c.figures(4*second, 5*second)
@@ -90,19 +93,19 @@ func TestRandomLossIsRepairedAndIsNotCongestion(t *testing.T) {
 	eachTrip(t, func(t *testing.T, oneWay time.Duration, seed uint64) {
 		link := steady(2.5*mbps, oneWay, seed)
 		link.Loss = 0.03
-		native := simulate(t, link, simOptions{sound: true, backLoss: 0.03}, 20*second)
-		browser := simulate(t, link, simOptions{sound: true, backLoss: 0.03, browser: true}, 20*second)
+		native := simulate(t, link, simOptions{sound: true, backLoss: 0.03, busy: dancing}, 20*second)
+		browser := simulate(t, link, simOptions{sound: true, backLoss: 0.03, browser: true, busy: dancing}, 20*second)
 		f, plain := native.figures(5*second, 20*second), browser.figures(5*second, 20*second)
 		check(t, f, f.fps >= 29 && f.rate > 1.9*mbps && native.sender.Counts().Keyframes == 1, "the full rate with no more keyframes")
-		check(t, plain, plain.fps >= 28 && plain.rate > 1.8*mbps, "the full rate by retransmission alone")
-		check(t, f, oneWay < 25*ms || f.delay95 < 0.85*plain.delay95, "parity to spare a round trip")
+		check(t, plain, plain.fps >= 28 && plain.rate > 1.8*mbps && plain.frozen < 6, "the full rate without FEC")
+		check(t, f, f.delay95 < milliseconds(oneWay)+50 && f.frozen < 3, "FEC to spare a round trip")
 	})
 }
 
 func TestReorderingIsNeitherLossNorCongestion(t *testing.T) {
 	link := steady(2.5*mbps, 25*ms, 1)
 	link.Jitter = 8 * ms
-	c := simulate(t, link, simOptions{}, 15*second)
+	c := simulate(t, link, simOptions{busy: dancing}, 15*second)
 	f := c.figures(5*second, 15*second)
 	check(t, f, f.fps > 29 && f.rate > 1.2*mbps && f.age95 < 90 && c.sender.Counts().Retransmitted < 100, "a full rate and few repairs")
 }
@@ -110,7 +113,7 @@ func TestReorderingIsNeitherLossNorCongestion(t *testing.T) {
 func TestAFewEarlyPacketsDoNotMakeTheRestLookQueued(t *testing.T) {
 	w := newWorld(t, steady(2.5*mbps, 30*ms, 1))
 	w.shortCuts = 0.08
-	c := w.call(simOptions{})
+	c := w.call(simOptions{busy: dancing})
 	w.run(21 * second)
 	f := c.figures(3*second, 20*second)
 	check(t, f, f.fps > 29 && f.rate > 2*mbps, "the link's rate")

@@ -134,7 +134,7 @@ func TestLossIsRepairedWithoutRTX(t *testing.T) {
 	eachTrip(t, func(t *testing.T, oneWay time.Duration, seed uint64) {
 		link := steady(2.5*mbps, oneWay, seed)
 		link.Loss = 0.03
-		c := simulate(t, link, simOptions{sound: true, browser: true, noRTX: true}, 15*second)
+		c := simulate(t, link, simOptions{sound: true, browser: true, noRTX: true, busy: dancing}, 15*second)
 		f, loss := c.figures(5*second, 15*second), c.sender.Status(c.now).Loss
 		check(t, f, f.fps >= 28 && f.rate > 1.8*mbps && c.sender.Counts().Keyframes == 1, "the full rate with no more keyframes")
 		check(t, f, loss > 0.01 && loss < 0.06, fmt.Sprint("a loss near 3%, not ", loss))

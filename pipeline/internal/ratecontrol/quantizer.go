@@ -12,13 +12,20 @@ const (
 	// Finer than finestQuantizer shows no more. The coarsest is where a picture turns poor, so that
 	// beyond it frames and then pixels give way instead.
 	finestQuantizer = 4
-	coarsestMotion  = 56
+	coarsestMotion  = 60
 	coarsestDetail  = 42
 	coarsestKey     = 63
 	firstQuantizer  = 36
+	// Bits are ample at one usual quantizer, and scarce past the other.
+	ampleQuantizer, scarceQuantizer = 30, 40
 	// A step of the quantizer changes the logarithm of a frame's bytes by about this much.
 	frameSlope = 0.06
 	keySlope   = 0.033
+	// A finer quantizer also pays to sharpen all that stands still, so it comes by small steps.
+	finerStep = 2.5
+	// The last reserveSteps of coarsestMotion are for a moment's movement. A picture that needs them
+	// for long looks better at a smaller size.
+	reserveSteps = 6
 	// keyFrames is the budget of a keyframe, in frames. The frames after it sharpen the picture.
 	keyFrames = 2
 	// A still scene is sharpened no further than finestStill, nor than where a whole new picture
@@ -32,18 +39,19 @@ const (
 // quantizer steers each frame to its budget. libvpx's own control meets a rate over a second or so,
 // and a frame that is too large is late however small the next ones are.
 type quantizer struct {
-	value, coarsest float64
-	size            media.Size
-	budget          media.Bytes
-	used, before    int // for the frame being encoded, and the one before
-	still           bool
+	value, finest, coarsest float64
+	usual                   float64 // the value of the last second or so
+	size                    media.Size
+	budget                  media.Bytes
+	used, before            int // for the frame being encoded, and the one before
+	still                   bool
 
 	least    float64 // the bytes that a frame would take at the coarsest, or zero if unknown
 	keyBytes float64
 }
 
 func newQuantizer(preferDetail bool) quantizer {
-	q := quantizer{value: firstQuantizer, coarsest: coarsestMotion, keyBytes: firstKeyBytes}
+	q := quantizer{value: firstQuantizer, finest: finestQuantizer, usual: firstQuantizer, coarsest: coarsestMotion, keyBytes: firstKeyBytes}
 	if preferDetail {
 		q.coarsest = coarsestDetail
 	}
@@ -55,10 +63,10 @@ func (q *quantizer) next(size media.Size, budget media.Bytes, key bool) int {
 	if q.budget > 0 {
 		effect := sizeEffect(q.size, size)
 		q.least *= effect
-		// A finer quantizer also pays to sharpen all that stands still, so it comes by small steps.
-		q.move(max(math.Log(effect*float64(q.budget)/float64(budget))/frameSlope, -2))
+		q.move(max(math.Log(effect*float64(q.budget)/float64(budget))/frameSlope, -finerStep))
 	}
 	q.size, q.budget = size, budget
+	q.usual += (q.value - q.usual) / 20
 	q.before, q.used = q.used, int(q.value+0.5)
 	if key {
 		q.used = int(min(max(q.fitting(keyFrames), q.value), coarsestKey))
@@ -85,7 +93,7 @@ func (q *quantizer) encoded(length media.Bytes, key bool) {
 	if fill > 3.5 {                                       // the scene has changed
 		q.move(math.Log(fill) / frameSlope * 0.7)
 	} else {
-		q.move((fill - 1) * (1 + q.value/8))
+		q.move(max((fill-1)*(1+q.value/8), -finerStep))
 	}
 	least := float64(length) * math.Exp(-frameSlope*(q.coarsest-float64(q.used)))
 	if q.least == 0 {
@@ -95,12 +103,16 @@ func (q *quantizer) encoded(length media.Bytes, key bool) {
 }
 
 func (q *quantizer) move(steps float64) {
-	finest := float64(finestQuantizer)
+	finest := q.finest
 	if q.still { // or the quantizer would sink so low that the first movement floods the link
-		finest = min(max(q.fitting(stillFrames), finestStill), q.value)
+		finest = min(max(q.fitting(stillFrames), finestStill, finest), q.value)
 	}
 	q.value = min(max(q.value+steps, finest), q.coarsest)
 }
+
+// lineShare is the part of a frame interval that a frame may spend crossing the link. Bits cost delay,
+// and the finer the picture the less they show: it is all of it at ampleQuantizer, and half 20 steps finer.
+func (q *quantizer) lineShare() float64 { return math.Exp2((q.usual - ampleQuantizer) / 20) }
 
 // affordable is the frame rate that a rate on the wire carries at the coarsest quantizer.
 func (q *quantizer) affordable(rate media.Bitrate) float64 {

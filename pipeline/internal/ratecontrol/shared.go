@@ -39,14 +39,15 @@ func (s *Shared) Offer(now, captured time.Time, f Feed, granted float64, g *Grou
 }
 
 // Plan is for the frame that is about to be encoded.
-func (s *Shared) Plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan {
+func (s *Shared) Plan(now time.Time, size media.Size, encoder Encoder) codec.Plan {
 	past := codec.Sent
 	if s.wantsKey && now.Sub(s.lastKey) > sharedKeyEvery {
 		past = codec.Lost
 	}
-	key := encoder.NeedsKey(size, past)
+	plan, key := s.plan(size, past, encoder)
 	s.droppable = !s.droppable && !key
-	return codec.Plan{Quantizer: s.Quantizer(size, key), Past: past, Droppable: s.droppable}
+	plan.Droppable = s.droppable
+	return plan
 }
 
 // Encoded takes the result of the last Plan.

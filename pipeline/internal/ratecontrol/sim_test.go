@@ -52,6 +52,7 @@ type simCall struct {
 	control  *Controller
 	sender   *stream.Sender
 	receiver *stream.Receiver
+	forth    *simWire
 	transmit func()
 	frames   []simFrame
 	arrived  []sample // bytes
@@ -82,7 +83,8 @@ func (w *world) call(o simOptions) *simCall {
 		o.ceiling = 2.5 * mbps
 	}
 	forth := &simWire{w: w, path: w.out}
-	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Seed: w.link.Seed}, w.start)}
+	c.forth = forth
+	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Fades: w.link.Fades, Holds: w.link.Holds, Seed: w.link.Seed}, w.start)}
 	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
 	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
 	c.control = New(c.sender.Video(0), o.preferDetail, w.start.Add(o.from))
@@ -154,6 +156,12 @@ func (c *simCall) speak() {
 
 var fullSize = media.Size{Width: 1280, Height: 720}
 
+func (c *simCall) NeedsKey(size media.Size, past codec.Past) bool {
+	return past == codec.Lost || past == codec.Discarded && c.anchor < 0 || size != c.encodedSize
+}
+
+func (*simCall) NoiseQuantizer() int { return 14 }
+
 func (c *simCall) capture() {
 	number, captured := len(c.frames), c.now
 	c.frames = append(c.frames, simFrame{captured: c.age()})
@@ -161,24 +169,24 @@ func (c *simCall) capture() {
 	if !c.control.Offer(c.now, captured, Feed{Size: fullSize, CameraFPS: 30, FPS: 30}, Unlimited) {
 		return
 	}
-	f, past := &c.frames[number], c.control.Past(c.now)
+	f := &c.frames[number]
 	f.size, f.refers = c.control.Target().Size, c.previous
-	switch past {
+	plan := c.control.Plan(c.now, f.size, c)
+	key := c.NeedsKey(f.size, plan.Past)
+	switch f.quantizer = plan.Quantizer; plan.Past {
 	case codec.Sent:
 		c.anchor = c.previous
 	case codec.Discarded:
 		f.refers = c.anchor
 	}
-	key := past == codec.Lost || f.refers < 0 || f.size != c.encodedSize
-	f.quantizer = c.control.Quantizer(f.size, key)
 	q := float64(f.quantizer)
 	busy := 1.0
 	if c.busy != nil {
 		busy = c.busy(c.age())
 	}
 	keyBytes := 38000 * math.Exp(-0.032*q)
-	length := 26000*math.Exp(-0.07*q) + 300 + 200000*math.Exp(-0.26*q)
-	length *= busy * (1 + 0.3*math.Sin(c.age().Seconds()*4)) * math.Exp(0.12*c.random.NormFloat64())
+	length := 17000*math.Exp(-0.057*q) + 50 + 400000*math.Exp(-0.45*q)
+	length *= busy * (1 + 0.2*math.Sin(c.age().Seconds()*4)) * math.Exp(0.2*c.random.NormFloat64())
 	if key {
 		f.refers, c.anchor, length = -1, -1, keyBytes*max(busy, 1)
 	} else {
@@ -213,6 +221,7 @@ func (c *simCall) show(p media.CodedPicture) {
 type figures struct {
 	delay50, delay95, age50, age95, ageMax float64 // ms
 	fps, quantizer, width                  float64
+	frozen, dropped                        float64 // per cent
 	rate                                   media.Bitrate
 	sound95, soundRate                     float64
 	sizes                                  int
@@ -234,10 +243,14 @@ func (c *simCall) figures(from, to time.Duration) figures {
 	var size media.Size
 	later := c.age()
 	for _, f := range slices.Backward(c.frames) {
+		within := f.captured >= from && f.captured < to
 		if f.shown != 0 {
+			if gap := later - f.shown; within && gap > 183*ms {
+				result.frozen += math.Round(1000*gap.Seconds()/(to-from).Seconds()) / 10
+			}
 			later = f.shown
 		}
-		if f.captured < from || f.captured >= to {
+		if !within {
 			continue
 		}
 		ages = append(ages, milliseconds(later-f.captured))
@@ -263,6 +276,7 @@ func (c *simCall) figures(from, to time.Duration) figures {
 		}
 	}
 	shown := float64(len(delays))
+	result.dropped = math.Round(1000*c.forth.dropped/c.forth.sent) / 10
 	result.delay50, result.delay95 = percentile(delays, 50), percentile(delays, 95)
 	result.age50, result.age95, result.ageMax = percentile(ages, 50), percentile(ages, 95), percentile(ages, 100)
 	result.fps, result.quantizer, result.width = math.Round(10*shown/(to-from).Seconds())/10, math.Round(result.quantizer/shown), math.Round(result.width/shown)

@@ -103,11 +103,12 @@ func (w *world) alarm(do func()) func(time.Time) {
 }
 
 type simWire struct {
-	w    *world
-	path *netsim.Path
-	last time.Time
-	rtp  func([]byte)
-	rtcp func([]rtcp.Packet)
+	w             *world
+	path          *netsim.Path
+	last          time.Time
+	sent, dropped float64 // bytes of RTP
+	rtp           func([]byte)
+	rtcp          func([]rtcp.Packet)
 }
 
 func (s *simWire) WriteRTP(h *rtp.Header, payload []byte) error {
@@ -115,7 +116,10 @@ func (s *simWire) WriteRTP(h *rtp.Header, payload []byte) error {
 	if err != nil {
 		s.w.t.Fatal(err)
 	}
-	if at, ok := s.path.Send(s.w.now, media.Bytes(len(data)+44)); ok {
+	s.sent += float64(len(data))
+	if at, ok := s.path.Send(s.w.now, media.Bytes(len(data)+44)); !ok {
+		s.dropped += float64(len(data))
+	} else {
 		if s.w.random.Float64() < s.w.shortCuts && s.last.Before(s.w.now.Add(s.w.link.Delay)) {
 			at = s.w.now
 		}

@@ -107,8 +107,7 @@ func (v *videoTrack) plan(now time.Time, size media.Size, encoder codec.Encoder)
 	if v.planned = v.control; v.control == nil {
 		return codec.Plan{Quantizer: codec.Coarsest} // put will drop it
 	}
-	past := v.control.Past(now)
-	return codec.Plan{Quantizer: v.control.Quantizer(size, encoder.NeedsKey(size, past)), Past: past}
+	return v.control.Plan(now, size, encoder)
 }
 
 func (v *videoTrack) put(now time.Time, coded ratecontrol.Coded) {
