@@ -81,7 +81,7 @@ func (w *world) viewer() *virtualEnd {
 	return w.open(Config{Video: None, Audio: None, VideoOut: "/dev/null", AudioOut: None})
 }
 
-// join connects two ends, unless one refuses. The way back has the link's delay alone.
+// join connects two ends, unless one refuses. The way back has the link's delay and spells alone.
 func (w *world) join(a, b *virtualEnd, link netsim.Link) error {
 	if err := a.admit(mesh.Member{ID: b.id}); err != nil {
 		return err
@@ -90,7 +90,7 @@ func (w *world) join(a, b *virtualEnd, link netsim.Link) error {
 		return err
 	}
 	w.connect(a, b, link)
-	w.connect(b, a, netsim.Link{Delay: link.Delay})
+	w.connect(b, a, netsim.Link{Delay: link.Delay, Fades: link.Fades, Holds: link.Holds, Seed: link.Seed})
 	return nil
 }
 
@@ -104,7 +104,7 @@ func (w *world) mustJoin(a, b *virtualEnd, link netsim.Link) {
 func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
 	video := stream.Track{Send: from.camera != nil, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4}
 	audio := stream.Track{Send: from.microphone != nil, Receive: true, PayloadType: 111, SSRC: 3, TransportSequence: 3, CaptureTime: 4}
-	terms := stream.Terms{Video: video, Audio: audio, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, QuickFeedback: true, CNAME: "virtual"}
+	terms := stream.Terms{Video: video, Audio: audio, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, RED: 63, QuickFeedback: true, CNAME: "virtual"}
 	from.member(to.id).connect(terms, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id)})
 }
 

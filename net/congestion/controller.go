@@ -205,7 +205,7 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 // or zero. It is all that the controller has when the peer gives no transport-wide feedback.
 func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration) {
 	sending := c.sendRate.rate(now.Sub(c.start))
-	if lost > heavyLoss {
+	if lost > heavyLoss && !c.Fading(now) {
 		c.rate.cut(now, now.Add(-c.RoundTrip()), sending*media.Bitrate(1-lost/2))
 	}
 	if !c.blind(now) {

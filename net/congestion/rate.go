@@ -25,16 +25,21 @@ const (
 
 // rate is the limit that queueing and loss put on the estimate.
 type rate struct {
-	limit   media.Bitrate
-	lastCut time.Time
-	grown   time.Time
+	limit        media.Bitrate
+	lastCut      time.Time
+	grown        time.Time
+	queuedRounds int // in a row
 }
 
 // judge acts on one round of arrivals, the last of which was sent at sent.
 func (c *Controller) judge(now, sent time.Time, delay time.Duration) {
 	sending := c.sendRate.rate(now.Sub(c.start))
 	lost := c.loss.round()
-	queued := delay > c.queue.threshold()
+	if c.rate.queuedRounds++; delay <= c.queue.threshold() {
+		c.rate.queuedRounds = 0
+	}
+	// A limit that is hardly used cannot grow back, so only a queue that lasts may cut it.
+	queued := c.rate.queuedRounds > 0 && (sending > c.Rate(now)/4 || c.rate.queuedRounds > 3)
 	capacity := c.capacity.rate(now)
 	c.queue.blame(delay > queueTarget && sending < capacity/2.5)
 	least := min(leastShare*capacity, 1.5*startRate)

@@ -34,10 +34,11 @@ var (
 		MimeType: webrtc.MimeTypeOpus, ClockRate: 48000, Channels: 2,
 		SDPFmtpLine: "minptime=10;useinbandfec=1", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
 	}
+	red = webrtc.RTPCodecCapability{MimeType: "audio/red", ClockRate: 48000, Channels: 2, SDPFmtpLine: "111/111"}
 )
 
 // mediaEngine holds what this end proposes. An answer takes its numbers from the offer.
-func mediaEngine() (*webrtc.MediaEngine, error) {
+func mediaEngine(redundantSound bool) (*webrtc.MediaEngine, error) {
 	const audio, video = webrtc.RTPCodecTypeAudio, webrtc.RTPCodecTypeVideo
 	m := &webrtc.MediaEngine{}
 	codec := func(c webrtc.RTPCodecCapability, number webrtc.PayloadType, kind webrtc.RTPCodecType) error {
@@ -46,8 +47,12 @@ func mediaEngine() (*webrtc.MediaEngine, error) {
 	extension := func(uri string, kind webrtc.RTPCodecType) error {
 		return m.RegisterHeaderExtension(webrtc.RTPHeaderExtensionCapability{URI: uri}, kind)
 	}
+	err := codec(opus, 111, audio)
+	if redundantSound {
+		err = errors.Join(err, codec(red, 63, audio))
+	}
 	return m, errors.Join(
-		codec(opus, 111, audio), codec(vp8, 96, video), codec(rtx, 97, video), codec(parity, 98, video),
+		err, codec(vp8, 96, video), codec(rtx, 97, video), codec(parity, 98, video),
 		extension(sdp.TransportCCURI, audio), extension(sdp.TransportCCURI, video),
 		extension(captureTimeURI, audio), extension(captureTimeURI, video),
 		extension(playoutDelayURI, video),
@@ -155,6 +160,9 @@ func readTerms(local, remote *sdp.SessionDescription) stream.Terms {
 	terms := stream.Terms{Audio: audio.track("opus"), Video: video.track("VP8")}
 	// The sections share one transport, and some browsers say it only in the video's.
 	terms.CompoundRTCP = !audio.remote.has("rtcp-rsize") && !video.remote.has("rtcp-rsize")
+	if terms.Audio.PayloadType != 0 {
+		terms.RED = audio.number("rtpmap", "red")
+	}
 	if terms.Video.PayloadType != 0 {
 		terms.RTX = video.number("fmtp", fmt.Sprint("apt=", terms.Video.PayloadType))
 		terms.Parity = video.number("rtpmap", parityName)

@@ -60,7 +60,7 @@ func NewReceiver(terms Terms, wire Wire, now time.Time) *Receiver {
 	r := &Receiver{terms: terms, wire: wire, start: now, lastReport: now, routes: map[uint32]incoming{}}
 	r.arrivals = twcc.NewRecorder(r.ssrc())
 	for t := &terms; t != nil; t = t.More {
-		video, sound := newVideoReceiver(*t), newSoundReceiver(t.Audio)
+		video, sound := newVideoReceiver(*t), newSoundReceiver(*t)
 		r.videos, r.sounds = append(r.videos, video), append(r.sounds, sound)
 		r.tracks, r.receptions = append(r.tracks, sound, video), append(r.receptions, &video.reception, &sound.reception)
 	}

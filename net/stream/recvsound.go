@@ -14,22 +14,32 @@ type SoundReceiver struct {
 	Sound func(media.CodedSound)
 
 	track     Track
+	red       uint8
 	reception reception
+	blocks    []redBlock
 }
 
-func newSoundReceiver(track Track) *SoundReceiver {
-	return &SoundReceiver{track: track, reception: reception{clock: captureClock{rate: soundClock}}}
+func newSoundReceiver(terms Terms) *SoundReceiver {
+	return &SoundReceiver{track: terms.Audio, red: terms.RED, reception: reception{clock: captureClock{rate: soundClock}}}
 }
 
 func (s *SoundReceiver) agreed() Track { return s.track }
 
-func (s *SoundReceiver) takes(payloadType uint8) bool { return payloadType == s.track.PayloadType }
+func (s *SoundReceiver) takes(payloadType uint8) bool {
+	return payloadType == s.track.PayloadType || payloadType == s.red
+}
 
+// packet takes copies to be of the packets just before, as browsers send them, and passes on those that fill a gap.
 func (s *SoundReceiver) packet(p *rtp.Packet, _ []byte, arrived time.Time) {
+	highest, started := s.reception.highest, s.reception.received > 0
 	sequence, timestamp := s.reception.observe(p, s.track, arrived)
-	if len(p.Payload) > 0 && s.Sound != nil {
-		s.Sound(media.CodedSound{
-			Data: p.Payload, Sequence: sequence, Timestamp: timestamp, Captured: s.reception.clock.time(timestamp), Arrived: arrived,
-		})
+	if s.blocks = append(s.blocks[:0], redBlock{payloadType: p.PayloadType, data: p.Payload}); p.PayloadType == s.red {
+		s.blocks = parseRED(s.blocks[:0], p.Payload)
+	}
+	for i, b := range s.blocks {
+		before, at := int64(len(s.blocks)-1-i), timestamp-b.age
+		if fills := started && sequence-before > highest; (before == 0 || fills) && b.payloadType == s.track.PayloadType && len(b.data) > 0 && s.Sound != nil {
+			s.Sound(media.CodedSound{Data: b.data, Sequence: sequence - before, Timestamp: at, Captured: s.reception.clock.time(at), Arrived: arrived})
+		}
 	}
 }

@@ -60,7 +60,7 @@ func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand,
 	s := &Sender{cname: terms.CNAME, wire: wire, control: congestion.New(ceiling, now), start: now}
 	for _, t := range terms.sendable() {
 		s.videos = append(s.videos, newVideoSender(s, t, random))
-		s.sounds = append(s.sounds, newSoundSender(s, t.Audio, random))
+		s.sounds = append(s.sounds, newSoundSender(s, t, random))
 	}
 	s.videos[0].Left = func(p media.CodedPicture) {
 		if s.PictureLeft != nil {
@@ -103,6 +103,14 @@ func (s *Sender) Status(now time.Time) Status { return s.videos[0].Status(now) }
 // PutSound is [SoundSender.Put].
 func (s *Sender) PutSound(data []byte, samples int, captured time.Time) {
 	s.sounds[0].Put(data, samples, captured)
+}
+
+// AllowSmoothing lets a browser hold pictures back to show them evenly. Otherwise it is told not to.
+func (s *Sender) AllowSmoothing(allow bool) {
+	const second = 100 // the most that it may wait, in the extension's steps
+	if s.extensions.playout[2] = 0; allow {
+		s.extensions.playout[2] = second
+	}
 }
 
 // RoundTrip is the smoothed round trip, or zero before it is known.

@@ -2,6 +2,7 @@ package stream
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -26,19 +27,25 @@ type codedSound struct {
 	captured time.Time
 }
 
+func (c *codedSound) bytes() []byte { return c.data[:c.length] }
+
 // SoundSender is one track of sound.
 type SoundSender struct {
 	// Left, if set, is called when a packet has left. The data is valid only during the call.
 	Left func(media.CodedSound)
 
-	sender  *Sender
-	media   *source
-	usage   usage
-	waiting *rbe.Buffer[codedSound]
+	sender    *Sender
+	media     *source
+	usage     usage
+	waiting   *rbe.Buffer[codedSound]
+	red       uint8
+	redundant bool
+	earlier   []codedSound // the last few since a pause, oldest first
 }
 
-func newSoundSender(s *Sender, track Track, random *rand.Rand) *SoundSender {
-	t := &SoundSender{sender: s, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
+func newSoundSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
+	track := terms.Audio
+	t := &SoundSender{sender: s, red: terms.RED, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
 	t.media = s.newSource(track.SSRC, track.PayloadType, track, &t.usage, random)
 	t.media.clock.rate = soundClock
 	return t
@@ -46,6 +53,9 @@ func newSoundSender(s *Sender, track Track, random *rand.Rand) *SoundSender {
 
 // Agreed reports whether the peer takes this track.
 func (t *SoundSender) Agreed() bool { return t.media.track.Send }
+
+// Redundant reports whether the last packet carried copies of earlier ones.
+func (t *SoundSender) Redundant() bool { return t.redundant }
 
 // Put copies a coded packet of so many samples for each channel into the send buffer.
 func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
@@ -75,14 +85,36 @@ func (t *SoundSender) transmit(now time.Time) {
 		if resumed || t.media.packets%stampEvery == 0 {
 			s.stampCapture(t.media.track, packet.captured)
 		}
-		s.scratch = append(s.scratch[:0], packet.data[:packet.length]...)
-		s.send(now, t.media, s.scratch, false)
+		data := t.send(now, packet, resumed)
 		if t.Left != nil {
 			t.Left(media.CodedSound{
-				Data: s.scratch, Sequence: int64(t.media.packets), Timestamp: clock.timestamp, Captured: packet.captured, Arrived: now,
+				Data: data, Sequence: int64(t.media.packets), Timestamp: clock.timestamp, Captured: packet.captured, Arrived: now,
 			})
 		}
 		clock.timestamp += int64(packet.samples)
 		clock.captured = packet.captured.Add(media.SampleTime(packet.samples))
 	}
+}
+
+// send completes a packet whose header has been begun, and returns its own sound.
+func (t *SoundSender) send(now time.Time, packet codedSound, resumed bool) []byte {
+	s := t.sender
+	if resumed {
+		t.earlier = t.earlier[:0]
+	}
+	var room [mostCopies]redBlock
+	copies := t.copies(now, room[:0])
+	if t.redundant = len(copies) > 0; t.redundant {
+		s.header.PayloadType = t.red
+		s.scratch = appendRED(s.scratch[:0], copies, redBlock{payloadType: t.media.payloadType})
+	} else {
+		s.scratch = s.scratch[:0]
+	}
+	s.scratch = append(s.scratch, packet.bytes()...)
+	s.send(now, t.media, s.scratch, false)
+	if len(t.earlier) == mostCopies {
+		t.earlier = slices.Delete(t.earlier, 0, 1)
+	}
+	t.earlier = append(t.earlier, packet)
+	return s.scratch[len(s.scratch)-packet.length:]
 }

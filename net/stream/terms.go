@@ -12,6 +12,8 @@ type Terms struct {
 	// Parity is the payload type of FlexFEC, which this end sends under ParitySSRC.
 	Parity     uint8
 	ParitySSRC uint32
+	// RED is the payload type of redundant sound.
+	RED uint8
 	// QuickFeedback says that the peer is another confer, whose window waits for feedback.
 	QuickFeedback bool
 	// CNAME names this end in its reports.
@@ -19,7 +21,7 @@ type Terms struct {
 	// CompoundRTCP says that the peer did not agree to reduced-size RTCP (RFC 5506), so feedback goes
 	// behind a report and the CNAME.
 	CompoundRTCP bool
-	// More, if set, has a further track of each kind, in its fields from Video to ParitySSRC.
+	// More, if set, has a further track of each kind, in its fields from Video to RED.
 	More *Terms
 }
 
