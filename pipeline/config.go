@@ -25,6 +25,8 @@ type Config struct {
 	MaxBitrate media.Bitrate
 	// PreferDetail gives up frames before pixels when bits or processor time are short.
 	PreferDetail bool
+	// SmoothPlayout holds pictures back a little, to show them as evenly as they were captured.
+	SmoothPlayout bool
 	// Realtime asks the kernel to back the scheduler.
 	Realtime bool
 	// AudioRaw leaves a microphone's echo, noise and level as they are.

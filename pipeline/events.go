@@ -32,6 +32,7 @@ func (c *Call) connected(info mesh.Member, conn *peer.Conn) {
 	}
 	m.info.Store(&info)
 	again := m.connect(conn.Terms(), conn)
+	m.sending.AllowSmoothing(info.Smooth)
 	conn.Receive(m.arrive)
 	switch {
 	case again:
@@ -52,6 +53,7 @@ func (c *Call) changed(info mesh.Member) {
 	if m == nil {
 		return
 	}
+	m.sending.AllowSmoothing(info.Smooth)
 	if was := m.info.Swap(&info); info.Recording != was.Recording {
 		if info.Recording {
 			c.config.Notice(info.Name + " is recording this call.")

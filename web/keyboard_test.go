@@ -64,7 +64,7 @@ func TestWholeCallByKeyboardWithEveryControlNamed(t *testing.T) {
 	v.sees("studio")
 	v.await(`probe.tile("mvs (you)") && document.activeElement.matches("h1")`)
 	v.announces("list: People in the call", "button: Mute", "button: Turn camera off", "button: Share screen",
-		"button: Copy link", "button: Statistics", "button: Full screen", "button: Leave")
+		"button: Copy link", "button: Smooth motion", "button: Statistics", "button: Full screen", "button: Leave")
 
 	v.press("m", "v", "i", "f")
 	v.await(`document.fullscreenElement`)

@@ -33,6 +33,7 @@ type mediaFlags struct {
 	config           pipeline.Config
 	prefer, realtime string
 	duration         time.Duration
+	playout          string
 	stats, metrics   string
 }
 
@@ -53,6 +54,7 @@ func (f *mediaFlags) addPlaying(flags *pflag.FlagSet) {
 	c := &f.config
 	flags.Var(checked(&c.VideoOut, "OUTPUT", "", parseName), "video-out", "where the picture goes: window, a .y4m file or pipe, - or none (otherwise a window, if there is a screen)")
 	flags.Var(checked(&c.VideoOutSize, "WxH", "", parseSize), "video-out-size", "size of a Y4M output (otherwise that of its first picture)")
+	flags.Var(either(&f.playout, "live", "smooth"), "playout", "show each picture at once, or a little later and evenly")
 	flags.Var(checked(&c.AudioOut, "OUTPUT", "default", parseName), "audio-out", "where the sound goes: default, a loudspeaker, a .wav file or pipe, - or none")
 	flags.Var(checked(&c.Record, "DIR", "", parseName), "record", "write each participant's stream to this folder as WebM; everyone is told")
 }

@@ -36,6 +36,7 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 
 	config := f.config
 	config.PreferDetail, config.Realtime = f.prefer == "detail", f.realtime == "auto"
+	config.SmoothPlayout = f.playout == "smooth"
 	config.Notice = console.notice
 	config.Report = func(report pipeline.Stats) {
 		latest.Store(&report)

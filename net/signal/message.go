@@ -89,6 +89,8 @@ type State struct {
 	Muted     bool `json:"muted,omitzero"`
 	CameraOff bool `json:"cameraOff,omitzero"`
 	Recording bool `json:"recording,omitzero"`
+	// Smooth asks the others to let its browser hold their pictures back, to show them evenly.
+	Smooth bool `json:"smooth,omitzero"`
 }
 
 // Member is one line of the roster.

@@ -10,7 +10,7 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// heldPictures bounds the pictures that wait for their sound. The oldest gives way.
+// heldPictures bounds the pictures that wait for their time. The oldest gives way.
 const heldPictures = 12
 
 type duePicture struct {
@@ -19,12 +19,13 @@ type duePicture struct {
 }
 
 // presenter is one track's present stage, which inherits decode's deadline. It shows a picture the
-// moment that lip sync allows, which is at once unless the sound is very late. Pictures that must
+// moment that lip sync allows, which is at once unless it is smoothed or the sound is very late. Pictures that must
 // wait are shown by a source of their own.
 type presenter struct {
-	track   *videoTrack
-	decoded *rbe.Port[*media.Frame]
-	due     *rbe.Port[struct{}]
+	track    *videoTrack
+	decoded  *rbe.Port[*media.Frame]
+	due      *rbe.Port[struct{}]
+	smoother smoother
 
 	mu    sync.Mutex
 	held  *rbe.Buffer[duePicture]
@@ -54,6 +55,9 @@ func (p *presenter) reservation() *admission.Reservation {
 
 func (p *presenter) present(event *rbe.Event, picture *media.Frame) {
 	due := event.Now()
+	if p.track.Smooth {
+		due = p.smoother.due(picture.Captured, due)
+	}
 	if sound := p.track.peer.audios[0].playout; sound != nil {
 		due = sound.PictureDue(picture.Captured, due)
 	}

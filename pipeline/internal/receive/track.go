@@ -13,6 +13,8 @@ type Video struct {
 	Codec codec.Video
 	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.
 	Show func(*media.Frame)
+	// Smooth shows the pictures evenly, and not each as soon as it can be.
+	Smooth bool
 	// Arrived sees each frame, and must not keep its data. It may ask for a keyframe.
 	Arrived func(media.CodedPicture) (askKey bool)
 }

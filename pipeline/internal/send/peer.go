@@ -112,6 +112,15 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	p.transmitter.wake()
 }
 
+// AllowSmoothing holds for the present connection.
+func (p *Peer) AllowSmoothing(allow bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.sender != nil {
+		p.sender.AllowSmoothing(allow)
+	}
+}
+
 // PutRTCP takes a packet from the connection's goroutines.
 func (p *Peer) PutRTCP(packet *stage.Packet) { p.transmitter.port.Post(packet) }
 

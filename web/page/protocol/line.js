@@ -8,7 +8,7 @@ import { SealedSocket } from "./socket.js";
 /** @import { Report } from "../stats/report.js" */
 
 /** @typedef {"participant" | "watcher"} Role */
-/** @typedef {{muted?: boolean, cameraOff?: boolean, recording?: boolean}} State */
+/** @typedef {{muted?: boolean, cameraOff?: boolean, recording?: boolean, smooth?: boolean}} State */
 /** @typedef {{id: number, name: string, role: Role, fingerprint: string, state?: State}} Member */
 /** @typedef {"link" | "full" | "version" | "busy" | "absent"} Refusal */
 /**

@@ -87,9 +87,14 @@ export class Session extends EventTarget {
    */
   offer(tracks, state) {
     this.#tracks = tracks;
-    this.#state = state;
     for (const peer of this.peers.values()) peer.updateTracks();
-    if (this.online) this.#line?.send({ type: "state", state });
+    this.announce(state);
+  }
+
+  /** @param {State} change */
+  announce(change) {
+    this.#state = { ...this.#state, ...change };
+    if (this.online) this.#line?.send({ type: "state", state: this.#state });
   }
 
   leave() {

@@ -53,7 +53,7 @@ export function showCall({ session, link, devices, loudspeaker }, signal) {
     part("h1").focus(); // the button is about to go
     draw();
   };
-  wireControls(view, { link, devices, say, leave: () => session.leave() }, signal);
+  wireControls(view, { link, devices, say, smooth: (smooth) => session.announce({ smooth }), leave: () => session.leave() }, signal);
   wireStats(part("#stats"), session, signal);
   session.addEventListener("change", draw, { signal });
   devices?.addEventListener("change", draw, { signal });

@@ -9,10 +9,10 @@ import { explain, wireSwitches } from "./switches.js";
 
 /**
  * @param {HTMLElement} view
- * @param {{link: Link, devices: Devices | null, say: Say, leave: () => void}} call devices is null for a watcher
+ * @param {{link: Link, devices: Devices | null, say: Say, smooth: (on: boolean) => void, leave: () => void}} call devices is null for a watcher
  * @param {AbortSignal} signal ends the wiring
  */
-export function wireControls(view, { link, devices, say, leave }, signal) {
+export function wireControls(view, { link, devices, say, smooth, leave }, signal) {
   /** @param {string} id */
   const button = (id) => find(view, `#${id}`, HTMLButtonElement);
   if (devices) {
@@ -23,6 +23,7 @@ export function wireControls(view, { link, devices, say, leave }, signal) {
     removeAll(view, ".sending");
   }
   wireCopy(button("copy"), link, say);
+  wirePlayout(button("playout"), smooth, say);
   wireStatistics(button("statistics"), find(view, "#stats", HTMLElement));
   wireFullScreen(button("fullscreen"), signal);
   dress(button("leave"), "leave", "Leave");
@@ -66,6 +67,26 @@ function wireCopy(button, link, say) {
       () => say(`Link copied. Anyone who has it can ${link.watchOnly ? "watch" : "join"}.`),
       () => say("Your browser would not copy the link. Copy it from the address bar."),
     );
+}
+
+/**
+ * @param {HTMLButtonElement} button
+ * @param {(on: boolean) => void} smooth
+ * @param {Say} say
+ */
+function wirePlayout(button, smooth, say) {
+  /** @param {boolean} on */
+  const draw = (on) => {
+    button.setAttribute("aria-pressed", String(on));
+    dress(button, "wave", "Smooth motion", on ? "on" : undefined);
+  };
+  button.onclick = () => {
+    const on = button.getAttribute("aria-pressed") !== "true";
+    smooth(on);
+    draw(on);
+    say(on ? "Pictures now wait a little, to move evenly." : "Pictures now show the moment they arrive.");
+  };
+  draw(false);
 }
 
 /**
