@@ -63,6 +63,33 @@ func fill(p Plane, value byte) {
 }
 
 func scalePlane(to, from Plane) {
+	// Except by exactly two, libyuv enlarges so that the corner pixels' centres meet, where it is their
+	// edges that should. That is made up for by a margin, which repeats the edge.
+	var margin image.Point
+	if to.Width > 2*from.Width && to.Height > 2*from.Height {
+		margin = image.Pt(to.Width/(2*from.Width), to.Height/(2*from.Height))
+	}
+	area := image.Rectangle{margin, image.Pt(to.Width, to.Height).Sub(margin)}
+	if area.Empty() {
+		area = image.Rect(0, 0, to.Width, to.Height)
+	}
+	inner := to.part(area, 1)
 	C.ScalePlane(first(from.Data), C.int(from.Stride), C.int(from.Width), C.int(from.Height),
-		first(to.Data), C.int(to.Stride), C.int(to.Width), C.int(to.Height), C.kFilterBox)
+		first(inner.Data), C.int(inner.Stride), C.int(inner.Width), C.int(inner.Height), C.kFilterBox)
+	if inner.Size != to.Size {
+		repeatEdges(to, area)
+	}
+}
+
+func repeatEdges(p Plane, inner image.Rectangle) {
+	row := func(y int) []byte { return p.Data[y*p.Stride:][:p.Width] }
+	for y := inner.Min.Y; y < inner.Max.Y; y++ {
+		for x, line := 0, row(y); x < inner.Min.X; x++ {
+			line[x], line[inner.Max.X+x] = line[inner.Min.X], line[inner.Max.X-1]
+		}
+	}
+	for y := range inner.Min.Y {
+		copy(row(y), row(inner.Min.Y))
+		copy(row(inner.Max.Y+y), row(inner.Max.Y-1))
+	}
 }

@@ -180,3 +180,19 @@ func FuzzPicture(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEnlargedPictureStaysInPlace(t *testing.T) {
+	var pool media.Pool
+	small, large := pool.Picture(media.Size{Width: 20, Height: 20}), pool.Picture(media.Size{Width: 100, Height: 100})
+	for i := range small.Pixels() {
+		small.Data[i] = byte(10 * (i % 20))
+	}
+	Scale(large, small)
+	for x, want := range map[int]int{0: 0, 7: 10, 92: 180, 99: 190} {
+		for _, y := range []int{0, 50, 99} {
+			if got := int(large.Data[100*y+x]); max(got-want, want-got) > 1 {
+				t.Errorf("at %d, %d the ramp is %d, want %d", x, y, got, want)
+			}
+		}
+	}
+}
