@@ -3,6 +3,7 @@ package web
 import (
 	"encoding/binary"
 	"net"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -13,43 +14,123 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-// unrepeated loses every twentieth packet of pictures, and every retransmission.
+// unrepeated loses every twentieth packet of pictures and sound, and every retransmission, both ways.
 type unrepeated struct{ net.PacketConn }
 
+func lost(data []byte) bool {
+	const soundRED, vp8, rtx, red, redRTX, opus = 63, 96, 97, 99, 100, 111
+	if len(data) <= 12 || data[0]>>6 != 2 {
+		return false
+	}
+	switch data[1] & 0x7F {
+	case rtx, redRTX:
+		return data[0]&0x20 == 0 // not padding
+	case soundRED, vp8, red, opus:
+		return binary.BigEndian.Uint16(data[2:])%20 == 0
+	}
+	return false
+}
+
 func (u unrepeated) WriteTo(data []byte, to net.Addr) (int, error) {
-	const vp8, rtx = 96, 97
-	if len(data) > 12 && data[0]>>6 == 2 {
-		payloadType, padding := data[1]&0x7F, data[0]&0x20 != 0
-		if payloadType == rtx && !padding || payloadType == vp8 && binary.BigEndian.Uint16(data[2:])%20 == 0 {
-			return len(data), nil
-		}
+	if lost(data) {
+		return len(data), nil
 	}
 	return u.PacketConn.WriteTo(data, to)
 }
 
-func TestChromiumRebuildsLostPacketsFromParity(t *testing.T) {
+func (u unrepeated) ReadFrom(data []byte) (n int, from net.Addr, err error) {
+	for n, from, err = u.PacketConn.ReadFrom(data); err == nil && lost(data[:n]); {
+		n, from, err = u.PacketConn.ReadFrom(data)
+	}
+	return n, from, err
+}
+
+// hostBehind starts a host that sends a small picture, behind a link and whatever wrap adds.
+func hostBehind(t *testing.T, config pipeline.Config, link netsim.Link, wrap func(net.PacketConn) net.PacketConn) *mesh.Mesh {
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
-	call, err := pipeline.Open(pipeline.Config{
-		Video: "pattern", Audio: pipeline.None, VideoOut: pipeline.None, AudioOut: pipeline.None,
-		Size: media.Size{Width: 320, Height: 180}, MaxBitrate: 600 * media.Kbps,
-	})
+	config.Video, config.VideoOut, config.AudioOut = "pattern", pipeline.None, pipeline.None
+	config.Size, config.MaxBitrate = media.Size{Width: 320, Height: 180}, 900*media.Kbps
+	call, err := pipeline.Open(config)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = call.Close() }) // it writes nothing
 	options := mesh.HostOptions{Listen: testenv.Address + ":0", Page: Handler()}
-	options.WrapSocket = func(c net.PacketConn) net.PacketConn {
-		return unrepeated{netsim.Wrap(c, netsim.Link{Delay: 30 * time.Millisecond}, netsim.Link{})}
-	}
+	options.WrapSocket = func(c net.PacketConn) net.PacketConn { return wrap(netsim.Wrap(c, link, netsim.Link{})) }
 	m, err := call.Host(t.Context(), options)
 	if err != nil {
 		t.Fatal(err)
 	}
-	// No forty frames in a row come whole, so without parity they would need a keyframe.
-	visit(t, m.WatchLink()).enter("", "Watch").await(`(async () => {
+	return m
+}
+
+// inbound is an expression for whether a condition holds of the statistics s of one kind of media.
+func inbound(kind, condition string) string {
+	return `(async () => {
 		const stats = [...(await probe.connected()[0].getStats()).values()];
-		const video = stats.find((s) => s.type === "inbound-rtp" && s.kind === "video");
-		if (video.keyFramesDecoded !== probe.since?.keyFramesDecoded) probe.since = video;
-		return video.framesDecoded > probe.since.framesDecoded + 40;
-	})()`)
+		const s = stats.find((s) => s.type === "inbound-rtp" && s.kind === "` + kind + `");
+		` + condition + `
+	})()`
+}
+
+// lossyHost also counts the packets that it has repaired.
+func lossyHost(t *testing.T) (*mesh.Mesh, *atomic.Uint64) {
+	repaired := new(atomic.Uint64)
+	config := pipeline.Config{Audio: "tone", Report: func(s pipeline.Stats) {
+		for _, peer := range s.Peers {
+			repaired.Store(peer.Receive.Repaired)
+		}
+	}}
+	return hostBehind(t, config, netsim.Link{Delay: 80 * time.Millisecond}, func(c net.PacketConn) net.PacketConn { return unrepeated{c} }), repaired
+}
+
+// No forty frames in a row come whole, so without FEC they would need a keyframe.
+var mendsPictures = inbound("video", `if (!s || s.keyFramesDecoded !== probe.since?.keyFramesDecoded || !probe.since) probe.since = s;
+	return s?.framesDecoded > probe.since?.framesDecoded + 40;`)
+
+func TestAWatchingChromiumTakesFlexFEC(t *testing.T) {
+	m, _ := lossyHost(t)
+	visit(t, m.WatchLink()).enter("", "Watch").await(mendsPictures)
+}
+
+func TestFirefoxTakesULPFEC(t *testing.T) {
+	firefox, err := testenv.StartFirefox()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(firefox.Close)
+	m, _ := lossyHost(t)
+	newVisitor(t, firefox).open(m.WatchLink()).enter("", "Watch").await(mendsPictures)
+}
+
+func TestULPFECAndREDMendLossesBothWaysWithChromium(t *testing.T) {
+	m, repaired := lossyHost(t)
+	v := visit(t, m.Invite()).enter("", "Join")
+	v.await(mendsPictures)
+	// Without RED, ten losses in a row would not pass without concealment.
+	v.await(inbound("audio", `if (s.concealmentEvents !== probe.whole?.concealmentEvents) probe.whole = s;
+		return s.packetsLost >= probe.whole.packetsLost + 10;`))
+	for limit := time.Now().Add(30 * time.Second); repaired.Load() < 3; time.Sleep(100 * time.Millisecond) {
+		if time.Now().After(limit) {
+			t.Fatalf("the browser's ULPFEC has mended %d packets", repaired.Load())
+		}
+	}
+}
+
+func TestTheSmoothSwitchLetsTheBrowserHoldPictures(t *testing.T) {
+	link := netsim.Link{Delay: 10 * time.Millisecond, Holds: netsim.Spells{Gap: 100 * time.Millisecond, Length: 30 * time.Millisecond}}
+	m := hostBehind(t, pipeline.Config{Audio: pipeline.None}, link, func(c net.PacketConn) net.PacketConn { return c })
+	v := visit(t, m.WatchLink()).enter("", "Watch")
+	waits := func(comparison string) string {
+		return inbound("video", `const frames = s.jitterBufferEmittedCount - (probe.from ??= s).jitterBufferEmittedCount;
+			if (frames < 30) return false;
+			const wait = (s.jitterBufferDelay - probe.from.jitterBufferDelay) / frames;
+			probe.from = null;
+			return wait `+comparison+`;`)
+	}
+	v.await(waits("< 0.008"))
+	v.click("Smooth motion")
+	v.await(waits("> 0.016"))
+	v.click("Smooth motion")
+	v.await(waits("< 0.008"))
 }

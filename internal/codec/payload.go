@@ -16,6 +16,9 @@ type PayloadFormat interface {
 type Part struct {
 	// Key is set only with Start.
 	Valid, Start, Key bool
+	// Picture counts the frames in 15 bits, if Numbered.
+	Numbered bool
+	Picture  uint16
 }
 
 // Payloads is those of one frame. The zero value is empty.

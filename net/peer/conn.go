@@ -28,9 +28,10 @@ type Config struct {
 	Fingerprint string
 	// Browser says that the peer may hide its addresses behind .local names, and is used to slower feedback.
 	Browser bool
-	// RedundantSound proposes RFC 2198. It is not for a media server, which may follow only one payload type.
-	RedundantSound bool
-	Servers        []signal.ICEServer
+	// Redundancy proposes RED (RFC 2198), for sound and for a browser's ULPFEC. It is not for a media
+	// server, which may follow only one payload type.
+	Redundancy bool
+	Servers    []signal.ICEServer
 	// Reached is where signalling found the peer. It is tried as a candidate, which gets media
 	// through a forwarded port or a TCP tunnel that the peer does not know about.
 	Reached netip.AddrPort
@@ -80,7 +81,7 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	c.path.lease, c.path.wantCheck = consentTime, make(chan struct{}, 1)
 	c.in = inlet{path: &c.path, wantRTP: config.Receive, closed: c.closed, sources: map[uint32]bool{}, flooded: make(chan struct{})}
 	c.out.queue = make(chan parcel, detourQueue)
-	media, err := mediaEngine(config.RedundantSound)
+	media, err := mediaEngine(config.Redundancy)
 	if err != nil {
 		return nil, err
 	}

@@ -34,11 +34,14 @@ var (
 		MimeType: webrtc.MimeTypeOpus, ClockRate: 48000, Channels: 2,
 		SDPFmtpLine: "minptime=10;useinbandfec=1", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
 	}
-	red = webrtc.RTPCodecCapability{MimeType: "audio/red", ClockRate: 48000, Channels: 2, SDPFmtpLine: "111/111"}
+	red         = webrtc.RTPCodecCapability{MimeType: "audio/red", ClockRate: 48000, Channels: 2, SDPFmtpLine: "111/111"}
+	videoRED    = webrtc.RTPCodecCapability{MimeType: "video/red", ClockRate: 90000}
+	videoREDRTX = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeRTX, ClockRate: 90000, SDPFmtpLine: "apt=99"}
+	ulpfec      = webrtc.RTPCodecCapability{MimeType: "video/ulpfec", ClockRate: 90000}
 )
 
 // mediaEngine holds what this end proposes. An answer takes its numbers from the offer.
-func mediaEngine(redundantSound bool) (*webrtc.MediaEngine, error) {
+func mediaEngine(redundancy bool) (*webrtc.MediaEngine, error) {
 	const audio, video = webrtc.RTPCodecTypeAudio, webrtc.RTPCodecTypeVideo
 	m := &webrtc.MediaEngine{}
 	codec := func(c webrtc.RTPCodecCapability, number webrtc.PayloadType, kind webrtc.RTPCodecType) error {
@@ -47,12 +50,12 @@ func mediaEngine(redundantSound bool) (*webrtc.MediaEngine, error) {
 	extension := func(uri string, kind webrtc.RTPCodecType) error {
 		return m.RegisterHeaderExtension(webrtc.RTPHeaderExtensionCapability{URI: uri}, kind)
 	}
-	err := codec(opus, 111, audio)
-	if redundantSound {
-		err = errors.Join(err, codec(red, 63, audio))
+	err := errors.Join(codec(opus, 111, audio), codec(vp8, 96, video), codec(rtx, 97, video), codec(parity, 98, video))
+	if redundancy {
+		err = errors.Join(err, codec(red, 63, audio), codec(videoRED, 99, video), codec(videoREDRTX, 100, video), codec(ulpfec, 101, video))
 	}
 	return m, errors.Join(
-		err, codec(vp8, 96, video), codec(rtx, 97, video), codec(parity, 98, video),
+		err,
 		extension(sdp.TransportCCURI, audio), extension(sdp.TransportCCURI, video),
 		extension(captureTimeURI, audio), extension(captureTimeURI, video),
 		extension(playoutDelayURI, video),
@@ -166,6 +169,8 @@ func readTerms(local, remote *sdp.SessionDescription) stream.Terms {
 	if terms.Video.PayloadType != 0 {
 		terms.RTX = video.number("fmtp", fmt.Sprint("apt=", terms.Video.PayloadType))
 		terms.Parity = video.number("rtpmap", parityName)
+		terms.VideoRED, terms.ULPFEC = video.number("rtpmap", "red"), video.number("rtpmap", "ulpfec")
+		terms.VideoREDRTX = video.number("fmtp", fmt.Sprint("apt=", terms.VideoRED))
 	}
 	return terms
 }

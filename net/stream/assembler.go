@@ -21,7 +21,7 @@ type piece struct {
 }
 
 // assembler puts packets in order and delivers each frame the moment that it and everything it
-// may refer to are whole: that is, when no number is missing since the last keyframe.
+// may refer to are whole: that is, when no frame is missing since the last keyframe.
 type assembler struct {
 	format  codec.PayloadFormat
 	deliver func(media.CodedPicture)
@@ -32,6 +32,7 @@ type assembler struct {
 	synced  bool  // the frame at next can be decoded
 	key     int64 // the start of the newest keyframe
 	frame   []byte
+	last    codec.Part // the start of the last frame that was delivered
 
 	gaps     gaps
 	recovery recovery
@@ -100,7 +101,7 @@ func (a *assembler) advance(now time.Time) {
 				continue
 			case p != nil && !p.Start:
 				a.needKey()
-			case a.emit(now, a.next):
+			case p == nil && a.emit(now, a.successor()), a.emit(now, a.next):
 				continue
 			}
 		}
@@ -108,6 +109,20 @@ func (a *assembler) advance(now time.Time) {
 			return
 		}
 	}
+}
+
+// successor finds the start of the next frame by its number, beyond a gap. What is missing there is
+// then padding or FEC, which a browser does not send again. It is a.next if there is none.
+func (a *assembler) successor() int64 {
+	for sequence := a.next; sequence <= min(a.highest, a.next+longestSpan); sequence++ {
+		if p := a.piece(sequence); p != nil && p.Valid {
+			if p.Start && p.Numbered && a.last.Numbered && (p.Picture-a.last.Picture)<<1 == 2 {
+				return sequence
+			}
+			break
+		}
+	}
+	return a.next
 }
 
 // emit delivers the frame that starts at first, if it is whole.
@@ -127,7 +142,7 @@ func (a *assembler) emit(now time.Time, first int64) bool {
 	for sequence := first; sequence < end; sequence++ {
 		a.frame = a.format.Append(a.frame, a.piece(sequence).payload)
 	}
-	a.next, a.synced = end, true
+	a.next, a.synced, a.last = end, true, head.Part
 	if a.key < end {
 		a.key = 0
 	}

@@ -32,7 +32,7 @@ func (v *VideoSender) chase(now time.Time) (wake time.Time) {
 	case line < copiesFrom:
 	case fading && control.BaseTrip() > longTrip:
 		copyAfter = acrossFade
-	case v.fec.payloadType == 0 && rowsFor(leastBlock, control.RandomLoss(), control.RoundTrip()) > 1:
+	case !v.hasFEC() && rowsFor(leastBlock, control.RandomLoss(), control.RoundTrip()) > 1:
 		copyAfter = behindFrame
 	}
 	if !v.canPad() || !fading && copyAfter == 0 {
@@ -50,7 +50,7 @@ func (v *VideoSender) chase(now time.Time) (wake time.Time) {
 	spare, frames := fading && v.repairs.rate(now) < line*3/4, 0
 	for sequence := h.unconfirmed; sequence != v.media.sequence; sequence++ {
 		p := &h.packets[sequence%historyPackets]
-		if p.sequence != sequence || slices.ContainsFunc(p.numbers, arrived) || now.Sub(p.left) > chaseFor+control.BaseTrip() {
+		if p.sequence != sequence || len(p.numbers) == 0 || slices.ContainsFunc(p.numbers, arrived) || now.Sub(p.left) > chaseFor+control.BaseTrip() {
 			if sequence == h.unconfirmed {
 				h.unconfirmed++
 			}

@@ -3,7 +3,6 @@ package stream
 import (
 	"crypto/subtle"
 	"encoding/binary"
-	"math/bits"
 )
 
 // parity is the payload of a FlexFEC packet (draft-ietf-payload-flexible-fec-scheme-03, the version
@@ -32,19 +31,8 @@ func (p parity) begin(ssrc uint32, first uint16) parity {
 	return p
 }
 
-// usable reports whether a peer's parity has this form, and covers packets of the stream.
-func (p parity) usable(ssrc uint32) bool {
-	return len(p) >= parityHeader && p[0]&versionBits == 0 && p[streamsAt] == 1 &&
-		binary.BigEndian.Uint32(p[ssrcAt:]) == ssrc && p.mask() > lastMask
-}
-
 func (p parity) first() uint16 { return binary.BigEndian.Uint16(p[firstAt:]) }
 func (p parity) mask() uint16  { return binary.BigEndian.Uint16(p[maskAt:]) }
-
-// span counts the packets from the first to the last that is covered.
-func (p parity) span() int { return 15 - bits.TrailingZeros16(p.mask()) }
-
-func (p parity) covers(offset int) bool { return p.mask()&(lastMask>>(offset+1)) != 0 }
 
 // add covers one more packet, within longestBlock of the first.
 func (p parity) add(sequence uint16, header, payload []byte) parity {

@@ -13,8 +13,11 @@ import (
 )
 
 // lossy returns a pair that has shown a keyframe, and the packets of the next frame with their FEC.
-func lossy(loss float64, packets int) (*pair, [][]byte) {
+func lossy(loss float64, packets int, ulpfec ...bool) (*pair, [][]byte) {
 	terms := terms
+	if slices.Contains(ulpfec, true) {
+		terms.Parity, terms.VideoRED, terms.ULPFEC = 0, 99, 101
+	}
 	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Video.MIDExtension, terms.Video.MID = 2, 5, 9, "1"
 	p := newPair(terms)
 	p.sender.control.Report(zero, 2*loss, 80*ms)
@@ -28,7 +31,7 @@ func TestFECRebuildsAnyLossesUpToItsDistanceInAnyOrder(t *testing.T) {
 			if bits.OnesCount(lost) != c.mended {
 				continue
 			}
-			p, packets := lossy(loss, 4)
+			p, packets := lossy(loss, 4, lost%3 == 1)
 			if len(packets) != 4+c.rows {
 				t.Fatalf("at a loss of %v four packets left as %d", loss, len(packets))
 			}
@@ -38,6 +41,30 @@ func TestFECRebuildsAnyLossesUpToItsDistanceInAnyOrder(t *testing.T) {
 				}
 			}
 			p.expect(t, 0, 1)
+		}
+	}
+}
+
+func TestLostULPFECHoldsUpNoFrameAndSplitsNone(t *testing.T) {
+	p, packets := lossy(0.04, 20, true)
+	if len(packets) <= 20 || !parse(t, packets[19]).Marker {
+		t.Fatalf("twenty packets left as %d, or with FEC among them", len(packets))
+	}
+	p.deliver(packets[:20]...)
+	p.deliver(p.send(2, false)...)
+	p.expect(t, 0, 1, 2)
+}
+
+func TestFlexFECMasksOfAnyLengthAreRead(t *testing.T) {
+	for want, mask := range map[uint64][]byte{
+		1 | 1<<14:         {0xc0, 0x01},
+		1 | 1<<15 | 1<<45: {0x40, 0, 0xc0, 0, 0, 1},
+		1 | 1<<47:         {0x40, 0, 0, 0, 0, 0, 0xa0, 0, 0, 0, 0, 0, 0, 0},
+		0:                 {0x40, 0, 0, 0, 0, 0, 0x90, 0, 0, 0, 0, 0, 0, 0},
+	} {
+		p, covered := readFlexFEC(nil, slices.Concat(parity(nil).begin(7, 9)[:maskAt], mask, []byte("rest")), 7)
+		if covered.mask != want || want != 0 && string(p[parityHeader:]) != "rest" {
+			t.Errorf("% x was read as %x", mask, covered.mask)
 		}
 	}
 }

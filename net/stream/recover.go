@@ -23,20 +23,21 @@ type recovery struct {
 type keptParity struct {
 	parity
 	first, timestamp int64
+	covered          uint64 // a bit for each packet from first on
 }
 
 // equation is the sum of some FEC packets.
 type equation struct {
-	missing  uint64 // a bit for each packet, counted from the first that is not delivered
+	missing  uint64 // a bit for each packet, counted from a base
 	parities uint16 // a bit for each that waits
 }
 
 // addParity takes an FEC packet whose first covered packet has this number.
-func (a *assembler) addParity(now time.Time, first, timestamp int64, p parity) {
+func (a *assembler) addParity(now time.Time, first, timestamp int64, covered uint64, p parity) {
 	if a.highest == 0 || first <= 0 {
 		return
 	}
-	a.expect(now, first+int64(p.span())-1)
+	a.expect(now, first+int64(bits.Len64(covered))-1)
 	r := &a.recovery
 	if len(r.waiting) == keptParities {
 		r.drop(0)
@@ -45,7 +46,7 @@ func (a *assembler) addParity(now time.Time, first, timestamp int64, p parity) {
 	if n := len(r.spare); n > 0 {
 		room, r.spare = r.spare[n-1], r.spare[:n-1]
 	}
-	r.waiting = append(r.waiting, keptParity{append(room[:0], p...), first, timestamp})
+	r.waiting = append(r.waiting, keptParity{append(room[:0], p...), first, timestamp, covered})
 	a.recover(now)
 }
 
@@ -83,11 +84,13 @@ func (a *assembler) solve() (base int64, solved equation) {
 	if len(r.waiting) == 0 {
 		return 0, equation{}
 	}
-	base = r.waiting[len(r.waiting)-1].first - 32
+	// The newest fits in 64 bits, with as many before it as there is room for.
+	newest := r.waiting[len(r.waiting)-1]
+	base = newest.first + int64(max(bits.Len64(newest.covered), longestBlock)) - 64
 	var room [keptParities]equation
 	rows := room[:0]
 	for i, p := range r.waiting {
-		if shift := p.first - base; shift >= 0 && shift <= 64-longestBlock {
+		if shift := p.first - base; shift >= 0 && shift <= int64(bits.LeadingZeros64(p.covered)) {
 			rows = append(rows, equation{a.missing(p) << shift, 1 << i})
 		}
 	}
@@ -107,10 +110,10 @@ func (a *assembler) solve() (base int64, solved equation) {
 
 // missing has a bit for each covered packet that has not come. It is zero if p is of no more use.
 func (a *assembler) missing(p keptParity) (mask uint64) {
-	for offset := range p.span() {
+	for offset := range bits.Len64(p.covered) {
 		sequence := p.first + int64(offset)
 		switch have := a.piece(sequence); {
-		case !p.covers(offset):
+		case p.covered>>offset&1 == 0:
 		case have == nil && a.wanted(sequence):
 			mask |= 1 << offset
 		case have == nil || len(have.header) == 0:
@@ -129,8 +132,8 @@ func (a *assembler) sum(parities uint16) []byte {
 			continue
 		}
 		r.sum = r.sum.merge(p.parity)
-		for offset := range p.span() {
-			if have := a.piece(p.first + int64(offset)); have != nil && p.covers(offset) {
+		for offset := range bits.Len64(p.covered) {
+			if have := a.piece(p.first + int64(offset)); have != nil && p.covered>>offset&1 != 0 {
 				r.sum = r.sum.fold(have.header, have.payload)
 			}
 		}

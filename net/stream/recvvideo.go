@@ -2,6 +2,7 @@ package stream
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -19,6 +20,7 @@ type VideoReceiver struct {
 	assembler  assembler
 	lastKeyAsk time.Time
 	refresh    bool
+	parity     parity
 	// header is a copy of the packet's, and parsed points into it.
 	header []byte
 	parsed rtp.Header
@@ -51,30 +53,61 @@ func (v *VideoReceiver) RefreshKey() { v.refresh = true }
 func (v *VideoReceiver) agreed() Track { return v.terms.Video }
 
 func (v *VideoReceiver) takes(payloadType uint8) bool {
-	return payloadType == v.terms.Video.PayloadType || payloadType == v.terms.RTX || payloadType == v.terms.Parity
+	t := &v.terms
+	return slices.Contains([]uint8{t.Video.PayloadType, t.RTX, t.Parity, t.VideoRED, t.VideoREDRTX}, payloadType)
 }
 
 func (v *VideoReceiver) packet(p *rtp.Packet, data []byte, arrived time.Time) {
-	switch r := &v.reception; {
-	case p.PayloadType == v.terms.Video.PayloadType:
-		sequence, timestamp := r.observe(p, v.terms.Video, arrived)
-		v.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, header: v.coveredHeader(p, data), payload: p.Payload}, false)
-	case p.PayloadType == v.terms.RTX && len(p.Payload) >= 2:
-		sequence, timestamp := r.place(binary.BigEndian.Uint16(p.Payload), p.Timestamp)
-		v.assembler.add(arrived, piece{sequence: sequence, timestamp: timestamp, marker: p.Marker, payload: p.Payload[2:]}, true)
-	case p.PayloadType == v.terms.Parity && parity(p.Payload).usable(r.ssrc):
-		first, timestamp := r.place(parity(p.Payload).first(), p.Timestamp)
-		v.assembler.addParity(arrived, first, timestamp, p.Payload)
+	t, r := &v.terms, &v.reception
+	part := piece{marker: p.Marker, payload: p.Payload}
+	resent := p.PayloadType == t.RTX || p.PayloadType == t.VideoREDRTX
+	switch {
+	case p.PayloadType == t.Parity:
+		v.addFEC(readFlexFEC, p.Payload, p.Timestamp, arrived)
+		return
+	case !resent:
+		part.sequence, part.timestamp = r.observe(p, t.Video, arrived)
+		part.header = v.coveredHeader(p, data)
+	case len(p.Payload) >= 2:
+		part.sequence, part.timestamp = r.place(binary.BigEndian.Uint16(p.Payload), p.Timestamp)
+		part.payload = p.Payload[2:]
+	default:
+		return
+	}
+	// A browser wraps pictures and ULPFEC alike in RED, one block to a packet, and numbers them together.
+	var ulpfec []byte
+	if wrapped := p.PayloadType == t.VideoRED || p.PayloadType == t.VideoREDRTX; wrapped && len(part.payload) > 0 {
+		inner, block := part.payload[0], part.payload[1:]
+		if part.payload = block; inner != t.Video.PayloadType {
+			part.payload, part.header = nil, nil
+		}
+		if inner == t.ULPFEC {
+			ulpfec = block
+		}
+	}
+	v.assembler.add(arrived, part, resent)
+	if ulpfec != nil {
+		v.addFEC(readULPFEC, ulpfec, p.Timestamp, arrived)
 	}
 }
 
-// coveredHeader returns a packet's header as its sender's parity has it. It is empty for a packet
-// with padding, which is not kept.
+func (v *VideoReceiver) addFEC(read func(parity, []byte, uint32) (parity, coverage), payload []byte, timestamp uint32, arrived time.Time) {
+	var covered coverage
+	if v.parity, covered = read(v.parity, payload, v.reception.ssrc); covered.usable() && v.reception.received > 0 {
+		first, extended := v.reception.place(covered.first, timestamp)
+		v.assembler.addParity(arrived, first, extended, covered.mask, v.parity)
+	}
+}
+
+// coveredHeader returns a packet's header as its sender's FEC has it. It is empty for a packet with
+// padding, which is not kept.
 func (v *VideoReceiver) coveredHeader(p *rtp.Packet, data []byte) []byte {
-	if v.terms.Parity == 0 || p.Padding {
+	if v.terms.Parity == 0 && v.terms.ULPFEC == 0 || p.Padding {
 		return nil
 	}
+	const marker = 0x80
 	v.header = append(v.header[:0], data[:len(data)-len(p.Payload)]...)
+	v.header[1] = v.header[1]&marker | v.terms.Video.PayloadType
 	_, _ = v.parsed.Unmarshal(v.header) // it has been parsed once already
 	clear(v.parsed.GetExtension(v.terms.Video.TransportSequence))
 	return v.header

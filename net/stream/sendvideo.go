@@ -32,8 +32,9 @@ type VideoSender struct {
 	pictureID uint16
 	keyAsked  bool
 
-	protector protector
-	history   history
+	protector   protector
+	red, ulpfec uint8 // payload types, for a peer that takes FEC only in that form
+	history     history
 }
 
 func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
@@ -41,6 +42,9 @@ func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
 	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, &v.usage, random)
 	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, &v.repairs, random)
 	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, &v.repairs, random)
+	if t.Parity == 0 && t.VideoRED != 0 && t.RTX != 0 {
+		v.red, v.ulpfec = t.VideoRED, t.ULPFEC
+	}
 	v.media.clock.rate = videoClock
 	codes() // built here, off the lanes
 	return v
@@ -60,8 +64,7 @@ func (v *VideoSender) sendNext(now time.Time) {
 	s := v.sender
 	switch {
 	case v.protector.due > 0:
-		s.begin(v.fec, v.media.timestamp())
-		s.send(now, v.fec, v.protector.take(), s.inBurst)
+		v.sendFEC(now)
 	case v.history.asked():
 		v.retransmit(now)
 		if v.rtx.payloadType == 0 { // feedback does not time a copy, so it would look like a gap in the burst
@@ -84,9 +87,7 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	}
 	f := v.current
 	if v.protector.full() {
-		blocks := (f.left() + longestBlock - 1) / longestBlock
-		packets := (f.left() + blocks - 1) / blocks
-		v.protector.begin(packets, v.rowsFor(packets))
+		v.beginBlock(f.left())
 	}
 	s.begin(v.media, v.media.timestamp())
 	if f.next == 0 {
@@ -100,16 +101,8 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	kept.timestamp, kept.marker, kept.left = s.header.Timestamp, f.left() == 0, now
 	s.header.Marker = kept.marker
 	s.stampPlayout(v.track)
-	kept.numbers = append(kept.numbers, s.send(now, v.media, kept.payload, s.inBurst))
+	v.sendProtected(now, kept)
 	kept.overdue = s.excess.drained.Add(s.control.ReportTime())
-	if v.rtx.payloadType == 0 {
-		kept.header = s.marshalHeader(kept.header)
-	}
-	if v.protector.covers() {
-		clear(s.extensions.sequence[:])
-		s.scratch = s.marshalHeader(s.scratch)
-	}
-	v.protector.add(v.media.ssrc, kept.sequence, s.scratch, kept.payload)
 	if kept.marker {
 		v.finish(now, f)
 	}
@@ -126,22 +119,4 @@ func (v *VideoSender) finish(now time.Time, f *Frame) {
 	}
 	v.current = nil
 	f.recycle()
-}
-
-// rowsFor is the number of FEC packets for a block.
-func (v *VideoSender) rowsFor(packets int) int {
-	control := v.sender.control
-	if v.fec.payloadType == 0 {
-		return 0
-	}
-	return rowsFor(packets, control.RandomLoss(), control.RoundTrip())
-}
-
-// room is the longest payload for a frame.
-func (v *VideoSender) room(f *Frame) int {
-	if v.sender.control.PacketLimit() > 0 || v.rowsFor(leastBlock) == 0 {
-		return maxPayload
-	}
-	const anyHeader = 16
-	return min(max(len(f.data)/leastBlock, leastPayload)+anyHeader, maxPayload)
 }

@@ -12,6 +12,8 @@ type Terms struct {
 	// Parity is the payload type of FlexFEC, which this end sends under ParitySSRC.
 	Parity     uint8
 	ParitySSRC uint32
+	// Without FlexFEC, FEC is ULPFEC within VideoRED. A browser sends that again as VideoREDRTX.
+	VideoRED, VideoREDRTX, ULPFEC uint8
 	// RED is the payload type of redundant sound.
 	RED uint8
 	// QuickFeedback says that the peer is another confer, whose window waits for feedback.

@@ -52,7 +52,9 @@ func (n *noise) observe(picture *media.Frame) int {
 }
 
 // deviation is that of one pixel, as far as it has been measured.
-func (n *noise) deviation() float64 { return math.Sqrt(float64(n.threshold) / noiseMargin / (block * block)) }
+func (n *noise) deviation() float64 {
+	return math.Sqrt(float64(n.threshold) / noiseMargin / (block * block))
+}
 
 // change is the squared error of one look at a still block, given two.
 func change(a, b *[block * block]byte) (sum int) {

@@ -41,7 +41,7 @@ func (Format) Inspect(payload []byte) codec.Part {
 		return codec.Part{}
 	}
 	first := descriptor.S == 1 && descriptor.PID == 0
-	return codec.Part{Valid: true, Start: first, Key: first && data[0]&1 == 0}
+	return codec.Part{Valid: true, Start: first, Key: first && data[0]&1 == 0, Numbered: descriptor.I == 1, Picture: descriptor.PictureID}
 }
 
 // Append leaves the descriptor out.
