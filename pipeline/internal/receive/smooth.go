@@ -7,7 +7,7 @@ import (
 
 const (
 	// A smoothed picture waits until all but one in lateOneIn of the last transitsKept would have been ready.
-	transitsKept, lateOneIn = 200, 20
+	transitsKept, lateOneIn = 200, 12
 	// longestSmoothing bounds that wait, above the quickest of them.
 	longestSmoothing = 180 * time.Millisecond
 	// After a late picture, and when the wait changes, the pictures' pace is off by at most one part in slew.
