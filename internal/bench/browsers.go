@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/confer-rtc/confer/internal/bench/browser"
+	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/meter"
 )
 
@@ -59,6 +60,30 @@ func (t *trial) watchInBrowser(ctx context.Context, invite string) error {
 		return err
 	}
 	return e.page.AwaitPicture(ctx)
+}
+
+// sendFromBrowser has the clip as the camera of confer's own page.
+func (t *trial) sendFromBrowser(ctx context.Context) error {
+	sender, host := &end{name: "sender"}, &end{name: "receiver"}
+	o, shows := t.equip(host, false, true)
+	o.Listen, o.Trace = lab.Addresses[1]+":0", false
+	links, err := t.startHost(ctx, 1, host, o)
+	if err != nil {
+		return err
+	}
+	err = t.openBrowser(ctx, 0, sender, links.Invite)
+	if t.adopt(sender); err != nil {
+		return err
+	}
+	slices.Reverse(t.ends)
+	if err := sender.page.JoinWithClip(ctx, t.dir, t.clip); err != nil {
+		return err
+	}
+	if err := await(ctx, shows); err != nil {
+		return err
+	}
+	sender.filming, err = sender.page.FilmStart(ctx)
+	return err
 }
 
 // openBrowser changes nothing but e, so that two browsers can start at once.

@@ -23,8 +23,13 @@ func video(scenario string, also ...string) comparison {
 	return comparison{section: "video", name: scenario, scenario: scenario, also: also}
 }
 
+// path is a case of video that a full sitting also runs between confer and a browser.
+func path(scenario string, also ...string) comparison {
+	return video(scenario, also...).inFull(ConferToChromium, ChromiumToConfer)
+}
+
 func (c comparison) inFull(systems ...string) comparison {
-	c.full = systems
+	c.full = append(c.full, systems...)
 	return c
 }
 
@@ -33,12 +38,12 @@ var comparisons = []comparison{
 	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferToChromium, GStreamerTuned),
 	{section: "sound", name: "clean, mouth to ear", scenario: "clean", length: 16 * second, short: shortForm{7, 3, 0}},
 	video("user", ChromiumH264Tuned),
-	video("loss", ChromiumH264Tuned).inFull(ConferToChromium),
-	video("step").inFull(ConferUnscaled, ConferToChromium),
+	path("loss", ChromiumH264Tuned, ConferSmooth),
+	path("step").inFull(ConferUnscaled),
 	{section: "two-way", name: "two-way", scenario: "clean"},
 	{section: "sound", name: "loss, mouth to ear", scenario: "loss", length: 18 * second, short: shortForm{9, 4, 0}},
-	video("far"), video("upload"), video("policer"), video("fades"), video("wifi"), video("shaper"),
-	video("thin", ChromiumH264Tuned).inFull(Chromiums...),
+	path("far"), path("upload"), path("policer"), path("fades", ConferSmooth), path("wifi", ConferSmooth), path("shaper"),
+	path("thin", ChromiumH264Tuned).inFull(Chromiums...),
 	video("onecore"), video("cpu"), video("trace"), video("rfc8867"),
 	{section: "endurance", name: "two-way, long", scenario: "clean", length: 10 * time.Minute, short: shortForm{600, 6, 0}},
 }

@@ -26,7 +26,7 @@ func (t *trial) call(ctx context.Context) error {
 	} else if !t.Scenario.ideal() {
 		o.Links = new(t.Scenario.opening())
 	}
-	links, err := t.startHost(ctx, host, o)
+	links, err := t.startHost(ctx, 0, host, o)
 	if err != nil {
 		return err
 	}
@@ -52,8 +52,8 @@ func (t *trial) call(ctx context.Context) error {
 }
 
 // startHost returns the host's links.
-func (t *trial) startHost(ctx context.Context, host *end, o orders) (news, error) {
-	word, err := t.startChild(host, t.place(0), o)
+func (t *trial) startHost(ctx context.Context, side int, host *end, o orders) (news, error) {
+	word, err := t.startChild(host, t.place(side), o)
 	if err != nil {
 		return news{}, err
 	}
@@ -102,6 +102,7 @@ func (t *trial) join(ctx context.Context, guest *end, link string) error {
 func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan struct{}) {
 	o = orders{
 		Name: e.name, Size: t.clip.Size, Video: pipeline.None, Audio: pipeline.None, VideoOut: pipeline.None, AudioOut: pipeline.None,
+		Smooth:   t.System == ConferSmooth,
 		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.receivers == 1 && !t.twoWay,
 	}
 	switch {

@@ -27,7 +27,7 @@ func (t *trial) callAsGroup(ctx context.Context) error {
 	if t.withSound {
 		o.Audio = t.microphone(host)
 	}
-	links, err := t.startHost(ctx, host, o)
+	links, err := t.startHost(ctx, 0, host, o)
 	if err != nil {
 		return err
 	}

@@ -127,6 +127,8 @@ func (t *trial) setUp() (err error) {
 		err = t.callBetweenBrowsers(ctx)
 	case t.System == GStreamer, t.System == GStreamerTuned:
 		err = t.streamBare(ctx)
+	case t.System == ChromiumToConfer:
+		err = t.sendFromBrowser(ctx)
 	case t.group:
 		err = t.callAsGroup(ctx)
 	default:

@@ -83,6 +83,13 @@ func TestChromiumReadsWhatConferSends(t *testing.T) {
 	}
 }
 
+func TestConferReadsWhatChromiumSendsFromItsPage(t *testing.T) {
+	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"clean"}, Systems: []string{ChromiumToConfer}})
+	if expectFigures(t, r, "delay_p50", "kbps"); r.Figures["psnr"] < 20 {
+		t.Errorf("a PSNR of %v dB means that the clip is not the camera", r.Figures["psnr"])
+	}
+}
+
 func TestMissingPeerFailsItsRun(t *testing.T) {
 	path := os.Getenv("PATH")
 	t.Setenv("PATH", strings.Join(slices.DeleteFunc(strings.Split(path, ":"), func(dir string) bool {

@@ -29,17 +29,40 @@ type Role struct {
 
 // WritePage puts an empty page and the clip's frames in dir, and returns the page's address.
 func WritePage(dir string, clip *meter.Clip) (string, error) {
-	frames, err := os.Create(filepath.Join(dir, "clip.yuv"))
+	page := url.URL{Scheme: "file", Path: filepath.Join(dir, "page.html")}
+	return page.String(), errors.Join(writeClip(dir, clip), os.WriteFile(page.Path, []byte("<!doctype html><body>"), 0o600))
+}
+
+const clipName = "clip.yuv"
+
+func writeClip(dir string, clip *meter.Clip) error {
+	frames, err := os.Create(filepath.Join(dir, clipName))
 	if err != nil {
-		return "", err
+		return err
 	}
 	for _, frame := range clip.Frames {
 		if err == nil {
 			_, err = frames.Write(frame)
 		}
 	}
-	page := url.URL{Scheme: "file", Path: filepath.Join(dir, "page.html")}
-	return page.String(), errors.Join(err, frames.Close(), os.WriteFile(page.Path, []byte("<!doctype html><body>"), 0o600))
+	return errors.Join(err, frames.Close())
+}
+
+// JoinWithClip joins the call on confer's page, with the clip as its camera and no microphone.
+func (c *Chromium) JoinWithClip(ctx context.Context, dir string, clip *meter.Clip) error {
+	if err := writeClip(dir, clip); err != nil {
+		return err
+	}
+	// The page may fetch nothing but its own files, so the clip comes as if it had been picked.
+	var picker struct{ Result struct{ ObjectID string } }
+	if err := c.request(ctx, "Runtime.evaluate", params{"expression": "probe.picker()", "awaitPromise": true}, &picker); err != nil {
+		return err
+	}
+	files := params{"objectId": picker.Result.ObjectID, "files": []string{filepath.Join(dir, clipName)}}
+	if err := c.request(ctx, "DOM.setFileInputFiles", files, &struct{}{}); err != nil {
+		return err
+	}
+	return c.Press(ctx, "Join")
 }
 
 // Open loads a page, with a meter on every video track that it will receive.

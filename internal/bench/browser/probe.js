@@ -64,6 +64,10 @@ class Probe {
   start = 0;
   /** @type {RTCPeerConnection | undefined} */
   connection;
+  /** @type {MediaStreamTrack | undefined} */
+  camera;
+  /** @type {RTCPeerConnection[]} */
+  connections = [];
 
   /**
    * @param {number} width
@@ -75,10 +79,19 @@ class Probe {
     this.height = height;
     this.fps = fps;
     const watch = this.watch.bind(this);
+    const { connections } = this;
+    // On confer's page the camera is the clip. It has no microphone, as confer has none in these runs.
+    if (location.protocol === 'https:') {
+      navigator.mediaDevices.getUserMedia = async (wanted) => {
+        if (wanted?.audio) throw new DOMException('no microphone', 'NotFoundError');
+        return new MediaStream([(this.camera ??= new chromium.MediaStreamTrackGenerator({ kind: 'video' }))]);
+      };
+    }
     globalThis.RTCPeerConnection = class extends RTCPeerConnection {
       /** @param {RTCConfiguration} [configuration] */
       constructor(configuration) {
         super(configuration);
+        connections.push(this);
         this.addEventListener('track', ({ track }) => track.kind === 'video' && watch(track));
       }
     };
@@ -227,10 +240,22 @@ class Probe {
     return grid;
   }
 
+  /** Returns a file input. The clip that it is given is filmed once the page has connected. */
+  async picker() {
+    await until(() => this.camera);
+    const input = Object.assign(document.createElement('input'), { type: 'file' });
+    until(() => input.files?.length).then(async () => {
+      const clip = new Uint8Array((await input.files?.[0].arrayBuffer()) ?? []);
+      await until(() => this.connections.some(({ connectionState }) => connectionState === 'connected'));
+      await this.film(clip, /** @type {any} */ (this.camera).writable.getWriter());
+    });
+    return input;
+  }
+
   /** @param {string} label */
   async press(label) {
     const find = () => [...document.querySelectorAll('button')].find((b) => b.innerText.trim() === label && b.checkVisibility() && !b.disabled);
-    await until(() => document.readyState === 'complete' && find());
+    await until(() => document.readyState !== 'loading' && find());
     find()?.click();
   }
 

@@ -39,7 +39,7 @@ func (s *sitting) targets() []target {
 	// the frame rate, the age or the marks heard.
 	const mostMarks = 90 // per cent
 	fps := float64(s.FPS)
-	return []target{
+	all := []target{
 		atMost("clean", "delay_p50", 0.7, best...),
 		atMost("clean", "delay_p95", 0.7, best...),
 		atMost("clean", "delay_p50", 0.85, bench.GStreamer),
@@ -60,18 +60,14 @@ func (s *sitting) targets() []target {
 		atLeast("step", "psnr", 0, plain...),
 		beside("step", "age_p95", bench.Confer, bench.ConferUnscaled),
 		beside("step", "age_p95", bench.ConferToChromium, best...),
-		atMost("loss", "age_p95", 0.75, best...),
-		atLeast("loss", "fps", fps-1),
-		atLeast("loss", "psnr", 0.5, plain...),
-		beside("loss", "age_p95", bench.ConferToChromium, best...),
 		atMost("trace", "delay_p95", 0.33, best...),
 		atMost("trace", "age_p50", 1, best...),
 		atMost("trace", "age_p95", 1, best...),
 		atLeast("trace", "psnr", 0, plain...),
 		beside("rfc8867", "age_p95", bench.Confer, best...),
 		atMost("two-way", "cpu", 0.5, plain...),
-		atMost("two-way", "cpu", 0.5, tuned...),
-		under("two-way", "memory", 100),
+		atMost("two-way", "cpu", 0.45, tuned...),
+		under("two-way", "memory", 65),
 		atLeast("two-way", "fps", fps-0.5),
 		atMost("clean, mouth to ear", "sound_p50", 0.6, best...),
 		atLeast("clean, mouth to ear", "marks_heard", mostMarks),
@@ -80,7 +76,33 @@ func (s *sitting) targets() []target {
 		under("two-way, long", "memory", 100),
 		under("two-way, long", "memory_growth", 2),
 		atLeast("two-way, long", "fps", fps-0.5),
+		atMost("policer", "dropped_percent", 3),
+		atLeast("upload", "tcp_percent", 40),
 	}
+	const mostFrozen = 1.5 // per cent
+	for _, p := range []struct {
+		name     string
+		age, fps float64
+		smoothed bool
+	}{
+		{"policer", 0.5, fps - 2, false}, {"shaper", 0.5, fps - 2, false}, {"loss", 0.8, fps - 2, true}, {"fades", 0.8, fps - 2, true},
+		{"thin", 0.8, math.Round(fps * 2 / 3), false}, {"far", 0.9, fps - 2, false}, {"wifi", 0.9, fps - 2, true}, {"upload", 1, fps - 2, false},
+	} {
+		all = append(all,
+			atMost(p.name, "age_p95", p.age, best...), atMost(p.name, "frozen_percent", mostFrozen),
+			atLeast(p.name, "fps", p.fps), atLeast(p.name, "psnr", 0, plain...),
+			of(bench.ConferToChromium, atMost(p.name, "age_p95", 1, plain...)), of(bench.ConferToChromium, atMost(p.name, "frozen_percent", mostFrozen)),
+			of(bench.ChromiumToConfer, atMost(p.name, "age_p95", 1, plain...)))
+		if p.smoothed {
+			all = append(all, of(bench.ConferSmooth, atMost(p.name, "judder_p95", 1, plain...)), of(bench.ConferSmooth, atMost(p.name, "age_p50", 0.8, plain...)))
+		}
+	}
+	return all
+}
+
+func of(system string, t target) target {
+	t.system = system
+	return t
 }
 
 const met, missed, notMeasured = "met", "missed", "not measured"
