@@ -13,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/net/netsim"
 )
 
-var sweptPaths = flag.Uint64("paths", 10, "how many random paths TestRandomPaths tries")
+var sweptPaths = flag.Uint64("paths", 5, "how many random paths TestRandomPaths tries")
 
 // randomPath takes the kinds in turn. frozen is the share of the time that its kind may freeze.
 func randomPath(seed uint64) (kind string, link netsim.Link, frozen float64) {

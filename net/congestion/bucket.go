@@ -48,6 +48,8 @@ func (b *bucket) limit(now time.Time) media.Bitrate {
 func (b *bucket) known(now time.Time) bool   { return !math.IsInf(float64(b.limit(now)), 1) }
 func (b *bucket) holding(now time.Time) bool { return now.Sub(b.found) < b.hold }
 
+func (b *bucket) polices(now time.Time) bool { return b.depth > 0 && b.known(now) }
+
 // exhausted notes that the tokens ran out at a rate.
 func (b *bucket) exhausted(now time.Time, rate media.Bitrate, sure bool) {
 	again := rate > 0.8*b.rate && rate < 1.25*b.rate
@@ -65,7 +67,7 @@ func (b *bucket) exhausted(now time.Time, rate media.Bitrate, sure bool) {
 
 // spend takes tokens.
 func (b *bucket) spend(now time.Time, size media.Bytes) {
-	if b.depth == 0 || !b.known(now) {
+	if !b.polices(now) {
 		return
 	}
 	if b.full.Before(now) {
@@ -89,7 +91,7 @@ func (c *Controller) police(now time.Time, p *sentPacket, lost bool) {
 		c.loss.character = s.before // the rest was the policer's doing
 		return
 	}
-	enough, known := newPolicer, b.depth > 0 && b.known(now)
+	enough, known := newPolicer, b.polices(now)
 	if known && !b.holding(now) {
 		enough = samePolicer
 	}
@@ -120,6 +122,7 @@ func (c *Controller) shape(now time.Time, p *sentPacket, arrival, queued time.Du
 		return
 	}
 	if line := c.capacity.peak(now); fresh && rate >= slowestBucket && line > hiddenLimit*rate && !c.queue.contested() {
+		c.bucket.depth = 0
 		c.bucket.exhausted(now, rate, line > surelyHidden*rate)
 	}
 	c.capacity.highest = rate

@@ -3,12 +3,12 @@
 //
 // Two measures bound the rate. A frame's packets leave together, and how far apart they arrive gives
 // the link's capacity without building a queue. The delay of the packets that lead each frame shows a
-// queue that is building all the same, because the link is shared. A window that feedback opens stops
-// the sending within a round trip when the link stalls.
+// queue that is building all the same, because the link is shared. A token bucket hides from both until
+// it runs dry, so the rate that then gets through is remembered. A window that feedback opens stops the
+// sending within a round trip when the link stalls.
 package congestion
 
 import (
-	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -19,13 +19,6 @@ const (
 	history = 1 << 12
 	// fullPacket is about the largest packet on the wire.
 	fullPacket media.Bytes = 1280
-	// windowSlack is the sending time that the window holds beyond the round trip and the feedback
-	// interval: the frame on the wire and the one behind it. A fitful link gets up to twice that.
-	windowSlack = 50 * time.Millisecond
-	// stallAfter is how far overdue feedback must be for the link to count as stalled.
-	stallAfter = 200 * time.Millisecond
-	// overflowLoss is what FEC allows for beside a flow that fills the queue. Such losses are rare, and come together.
-	overflowLoss = 0.03
 	// blindHeadroom stands in for the capacity where none can be sampled and the path seems clear.
 	// With no headroom a frame above the average size would cost the next one.
 	blindHeadroom = 1.5
@@ -98,7 +91,7 @@ func New(ceiling media.Bitrate, now time.Time) *Controller {
 // size counts every header. follows says that it leaves in one burst with the packet before.
 func (c *Controller) Sent(now time.Time, size media.Bytes, follows bool) uint16 {
 	// Packets that were held back to less than the link's rate cannot measure it.
-	if follows && (c.queue.contested() || c.bucket.depth > 0) {
+	if follows && (c.queue.contested() || c.bucket.polices(now)) {
 		follows = now.Sub(c.sent[(c.next+history-1)%history].at) < time.Millisecond
 	}
 	c.SentUntracked(now, size)
@@ -290,43 +283,6 @@ func (c *Controller) BaseTrip() time.Duration {
 // Loss is the share of packets lost over the last few hundred.
 func (c *Controller) Loss() float64 { return c.loss.steady }
 
-// RandomLoss is the share of packets lost one or two at a time, which FEC can mend.
-func (c *Controller) RandomLoss() float64 {
-	if c.queue.contested() {
-		return max(c.loss.random(), overflowLoss)
-	}
-	return c.loss.random()
-}
-
-// Fading reports whether the path has lately lost everything for a while.
-func (c *Controller) Fading(now time.Time) bool {
-	return c.loss.fading(now) && !c.bucket.known(now) && !c.queue.standsNow()
-}
-
-// ReportTime is how long feedback on a packet that leaves an empty link should take.
-func (c *Controller) ReportTime() time.Duration { return c.BaseTrip() + 10*time.Millisecond }
-
-// Fate is what is known of a packet.
-type Fate int
-
-// The cases of Fate. A packet whose report was lost counts as arrived.
-const (
-	InFlight Fate = iota
-	Arrived
-	Lost
-)
-
-// Fate takes a number that Sent returned.
-func (c *Controller) Fate(number uint16) Fate {
-	switch p := c.find(number); {
-	case p != nil && p.lost:
-		return Lost
-	case p != nil && p.sequence >= c.settled:
-		return InFlight
-	}
-	return Arrived
-}
-
 // LineRate is how quickly a lone burst crosses the link, whatever the ceiling. It is zero if unknown.
 func (c *Controller) LineRate(now time.Time) media.Bitrate {
 	if c.queue.contested() {
@@ -341,30 +297,6 @@ func (c *Controller) LineRate(now time.Time) media.Bitrate {
 
 // PacketLimit is the packets a second that the path carries, or zero if bits run out first.
 func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
-
-// WindowOpen reports whether one more packet may be in flight.
-func (c *Controller) WindowOpen(now time.Time) bool {
-	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.fitful()))
-	window := c.Rate(now).In(c.BaseTrip() + c.feedbackInterval() + slack + c.queue.allowance())
-	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.settled == c.next || c.awaitsBatch() || c.FeedbackAbsent(now)
-}
-
-// awaitsBatch reports whether the peer may be silent only because too few packets have reached it.
-// Some media servers report every twenty or so, however long those take.
-func (c *Controller) awaitsBatch() bool {
-	const least, most = 16, 32
-	batch := slices.Min(c.batches[:max(min(c.reports, len(c.batches)), 1)])
-	return (batch >= least || c.reports == 0) && c.next-c.settled < min(max(batch, least)*3/2, most)
-}
-
-// Stalled reports whether feedback for the packets in flight is long overdue.
-func (c *Controller) Stalled(now time.Time) bool {
-	if c.settled == c.next || c.awaitsBatch() || c.FeedbackAbsent(now) {
-		return false
-	}
-	overdue := c.feedbackInterval() + stallAfter
-	return now.Sub(c.sent[c.settled%history].at) > c.BaseTrip()+overdue && now.Sub(c.lastFeedback) > overdue
-}
 
 // CapacityAge is how long ago the link's capacity was last sampled.
 func (c *Controller) CapacityAge(now time.Time) time.Duration { return now.Sub(c.capacity.sampled) }

@@ -10,7 +10,7 @@ import (
 const (
 	startRate = 1000 * media.Kbps
 	minRate   = 20 * media.Kbps
-	// heavyLoss is the loss that counts as congestion even with no queue, as behind a policer.
+	// heavyLoss is the loss that counts as congestion in a receiver report, whatever else is known.
 	heavyLoss = 0.15
 	// A call that takes under leastShare of a link has not made its queue, and would starve by giving way.
 	// Beside a flow that keeps the queue full it takes at most fairShare, or leastFair if that is more.

@@ -75,8 +75,8 @@ func TestGroupOfFourAndAWatcher(t *testing.T) {
 
 	ends["garden"].SetState(State{Muted: true})
 	host.SetState(State{Recording: true})
-	ends["attic"].await("changed garden {Muted:true CameraOff:false Recording:false}", 1)
-	watcher.await("changed host {Muted:false CameraOff:false Recording:true}", 1)
+	ends["attic"].await("changed garden {Muted:true CameraOff:false Recording:false Smooth:false}", 1)
+	watcher.await("changed host {Muted:false CameraOff:false Recording:true Smooth:false}", 1)
 	ends["kitchen"].Close()
 	ends["attic"].await("left kitchen", 1)
 	join(t, host.Invite(), "cellar").hears("garden")

@@ -237,7 +237,10 @@ func TestCandidatesInADescriptionAreBounded(t *testing.T) {
 func TestTooManySourcesEndTheConnection(t *testing.T) {
 	a, b := connect(t, both, both, unedited)
 	for ssrc := range uint32(2 * maxSources) {
-		must(t, a.WriteRTCP([]rtcp.Packet{&rtcp.PictureLossIndication{MediaSSRC: ssrc}}))
+		// Past the limit the other end hangs up, and a write may fail.
+		if err := a.WriteRTCP([]rtcp.Packet{&rtcp.PictureLossIndication{MediaSSRC: ssrc}}); ssrc < maxSources/2 {
+			must(t, err)
+		}
 	}
 	await(t, b.in.flooded)
 }

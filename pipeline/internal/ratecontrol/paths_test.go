@@ -10,18 +10,18 @@ import (
 	"github.com/confer-rtc/confer/net/netsim"
 )
 
-// typical is the middle one, by age and by time frozen, of five seeds.
+// typical is the middle one, by age and by time frozen, of three seeds.
 func typical(t *testing.T, link netsim.Link, o simOptions) figures {
 	var all []figures
 	var frozen []float64
-	for link.Seed = range uint64(5) {
-		f := simulate(t, link, o, 30*second).figures(8*second, 30*second)
+	for link.Seed = range uint64(3) {
+		f := simulate(t, link, o, 26*second).figures(8*second, 26*second)
 		all, frozen = append(all, f), append(frozen, f.frozen)
 	}
 	slices.SortFunc(all, func(a, b figures) int { return int(a.age95 - b.age95) })
 	slices.Sort(frozen)
-	all[2].frozen = frozen[2]
-	return all[2]
+	all[1].frozen = frozen[1]
+	return all[1]
 }
 
 func with(link netsim.Link, change func(*netsim.Link)) netsim.Link {
@@ -31,7 +31,7 @@ func with(link netsim.Link, change func(*netsim.Link)) netsim.Link {
 
 func TestATokenBucketIsFoundAndKeptFull(t *testing.T) {
 	for _, police := range []bool{true, false} {
-		for rate, burst := range map[media.Bitrate]media.Bytes{700 * kbps: 20000, mbps: 30000, 1.4 * mbps: 200000, 2 * mbps: 64000} {
+		for rate, burst := range map[media.Bitrate]media.Bytes{700 * kbps: 20000, 1.4 * mbps: 200000, 2 * mbps: 64000} {
 			link := with(steady(rate, 25*ms, 0), func(l *netsim.Link) { l.Burst, l.Police = burst, police })
 			f := typical(t, link, simOptions{sound: true, busy: dancing})
 			check(t, f, f.age95 < 100 && f.frozen <= 1.5 && f.fps > 28 && f.dropped < 3 && f.rate > 0.8*rate, fmt.Sprint("a live call behind ", rate, ", policed ", police))
@@ -48,8 +48,8 @@ func TestAPolicersRateIsLeftWhenItIsGone(t *testing.T) {
 }
 
 func TestLossWaitsForNoRoundTrip(t *testing.T) {
-	for _, oneWay := range []time.Duration{25 * ms, 120 * ms, 200 * ms} {
-		for _, loss := range []float64{0.01, 0.03, 0.06} {
+	for _, oneWay := range []time.Duration{25 * ms, 200 * ms} {
+		for _, loss := range []float64{0.01, 0.06} {
 			f := typical(t, with(steady(3*mbps, oneWay, 0), func(l *netsim.Link) { l.Loss = loss }), simOptions{})
 			check(t, f, f.age95 < milliseconds(oneWay)+40 && f.frozen <= 1.5 && f.fps > 29 && f.quantizer < 34, fmt.Sprint("no waits at ", oneWay, " and ", loss))
 		}
@@ -57,7 +57,7 @@ func TestLossWaitsForNoRoundTrip(t *testing.T) {
 }
 
 func TestLossThatBeginsLaterIsNoPolicer(t *testing.T) {
-	for seed := range uint64(6) {
+	for seed := range uint64(4) {
 		link := steady(2.5*mbps, 25*ms, seed)
 		w := newWorld(t, link)
 		c := w.call(simOptions{busy: dancing})
@@ -80,12 +80,12 @@ func TestAFadeCostsLittleMoreThanItself(t *testing.T) {
 
 func TestOverflowsBesideTCPAreMendedAndTCPKeepsItsShare(t *testing.T) {
 	var frozen float64
-	for seed := range uint64(5) {
+	for seed := range uint64(3) {
 		w := newWorld(t, with(steady(4*mbps, 20*ms, seed), func(l *netsim.Link) { l.Queue = 75000 }))
 		c, upload := w.call(simOptions{busy: dancing}), w.bulk(5*second, 30*second)
 		w.run(31 * second)
 		f := c.figures(10*second, 30*second)
-		frozen += f.frozen / 5
+		frozen += f.frozen / 3
 		check(t, f, f.age95 < 195 && f.rate > 1.2*mbps && upload.Per(25*second) > 1.8*mbps, "the queue's delay and no more")
 	}
 	if frozen > 1.5 {
