@@ -2,7 +2,9 @@ package jitter
 
 const (
 	// A change under notable is no change, and one past longestHeld is a new path and not a stall.
-	notable, longestHeld = 5 * ms, 75 * ms
+	notable, longestHeld = 5 * ms, 85 * ms
+	// Stalls that need more than ample have a long tail, so what is held goes as far again beyond it.
+	ample = 25 * ms
 	// A rise within relapse of a fall shows that the stalls keep coming. The allowance is then held
 	// until it has not been needed for patience.
 	relapse, patience = 5000 * ms, 15_000 * ms
@@ -26,8 +28,8 @@ func (a *allowance) follow(clock, need int64) int64 {
 	case abs(change) > longestHeld:
 	case change < -notable/2:
 		a.relapseUntil = clock + relapse
-	case change > notable && clock < a.relapseUntil, a.held > 0 && need > a.held*2/3:
-		a.held, a.heldUntil = min(max(a.held, need), longestHeld), clock+patience
+	case change > notable && clock < a.relapseUntil, a.held > 0 && need > a.held/2:
+		a.held, a.heldUntil = min(max(a.held, need+max(need-ample, 0)), longestHeld), clock+patience
 	}
 	return max(need, a.held)
 }

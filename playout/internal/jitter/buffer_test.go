@@ -351,7 +351,7 @@ func TestStallsThatKeepComingLeaveTheDelaySteady(t *testing.T) {
 	}
 	c.run(20 * time.Second)
 	c.run(20 * time.Second)
-	if lags := slices.Sorted(slices.Values(c.lags)); lags[len(lags)*4/5]-lags[len(lags)/10] > 8*msec || lags[len(lags)/2] > 100*msec {
+	if lags := slices.Sorted(slices.Values(c.lags)); lags[len(lags)*4/5]-lags[len(lags)/10] > 8*msec || lags[len(lags)/2] > 110*msec {
 		t.Errorf("the delay goes from %v to %v", lags[len(lags)/10], lags[len(lags)*4/5])
 	}
 	c.link = c.path(0, 0, 0)
