@@ -335,27 +335,3 @@ func FuzzBuffer(f *testing.F) {
 		}
 	})
 }
-
-func TestStallsThatKeepComingLeaveTheDelaySteady(t *testing.T) {
-	c := newCall(t, 1)
-	var from, until time.Duration
-	c.link = func(sent time.Duration) []time.Duration {
-		for until <= sent {
-			from = until + time.Duration(c.random.ExpFloat64()*float64(120*msec))
-			until = from + time.Duration(c.random.ExpFloat64()*float64(20*msec))
-		}
-		if sent < from {
-			return []time.Duration{0}
-		}
-		return []time.Duration{until - sent}
-	}
-	c.run(20 * time.Second)
-	c.run(20 * time.Second)
-	if lags := slices.Sorted(slices.Values(c.lags)); lags[len(lags)*4/5]-lags[len(lags)/10] > 8*msec || lags[len(lags)/2] > 110*msec {
-		t.Errorf("the delay goes from %v to %v", lags[len(lags)/10], lags[len(lags)*4/5])
-	}
-	c.link = c.path(0, 0, 0)
-	c.run(22 * time.Second)
-	c.run(time.Second)
-	c.wantLag(10*msec, 24*msec)
-}

@@ -27,10 +27,9 @@ type spell struct {
 // its arrival on the output clock less the timestamp of its end, so that it does not depend on
 // the packet's length.
 type target struct {
-	spells    []spell // oldest first
-	current   spell
-	transit   int64
-	allowance allowance
+	spells  []spell // oldest first
+	current spell
+	transit int64
 }
 
 func (t *target) observe(clock, transit, length int64) {
@@ -63,8 +62,7 @@ func (t *target) closeSpell() {
 	// second when the path gets slower. Each errs only upward.
 	absolute := t.nearlyWorst(func(s spell) int64 { return s.slowest })
 	relative := floor + t.nearlyWorst(func(s spell) int64 { return s.spread })
-	allowed := t.allowance.follow(last.start, min(absolute, relative)-floor)
-	t.transit = min(max(floor+allowed, last.fastest), last.fastest+longestWait)
+	t.transit = min(max(min(absolute, relative), last.fastest), last.fastest+longestWait)
 }
 
 func (t *target) nearlyWorst(measure func(spell) int64) int64 {
