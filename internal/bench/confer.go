@@ -16,6 +16,9 @@ import (
 // guests is how many can take part beside the host. Further receivers watch.
 const guests = 3
 
+// childProgram is the one that takes ChildArguments.
+var childProgram = os.Executable
+
 // call starts a host, and lets the receivers join one after another.
 func (t *trial) call(ctx context.Context) error {
 	host := &end{name: "sender"}
@@ -130,7 +133,7 @@ func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan stru
 // startChild runs this program as an end. Its statistics go to the end's log. word gets its first
 // other news, and is closed when it has ended.
 func (t *trial) startChild(e *end, place lab.Place, o orders) (word <-chan news, err error) {
-	program, err := os.Executable()
+	program, err := childProgram()
 	if err != nil {
 		return nil, err
 	}
@@ -155,6 +158,7 @@ func (t *trial) startChild(e *end, place lab.Place, o orders) (word <-chan news,
 			}
 			if n.Stats != nil {
 				e.reports = append(e.reports, n)
+				e.streams.Store(int32(len(shownWidths(n.Stats))))
 			} else if len(first) == 0 {
 				first <- n
 			}

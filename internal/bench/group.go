@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/bench/meter"
@@ -18,8 +19,8 @@ import (
 // end has work with unlike deadlines.
 var groupGuests = [guests]struct{ sides, rate float64 }{{0.75, 0.5}, {0.5, 1}, {0.25, 2}}
 
-// callAsGroup starts a call in which four ends send and show. The host sends the clip and the marks,
-// and the first guest's loudspeaker is the meter's.
+// callAsGroup starts a call of four, and returns when each shows the other three. The host sends the
+// clip and the marks, and the first guest's loudspeaker is the meter's.
 func (t *trial) callAsGroup(ctx context.Context) error {
 	host := &end{name: "host"}
 	o := t.groupOrders(host)
@@ -50,7 +51,24 @@ func (t *trial) callAsGroup(ctx context.Context) error {
 		t.ends = append(t.ends, guest)
 		t.outlive(guest)
 	}
+	for slices.ContainsFunc(t.ends, func(e *end) bool { return e.streams.Load() < guests }) {
+		select {
+		case <-time.After(50 * ms):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
 	return nil
+}
+
+// shownWidths has one for each peer whose pictures are coming.
+func shownWidths(stats *pipeline.Stats) (widths []float64) {
+	for _, peer := range stats.Peers {
+		if peer.Receive.FPS > 0 {
+			widths = append(widths, float64(peer.Receive.Width))
+		}
+	}
+	return widths
 }
 
 // groupOrders put the next end behind a busy radio channel of its own, which sends its packets on in bursts.
@@ -84,15 +102,9 @@ func (t *trial) scoreGroup(r *Result) {
 		maps.Copy(figures, e.scoreReports(span))
 		concealed += figures["concealed"]
 		r.Ends = append(r.Ends, End{Name: e.name, Figures: figures})
-		live := 0
-		for _, peer := range e.statsAt(span.To).Peers {
-			if peer.Receive.FPS > 0 {
-				live++
-				widths = append(widths, float64(peer.Receive.Width))
-			}
-		}
-		if live < guests {
-			r.Error = cmp.Or(r.Error, fmt.Sprintf("at the end %s got pictures from %d of the other %d", e.name, live, guests))
+		live := shownWidths(e.reportAt(span.To).Stats)
+		if widths = append(widths, live...); len(live) < guests {
+			r.Error = cmp.Or(r.Error, fmt.Sprintf("at the end %s got pictures from %d of the other %d", e.name, len(live), guests))
 		}
 	}
 	r.Figures = meter.ScoreSound(meter.MarksOutside(host.spoken, spoiled), t.ends[1].heard, span, nil)

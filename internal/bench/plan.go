@@ -131,7 +131,7 @@ func PlanScheduling(c Choice) ([]Setup, error) {
 					base := scenario(load[0])
 					base.Length, base.warmUp, base.cores = 10*second, 5*second, cores+1
 					if c.Group {
-						base.Length, base.warmUp = 16*second, 8*second // the guests join during the warm-up
+						base.Length, base.warmUp = 16*second, 8*second
 					}
 					s := c.setup(base)
 					s.Case, s.System = machine+", "+load[1], order+", "+backing

@@ -65,6 +65,8 @@ type end struct {
 	filming time.Time
 	// lastShown is the number of the newest picture on a native end's screen. It may be read at any time.
 	lastShown atomic.Int64
+	// streams is how many peers a native end shows. It may be read at any time.
+	streams atomic.Int32
 
 	captured      []time.Time
 	shown         []meter.Shown

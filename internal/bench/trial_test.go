@@ -1,8 +1,6 @@
 package bench
 
 import (
-	"context"
-	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -16,13 +14,8 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	if slices.Equal(os.Args[1:], ChildArguments) {
-		if err := Child(context.Background(), os.Stdin, os.Stdout); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			os.Exit(1)
-		}
-		return
-	}
+	// Under the race detector four ends take more than two cores.
+	childProgram = testenv.PlainConfer
 	testenv.Isolate()
 	goleak.VerifyTestMain(m)
 }
@@ -31,6 +24,9 @@ func TestMain(m *testing.M) {
 func short(t *testing.T, plan func(Choice) ([]Setup, error), choice Choice) Result {
 	t.Helper()
 	choice.Duration, choice.NoRealtime = 3*second, true
+	if _, err := childProgram(); err != nil { // built before the run's own time limit begins
+		t.Fatal(err)
+	}
 	setups, err := plan(choice)
 	if err != nil {
 		t.Fatal(err)

@@ -20,34 +20,36 @@ const programPatience = time.Minute
 // confer returns the path of the program, built with the race detector if the test has it.
 func confer(t testing.TB) string {
 	t.Helper()
-	path, err := builtConfer()
+	built := PlainConfer
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		built = racingConfer
+	}
+	path, err := built()
 	if err != nil {
 		t.Fatal(err)
 	}
 	return path
 }
 
-// builtConfer builds to one place for every package's tests, where go finds it up to date.
-var builtConfer = sync.OnceValues(func() (string, error) {
-	module, err := exec.Command("go", "env", "GOMOD").Output()
-	if err != nil {
-		return "", fmt.Errorf("cannot find the source tree: %w", err)
-	}
-	root := filepath.Dir(strings.TrimSpace(string(module)))
-	path, race := filepath.Join(root, "build", "test", "confer"), "-race=false"
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		path, race = path+"-race", "-race"
-	}
+// PlainConfer returns the path of the program without the race detector, which makes a call several
+// times as dear.
+var PlainConfer = sync.OnceValues(func() (string, error) { return build("confer", "-race=false") })
+
+var racingConfer = sync.OnceValues(func() (string, error) { return build("confer-race", "-race") })
+
+// build uses one place for every package's tests, where go finds the program up to date.
+func build(name, race string) (string, error) {
+	path := filepath.Join(Root, "build", "test", name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return "", err
 	}
-	build := exec.Command("flock", path+".lock", "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/confer")
-	build.Dir = root
-	if out, err := build.CombinedOutput(); err != nil {
+	cmd := exec.Command("flock", path+".lock", "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/confer")
+	cmd.Dir = Root
+	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("cannot build confer: %w\n%s", err, out)
 	}
 	return path, nil
-})
+}
 
 // Program is one run of confer, with stored files of its own. It is killed when the test ends, and a
 // data race or a panic in it fails the test.
