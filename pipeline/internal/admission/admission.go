@@ -28,6 +28,7 @@ type Controller struct {
 	preferDetail bool
 	notice       func(string)
 	level        atomic.Int32
+	pace         atomic.Int32 // an index into paces
 	reviews      *rbe.Port[struct{}]
 	wishes       *rbe.Port[struct{}]
 

@@ -9,9 +9,10 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// shared runs a chain of 720p30 whose lanes get the given share, and returns the widths of each second.
+// shared runs a chain of 720p30 whose lanes get the given share, and returns the widths and the allowed
+// frame rates of each second.
 // Its encodes take 5 ms of the processor at the full size, and wait for the rest.
-func shared(t *testing.T, share func(second int) float64, seconds int) (widths []int) {
+func shared(t *testing.T, share func(second int) float64, seconds int) (widths []int, rates []float64) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newMachine(t)
 		m.size = media.Size{Width: 1280, Height: 720}
@@ -27,15 +28,15 @@ func shared(t *testing.T, share func(second int) float64, seconds int) (widths [
 			m.Review()
 			time.Sleep(time.Second / 30)
 			if m.clock.Advance(time.Second / 30); frame%30 == 29 {
-				widths = append(widths, m.feed().Largest().Width)
+				widths, rates = append(widths, m.feed().Largest().Width), append(rates, min(v.Allowed(), 30))
 			}
 		}
 	})
-	return widths
+	return widths, rates
 }
 
 func TestPicturesFitTheShareThatTheLanesGetUntilItReturns(t *testing.T) {
-	widths := shared(t, func(second int) float64 {
+	widths, _ := shared(t, func(second int) float64 {
 		if second < 20 {
 			return 0.08
 		}
@@ -46,8 +47,20 @@ func TestPicturesFitTheShareThatTheLanesGetUntilItReturns(t *testing.T) {
 	}
 }
 
+func TestFramesGiveWayWhenTheSmallestPictureIsLateToo(t *testing.T) {
+	widths, rates := shared(t, func(second int) float64 {
+		if second < 10 {
+			return 0.01
+		}
+		return 1
+	}, 50)
+	if widths[9] != 320 || rates[9] != 15 || widths[49] != 1280 || rates[49] != 30 {
+		t.Errorf("the widths were %v, and the rates %v", widths, rates)
+	}
+}
+
 func TestASmallShareAloneShrinksNothing(t *testing.T) {
-	if widths := shared(t, func(int) float64 { return 0.5 }, 10); widths[4] != 1280 || widths[9] != 1280 {
+	if widths, _ := shared(t, func(int) float64 { return 0.5 }, 10); widths[4] != 1280 || widths[9] != 1280 {
 		t.Errorf("the widths were %v", widths)
 	}
 }
@@ -60,7 +73,7 @@ func TestItTakesMostFramesToShowContentionAndAFewToShowThatItGoesOn(t *testing.T
 		misses uint64
 		limit  time.Duration
 		late   bool
-	}{{30, 0, false}, {10, 0, false}, {20, 0, true}, {4, time.Second, true}, {1, time.Second, false}} {
+	}{{30, 0, false}, {15, 0, false}, {15, 0, false}, {25, 0, false}, {0, 0, false}, {25, 0, false}, {25, 0, true}, {4, time.Second, true}, {1, time.Second, false}} {
 		stats.Events, stats.Misses, m.limit = stats.Events+30, stats.Misses+c.misses, c.limit
 		if got := m.observe(m.ran+time.Second, m.waited+time.Second, map[*rbe.Process]rbe.Stats{chain: stats}); got != c.late {
 			t.Errorf("spell %d: late is %v", i, got)

@@ -31,9 +31,17 @@ func (c *Controller) adaptDown(now time.Time, level int) {
 	a.nextUp = now.Add(upAfter + a.patience)
 }
 
-// adaptUp makes every picture one level larger if they would all fit with room to spare.
+// adaptUp gives back the pace, and then makes every picture one level larger if they would all fit with
+// room to spare.
 func (c *Controller) adaptUp(now time.Time) {
 	level, a, fits := c.Level()-1, &c.adaptation, true
+	if c.pace.Load() > 0 {
+		if !now.Before(a.nextUp) && c.contention.allows(c.encodeCost(c.Level())) {
+			c.pace.Add(-1)
+			a.lastUp, a.nextUp = now, now.Add(upAfter)
+		}
+		return
+	}
 	if level < 0 || now.Before(a.nextUp) || !c.contention.allows(c.encodeCost(level)) {
 		return
 	}

@@ -111,10 +111,14 @@ func (v *Video) Wish(now time.Time, fps float64, size media.Size) {
 
 // Allowed is the highest frame rate that may be sent. A lane may call it.
 func (v *Video) Allowed() float64 {
-	if g := v.granted.Load(); g.capped {
-		return g.fps
+	allowed := ratecontrol.Unlimited
+	if pace := v.controller.pace.Load(); pace > 0 {
+		allowed = v.Feed().FPS * paces[pace]
 	}
-	return ratecontrol.Unlimited
+	if g := v.granted.Load(); g.capped {
+		return min(g.fps, allowed)
+	}
+	return allowed
 }
 
 // Source is the first process of an admitted Video.
