@@ -101,7 +101,7 @@ func (a *assembler) advance(now time.Time) {
 				continue
 			case p != nil && !p.Start:
 				a.needKey()
-			case p == nil && a.emit(now, a.successor()), a.emit(now, a.next):
+			case a.emit(now, a.successor()):
 				continue
 			}
 		}
@@ -111,8 +111,8 @@ func (a *assembler) advance(now time.Time) {
 	}
 }
 
-// successor finds the start of the next frame by its number, beyond a gap. What is missing there is
-// then padding or FEC, which a browser does not send again. It is a.next if there is none.
+// successor is where the next frame starts. That is a.next, unless its number shows it beyond a gap. What
+// is missing there is then padding or FEC, which a browser does not send again.
 func (a *assembler) successor() int64 {
 	for sequence := a.next; sequence <= min(a.highest, a.next+longestSpan); sequence++ {
 		if p := a.piece(sequence); p != nil && p.Valid {

@@ -97,7 +97,7 @@ func TestTheChanceOfFailureIsThatOfAHammingCode(t *testing.T) {
 func (p *pair) asCovered(t *testing.T, sent [][]byte) (packets []rtp.Packet) {
 	for _, data := range sent {
 		packet := parse(t, data)
-		clear(packet.GetExtension(p.sender.videos[0].track.TransportSequence))
+		clear(packet.GetExtension(p.sender.videos[0].media.track.TransportSequence))
 		packets = append(packets, *packet)
 	}
 	return packets

@@ -104,7 +104,7 @@ func (r *Receiver) route(p *rtp.Packet) (first incoming) {
 			continue
 		}
 		if track := t.agreed(); track.MIDExtension != 0 && string(p.GetExtension(track.MIDExtension)) == track.MID {
-			if len(r.routes) < maxRoutes {
+			if r.routes[p.SSRC] != t && len(r.routes) < maxRoutes {
 				r.routes[p.SSRC] = t
 			}
 			return t

@@ -83,8 +83,8 @@ func (v *VideoSender) retransmit(now time.Time) {
 	s.begin(v.rtx, p.timestamp)
 	s.scratch = append(binary.BigEndian.AppendUint16(s.scratch[:0], sequence), p.payload...)
 	s.header.Marker = p.marker
-	s.stampPlayout(v.track)
-	number := s.send(now, v.rtx, s.scratch, s.inBurst)
+	s.stampPlayout(v.media.track)
+	number := s.send(now, v.rtx, &v.repairs, s.scratch, s.inBurst)
 	if len(p.numbers) < int(chaseFor/chaseEvery) {
 		p.numbers = append(p.numbers, 0)
 	}
@@ -107,11 +107,11 @@ func (v *VideoSender) repeat(now time.Time, p *keptPacket) {
 	s.counts.Retransmitted++
 	_, _ = s.header.Unmarshal(p.header) // it was marshalled here
 	size := media.Bytes(len(p.header)+len(p.payload)) + wrapping
-	if number := s.header.GetExtension(v.track.TransportSequence); number != nil {
+	if number := s.header.GetExtension(v.media.track.TransportSequence); number != nil {
 		s.control.Repeated(now, binary.BigEndian.Uint16(number), size)
 		s.lastSent = now
 	} else {
 		s.control.SentUntracked(now, size)
 	}
-	s.write(now, v.media, p.payload, size)
+	s.write(now, &v.repairs, p.payload, size)
 }

@@ -38,9 +38,9 @@ func (v *VideoSender) beginBlock(left int) {
 func (v *VideoSender) sendProtected(now time.Time, kept *keptPacket) {
 	s, covered := v.sender, v.protector.covers()
 	if covered && v.ulpfec != 0 {
-		kept.numbers = append(kept.numbers, v.sendWrapped(now, append(append(s.scratch[:0], v.media.payloadType), kept.payload...)))
+		kept.numbers = append(kept.numbers, v.sendWrapped(now, &v.usage, append(append(s.scratch[:0], v.media.payloadType), kept.payload...)))
 	} else {
-		kept.numbers = append(kept.numbers, s.send(now, v.media, kept.payload, s.inBurst))
+		kept.numbers = append(kept.numbers, s.send(now, v.media, &v.usage, kept.payload, s.inBurst))
 	}
 	if v.rtx.payloadType == 0 {
 		kept.header = s.marshalHeader(kept.header)
@@ -53,10 +53,10 @@ func (v *VideoSender) sendProtected(now time.Time, kept *keptPacket) {
 }
 
 // sendWrapped sends a RED payload of one block, and leaves the header as if there were no RED.
-func (v *VideoSender) sendWrapped(now time.Time, payload []byte) (number uint16) {
+func (v *VideoSender) sendWrapped(now time.Time, used *usage, payload []byte) (number uint16) {
 	s := v.sender
 	s.scratch, s.header.PayloadType = payload, v.red
-	number = s.send(now, v.media, payload, s.inBurst)
+	number = s.send(now, v.media, used, payload, s.inBurst)
 	s.header.PayloadType = v.media.payloadType
 	return number
 }
@@ -65,12 +65,10 @@ func (v *VideoSender) sendFEC(now time.Time) {
 	s, row := v.sender, v.protector.take()
 	if v.ulpfec == 0 {
 		s.begin(v.fec, v.media.timestamp())
-		s.send(now, v.fec, row, s.inBurst)
+		s.send(now, v.fec, &v.repairs, row, s.inBurst)
 		return
 	}
 	s.begin(v.media, v.media.timestamp())
 	v.history.slot(s.header.SequenceNumber) // it stays empty, and is never sent again
-	v.media.usage = &v.repairs
-	v.sendWrapped(now, appendULPFEC(append(s.scratch[:0], v.ulpfec), row))
-	v.media.usage = &v.usage
+	v.sendWrapped(now, &v.repairs, appendULPFEC(append(s.scratch[:0], v.ulpfec), row))
 }

@@ -39,23 +39,20 @@ type SoundSender struct {
 	usage     usage
 	waiting   *rbe.Buffer[codedSound]
 	red       uint8
-	redundant bool
+	redundant bool         // the last packet carried copies
 	earlier   []codedSound // the last few since a pause, oldest first
 }
 
 func newSoundSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
 	track := terms.Audio
 	t := &SoundSender{sender: s, red: terms.RED, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
-	t.media = s.newSource(track.SSRC, track.PayloadType, track, &t.usage, random)
+	t.media = s.newSource(track.SSRC, track.PayloadType, track, random)
 	t.media.clock.rate = soundClock
 	return t
 }
 
 // Agreed reports whether the peer takes this track.
 func (t *SoundSender) Agreed() bool { return t.media.track.Send }
-
-// Redundant reports whether the last packet carried copies of earlier ones.
-func (t *SoundSender) Redundant() bool { return t.redundant }
 
 // Put copies a coded packet of so many samples for each channel into the send buffer.
 func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
@@ -106,12 +103,11 @@ func (t *SoundSender) send(now time.Time, packet codedSound, resumed bool) []byt
 	copies := t.copies(now, room[:0])
 	if t.redundant = len(copies) > 0; t.redundant {
 		s.header.PayloadType = t.red
-		s.scratch = appendRED(s.scratch[:0], copies, redBlock{payloadType: t.media.payloadType})
+		s.scratch = appendRED(s.scratch[:0], copies, redBlock{payloadType: t.media.payloadType, data: packet.bytes()})
 	} else {
-		s.scratch = s.scratch[:0]
+		s.scratch = append(s.scratch[:0], packet.bytes()...)
 	}
-	s.scratch = append(s.scratch, packet.bytes()...)
-	s.send(now, t.media, s.scratch, false)
+	s.send(now, t.media, &t.usage, s.scratch, false)
 	if len(t.earlier) == mostCopies {
 		t.earlier = slices.Delete(t.earlier, 0, 1)
 	}

@@ -21,7 +21,6 @@ type VideoSender struct {
 	Left func(media.CodedPicture)
 
 	sender          *Sender
-	track           Track
 	media, rtx, fec *source // a payload type of zero was not agreed
 	usage, repairs  usage
 
@@ -38,10 +37,10 @@ type VideoSender struct {
 }
 
 func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
-	v := &VideoSender{Format: vp8rtp.Format{}, sender: s, track: t.Video, waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
-	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, &v.usage, random)
-	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, &v.repairs, random)
-	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, &v.repairs, random)
+	v := &VideoSender{Format: vp8rtp.Format{}, sender: s, waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
+	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, random)
+	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, random)
+	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, random)
 	if t.Parity == 0 && t.VideoRED != 0 && t.RTX != 0 {
 		v.red, v.ulpfec = t.VideoRED, t.ULPFEC
 	}
@@ -51,7 +50,7 @@ func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
 }
 
 // Agreed reports whether the peer takes this track.
-func (v *VideoSender) Agreed() bool { return v.track.Send }
+func (v *VideoSender) Agreed() bool { return v.media.track.Send }
 
 // KeyAsked reports whether the peer has asked for a keyframe since the last one left.
 func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
@@ -91,7 +90,7 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	}
 	s.begin(v.media, v.media.timestamp())
 	if f.next == 0 {
-		s.stampCapture(v.track, f.captured)
+		s.stampCapture(v.media.track, f.captured)
 	}
 	kept := v.history.slot(s.header.SequenceNumber)
 	kept.payload = append(kept.payload, f.payloads.At(f.next)...)
@@ -100,7 +99,7 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	v.unsent -= media.Bytes(len(kept.payload)) + Overhead
 	kept.timestamp, kept.marker, kept.left = s.header.Timestamp, f.left() == 0, now
 	s.header.Marker = kept.marker
-	s.stampPlayout(v.track)
+	s.stampPlayout(v.media.track)
 	v.sendProtected(now, kept)
 	kept.overdue = s.excess.drained.Add(s.control.ReportTime())
 	if kept.marker {

@@ -16,7 +16,6 @@ type source struct {
 	ssrc        uint32
 	payloadType uint8
 	track       Track
-	usage       *usage // its track's
 	mid         []byte // empty if there is none to send
 	sequence    uint16
 	base        uint32       // the random start of its timestamps
@@ -25,9 +24,9 @@ type source struct {
 	octets      uint32
 }
 
-func (s *Sender) newSource(ssrc uint32, payloadType uint8, track Track, used *usage, random *rand.Rand) *source {
+func (s *Sender) newSource(ssrc uint32, payloadType uint8, track Track, random *rand.Rand) *source {
 	// SRTP guesses the wrong rollover count if the numbers wrap before the first packet arrives.
-	o := &source{ssrc: ssrc, payloadType: payloadType, track: track, usage: used, sequence: uint16(random.IntN(1 << 15)), base: random.Uint32()}
+	o := &source{ssrc: ssrc, payloadType: payloadType, track: track, sequence: uint16(random.IntN(1 << 15)), base: random.Uint32()}
 	if len(track.MID) <= maxExtension {
 		o.mid = []byte(track.MID)
 	}
@@ -67,7 +66,7 @@ func (s *Sender) stampPlayout(track Track) { s.stamp(track.PlayoutDelay, s.exten
 
 // send completes the header and writes the packet, which uses up its source's number. It returns the
 // transport-wide number.
-func (s *Sender) send(now time.Time, from *source, payload []byte, follows bool) (number uint16) {
+func (s *Sender) send(now time.Time, from *source, used *usage, payload []byte, follows bool) (number uint16) {
 	s.stamp(from.track.MIDExtension, from.mid)
 	s.stamp(from.track.TransportSequence, s.extensions.sequence[:])
 	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + wrapping
@@ -81,13 +80,13 @@ func (s *Sender) send(now time.Time, from *source, payload []byte, follows bool)
 	from.sequence++
 	from.packets++
 	from.octets += uint32(len(payload))
-	s.write(now, from, payload, size)
+	s.write(now, used, payload, size)
 	return number
 }
 
-func (s *Sender) write(now time.Time, from *source, payload []byte, size media.Bytes) {
+func (s *Sender) write(now time.Time, used *usage, payload []byte, size media.Bytes) {
 	s.counts.Bytes += size
-	from.usage.add(now, size)
+	used.add(now, size)
 	s.excess.add(now, s.control.DrainRate(now).Time(size))
 	_ = s.wire.WriteRTP(&s.header, payload) // to the peer a failed write is a lost packet
 }

@@ -38,17 +38,29 @@ type Status struct {
 	FeedbackAbsent bool
 }
 
+// path is the part of a Status that all tracks share.
+func (s *Sender) path(now time.Time) Status {
+	control := s.control
+	return Status{
+		Rate: control.Rate(now), PacketLimit: control.PacketLimit(), Loss: control.Loss(), Line: control.LineRate(now),
+		RoundTrip: control.RoundTrip(), Stalled: control.Stalled(now), FeedbackAbsent: control.FeedbackAbsent(now),
+	}
+}
+
+// Status has only the fields that describe the path. Loss is zero while packets carry copies of earlier
+// ones, which serve better than a codec's own rough repair.
+func (t *SoundSender) Status(now time.Time) Status {
+	status := t.sender.path(now)
+	if t.redundant {
+		status.Loss = 0
+	}
+	return status
+}
+
 // Status returns the state at now.
 func (v *VideoSender) Status(now time.Time) Status {
-	control := v.sender.control
-	status := Status{
-		Rate: control.Rate(now), PacketLimit: control.PacketLimit(), Loss: control.Loss(),
-		Line: control.LineRate(now), RoundTrip: control.RoundTrip(), Stalled: control.Stalled(now),
-		Waiting: v.waiting.Len(),
-		Blocked: v.unsent > 0 && !control.WindowOpen(now),
-
-		FeedbackAbsent: control.FeedbackAbsent(now),
-	}
+	control, status := v.sender.control, v.sender.path(now)
+	status.Waiting, status.Blocked = v.waiting.Len(), v.unsent > 0 && !control.WindowOpen(now)
 	status.Repair = min(float64(v.repairs.rate(now)/(v.usage.rate(now)+leastPictures)), mostRepair)
 	status.Share = media.Bitrate(v.share(float64(status.Rate), func(u *usage) float64 { return float64(u.rate(now)) }))
 	status.Packets = v.share(0.9*status.PacketLimit, func(u *usage) float64 { return u.packets * u.fade(now) })

@@ -147,7 +147,7 @@ func TestPaddingFillsItsNumber(t *testing.T) {
 	s := p.sender
 	s.begin(s.videos[0].media, s.videos[0].media.timestamp())
 	s.header.Padding, s.header.PaddingSize = true, 200
-	s.send(p.now, s.videos[0].media, nil, false)
+	s.send(p.now, s.videos[0].media, new(usage), nil, false)
 	p.deliver(p.send(2, false)...)
 	p.expect(t, 0, 1)
 	if len(p.back.rtcp) != 0 {

@@ -43,7 +43,7 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 }
 
 func (v *VideoSender) canPad() bool {
-	return v.track.Send && v.rtx.payloadType != 0 && v.track.TransportSequence != 0
+	return v.media.track.Send && v.rtx.payloadType != 0 && v.media.track.TransportSequence != 0
 }
 
 // probe sends one packet through a shut window now and then. Its feedback settles all before it.
@@ -79,5 +79,5 @@ func (v *VideoSender) sendPadding(now time.Time, size byte, follows bool) {
 	s := v.sender
 	s.begin(v.rtx, v.media.timestamp())
 	s.header.Padding, s.header.PaddingSize = true, size
-	s.send(now, v.rtx, nil, follows)
+	s.send(now, v.rtx, &v.repairs, nil, follows)
 }

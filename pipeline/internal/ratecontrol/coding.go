@@ -46,7 +46,7 @@ func newCoding(preferDetail bool) coding {
 func (c *coding) fit(now time.Time, f Feed, rate media.Bitrate, packets, granted float64, stalled bool) (size media.Size, carried float64) {
 	// The encoder spends time to save bits when the time on the link is the longer.
 	usual := c.quantizer.usual
-	c.thorough = f.Largest() == f.Size && (usual > scarceQuantizer || c.thorough && usual > ampleQuantizer)
+	c.thorough = !f.reduced() && (usual > scarceQuantizer || c.thorough && usual > ampleQuantizer)
 	affordable := c.quantizer.affordable(rate)
 	lasting := affordable
 	if !c.preferDetail {
@@ -55,7 +55,7 @@ func (c *coding) fit(now time.Time, f Feed, rate media.Bitrate, packets, granted
 	size = c.resolution.choose(now, f, lasting, LowestFPS(f.FPS, c.preferDetail), stalled)
 	carried = max(min(f.FPS, affordable, packets/fullPackets), 1)
 	c.budget = frameBudget(rate, max(min(carried, granted), 1))
-	if f.Largest() != f.Size {
+	if f.reduced() {
 		c.budget = min(c.budget, media.Bytes(size.Pixels()/pixelsPerByte))
 	}
 	return size, carried
@@ -81,7 +81,7 @@ func (c *coding) reason(f Feed, fps, granted float64) string {
 	switch {
 	case fps < 0.95*f.FPS && fps <= granted || c.resolution.level > f.Level:
 		return "network"
-	case granted < 0.95*fps || f.Largest() != f.Size:
+	case granted < 0.95*fps || f.reduced():
 		return "processor"
 	}
 	return ""

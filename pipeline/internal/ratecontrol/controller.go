@@ -29,6 +29,9 @@ type Feed struct {
 // Largest is the size that the processor allows.
 func (f Feed) Largest() media.Size { return Resolution(f.Size, f.Level) }
 
+// reduced reports whether that is less than the camera's.
+func (f Feed) reduced() bool { return f.Largest() != f.Size }
+
 // Target is the controller's latest choice.
 type Target struct {
 	Size media.Size

@@ -92,11 +92,9 @@ func (a *audioTrack) begin(now, captured time.Time) bool {
 		p.mu.Unlock()
 		return false
 	}
-	status := p.sender.Status(now)
+	status := a.stream.Status(now)
 	plan := ratecontrol.PlanAudio(a.plan, status)
-	if a.plan = plan; a.stream.Redundant() {
-		status.Loss = 0 // whole copies serve better than the codec's rough ones, which cost it quality
-	}
+	a.plan = plan
 	p.mu.Unlock()
 	a.coded.captured, a.packet = captured, plan.Packet
 	a.encoder.Tune(plan.Rate, float64(int(status.Loss*100+0.5))/100)
