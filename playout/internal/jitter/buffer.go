@@ -187,6 +187,10 @@ func (b *Buffer) advance(now time.Time, missing int64) {
 		b.decode(now)
 		return
 	}
+	// What came too late and has been concealed is let go, so that the sound keeps its rhythm.
+	for b.filled > 0 && len(b.queue.packets) > 1 && b.end()-b.queue.packets[0].timestamp >= max(b.offset(), b.wanted())+opus.Step {
+		b.queue.pop()
+	}
 	// A lost packet keeps its place in time, but a pause ends when that suits the target.
 	p := b.queue.packets[0]
 	wait := p.timestamp + b.wanted() + slack/2 - b.end()

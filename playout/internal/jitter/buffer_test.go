@@ -62,6 +62,60 @@ func TestBacklogOfAStallIsDropped(t *testing.T) {
 	}
 }
 
+func TestLateSoundIsConcealedInPlace(t *testing.T) {
+	for _, length := range []int64{10 * ms, 20 * ms} {
+		t.Run(fmt.Sprint(length/ms), func(t *testing.T) {
+			c := newCall(t, 1)
+			c.length = length
+			c.run(2 * time.Second)
+			before, end := c.lags[len(c.lags)-1], c.now+65*msec
+			c.link = func(sent time.Duration) []time.Duration { return []time.Duration{max(0, end-sent)} }
+			c.run(time.Second)
+			// A packet that is only partly late is played whole.
+			if least, most := slices.Min(c.lags), slices.Max(c.lags); least < before-3*msec || most > before+3*msec+media.SampleTime(int(length-guess)) {
+				t.Errorf("a delay of %v moved between %v and %v", before, least, most)
+			}
+		})
+	}
+}
+
+func TestDelayStaysSteadyOnALinkThatIsOftenHeld(t *testing.T) {
+	seeds(t, func(c *call) {
+		var from, until time.Duration
+		c.link = func(sent time.Duration) []time.Duration {
+			for until <= sent {
+				from = until + time.Duration(c.random.ExpFloat64()*float64(120*msec))
+				until = from + time.Duration(c.random.ExpFloat64()*float64(25*msec))
+			}
+			if sent < from {
+				return []time.Duration{0}
+			}
+			return []time.Duration{until - sent}
+		}
+		c.run(4 * time.Second)
+		before, moved := c.buffer.Concealed(), 0
+		for range 20 {
+			if c.run(time.Second); slices.Max(c.lags)-slices.Min(c.lags) > 3*msec {
+				moved++
+			}
+		}
+		if concealed := c.buffer.Concealed() - before; moved > 5 || concealed > 700*msec {
+			c.t.Errorf("the delay moved in %d of 20 seconds, and %v was concealed", moved, concealed)
+		}
+		c.wantLag(40*msec, 130*msec)
+	})
+}
+
+func TestAWaitThatIsHalfNeededIsGivenBack(t *testing.T) {
+	c := newCall(t, 1)
+	c.link = c.path(0, 80*msec, 0)
+	c.run(4 * time.Second)
+	c.link = c.path(0, 40*msec, 0)
+	c.run(15 * time.Second)
+	c.run(time.Second)
+	c.wantLag(45*msec, 62*msec)
+}
+
 func TestPathChangesItsDelay(t *testing.T) {
 	c := newCall(t, 1)
 	c.run(time.Second)

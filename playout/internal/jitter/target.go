@@ -27,9 +27,10 @@ type spell struct {
 // its arrival on the output clock less the timestamp of its end, so that it does not depend on
 // the packet's length.
 type target struct {
-	spells  []spell // oldest first
-	current spell
-	transit int64
+	spells    []spell // oldest first
+	current   spell
+	transit   int64
+	allowance allowance
 }
 
 func (t *target) observe(clock, transit, length int64) {
@@ -60,19 +61,23 @@ func (t *target) closeSpell() {
 
 	// The first estimate lags when the path gets quicker or the loudspeaker loses time, and the
 	// second when the path gets slower. Each errs only upward.
-	absolute := t.nearlyWorst(func(s spell) int64 { return s.slowest })
-	relative := floor + t.nearlyWorst(func(s spell) int64 { return s.spread })
-	t.transit = min(max(min(absolute, relative), last.fastest), last.fastest+longestWait)
+	spread := func(ignored int) int64 {
+		absolute := t.nearlyWorst(ignored, func(s spell) int64 { return s.slowest - floor })
+		return min(absolute, t.nearlyWorst(ignored, func(s spell) int64 { return s.spread }))
+	}
+	quarter := len(t.spells) / 4
+	t.allowance.follow(spread(min(spellsIgnored, quarter)), spread(quarter))
+	t.transit = min(max(floor+t.allowance.wait, last.fastest), last.fastest+longestWait)
 }
 
-func (t *target) nearlyWorst(measure func(spell) int64) int64 {
+func (t *target) nearlyWorst(ignored int, measure func(spell) int64) int64 {
 	var room [spellsKept]int64
 	values := room[:len(t.spells)]
 	for i, s := range t.spells {
 		values[i] = measure(s)
 	}
 	slices.Sort(values)
-	return values[len(values)-1-min(spellsIgnored, len(values)/4)]
+	return values[len(values)-1-ignored]
 }
 
 // offset is the wanted distance from a sample's timestamp to its place on the output clock.
