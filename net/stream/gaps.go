@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -12,12 +13,15 @@ const (
 	maxAsks = 7
 	// maxReordering bounds the wait before a gap counts as a loss.
 	maxReordering = 40 * time.Millisecond
+	// assumedTrip stands in for the round trip until a request has been answered.
+	assumedTrip = 100 * time.Millisecond
 )
 
 // gaps is the packets that are missing, in order.
 type gaps struct {
 	missing     []gap
 	reordering  time.Duration // how late an original has lately come
+	answering   time.Duration // how long a request has lately taken, or zero
 	lastArrival time.Time
 	asking      []uint16
 }
@@ -25,6 +29,7 @@ type gaps struct {
 type gap struct {
 	sequence       int64
 	noticed, asked time.Time
+	firstAsked     time.Time
 	asks           int
 }
 
@@ -53,6 +58,26 @@ func (g *gaps) fill(now time.Time, sequence int64, repair bool) {
 	g.missing = slices.Delete(g.missing, i, i+1)
 }
 
+// answered notes that a packet has been sent again. The answer may be to a later request than the first,
+// so a long time counts for less than a short one.
+func (g *gaps) answered(now time.Time, sequence int64) {
+	i := slices.IndexFunc(g.missing, func(m gap) bool { return m.sequence == sequence && m.asks > 0 })
+	if i < 0 {
+		return
+	}
+	switch took := now.Sub(g.missing[i].firstAsked); {
+	case g.answering == 0:
+		g.answering = min(took, 4*assumedTrip)
+	case took < g.answering:
+		g.answering += (took - g.answering) / 2
+	default:
+		g.answering += (min(took, 2*g.answering) - g.answering) / 8
+	}
+}
+
+// roundTrip is for an end that sends nothing to measure one by.
+func (g *gaps) roundTrip() time.Duration { return cmp.Or(g.answering, assumedTrip) }
+
 // forget drops the gaps before a number.
 func (g *gaps) forget(before int64) {
 	g.missing = slices.DeleteFunc(g.missing, func(m gap) bool { return m.sequence < before })
@@ -80,6 +105,9 @@ func (g *gaps) overdue(now time.Time, roundTrip time.Duration) (ask []uint16, wa
 			due = m.asked.Add(retry(m))
 		}
 		if !due.After(now) {
+			if m.asked.IsZero() {
+				m.firstAsked = now
+			}
 			if m.asked.IsZero() || g.lastArrival.After(m.asked) { // asking into an outage does not count
 				m.asks++
 			}

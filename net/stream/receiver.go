@@ -166,7 +166,8 @@ func (r *Receiver) compound(reports []rtcp.ReceptionReport) []rtcp.Packet {
 }
 
 // Respond sends the feedback that is due, and returns when it should be called again, or zero if
-// not before the next packet. roundTrip is the best guess at the time that a repair takes.
+// not before the next packet. roundTrip is the best guess at the time that a repair takes. If it is
+// zero, that time is measured.
 func (r *Receiver) Respond(now time.Time, roundTrip time.Duration) time.Time {
 	out := r.outgoing[:0]
 	var wake time.Time

@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"time"
@@ -71,6 +72,7 @@ func (v *VideoReceiver) packet(p *rtp.Packet, data []byte, arrived time.Time) {
 	case len(p.Payload) >= 2:
 		part.sequence, part.timestamp = r.place(binary.BigEndian.Uint16(p.Payload), p.Timestamp)
 		part.payload = p.Payload[2:]
+		v.assembler.gaps.answered(arrived, part.sequence)
 	default:
 		return
 	}
@@ -115,6 +117,7 @@ func (v *VideoReceiver) coveredHeader(p *rtp.Packet, data []byte) []byte {
 
 // requests appends the NACK and the request for a keyframe that are due, and says when to look again.
 func (v *VideoReceiver) requests(out []rtcp.Packet, from uint32, now time.Time, roundTrip time.Duration) ([]rtcp.Packet, time.Time) {
+	roundTrip = cmp.Or(roundTrip, v.assembler.gaps.roundTrip())
 	missing, wake := v.assembler.overdue(now, roundTrip)
 	if len(missing) > 0 {
 		out = append(out, &rtcp.TransportLayerNack{SenderSSRC: from, MediaSSRC: v.reception.ssrc, Nacks: rtcp.NackPairsFromSequenceNumbers(missing)})

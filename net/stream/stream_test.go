@@ -178,6 +178,29 @@ func TestLossIsAskedForAtOnceAndRepaired(t *testing.T) {
 	}
 }
 
+func TestAnEndThatOnlyReceivesLearnsWhenToAskAgain(t *testing.T) {
+	for _, trip := range []time.Duration{20 * ms, 300 * ms} {
+		p := newPair(terms)
+		p.deliver(p.send(2, true)...)
+		lose := func() (again time.Duration) {
+			p.back.rtcp = nil
+			p.receiver.Packet(p.send(2, false)[1], p.now)
+			p.receiver.Respond(p.now, 0)
+			_, wake := p.receiver.videos[0].requests(nil, 0, p.now, 0)
+			return wake.Sub(p.now)
+		}
+		lose()
+		asked := p.now
+		p.sender.Feedback(p.now, p.back.rtcp)
+		repairs := p.flush()
+		p.now = asked.Add(trip)
+		p.deliver(repairs...)
+		if again := lose(); again < trip || again > trip*3/2+10*ms {
+			t.Errorf("at a round trip of %v a request is repeated after %v", trip, again)
+		}
+	}
+}
+
 func TestALastingGapCostsFewRequestsAndShowsNothingUntilAKeyframe(t *testing.T) {
 	p := newPair(terms)
 	p.deliver(p.send(1, true)...)

@@ -2,7 +2,6 @@ package ratecontrol
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"math"
 	"slices"
@@ -93,7 +92,7 @@ func (w *world) call(o simOptions) *simCall {
 	var respond func()
 	setTransmit, setRespond := w.alarm(func() { c.transmit() }), w.alarm(func() { respond() })
 	c.transmit = func() { setTransmit(c.sender.Transmit(w.now)) }
-	respond = func() { setRespond(c.receiver.Respond(w.now, cmp.Or(c.sender.RoundTrip(), 100*ms))) }
+	respond = func() { setRespond(c.receiver.Respond(w.now, c.sender.RoundTrip())) }
 	forth.rtp = func(data []byte) {
 		c.arrived = append(c.arrived, sample{w.age(), float64(len(data) + 44)})
 		c.receiver.Packet(data, w.now)

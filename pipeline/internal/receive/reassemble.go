@@ -1,7 +1,6 @@
 package receive
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
@@ -9,12 +8,8 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-const (
-	// packetQueue is how many packets may wait. One that is dropped is repaired like any other loss.
-	packetQueue = 512
-	// assumedTrip stands in for the round trip at an end that sends nothing to measure it by.
-	assumedTrip = 100 * time.Millisecond
-)
+// packetQueue is how many packets may wait. One that is dropped is repaired like any other loss.
+const packetQueue = 512
 
 // reassembler is one peer's reassemble stage. Its events are packets, and its alarm for feedback.
 type reassembler struct {
@@ -59,5 +54,5 @@ func (r *reassembler) reassemble(event *rbe.Event, packet *stage.Packet) {
 		}
 	}
 	now := event.Now()
-	r.alarm.Set(now, p.receiver.Respond(now, cmp.Or(p.options.RoundTrip(), assumedTrip)))
+	r.alarm.Set(now, p.receiver.Respond(now, p.options.RoundTrip()))
 }
