@@ -52,7 +52,7 @@ about 45 minutes.`,
 	f.addScenarios(command, "all but rfc8867, and trace only with --trace")
 	f.addPrivilege(command)
 	addList(command, &f.choice.Systems, "system", bench.Systems, "those that suit each scenario")
-	addList(command, &f.choice.Sections, "section", bench.Sections, "all but endurance")
+	addList(command, &f.choice.Sections, "section", bench.Sections, "all but conversation and endurance")
 	command.Flags().BoolVar(&f.choice.Full, "full", false, "give each scenario its whole length, and run more systems")
 	f.addRuns(command, 3)
 	return command

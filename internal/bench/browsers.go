@@ -26,8 +26,7 @@ func (t *trial) callBetweenBrowsers(ctx context.Context) error {
 	for side, e := range []*end{sender, receiver} {
 		starting.Go(func() { failures[side] = t.openBrowser(ctx, side, e, address) })
 		sends := side == 0 || t.twoWay
-		// As in confer, only sound from a real microphone is cleaned.
-		roles[side] = browser.Role{Settings: browserSettings(t.System), Video: sends && !t.inRoom, Sound: sends && (t.withSound || t.inRoom), Clean: t.inRoom}
+		roles[side] = browser.Role{Settings: browserSettings(t.System), Video: sends && !t.soundAlone(), Sound: sends && (t.withSound || t.inRoom), Clean: t.soundAlone()}
 	}
 	starting.Wait()
 	t.adopt(sender)
@@ -88,14 +87,11 @@ func (t *trial) sendFromBrowser(ctx context.Context) error {
 
 // openBrowser changes nothing but e, so that two browsers can start at once.
 func (t *trial) openBrowser(ctx context.Context, side int, e *end, address string) (err error) {
-	e.page, err = browser.Start(ctx, browser.Options{
-		Place: t.place(side), Profile: filepath.Join(t.dir, e.name), Env: slices.Concat(t.env, []string{"TMPDIR=" + t.dir}),
-		Tuned: browserSettings(t.System).Tuned, Audible: t.inRoom,
-	})
-	if err != nil {
-		return err
-	}
-	return e.page.Open(ctx, address, t.clip)
+	e.page, err = browser.Open(ctx, browser.Options{
+		Place: t.place(side), Profile: filepath.Join(t.dir, e.name), Env: slices.Concat(t.environment(e), []string{"TMPDIR=" + t.dir}),
+		Tuned: browserSettings(t.System).Tuned, Audible: t.inRoom, Firefox: t.System == ConferToFirefox,
+	}, address, t.clip)
+	return err
 }
 
 // adopt makes an end's browser, if it has started, part of the trial.
@@ -116,7 +112,7 @@ func (t *trial) collect(ctx context.Context) error {
 		}
 		log, err := e.page.Collect(ctx, t.clip)
 		e.captured, e.shown = log.Captured, log.Shown
-		if err == nil && t.betweenBrowsers() && !t.inRoom {
+		if err == nil && t.betweenBrowsers() && !t.soundAlone() {
 			if e.stats, err = e.page.Stats(ctx); err == nil {
 				err = browserSettings(t.System).Check(e.stats)
 			}

@@ -37,7 +37,7 @@ type orders struct {
 	// Size is that of the screen. SendSize and SendFPS, unless zero, are the most that is sent.
 	Size, SendSize                 media.Size
 	SendFPS                        int
-	Realtime, Smooth               bool
+	Realtime, Smooth, AudioRaw     bool
 	ArrivalOrder, NoScaling, Trace bool
 	// Links, if set, are put under the media socket: the way out, and the way in.
 	Links *[2]netsim.Link
@@ -106,7 +106,7 @@ func (o orders) holdCall(ctx context.Context, options mesh.Options, tell func(ne
 	passages := make(chan passage, passagesKept)
 	config := pipeline.Config{
 		Video: o.Video, Audio: o.Audio, VideoOut: o.VideoOut, AudioOut: o.AudioOut, VideoOutSize: o.Size,
-		Size: o.SendSize, FPS: o.SendFPS, Realtime: o.Realtime, SmoothPlayout: o.Smooth, Notice: func(string) {},
+		Size: o.SendSize, FPS: o.SendFPS, Realtime: o.Realtime, SmoothPlayout: o.Smooth, AudioRaw: o.AudioRaw, Notice: func(string) {},
 		Experiment: pipeline.Experiment{ArrivalOrder: o.ArrivalOrder, NoScaling: o.NoScaling},
 		Report: func(stats pipeline.Stats) {
 			n := news{Stats: &stats}

@@ -7,9 +7,9 @@ import (
 )
 
 // Sections are the parts of a comparison.
-var Sections = []string{"video", "unprivileged", "two-way", "sound", "endurance"}
+var Sections = []string{"video", "unprivileged", "two-way", "sound", "conversation", "endurance"}
 
-// comparison is one case, in which confer and both of Chromium's VP8 set-ups run.
+// comparison is one case, in which confer and Chromium run.
 type comparison struct {
 	section, name, scenario string
 	// length and short replace the scenario's own, unless they are zero.
@@ -25,7 +25,14 @@ func video(scenario string, also ...string) comparison {
 
 // path is a case of video that a full sitting also runs between confer and a browser.
 func path(scenario string, also ...string) comparison {
-	return video(scenario, also...).inFull(ConferToChromium, ChromiumToConfer)
+	return video(scenario, also...).inFull(ConferToChromium, ConferToFirefox, ChromiumToConfer)
+}
+
+// Conversation ends the names of the cases of that section.
+const Conversation = ", conversation"
+
+func conversation(scenario string) comparison {
+	return comparison{section: "conversation", name: scenario + Conversation, scenario: scenario, full: []string{ChromiumTuned}}
 }
 
 func (c comparison) inFull(systems ...string) comparison {
@@ -35,7 +42,7 @@ func (c comparison) inFull(systems ...string) comparison {
 
 // comparisons has the most telling cases first, for the sake of a sitting that is cut short.
 var comparisons = []comparison{
-	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferToChromium, GStreamerTuned),
+	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferToChromium, ConferToFirefox, GStreamerTuned),
 	{section: "sound", name: "clean, mouth to ear", scenario: "clean", length: 16 * second, short: shortForm{7, 3, 0}},
 	video("user", ChromiumH264Tuned),
 	path("loss", ChromiumH264Tuned).inFull(ConferSmooth),
@@ -45,6 +52,8 @@ var comparisons = []comparison{
 	path("far"), path("upload"), path("policer"), path("fades").inFull(ConferSmooth), path("wifi").inFull(ConferSmooth), path("shaper"),
 	path("thin", ChromiumH264Tuned).inFull(Chromiums...),
 	video("onecore"), video("cpu"), video("trace"), video("rfc8867"),
+	conversation("clean"), conversation("loss"), conversation("far"), conversation("upload"), conversation("policer"),
+	conversation("fades"), conversation("wifi"), conversation("shaper"), conversation("thin"),
 	{section: "endurance", name: "two-way, long", scenario: "clean", length: 10 * time.Minute, short: shortForm{600, 6, 0}},
 }
 
@@ -53,9 +62,10 @@ func AboutCase(name string) string {
 	for _, row := range comparisons {
 		if row.name == name {
 			return map[string]string{
-				"sound":     "Sound alone, from a sound server's microphone to its loudspeaker. ",
-				"two-way":   "Pictures and sound in both directions. ",
-				"endurance": "Pictures and sound in both directions for ten minutes. ",
+				"sound":        "Sound alone, from a sound server's microphone to its loudspeaker. ",
+				"two-way":      "Pictures and sound in both directions. ",
+				"conversation": "Pictures in both directions, and sound through a sound server. Its figures are of the worse direction. ",
+				"endurance":    "Pictures and sound in both directions for ten minutes. ",
 			}[row.section] + scenario(row.scenario).about
 		}
 	}
@@ -67,19 +77,20 @@ func chosen(names []string, name string, usual bool) bool {
 }
 
 // wanted leaves out the scenario rfc8867 and the section endurance, which are long, unless they are named.
+// Conversations are also part of a full sitting.
 func (row comparison) wanted(c Choice) bool {
 	// The section unprivileged is the scenario user, which is cpu without privilege.
 	if row.name == "user" && slices.Contains(c.Sections, "unprivileged") && (chosen(c.Scenarios, "user", true) || slices.Contains(c.Scenarios, "cpu")) {
 		return true
 	}
-	return chosen(c.Sections, row.section, row.section != "endurance") &&
+	return chosen(c.Sections, row.section, row.section != "endurance" && (row.section != "conversation" || c.Full)) &&
 		chosen(c.Scenarios, row.scenario, row.scenario != "rfc8867" && (row.scenario != "trace" || c.Trace != nil))
 }
 
 func (row comparison) runs(c Choice, system string) bool {
-	usual := system == Confer || row.section != "endurance" && (system == Chromium || system == ChromiumTuned) ||
+	usual := system == Confer || row.section != "endurance" && (system == Chromium || system == ChromiumTuned && row.section != "conversation") ||
 		slices.Contains(row.also, system) || c.Full && slices.Contains(row.full, system)
-	able := usual || row.section == "video" || row.section == "two-way" && slices.Contains(Chromiums, system)
+	able := usual || row.section == "video" || (row.section == "two-way" || row.section == "conversation") && slices.Contains(Chromiums, system)
 	return able && chosen(c.Systems, system, usual)
 }
 
@@ -105,6 +116,9 @@ func PlanPeers(c Choice) ([]Setup, error) {
 			s.Case, s.System, s.Isolated = row.name, system, true
 			s.twoWay = row.section == "two-way" || row.section == "endurance"
 			s.withSound, s.inRoom = s.withSound && s.twoWay, row.section == "sound"
+			if row.section == "conversation" {
+				s.twoWay, s.inRoom = true, true
+			}
 			s.noRealtime = s.noRealtime || system == ConferNoRealtime
 			plan = append(plan, s)
 		}

@@ -33,7 +33,7 @@ func (t *trial) call(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if t.System == ConferToChromium {
+	if t.System == ConferToChromium || t.System == ConferToFirefox {
 		return t.watchInBrowser(ctx, links.Invite)
 	}
 	for number := 1; number <= t.receivers; number++ {
@@ -56,11 +56,18 @@ func (t *trial) call(ctx context.Context) error {
 
 // startHost returns the host's links.
 func (t *trial) startHost(ctx context.Context, side int, host *end, o orders) (news, error) {
+	links, err := t.awaitLinks(ctx, side, host, o)
+	if err == nil {
+		t.ends = append(t.ends, host)
+	}
+	return links, err
+}
+
+func (t *trial) awaitLinks(ctx context.Context, side int, host *end, o orders) (news, error) {
 	word, err := t.startChild(host, t.place(side), o)
 	if err != nil {
 		return news{}, err
 	}
-	t.ends = append(t.ends, host)
 	t.outlive(host)
 	select {
 	case links := <-word:
@@ -79,7 +86,7 @@ func (t *trial) join(ctx context.Context, guest *end, link string) error {
 		return err
 	}
 	t.ends = append(t.ends, guest)
-	if t.inRoom {
+	if t.soundAlone() {
 		t.outlive(guest)
 		return nil
 	}
@@ -108,24 +115,23 @@ func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan stru
 		Smooth:   t.System == ConferSmooth,
 		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.receivers == 1 && !t.twoWay,
 	}
+	if sends && !t.soundAlone() {
+		o.Video = t.camera(e)
+	}
+	if receives && !t.soundAlone() {
+		o.VideoOut, shows = t.screen(e)
+	}
 	switch {
-	case t.inRoom && sends:
-		o.Audio = "default"
-	case t.inRoom:
+	case sends && t.inRoom:
+		o.Audio, o.AudioRaw = "default", t.conversation()
+	case sends && t.withSound:
+		o.Audio = t.microphone(e)
+	}
+	switch {
+	case receives && t.inRoom:
 		o.AudioOut = "default"
-	default:
-		if sends {
-			o.Video = t.camera(e)
-		}
-		if receives {
-			o.VideoOut, shows = t.screen(e)
-		}
-		if sends && t.withSound {
-			o.Audio = t.microphone(e)
-		}
-		if receives && t.withSound {
-			o.AudioOut = t.loudspeaker(e)
-		}
+	case receives && t.withSound:
+		o.AudioOut = t.loudspeaker(e)
 	}
 	return o, shows
 }
@@ -164,7 +170,7 @@ func (t *trial) startChild(e *end, place lab.Place, o orders) (word <-chan news,
 			}
 		}
 	})
-	cmd.Env, cmd.Stdin, cmd.Stdout = t.env, input, theirs
+	cmd.Env, cmd.Stdin, cmd.Stdout = t.environment(e), input, theirs
 	e.started = time.Now()
 	e.process, err = place.Start(cmd)
 	_, _ = input.Close(), theirs.Close() // the child has its own

@@ -1,14 +1,12 @@
 package bench
 
 import (
-	"context"
 	"os"
 	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/meter"
 )
 
@@ -57,36 +55,4 @@ func (t *trial) loudspeaker(e *end) string {
 		e.heard, err = meter.Listen(t.metering, name)
 		return err
 	})
-}
-
-// settlingMarks outlast the 2 s period that a new sound server starts with. A system that met it
-// would begin with a backlog.
-const settlingMarks = 10
-
-// openRoom starts the sound server, and returns a channel that is closed when a mark reaches the ear.
-func (t *trial) openRoom(ctx context.Context) (<-chan struct{}, error) {
-	recording, recorder, err := os.Pipe()
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = recorder.Close() }() // the recording process has its own
-	steady, audible := make(chan struct{}), make(chan struct{})
-	note := func(marks *[]meter.Mark, count int, reached chan struct{}) func(meter.Mark) {
-		return func(mark meter.Mark) {
-			if *marks = append(*marks, mark); len(*marks) == count {
-				close(reached)
-			}
-		}
-	}
-	t.meter(func() error {
-		meter.Overhear(recording, note(&t.room.spoken, settlingMarks, steady), note(&t.room.heard, 1, audible))
-		return recording.Close()
-	})
-	room, err := lab.OpenRoom(ctx, t.dir, &meter.Voice{Bed: t.clip.Sound}, recorder)
-	if err != nil {
-		return nil, err
-	}
-	t.later(room.Close)
-	t.env = append(t.env, room.Env...)
-	return audible, await(ctx, steady)
 }

@@ -47,7 +47,7 @@ func (t *trial) scoreCall(r *Result) {
 	r.Timeline = t.timeline(fates)
 	r.Figures = maps.Clone(r.Ends[1].Figures)
 	if t.inRoom {
-		maps.Copy(r.Figures, meter.ScoreSound(meter.MarksOutside(t.room.spoken, t.spoiled()), t.room.heard, t.scored(), nil))
+		maps.Copy(r.Figures, t.scoreRoom())
 	}
 	combine(r.Figures, r.Ends)
 	maps.Copy(r.Figures, t.scoreStalls(fates))
@@ -56,6 +56,7 @@ func (t *trial) scoreCall(r *Result) {
 	if rates := column(r.Timeline[t.Scenario.warmUp/second:], "kbps"); len(rates) > 0 {
 		r.Figures["kbps"] = meter.Mean(rates)
 	}
+	maps.Copy(r.Figures, t.scoreRival())
 	if seconds, ok := recovery(r.Timeline, t.Scenario, t.clip.FPS); ok {
 		r.Figures["recovery_s"] = seconds
 	}
@@ -98,7 +99,10 @@ func (t *trial) stopped(source, e *end) string {
 	}
 	spoken, heard, listens := source.spoken, e.heard, e.listens
 	if t.inRoom {
-		spoken, heard, listens = t.room.spoken, t.room.heard, true
+		spoken, heard, listens = t.room[mouth].Marks, t.room[receiverEar].Marks, true
+		if t.conversation() && e == t.ends[0] {
+			heard = t.room[senderEar].Marks
+		}
 	}
 	var missing string
 	switch {

@@ -105,8 +105,11 @@ func TestAStreamThatStopsFailsItsRun(t *testing.T) {
 		"the sound":    {func(_ *trial, _, r *end) { r.heard = r.heard[:30] }, "receiver got no sound"},
 		"the voice":    {func(_ *trial, s, _ *end) { s.spoken = nil }, "receiver got no sound"},
 		"the room": {func(t *trial, s, r *end) {
-			t.inRoom, t.room = true, end{spoken: s.spoken, heard: r.heard[:30]}
+			t.inRoom, t.room[mouth].Marks, t.room[receiverEar].Marks = true, s.spoken, r.heard[:30]
 		}, "receiver got no sound"},
+		"the room's way back": {func(t *trial, s, r *end) {
+			t.inRoom, t.twoWay, t.room[mouth].Marks, t.room[receiverEar].Marks = true, true, s.spoken, r.heard
+		}, "sender got no sound"},
 		"a trace's outage": {func(t *trial, _, r *end) { outage(t); r.shown = r.shown[:70] }, ""},
 		"all of a trace":   {func(t *trial, _, r *end) { outage(t); r.shown = r.shown[:50] }, "receiver got no picture"},
 	} {

@@ -18,7 +18,7 @@ type Setup struct {
 	Scenario     Scenario
 	// receivers is at least one.
 	receivers int
-	// withSound goes with the pictures, through pipes. inRoom sends sound alone, through a sound server.
+	// withSound goes with the pictures, through pipes. inRoom sends sound through a sound server.
 	withSound, inRoom bool
 	// group has four ends that all send, in place of a sender and its receivers.
 	twoWay, group bool
@@ -26,6 +26,11 @@ type Setup struct {
 	Isolated                 bool
 	noRealtime, arrivalOrder bool
 }
+
+// conversation is sound through the room in both directions, with pictures beside it. No end cleans that sound.
+func (s Setup) conversation() bool { return s.inRoom && s.twoWay }
+
+func (s Setup) soundAlone() bool { return s.inRoom && !s.twoWay }
 
 // Choice is what the user asked for. Zero values choose the usual.
 type Choice struct {
@@ -66,7 +71,7 @@ func (c Choice) check() error {
 func (c Choice) setup(s Scenario) Setup {
 	if c.Duration != 0 {
 		s.Length, s.warmUp = c.Duration, min(s.warmUp, c.Duration/2/second*second)
-		s.uploadFrom = min(s.uploadFrom, s.warmUp)
+		s.uploadFrom, s.rivalFrom = min(s.uploadFrom, s.warmUp), min(s.rivalFrom, s.warmUp)
 	}
 	s.link.Seed, s.unprivileged = c.Seed, s.unprivileged || c.Unprivileged
 	if s.name == "trace" {
@@ -74,7 +79,7 @@ func (c Choice) setup(s Scenario) Setup {
 	}
 	return Setup{
 		Case: s.name, System: Confer, Scenario: s, receivers: 1, withSound: !c.Silent, noRealtime: c.NoRealtime,
-		Isolated: s.uploadFrom > 0, // the kernel's TCP cannot go through a link inside a socket
+		Isolated: s.uploadFrom > 0 || s.rivalFrom > 0, // another flow cannot go through a link inside a socket
 	}
 }
 

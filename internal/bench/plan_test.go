@@ -56,7 +56,7 @@ func TestTheUsualSitting(t *testing.T) {
 		}
 	}
 	for _, name := range append(Scenarios(), "two-way", "clean, mouth to ear") {
-		if name != "rfc8867" {
+		if name != "rfc8867" && name != "shared" {
 			expect(name, Confer, Chromium, ChromiumTuned)
 		}
 	}

@@ -44,6 +44,11 @@ func (t *trial) play(tick func(time.Duration)) error {
 		if elapsed == t.Scenario.uploadFrom && elapsed > 0 {
 			t.meter(func() error { return t.network.Upload(t.metering) })
 		}
+		if elapsed == t.Scenario.rivalFrom && elapsed > 0 {
+			if err := t.startRival(ctx); err != nil {
+				return err
+			}
+		}
 		if elapsed == t.Scenario.Length && t.allArrived(ctx) {
 			break
 		}

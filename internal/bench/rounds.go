@@ -33,6 +33,7 @@ func (c Choice) repeat(plan []Setup) (rounds []Setup) {
 const (
 	nativeOverhead  = 500 * ms
 	browserOverhead = 1500 * ms
+	firefoxOverhead = 6 * second
 	roomOverhead    = 3 * second
 )
 
@@ -42,6 +43,9 @@ func Estimate(plan []Setup) (total time.Duration) {
 		total += s.Scenario.Length + nativeOverhead
 		if strings.Contains(s.System, Chromium) {
 			total += browserOverhead
+		}
+		if s.System == ConferToFirefox {
+			total += firefoxOverhead
 		}
 		if s.inRoom {
 			total += roomOverhead

@@ -29,6 +29,8 @@ type Scenario struct {
 	link netsim.Link
 	// uploadFrom, unless zero, is when a TCP flow starts beside the call.
 	uploadFrom time.Duration
+	// rivalFrom is the same for a second call of confer.
+	rivalFrom time.Duration
 }
 
 // shortForm is a scenario cut down for a sitting of many runs, in seconds. Its events come earlier by advance.
@@ -83,6 +85,9 @@ var scenarios = []Scenario{
 	{name: "upload", about: "The call shares 4 Mbit/s and a queue of 150 ms with a TCP CUBIC upload.",
 		Length: 30 * second, warmUp: 10 * second, short: shortForm{15, 7, 2}, uploadFrom: 5 * second,
 		link: netsim.Link{Delay: 20 * ms, Queue: 75000, Steps: steady(4000)}},
+	{name: "shared", about: "Two calls of confer share 2 Mbit/s. The second begins when the first has the link to itself.",
+		Length: 30 * second, warmUp: 15 * second, short: shortForm{30, 15, 0}, rivalFrom: 4 * second,
+		link: netsim.Link{Delay: 25 * ms, Queue: 75000, Steps: steady(2000)}},
 	{name: "trace", about: "The capacity of a recorded link.",
 		Length: 40 * second, warmUp: 5 * second, short: shortForm{28, 5, 0},
 		link: netsim.Link{Delay: 20 * ms, Queue: 4 * broadbandQueue}},

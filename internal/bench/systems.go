@@ -13,6 +13,7 @@ const (
 	ConferNoRealtime  = "confer-no-realtime"
 	ConferUnscaled    = "confer-unscaled"
 	ConferToChromium  = "confer-to-chromium"
+	ConferToFirefox   = "confer-to-firefox"
 	ConferSmooth      = "confer-smooth"
 	ChromiumToConfer  = "chromium-to-confer"
 	Chromium          = "chromium"
@@ -28,7 +29,7 @@ var (
 		Chromium, ChromiumTuned, "chromium-h264", ChromiumH264Tuned, "chromium-vp9", "chromium-vp9-tuned", "chromium-av1", "chromium-av1-tuned",
 	}
 	// Systems are all that can be measured.
-	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferSmooth, ConferToChromium, ChromiumToConfer}, Chromiums, []string{GStreamer, GStreamerTuned})
+	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferSmooth, ConferToChromium, ConferToFirefox, ChromiumToConfer}, Chromiums, []string{GStreamer, GStreamerTuned})
 )
 
 // browserSettings are those of one of the Chromiums, and otherwise the defaults.
@@ -60,6 +61,7 @@ func AboutSystem(system string) string {
 		ConferNoRealtime: "Two confers that do not ask for real-time scheduling.",
 		ConferUnscaled:   "Two confers whose rate-adaptation callback is cut.",
 		ConferToChromium: "Confer sends, and a default Chromium watches on confer's page.",
+		ConferToFirefox:  "Confer sends, and a default Firefox watches on confer's page.",
 		ConferSmooth:     "Two confers with smooth playout.",
 		ChromiumToConfer: "A default Chromium sends from confer's page, and confer receives.",
 		GStreamer:        "Bare VP8 over RTP at 2 Mbit/s, with no encryption, repair or adaptation.",

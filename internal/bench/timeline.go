@@ -29,7 +29,7 @@ func (t *trial) timeline(fates []meter.Fate) []meter.Figures {
 			row["kbps"], row["buffer"] = after[0].Send.Kbps, after[0].Send.Buffer
 			row["overflows"] = max(0, float64(after[0].Send.Overflows)-float64(before[0].Send.Overflows))
 		}
-		if t.traffic != nil {
+		if t.traffic != nil && t.rival == nil {
 			row["kbps"] = float64((t.traffic[i+1].Offered - t.traffic[i].Offered).Per(second) / media.Kbps)
 		}
 		if !t.Scenario.ideal() {

@@ -29,8 +29,10 @@ type trial struct {
 
 	network *lab.Network // nil on loopback
 	ends    []*end       // the sender first
-	// room has the marks of a run through a sound server.
-	room end
+	// rival is the sender of a second call on the link, once that has begun.
+	rival *end
+	// room is the recording of a run through a sound server.
+	room [roomChannels]meter.Channel
 	// traffic is the network's count at each second.
 	traffic []lab.Traffic
 	began   time.Time
@@ -58,7 +60,7 @@ type end struct {
 	// orders takes further input for a native end.
 	orders *os.File
 	// page is set for a browser, which keeps its logs until the scenario is over.
-	page *browser.Chromium
+	page *browser.Browser
 	// stats are what a browser says of a call with another.
 	stats browser.Stats
 	// filming is no later than the capture of the first frame.

@@ -86,6 +86,28 @@ func TestConferReadsWhatChromiumSendsFromItsPage(t *testing.T) {
 	}
 }
 
+func TestFirefoxReadsWhatConferSends(t *testing.T) {
+	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"far"}, Systems: []string{ConferToFirefox}})
+	if expectFigures(t, r, "fps", "width", "kbps", "cpu"); r.Figures["delay_p50"] < 120 {
+		t.Errorf("a delay of %v ms is below the link's own", r.Figures["delay_p50"])
+	}
+}
+
+// The run itself fails unless each end is heard at its own ear.
+func TestConversationIsHeardBothWays(t *testing.T) {
+	r := short(t, PlanPeers, Choice{Sections: []string{"conversation"}, Scenarios: []string{"far"}, Systems: []string{Confer}})
+	if expectFigures(t, r, "fps", "likeness", "sound_added"); r.Figures["sound_p50"]-r.Figures["sound_added"] < 119 {
+		t.Errorf("the link's own delay was not taken off: %v", r.Figures)
+	}
+}
+
+func TestASecondCallSharesTheLink(t *testing.T) {
+	r := short(t, PlanCalls, Choice{Scenarios: []string{"shared"}, Silent: true})
+	if expectFigures(t, r, "kbps", "rival_kbps", "rival_percent"); r.Figures["rival_percent"] >= 100 {
+		t.Errorf("the first call sent nothing: %v", r.Figures)
+	}
+}
+
 func TestMissingPeerFailsItsRun(t *testing.T) {
 	path := os.Getenv("PATH")
 	t.Setenv("PATH", strings.Join(slices.DeleteFunc(strings.Split(path, ":"), func(dir string) bool {

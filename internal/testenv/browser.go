@@ -2,15 +2,15 @@ package testenv
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/remote"
 )
 
 // browserPatience bounds a browser's start and each command. It is long for the sake of loaded machines.
@@ -19,11 +19,10 @@ const browserPatience = 2 * time.Minute
 // Browser is a headless Chromium or Firefox with a profile of its own, a fake camera and a fake
 // microphone. It accepts any certificate. Start one only after Isolate.
 type Browser struct {
-	firefox bool
 	profile string
 	process *exec.Cmd
-	exited  chan struct{}
-	remote  *remote
+	running context.Context // ends with the process
+	remote  *remote.Conn
 }
 
 // costlyFeatures start processes for each window that no test looks at. Chromium ignores a name that it lacks.
@@ -32,7 +31,7 @@ const costlyFeatures = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebU
 // StartChromium starts Chromium from PATH, with further flags, which win. Its camera shows a turning
 // disc and its microphone beeps. It grants no permission until a flag or a command tells it to.
 func StartChromium(flags ...string) (*Browser, error) {
-	b, err := newBrowser(false)
+	b, err := newBrowser()
 	if err != nil {
 		return nil, err
 	}
@@ -43,16 +42,7 @@ func StartChromium(flags ...string) (*Browser, error) {
 	if os.Geteuid() == 0 {
 		flags = append(flags, "--no-sandbox")
 	}
-	err = b.start([]string{"chromium", "chromium-browser", "google-chrome"}, flags, "DevToolsActivePort", func(file []byte) string {
-		if port, path, whole := strings.Cut(string(file), "\n"); whole && path != "" {
-			return "ws://127.0.0.1:" + port + path
-		}
-		return ""
-	})
-	if err != nil {
-		return nil, err
-	}
-	return b, nil
+	return b, b.start([]string{"chromium", "chromium-browser", "google-chrome"}, flags)
 }
 
 const firefoxPreferences = `
@@ -68,7 +58,7 @@ user_pref("dom.ipc.processPrelaunch.enabled", false);
 // StartFirefox starts Firefox from PATH. Its camera cycles through colours and its microphone plays
 // 1 kHz; both are granted without asking. It needs a sound server to run Web Audio.
 func StartFirefox() (*Browser, error) {
-	b, err := newBrowser(true)
+	b, err := newBrowser()
 	if err != nil {
 		return nil, err
 	}
@@ -76,34 +66,16 @@ func StartFirefox() (*Browser, error) {
 		return nil, errors.Join(err, os.RemoveAll(b.profile))
 	}
 	flags := []string{"--headless", "--no-remote", "--profile", b.profile, "--remote-debugging-port", "0"}
-	err = b.start([]string{"firefox-esr", "firefox"}, flags, "WebDriverBiDiServer.json", func(file []byte) string {
-		var server struct {
-			Port int `json:"ws_port"`
-		}
-		if json.Unmarshal(file, &server) != nil {
-			return ""
-		}
-		return fmt.Sprintf("ws://127.0.0.1:%d/session", server.Port)
-	})
-	if err != nil {
-		return nil, err
-	}
-	capabilities := Params{"capabilities": Params{"alwaysMatch": Params{"acceptInsecureCerts": true}}}
-	if err := b.remote.call("", "session.new", capabilities, nil); err != nil {
-		b.Close()
-		return nil, err
-	}
-	return b, nil
+	return b, b.start([]string{"firefox-esr", "firefox"}, flags)
 }
 
-func newBrowser(firefox bool) (*Browser, error) {
+func newBrowser() (*Browser, error) {
 	profile, err := os.MkdirTemp("", "confer-browser")
-	return &Browser{firefox: firefox, profile: profile}, err
+	return &Browser{profile: profile}, err
 }
 
-// start runs the first of programs that exists and connects to it. The browser writes where it
-// listens to a file in its profile, and address returns "" until that file is whole.
-func (b *Browser) start(programs, flags []string, file string, address func([]byte) string) (err error) {
+// start runs the first of programs that exists and connects to it.
+func (b *Browser) start(programs, flags []string) (err error) {
 	defer func() {
 		if err != nil {
 			log, _ := os.ReadFile(filepath.Join(b.profile, "log")) // absent if it never ran
@@ -114,22 +86,10 @@ func (b *Browser) start(programs, flags []string, file string, address func([]by
 	if err := b.launch(programs, flags); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), browserPatience)
+	ctx, cancel := context.WithTimeout(b.running, browserPatience)
 	defer cancel()
-	for {
-		content, _ := os.ReadFile(filepath.Join(b.profile, file)) // absent at first
-		if url := address(content); url != "" {
-			b.remote, err = dialRemote(ctx, url)
-			return err
-		}
-		select {
-		case <-b.exited:
-			return errors.New("it exited")
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(20 * time.Millisecond):
-		}
-	}
+	b.remote, err = remote.Connect(ctx, b.profile, nil)
+	return err
 }
 
 func (b *Browser) launch(programs, flags []string) error {
@@ -153,9 +113,10 @@ func (b *Browser) launch(programs, flags []string) error {
 	if err := process.Start(); err != nil {
 		return err
 	}
-	b.process, b.exited = process, make(chan struct{})
+	running, exited := context.WithCancelCause(context.Background())
+	b.process, b.running = process, running
 	go func() {
-		defer close(b.exited)
+		defer exited(errors.New("it exited"))
 		_ = process.Wait() // it ends by being killed
 	}()
 	return nil
@@ -164,11 +125,11 @@ func (b *Browser) launch(programs, flags []string) error {
 // Close kills the browser with its child processes and removes its profile.
 func (b *Browser) Close() {
 	if b.remote != nil {
-		b.remote.close()
+		b.remote.Close()
 	}
 	if b.process != nil {
 		_ = syscall.Kill(-b.process.Process.Pid, syscall.SIGKILL) // it may have gone already
-		<-b.exited
+		<-b.running.Done()
 	}
 	_ = os.RemoveAll(b.profile) // at worst a temporary folder stays
 }

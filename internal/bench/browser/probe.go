@@ -9,10 +9,10 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/bench/meter"
+	"github.com/confer-rtc/confer/internal/remote"
 )
 
 //go:embed probe.js
@@ -49,64 +49,36 @@ func writeClip(dir string, clip *meter.Clip) error {
 }
 
 // JoinWithClip joins the call on confer's page, with the clip as its camera and no microphone.
-func (c *Chromium) JoinWithClip(ctx context.Context, dir string, clip *meter.Clip) error {
+func (b *Browser) JoinWithClip(ctx context.Context, dir string, clip *meter.Clip) error {
 	if err := writeClip(dir, clip); err != nil {
 		return err
 	}
 	// The page may fetch nothing but its own files, so the clip comes as if it had been picked.
 	var picker struct{ Result struct{ ObjectID string } }
-	if err := c.request(ctx, "Runtime.evaluate", params{"expression": "probe.picker()", "awaitPromise": true}, &picker); err != nil {
+	if err := b.page.Command(ctx, "Runtime.evaluate", remote.Params{"expression": "probe.picker()", "awaitPromise": true}, &picker); err != nil {
 		return err
 	}
-	files := params{"objectId": picker.Result.ObjectID, "files": []string{filepath.Join(dir, clipName)}}
-	if err := c.request(ctx, "DOM.setFileInputFiles", files, &struct{}{}); err != nil {
+	files := remote.Params{"objectId": picker.Result.ObjectID, "files": []string{filepath.Join(dir, clipName)}}
+	if err := b.page.Command(ctx, "DOM.setFileInputFiles", files, nil); err != nil {
 		return err
 	}
-	return c.Press(ctx, "Join")
-}
-
-// Open loads a page, with a meter on every video track that it will receive.
-func (c *Chromium) Open(ctx context.Context, address string, clip *meter.Clip) error {
-	source := fmt.Sprintf("{%s\nglobalThis.probe = new Probe(%d, %d, %d);}", probe, clip.Width, clip.Height, clip.FPS)
-	var page struct{ ErrorText string }
-	if err := c.request(ctx, "Page.addScriptToEvaluateOnNewDocument", params{"source": source}, &page); err != nil {
-		return err
-	}
-	if err := c.request(ctx, "Page.navigate", params{"url": address}, &page); err != nil {
-		return err
-	}
-	if page.ErrorText != "" {
-		return fmt.Errorf("the browser cannot load the page: %s", page.ErrorText)
-	}
-	return nil
+	return b.Press(ctx, "Join")
 }
 
 // call runs a method of the page's Probe and waits for its result.
-func (c *Chromium) call(ctx context.Context, result any, method string, arguments ...any) error {
+func (b *Browser) call(ctx context.Context, result any, method string, arguments ...any) error {
 	list, err := json.Marshal(append([]any{}, arguments...))
 	if err != nil {
 		return err
 	}
-	var reply struct {
-		Result           struct{ Value json.RawMessage }
-		ExceptionDetails *struct{ Exception struct{ Description string } }
+	if err := b.page.Eval(ctx, fmt.Sprintf("probe.%s(...%s)", method, list), result); err != nil {
+		return fmt.Errorf("the page failed to %s: %w", method, err)
 	}
-	script := params{"expression": fmt.Sprintf("probe.%s(...%s)", method, list), "awaitPromise": true, "returnByValue": true, "userGesture": true}
-	if err := c.request(ctx, "Runtime.evaluate", script, &reply); err != nil {
-		return err
-	}
-	if reply.ExceptionDetails != nil {
-		cause, _, _ := strings.Cut(reply.ExceptionDetails.Exception.Description, "\n")
-		return fmt.Errorf("the page failed to %s: %s", method, cause)
-	}
-	if result == nil {
-		return nil
-	}
-	return json.Unmarshal(reply.Result.Value, result)
+	return nil
 }
 
 // Connect makes a call between two pages from WritePage.
-func Connect(ctx context.Context, caller, callee *Chromium, callerRole, calleeRole Role) error {
+func Connect(ctx context.Context, caller, callee *Browser, callerRole, calleeRole Role) error {
 	var offer, answer string
 	if err := caller.call(ctx, &offer, "offer", callerRole); err != nil {
 		return err
@@ -118,23 +90,23 @@ func Connect(ctx context.Context, caller, callee *Chromium, callerRole, calleeRo
 }
 
 // Press clicks the button with this label, as soon as the page has one.
-func (c *Chromium) Press(ctx context.Context, label string) error {
-	return c.call(ctx, nil, "press", label)
+func (b *Browser) Press(ctx context.Context, label string) error {
+	return b.call(ctx, nil, "press", label)
 }
 
 // AwaitPicture returns once the page has had a stamped picture.
-func (c *Chromium) AwaitPicture(ctx context.Context) error { return c.call(ctx, nil, "awaitPicture") }
+func (b *Browser) AwaitPicture(ctx context.Context) error { return b.call(ctx, nil, "awaitPicture") }
 
 // FilmStart is when the page's first frame was due.
-func (c *Chromium) FilmStart(ctx context.Context) (time.Time, error) {
+func (b *Browser) FilmStart(ctx context.Context) (time.Time, error) {
 	var at float64
-	err := c.call(ctx, &at, "filmStart")
+	err := b.call(ctx, &at, "filmStart")
 	return epochTime(at), err
 }
 
 // LastShown is the stamp of the page's newest picture, or zero if it does not tell.
-func (c *Chromium) LastShown(ctx context.Context) (stamp int) {
-	_ = c.call(ctx, &stamp, "lastShown") // a browser that has failed does so again in Collect
+func (b *Browser) LastShown(ctx context.Context) (stamp int) {
+	_ = b.call(ctx, &stamp, "lastShown") // a browser that has failed does so again in Collect
 	return stamp
 }
 
@@ -145,10 +117,10 @@ type Log struct {
 }
 
 // Collect stops the page's meter and fetches its log.
-func (c *Chromium) Collect(ctx context.Context, clip *meter.Clip) (Log, error) {
+func (b *Browser) Collect(ctx context.Context, clip *meter.Clip) (Log, error) {
 	var log Log
 	var captured []float64
-	if err := c.call(ctx, &captured, "stop"); err != nil {
+	if err := b.call(ctx, &captured, "stop"); err != nil {
 		return log, err
 	}
 	for _, at := range captured {
@@ -161,7 +133,7 @@ func (c *Chromium) Collect(ctx context.Context, clip *meter.Clip) (Log, error) {
 			Width int
 			Grid  []byte
 		}
-		if err := c.call(ctx, &batch, "takeShown"); err != nil || len(batch) == 0 {
+		if err := b.call(ctx, &batch, "takeShown"); err != nil || len(batch) == 0 {
 			return log, err
 		}
 		for _, picture := range batch {

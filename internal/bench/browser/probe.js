@@ -49,6 +49,22 @@ function withParameter(sdp, codec, parameter) {
   return sdp;
 }
 
+/**
+ * Returns a function that waits for a track's next picture. Firefox cannot read a track's frames, so an
+ * element plays it there.
+ * @param {MediaStreamTrack} track
+ * @param {number} maxBufferSize
+ * @returns {() => Promise<{frame?: VideoFrame, at: number}>}
+ */
+function framesOf(track, maxBufferSize) {
+  if (chromium.MediaStreamTrackProcessor) {
+    const frames = new chromium.MediaStreamTrackProcessor({ track, maxBufferSize }).readable.getReader();
+    return async () => ({ frame: (await frames.read()).value, at: epochTime() });
+  }
+  const video = Object.assign(document.createElement('video'), { muted: true, autoplay: true, srcObject: new MediaStream([track]) });
+  return () => new Promise((resolve) => video.requestVideoFrameCallback(() => resolve({ at: epochTime(), frame: new VideoFrame(video) })));
+}
+
 /** @param {{mimeType: string}} format */
 const subtype = ({ mimeType }) => mimeType.replace(/.*\//, '').toUpperCase();
 
@@ -190,15 +206,15 @@ class Probe {
 
   /** @param {MediaStreamTrack} track */
   async watch(track) {
-    /** @type {ReadableStreamDefaultReader<VideoFrame>} */
-    const frames = new chromium.MediaStreamTrackProcessor({ track, maxBufferSize: this.fps }).readable.getReader();
+    const next = framesOf(track, this.fps);
     let pixels = new Uint8Array();
     while (this.running) {
-      const { value: frame } = await frames.read();
-      const at = epochTime();
+      const { frame, at } = await next();
       if (!frame?.visibleRect) return;
       const { x, y, width, height } = frame.visibleRect;
-      const whole = this.shown.length % QUALITY_EVERY === 0;
+      // An element gives its pictures as RGB, which shows the stamp and has no luma to compare.
+      const pixelBytes = /RGB|BGR/.test(frame.format ?? '') ? 4 : 1;
+      const whole = pixelBytes === 1 && this.shown.length % QUALITY_EVERY === 0;
       const line = Math.floor(height / CELLS_DOWN / 2) & ~1;
       if (pixels.length < frame.allocationSize()) pixels = new Uint8Array(frame.allocationSize());
       await frame.copyTo(pixels, whole ? {} : { rect: { x, y: y + line, width, height: 2 } });
@@ -206,7 +222,7 @@ class Probe {
       const row = pixels.subarray(whole ? line * width : 0);
       let bits = 0;
       for (let cell = 0; cell < STAMP_CELLS; cell++) {
-        if (row[Math.floor(((cell + 0.5) * width) / CELLS_ACROSS)] > 128) bits |= 1 << cell;
+        if (row[pixelBytes * Math.floor(((cell + 0.5) * width) / CELLS_ACROSS)] > 128) bits |= 1 << cell;
       }
       if (stampBits(bits >> 8) !== bits) continue;
       this.shown.push({ stamp: bits >> 8, at, width, grid: whole ? this.grid(pixels, width, height) : undefined });

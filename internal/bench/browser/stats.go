@@ -26,8 +26,8 @@ type Stats struct {
 }
 
 // Stats asks a page from WritePage.
-func (c *Chromium) Stats(ctx context.Context) (stats Stats, err error) {
-	err = c.call(ctx, &stats, "stats")
+func (b *Browser) Stats(ctx context.Context) (stats Stats, err error) {
+	err = b.call(ctx, &stats, "stats")
 	return stats, err
 }
 

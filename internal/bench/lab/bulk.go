@@ -26,7 +26,7 @@ func isBulk(packet []byte) bool {
 func (n *Network) Upload(ctx context.Context) error {
 	address := net.JoinHostPort(Addresses[1], strconv.Itoa(bulkPort))
 	var listener net.Listener
-	if err := n.within(1, func() (err error) { listener, err = net.Listen("tcp4", address); return }); err != nil {
+	if err := n.On(1, Place{}).within(func() (err error) { listener, err = net.Listen("tcp4", address); return }); err != nil {
 		return err
 	}
 	var receiving sync.WaitGroup
@@ -42,7 +42,7 @@ func (n *Network) Upload(ctx context.Context) error {
 	})
 	var source net.Conn
 	dialer := net.Dialer{Control: useCubic}
-	err := n.within(0, func() (err error) { source, err = dialer.DialContext(ctx, "tcp4", address); return })
+	err := n.On(0, Place{}).within(func() (err error) { source, err = dialer.DialContext(ctx, "tcp4", address); return })
 	if err == nil {
 		context.AfterFunc(ctx, func() { abort(source) })
 	}
@@ -69,17 +69,4 @@ func useCubic(_, _ string, socket syscall.RawConn) error {
 func abort(conn net.Conn) {
 	_ = conn.(*net.TCPConn).SetLinger(0) // it may be closed already
 	_ = conn.Close()
-}
-
-// within runs job on a host. A socket stays in the namespace where it was made.
-func (n *Network) within(side int, job func() error) error {
-	done := make(chan error)
-	onSpareThread(func() {
-		err := n.On(side, Place{}).enter()
-		if err == nil {
-			err = job()
-		}
-		done <- err
-	})
-	return <-done
 }

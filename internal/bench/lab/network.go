@@ -139,6 +139,25 @@ func (n *Network) On(side int, place Place) Place {
 	return place
 }
 
+// within runs job on the place's host. A socket stays in the namespace where it was made.
+func (p Place) within(job func() error) error {
+	done := make(chan error)
+	onSpareThread(func() {
+		err := Place{namespace: p.namespace}.enter()
+		if err == nil {
+			err = job()
+		}
+		done <- err
+	})
+	return <-done
+}
+
+// Dial connects from the place's host.
+func (p Place) Dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
+	err = p.within(func() (err error) { conn, err = new(net.Dialer).DialContext(ctx, network, address); return })
+	return conn, err
+}
+
 // Close cuts the link. A namespace goes when its last process has.
 func (n *Network) Close() {
 	for _, file := range append(n.tunnels[:], n.namespaces[:]...) {

@@ -12,16 +12,22 @@ import (
 	"time"
 )
 
-// The two sides of one stereo sink share a clock. The left is what the microphone hears, and the
-// right is what the loudspeaker plays. The socket comes last, so that all is ready when it appears.
-const roomScript = `load-module module-null-sink sink_name=air format=s16le rate=48000 channel_map=front-left,front-right
+// The channels of one sink share a clock. The first is what every microphone hears, the second what the
+// default loudspeaker plays, and the third what the other does. The socket comes last, so that all is ready when it appears.
+const roomScript = `load-module module-null-sink sink_name=air format=s16le rate=48000 %[3]s
 load-module module-remap-source master=air.monitor master_channel_map=front-left source_name=microphone %[1]s
 load-module module-remap-sink master=air master_channel_map=front-left sink_name=speaker %[1]s
 load-module module-remap-sink master=air master_channel_map=front-right sink_name=loudspeaker %[1]s
+load-module module-remap-sink master=air master_channel_map=front-center sink_name=back %[1]s
 set-default-source microphone
 set-default-sink loudspeaker
 load-module module-native-protocol-unix auth-anonymous=1 auth-cookie-enabled=0 socket=%[2]s
 `
+
+const airChannels = "front-left,front-right,front-center"
+
+// WayBack, in a program's environment, gives it the room's other loudspeaker.
+const WayBack = "PULSE_SINK=back"
 
 // Room is a private PulseAudio in which a voice speaks into the default microphone.
 type Room struct {
@@ -31,13 +37,13 @@ type Room struct {
 	processes []*Process
 }
 
-// OpenRoom plays voice, mono, and writes what is said and what is heard to recording, in stereo.
+// OpenRoom plays voice, mono, and writes what is said and what is heard to recording, in three channels.
 // Both are raw 16-bit samples at 48 kHz. dir takes the server's files.
 func OpenRoom(ctx context.Context, dir string, voice io.Reader, recording *os.File) (*Room, error) {
 	socket, script, alsa := filepath.Join(dir, "pulse.socket"), filepath.Join(dir, "room.pa"), filepath.Join(dir, "alsa.conf")
 	r := &Room{Env: []string{"PULSE_SERVER=unix:" + socket, "PULSE_COOKIE=" + filepath.Join(dir, "cookie"), "ALSA_CONFIG_PATH=" + alsa}}
 	err := errors.Join(
-		os.WriteFile(script, fmt.Appendf(nil, roomScript, "channels=1 channel_map=mono remix=no", socket), 0o600),
+		os.WriteFile(script, fmt.Appendf(nil, roomScript, "channels=1 channel_map=mono remix=no", socket, "channel_map="+airChannels), 0o600),
 		os.WriteFile(alsa, []byte("pcm.default.type pulse\nctl.default.type pulse\n"), 0o600))
 	start := func(cmd *exec.Cmd) {
 		if err != nil {
@@ -61,7 +67,7 @@ func OpenRoom(ctx context.Context, dir string, voice io.Reader, recording *os.Fi
 		err = errors.Join(ctx.Err(), r.processes[0].Err())
 	}
 	// The recorder's short buffer sets the room's period, the same for every system.
-	recorder := exec.Command("parec", "--device=air.monitor", "--latency-msec=5", "--format=s16le", "--rate=48000", "--channels=2")
+	recorder := exec.Command("parec", "--device=air.monitor", "--latency-msec=5", "--format=s16le", "--rate=48000", "--channels=3", "--channel-map="+airChannels)
 	recorder.Stdout = recording
 	start(recorder)
 	player := exec.Command("pacat", "--device=speaker", "--latency-msec=200", "--format=s16le", "--rate=48000", "--channels=1")

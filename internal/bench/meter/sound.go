@@ -103,25 +103,3 @@ func skipWAVHeader(stream *bufio.Reader) error {
 		skip = int(binary.LittleEndian.Uint32(chunk[4:]))
 	}
 }
-
-// Overhear reads a live recording with the mouth on the left and the ear on the right, until it
-// ends. Both are timed by counting samples, so the recorder's own delay cancels.
-func Overhear(recording io.Reader, spoken, heard func(Mark)) {
-	var sides [2]detector
-	var block [4 * earBlock]byte
-	var start time.Time
-	for {
-		if _, err := io.ReadFull(recording, block[:]); err != nil {
-			return
-		}
-		if start.IsZero() {
-			start = time.Now()
-		}
-		for side, report := range [2]func(Mark){spoken, heard} {
-			found := func(tone, position int) { report(Mark{tone, start.Add(media.SampleTime(position))}) }
-			for i := range earBlock {
-				sides[side].add(int16(binary.LittleEndian.Uint16(block[4*i+2*side:])), found)
-			}
-		}
-	}
-}

@@ -103,19 +103,22 @@ func (s *sitting) best(own cell, peers []string, f figure) (peer string, best *s
 	return peer, best
 }
 
+// quality figures are better when higher, and are compared by their difference.
+func (f figure) quality() bool { return f.name == "psnr" || f.name == "likeness" }
+
 // lead is positive if a is the better value.
 func (f figure) lead(a, b float64) float64 {
-	if f.name == "psnr" {
+	if f.quality() {
 		return a - b
 	}
 	return b - a
 }
 
-// compare is the ratio of two medians, or for PSNR their difference. It is nil where there is none.
+// compare is the ratio of two medians, or for a quality their difference. It is nil where there is none.
 func (f figure) compare(own, peer *spread) *float64 {
 	switch {
 	case own == nil || peer == nil:
-	case f.name == "psnr":
+	case f.quality():
 		return new(own.median - peer.median)
 	case peer.median > 0:
 		return new(own.median / peer.median)
@@ -127,8 +130,8 @@ func (f figure) formatComparison(value *float64) string {
 	switch {
 	case value == nil:
 		return absent
-	case f.name == "psnr":
-		return fmt.Sprintf("%+.2f", *value)
+	case f.quality():
+		return fmt.Sprintf("%+.*f", f.decimals+1, *value)
 	}
 	return fmt.Sprintf("%.2f", *value)
 }

@@ -2,6 +2,7 @@ package report
 
 import (
 	"math"
+	"strings"
 
 	"github.com/confer-rtc/confer/internal/bench"
 )
@@ -20,11 +21,13 @@ const ahead, level, behind = "ahead", "level", "behind"
 
 // compared are the figures on which a case is won or lost.
 func compared(name string) []string {
-	switch name {
-	case "two-way":
+	switch {
+	case name == "two-way":
 		return []string{"cpu"}
-	case "clean, mouth to ear", "loss, mouth to ear":
+	case strings.HasSuffix(name, ", mouth to ear"):
 		return []string{"sound_p50"}
+	case strings.HasSuffix(name, bench.Conversation):
+		return []string{"sound_p50", "likeness"}
 	}
 	return []string{"age_p50", "age_p95", "frozen_percent", "judder_p95", "psnr"}
 }
@@ -56,6 +59,8 @@ func (st standing) outcome() string {
 	switch st.figure.name {
 	case "psnr":
 		margin = 0.2
+	case "likeness":
+		margin = 0.01
 	case "frozen_percent":
 		margin = 0.5
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // target is a bound on one of confer's figures. With peers it bounds the ratio to the best of
-// theirs, or for PSNR the difference. One without a bound is shown for comparison.
+// theirs, or for a quality the difference. One without a bound is shown for comparison.
 type target struct {
 	name, figure string
 	bound        bound
@@ -79,6 +79,11 @@ func (s *sitting) targets() []target {
 		atMost("policer", "dropped_percent", 3),
 		atLeast("upload", "tcp_percent", 40),
 	}
+	conversation := func(name string) []target {
+		name += bench.Conversation
+		return []target{atMost(name, "sound_added", 0.7, plain...), atLeast(name, "likeness", 0, plain...)}
+	}
+	all = append(all, conversation("clean")...)
 	const mostFrozen = 1.5 // per cent
 	for _, p := range []struct {
 		name     string
@@ -91,8 +96,11 @@ func (s *sitting) targets() []target {
 		all = append(all,
 			atMost(p.name, "age_p95", p.age, best...), atMost(p.name, "frozen_percent", mostFrozen),
 			atLeast(p.name, "fps", p.fps), atLeast(p.name, "psnr", 0, plain...),
-			of(bench.ConferToChromium, atMost(p.name, "age_p95", 1, plain...)), of(bench.ConferToChromium, atMost(p.name, "frozen_percent", mostFrozen)),
 			of(bench.ChromiumToConfer, atMost(p.name, "age_p95", 1, plain...)))
+		for _, system := range []string{bench.ConferToChromium, bench.ConferToFirefox} {
+			all = append(all, of(system, atMost(p.name, "age_p95", 1, plain...)), of(system, atMost(p.name, "frozen_percent", mostFrozen)))
+		}
+		all = append(all, conversation(p.name)...)
 		if p.smoothed {
 			all = append(all, of(bench.ConferSmooth, atMost(p.name, "judder_p95", 1, plain...)), of(bench.ConferSmooth, atMost(p.name, "age_p50", 0.8, plain...)))
 		}
@@ -113,7 +121,7 @@ type judgement struct {
 	System string `json:"system"`
 	Figure string `json:"figure"`
 	// Value is the system's median, and PeerValue that of Peer. Comparison is their ratio, or for
-	// PSNR their difference. Each is absent if it was not measured.
+	// a quality their difference. Each is absent if it was not measured.
 	Value      *float64 `json:"value,omitempty"`
 	Peer       string   `json:"peer,omitempty"`
 	PeerValue  *float64 `json:"peer_value,omitempty"`
@@ -175,9 +183,12 @@ func (s *sitting) judgement(t target) judgement {
 func (j judgement) String() string {
 	f := lookUp(j.Figure)
 	text := j.Case + ": " + f.label
+	if j.System != bench.Confer {
+		text = j.Case + ", " + j.System + ": " + f.label
+	}
 	switch {
-	case j.Comparison != nil && j.Figure == "psnr":
-		text += fmt.Sprintf(" is %s dB from that of %s", f.formatComparison(j.Comparison), j.Peer)
+	case j.Comparison != nil && f.quality():
+		text += fmt.Sprintf(" is %s from that of %s", strings.TrimSpace(f.formatComparison(j.Comparison)+" "+f.unit), j.Peer)
 	case j.Comparison != nil:
 		text += fmt.Sprintf(" is %s times that of %s", f.formatComparison(j.Comparison), j.Peer)
 	case j.Peer != "":
