@@ -34,14 +34,7 @@ type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// gcPercent replaces Go's 100. Most of the heap is pictures, which hold no pointers and are reused, so
-// collecting is cheap and room for as much garbage again is wasted.
-const gcPercent = 30
-
 func main() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
 	// A reader of standard output that goes away ends one stream, and not the program.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	hangUps := []os.Signal{os.Interrupt, syscall.SIGTERM}
