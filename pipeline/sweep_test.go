@@ -56,8 +56,10 @@ func TestRandomPaths(t *testing.T) {
 				}
 				slices.Sort(delays)
 				fps, _ := viewer.seen(span)
-				if fps < 24 || frozen > mayFreeze || delays[len(delays)*3/4] > 100*ms {
-					w.t.Errorf("%.0f fps, %.1f%% frozen and %v of delay above the path's, on %+v", fps, 100*frozen, delays[len(delays)*3/4:][:1], link)
+				delay := delays[len(delays)*3/4]
+				w.t.Logf("%.0f fps, %.1f%% frozen and %v of delay above the path's, on %+v", fps, 100*frozen, delay, link)
+				if fps < 24 || frozen > mayFreeze || delay > 100*ms {
+					w.t.Fail()
 				}
 			})
 		})

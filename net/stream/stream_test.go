@@ -201,6 +201,26 @@ func TestAnEndThatOnlyReceivesLearnsWhenToAskAgain(t *testing.T) {
 	}
 }
 
+func TestALargeFrameLeavesRoomForSoundInTheLinksQueue(t *testing.T) {
+	sentIn := func(span time.Duration, speaking bool) media.Bytes {
+		p := newPair(terms)
+		p.sender.Put(p.now, p.frame(20, true))
+		if speaking {
+			p.sender.PutSound([]byte{1}, 480, p.now)
+		}
+		for end := p.now.Add(span); p.now.Before(end); p.now = p.now.Add(ms) {
+			p.sender.Transmit(p.now)
+		}
+		return p.sender.Counts().Bytes
+	}
+	const span = 60 * ms
+	rate := newPair(terms).sender.control.DrainRate(zero)
+	most := rate.In(span+aheadOfSound) + FullPacket + 2*Overhead
+	if beside, alone := sentIn(span, true), sentIn(span, false); beside < rate.In(span) || beside > most || alone <= most {
+		t.Errorf("%d bytes left beside sound and %d without, where %d is the most", beside, alone, most)
+	}
+}
+
 func TestALastingGapCostsFewRequestsAndShowsNothingUntilAKeyframe(t *testing.T) {
 	p := newPair(terms)
 	p.deliver(p.send(1, true)...)

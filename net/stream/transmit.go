@@ -12,6 +12,9 @@ const (
 	sampleEvery = time.Second
 	// padding is the most that RTP allows in one packet.
 	padding = 255
+	// aheadOfSound is how much sending may stand in the link's queue before more pictures are added. The
+	// rest of a large frame waits here, where sound can pass it, while the link stays busy.
+	aheadOfSound = 30 * time.Millisecond
 )
 
 // Transmit sends what may leave at now, and returns when it should be called again at the latest.
@@ -27,6 +30,10 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 			if next := s.control.NextSend(); next.After(now) {
 				return earliest(wake, next)
 			}
+			if next := s.excess.drained.Add(-aheadOfSound); next.After(now) && s.speaks(now) {
+				s.inBurst = false
+				return earliest(wake, next)
+			}
 			// FEC is useless once late, and a fade has not filled any queue, so neither waits for the window.
 			if urgent := v.protector.due > 0 || v.history.asked() && s.control.Fading(now); !urgent && !s.control.WindowOpen(now) {
 				s.inBurst = false
@@ -40,6 +47,11 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 		wake = earliest(wake, s.videos[i].sample(now))
 	}
 	return wake
+}
+
+// speaks reports whether sound has lately been sent.
+func (s *Sender) speaks(now time.Time) bool {
+	return slices.ContainsFunc(s.sounds, func(t *SoundSender) bool { return now.Sub(t.usage.at) < soundGap })
 }
 
 func (v *VideoSender) canPad() bool {
