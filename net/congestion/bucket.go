@@ -12,6 +12,9 @@ const (
 	// long, up to longestHold. Then the limit rises by probing of that rate a second, until it has doubled.
 	firstHold, longestHold = 10 * time.Second, 90 * time.Second
 	probing                = 0.1
+	// A policer is probed with padding behind each frame, so that what it drops is of no worth. Meanwhile
+	// the rest takes besideProbe of the rate, and a frame fits even an empty bucket's next tokens.
+	besideProbe = 0.7
 	// A line that is hiddenLimit times as quick as what lasts has a token bucket, or has just slowed down.
 	// At surelyHidden times, or if it happens again, it is taken to be a bucket.
 	hiddenLimit, surelyHidden = 1.5, 10
@@ -49,6 +52,24 @@ func (b *bucket) known(now time.Time) bool   { return !math.IsInf(float64(b.limi
 func (b *bucket) holding(now time.Time) bool { return now.Sub(b.found) < b.hold }
 
 func (b *bucket) polices(now time.Time) bool { return b.depth > 0 && b.known(now) }
+
+func (b *bucket) padded(now time.Time) bool { return b.polices(now) && !b.holding(now) }
+
+// usable is the limit less the padding.
+func (b *bucket) usable(now time.Time) media.Bitrate {
+	if b.padded(now) {
+		return besideProbe * b.rate
+	}
+	return b.limit(now)
+}
+
+// load is Rate with the padding that probes a policer.
+func (c *Controller) load(now time.Time) media.Bitrate { return c.within(now, c.bucket.limit(now)) }
+
+// WantsPadding reports whether a packet of no worth should follow the frame that has just left.
+func (c *Controller) WantsPadding(now time.Time) bool {
+	return c.bucket.padded(now) && c.sendRate.rate(now.Sub(c.start)) < c.load(now)
+}
 
 // exhausted notes that the tokens ran out at a rate.
 func (b *bucket) exhausted(now time.Time, rate media.Bitrate, sure bool) {
@@ -91,8 +112,13 @@ func (c *Controller) police(now time.Time, p *sentPacket, lost bool) {
 		c.loss.character = s.before // the rest was the policer's doing
 		return
 	}
-	enough, known := newPolicer, b.polices(now)
-	if known && !b.holding(now) {
+	if rate := c.flood.count(p, lost); rate > 0 {
+		*s = surge{} // all that was learnt of chance is the policer's doing
+		c.policed(now, p, rate)
+		return
+	}
+	enough := newPolicer
+	if b.padded(now) {
 		enough = samePolicer
 	}
 	if s.count(p, lost, &c.loss); !lost || s.evidence < enough || !s.measured() && enough == newPolicer {
@@ -102,17 +128,23 @@ func (c *Controller) police(now time.Time, p *sentPacket, lost bool) {
 	if s.evidence = 0; s.measured() {
 		rate = max(s.rate(), minRate)
 	}
+	c.policed(now, p, rate)
+}
+
+// policed acts on the rate that got through while p and others were lost.
+func (c *Controller) policed(now time.Time, p *sentPacket, rate media.Bitrate) {
+	b := &c.bucket
 	switch line := c.capacity.peak(now); {
 	case c.queue.standsNow() || rate < slowestBucket || line > 0 && line < hiddenLimit*rate:
 		c.rate.cut(now, p.at, 0.85*rate)
 		return
-	case !known:
+	case !b.polices(now):
 		b.depth = max(rate.In(firstDepth), leastDepth)
 	case b.holding(now):
 		b.depth = max(b.depth/3, leastDepth)
 	}
 	b.exhausted(now, rate, true)
-	b.full = now.Add(rate.Time(b.depth))
+	b.full, c.flood = now.Add(rate.Time(b.depth)), flood{}
 }
 
 // shape acts on a packet's wait in the queue.

@@ -68,6 +68,7 @@ type Controller struct {
 	queue    queue
 	loss     loss
 	surge    surge
+	flood    flood
 	trickle  trickle
 	bucket   bucket
 	rate     rate
@@ -246,8 +247,11 @@ func (c *Controller) measureTrip(now time.Time, trip time.Duration) {
 }
 
 // Rate is the estimate of what the path carries without delay, headers included.
-func (c *Controller) Rate(now time.Time) media.Bitrate {
-	rate := min(c.rate.limit, c.ceiling, c.bucket.limit(now))
+func (c *Controller) Rate(now time.Time) media.Bitrate { return c.within(now, c.bucket.usable(now)) }
+
+// within is the most that the line, the queue and the ceiling allow of a rate.
+func (c *Controller) within(now time.Time, rate media.Bitrate) media.Bitrate {
+	rate = min(rate, c.rate.limit, c.ceiling)
 	if capacity := c.capacity.rate(now); capacity > 0 {
 		rate = min(rate, capacity*c.capacity.usable(leastRest))
 		if c.queue.contested() {
@@ -259,7 +263,7 @@ func (c *Controller) Rate(now time.Time) media.Bitrate {
 
 // DrainRate is how quickly a burst clears the link. It is bounded, for the link may be shared.
 func (c *Controller) DrainRate(now time.Time) media.Bitrate {
-	rate := c.Rate(now)
+	rate := c.load(now)
 	if c.bucket.next().After(now) {
 		return max(c.bucket.rate, rate)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// An empty token bucket shows in one of two ways. In both, what gets through is the rate that lasts.
+// An empty token bucket shows in one of three ways. In each, what gets through is the rate that lasts.
 
 // measuredFor is the least time over which that rate is taken.
 const measuredFor = 120 * time.Millisecond
@@ -43,6 +43,38 @@ func (s *surge) count(p *sentPacket, lost bool, l *loss) {
 
 func (s *surge) measured() bool      { return s.last.Sub(s.first) >= measuredFor }
 func (s *surge) rate() media.Bitrate { return s.delivered.Per(s.last.Sub(s.first)) }
+
+// A flood is a third of the bytes lost in each of floodSpells in a row, each of floodSpell.
+const floodSpells, floodSpell = 3, 200 * time.Millisecond
+
+// flood notices a policer so far exceeded that it drops leaders too, and surge takes that for chance.
+type flood struct {
+	first, began    time.Time   // of the spells in a row, and of the present one
+	lost, delivered media.Bytes // in the present one
+	total           media.Bytes // delivered in those before it
+	spells          int
+}
+
+// count returns the rate that gets through once a flood is sure, and otherwise zero.
+func (f *flood) count(p *sentPacket, lost bool) (rate media.Bitrate) {
+	if p.at.Sub(f.began) >= floodSpell {
+		next := flood{first: p.at, began: p.at}
+		switch total := f.total + f.delivered; {
+		case f.delivered == 0 || 2*f.lost < f.delivered: // a fade, or no flood
+		case f.spells+1 < floodSpells:
+			next.first, next.total, next.spells = f.first, total, f.spells+1
+		default:
+			rate = total.Per(p.at.Sub(f.first))
+		}
+		*f = next
+	}
+	if lost {
+		f.lost += p.size
+	} else {
+		f.delivered += p.size
+	}
+	return rate
+}
 
 // trickle notices packets that wait in a queue and leave it at an even rate, as behind a shaper.
 type trickle struct {

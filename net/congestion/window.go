@@ -16,7 +16,7 @@ const (
 // WindowOpen reports whether one more packet may be in flight.
 func (c *Controller) WindowOpen(now time.Time) bool {
 	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.fitful()))
-	window := c.Rate(now).In(c.BaseTrip() + c.feedbackInterval() + slack + c.queue.allowance())
+	window := c.load(now).In(c.BaseTrip() + c.feedbackInterval() + slack + c.queue.allowance())
 	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.settled == c.next || c.awaitsBatch() || c.FeedbackAbsent(now)
 }
 

@@ -17,9 +17,9 @@ const (
 	// On a link quicker than copiesFrom every packet may go twice: acrossFade apart where the round trip
 	// is past longTrip, so that to wait would be a freeze, or behindFrame for a peer that takes no FEC.
 	longTrip    = 100 * time.Millisecond
-	acrossFade  = 90 * time.Millisecond
+	acrossFade  = 120 * time.Millisecond
 	behindFrame = 5 * time.Millisecond
-	copiesFrom  = 300 * media.Kbps
+	copiesFrom  = 170 * media.Kbps
 )
 
 // chase sends packets again without being asked, where FEC cannot help. In a fade the peer does not

@@ -58,7 +58,7 @@ func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
 // busy reports whether a packet is waiting to leave.
 func (v *VideoSender) busy() bool { return v.unsent > 0 || v.protector.due > 0 || v.history.asked() }
 
-// sendNext sends FEC before retransmissions, and those before new pictures.
+// sendNext sends FEC before retransmissions, those before new pictures, and padding last.
 func (v *VideoSender) sendNext(now time.Time) {
 	s := v.sender
 	switch {
@@ -70,8 +70,10 @@ func (v *VideoSender) sendNext(now time.Time) {
 			s.inBurst = false
 			return
 		}
-	default:
+	case v.unsent > 0:
 		v.sendPicturePacket(now)
+	default:
+		v.sendPadding(now, padding, s.inBurst)
 	}
 	s.inBurst = true
 }

@@ -26,7 +26,7 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 	wake := s.sendReports(now)
 	for _, v := range s.videos {
 		wake = earliest(wake, v.chase(now))
-		for v.busy() {
+		for v.busy() || s.inBurst && v.canPad() && s.control.WantsPadding(now) {
 			if next := s.control.NextSend(); next.After(now) {
 				return earliest(wake, next)
 			}
@@ -91,5 +91,5 @@ func (v *VideoSender) sendPadding(now time.Time, size byte, follows bool) {
 	s := v.sender
 	s.begin(v.rtx, v.media.timestamp())
 	s.header.Padding, s.header.PaddingSize = true, size
-	s.send(now, v.rtx, &v.repairs, nil, follows)
+	s.send(now, v.rtx, &usage{}, nil, follows) // it takes nothing from the pictures' share
 }

@@ -39,6 +39,24 @@ func TestATokenBucketIsFoundAndKeptFull(t *testing.T) {
 	}
 }
 
+func TestProbingAFarPolicerSeldomFreezes(t *testing.T) {
+	for _, rate := range []media.Bitrate{mbps, 1.8 * mbps} {
+		link := with(steady(rate, 180*ms, 0), func(l *netsim.Link) { l.Burst, l.Police = rate.In(100*ms), true })
+		f := typical(t, link, simOptions{sound: true})
+		check(t, f, f.frozen <= 1.5 && f.rate > 0.8*rate, fmt.Sprint("a probe that costs no picture behind ", rate))
+	}
+}
+
+func TestAPolicerThatIsFarExceededIsFound(t *testing.T) {
+	for _, rate := range []media.Bitrate{200 * kbps, 300 * kbps, 400 * kbps} {
+		for seed := range uint64(4) {
+			link := with(steady(rate, 25*ms, seed), func(l *netsim.Link) { l.Burst, l.Police = 5000, true })
+			f := simulate(t, link, simOptions{sound: true, busy: dancing}, 10*second).figures(5*second, 10*second)
+			check(t, f, f.fps > 20 && f.age95 < 250, fmt.Sprint("a live call behind ", rate))
+		}
+	}
+}
+
 func TestAPolicersRateIsLeftWhenItIsGone(t *testing.T) {
 	link := with(steady(mbps, 25*ms, 1), func(l *netsim.Link) {
 		l.Burst, l.Police, l.Steps = 30000, true, append(l.Steps, netsim.Step{From: 8 * second, Rate: 10 * mbps})
@@ -71,10 +89,10 @@ func TestLossThatBeginsLaterIsNoPolicer(t *testing.T) {
 }
 
 func TestAFadeCostsLittleMoreThanItself(t *testing.T) {
-	for oneWay, frozen := range map[time.Duration]float64{10 * ms: 1.5, 30 * ms: 1.5, 120 * ms: 6} {
+	for oneWay, most := range map[time.Duration]struct{ age, frozen float64 }{10 * ms: {110, 1.5}, 30 * ms: {130, 1.5}, 120 * ms: {250, 3}} {
 		link := with(steady(5*mbps, oneWay, 0), func(l *netsim.Link) { l.Fades = netsim.Spells{Gap: 1200 * ms, Length: 40 * ms} })
 		f := typical(t, link, simOptions{})
-		check(t, f, f.age95 < milliseconds(oneWay)+100 && f.frozen <= frozen && f.fps > 29, fmt.Sprint("short gaps at ", oneWay))
+		check(t, f, f.age95 < most.age && f.frozen <= most.frozen && f.fps > 29, fmt.Sprint("short gaps at ", oneWay))
 	}
 }
 
