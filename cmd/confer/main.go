@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+
+	_ "github.com/confer-rtc/confer/internal/sysmon" // fewer wake-ups
 )
 
 // version is set by the Makefile.
