@@ -29,15 +29,17 @@ var audioPlans = [...]struct {
 // LongestAudioPacket is that of the poorest plan.
 const LongestAudioPacket = 60 * time.Millisecond
 
-// PlanAudio picks the richest plan that the path has the bits and the packets for. It takes a
-// richer one than the present only with a margin, so that it does not flap.
+// PlanAudio picks the richest plan that the path has the bits and the packets for. It takes
+// another than the present only with a margin, because a new length of packet moves the listener's delay.
 func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
 	for _, p := range audioPlans {
 		margin := 1.0
-		if present.Rate != 0 && p.Rate > present.Rate {
+		if p.AudioPlan == present {
+			margin = 0.8
+		} else if present.Rate != 0 && p.Rate > present.Rate {
 			margin = 1.2
 		}
-		scarce := status.PacketLimit > 0 && margin/p.Packet.Seconds() > status.PacketLimit/3
+		scarce := status.PacketLimit > 0 && max(margin, 1)/p.Packet.Seconds() > status.PacketLimit/3
 		if status.Rate >= p.from*media.Bitrate(margin) && !scarce && !status.Stalled {
 			return p.AudioPlan
 		}

@@ -3,7 +3,9 @@ package jitter
 const (
 	// Up to cheapWait the allowance grows for any need, since a gap costs more than that delay.
 	cheapWait = 30 * ms
-	// An allowance of which a quarter has gone unneeded for ampleSpells is given back.
+	// An allowance is given back at once only if that saves worthSaving.
+	worthSaving = 10 * ms
+	// One of which a quarter has gone unneeded for ampleSpells is given back.
 	ampleSpells = 100
 )
 
@@ -21,7 +23,7 @@ func (a *allowance) follow(needed, usual int64) {
 		a.ample = 0
 	}
 	short := usual > a.wait || needed > 2*a.wait || needed > a.wait && needed <= cheapWait
-	if short || 3*needed < a.wait || a.ample >= ampleSpells {
+	if short || 3*needed < a.wait && a.wait-needed > worthSaving || a.ample >= ampleSpells {
 		*a = allowance{wait: needed}
 	}
 }
