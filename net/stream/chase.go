@@ -14,8 +14,8 @@ const (
 	chaseFor   = 400 * time.Millisecond
 	// chasedFrames is how many frames are sent again on a guess.
 	chasedFrames = 2
-	// On a link quicker than copiesFrom every packet may go twice: acrossFade apart where the round trip
-	// is past longTrip, so that to wait would be a freeze, or behindFrame for a peer that takes no FEC.
+	// On a link quicker than copiesFrom every packet may go twice: acrossFade apart, which is just short of a
+	// freeze, where the round trip is past longTrip, or behindFrame for a peer that takes no FEC.
 	longTrip    = 100 * time.Millisecond
 	acrossFade  = 120 * time.Millisecond
 	behindFrame = 5 * time.Millisecond
