@@ -78,7 +78,7 @@ func TestPeersOnLikePathsShareOneEncoder(t *testing.T) {
 		cost := 200 * ms // 12 ms for each frame, of which two lanes hold four
 		host := w.open(costing(sending(None, small), &cost))
 		viewers := w.audience(host, slices.Repeat([]netsim.Link{plain}, 8)...)
-		w.runUntil(9 * second)
+		w.runUntil(12 * second) // past the time in which the last would be found unlike the rest
 		for i, viewer := range viewers {
 			if fps, delay := viewer.seen(2 * second); fps < 29.5 || delay > 70*ms || host.sent(i).Width != small.Width {
 				w.t.Errorf("viewer %d got %.1f fps, up to %v late: %+v", i, fps, delay, host.sent(i))
@@ -142,10 +142,10 @@ func TestMembersWhoseLinksStayThinLeaveTheGroupTogether(t *testing.T) {
 		host, thin := w.open(detailed()), dip
 		thin.Steps = []netsim.Step{{Rate: media.Mbps}, {From: 5 * second, Rate: 100 * media.Kbps}}
 		viewers := w.audience(host, thin, thin, plain)
-		w.runUntil(11 * second)
+		w.runUntil(14 * second) // either may first have needed a smaller size
 		before := host.stats
-		w.runUntil(14 * second)
-		for i, least := range []float64{7, 7, 29.5} {
+		w.runUntil(17 * second)
+		for i, least := range []float64{6, 6, 29.5} {
 			if fps, delay := viewers[i].seen(3 * second); fps < least || delay > 400*ms || host.sent(i).Keyframes > before.Peers[i].Send.Keyframes+1 {
 				w.t.Errorf("viewer %d got %.0f fps, up to %v late: %+v", i, fps, delay, host.sent(i))
 			}

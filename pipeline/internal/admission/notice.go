@@ -18,6 +18,7 @@ type shortage struct {
 	pixels     int // the fewest that were told of, or zero outside a shortage
 	told, seen time.Time
 	calm       time.Duration
+	fullRate   time.Time // when that was last allowed
 }
 
 // observe reports whether to tell of the present state.
@@ -53,7 +54,11 @@ func (c *Controller) explain(now time.Time) {
 	for _, v := range c.videos {
 		fps, cost = min(fps, v.Allowed()), max(cost, v.share.at(f.Size).encode)
 	}
-	short := size != f.Size || fps < 0.95*f.FPS
+	// The rate also dips while a peer moves between two encoders, which is not worth a line.
+	if fps >= 0.95*f.FPS || c.shortage.fullRate.IsZero() {
+		c.shortage.fullRate = now
+	}
+	short := size != f.Size || now.Sub(c.shortage.fullRate) >= noticeGap
 	switch {
 	case !c.shortage.observe(now, short, size.Pixels()):
 	case short:

@@ -74,8 +74,20 @@ type Group struct {
 	// Stalled means that every member is.
 	Stalled bool
 
+	// enough, unless zero, is the rate above which paths are alike. Estimates grow only with what is
+	// sent, so there they differ by their history and not by their paths.
+	enough media.Bitrate
+
 	members, outsiders []*Seat
 	rates              []media.Bitrate
+}
+
+// counted is a rate as it is compared.
+func (g *Group) counted(rate media.Bitrate) media.Bitrate {
+	if g.enough == 0 || len(g.members) == 0 {
+		return rate
+	}
+	return min(rate, g.enough)
 }
 
 // Update moves the seats by their latest Path. It is called for each frame.
@@ -95,7 +107,7 @@ func (g *Group) Update(now time.Time, seats []*Seat) {
 	}
 	g.Rate, g.WantsKey = 0, false
 	g.Stalled = !slices.ContainsFunc(g.members, func(s *Seat) bool { return !s.Stalled })
-	median := g.median(now)
+	median := g.counted(g.median(now))
 	if first := slices.IndexFunc(g.rates, func(rate media.Bitrate) bool { return rate >= slowestMember*median }); len(g.members) > 0 {
 		g.Rate = g.rates[first]
 	}
@@ -146,7 +158,7 @@ func (g *Group) dismiss(now time.Time, median media.Bitrate) {
 		case alone:
 			long = aloneFor
 		default:
-			cause = cause && (s.FewPackets || s.Rate < slowestMember*median || s.Rate > fastestMember*median)
+			cause = cause && (s.FewPackets || s.Rate < slowestMember*median || g.counted(s.Rate) > fastestMember*median)
 		}
 		if s.lasted(now, cause && !s.Stalled, long) {
 			s.Shared, s.since, s.absence = false, time.Time{}, min(max(2*s.absence, rejoinAfter), longestAbsence)
@@ -159,7 +171,7 @@ func (g *Group) welcome(now time.Time, median media.Bitrate) {
 	// A group of newcomers has no rate of its own yet, and is about to get a keyframe anyway.
 	founding := len(g.members) > 0 && !slices.ContainsFunc(g.members, func(s *Seat) bool { return s.settled(now) })
 	ready := slices.DeleteFunc(g.outsiders, func(s *Seat) bool {
-		alike, wait := s.Rate >= slowestJoiner*median && (founding || s.Rate <= fastestJoiner*median), s.absence
+		alike, wait := s.Rate >= slowestJoiner*median && (founding || g.counted(s.Rate) <= fastestJoiner*median), s.absence
 		if !founding {
 			wait = max(wait, joinAfter)
 		}

@@ -10,6 +10,10 @@ import (
 // sharedKeyEvery keeps a crowd's arrival from making keyframes so common that they set the measured cost.
 const sharedKeyEvery = 600 * time.Millisecond
 
+// While the mean of about meanFrames takes less than unfilled of its budget, a path that carries
+// enoughMargin times as much is as good as any.
+const meanFrames, unfilled, enoughMargin = 20, 0.75, 1.5
+
 // Shared steers the encoder of a Group. Every second frame is droppable, so that each member's own
 // overflow can halve its frame rate. It is not safe for concurrent use.
 type Shared struct {
@@ -17,7 +21,8 @@ type Shared struct {
 	frameRate frameRate
 	target    Target
 	wantsKey  bool
-	droppable bool // the last frame was
+	droppable bool    // the last frame was
+	bytes     float64 // the mean of a frame
 }
 
 // NewShared takes the same preference as New.
@@ -31,6 +36,9 @@ func (s *Shared) Offer(now, captured time.Time, f Feed, granted float64, g *Grou
 	size, _ := s.fit(now, f, g.Rate, Unlimited, granted, g.Stalled)
 	s.target, s.wantsKey = Target{Size: size, FPS: f.FPS, Limit: s.reason(f, f.FPS, granted)}, g.WantsKey
 	fps := min(f.FPS, granted)
+	if g.enough = 0; s.bytes < unfilled*float64(s.budget) {
+		g.enough = enoughMargin * media.Bytes(s.bytes).Per(Period(fps))
+	}
 	due := s.frameRate.isDue(captured, fps, f.CameraFPS)
 	if due {
 		s.frameRate.take(captured, fps, f.CameraFPS)
@@ -51,4 +59,7 @@ func (s *Shared) Plan(now time.Time, size media.Size, encoder Encoder) codec.Pla
 }
 
 // Encoded takes the result of the last Plan.
-func (s *Shared) Encoded(now time.Time, coded Coded) { s.encoded(now, coded) }
+func (s *Shared) Encoded(now time.Time, coded Coded) {
+	s.encoded(now, coded)
+	s.bytes += (float64(len(coded.Data)) - s.bytes) / meanFrames
+}
