@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"strconv"
 	"sync"
 	"testing"
@@ -43,18 +42,15 @@ func TestWorkThatComesAndGoesWakesFewThreads(t *testing.T) {
 	}
 }
 
+// Each goroutine blocks its thread while others wait to run, so it is the monitor that starts the next thread.
 func TestOtherThreadsKeepTheirSlack(t *testing.T) {
-	var started, ended sync.WaitGroup
-	started.Add(8)
-	for range 8 {
+	var ended sync.WaitGroup
+	for range 32 {
 		ended.Go(func() {
-			runtime.LockOSThread()
-			defer runtime.UnlockOSThread()
 			if slack, err := unix.PrctlRetInt(unix.PR_GET_TIMERSLACK, 0, 0, 0, 0); err != nil || slack >= int(time.Millisecond) {
 				t.Errorf("a slack of %d ns, %v", slack, err)
 			}
-			started.Done()
-			started.Wait()
+			_, _ = unix.Poll(nil, 200)
 		})
 	}
 	ended.Wait()
