@@ -16,6 +16,9 @@ const (
 	// pixelsPerByte bounds a picture that was made smaller for the processor's sake. Bits cost
 	// processor time too, and with as many as before it would save little.
 	pixelsPerByte = 64
+	// repairWeight counts a frame's repair packets several times in its delay. They show that packets
+	// are being lost, and each packet more is a chance more that the frame must wait for its last.
+	repairWeight = 3
 	// keyEvery limits how often a peer's requests get a keyframe, with the round trip added.
 	keyEvery = 300 * time.Millisecond
 )
@@ -66,7 +69,7 @@ func (c *coding) worthwhile(rate media.Bitrate, status stream.Status) media.Bitr
 	if status.Line == 0 {
 		return rate
 	}
-	line := (status.Line - (status.Rate - status.Share)) / media.Bitrate(1+status.Repair)
+	line := (status.Line - (status.Rate - status.Share)) / media.Bitrate(1+repairWeight*status.Repair)
 	return min(rate, line*media.Bitrate(c.quantizer.lineShare()))
 }
 

@@ -95,8 +95,8 @@ func TestRandomLossIsRepairedAndIsNotCongestion(t *testing.T) {
 		link.Loss = 0.03
 		native := simulate(t, link, simOptions{sound: true, backLoss: 0.03, busy: dancing}, 20*second)
 		f, plain := native.figures(5*second, 20*second), typical(t, link, simOptions{sound: true, backLoss: 0.03, browser: true, busy: dancing})
-		check(t, f, f.fps >= 29 && f.rate > 1.9*mbps && native.sender.Counts().Keyframes == 1, "the full rate with no more keyframes")
-		check(t, plain, plain.fps >= 28 && plain.rate > 1.8*mbps && plain.frozen < 6, "the full rate without FEC")
+		check(t, f, f.fps >= 29 && f.estimate > 1.9*mbps && f.rate > 1.7*mbps && native.sender.Counts().Keyframes == 1, "the full rate with no more keyframes")
+		check(t, plain, plain.fps >= 28 && plain.estimate > 1.9*mbps && plain.rate > 1.7*mbps && plain.frozen < 6, "the full rate without FEC")
 		check(t, f, f.delay95 < milliseconds(oneWay)+50 && f.frozen < 3, "FEC to spare a round trip")
 	})
 }

@@ -69,7 +69,7 @@ func TestLossWaitsForNoRoundTrip(t *testing.T) {
 	for _, oneWay := range []time.Duration{25 * ms, 200 * ms} {
 		for _, loss := range []float64{0.01, 0.06} {
 			f := typical(t, with(steady(3*mbps, oneWay, 0), func(l *netsim.Link) { l.Loss = loss }), simOptions{})
-			check(t, f, f.age95 < milliseconds(oneWay)+40 && f.frozen <= 1.5 && f.fps > 29 && f.quantizer < 34, fmt.Sprint("no waits at ", oneWay, " and ", loss))
+			check(t, f, f.age95 < milliseconds(oneWay)+40 && f.frozen <= 1.5 && f.fps > 29 && f.quantizer < 38, fmt.Sprint("no waits at ", oneWay, " and ", loss))
 		}
 	}
 }
@@ -84,7 +84,7 @@ func TestLossThatBeginsLaterIsNoPolicer(t *testing.T) {
 		c.forth.path = netsim.NewPath(link, w.start)
 		w.run(31 * second)
 		f := c.figures(22*second, 30*second)
-		check(t, f, f.rate > 1.8*mbps, "the link's rate")
+		check(t, f, f.estimate > 1.9*mbps && f.rate > 1.5*mbps, "the link's rate")
 	}
 }
 
@@ -115,4 +115,11 @@ func TestBitsThatShowNothingAreNotSent(t *testing.T) {
 	still := simulate(t, steady(2.5*mbps, 25*ms, 1), simOptions{}, 10*second).figures(4*second, 10*second)
 	busy := simulate(t, steady(2.5*mbps, 25*ms, 1), simOptions{busy: dancing}, 10*second).figures(4*second, 10*second)
 	check(t, still, still.rate < 1.8*mbps && still.quantizer < 24 && still.age50 < busy.age50-5 && busy.rate > 2*mbps, fmt.Sprint("fewer bits and less delay than ", busy))
+}
+
+func TestFramesAreSmallerWherePacketsAreLost(t *testing.T) {
+	link := steady(2.5*mbps, 25*ms, 0)
+	whole := typical(t, link, simOptions{busy: dancing})
+	lossy := typical(t, with(link, func(l *netsim.Link) { l.Loss = 0.03 }), simOptions{busy: dancing})
+	check(t, lossy, lossy.age95 < whole.age95-3, fmt.Sprint("less delay, FEC and all, than ", whole))
 }

@@ -222,6 +222,7 @@ type figures struct {
 	fps, quantizer, width                  float64
 	frozen, dropped                        float64 // per cent
 	rate                                   media.Bitrate
+	estimate                               media.Bitrate // at the end of the run
 	sound95, soundRate                     float64
 	sizes                                  int
 }
@@ -279,7 +280,7 @@ func (c *simCall) figures(from, to time.Duration) figures {
 	result.delay50, result.delay95 = percentile(delays, 50), percentile(delays, 95)
 	result.age50, result.age95, result.ageMax = percentile(ages, 50), percentile(ages, 95), percentile(ages, 100)
 	result.fps, result.quantizer, result.width = math.Round(10*shown/(to-from).Seconds())/10, math.Round(result.quantizer/shown), math.Round(result.width/shown)
-	result.rate = media.Bytes(total).Per(to - from)
+	result.rate, result.estimate = media.Bytes(total).Per(to-from), c.sender.Status(c.now).Rate
 	result.sound95, result.soundRate = percentile(sounds, 95), math.Round(float64(len(sounds))/(to-from).Seconds())
 	return result
 }
