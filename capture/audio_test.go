@@ -213,7 +213,7 @@ func TestALiveWritersHeadStartIsWorkedOffToTheLastBlock(t *testing.T) {
 		_, err := out.Write(file[next : next+block])
 		must(t, err)
 		time.Sleep(media.BlockTime / 2)
-		if len(r.All()) == written && written > lagWindow {
+		if len(r.All()) == written && written > int(lagWindow/media.BlockTime) {
 			return
 		}
 		time.Sleep(time.Until(began.Add(time.Duration(written-headStart) * media.BlockTime)))
@@ -231,7 +231,7 @@ func TestOnlyAStandingBacklogIsSkipped(t *testing.T) {
 		"live writer, no pauses": {true, 0.5, 4 * time.Second},
 		"all written at once":    {false, 0, time.Second},
 	} {
-		var lag lagWatch
+		lag := lagWatch{block: media.BlockTime}
 		backlog := 4 * time.Second
 		for range 300 {
 			for backlog -= media.BlockTime; lag.skip(backlog+media.BlockTime, c.peak); {
@@ -248,7 +248,7 @@ func TestOnlyAStandingBacklogIsSkipped(t *testing.T) {
 }
 
 func TestAStandingBacklogWithNoPausesIsWorkedOff(t *testing.T) {
-	var lag lagWatch
+	lag := lagWatch{block: media.BlockTime}
 	backlog := 80 * time.Millisecond
 	for range 400 {
 		if lag.skip(backlog, 0.5) {

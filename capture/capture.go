@@ -4,10 +4,13 @@ package capture
 
 import (
 	"context"
+	"errors"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // Mode is a picture size and a frame rate.
@@ -67,22 +70,49 @@ func OpenVideo(name string, want Mode, notice func(string)) (Video, error) {
 	return openVideoFile(name, want.FPS, notice)
 }
 
-// OpenAudio opens "default", "tone", "-", a microphone, a file or a pipe. It does not wait for a
-// pipe's writer. notice gets lines for the person and must not block.
+// OpenAudio opens "default", "tone", "-", a microphone, a file or a pipe, for speech. It waits for
+// neither a pipe's writer nor a default microphone. notice gets lines for the person and must not block.
 func OpenAudio(name string, notice func(string)) (Audio, error) {
-	switch name {
-	case "tone":
-		return tone{}, nil
-	case "default":
-		audio, err := openMicrophone("", notice)
-		if err != nil {
-			notice("Sending a test tone, because " + err.Error())
-			return tone{}, nil
-		}
-		return audio, nil
+	return AudioOptions{Notice: notice}.Open(name)
+}
+
+// AudioOptions say how a source of sound is taken.
+type AudioOptions struct {
+	// Music gives short blocks of two channels, and not long ones of one.
+	Music bool
+	// Channels are the source's that are used, counted from 1. Empty is all.
+	Channels []int
+	// Notice gets lines for the person. Absent, if set, is told when a microphone goes and comes.
+	// Neither may block.
+	Notice func(string)
+	Absent func(bool)
+}
+
+func (o AudioOptions) layout() media.Layout {
+	if o.Music {
+		return media.Music
+	}
+	return media.Speech
+}
+
+// Open takes what OpenAudio does.
+func (o AudioOptions) Open(name string) (Audio, error) {
+	if slices.ContainsFunc(o.Channels, func(number int) bool { return number < 1 }) {
+		return nil, errors.New("channels are counted from 1")
+	}
+	if o.Absent == nil {
+		o.Absent = func(bool) {}
+	}
+	switch {
+	case name == "tone":
+		return tone{o.layout()}, nil
+	case name == "default":
+		return openMicrophone("", o)
+	case soundcard.IsJACK(name):
+		return openMicrophone(name, o)
 	}
 	if _, err := os.Lstat(name); err == nil || name == "-" || name == "" || strings.Contains(name, "/") {
-		return openAudioFile(name, notice)
+		return openAudioFile(name, o)
 	}
-	return openMicrophone(name, notice)
+	return openMicrophone(name, o)
 }

@@ -19,13 +19,15 @@ import (
 type conversion struct {
 	content, native string // for messages
 	arguments       string
+	// timed is added to keep a stream's place in the file's time, through a late start or a gap.
+	timed string
 }
 
 var (
 	// Y4M has one rate, and a recording with uneven frames would otherwise come out at 1000 fps.
 	toY4M = conversion{"video", "Y4M or MJPEG", "-map 0:v:0 -fpsmax 60 -pix_fmt yuv420p -f yuv4mpegpipe " +
-		"-vf scale='min(iw,4096)':'min(ih,2304)':force_original_aspect_ratio=decrease:out_range=tv"}
-	toWAV = conversion{"sound", "plain WAV", "-map 0:a:0 -c:a pcm_f32le -f wav"}
+		"-vf scale='min(iw,4096)':'min(ih,2304)':force_original_aspect_ratio=decrease:out_range=tv", ""}
+	toWAV = conversion{"sound", "plain WAV", "-map 0:a:0 -c:a pcm_f32le -f wav", "-af aresample=async=1:min_hard_comp=0.02:first_pts=0"}
 )
 
 // ffmpeg is a running conversion, read through Read.
@@ -39,13 +41,17 @@ type ffmpeg struct {
 }
 
 // startFFmpeg converts a regular file, which it repeats, or any other reader. A reader must stop
-// blocking when ctx ends.
-func startFFmpeg(ctx context.Context, from io.Reader, kind conversion) (*ffmpeg, error) {
+// blocking when ctx ends. inStep makes one pass through a file, in the time of its other stream.
+func startFFmpeg(ctx context.Context, from io.Reader, kind conversion, inStep bool) (*ffmpeg, error) {
 	// The content comes in on standard input, so no file's name is ever taken for an option or
 	// an address, and the list of protocols keeps a playlist from reaching the network.
 	source := "-protocol_whitelist pipe -analyzeduration 200000 -i pipe:0"
 	file, seekable := from.(*os.File)
-	if seekable {
+	switch {
+	case inStep:
+		// Time zero would be that of the one stream in use, so both go to an output that keeps nothing.
+		source = "-protocol_whitelist file -i file:/dev/stdin -map 0:v:0 -map 0:a:0 -c copy -f null - " + kind.timed
+	case seekable:
 		source = "-protocol_whitelist file -stream_loop -1 -i file:/dev/stdin"
 	}
 	arguments := strings.Fields("-nostdin -v error " + source + " " + kind.arguments + " -flush_packets 1 pipe:1")

@@ -31,6 +31,9 @@ type input struct {
 	ctx       context.Context // ends reads and ffmpeg
 	interrupt context.CancelFunc
 	ffmpeg    *ffmpeg
+	// With a reel, ffmpeg makes one pass, and next waits with the start of the one after.
+	reel *reel
+	next *ffmpeg
 }
 
 func openInput(name, flag string) (*input, error) {
@@ -130,6 +133,8 @@ func atEnd(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.
 
 func (in *input) Close() error {
 	in.interrupt()
+	in.stopFFmpeg()
+	in.ffmpeg, in.next = in.next, nil
 	in.stopFFmpeg()
 	return in.file.Close()
 }

@@ -7,92 +7,103 @@ import (
 	"sync"
 	"time"
 
-	"github.com/gen2brain/malgo"
-
+	"github.com/confer-rtc/confer/internal/downmix"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
-// A microphone that gives nothing for this long is reopened. Neither PulseAudio nor malgo tells
-// when a server has died. A device that was idle can take two seconds to start.
+// A microphone that gives nothing for this long is reopened. A device that was idle can take two seconds to start.
 const (
 	micSilenceTime = time.Second
 	micStartTime   = 3 * time.Second
 )
 
-const (
-	// micPeriod is in samples. A shorter one was no quicker through PulseAudio, and made the
-	// server run so often that playback broke up.
-	micPeriod = 240
-	// micBuffer, in samples, only rides out a stall. It adds no delay.
-	micBuffer = media.SampleRate / 5
-)
+// micPeriod is the most frames that are asked for at a time.
+const micPeriod = 240
 
 // Each of these follows the microphone's name.
 var (
 	errNoSuchMic = errors.New(`is neither a file nor a microphone: check the name given to --audio, or choose one from "confer devices"`)
 	errMicBusy   = errors.New("is in use by another program: close it, or choose another with --audio")
 	errMicDenied = errors.New(`needs a permission that you lack: run "sudo usermod -aG audio $USER" and log in again`)
+	errMicUnfit  = errors.New("cannot be used")
 )
 
 // microphone records from a sound device, and waits for it when it vanishes.
 type microphone struct {
-	name   string // empty for the default
-	notice func(string)
-	device *soundcard.Card // nil while it is away
+	name string // empty for the default
+	AudioOptions
+	device soundcard.Stream // nil while it is away
+	// away is whether the person knows it to be, and ever whether it has been there.
+	away, ever bool
 
-	mu      sync.Mutex // between Run and the device's thread
-	deliver func(media.Sound)
-	blocks  blockClock
-	heard   time.Time
+	mu       sync.Mutex // between Run and the device's thread
+	deliver  func(media.Sound)
+	channels channelMap
+	samples  []float32
+	blocks   blockClock
+	heard    time.Time
 }
 
 // Microphones lists the sources of the sound server or, with none, of ALSA.
-func Microphones() ([]media.Device, error) { return soundcard.List(malgo.Capture) }
+func Microphones() ([]media.Device, error) { return soundcard.List(soundcard.Capture) }
 
-func openMicrophone(name string, notice func(string)) (Audio, error) {
-	m := &microphone{name: name, notice: notice}
+// openMicrophone does without a default microphone until there is one.
+func openMicrophone(name string, o AudioOptions) (Audio, error) {
+	m := &microphone{name: name, AudioOptions: o, blocks: blockClock{layout: o.layout()}}
 	err := m.open()
 	switch {
 	case err == nil:
-		return m, nil
-	case name == "" && !errors.Is(err, errMicBusy) && !errors.Is(err, errMicDenied):
-		return nil, errors.New("there is no microphone")
-	case name == "":
-		return nil, fmt.Errorf("the microphone %w", err)
+		m.ever = true
+	case name != "":
+		return nil, fmt.Errorf("%q %w", name, err)
+	case errors.Is(err, errMicBusy) || errors.Is(err, errMicDenied) || errors.Is(err, errMicUnfit):
+		m.lose("You are muted, because the microphone " + err.Error())
+	default:
+		m.lose("There is no microphone, so you are muted until one is plugged in")
 	}
-	return nil, fmt.Errorf("%q %w", name, err)
+	return m, nil
 }
 
 func (m *microphone) open() error {
-	card, err := soundcard.Connect(malgo.Capture)
-	if err != nil {
-		return errNoSuchMic
-	}
-	if err = card.Start(soundcard.Stream{Name: m.name, Period: micPeriod, Periods: micBuffer / micPeriod, Samples: m.receive}); err == nil {
-		m.device = card
-		return nil
-	}
-	card.Close()
+	m.mu.Lock()
+	m.channels = channelMap{layout: m.layout(), chosen: m.Channels}
+	m.mu.Unlock()
+	device, err := soundcard.Open(soundcard.Request{
+		Direction: soundcard.Capture, Name: m.name, Channels: m.channels.highest(), Period: min(micPeriod, m.layout().Frames), Samples: m.receive,
+	})
 	switch {
 	case errors.Is(err, soundcard.ErrUnknown):
 		return errNoSuchMic
-	case errors.Is(err, malgo.ErrBusy):
+	case errors.Is(err, soundcard.ErrBusy):
 		return errMicBusy
-	case errors.Is(err, malgo.ErrAccessDenied):
+	case errors.Is(err, soundcard.ErrDenied):
 		return errMicDenied
+	case errors.Is(err, soundcard.ErrNoJACK):
+		return fmt.Errorf("%w, as %w", errMicUnfit, err)
+	case err != nil:
+		return fmt.Errorf(`does not record (%w): check that it is plugged in and free, or choose another from "confer devices"`, err)
 	}
-	return fmt.Errorf(`does not record (%w): check that it is plugged in and free, or choose another from "confer devices"`, err)
+	if err := m.channels.check(device.Channels()); err != nil {
+		device.Close()
+		return fmt.Errorf("%w, as %w", errMicUnfit, err)
+	}
+	m.device = device
+	return nil
 }
 
 // receive runs on the device's thread, and delivers from there to save a wake-up.
-func (m *microphone) receive(samples []int16) {
+func (m *microphone) receive(samples []int16, channels int, latency time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.heard = time.Now()
-	if m.deliver != nil {
-		m.blocks.add(samples, m.heard, m.deliver)
+	if m.heard = time.Now(); m.deliver == nil || m.channels.highest() > channels {
+		return
 	}
+	m.samples = m.samples[:0]
+	for _, sample := range samples {
+		m.samples = append(m.samples, media.ToFloat(sample))
+	}
+	m.blocks.add(m.channels.convert(m.samples, channels, downmix.Dither), m.heard.Add(-latency), m.deliver)
 }
 
 func (m *microphone) sendTo(deliver func(media.Sound)) {
@@ -110,28 +121,47 @@ func (m *microphone) lastHeard() time.Time {
 func (m *microphone) Run(ctx context.Context, deliver func(media.Sound)) error {
 	m.sendTo(deliver)
 	defer m.sendTo(nil)
-	opened, away := time.Now(), false
-	for sleep(ctx, retryTime) {
-		if m.device == nil {
-			opened = time.Now()
-			_ = m.open() // the person has been told
-			continue
+	for opened := time.Now(); sleep(ctx, retryTime); {
+		if m.device != nil && m.device.Superseded() {
+			_ = m.Close() // never fails
+			m.Notice("The default microphone has changed, and the call follows it")
+			if opened = time.Now(); m.open() == nil {
+				continue
+			}
 		}
 		heard := m.lastHeard()
-		if time.Since(heard) < micSilenceTime {
-			if away {
-				m.notice("The microphone is back")
-			}
-			away = false
-		} else if heard.After(opened) || time.Since(opened) > micStartTime {
-			if !away {
-				m.notice("The microphone has stopped or was unplugged: sound resumes when it is back")
-			}
-			away = true
+		switch {
+		case m.device != nil && !m.device.Failed() && heard.After(opened) && time.Since(heard) < micSilenceTime:
+			m.regain()
+		case m.device == nil || m.device.Failed() || heard.After(opened) || time.Since(opened) > micStartTime:
+			m.lose("The microphone has stopped or was unplugged: sound resumes when it is back")
 			_ = m.Close() // never fails
+			opened = time.Now()
+			_ = m.open() // the person has been told
 		}
 	}
 	return nil
+}
+
+func (m *microphone) lose(notice string) {
+	if !m.away {
+		m.away = true
+		m.Notice(notice)
+		m.Absent(true)
+	}
+}
+
+func (m *microphone) regain() {
+	if !m.away {
+		return
+	}
+	if m.ever {
+		m.Notice("The microphone is back")
+	} else {
+		m.Notice("There is a microphone now, and the call uses it")
+	}
+	m.away, m.ever = false, true
+	m.Absent(false)
 }
 
 func (m *microphone) Microphone() bool { return true }
@@ -142,35 +172,4 @@ func (m *microphone) Close() error {
 		m.device = nil
 	}
 	return nil
-}
-
-// blockClock cuts samples that come in any amounts into blocks, and dates each.
-type blockClock struct {
-	block  media.Sound
-	filled int
-}
-
-const (
-	// clockCreep is how far a block's time may move later, to follow a slow device: 0.5%.
-	clockCreep = media.BlockTime / 200
-	// clockJump is the lateness that means samples were lost: more than the device can buffer.
-	clockJump = 250 * time.Millisecond
-)
-
-// add takes samples of which the last arrived now. Arrival is often late and never early, so
-// times follow the count of samples and are pulled back by the earliest arrivals.
-func (c *blockClock) add(samples []int16, now time.Time, deliver func(media.Sound)) {
-	for len(samples) > 0 {
-		n := copy(c.block.Samples[c.filled:], samples)
-		samples, c.filled = samples[n:], (c.filled+n)%media.BlockSamples
-		if c.filled > 0 {
-			return
-		}
-		latest := now.Add(-media.SampleTime(media.BlockSamples + len(samples)))
-		c.block.Captured = c.block.Captured.Add(media.BlockTime + clockCreep)
-		if late := latest.Sub(c.block.Captured); late < 0 || late > clockJump {
-			c.block.Captured = latest
-		}
-		deliver(c.block)
-	}
 }

@@ -3,6 +3,7 @@
 package capture
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -64,7 +65,7 @@ func TestMicrophoneVanishesAndReturns(t *testing.T) {
 	}
 }
 
-func TestNoMicrophoneGivesTheToneAndOneLine(t *testing.T) {
+func TestNoSoundSystemGivesOneLine(t *testing.T) {
 	testenv.StartPulse(t).Stop()
 	stderr, err := os.Create(t.TempDir() + "/stderr")
 	must(t, err)
@@ -79,26 +80,52 @@ func TestNoMicrophoneGivesTheToneAndOneLine(t *testing.T) {
 	must(t, err)
 	printed, err := os.ReadFile(stderr.Name())
 	must(t, err)
-	if got := notices.All(); audio.Microphone() || len(got) != 1 || !strings.Contains(got[0], "no microphone") || len(printed) > 0 {
+	if got := notices.All(); len(got) != 1 || !strings.Contains(got[0], "muted") || len(printed) > 0 {
 		t.Errorf("got a %T, notices %q and %q on standard error", audio, got, printed)
 	}
 }
 
-func TestBlocksAreDatedThroughJitter(t *testing.T) {
-	var clock blockClock
-	var got []media.Sound
-	origin, samples := time.Unix(1000, 0), make([]int16, 130)
-	for n := 1; n <= 1000; n++ {
-		for i := range samples {
-			samples[i] = int16((n-1)*len(samples) + i)
-		}
-		late := time.Duration(n%7) * 3 * time.Millisecond
-		clock.add(samples, origin.Add(media.SampleTime(n*len(samples))+late), func(s media.Sound) { got = append(got, s) })
+func TestTheDefaultMicrophoneIsFollowedAndIsNeverAMonitor(t *testing.T) {
+	for name, start := range map[string]func(testing.TB) *testenv.Pulse{"PulseAudio": testenv.StartPulse, "PipeWire": testenv.StartPipeWire} {
+		t.Run(name, func(t *testing.T) { followDefault(t, start(t)) })
 	}
-	for i := 20; i < 1000*len(samples)/media.BlockSamples; i++ {
-		wrong := got[i].Captured.Sub(origin) - time.Duration(i)*media.BlockTime
-		if wrong.Abs() > time.Millisecond || got[i].Samples[0] != int16(i*media.BlockSamples) {
-			t.Fatalf("block %d starts with %d and is dated %v wrong", i, got[i].Samples[0], wrong)
+}
+
+func followDefault(t *testing.T, server *testenv.Pulse) {
+	_ = server.Command("pactl", "unload-module", "module-remap-source").Run() // PipeWire has none
+	hum(t, server)
+	var absences testenv.Log[bool]
+	audio, err := AudioOptions{Notice: func(string) {}, Absent: absences.Add}.Open("default")
+	must(t, err)
+	r := start(t, audio)
+	// plugIn adds a microphone with a pitch of its own, whose second channel is wired the wrong way round.
+	plugIn := func(name string, hertz int) (module string) {
+		server.Do(t, "pactl", "load-module", "module-null-sink", "sink_name="+name+"air", "channels=2")
+		server.Do(t, "pactl", "set-default-sink", testenv.Room)
+		player := server.Command("pacat", "-d", name+"air", "--latency-msec=200", "--format=s16le", "--rate=8000", "--channels=2",
+			save(t, shell(t, fmt.Sprintf("sox -D -n -r 8000 -t s16 - synth 100 sine %d vol 0.3 remix 1 1v-1", hertz))))
+		must(t, player.Start())
+		t.Cleanup(func() { _ = player.Process.Kill(); _ = player.Wait() })
+		return server.Do(t, "pactl", "load-module", "module-remap-source", "source_name="+name, "master="+name+"air.monitor", "channels=2")
+	}
+	first := plugIn("desk", 700)
+	hears(t, r, 700)
+	second := plugIn("headset", 900)
+	eventually(t, "the headset", func() bool { return server.Command("pactl", "set-default-source", "headset").Run() == nil })
+	hears(t, r, 900)
+	server.Do(t, "pactl", "unload-module", second)
+	hears(t, r, 700)
+	before := len(absences.All())
+	server.Do(t, "pactl", "unload-module", first)
+	if got := absences.First(t, before+1); !got[0] || got[1] || !got[before] {
+		t.Errorf("the microphone was absent: %v", got)
+	}
+	time.Sleep(3 * retryTime)
+	for blocks := range slices.Chunk(r.All(), 5) {
+		if purity(joined(blocks), 500) > 0.3 {
+			t.Fatal("what the loudspeaker plays was taken")
 		}
 	}
+	_, err = AudioOptions{Channels: []int{2}}.Open(testenv.Room + ".monitor")
+	wantError(t, err, "no channel 2")
 }

@@ -15,6 +15,10 @@ const (
 // pacer gives media that has no clock of its own the pace of real time.
 type pacer struct {
 	slack time.Duration
+	// reel, if set, keeps the time in its place, and position is where the next item is on it.
+	reel     *reel
+	position time.Duration
+
 	due   time.Time
 	timer *time.Timer
 }
@@ -23,7 +27,9 @@ type pacer struct {
 // it was due, or false once ctx has ended.
 func (p *pacer) wait(ctx context.Context, length time.Duration) (time.Time, bool) {
 	now := time.Now()
-	if now.Sub(p.due) > p.slack {
+	if p.reel != nil {
+		p.due, p.position = p.reel.due(p.position), p.position+length
+	} else if now.Sub(p.due) > p.slack {
 		p.due = now
 	}
 	due := p.due

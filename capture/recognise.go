@@ -30,8 +30,15 @@ func decode[T any](in *input, kind conversion, open func(io.Reader) (T, error)) 
 	if in.live {
 		rest = io.MultiReader(bytes.NewReader(head.seen), in)
 	}
-	if in.ffmpeg, err = startFFmpeg(in.ctx, rest, kind); err != nil {
-		return reader, err
+	if in.ffmpeg, in.next = in.next, nil; in.ffmpeg == nil {
+		if in.ffmpeg, err = startFFmpeg(in.ctx, rest, kind, in.reel != nil); err != nil {
+			return reader, err
+		}
+	}
+	if in.reel != nil {
+		if in.next, err = startFFmpeg(in.ctx, rest, kind, true); err != nil {
+			return reader, err
+		}
 	}
 	return open(in.ffmpeg)
 }

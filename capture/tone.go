@@ -13,20 +13,20 @@ const (
 )
 
 // tone stands in for a microphone.
-type tone struct{}
+type tone struct{ layout media.Layout }
 
-func (tone) Run(ctx context.Context, deliver func(media.Sound)) error {
+func (t tone) Run(ctx context.Context, deliver func(media.Sound)) error {
 	pace := pacer{slack: fileSlack}
 	var block media.Sound
-	for n := 0; ; n = (n + media.BlockSamples) % media.SampleRate {
-		for i := range block.Samples {
-			block.Samples[i] = int16(tonePeak * math.Sin(2*math.Pi*tonePitch*float64(n+i)/media.SampleRate))
+	for n := 0; ; n = (n + t.layout.Frames) % media.SampleRate {
+		for i := range t.layout.Samples() {
+			block.Samples[i] = int16(tonePeak * math.Sin(2*math.Pi*tonePitch*float64(n+i/t.layout.Channels)/media.SampleRate))
 		}
-		due, ok := pace.wait(ctx, media.BlockTime)
+		due, ok := pace.wait(ctx, t.layout.Time())
 		if !ok {
 			return nil
 		}
-		block.Captured = due.Add(-media.BlockTime)
+		block.Captured = due.Add(-t.layout.Time())
 		deliver(block)
 	}
 }

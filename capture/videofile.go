@@ -85,7 +85,7 @@ func (v *videoFile) Run(ctx context.Context, deliver func(*media.Frame)) error {
 }
 
 func (v *videoFile) repeat(deliver func(*media.Frame)) error {
-	pace := pacer{slack: fileSlack}
+	pace := pacer{slack: fileSlack, reel: v.reel}
 	for pass := 0; ; pass++ {
 		var err error
 		for ; err == nil; err = v.advance() {
@@ -104,6 +104,9 @@ func (v *videoFile) repeat(deliver func(*media.Frame)) error {
 		}
 		if err := v.begin(); err != nil {
 			return err
+		}
+		if v.reel != nil {
+			pace.position = time.Duration(pass+1) * v.reel.await(v.ctx, pictureStream, pace.position)
 		}
 	}
 }

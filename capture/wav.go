@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+
+	"github.com/confer-rtc/confer/internal/downmix"
 )
 
 const (
@@ -19,7 +21,7 @@ const (
 
 var errDamagedWAV = errors.New("its WAV header is damaged: write the file again")
 
-// wavReader reads WAV as mono at the file's own rate. After a stream of known length, a further
+// wavReader reads WAV at the file's own rate. After a stream of known length, a further
 // header starts a new one.
 type wavReader struct {
 	r     *bufio.Reader
@@ -28,10 +30,7 @@ type wavReader struct {
 	left int64 // bytes of this data chunk, or endless
 	pad  int64 // after them
 
-	// heard marks the channels that have carried sound. Only they count in the mean, so that
-	// speech on one channel of six is as loud as speech on all.
-	heard uint64
-	mono  []float32
+	samples []float32
 }
 
 type wavFormat struct {
@@ -41,6 +40,14 @@ type wavFormat struct {
 }
 
 func (f wavFormat) frameBytes() int { return f.channels * f.sampleBytes }
+
+// dither is the level of a channel that carries nothing.
+func (f wavFormat) dither() float64 {
+	if f.sampleBytes == 1 {
+		return 1.0 / 128
+	}
+	return downmix.Dither
+}
 
 // readWAV reads up to the first samples.
 func readWAV(source io.Reader) (*wavReader, error) {
@@ -134,7 +141,7 @@ func parseWAVFormat(chunk []byte, order binary.ByteOrder) (wavFormat, error) {
 	return f, nil
 }
 
-// read returns the samples that are at hand, at least one, and waits only if there is none.
+// read returns the frames that are at hand, interleaved, at least one, and waits only if there is none.
 // They are valid until the next call.
 func (w *wavReader) read() ([]float32, error) {
 	for w.dropPad(); w.left < int64(w.frameBytes()); {
@@ -156,15 +163,15 @@ func (w *wavReader) read() ([]float32, error) {
 	if last := len(data) - 1; step == 1 && last > 0 && data[last] == 0 {
 		data = data[:last] // for dropPad to judge
 	}
-	w.mono = w.mono[:0]
-	for i := 0; i < len(data); i += step {
-		w.mono = append(w.mono, w.mix(data[i:i+step]))
+	w.samples = w.samples[:0]
+	for i := 0; i < len(data); i += w.sampleBytes {
+		w.samples = append(w.samples, w.sample(data[i:i+w.sampleBytes]))
 	}
 	if w.left != endless {
 		w.left -= int64(len(data))
 	}
 	_, err := w.r.Discard(len(data))
-	return w.mono, err
+	return w.samples, err
 }
 
 // dropPad passes over a final zero after samples of one byte. A writer that makes the length even
@@ -180,21 +187,4 @@ func (w *wavReader) dropPad() {
 		_, _ = w.r.Discard(1) // it is in the buffer
 		w.left = 0
 	}
-}
-
-func (w *wavReader) mix(frame []byte) float32 {
-	dither := float32(4.0 / 32768)
-	if w.sampleBytes == 1 {
-		dither = 1.0 / 128
-	}
-	var sum, voices float32
-	for channel := range w.channels {
-		value := w.sample(frame[channel*w.sampleBytes:][:w.sampleBytes])
-		if value > dither || value < -dither {
-			w.heard |= 1 << channel
-		}
-		sum += value
-		voices += float32(w.heard >> channel & 1)
-	}
-	return sum / max(voices, 1)
 }

@@ -101,28 +101,36 @@ func (c *Call) end(reason error) {
 
 // Host starts to take guests, and returns the mesh that knows the links.
 func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, error) {
-	options.State = c.state()
+	options.State, options.Stereo = c.state(), c.config.Music
 	c.name.Store(&options.Name)
 	m, err := mesh.Host(ctx, options, c.events())
 	if err == nil {
-		c.mesh.Store(m)
+		c.enter(m, options.State)
 	}
 	return m, err
 }
 
 // Join returns once the host of the link has let this end in.
 func (c *Call) Join(ctx context.Context, link string, options mesh.Options) error {
-	options.State = c.state()
+	options.State, options.Stereo = c.state(), c.config.Music
 	c.name.Store(&options.Name)
 	m, err := mesh.Join(ctx, link, options, c.events())
 	if err == nil {
-		c.mesh.Store(m)
+		c.enter(m, options.State)
 	}
 	return err
 }
 
+// enter takes the mesh, which was told a state that may have changed since.
+func (c *Call) enter(m *mesh.Mesh, told mesh.State) {
+	if c.mesh.Store(m); c.state() != told {
+		c.announce()
+	}
+}
+
 // Publish returns once media flows to a media server.
 func (c *Call) Publish(ctx context.Context, options whip.Options) error {
+	options.Stereo = c.config.Music
 	publisher, err := whip.Start(ctx, options, c.events())
 	if err == nil {
 		c.running.Go(func() { c.end(publisher.Run(c.ctx)) })
@@ -179,7 +187,7 @@ func (c *Call) Close() error {
 
 func (c *Call) state() mesh.State {
 	return mesh.State{
-		Muted:     c.microphone == nil || c.microphone.Muted.Load(),
+		Muted:     c.microphone == nil || c.microphone.Muted.Load() || c.microphone.Absent.Load(),
 		CameraOff: c.camera == nil || c.camera.Off.Load(),
 		Recording: c.recorder != nil && !c.recorder.Stopped(),
 	}

@@ -31,6 +31,10 @@ type Config struct {
 	Realtime bool
 	// AudioRaw leaves a microphone's echo, noise and level as they are.
 	AudioRaw bool
+	// Music sends, plays and records two channels, with less delay and more bits. It implies AudioRaw.
+	Music bool
+	// AudioChannels are the source's that are sent, counted from 1. Empty is all.
+	AudioChannels []int
 	// Record is a folder that gets each participant's stream. Empty records nothing.
 	Record string
 	// Notice gets lines for the person. It is called from any goroutine and must not block.

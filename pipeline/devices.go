@@ -19,8 +19,15 @@ var defaultMode = capture.Mode{Size: media.Size{Width: 1280, Height: 720}, FPS: 
 var videoCodec = vp8.Codec{}
 
 func (c *Call) openMicrophone() (err error) {
-	if c.config.Audio != None {
-		c.microphone, err = send.OpenMicrophone(c.config.Audio, c.config.AudioRaw, opus.Codec{}, c.admission, c.config.Notice)
+	if c.config.Audio == None {
+		return nil
+	}
+	c.microphone, err = send.OpenMicrophone(send.MicrophoneOptions{
+		Name: c.config.Audio, Raw: c.config.AudioRaw, Music: c.config.Music, Channels: c.config.AudioChannels,
+		Codec: opus.Codec{}, Notice: c.config.Notice, Changed: c.announce,
+	}, c.admission)
+	if err == nil && c.config.Music && c.config.AudioOut != None && c.microphone.InRoom() {
+		c.config.Notice("With --music no echo is cancelled, so listen through headphones.")
 	}
 	return err
 }
@@ -35,6 +42,9 @@ func (c *Call) openCamera() (err error) {
 		Name: c.config.Video, Want: want, Most: most, Codec: videoCodec, PreferDetail: c.config.PreferDetail,
 		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
 	}, c.admission)
+	if err == nil && c.microphone != nil {
+		err = c.microphone.KeepTime(c.camera)
+	}
 	return err
 }
 
@@ -46,7 +56,7 @@ func (c *Call) openSpeaker() (err error) {
 	if c.microphone != nil {
 		played = c.microphone.Played
 	}
-	c.speaker, err = receive.OpenSpeaker(c.config.AudioOut, played, c.admission, c.config.Notice)
+	c.speaker, err = receive.OpenSpeaker(c.config.AudioOut, c.config.Music, played, c.admission, c.config.Notice)
 	return err
 }
 

@@ -11,7 +11,7 @@ func (c *Call) openRecorder() (err error) {
 	if c.config.Record == "" {
 		return nil
 	}
-	c.recorder, err = record.Open(c.config.Record, c.scheduler, func(err error) {
+	c.recorder, err = record.Open(c.config.Record, c.config.Music, c.scheduler, func(err error) {
 		c.config.Notice("The recording has stopped and the call goes on: " + err.Error())
 		c.announce()
 	})

@@ -90,6 +90,8 @@ func (c *Call) arrange() {
 		line = s.remark
 	case own.Recording && !tiles[0].Recording:
 		line = "A watcher is recording this call"
+	case line == "" && c.microphone != nil && c.microphone.Absent.Load():
+		line = "You are muted: there is no microphone"
 	case line == "" && watchers > 0:
 		line = fmt.Sprintf("%d watching", watchers)
 	case len(tiles) == 1:

@@ -1,6 +1,11 @@
 package playout
 
-import "time"
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/soundcard"
+)
 
 const (
 	// A device that asks for nothing for deadAfter is reopened. An idle sound server can take 2 s to start.
@@ -9,17 +14,21 @@ const (
 	checkEvery, reopenEvery = 100 * time.Millisecond, time.Second
 )
 
-// pullFunc fills a block that will be heard after the given delay.
+// pullFunc fills samples that will be heard after the given delay.
 type pullFunc func(out []int16, delay time.Duration)
 
 // device is an open loudspeaker that pulls its sound.
 type device interface {
-	failed() bool
-	close()
+	Failed() bool
+	Close()
 }
+
+// Loudspeakers lists the devices of the sound server or, with none, of ALSA.
+func Loudspeakers() ([]media.Device, error) { return soundcard.List(soundcard.Playback) }
 
 // keeper keeps a loudspeaker's device open until stop closes.
 type keeper struct {
+	format
 	name   string
 	notice func(string)
 	pull   pullFunc
@@ -40,7 +49,7 @@ func (k *keeper) run(opened chan<- error) {
 					k.notice("The loudspeaker is working now.")
 				}
 			})
-			d.close()
+			d.Close()
 			if lost && !missing {
 				missing = true
 				k.notice("The loudspeaker has gone. The call goes on, and will use it when it is back.")
@@ -55,13 +64,20 @@ func (k *keeper) run(opened chan<- error) {
 	}
 }
 
+// open leaves oto the devices that have no more to tell than their buffer, and that take sound as it was agreed.
 func (k *keeper) open() (device, error) {
-	if k.name == "default" {
+	request := soundcard.Request{
+		Direction: soundcard.Playback, Channels: k.Channels, Period: k.Frames, Buffer: k.buffer,
+		Samples: func(out []int16, _ int, latency time.Duration) { k.pull(out, latency) },
+	}
+	if k.name != "default" {
+		request.Name = k.name
+	} else if k.format == speech && soundcard.PlainALSA() {
 		if d, err := openOto(k.pull); err == nil {
 			return d, nil
 		}
 	}
-	return openMalgo(k.name, k.pull)
+	return soundcard.Open(request)
 }
 
 // watch returns true when the device is lost, and false when stop closes.
@@ -74,7 +90,7 @@ func (k *keeper) watch(d device, working func()) bool {
 			return false
 		case <-ticker.C:
 		}
-		if d.failed() {
+		if d.Failed() {
 			break
 		}
 		select {

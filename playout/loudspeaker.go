@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"sync"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
 )
 
 const (
@@ -14,32 +16,32 @@ const (
 	openWait, closeWait = 3 * time.Second, 500 * time.Millisecond
 )
 
-type request struct {
-	out   []int16
-	delay time.Duration
-}
-
 // loudspeaker asks for sound when its device does, and keeps time itself while there is none.
 type loudspeaker struct {
-	requests chan request
-	filled   chan struct{}
-	pulled   chan struct{}
-	// started closes once OpenSpeaker is sure to succeed.
-	started            chan struct{}
+	format
+	pulled             chan struct{}
 	stop, served, kept chan struct{}
 	once               sync.Once
+
+	mu sync.Mutex
+	// fill is nil until OpenSpeaker is sure to succeed, and after Close.
+	fill func([]int16, time.Time)
+	// rest is the part of a block of speech that the device has yet to take.
+	block block
+	rest  []int16
+	// due is when the device must be covered for, and ahead how far it has got.
+	due, ahead time.Time
 }
 
-func openLoudspeaker(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
-	l := &loudspeaker{requests: make(chan request), filled: make(chan struct{}), started: make(chan struct{}),
-		pulled: make(chan struct{}, 1), stop: make(chan struct{}), served: make(chan struct{}), kept: make(chan struct{})}
+func openLoudspeaker(name string, o format, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
+	l := &loudspeaker{format: o, pulled: make(chan struct{}, 1), stop: make(chan struct{}), served: make(chan struct{}), kept: make(chan struct{})}
 	opened := make(chan error, 1)
-	k := keeper{name: name, notice: notice, pull: l.pull, pulled: l.pulled, stop: l.stop}
+	k := keeper{format: o, name: name, notice: notice, pull: l.pull, pulled: l.pulled, stop: l.stop}
 	go func() {
 		defer close(l.kept)
 		k.run(opened)
 	}()
-	go l.serve(fill)
+	go l.cover()
 	var err error
 	select {
 	case err = <-opened:
@@ -53,20 +55,20 @@ func openLoudspeaker(name string, fill func([]int16, time.Time), notice func(str
 	if err != nil {
 		notice("No loudspeaker was found. The call goes on, and will use one as soon as there is one.")
 	}
-	close(l.started)
+	l.use(fill)
 	return l, nil
 }
 
-// serve is the one goroutine that calls fill.
-func (l *loudspeaker) serve(fill func([]int16, time.Time)) {
+func (l *loudspeaker) use(fill func([]int16, time.Time)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.fill, l.due = fill, time.Now()
+}
+
+// cover takes the sound that no device does.
+func (l *loudspeaker) cover() {
 	defer close(l.served)
-	select {
-	case <-l.started:
-	case <-l.stop:
-		return
-	}
 	var unheard block
-	due, ahead := time.Now(), time.Now()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
@@ -74,43 +76,57 @@ func (l *loudspeaker) serve(fill func([]int16, time.Time)) {
 		case <-l.stop:
 			return
 		case <-timer.C:
-			fill(unheard[:], due)
-			due = nextBlock(due, time.Now())
-			timer.Reset(time.Until(due))
-		case r := <-l.requests:
-			now := time.Now()
-			fill(r.out, now.Add(r.delay))
-			l.filled <- struct{}{}
-			wake(l.pulled)
-			// A device with no clock of its own, such as ALSA's null, would otherwise spin.
-			if ahead = ahead.Add(blockTime * 99 / 100); ahead.Before(now) {
-				ahead = now
-			}
-			time.Sleep(ahead.Sub(now) - longestCatchUp/4)
-			due = now.Add(standIn)
-			timer.Reset(standIn)
 		}
+		l.mu.Lock()
+		if now := time.Now(); l.fill == nil {
+			l.due = now.Add(blockTime)
+		} else if !l.due.After(now) {
+			l.fill(unheard[:], l.due)
+			l.due = nextBlock(l.due, time.Now(), l.Time())
+		}
+		timer.Reset(time.Until(l.due))
+		l.mu.Unlock()
 	}
 }
 
 func (l *loudspeaker) pull(out []int16, delay time.Duration) {
-	select {
-	case <-l.started:
-	default:
-		clear(out)
-		return
+	l.mu.Lock()
+	now, length := time.Now(), media.SampleTime(len(out)/l.Channels)
+	if clear(out); l.fill != nil {
+		l.take(out, now.Add(delay))
 	}
-	select {
-	case l.requests <- request{out, delay}:
-		<-l.filled
-	case <-l.stop:
-		clear(out)
+	if l.ahead = l.ahead.Add(length * 99 / 100); l.ahead.Before(now) {
+		l.ahead = now
+	}
+	l.due = now.Add(standIn + length)
+	early := l.ahead.Sub(now) - longestCatchUp/4
+	l.mu.Unlock()
+	wake(l.pulled)
+	time.Sleep(early) // a device with no clock of its own, such as ALSA's null, would otherwise spin
+}
+
+func (l *loudspeaker) take(out []int16, heard time.Time) {
+	for done := 0; done < len(out); {
+		at := heard.Add(media.SampleTime(done / l.Channels))
+		if l.format == music { // a block made before its time would be delay
+			n := min(len(out)-done, SpeakerBlock*l.Channels)
+			l.fill(out[done:done+n], at)
+			done += n
+			continue
+		}
+		if len(l.rest) == 0 {
+			l.rest = l.block[:]
+			l.fill(l.rest, at)
+		}
+		n := copy(out[done:], l.rest)
+		done, l.rest = done+n, l.rest[n:]
 	}
 }
 
 func (l *loudspeaker) Close() error {
 	l.once.Do(func() { close(l.stop) })
 	<-l.served
+	l.use(nil)
 	select {
 	case <-l.kept:
 	case <-time.After(closeWait):

@@ -55,7 +55,7 @@ func awaitNotice(t *testing.T, notices *testenv.Log[string], n int, text string)
 
 // child prepares to run the current test again in a process of its own, where inChild returns value.
 func child(t *testing.T, value string, wrapper ...string) *exec.Cmd {
-	args := append(wrapper, os.Args[0], "-test.run=^"+t.Name()+"$")
+	args := append(wrapper, os.Args[0], "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Env = append(os.Environ(), "PLAYOUT_TEST_CHILD="+value, "GORACE=atexit_sleep_ms=0")
 	return cmd

@@ -14,6 +14,9 @@ const recovery = 1.0 / media.SampleRate
 
 // Mixer sums the sound of peers. Its zero value is ready, and it is safe for concurrent use.
 type Mixer struct {
+	// Stereo makes Mix give two channels, interleaved. It must not change once Mix has been called.
+	Stereo bool
+
 	mu    sync.Mutex
 	peers []*Peer
 	sum   []float64
@@ -46,10 +49,13 @@ func (m *Mixer) Mix(out []int16, now, heard time.Time) {
 	defer m.mu.Unlock()
 	m.sum = slices.Grow(m.sum[:0], len(out))[:len(out)]
 	clear(m.sum)
+	channels := 1
+	if m.Stereo {
+		channels = 2
+	}
 	for _, p := range m.peers {
-		p.read(out, now, heard)
-		for i, s := range out {
-			m.sum[i] += float64(s)
+		for i, value := range p.read(len(out)/channels, channels, now, heard) {
+			m.sum[i] += 32768 * float64(value)
 		}
 	}
 	m.limit(out)

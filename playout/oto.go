@@ -1,18 +1,6 @@
 package playout
 
-/*
-#cgo pkg-config: alsa
-#include <alsa/asoundlib.h>
-
-static int has_default(void) {
-	snd_pcm_t *pcm;
-	return snd_pcm_open(&pcm, "default", SND_PCM_STREAM_PLAYBACK, SND_PCM_NONBLOCK) >= 0 && snd_pcm_close(pcm) >= 0;
-}
-*/
-import "C"
-
 import (
-	"errors"
 	"io"
 	"sync/atomic"
 	"time"
@@ -20,13 +8,12 @@ import (
 	"github.com/ebitengine/oto/v3"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // otoBuffer is the device's buffer, which oto fills half at a time.
 const otoBuffer = 2 * blockTime
 
-// otoDevice is the default loudspeaker. oto opens it only once in a process.
+// otoDevice is ALSA's default loudspeaker. oto opens it only once in a process.
 type otoDevice struct {
 	context *oto.Context
 	player  *oto.Player
@@ -37,11 +24,6 @@ type otoDevice struct {
 }
 
 func openOto(pull pullFunc) (device, error) {
-	soundcard.HushALSA()
-	// Without a default oto tries every plug-in, and JACK's writes to standard error.
-	if C.has_default() == 0 {
-		return nil, errors.New("ALSA has no default device")
-	}
 	context, ready, err := oto.NewContext(&oto.NewContextOptions{
 		SampleRate: media.SampleRate, ChannelCount: 1, Format: oto.FormatSignedInt16LE, BufferSize: otoBuffer})
 	if err != nil {
@@ -70,9 +52,9 @@ func (d *otoDevice) Read(p []byte) (int, error) {
 	return len(appendSamples(p[:0], d.block[:])), nil
 }
 
-func (d *otoDevice) failed() bool { return d.context.Err() != nil }
+func (d *otoDevice) Failed() bool { return d.context.Err() != nil }
 
-func (d *otoDevice) close() {
+func (d *otoDevice) Close() {
 	d.closed.Store(true)
 	_ = d.context.Suspend() // fails only if the device has stopped already
 }

@@ -4,9 +4,11 @@ package playout
 
 import (
 	"math"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/downmix"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout/internal/jitter"
 )
@@ -20,6 +22,10 @@ type Peer struct {
 	buffer *jitter.Buffer // nil once closed
 	sync   lipSync
 	level  float64
+
+	frames       []media.Stereo
+	stereo, mono []float32
+	downmix      downmix.Mono
 }
 
 // PeerStats describes a peer's sound.
@@ -79,22 +85,30 @@ func (p *Peer) Close() {
 	}
 }
 
-func (p *Peer) read(out []int16, now, heard time.Time) {
+// read returns so many frames, interleaved, which are valid until the next call.
+func (p *Peer) read(frames, channels int, now, heard time.Time) []float32 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.buffer == nil {
-		clear(out)
-		return
+		return nil
 	}
 	if playing, unheld, ok := p.buffer.Position(); ok {
 		p.buffer.Hold(p.sync.sound(playing, unheld, now, heard))
 	}
-	p.buffer.Read(out, now)
+	p.frames = slices.Grow(p.frames[:0], frames)[:frames]
+	p.buffer.Read(p.frames, now)
 
-	var energy float64
-	for _, s := range out {
-		energy += float64(s) * float64(s)
+	var energy float32
+	p.stereo = p.stereo[:0]
+	for _, frame := range p.frames {
+		left, right := media.ToFloat(frame[0]), media.ToFloat(frame[1])
+		p.stereo, energy = append(p.stereo, left, right), energy+left*left+right*right
 	}
-	decay := math.Exp(-float64(media.SampleTime(len(out))) / float64(levelDecay))
-	p.level = max(p.level*decay, math.Sqrt(energy/float64(len(out)))/-math.MinInt16)
+	decay := math.Exp(-float64(media.SampleTime(frames)) / float64(levelDecay))
+	p.level = max(p.level*decay, math.Sqrt(float64(energy)/float64(len(p.stereo))))
+	if channels == 2 {
+		return p.stereo
+	}
+	p.mono = p.downmix.Mix(p.mono[:0], p.stereo, 2, downmix.Dither)
+	return p.mono
 }

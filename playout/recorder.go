@@ -21,6 +21,9 @@ const longestFileName = 40
 // Recorder writes one WebM file for each participant. Its methods wait for the disk. After a
 // failure it records nothing more, and what it has written stays playable.
 type Recorder struct {
+	// Stereo marks the files' sound as two channels. It must be set before anything is recorded.
+	Stereo bool
+
 	dir string
 
 	mu      sync.Mutex
@@ -84,7 +87,9 @@ func (r *Recorder) writer(id int, name string) (*webm.Writer, error) {
 	for path, n := stem, 2; ; path, n = fmt.Sprintf("%s_%d", stem, n), n+1 {
 		out, err := os.OpenFile(path+".webm", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 		if err == nil {
-			r.writers[id] = webm.NewWriter(out, name)
+			if r.writers[id] = webm.NewWriter(out, name); r.Stereo {
+				r.writers[id].MarkStereo()
+			}
 		}
 		if !errors.Is(err, fs.ErrExist) {
 			return r.writers[id], err

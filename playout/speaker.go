@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // SpeakerBlock is how many samples a speaker asks for at a time.
@@ -20,6 +21,18 @@ const (
 
 type block [SpeakerBlock]int16
 
+// format is that of the sound that a speaker is given.
+type format struct {
+	media.Layout
+	// buffer is the frames that wait in a device.
+	buffer int
+}
+
+var (
+	speech = format{media.Layout{Channels: 1, Frames: SpeakerBlock}, 4 * SpeakerBlock}
+	music  = format{media.Layout{Channels: 2, Frames: SpeakerBlock / 2}, 5 * SpeakerBlock / 2}
+)
+
 // Speaker plays sound until it is closed.
 type Speaker interface {
 	// Close returns after the last call of fill.
@@ -27,17 +40,27 @@ type Speaker interface {
 }
 
 // OpenSpeaker plays to "default", a loudspeaker that Loudspeakers names, a WAV file or pipe, or "-"
-// for standard output. One goroutine calls fill for each block, as late as it can, with the time
+// for standard output. fill is called for one block at a time, as late as can be, with the time
 // at which the block's first sample should be heard.
 func OpenSpeaker(name string, fill func(out []int16, heard time.Time), notice func(string)) (Speaker, error) {
+	return speech.open(name, fill, notice)
+}
+
+// OpenMusicSpeaker is OpenSpeaker with two channels, interleaved, and less delay. A loudspeaker asks for
+// as many frames as suits it, up to SpeakerBlock.
+func OpenMusicSpeaker(name string, fill func(out []int16, heard time.Time), notice func(string)) (Speaker, error) {
+	return music.open(name, fill, notice)
+}
+
+func (o format) open(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
 	if isPath(name) {
-		return openWAV(name, fill, notice)
+		return openWAV(name, o.Layout, fill, notice)
 	}
-	return openLoudspeaker(name, fill, notice)
+	return openLoudspeaker(name, o, fill, notice)
 }
 
 func isPath(name string) bool {
-	if name == "default" {
+	if name == "default" || soundcard.IsJACK(name) {
 		return false
 	}
 	if _, err := os.Stat(name); err == nil || name == "-" || strings.EqualFold(filepath.Ext(name), ".wav") {
@@ -49,9 +72,9 @@ func isPath(name string) bool {
 }
 
 // nextBlock returns when the block after the one due at due is to be made, with no device to set the pace.
-func nextBlock(due, now time.Time) time.Time {
+func nextBlock(due, now time.Time, length time.Duration) time.Time {
 	if now.Sub(due) > longestCatchUp {
 		return now
 	}
-	return due.Add(blockTime)
+	return due.Add(length)
 }

@@ -15,13 +15,14 @@ const (
 	wavHeaderLength = 44
 	// unknownLength in a header tells a reader to go on to the end.
 	unknownLength = math.MaxUint32
-	// This many blocks wait for a pipe (0.2 s), or for a disk (10 s). One more discards the oldest.
-	pipeBlocks, fileBlocks = 40, 2000
+	// This much sound waits for a pipe, or for a disk. A block more discards the oldest.
+	pipeWait, fileWait = 200 * time.Millisecond, 10 * time.Second
 )
 
 // wavSpeaker writes the sound as a WAV stream, at the pace of the clock.
 type wavSpeaker struct {
 	out     *outlet.Outlet
+	layout  media.Layout // of a block
 	blocks  chan wavBlock
 	stop    chan struct{}
 	once    sync.Once
@@ -35,19 +36,19 @@ type wavBlock struct {
 	missed int
 }
 
-func openWAV(name string, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
+func openWAV(name string, layout media.Layout, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
 	out, err := outlet.Open(name, ".wav")
 	if err != nil {
 		return nil, err
 	}
-	depth := pipeBlocks
+	wait := pipeWait
 	if out.Regular() {
-		depth = fileBlocks
+		wait = fileWait
 	}
-	s := &wavSpeaker{out: out, blocks: make(chan wavBlock, depth), stop: make(chan struct{})}
+	s := &wavSpeaker{out: out, layout: layout, blocks: make(chan wavBlock, wait/layout.Time()), stop: make(chan struct{})}
 	s.running.Go(func() { s.pace(fill) })
 	s.running.Go(func() {
-		err := errors.Join(s.write(), out.Rewrite(wavHeader(out.Written()-wavHeaderLength)))
+		err := errors.Join(s.write(), out.Rewrite(wavHeader(out.Written()-wavHeaderLength, layout.Channels)))
 		s.err = finish(out, err, "sound", notice)
 	})
 	return s, nil
@@ -72,9 +73,9 @@ func (s *wavSpeaker) pace(fill func([]int16, time.Time)) {
 			}
 		}
 		s.blocks <- b
-		next := nextBlock(due, time.Now())
+		next := nextBlock(due, time.Now(), s.layout.Time())
 		if s.out.Regular() { // a file keeps time, and a pipe's reader stays live
-			b.missed = int(next.Sub(due)/blockTime) - 1
+			b.missed = int(next.Sub(due)/s.layout.Time()) - 1
 		}
 		due = next
 	}
@@ -84,7 +85,7 @@ func (s *wavSpeaker) write() error {
 	if err := s.out.Connect(); err != nil {
 		return err
 	}
-	data := wavHeader(unknownLength)
+	data := wavHeader(unknownLength, s.layout.Channels)
 	// Silence alone does not replace an earlier file: it is owed until there is sound.
 	owed := 0
 	for b := range s.blocks {
@@ -124,12 +125,12 @@ func appendSamples(data []byte, samples []int16) []byte {
 }
 
 // wavHeader describes length bytes of samples.
-func wavHeader(length int64) []byte {
+func wavHeader(length int64, channels int) []byte {
 	le := binary.LittleEndian
 	h := le.AppendUint32([]byte("RIFF"), uint32(min(length+wavHeaderLength-8, unknownLength)))
 	h = le.AppendUint32(append(h, "WAVEfmt "...), 16)
-	h = le.AppendUint16(le.AppendUint16(h, 1), 1) // PCM, mono
-	h = le.AppendUint32(le.AppendUint32(h, media.SampleRate), 2*media.SampleRate)
-	h = le.AppendUint16(le.AppendUint16(h, 2), 16) // the bytes and bits of a sample
+	h = le.AppendUint16(le.AppendUint16(h, 1), uint16(channels)) // PCM
+	h = le.AppendUint32(le.AppendUint32(h, media.SampleRate), uint32(2*channels*media.SampleRate))
+	h = le.AppendUint16(le.AppendUint16(h, uint16(2*channels)), 16) // the bytes of a frame, and the bits of a sample
 	return le.AppendUint32(append(h, "data"...), uint32(min(length, unknownLength)))
 }

@@ -64,7 +64,7 @@ func TestDefaultsDoWithoutDevices(t *testing.T) {
 			t.Errorf("a library wrote to the terminal: %q", line)
 		}
 	}
-	for _, word := range []string{"tone", "screen", "loudspeaker"} {
+	for _, word := range []string{"muted", "screen", "loudspeaker"} {
 		if !strings.Contains(host.Stderr(), word) {
 			t.Errorf("the host said nothing of the %s", word)
 		}

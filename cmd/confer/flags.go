@@ -23,9 +23,9 @@ func token(flag, variable string) string { return cmp.Or(flag, unsaved(os.Getenv
 // keywords are the values of each flag that name no file or device.
 var keywords = map[string][]string{
 	"--video":     {"default", "pattern", "none"},
-	"--audio":     {"default", "tone", "none"},
+	"--audio":     {"default", "jack", "tone", "none"},
 	"--video-out": {"window", "none"},
-	"--audio-out": {"default", "none"},
+	"--audio-out": {"default", "jack", "none"},
 }
 
 // mediaFlags are the flags of every command that runs a pipeline.
@@ -41,12 +41,18 @@ type mediaFlags struct {
 func (f *mediaFlags) addSending(flags *pflag.FlagSet) {
 	c := &f.config
 	flags.Var(checked(&c.Video, "SOURCE", "default", parseName), "video", "picture to send: default, a camera, a file, a pipe, -, pattern or none")
-	flags.Var(checked(&c.Audio, "SOURCE", "default", parseName), "audio", "sound to send: default, a microphone, a file, a pipe, -, tone or none")
+	flags.Var(checked(&c.Audio, "SOURCE", "default", parseName), "audio", "sound to send: default, a microphone, jack, a file, a pipe, -, tone or none")
 	flags.BoolVar(&c.AudioRaw, "audio-raw", false, "leave a microphone's echo, noise and level as they are")
+	flags.BoolVar(&c.Music, "music", false, "send and play stereo, with less delay, and leave echo, noise and level as they are")
+	addChannelsFlag(flags, &c.AudioChannels)
 	flags.Var(checked(&c.Size, "WxH", "", parseSize), "size", "largest picture to send (otherwise 1280x720 from a camera, and a file's own size)")
 	flags.Var(checked(&c.FPS, "N", "", parseFPS), "fps", "most frames a second to send (otherwise 30 from a camera, and a file's own rate)")
 	flags.Var(checked(&c.MaxBitrate, "RATE", pipeline.DefaultMaxBitrate.String(), parseBitrate), "max-bitrate", "most bits a second to send to each peer, such as 800k or 2.5M")
 	flags.Var(either(&f.prefer, "motion", "detail"), "prefer", "what to keep when bits or processor time are short")
+}
+
+func addChannelsFlag(flags *pflag.FlagSet, channels *[]int) {
+	flags.Var(checked(channels, "N,N", "", parseChannels), "audio-channels", "channels of --audio to use, counted from 1, such as 3,4 (otherwise all)")
 }
 
 // addPlaying adds the flags for what is received.
@@ -55,7 +61,7 @@ func (f *mediaFlags) addPlaying(flags *pflag.FlagSet) {
 	flags.Var(checked(&c.VideoOut, "OUTPUT", "", parseName), "video-out", "where the picture goes: window, a .y4m file or pipe, - or none (otherwise a window, if there is a screen)")
 	flags.Var(checked(&c.VideoOutSize, "WxH", "", parseSize), "video-out-size", "size of a Y4M output (otherwise that of its first picture)")
 	flags.Var(either(&f.playout, "live", "smooth"), "playout", "show each picture at once, or a little later and evenly")
-	flags.Var(checked(&c.AudioOut, "OUTPUT", "default", parseName), "audio-out", "where the sound goes: default, a loudspeaker, a .wav file or pipe, - or none")
+	flags.Var(checked(&c.AudioOut, "OUTPUT", "default", parseName), "audio-out", "where the sound goes: default, a loudspeaker, jack, a .wav file or pipe, - or none")
 	flags.Var(checked(&c.Record, "DIR", "", parseName), "record", "write each participant's stream to this folder as WebM; everyone is told")
 }
 

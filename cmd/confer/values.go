@@ -16,6 +16,7 @@ import (
 const (
 	minSide    = 16
 	maxFPS     = 120
+	maxChannel = 64
 	minBitrate = 50 * media.Kbps
 	maxBitrate = 100 * media.Mbps
 )
@@ -105,6 +106,17 @@ func parseFPS(text string) (int, error) {
 		return 0, fmt.Errorf("give a whole number from 1 to %d", maxFPS)
 	}
 	return fps, nil
+}
+
+func parseChannels(text string) (channels []int, err error) {
+	for field := range strings.SplitSeq(text, ",") {
+		number, err := strconv.Atoi(strings.TrimSpace(field))
+		if err != nil || number < 1 || number > maxChannel {
+			return nil, fmt.Errorf("give numbers from 1 to %d with commas between, such as 1 or 3,4", maxChannel)
+		}
+		channels = append(channels, number)
+	}
+	return channels, nil
 }
 
 var bitratePattern = regexp.MustCompile(`^([0-9]*\.?[0-9]+) ?([km]?)(?:bits?/s|bits?|bps|b/s)?$`)

@@ -1,151 +1,115 @@
-// Package soundcard finds and opens microphones and loudspeakers through malgo: those of PulseAudio
-// or PipeWire where one runs, and otherwise ALSA's.
+// Package soundcard finds and opens microphones and loudspeakers: those of PulseAudio or PipeWire
+// where one runs, and otherwise ALSA's. JACK's are opened when they are named.
 package soundcard
-
-/*
-#cgo pkg-config: alsa
-#include <stdlib.h>
-#include <alsa/asoundlib.h>
-
-static void say_nothing(const char *file, int line, const char *function, int error, const char *format, ...) {}
-static void hush(void) { snd_lib_error_set_handler(say_nothing); }
-*/
-import "C"
 
 import (
 	"errors"
-	"fmt"
-	"slices"
 	"strings"
-	"sync"
-	"unsafe"
-
-	"github.com/gen2brain/malgo"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// ErrUnknown means that no device has the name or description that was asked for.
-var ErrUnknown = errors.New("there is none of that name")
+// Why a device does not open.
+var (
+	ErrUnknown = errors.New("there is none of that name")
+	ErrBusy    = errors.New("it is in use by another program")
+	ErrDenied  = errors.New("it needs a permission that you lack")
+)
 
-// filters are plug-ins that ALSA lists among its devices.
-var filters = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "jack", "oss"}
+// Direction tells microphones from loudspeakers.
+type Direction int
 
-// HushALSA keeps ALSA from printing a screenful about each device that it fails to open.
-var HushALSA = sync.OnceFunc(func() { C.hush() })
+// The cases of Direction.
+const (
+	Capture Direction = iota
+	Playback
+)
 
-// Card is a connection to the sound system for one direction, and a stream once it has started.
-type Card struct {
-	// Pulse is false on bare ALSA.
-	Pulse bool
-
-	kind    malgo.DeviceType
-	context *malgo.AllocatedContext
-	stream  *malgo.Device
+// Request describes what to record or play, at media.SampleRate.
+type Request struct {
+	Direction Direction
+	// Name is a device's name or description. Empty is the default, which is never a loudspeaker's monitor.
+	Name string
+	// Channels is how many are played. A recording has the device's own, and this many if the device lets it choose.
+	Channels int
+	// Period is the frames that should come at a time, and Buffer those that should wait to be played.
+	// The device may need more, and JACK has its own period.
+	Period, Buffer int
+	// Samples gets what was recorded, or fills what is to be played, interleaved. latency is from the
+	// capture of the last frame, or until the first is heard, as far as the device tells.
+	Samples func(samples []int16, channels int, latency time.Duration)
 }
 
-// Connect reaches the sound system. The caller must call Close.
-func Connect(kind malgo.DeviceType) (*Card, error) {
-	HushALSA()
-	var err error
-	// Left to choose, malgo ends up with a device that records silence and plays to nowhere.
-	for _, backend := range []malgo.Backend{malgo.BackendPulseaudio, malgo.BackendAlsa} {
-		c := &Card{Pulse: backend == malgo.BackendPulseaudio, kind: kind}
-		if c.context, err = malgo.InitContext([]malgo.Backend{backend}, malgo.ContextConfig{}, nil); err == nil {
-			return c, nil
-		}
+// Stream is an open device.
+type Stream interface {
+	// Channels is how many Request.Samples gets.
+	Channels() int
+	// Failed reports whether the device is known to have gone.
+	Failed() bool
+	// Superseded reports whether it was opened as the default, and another is now.
+	Superseded() bool
+	// Close returns after the last call of Request.Samples.
+	Close()
+}
+
+// Open starts a device.
+func Open(r Request) (Stream, error) {
+	if IsJACK(r.Name) {
+		return openJACK(r)
 	}
-	return nil, fmt.Errorf("there is no sound system (%w): install PulseAudio, PipeWire or ALSA", err)
-}
-
-// List returns the devices of one direction.
-func List(kind malgo.DeviceType) ([]media.Device, error) {
-	c, err := Connect(kind)
+	server, err := connectPulse()
 	if err != nil {
-		return nil, err
+		return openALSA(r)
 	}
-	defer c.Close()
-	return c.list()
+	stream, err := server.open(r)
+	if err != nil {
+		server.close()
+	}
+	// A card that the server does not hold can still be had directly.
+	if errors.Is(err, ErrUnknown) && isCard(r.Name) {
+		return openALSA(r)
+	}
+	return stream, err
 }
 
-func (c *Card) list() (devices []media.Device, err error) {
-	infos, err := c.context.Devices(c.kind)
-	for _, info := range infos {
-		if name, _, _ := strings.Cut(string(info.ID[:]), "\x00"); !slices.Contains(filters, name) {
-			devices = append(devices, media.Device{Name: name, Description: info.Name(), Default: info.IsDefault != 0})
+// HasServer reports whether PulseAudio or PipeWire answers.
+func HasServer() bool {
+	server, err := connectPulse()
+	if err == nil {
+		server.close()
+	}
+	return err == nil
+}
+
+// List returns the devices of one direction, and JACK if it runs.
+func List(d Direction) (devices []media.Device, err error) {
+	if server, absent := connectPulse(); absent != nil {
+		devices, err = listALSA(d)
+	} else {
+		defer server.close()
+		var all []pulseDevice
+		all, err = server.list(d)
+		for _, device := range all {
+			devices = append(devices, device.Device)
 		}
+	}
+	if jackRuns() {
+		return append(devices, media.Device{Name: jackName, Description: "JACK"}), nil
 	}
 	return devices, err
 }
 
-// resolve turns a name or a description into a name, or into "" if it is neither.
-func (c *Card) resolve(wish string) (name string) {
-	if strings.HasPrefix(strings.TrimPrefix(wish, "plug"), "hw:") {
-		return wish // ALSA opens these without listing them
-	}
-	devices, _ := c.list() // then there is none to match
-	for _, device := range devices {
-		if device.Name == wish || name == "" && strings.EqualFold(device.Description, wish) {
-			name = device.Name
+// isCard reports whether name is one that ALSA opens without listing it.
+func isCard(name string) bool { return strings.HasPrefix(strings.TrimPrefix(name, "plug"), "hw:") }
+
+// match returns the place of the device with this name, or else with this description, or -1.
+func match(count int, device func(int) media.Device, wish string) int {
+	found := -1
+	for i := range count {
+		if d := device(i); d.Name == wish || found < 0 && strings.EqualFold(d.Description, wish) {
+			found = i
 		}
 	}
-	return name
-}
-
-// Stream describes what to record or play.
-type Stream struct {
-	// Name is a device's name or description. Empty is the default device.
-	Name string
-	// The device's buffer is Periods times Period samples.
-	Period, Periods uint32
-	// Samples gets what was recorded, or fills what is to be played.
-	Samples func([]int16)
-	// Stopped, if set, is called when the stream ends.
-	Stopped func()
-}
-
-// Start opens a device in the call's format.
-func (c *Card) Start(s Stream) (err error) {
-	config := malgo.DefaultDeviceConfig(c.kind)
-	config.SampleRate, config.PeriodSizeInFrames, config.Periods = media.SampleRate, s.Period, s.Periods
-	config.NoFixedSizedCallback = 1
-	config.Resampling.Linear.LpfOrder = 8 // the best, for a bare ALSA device that lacks our rate
-	config.Pulse.StreamNameCapture, config.Pulse.StreamNamePlayback = "Call", "Call"
-	side := &config.Playback
-	if c.kind == malgo.Capture {
-		side = &config.Capture
-	}
-	side.Format, side.Channels = malgo.FormatS16, 1
-	if s.Name != "" {
-		var id malgo.DeviceID
-		if copy(id[:len(id)-1], c.resolve(s.Name)) == 0 {
-			return ErrUnknown
-		}
-		side.DeviceID = id.Pointer()
-		defer C.free(side.DeviceID)
-	}
-	c.stream, err = malgo.InitDevice(c.context.Context, config, malgo.DeviceCallbacks{
-		Data: func(out, in []byte, samples uint32) {
-			if c.kind == malgo.Capture {
-				out = in
-			}
-			s.Samples(unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(out))), samples))
-		},
-		Stop: s.Stopped,
-	})
-	if err != nil {
-		return err
-	}
-	return c.stream.Start()
-}
-
-// Close ends the stream and the connection.
-func (c *Card) Close() {
-	if c.stream != nil {
-		// Uninit alone waits for the next samples, which a lost device never sends.
-		_ = c.stream.Stop() // fails if the device has gone
-		c.stream.Uninit()
-	}
-	_ = c.context.Uninit() // nothing is left to do about a failure
-	c.context.Free()
+	return found
 }

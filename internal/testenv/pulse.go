@@ -39,11 +39,15 @@ func StartPulse(t testing.TB) *Pulse {
 		t.Fatal(err)
 	}
 	t.Cleanup(p.Close)
+	p.enter(t)
+	return p
+}
+
+func (p *Pulse) enter(t testing.TB) {
 	for _, entry := range p.Env {
 		name, value, _ := strings.Cut(entry, "=")
 		t.Setenv(name, value)
 	}
-	return p
 }
 
 // NewPulse starts a server and leaves the environment alone. It suits TestMain, where one server

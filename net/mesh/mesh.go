@@ -72,6 +72,8 @@ type Options struct {
 	STUN, TURN    []string
 	PublicAddress string
 	State         State
+	// Stereo says that this end's sound has two channels.
+	Stereo bool
 	// WrapSocket puts an emulated link under the UDP media socket.
 	WrapSocket func(net.PacketConn) net.PacketConn
 }
@@ -97,6 +99,7 @@ type Mesh struct {
 	closePort  func()
 	self       signal.Member
 	pairs      map[int]*pair
+	stereo     bool
 	ownServers []signal.ICEServer
 	// givenServers come from the relay to the host, and from the host to a guest.
 	givenServers []signal.ICEServer
@@ -123,7 +126,7 @@ func newMesh(o Options, events Events) (*Mesh, error) {
 	}
 	events.fillIn()
 	m := &Mesh{
-		events: events, ownServers: servers, state: o.State, closePort: func() {},
+		events: events, ownServers: servers, stereo: o.Stereo, state: o.State, closePort: func() {},
 		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, State: o.State},
 		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{},
 		work: make(chan func()), newState: make(chan struct{}, 1), done: make(chan struct{}), released: make(chan struct{}),

@@ -159,7 +159,7 @@ func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, s
 	h.lastID, p.ice = id, ice
 	var answer string
 	p.conn, err = h.network.NewConn(peer.Config{
-		Send: true, Browser: true, Servers: h.servers(), Candidate: func(string) {},
+		Send: true, Browser: true, Stereo: h.stereo, Servers: h.servers(), Candidate: func(string) {},
 		Connected: func() {
 			h.post(func() {
 				if p.conn != nil {

@@ -31,7 +31,9 @@ type Config struct {
 	// Redundancy proposes RED (RFC 2198), for sound and for a browser's ULPFEC. It is not for a media
 	// server, which may follow only one payload type.
 	Redundancy bool
-	Servers    []signal.ICEServer
+	// Stereo says that this end sends two channels, and would like two.
+	Stereo  bool
+	Servers []signal.ICEServer
 	// Reached is where signalling found the peer. It is tried as a candidate, which gets media
 	// through a forwarded port or a TCP tunnel that the peer does not know about.
 	Reached netip.AddrPort
@@ -162,7 +164,7 @@ func (c *Conn) Offer() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return offer.SDP, c.begin(offer)
+	return c.describe(offer), c.begin(offer)
 }
 
 // Accept takes the answer to Offer.
@@ -185,7 +187,7 @@ func (c *Conn) Answer(offer string) (string, error) {
 	if err := c.begin(answer); err != nil {
 		return "", err
 	}
-	return answer.SDP, c.settle()
+	return c.describe(answer), c.settle()
 }
 
 func (c *Conn) begin(local webrtc.SessionDescription) error {
@@ -235,6 +237,7 @@ func (c *Conn) settle() error {
 		c.terms.ParitySSRC = own.ParitySSRC
 	}
 	c.terms.QuickFeedback = !c.config.Browser
+	c.terms.ShortSound = !c.config.Browser && c.config.Fingerprint != "" // another confer, and no media server
 	if c.terms.Audio.PayloadType == 0 && c.terms.Video.PayloadType == 0 {
 		return errors.New("the peer has neither VP8 nor Opus")
 	}

@@ -16,7 +16,7 @@ func (c *Conn) OfferRestart() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return offer.SDP, c.pc.SetLocalDescription(offer)
+	return c.describe(offer), c.pc.SetLocalDescription(offer)
 }
 
 // AcceptRestart takes the credentials that the peer gave in reply to OfferRestart.
@@ -35,7 +35,7 @@ func (c *Conn) AnswerRestart(ufrag, password string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return answer.SDP, c.pc.SetLocalDescription(answer)
+	return c.describe(answer), c.pc.SetLocalDescription(answer)
 }
 
 func (c *Conn) forgetPaths() {

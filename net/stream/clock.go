@@ -11,7 +11,12 @@ const (
 // ntpEpoch is the seconds from 1900 to 1970.
 const ntpEpoch = 2208988800
 
+// started ties this program's monotonic clock to the date, once. Whoever then sets the wall clock
+// moves no timestamp.
+var started = time.Now()
+
 func toNTP(t time.Time) uint64 {
+	t = started.Add(t.Sub(started))
 	return uint64(t.Unix()+ntpEpoch)<<32 | uint64(t.Nanosecond())<<32/1e9
 }
 

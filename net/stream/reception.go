@@ -16,6 +16,9 @@ type reception struct {
 	timestamp      int64
 	clock          captureClock
 	stamped        time.Time // when a packet last carried its capture time
+	// stepped is how far the sender's clock has been set since the first packet, and transit was the
+	// arrival less the capture time when the clocks were last tied.
+	stepped, transit time.Duration
 
 	received                       int64
 	expectedBefore, receivedBefore int64
@@ -45,9 +48,26 @@ func (r *reception) observe(p *rtp.Packet, track Track, arrived time.Time) (sequ
 	r.ssrc, r.highest, r.timestamp, r.lastArrival = p.SSRC, max(r.highest, sequence), timestamp, arrived
 	r.received++
 	if value := p.GetExtension(track.CaptureTime); track.CaptureTime != 0 && len(value) >= 8 {
-		r.clock.timestamp, r.clock.captured, r.stamped = timestamp, fromNTP(binary.BigEndian.Uint64(value)), arrived
+		r.tie(timestamp, fromNTP(binary.BigEndian.Uint64(value)), arrived)
+		r.stamped = arrived
 	}
 	return sequence, timestamp
+}
+
+// leastStep is the least jump between a sender's two clocks that may be a step of its wall clock.
+const leastStep = 50 * time.Millisecond
+
+// tie takes a timestamp's capture time. Where the sender's two clocks have parted, arrivals tell which
+// is right: its wall clock may have been set, or its RTP clock may have stood still.
+func (r *reception) tie(timestamp int64, captured, arrived time.Time) {
+	captured = captured.Add(-r.stepped)
+	if expected := r.clock.time(timestamp); !expected.IsZero() {
+		surprise := func(t time.Time) time.Duration { return (arrived.Sub(t) - r.transit).Abs() }
+		if step := captured.Sub(expected); step.Abs() >= leastStep && surprise(expected) < surprise(captured) {
+			r.stepped, captured = r.stepped+step, expected
+		}
+	}
+	r.clock.timestamp, r.clock.captured, r.transit = timestamp, captured, arrived.Sub(captured)
 }
 
 func (r *reception) senderReport(report *rtcp.SenderReport, arrived time.Time) {
@@ -56,7 +76,7 @@ func (r *reception) senderReport(report *rtcp.SenderReport, arrived time.Time) {
 	}
 	r.lastSenderReport, r.senderReportAt = uint32(report.NTPTime>>16), arrived
 	if arrived.Sub(r.stamped) > 3*time.Second { // a packet's own capture time is the more exact
-		r.clock.timestamp, r.clock.captured = extend(r.timestamp, report.RTPTime), fromNTP(report.NTPTime)
+		r.tie(extend(r.timestamp, report.RTPTime), fromNTP(report.NTPTime), arrived)
 	}
 }
 

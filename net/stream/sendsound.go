@@ -13,9 +13,11 @@ const (
 	// MaxSoundPacket is the longest Opus packet that the sender takes.
 	MaxSoundPacket = 500
 	// bufferedSounds bounds the sound that waits for transmit. The oldest gives way.
-	bufferedSounds = 16
-	// soundGap is the jump in capture time that counts as a pause and not as a device's jitter.
-	soundGap = 100 * time.Millisecond
+	bufferedSounds = 64
+	// soundGap is the jump in capture time that counts as a pause or a dropout, and not as a device's jitter.
+	soundGap = 8 * time.Millisecond
+	// soundStopped is longer than any packet.
+	soundStopped = 100 * time.Millisecond
 	// stampEvery is how many packets of sound share one capture time.
 	stampEvery = 16
 )
@@ -39,13 +41,14 @@ type SoundSender struct {
 	usage     usage
 	waiting   *rbe.Buffer[codedSound]
 	red       uint8
+	short     bool
 	redundant bool         // the last packet carried copies
 	earlier   []codedSound // the last few since a pause, oldest first
 }
 
 func newSoundSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
 	track := terms.Audio
-	t := &SoundSender{sender: s, red: terms.RED, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
+	t := &SoundSender{sender: s, red: terms.RED, short: terms.ShortSound, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
 	t.media = s.newSource(track.SSRC, track.PayloadType, track, random)
 	t.media.clock.rate = soundClock
 	return t
@@ -53,6 +56,9 @@ func newSoundSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
 
 // Agreed reports whether the peer takes this track.
 func (t *SoundSender) Agreed() bool { return t.media.track.Send }
+
+// TakesShort reports whether the peer is known to take packets of under 10 ms.
+func (t *SoundSender) TakesShort() bool { return t.short }
 
 // Put copies a coded packet of so many samples for each channel into the send buffer.
 func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
@@ -73,13 +79,14 @@ func (t *SoundSender) transmit(now time.Time) {
 		// The clock points at the sample after the last one sent.
 		clock := &t.media.clock
 		resumed := clock.captured.IsZero()
-		if pause := packet.captured.Sub(clock.captured); !resumed && pause > soundGap {
+		pause := packet.captured.Sub(clock.captured)
+		if !resumed && pause > soundGap {
 			clock.timestamp += ticks(pause, soundClock)
 			resumed = true
 		}
 		s.begin(t.media, t.media.timestamp())
 		s.header.Marker = resumed
-		if resumed || t.media.packets%stampEvery == 0 {
+		if pause.Abs() > soundGap || t.media.packets%stampEvery == 0 {
 			s.stampCapture(t.media.track, packet.captured)
 		}
 		data := t.send(now, packet, resumed)

@@ -47,10 +47,14 @@ func (s *Sender) path(now time.Time) Status {
 	}
 }
 
-// Status has only the fields that describe the path. Loss is zero while packets carry copies of earlier
-// ones, which serve better than a codec's own rough repair.
+// Status has only Share and the fields that describe the path. Loss is zero while packets carry copies of
+// earlier ones, which serve better than a codec's own rough repair.
 func (t *SoundSender) Status(now time.Time) Status {
 	status := t.sender.path(now)
+	status.Share = status.Rate
+	for _, v := range t.sender.videos {
+		status.Share -= v.usage.rate(now) + v.repairs.rate(now)
+	}
 	if t.redundant {
 		status.Loss = 0
 	}

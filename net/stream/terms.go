@@ -18,6 +18,8 @@ type Terms struct {
 	RED uint8
 	// QuickFeedback says that the peer is another confer, whose window waits for feedback.
 	QuickFeedback bool
+	// ShortSound says that the peer takes packets of sound down to 2.5 ms.
+	ShortSound bool
 	// CNAME names this end in its reports.
 	CNAME string
 	// CompoundRTCP says that the peer did not agree to reduced-size RTCP (RFC 5506), so feedback goes

@@ -51,7 +51,7 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 
 // speaks reports whether sound has lately been sent.
 func (s *Sender) speaks(now time.Time) bool {
-	return slices.ContainsFunc(s.sounds, func(t *SoundSender) bool { return now.Sub(t.usage.at) < soundGap })
+	return slices.ContainsFunc(s.sounds, func(t *SoundSender) bool { return now.Sub(t.usage.at) < soundStopped })
 }
 
 func (v *VideoSender) canPad() bool {

@@ -43,12 +43,15 @@ var errTryAnnounced = errors.New("there is no direct path for media")
 type Options struct {
 	URL, Token string
 	STUN, TURN []string
+	// Stereo says that the sound has two channels.
+	Stereo bool
 }
 
 // Publisher holds a session with a server. Its owner must call Run.
 type Publisher struct {
 	endpoint *url.URL
 	token    string
+	stereo   bool
 	client   *http.Client
 	events   mesh.Events
 	network  *peer.Network
@@ -74,7 +77,7 @@ type Publisher struct {
 // Start returns once media can flow. Of the events it calls Admit, Connected, Interrupted, Left and
 // Notice, which must be set. It restarts ICE only if Resumed is set too.
 func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, error) {
-	p := &Publisher{token: strings.TrimSpace(o.Token), events: events}
+	p := &Publisher{token: strings.TrimSpace(o.Token), stereo: o.Stereo, events: events}
 	p.client = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}, CheckRedirect: redirect}
 	var err error
 	if p.endpoint, err = ParseURL(o.URL); err != nil {
@@ -182,7 +185,7 @@ func (p *Publisher) connect(ctx context.Context, worked bool) error {
 // try starts one session. After an error the caller must disconnect.
 func (p *Publisher) try(ctx context.Context) (err error) {
 	connected := make(chan struct{})
-	p.conn, err = p.network.NewConn(peer.Config{Send: true, Servers: p.servers, Candidate: func(string) {}, Connected: func() { close(connected) }})
+	p.conn, err = p.network.NewConn(peer.Config{Send: true, Stereo: p.stereo, Servers: p.servers, Candidate: func(string) {}, Connected: func() { close(connected) }})
 	if err != nil {
 		return err
 	}

@@ -95,7 +95,11 @@ func TestMarksSurviveOpus(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			decoder.Decode(packet[:n], block)
+			frames := make([]media.Stereo, len(block))
+			decoder.Decode(packet[:n], frames)
+			for i, frame := range frames {
+				block[i] = frame[0]
+			}
 		}
 	}
 	for name, c := range map[string]struct {

@@ -27,6 +27,8 @@ type Packet struct {
 	Samples int
 	// Repairs is set if the packet carries a rough copy of the frame before it.
 	Repairs bool
+	// Stereo is set if it codes two channels.
+	Stereo bool
 }
 
 // Inspect reports false for a malformed packet.
@@ -42,16 +44,16 @@ func Inspect(data []byte) (Packet, bool) {
 	// A speech frame opens with one activity flag for each 20 ms, then the flag for the copy
 	// (RFC 6716, section 4.2.3). The top bit of the first byte marks a packet with no speech layer.
 	flags := max(1, C.opus_packet_get_samples_per_frame(start, media.SampleRate)/(8*Step))
-	return Packet{Samples: int(samples), Repairs: data[0]&0x80 == 0 && first&(0x80>>flags) != 0}, true
+	return Packet{Samples: int(samples), Repairs: data[0]&0x80 == 0 && first&(0x80>>flags) != 0, Stereo: data[0]&4 != 0}, true
 }
 
-// Decoder expands one stream, and mixes stereo down. It is not safe for concurrent use.
+// Decoder expands one stream, always to two channels. It is not safe for concurrent use.
 type Decoder struct{ state *C.OpusDecoder }
 
 // NewDecoder returns a decoder.
 func NewDecoder() (*Decoder, error) {
 	var code C.int
-	d := &Decoder{state: C.opus_decoder_create(media.SampleRate, 1, &code)}
+	d := &Decoder{state: C.opus_decoder_create(media.SampleRate, 2, &code)}
 	if code != C.OPUS_OK {
 		return nil, failure("start the decoder", code)
 	}
@@ -59,32 +61,32 @@ func NewDecoder() (*Decoder, error) {
 }
 
 // Decode fills out, which is as long as the packet. A packet that cannot be decoded is concealed.
-func (d *Decoder) Decode(data []byte, out []int16) {
+func (d *Decoder) Decode(data []byte, out []media.Stereo) {
 	if !d.run(data, out, 0) {
 		d.Conceal(out)
 	}
 }
 
 // Repair fills out with the lost sound just before next, from the copy in next as far as that goes.
-func (d *Decoder) Repair(next []byte, out []int16) {
+func (d *Decoder) Repair(next []byte, out []media.Stereo) {
 	if !d.run(next, out, 1) {
 		d.Conceal(out)
 	}
 }
 
 // Conceal fills out with a guess at how the sound goes on.
-func (d *Decoder) Conceal(out []int16) {
+func (d *Decoder) Conceal(out []media.Stereo) {
 	if !d.run(nil, out, 0) {
 		clear(out)
 	}
 }
 
-func (d *Decoder) run(data []byte, out []int16, repair C.int) bool {
+func (d *Decoder) run(data []byte, out []media.Stereo, repair C.int) bool {
 	var start *C.uchar
 	if len(data) > 0 {
 		start = (*C.uchar)(&data[0])
 	}
-	return int(C.opus_decode(d.state, start, C.opus_int32(len(data)), (*C.opus_int16)(&out[0]), C.int(len(out)), repair)) == len(out)
+	return int(C.opus_decode(d.state, start, C.opus_int32(len(data)), (*C.opus_int16)(&out[0][0]), C.int(len(out)), repair)) == len(out)
 }
 
 // Close frees the decoder.

@@ -35,23 +35,28 @@ type encoder struct {
 // Codec is Opus as a codec.Audio. RTP carries one or two channels of it (RFC 7587).
 type Codec struct{}
 
-// NewEncoder returns an encoder for speech at 32 kbit/s.
+// NewEncoder returns an encoder at 32 kbit/s: of one channel for speech, or of two for music. That one looks
+// ahead by 2.5 ms and not 6.5, has no speech layer, and marks every packet as stereo.
 func (Codec) NewEncoder(channels int) (codec.AudioEncoder, error) {
 	if channels != 1 && channels != 2 {
 		return nil, fmt.Errorf("opus: cannot carry %d channels", channels)
 	}
 	var code C.int
-	e := &encoder{channels: channels, state: C.opus_encoder_create(media.SampleRate, C.int(channels), C.OPUS_APPLICATION_VOIP, &code)}
+	application := [...]C.int{1: C.OPUS_APPLICATION_VOIP, 2: C.OPUS_APPLICATION_RESTRICTED_LOWDELAY}[channels]
+	e := &encoder{channels: channels, state: C.opus_encoder_create(media.SampleRate, C.int(channels), application, &code)}
 	if code != C.OPUS_OK {
 		return nil, failure("start the encoder", code)
 	}
 	C.set(e.state, C.OPUS_SET_COMPLEXITY_REQUEST, complexity)
+	if channels == 2 {
+		C.set(e.state, C.OPUS_SET_FORCE_CHANNELS_REQUEST, 2)
+	}
 	e.Tune(firstRate, 0)
 	return e, nil
 }
 
 // Tune sets the bit rate and the expected share of packets lost, from 0 to 1. Any loss turns on
-// in-band forward error correction.
+// in-band forward error correction for speech.
 func (e *encoder) Tune(rate media.Bitrate, loss float64) {
 	if bits := C.opus_int32(min(max(rate, lowestRate), highestRate)); bits != e.rate {
 		e.rate = bits
@@ -61,7 +66,7 @@ func (e *encoder) Tune(rate media.Bitrate, loss float64) {
 	if percent > 0 {
 		percent = max(percent, leastLoss)
 	}
-	if percent == e.lossPercent {
+	if percent == e.lossPercent || e.channels == 2 {
 		return
 	}
 	e.lossPercent = percent

@@ -68,7 +68,7 @@ func TestRepairBeatsConcealment(t *testing.T) {
 	for _, samples := range []int{480, 960} {
 		packets := encode(t, 32*media.Kbps, 0.03, samples, 200)
 		whole, repaired, concealed := newDecoder(t), newDecoder(t), newDecoder(t)
-		want, a, b := make([]int16, samples), make([]int16, samples), make([]int16, samples)
+		want, a, b := make([]media.Stereo, samples), make([]media.Stereo, samples), make([]media.Stereo, samples)
 		var repairError, guessError float64
 		for i, p := range packets[:len(packets)-1] {
 			whole.Decode(p, want)
@@ -80,8 +80,8 @@ func TestRepairBeatsConcealment(t *testing.T) {
 				concealed.Decode(p, b)
 			}
 			for j, s := range want {
-				repairError += math.Pow(float64(s)-float64(a[j]), 2)
-				guessError += math.Pow(float64(s)-float64(b[j]), 2)
+				repairError += math.Pow(float64(s[0])-float64(a[j][0]), 2)
+				guessError += math.Pow(float64(s[0])-float64(b[j][0]), 2)
 			}
 		}
 		if repairError >= guessError/2 {
@@ -90,21 +90,25 @@ func TestRepairBeatsConcealment(t *testing.T) {
 	}
 }
 
-func TestStereoIsMixedDown(t *testing.T) {
+func TestStereoOfAnotherEncoderKeepsItsSides(t *testing.T) {
 	// At a constant 64 kbit/s, every 20 ms packet has 160 bytes.
 	stream, err := exec.Command("ffmpeg", "-f", "lavfi", "-i", "aevalsrc=0|0.5*sin(2*PI*400*t):s=48000:d=1",
 		"-map", "0", "-c:a", "libopus", "-b:a", "64k", "-vbr", "off", "-f", "data", "-").Output()
 	if err != nil || len(stream) < 20*160 {
 		t.Fatalf("ffmpeg made %d bytes: %v", len(stream), err)
 	}
-	d, out := newDecoder(t), make([]int16, 960)
+	d, out := newDecoder(t), make([]media.Stereo, 960)
 	for packet := range slices.Chunk(stream[:20*160], 160) {
-		if about, _ := Inspect(packet); about.Samples != len(out) || packet[0]&4 == 0 {
+		if about, _ := Inspect(packet); about.Samples != len(out) || !about.Stereo {
 			t.Fatalf("a packet that starts with %#x is described as %+v", packet[0], about)
 		}
 		d.Decode(packet, out)
 	}
-	if peak := slices.Max(out); peak < 7000 || peak > 9500 {
+	var peak media.Stereo
+	for _, frame := range out {
+		peak = media.Stereo{max(peak[0], frame[0]), max(peak[1], frame[1])}
+	}
+	if peak[0] > 100 || peak[1] < 15000 || peak[1] > 18000 {
 		t.Errorf("half of full scale on the right alone comes out as %d", peak)
 	}
 }
@@ -135,7 +139,7 @@ func FuzzInspect(f *testing.F) {
 		if about.Samples < Step || about.Samples > MaxSamples || about.Samples%Step != 0 {
 			t.Fatalf("a packet of %d samples", about.Samples)
 		}
-		d.Repair(data, make([]int16, about.Samples))
-		d.Decode(data, make([]int16, about.Samples))
+		d.Repair(data, make([]media.Stereo, about.Samples))
+		d.Decode(data, make([]media.Stereo, about.Samples))
 	})
 }

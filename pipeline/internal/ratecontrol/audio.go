@@ -13,28 +13,57 @@ type AudioPlan struct {
 	Packet time.Duration
 }
 
-// audioPlans trade delay for headers: at 10 ms the headers cost more than the sound. Each holds from
-// the path's rate beside it upward.
-var audioPlans = [...]struct {
+// audioStep is a plan, and the path's rate from which it holds.
+type audioStep struct {
 	from media.Bitrate
 	AudioPlan
-}{
-	{1500 * media.Kbps, AudioPlan{56 * media.Kbps, 10 * time.Millisecond}},
-	{800 * media.Kbps, AudioPlan{40 * media.Kbps, 10 * time.Millisecond}},
-	{250 * media.Kbps, AudioPlan{28 * media.Kbps, 20 * time.Millisecond}},
-	{100 * media.Kbps, AudioPlan{18 * media.Kbps, 40 * time.Millisecond}},
-	{0, AudioPlan{10 * media.Kbps, LongestAudioPacket}},
 }
+
+// Plans trade delay for headers: at 10 ms the headers cost more than speech does.
+var (
+	speechPlans = []audioStep{
+		{1500 * media.Kbps, AudioPlan{56 * media.Kbps, 10 * time.Millisecond}},
+		{800 * media.Kbps, AudioPlan{40 * media.Kbps, 10 * time.Millisecond}},
+		{250 * media.Kbps, AudioPlan{28 * media.Kbps, 20 * time.Millisecond}},
+		{100 * media.Kbps, AudioPlan{18 * media.Kbps, 40 * time.Millisecond}},
+		{0, AudioPlan{10 * media.Kbps, LongestAudioPacket}},
+	}
+	// These rates leave room for pictures. Beside none, musicAlone of each is enough.
+	musicPlans = []audioStep{
+		{1600 * media.Kbps, AudioPlan{256 * media.Kbps, 2500 * time.Microsecond}},
+		{1100 * media.Kbps, AudioPlan{192 * media.Kbps, 5 * time.Millisecond}},
+		{650 * media.Kbps, AudioPlan{128 * media.Kbps, 10 * time.Millisecond}},
+		{350 * media.Kbps, AudioPlan{80 * media.Kbps, 20 * time.Millisecond}},
+		{220 * media.Kbps, AudioPlan{48 * media.Kbps, 20 * time.Millisecond}},
+		{120 * media.Kbps, AudioPlan{28 * media.Kbps, 40 * time.Millisecond}},
+		{0, AudioPlan{14 * media.Kbps, LongestAudioPacket}},
+	}
+)
+
+const musicAlone = 0.45
 
 // LongestAudioPacket is that of the poorest plan.
 const LongestAudioPacket = 60 * time.Millisecond
 
-// PlanAudio picks the richest plan that the path has the bits and the packets for. It takes
-// another than the present only with a margin, because a new length of packet moves the listener's delay.
+// PlanAudio picks the richest plan for speech that the path has the bits and the packets for.
 func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
-	for _, p := range audioPlans {
+	return richest(speechPlans, present, status, 0)
+}
+
+// PlanMusic does the same for music, in packets no shorter than the peer takes. It leaves pictures no
+// more room than they use, since an estimate grows only as far as it is tried.
+func PlanMusic(present AudioPlan, status stream.Status, shortest time.Duration) AudioPlan {
+	pictures := status.Rate - status.Share
+	status.Rate = max(status.Rate, (status.Rate-3*pictures)/musicAlone)
+	return richest(musicPlans, present, status, shortest)
+}
+
+// richest takes another plan than the present only with a margin, because a new length of packet moves
+// the listener's delay.
+func richest(steps []audioStep, present AudioPlan, status stream.Status, shortest time.Duration) AudioPlan {
+	for _, p := range steps {
 		margin := 1.0
-		if p.AudioPlan == present {
+		if p.Packet = max(p.Packet, shortest); p.AudioPlan == present {
 			margin = 0.8
 		} else if present.Rate != 0 && p.Rate > present.Rate {
 			margin = 1.2
@@ -44,5 +73,5 @@ func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
 			return p.AudioPlan
 		}
 	}
-	return audioPlans[len(audioPlans)-1].AudioPlan
+	return steps[len(steps)-1].AudioPlan
 }

@@ -24,22 +24,26 @@ type soundRequest struct {
 }
 
 // OpenSpeaker takes the value of --audio-out. played sees each mix, and when it will be heard.
-func OpenSpeaker(name string, played func([]int16, time.Time), admitter *admission.Controller, notice func(string)) (*Speaker, error) {
+func OpenSpeaker(name string, music bool, played func([]int16, time.Time), admitter *admission.Controller, notice func(string)) (*Speaker, error) {
 	s := &Speaker{filled: make(chan struct{}, 1), played: played}
+	open, blocks := playout.OpenSpeaker, 2
+	if s.mixer.Stereo = music; music {
+		open, blocks = playout.OpenMusicSpeaker, 4
+	}
 	s.port = rbe.NewPort(func(r soundRequest) {
 		clear(r.out)
 		s.filled <- struct{}{}
 	})
 	err := admitter.AdmitShared(&admission.Reservation{
-		// Devices ask for two blocks at a time as often as for one.
-		Rate:  rbe.Rate{X: 2, Y: 2 * media.SampleTime(playout.SpeakerBlock) * 95 / 100, D: admission.ShortDeadline},
+		// Devices ask for 10 ms at a time as often as for a block.
+		Rate:  rbe.Rate{X: blocks, Y: 2 * media.SampleTime(playout.SpeakerBlock) * 95 / 100, D: admission.ShortDeadline},
 		Costs: []time.Duration{admission.ShortCost}, Short: true,
 		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[soundRequest]{Name: "mix", Port: s.port, Program: s.mix, Rate: rate, Cost: costs[0]}}
 		},
 	})
 	if err == nil {
-		s.device, err = playout.OpenSpeaker(name, s.fill, notice)
+		s.device, err = open(name, s.fill, notice)
 	}
 	if err != nil {
 		return nil, err

@@ -66,7 +66,7 @@ func (v *videoTrack) close() {
 	}
 }
 
-// Sound describes a track of sound, which may have any number of channels. The mix has one.
+// Sound describes a track of sound, in mono or stereo.
 type Sound struct {
 	// Speaker is nil if it is not played.
 	Speaker *Speaker

@@ -31,11 +31,12 @@ type Recorder struct {
 }
 
 // Open calls failed, off the lanes, when the first failure has stopped the recording.
-func Open(dir string, scheduler *rbe.Scheduler, failed func(error)) (*Recorder, error) {
+func Open(dir string, stereo bool, scheduler *rbe.Scheduler, failed func(error)) (*Recorder, error) {
 	files, err := playout.NewRecorder(dir)
 	if err != nil {
 		return nil, err
 	}
+	files.Stereo = stereo
 	r := &Recorder{files: files, failed: failed}
 	r.port = rbe.NewPort(func(func() error) { r.queued.Add(-1) })
 	if _, err := scheduler.Admit(rbe.Background[func() error]{Name: "record", Port: r.port, Program: r.write, Space: queueLength}); err != nil {

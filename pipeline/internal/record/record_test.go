@@ -14,7 +14,7 @@ func stalled(t *testing.T) (r *Recorder, unwritten *atomic.Int32, resume func())
 	scheduler, err := rbe.New(rbe.Config{})
 	if err == nil {
 		t.Cleanup(scheduler.Close)
-		r, err = Open(t.TempDir(), scheduler, func(err error) { t.Error(err) })
+		r, err = Open(t.TempDir(), false, scheduler, func(err error) { t.Error(err) })
 	}
 	if err != nil {
 		t.Fatal(err)

@@ -17,7 +17,7 @@ type audioTrack struct {
 	peer          *Peer
 	source        *Microphone
 	place         int
-	encodePort    *rbe.Port[block]
+	encodePort    *rbe.Port[media.Sound]
 	packetizePort *rbe.Port[codedSound]
 	encoder       codec.AudioEncoder
 
@@ -37,24 +37,24 @@ type codedSound struct {
 }
 
 func newAudioTrack(p *Peer, source *Microphone, place int) (*audioTrack, error) {
-	encoder, err := source.codec.NewEncoder(source.channels)
+	encoder, err := source.codec.NewEncoder(source.layout.Channels)
 	if err != nil {
 		return nil, err
 	}
 	return &audioTrack{
 		peer: p, source: source, place: place, encoder: encoder,
-		encodePort: rbe.NewPort[block](nil), packetizePort: rbe.NewPort[codedSound](nil),
+		encodePort: rbe.NewPort[media.Sound](nil), packetizePort: rbe.NewPort[codedSound](nil),
 	}, nil
 }
 
 func (a *audioTrack) reservation() *admission.Reservation {
 	return &admission.Reservation{
-		Rate: audioRate, Costs: []time.Duration{2 * admission.ShortCost, admission.LeastCost}, Short: true,
+		Rate: a.source.rate(), Costs: []time.Duration{2 * admission.ShortCost, admission.LeastCost}, Short: true,
 		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{
-				rbe.Source[block]{
+				rbe.Source[media.Sound]{
 					Name: a.name("encode sound"), Port: a.encodePort, Program: a.encode, Emits: []rbe.Outlet{a.packetizePort},
-					Rate: rate, Cost: costs[0], Queue: audioQueue,
+					Rate: rate, Cost: costs[0], Queue: a.source.queue(),
 				},
 				rbe.Internal[codedSound]{Name: a.name("packetize sound"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
 			}
@@ -63,15 +63,16 @@ func (a *audioTrack) reservation() *admission.Reservation {
 }
 
 // encode gathers blocks until they fill a packet of the length that the path calls for.
-func (a *audioTrack) encode(event *rbe.Event, b block) {
-	if b.captured.Sub(a.coded.captured) > 3*ratecontrol.LongestAudioPacket {
-		a.samples = a.samples[:0] // from before a pause
+func (a *audioTrack) encode(event *rbe.Event, b media.Sound) {
+	layout := a.source.layout
+	if b.Captured.Sub(a.coded.captured) > media.SampleTime(len(a.samples)/layout.Channels)+media.BlockTime {
+		a.samples = a.samples[:0] // from before a pause or a dropout
 	}
-	if len(a.samples) == 0 && !a.begin(event.Now(), b.captured) {
+	if len(a.samples) == 0 && !a.begin(event.Now(), b.Captured) {
 		return
 	}
-	a.samples = append(a.samples, b.samples[:a.source.channels*media.BlockSamples]...)
-	each := len(a.samples) / a.source.channels
+	a.samples = append(a.samples, b.Samples[:layout.Samples()]...)
+	each := len(a.samples) / layout.Channels
 	if media.SampleTime(each) < a.packet {
 		return
 	}
@@ -93,8 +94,15 @@ func (a *audioTrack) begin(now, captured time.Time) bool {
 		return false
 	}
 	status := a.stream.Status(now)
-	plan := ratecontrol.PlanAudio(a.plan, status)
-	a.plan = plan
+	switch {
+	case a.source.layout == media.Speech:
+		a.plan = ratecontrol.PlanAudio(a.plan, status)
+	case a.stream.TakesShort():
+		a.plan = ratecontrol.PlanMusic(a.plan, status, 0)
+	default:
+		a.plan = ratecontrol.PlanMusic(a.plan, status, media.BlockTime)
+	}
+	plan := a.plan
 	p.mu.Unlock()
 	a.coded.captured, a.packet = captured, plan.Packet
 	a.encoder.Tune(plan.Rate, float64(int(status.Loss*100+0.5))/100)

@@ -15,51 +15,57 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// audioQueue is how many blocks may wait for a stage: devices and pipes deliver in bursts.
-const audioQueue = 16
-
-// audioRate is a little above a block every BlockTime, because a device's clock may run fast.
-var audioRate = rbe.Rate{X: 1, Y: media.BlockTime * 95 / 100, D: admission.ShortDeadline}
-
-// mostChannels is the room in a block.
-const mostChannels = 2
-
-// block is media.BlockTime of a source's channels, interleaved.
-type block struct {
-	samples  [mostChannels * media.BlockSamples]int16
-	captured time.Time
-}
+// audioBurst is how much sound may wait for a stage: devices and pipes deliver in bursts.
+const audioBurst = 160 * time.Millisecond
 
 // Microphone is a source of sound, with the audio processing that all peers share: echo
-// cancellation, noise suppression and gain control. That stage is named clean.
+// cancellation, noise suppression and gain control. That stage is named clean, and music has none.
 type Microphone struct {
-	// Muted keeps sound from every peer.
-	Muted atomic.Bool
+	// Muted keeps sound from every peer, and Absent says that there is no device to give any.
+	Muted, Absent atomic.Bool
 
-	source   capture.Audio
-	codec    codec.Audio
-	channels int
-	cleaner  *voice.Cleaner // nil for raw sound
-	port     *rbe.Port[media.Sound]
-	block    media.Sound
-	tracks   stage.List[*audioTrack]
+	source  capture.Audio
+	codec   codec.Audio
+	layout  media.Layout
+	cleaner *voice.Cleaner // nil for raw sound
+	port    *rbe.Port[media.Sound]
+	block   media.Sound
+	tracks  stage.List[*audioTrack]
 }
 
-// OpenMicrophone takes the value of --audio. Sound flows once Run is called.
-func OpenMicrophone(name string, raw bool, coding codec.Audio, admitter *admission.Controller, notice func(string)) (*Microphone, error) {
-	source, err := capture.OpenAudio(name, notice)
+// MicrophoneOptions hold the values of --audio and the flags that go with it.
+type MicrophoneOptions struct {
+	Name       string
+	Raw, Music bool
+	Channels   []int
+	Codec      codec.Audio
+	Notice     func(string)
+	// Changed is called after Absent has.
+	Changed func()
+}
+
+// OpenMicrophone prepares the source. Sound flows once Run is called.
+func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Microphone, err error) {
+	k = &Microphone{codec: o.Codec, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
+	k.source, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Notice: o.Notice, Absent: func(absent bool) {
+		k.Absent.Store(absent)
+		o.Changed()
+	}}.Open(o.Name)
 	if err != nil {
 		return nil, err
 	}
-	k := &Microphone{source: source, codec: coding, channels: 1, port: rbe.NewPort[media.Sound](nil)}
-	if source.Microphone() && !raw {
+	if o.Music {
+		k.layout = media.Music
+		return k, nil
+	}
+	if k.source.Microphone() && !o.Raw {
 		k.cleaner, err = voice.New()
 	}
 	if err == nil {
 		err = admitter.AdmitShared(&admission.Reservation{
-			Rate: audioRate, Costs: []time.Duration{admission.ShortCost}, Short: true,
+			Rate: k.rate(), Costs: []time.Duration{admission.ShortCost}, Short: true,
 			Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
-				return []rbe.Spec{rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Rate: rate, Cost: costs[0], Queue: audioQueue}}
+				return []rbe.Spec{rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Rate: rate, Cost: costs[0], Queue: k.queue()}}
 			},
 		})
 	}
@@ -69,8 +75,24 @@ func OpenMicrophone(name string, raw bool, coding codec.Audio, admitter *admissi
 	return k, nil
 }
 
+// rate is a little above that of the blocks, because a device's clock may run fast.
+func (k *Microphone) rate() rbe.Rate {
+	return rbe.Rate{X: 1, Y: k.layout.Time() * 95 / 100, D: admission.ShortDeadline}
+}
+
+func (k *Microphone) queue() int { return int(audioBurst / k.layout.Time()) }
+
+// InRoom reports whether the source is a device, which may hear the loudspeaker.
+func (k *Microphone) InRoom() bool { return k.source.Microphone() }
+
+// KeepTime keeps the sound in step with a camera that plays the same file. It comes before Run.
+func (k *Microphone) KeepTime(camera *Camera) error { return capture.Together(camera.source, k.source) }
+
 // Run reads the source until it or ctx ends.
 func (k *Microphone) Run(ctx context.Context) error {
+	if k.layout == media.Music {
+		return k.source.Run(ctx, k.offer)
+	}
 	return k.source.Run(ctx, func(sound media.Sound) { k.port.Post(sound) })
 }
 
@@ -86,17 +108,15 @@ func (k *Microphone) clean(_ *rbe.Event, sound media.Sound) {
 	if k.cleaner != nil {
 		k.cleaner.Clean(&k.block) // also while muted, so that it keeps track of the room
 	}
+	k.offer(k.block)
+}
+
+func (k *Microphone) offer(sound media.Sound) {
 	if k.Muted.Load() {
 		return
 	}
-	b := block{captured: k.block.Captured}
-	copy(b.samples[:], k.block.Samples[:])
-	k.offer(b)
-}
-
-func (k *Microphone) offer(b block) {
 	for _, a := range k.tracks.All() {
-		a.encodePort.Post(b)
+		a.encodePort.Post(sound)
 	}
 }
 

@@ -72,7 +72,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 			defer func() { _ = camera.Close() }()
 			go func() { _ = camera.Run(ctx, nil) }()
 			sending.Cameras = append(sending.Cameras, camera)
-			sending.Microphones = append(sending.Microphones, &Microphone{codec: opus.Codec{}, channels: i + 1})
+			sending.Microphones = append(sending.Microphones, &Microphone{codec: opus.Codec{}, layout: []media.Layout{media.Speech, media.Music}[i]})
 			receiving.Videos = append(receiving.Videos, receive.Video{
 				Codec: vp8.Codec{}, Arrived: sending.PictureLeft,
 				Show: func(f *media.Frame) {
@@ -103,12 +103,15 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 
 		for tick := range 4000 {
 			if tick%10 == 0 {
-				b := block{captured: time.Now()}
-				for i := range b.samples {
-					b.samples[i] = int16(8000 * math.Sin(float64((tick*48+i/2)*(1+i%2))/10))
+				b := media.Sound{Captured: time.Now()}
+				for i := range b.Samples {
+					b.Samples[i] = int16(8000 * math.Sin(float64((tick*48+i/2)*(1+i%2))/10))
 				}
 				sending.Microphones[0].offer(b)
-				sending.Microphones[1].offer(b)
+				for range 4 {
+					sending.Microphones[1].offer(b)
+					b.Captured = b.Captured.Add(media.Music.Time())
+				}
 			}
 			synctest.Wait()
 			clock.Advance(time.Millisecond)

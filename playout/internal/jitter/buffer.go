@@ -7,6 +7,8 @@
 package jitter
 
 import (
+	"cmp"
+	"math"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec/opus"
@@ -17,6 +19,8 @@ const (
 	ms = media.SampleRate / 1000
 	// The offset is kept from margin to margin+slack above what the arrivals need.
 	margin, slack = 1 * ms, 3 * ms
+	// Music is kept within musicSlack by gliding, and is spliced only in a rest or when it is farOff.
+	musicSlack, farOff = ms / 2, 25 * ms
 	// An excess over backlog is skipped, since stretching it away would take too long.
 	backlog = 120 * ms
 	// A hole shorter than pause between consecutive packets is closed up.
@@ -92,7 +96,7 @@ func (b *Buffer) Put(s media.CodedSound) {
 }
 
 // Hold asks for this much more delay than the arrivals need.
-func (b *Buffer) Hold(extra time.Duration) { b.hold = samples(extra) }
+func (b *Buffer) Hold(extra time.Duration) { b.hold = media.SamplesIn(extra) }
 
 // Position returns the timestamp that the next Read begins with, and the one that it would aim at
 // with no Hold. It reports false if the stream has not started or has stopped.
@@ -107,20 +111,20 @@ func (b *Buffer) Delay() time.Duration { return media.SampleTime(int(b.delay)) }
 func (b *Buffer) Concealed() time.Duration { return media.SampleTime(int(b.concealed)) }
 
 // Read fills out with the next sound.
-func (b *Buffer) Read(out []int16, now time.Time) {
+func (b *Buffer) Read(out []media.Stereo, now time.Time) {
 	n := int64(len(out))
 	for _, p := range b.arrivals {
 		// A packet is needed up to one Read ahead of its first sample.
-		arrival := b.clock + n - min(max(samples(now.Sub(p.arrived)), 0), n)
+		arrival := b.clock + n - min(max(media.SamplesIn(now.Sub(p.arrived)), 0), n)
 		b.target.observe(b.clock, arrival-p.timestamp-p.length, p.length)
 		b.lastArrival = b.clock
 	}
 	b.arrivals = b.arrivals[:0]
-	if b.playing && b.filled == 0 {
+	if b.tape.glide.wanted = 0; b.playing && b.filled == 0 {
 		b.stretch(now)
 	}
-	for b.tape.ahead() < len(out) {
-		b.advance(now, n-int64(b.tape.ahead()))
+	for needed := len(out) + b.tape.glide.beyond(len(out)); b.tape.ahead() < needed; {
+		b.advance(now, int64(needed-b.tape.ahead()))
 	}
 	b.tape.read(out)
 	b.clock += n
@@ -133,14 +137,36 @@ func (b *Buffer) end() int64 { return b.clock + int64(b.tape.ahead()) }
 
 func (b *Buffer) offset() int64 { return b.end() - (b.last.timestamp + b.last.length + b.filled) }
 
-// stretch moves the offset toward the wanted one, by one splice at most.
+// Music reports whether the stream is taken for that, which is when it is in stereo.
+func (b *Buffer) Music() bool { return b.last.stereo }
+
+func (b *Buffer) slack() int64 {
+	if b.Music() {
+		return musicSlack
+	}
+	return slack
+}
+
+// guess is how much is concealed at a time.
+func (b *Buffer) guess() int64 {
+	if b.Music() {
+		return min(b.last.length, guess)
+	}
+	return guess
+}
+
+// stretch moves the offset toward the wanted one, by a glide and by one splice at most.
 func (b *Buffer) stretch(now time.Time) {
 	excess := b.offset() - b.wanted()
-	if excess >= 0 && excess <= slack {
+	if excess >= 0 && excess <= b.slack() {
 		b.offSince = b.clock
 		return
 	}
-	if b.clock < b.nextSplice {
+	gliding := b.Music() && abs(excess) < farOff
+	if gliding {
+		b.tape.glide.wanted, b.offSince = cmp.Compare(excess, 0), b.clock
+	}
+	if b.clock < b.nextSplice || gliding && abs(excess) < slack {
 		return
 	}
 	// Make room to wait for a good place: the longer that takes, the worse a place will do.
@@ -149,6 +175,9 @@ func (b *Buffer) stretch(now time.Time) {
 		patience = 300 * ms
 	}
 	likeness := 0.95 - 0.5*float64(b.clock-b.offSince)/float64(patience)
+	if gliding {
+		likeness = math.Inf(1)
+	}
 	from, to, needed := int(max(excess-slack/2, -longestJump)), -longestJump, overlap
 	if excess > 0 {
 		from, to = int(min(excess, longestJump)), shortestJump
@@ -177,7 +206,7 @@ func (b *Buffer) nextIsHere() bool {
 // advance adds something to the tape, which is short of what Read needs by missing.
 func (b *Buffer) advance(now time.Time, missing int64) {
 	if len(b.queue.packets) == 0 {
-		b.fill(guess, missing)
+		b.fill(b.guess(), missing)
 		return
 	}
 	if b.end()-b.queue.packets[0].timestamp-b.wanted() > backlog {
@@ -193,7 +222,7 @@ func (b *Buffer) advance(now time.Time, missing int64) {
 	}
 	// A lost packet keeps its place in time, but a pause ends when that suits the target.
 	p := b.queue.packets[0]
-	wait := p.timestamp + b.wanted() + slack/2 - b.end()
+	wait := p.timestamp + b.wanted() + b.slack()/2 - b.end()
 	lost := b.playing && p.sequence > b.last.sequence+1
 	if lost {
 		wait = min(wait+backlog, p.timestamp+b.offset()-b.end())
@@ -205,7 +234,7 @@ func (b *Buffer) advance(now time.Time, missing int64) {
 		b.decoder.Repair(p.data, b.tape.extend(int(wait/opus.Step*opus.Step)))
 		b.decode(now)
 	default:
-		b.fill(min(guess, wait/opus.Step*opus.Step), min(missing, wait))
+		b.fill(min(b.guess(), wait/opus.Step*opus.Step), min(missing, wait))
 	}
 }
 
@@ -245,7 +274,7 @@ func (b *Buffer) decode(now time.Time) {
 	} else if b.playing { // a pause is not a loss
 		b.concealed += min(b.filled, (p.sequence-b.last.sequence-1)*max(p.length, b.last.length))
 	}
-	waited := samples(now.Sub(p.arrived)) + int64(b.tape.ahead())
+	waited := media.SamplesIn(now.Sub(p.arrived)) + int64(b.tape.ahead())
 	b.delay += (float64(waited) - b.delay) * float64(p.length) / (250 * ms)
 	room := b.tape.extend(int(p.length))
 	b.decoder.Decode(p.data, room)
@@ -257,5 +286,3 @@ func (b *Buffer) decode(now time.Time) {
 	}
 	b.last, b.filled, b.playing = p, 0, true
 }
-
-func samples(d time.Duration) int64 { return d.Microseconds() * ms / 1000 }

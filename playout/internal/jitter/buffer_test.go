@@ -332,7 +332,7 @@ func drift(t *testing.T, ppm time.Duration, length int64, read int, span time.Du
 		c.send()
 	}
 	loop, interval := c.flying[10:], media.SampleTime(int(length))*(1e6+ppm)/1e6
-	out, step, sent := make([]int16, read), media.SampleTime(read), int64(0)
+	out, step, sent := make([]media.Stereo, read), media.SampleTime(read), int64(0)
 	for now := time.Duration(0); now < span; now += step {
 		if due := time.Duration(sent) * interval; due <= now {
 			c.buffer.Put(media.CodedSound{Data: loop[sent%10].Data, Sequence: sent, Timestamp: sent * length, Arrived: epoch.Add(due)})
@@ -351,7 +351,7 @@ func TestSteadyPlayoutDoesNotAllocate(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer b.Close()
-	s, out := media.CodedSound{Data: []byte{0xF0, 0xFF, 0xFE}, Arrived: epoch}, make([]int16, 10*ms)
+	s, out := media.CodedSound{Data: []byte{0xF0, 0xFF, 0xFE}, Arrived: epoch}, make([]media.Stereo, 10*ms)
 	second := func() {
 		for range 100 {
 			b.Put(s)
@@ -374,7 +374,7 @@ func FuzzBuffer(f *testing.F) {
 			t.Fatal(err)
 		}
 		defer b.Close()
-		s, out := media.CodedSound{Arrived: epoch}, make([]int16, readSize)
+		s, out := media.CodedSound{Arrived: epoch}, make([]media.Stereo, readSize)
 		for ; len(script) >= 4; script = script[4:] {
 			s.Sequence, s.Timestamp = s.Sequence+int64(int8(script[0])), s.Timestamp+119*int64(int8(script[1]))
 			s.Data = script[2:]

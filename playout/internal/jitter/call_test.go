@@ -39,8 +39,8 @@ type call struct {
 	encoder codec.AudioEncoder
 	random  *rand.Rand
 	// length is that of the packets to come, and link gives the delay of each copy that arrives.
-	length int64
-	link   func(sent time.Duration) []time.Duration
+	length, channels int64
+	link             func(sent time.Duration) []time.Duration
 	// edit changes a packet before it is sent.
 	edit  func(*media.CodedSound)
 	voice func(at int64) int16
@@ -58,7 +58,7 @@ type call struct {
 
 func newCall(t *testing.T, seed uint64) *call {
 	t.Parallel()
-	c := &call{t: t, random: rand.New(rand.NewPCG(seed, 1)), length: 10 * ms, voice: hum, burst: 1, edit: func(*media.CodedSound) {}}
+	c := &call{t: t, random: rand.New(rand.NewPCG(seed, 1)), length: 10 * ms, channels: 1, voice: hum, burst: 1, edit: func(*media.CodedSound) {}}
 	c.link = c.path(0, 200*time.Microsecond, 0)
 	c.now = time.Duration(c.random.Int64N(int64(5 * msec)))
 	var err error
@@ -83,9 +83,9 @@ func (c *call) path(delay, jitter time.Duration, loss float64) func(time.Duratio
 }
 
 func (c *call) send() {
-	samples, data := make([]int16, c.length), make([]byte, 1500)
+	samples, data := make([]int16, c.length*c.channels), make([]byte, 1500)
 	for i := range samples {
-		samples[i] = c.voice(c.captured + int64(i))
+		samples[i] = c.voice(c.captured + int64(i)/c.channels)
 	}
 	n, err := c.encoder.Encode(samples, data)
 	if err != nil {
@@ -119,8 +119,11 @@ func (c *call) run(d time.Duration) {
 		for range c.burst {
 			playing, _, _ := c.buffer.Position()
 			c.lags = append(c.lags, c.now-media.SampleTime(int(playing)))
-			c.heard = append(c.heard, make([]int16, readSize)...)
-			c.buffer.Read(c.heard[len(c.heard)-readSize:], now)
+			var frames [readSize]media.Stereo
+			c.buffer.Read(frames[:], now)
+			for _, frame := range frames {
+				c.heard = append(c.heard, frame[0])
+			}
 		}
 	}
 }

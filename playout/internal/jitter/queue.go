@@ -27,7 +27,7 @@ const (
 type packet struct {
 	data                        []byte
 	sequence, timestamp, length int64
-	repairs                     bool
+	repairs, stereo             bool
 	arrived                     time.Time
 }
 
@@ -59,7 +59,7 @@ func (q *queue) admit(s media.CodedSound, about opus.Packet) (packet, bool) {
 		return packet{}, false
 	}
 	*slot = s.Sequence + 1
-	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), repairs: about.Repairs, arrived: s.Arrived}
+	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), repairs: about.Repairs, stereo: about.Stereo, arrived: s.Arrived}
 	if even := q.newest.timestamp + (p.sequence-q.newest.sequence)*q.newest.length; q.started && abs(even-p.timestamp) < unevenness {
 		p.timestamp = even
 	}

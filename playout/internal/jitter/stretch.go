@@ -3,6 +3,8 @@ package jitter
 import (
 	"math"
 	"slices"
+
+	"github.com/confer-rtc/confer/internal/media"
 )
 
 const (
@@ -17,14 +19,15 @@ const (
 // tape holds decoded sound, and changes its length by splicing where the wave repeats itself.
 type tape struct {
 	// samples before head have been played, and are kept to be repeated.
-	samples []int16
+	samples []media.Stereo
 	head    int
+	glide   glide
 }
 
 func (t *tape) ahead() int { return len(t.samples) - t.head }
 
 // extend returns room for n more samples.
-func (t *tape) extend(n int) []int16 {
+func (t *tape) extend(n int) []media.Stereo {
 	if old := t.head - longestJump; old > 4*longestJump {
 		t.samples, t.head = t.samples[:copy(t.samples, t.samples[old:])], longestJump
 	}
@@ -34,10 +37,8 @@ func (t *tape) extend(n int) []int16 {
 	return t.samples[end:]
 }
 
-func (t *tape) read(out []int16) { t.head += copy(out, t.samples[t.head:]) }
-
 // splice moves the head by a distance between from and to, which are negative to repeat sound.
-// It does nothing unless the two places are alike by at least the given correlation. Of equally
+// It does nothing unless the two places are alike by at least the given correlation, or are quiet. Of equally
 // good distances it takes the one nearest to from.
 func (t *tape) splice(from, to int, likeness float64) bool {
 	low, high := max(min(from, to), -t.head), min(max(from, to), t.ahead()-overlap)
@@ -47,15 +48,20 @@ func (t *tape) splice(from, to int, likeness float64) bool {
 	jump := min(max(from, low), high)
 	here := t.samples[t.head:][:overlap]
 	if there := t.samples[t.head+jump:][:overlap]; !isQuiet(here) || !isQuiet(there) {
+		if likeness > 1 {
+			return false
+		}
 		jump, _ = t.bestJump(low, high, 4)
 		var found float64
 		if jump, found = t.bestJump(max(low, jump-3), min(high, jump+3), 1); found < likeness {
 			return false
 		}
 	}
-	var faded [overlap]int16
+	var faded [overlap]media.Stereo
 	for i, there := range t.samples[t.head+jump:][:overlap] {
-		faded[i] = int16((int(here[i])*(overlap-i) + int(there)*i) / overlap)
+		for k := range there {
+			faded[i][k] = int16((int(here[i][k])*(overlap-i) + int(there[k])*i) / overlap)
+		}
 	}
 	// The rest of the tape moves, and not the head, so that what lies behind the head stays
 	// exactly what was played.
@@ -75,8 +81,7 @@ func (t *tape) bestJump(low, high, step int) (best int, likeness float64) {
 		there := t.samples[t.head+jump:][:overlap]
 		var product, energy int64
 		for i := 0; i < overlap; i += step {
-			a, b := int64(here[i]), int64(there[i])
-			product, energy = product+a*b, energy+a*a+b*b
+			product, energy = product+dot(here[i], there[i]), energy+dot(here[i], here[i])+dot(there[i], there[i])
 		}
 		if found := 2 * float64(product) / float64(energy+1); found > likeness {
 			best, likeness = jump, found
@@ -85,17 +90,20 @@ func (t *tape) bestJump(low, high, step int) (best int, likeness float64) {
 	return best, likeness
 }
 
-func isQuiet(samples []int16) bool {
+func dot(a, b media.Stereo) int64 { return int64(a[0])*int64(b[0]) + int64(a[1])*int64(b[1]) }
+
+func isQuiet(samples []media.Stereo) bool {
 	var energy int64
 	for _, s := range samples {
-		energy += int64(s) * int64(s)
+		energy += dot(s, s)
 	}
-	return energy < quiet*quiet*int64(len(samples))
+	return energy < 2*quiet*quiet*int64(len(samples))
 }
 
 // ramp scales samples by a gain that runs from one value to another.
-func ramp(samples []int16, from, to float64) {
+func ramp(samples []media.Stereo, from, to float64) {
 	for i, s := range samples {
-		samples[i] = int16(float64(s) * (from + (to-from)*float64(i)/float64(len(samples))))
+		gain := from + (to-from)*float64(i)/float64(len(samples))
+		samples[i] = media.Stereo{int16(float64(s[0]) * gain), int16(float64(s[1]) * gain)}
 	}
 }

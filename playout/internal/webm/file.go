@@ -24,18 +24,22 @@ var (
 	docType = element(idEBML, text(idDocType, "webm"), number(idDocTypeVersion, 4), number(idDocTypeReadVersion, 2))
 	// Positions count from the end of the segment's own ID and size.
 	segmentStart = int64(len(docType) + 4 + 8)
-	// Version 1, mono, nothing to skip, 48 kHz, no gain, plain channel mapping (RFC 7845).
-	opusHead = []byte("OpusHead\x01\x01\x00\x00\x80\xbb\x00\x00\x00\x00\x00")
 	// A track that names no language counts as English.
 	anyLanguage = text(idLanguage, "und")
 	// dateEpoch is what Matroska's dates count from, in nanoseconds.
 	dateEpoch = time.Date(2001, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
+// opusHead says version 1, nothing to skip, 48 kHz, no gain, and the plain channel mapping (RFC 7845).
+func opusHead(channels byte) []byte {
+	return append(append([]byte("OpusHead\x01"), channels), "\x00\x00\x80\xbb\x00\x00\x00\x00\x00"...)
+}
+
 // file lays blocks out on the disk. After every cluster it is a valid WebM that lacks only its index.
 type file struct {
-	out   *os.File
-	title string
+	out      *os.File
+	title    string
+	channels byte
 	// origin is the file's time zero on this machine's clock.
 	origin time.Time
 	// size is the first picture's, and zero before that.
@@ -123,8 +127,8 @@ func (f *file) writeHeader(duration time.Duration, cuesAt int64, segmentSize uin
 		element(idDateUTC, appendBigEndian(nil, uint64(f.origin.Sub(dateEpoch)), 8)),
 		text(idTitle, string(title[:min(len(title), longestTitle)])), text(idMuxingApp, "confer"), text(idWritingApp, "confer"))...)
 	tracks := element(idTrackEntry, number(idTrackNumber, soundTrack), number(idTrackUID, soundTrack), number(idTrackType, 2), anyLanguage,
-		text(idCodecID, "A_OPUS"), element(idCodecPrivate, opusHead), number(idSeekPreRoll, int64(80*time.Millisecond)),
-		element(idAudio, float(idSamplingFrequency, media.SampleRate), number(idChannels, 1)))
+		text(idCodecID, "A_OPUS"), element(idCodecPrivate, opusHead(f.channels)), number(idSeekPreRoll, int64(80*time.Millisecond)),
+		element(idAudio, float(idSamplingFrequency, media.SampleRate), number(idChannels, int64(f.channels))))
 	if f.size != (media.Size{}) {
 		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, pictureTrack), number(idTrackUID, pictureTrack), number(idTrackType, 1), anyLanguage,
 			text(idCodecID, "V_VP8"), element(idVideo, number(idPixelWidth, int64(f.size.Width)), number(idPixelHeight, int64(f.size.Height))))...)

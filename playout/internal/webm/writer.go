@@ -51,8 +51,11 @@ type Writer struct {
 
 // NewWriter takes over an empty file.
 func NewWriter(out *os.File, title string) *Writer {
-	return &Writer{file: file{out: out, title: title}, sounds: trackClock{rate: media.SampleRate}, pictures: trackClock{rate: 90000}}
+	return &Writer{file: file{out: out, title: title, channels: 1}, sounds: trackClock{rate: media.SampleRate}, pictures: trackClock{rate: 90000}}
 }
+
+// MarkStereo tells players to give two channels. Without it they mix any stereo packets down.
+func (w *Writer) MarkStereo() { w.file.channels = 2 }
 
 // Picture adds a frame. Frames come in order, and those before the first keyframe are left out.
 func (w *Writer) Picture(p media.CodedPicture) error {

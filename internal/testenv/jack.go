@@ -1,0 +1,29 @@
+package testenv
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"syscall"
+	"testing"
+)
+
+// StartJACK starts a server with no sound card for one test, and points this process and its children at it.
+// It has four inputs, which are silent. The test cannot be parallel.
+func StartJACK(t testing.TB, rate, period int) {
+	t.Helper()
+	name := fmt.Sprint("confer-test-", os.Getpid())
+	t.Setenv("JACK_DEFAULT_SERVER", name)
+	t.Setenv("JACK_NO_START_SERVER", "1")
+	// Synchronous, a late client holds up the cycle and loses no samples.
+	server := exec.Command("jackd", "--name", name, "--no-realtime", "--sync", "-d", "dummy", "-C4", fmt.Sprint("-r", rate), fmt.Sprint("-p", period))
+	server.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
+	if err := server.Start(); err != nil {
+		t.Fatalf("cannot start JACK (run make test, which fetches it): %v", err)
+	}
+	t.Cleanup(func() {
+		_ = server.Process.Signal(syscall.SIGTERM) // it may have ended already
+		_ = server.Wait()
+	})
+	awaitServer(t, "JACK", func() bool { return exec.Command("jack_lsp").Run() == nil })
+}
