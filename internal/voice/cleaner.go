@@ -1,5 +1,5 @@
 // Package voice cleans a microphone's sound. It cancels the loudspeaker's echo and suppresses noise
-// with libspeexdsp, follows the drift between the two devices' clocks, and evens out loudness.
+// with libspeexdsp, finds the echo's delay, follows the drift between the two devices' clocks, and evens out loudness.
 package voice
 
 /*
@@ -11,7 +11,8 @@ package voice
 #include <xmmintrin.h>
 #endif
 
-static void clean(SpeexEchoState *canceller, SpeexPreprocessState *polisher, int step,
+// Without an echo the canceller only listens: speech in the room can teach it one that is not there.
+static void clean(SpeexEchoState *canceller, SpeexPreprocessState *polisher, int echo, int step,
 		int16_t *reference, int16_t *heard, int16_t *left, int16_t *polished) {
 #ifdef __SSE__
 	// In silence the filters decay into denormal numbers, which are slow on x86. Treat them as zero.
@@ -19,7 +20,8 @@ static void clean(SpeexEchoState *canceller, SpeexPreprocessState *polisher, int
 	_mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
 #endif
 	if (canceller) speex_echo_cancellation(canceller, heard, reference, left);
-	memcpy(polished, left, step * sizeof *left);
+	speex_preprocess_ctl(polisher, SPEEX_PREPROCESS_SET_ECHO_STATE, echo ? canceller : NULL);
+	memcpy(polished, echo ? left : heard, step * sizeof *left);
 	speex_preprocess_run(polisher, polished);
 #ifdef __SSE__
 	_mm_setcsr(mode);
@@ -40,8 +42,7 @@ const (
 	// step is the samples that the library takes at a time. Its output is one step late, so half
 	// a block saves 5 ms of delay, for about half as much work again.
 	step = media.BlockSamples / 2
-	// tail is the longest echo that is cancelled, in samples: reverberation, plus any delay
-	// that the devices do not report.
+	// tail is the longest reverberation that is cancelled, in samples.
 	tail = media.SampleRate * 3 / 10
 	// patience is the blocks for which the canceller may add more than it removes, as it does when
 	// headphones are plugged in. Left a little longer, the library prints a warning of its own.
@@ -52,13 +53,16 @@ type block = [media.BlockSamples]int16
 
 // Cleaner cleans one microphone. Played and Clean may run at once, each on one thread at a time.
 type Cleaner struct {
-	canceller *C.SpeexEchoState
-	polisher  *C.SpeexPreprocessState
-	played    *history
-	tracker   tracker
-	guard     guard
-	leveller  leveller
-	harmful   int // blocks in a row that cancelling made louder
+	canceller  *C.SpeexEchoState
+	polisher   *C.SpeexPreprocessState
+	played     *history
+	tracker    tracker
+	delay      delayEstimator
+	signs      [lags]signs
+	suppressor suppressor
+	began      bool // the loudspeaker has made a sound
+	leveller   leveller
+	harmful    int // blocks in a row that cancelling made louder
 
 	// A block on its way: left is after cancelling, and polished after suppressing.
 	// They lie apart from the Cleaner because C sees them.
@@ -77,8 +81,7 @@ func New() (*Cleaner, error) {
 		polished:  new(block),
 	}
 	rate := C.int(media.SampleRate)
-	failed := C.speex_echo_ctl(c.canceller, C.SPEEX_ECHO_SET_SAMPLING_RATE, unsafe.Pointer(&rate)) |
-		C.speex_preprocess_ctl(c.polisher, C.SPEEX_PREPROCESS_SET_ECHO_STATE, unsafe.Pointer(c.canceller))
+	failed := C.speex_echo_ctl(c.canceller, C.SPEEX_ECHO_SET_SAMPLING_RATE, unsafe.Pointer(&rate))
 	for setting, value := range map[C.int]C.int{
 		C.SPEEX_PREPROCESS_SET_NOISE_SUPPRESS:       -20, // dB
 		C.SPEEX_PREPROCESS_SET_ECHO_SUPPRESS:        -60, // dB, of what the canceller leaves
@@ -99,18 +102,27 @@ func (c *Cleaner) Played(samples []int16, heard time.Time) { c.played.add(sample
 // Clean cleans the next block in place, and moves its capture time back by the delay that this adds.
 func (c *Cleaner) Clean(s *media.Sound) {
 	*c.heard, *c.left = s.Samples, s.Samples
-	canceller := c.canceller
-	if !c.played.read(c.reference, s.Captured, &c.tracker) {
-		canceller = nil
+	c.played.read(c.reference, &c.signs, s.Captured, &c.tracker, &c.delay)
+	var canceller *C.SpeexEchoState
+	if c.began = c.began || *c.reference != (block{}); c.began {
+		canceller = c.canceller
 	}
 	for at := 0; at < media.BlockSamples; at += step {
-		C.clean(canceller, c.polisher, step, from(c.reference, at), from(c.heard, at), from(c.left, at), from(c.polished, at))
+		C.clean(canceller, c.polisher, C.int(c.suppressor.trust), step, from(c.reference, at), from(c.heard, at), from(c.left, at), from(c.polished, at))
 	}
-	heard, left := power(c.heard), power(c.left)
 	c.tracker.observe(c.heard, c.left)
-	c.guard.observe(power(c.reference), heard, left)
-	c.forgetIfHarmful(heard, left)
-	c.leveller.apply(c.polished, heard, &c.guard)
+	if echo, sure := c.delay.observe(c.heard, &c.signs); sure {
+		moved, forget := c.tracker.align(echo)
+		if c.suppressor.found(moved); forget {
+			C.speex_echo_state_reset(c.canceller)
+		}
+	}
+	heard := power(c.heard)
+	if c.suppressor.observe(c.reference, c.heard, c.left) {
+		c.delay.forget()
+	}
+	c.forgetIfHarmful(heard, power(c.left))
+	c.leveller.apply(c.polished, heard, &c.suppressor)
 	s.Samples, s.Captured = *c.polished, s.Captured.Add(-media.SampleTime(step))
 }
 

@@ -1,6 +1,7 @@
 package voice
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -66,41 +67,53 @@ func fall(before, after []float64, from, to int) float64 {
 	return decibels(before[from*second:to*second]) - decibels(after[from*second:to*second])
 }
 
+// rooms have the least fall of the echo, in dB, and the least clarity that each must reach.
+var rooms = []struct {
+	room
+	fall, clarity float64
+}{
+	{room{name: "one sound card", delay: 20 * ms, reverb: 200 * ms}, 40, 0.95},
+	{room{name: "hard walls and a poor clock", delay: 40 * ms, reverb: 400 * ms, drift: 100}, 35, 0.9},
+	{room{name: "wireless loudspeaker", delay: 200 * ms, reverb: 300 * ms, drift: -50}, 35, 0.9},
+	{room{name: "slow wireless loudspeaker", delay: 300 * ms, reverb: 300 * ms, drift: 20}, 35, 0.9},
+	{room{name: "television", delay: 500 * ms, reverb: 300 * ms, drift: 20}, 35, 0.9},
+	{room{name: "loud laptop", delay: 20 * ms, reverb: 200 * ms, clipped: true}, 35, 0.6},
+}
+
 func TestEchoFallsAndDoubleTalkStaysClear(t *testing.T) {
 	far := speak(t, "en-us", farText, 20*second, -20)
 	near := speak(t, "en+f3", nearText, 6*second, -26)
-	for _, r := range []room{
-		{"one sound card", 20 * ms, 200 * ms, 0},
-		{"USB microphone", 30 * ms, 300 * ms, 20},
-		{"hard walls and a poor clock", 40 * ms, 400 * ms, 100},
-		{"wireless loudspeaker", 150 * ms, 300 * ms, -50},
-	} {
+	for _, r := range rooms {
 		t.Run(r.name, func(t *testing.T) {
 			t.Parallel()
 			mic := add(add(r.echo(far, -26), hiss(len(far), -70), 0), near, 14)
 			out := run(t, far, mic)
 			echo, clear := fall(mic, out, 6, 14), clarity(near, out[14*second:])
 			loss := decibels(near) - decibels(out[14*second:])
-			t.Logf("echo falls %.0f dB in 0-2 s, %.0f in 2-6 s, %.0f in 6-14 s; double talk has clarity %.2f (raw %.2f) and loses %.1f dB",
-				fall(mic, out, 0, 2), fall(mic, out, 2, 6), echo, clear, clarity(near, mic[14*second:]), loss)
-			if min(echo, fall(mic, out, 0, 2)) < 25 || clear < 0.9 || loss > 3 {
-				t.Error("want 25 dB, a clarity of 0.9 and a loss under 3 dB")
+			t.Logf("echo falls %.0f dB in 0-1 s, %.0f in 1-6 s, %.0f in 6-14 s; double talk has clarity %.2f (raw %.2f) and loses %.1f dB",
+				fall(mic, out, 0, 1), fall(mic, out, 1, 6), echo, clear, clarity(near, mic[14*second:]), loss)
+			if echo < r.fall || fall(mic, out, 1, 6) < 25 || clear < r.clarity || loss > 3 && !r.clipped {
+				t.Errorf("want 25 dB after a second and %v later, a clarity of %v and a loss under 3 dB", r.fall, r.clarity)
 			}
 		})
 	}
 }
 
-// An underrun in the loudspeaker makes all later echo later.
-func TestEchoFallsAgainAfterTheDelayChanges(t *testing.T) {
-	t.Parallel()
-	far := speak(t, "en-us", farText, 20*second, -20)
-	echo := room{delay: 20 * ms, reverb: 200 * ms, drift: 20}.echo(far, -26)
-	copy(echo[6*second+1000:], echo[6*second:])
-	mic := add(echo, hiss(len(far), -70), 0)
-	out := run(t, far, mic)
-	t.Logf("echo falls %.0f dB in the second after the change, %.0f in the next 5, then %.0f", fall(mic, out, 6, 7), fall(mic, out, 7, 12), fall(mic, out, 12, 20))
-	if min(fall(mic, out, 7, 12), fall(mic, out, 12, 20)) < 25 {
-		t.Error("want 25 dB from a second after the change")
+// An underrun in the loudspeaker makes all later echo later, and a wireless one may change its buffer.
+func TestEchoIsFoundAgainAfterTheDelayJumps(t *testing.T) {
+	far := speak(t, "en-us", farText, 12*second, -20)
+	for _, delays := range [][2]time.Duration{{20 * ms, 41 * ms}, {30 * ms, 280 * ms}, {450 * ms, 100 * ms}} {
+		t.Run(fmt.Sprint(delays), func(t *testing.T) {
+			t.Parallel()
+			echo := room{delay: delays[0], reverb: 200 * ms, drift: 20}.echo(far, -26)
+			copy(echo[6*second:], room{delay: delays[1], reverb: 200 * ms, drift: 20}.echo(far, -26)[6*second:])
+			mic := add(echo, hiss(len(far), -70), 0)
+			out := run(t, far, mic)
+			t.Logf("echo falls %.0f dB in the second after the jump, %.0f in the next, then %.0f", fall(mic, out, 6, 7), fall(mic, out, 7, 8), fall(mic, out, 8, 12))
+			if fall(mic, out, 7, 8) < 25 || fall(mic, out, 8, 12) < 35 {
+				t.Error("want 25 dB after a second, and 35 after two")
+			}
+		})
 	}
 }
 
@@ -118,10 +131,12 @@ func TestWithHeadphonesSpeechIsNeverTurnedDown(t *testing.T) {
 	t.Parallel()
 	// Voices of a like pitch mislead the canceller most.
 	for _, voices := range [][2]string{{"en-us", "en+f3"}, {"en-us", "en+m1"}, {"en+f2", "en+f5"}} {
-		far, near := speak(t, voices[0], farText, 12*second, -20), speak(t, voices[1], nearText, 11*second, -26)
-		out := run(t, far, add(hiss(len(far), -70), near, 1))[second:]
-		for at := range 11 {
-			if loss := fall(near, out, at, at+1); loss > 3 {
+		far, near := speak(t, voices[0], farText, 8*second, -20), speak(t, voices[1], nearText, 7*second, -26)
+		mic := add(hiss(len(far), -52), near, 1)
+		out, alone := run(t, far, mic)[second:], run(t, nil, mic)[second:]
+		for at := range 7 {
+			// The gain control learns only while the loudspeaker is quiet, so the speech itself is a measure too.
+			if loss := min(fall(near, out, at, at+1), fall(alone, out, at, at+1)); loss > 0.5 {
 				t.Errorf("%v: second %d loses %.1f dB", voices, at, loss)
 			}
 		}

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// historySamples is 1.4 s. Newer samples overwrite the oldest.
-	historySamples = 1 << 16
+	// historySamples is 2.7 s. Newer samples overwrite the oldest.
+	historySamples = 1 << 17
 	// taps is the length of the filter that reads between samples.
 	taps = 16
 	// lead keeps the reference ahead of its echo when the loudspeaker is sooner than it said.
@@ -23,25 +23,29 @@ const (
 
 // history is what the loudspeaker was given. A position counts samples from the first ever.
 type history struct {
-	mu      sync.Mutex
-	samples [historySamples]int16
-	end     int64
-	endTime time.Time // when the sample at end will be heard
+	mu       sync.Mutex
+	samples  [historySamples]int16
+	whitener whitener
+	signs    [historySamples / thinning]signs // up to each thinned sample
+	end      int64
+	endTime  time.Time // when the sample at end will be heard
 }
 
 func (h *history) add(samples []int16, heard time.Time) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.endTime = heard.Add(media.SampleTime(len(samples)))
-	for len(samples) > 0 {
-		n := copy(h.samples[h.end%historySamples:], samples)
-		samples, h.end = samples[n:], h.end+int64(n)
+	for _, sample := range samples {
+		if h.samples[h.end%historySamples] = sample; h.whitener.add(sample) {
+			h.signs[h.end%historySamples/thinning] = h.whitener.signs
+		}
+		h.end++
 	}
 }
 
 // read fills out with what was playing while a block was captured, from the position that t
-// chooses. It returns false if nothing has ever been played.
-func (h *history) read(out *block, captured time.Time, t *tracker) bool {
+// chooses, and played with the signs that d is to search.
+func (h *history) read(out *block, played *[lags]signs, captured time.Time, t *tracker, d *delayEstimator) {
 	var around [media.BlockSamples + taps]float32
 	h.mu.Lock()
 	end := h.end
@@ -49,8 +53,9 @@ func (h *history) read(out *block, captured time.Time, t *tracker) bool {
 	if end == 0 || byClock > float64(end+silentAfter) {
 		h.mu.Unlock()
 		clear(out[:])
+		clear(played[:])
 		t.locked = false
-		return end > 0
+		return
 	}
 	newest := float64(end - int64(len(around)))
 	position := t.advance(min(byClock+lead, newest-spare), newest)
@@ -58,6 +63,14 @@ func (h *history) read(out *block, captured time.Time, t *tracker) bool {
 	for i := range around {
 		if at := int64(whole) + int64(i) - taps/2 + 1; at >= max(0, end-historySamples) && at < end {
 			around[i] = float32(h.samples[at%historySamples])
+		}
+	}
+	d.advance(byClock)
+	for i := range played {
+		if at := d.newest - lags + 1 + int64(i); at >= max(0, (end-historySamples)/thinning+1) && at < end/thinning {
+			played[i] = h.signs[at%(historySamples/thinning)]
+		} else {
+			played[i] = signs{}
 		}
 	}
 	h.mu.Unlock()
@@ -74,5 +87,4 @@ func (h *history) read(out *block, captured time.Time, t *tracker) bool {
 		}
 		out[i] = int16(min(max(sum, math.MinInt16), math.MaxInt16))
 	}
-	return true
 }

@@ -23,13 +23,13 @@ type leveller struct {
 
 // apply takes a cleaned block and the power that it had before. Speech is what cleaning left alone,
 // while the loudspeaker was quiet.
-func (l *leveller) apply(b *block, before float64, g *guard) {
+func (l *leveller) apply(b *block, before float64, s *suppressor) {
 	after := power(b)
 	l.hold = max(l.hold-1, 0)
 	if after > quietPower && after > before/4 {
 		l.hold = holdBlocks
 	}
-	if after > quietPower && after > before*0.6 && g.ringing == 0 {
+	if after > quietPower && after > before*0.6 && s.ringing == 0 {
 		if l.speech == 0 {
 			l.speech = wantedPower / 4
 		}
@@ -37,7 +37,7 @@ func (l *leveller) apply(b *block, before float64, g *guard) {
 		wanted := min(max(10*math.Log10(wantedPower/l.speech), lowestGain), highestGain)
 		l.gain += min(max(wanted-l.gain, -3*gainStep), gainStep)
 	}
-	factor := min(math.Pow(10, l.gain/20), g.ceiling())
+	factor := min(math.Pow(10, l.gain/20), s.ceiling())
 	if l.hold == 0 {
 		factor = min(factor, 1)
 	}

@@ -57,14 +57,18 @@ func scale(x []float64, gain float64) []float64 {
 
 // room is the way from a loudspeaker to a microphone.
 type room struct {
-	name   string
-	delay  time.Duration // beyond what the timestamps admit
-	reverb time.Duration // for sound to fall by 60 dB
-	drift  float64       // how much faster the loudspeaker's clock runs, in parts per million
+	name    string
+	delay   time.Duration // beyond what the timestamps admit
+	reverb  time.Duration // for sound to fall by 60 dB
+	clipped bool          // by a soft limit, with products 15 dB below the sound
+	drift   float64       // how much faster the loudspeaker's clock runs, in parts per million
 }
 
 // echo is what the microphone hears of far, at a level in dB. A fifth of its power is reverberation.
 func (r room) echo(far []float64, level float64) []float64 {
+	if r.clipped {
+		far = clip(far)
+	}
 	random := rand.New(rand.NewPCG(1, 2))
 	delay, tail := int(r.delay.Seconds()*second), int(r.reverb.Seconds()*second)
 	n := 1
@@ -95,6 +99,21 @@ func (r room) echo(far []float64, level float64) []float64 {
 		heard[i] = b + f*(c-a/3-b/2-d/6+f*((a+c)/2-b+f*((d-a)/6+(b-c)/2)))
 	}
 	return scale(heard, level-decibels(heard))
+}
+
+// clip drives x into a tanh until what no gain explains of the result is 15 dB below the rest.
+func clip(x []float64) []float64 {
+	out := make([]float64, len(x))
+	for drive := 0.3 / 32768; ; drive *= 1.1 {
+		var xx, xy, yy float64
+		for i, v := range x {
+			out[i] = math.Tanh(drive * v)
+			xx, xy, yy = xx+v*v, xy+v*out[i], yy+out[i]*out[i]
+		}
+		if linear := xy * xy / xx; yy-linear > linear*math.Pow(10, -1.5) {
+			return scale(out, 80)
+		}
+	}
 }
 
 // fft transforms in place. The length is a power of two.
