@@ -63,7 +63,7 @@ func TestWholeCallByKeyboardWithEveryControlNamed(t *testing.T) {
 	v.press("Tab", "m", "v", "s", "Enter")
 	v.sees("studio")
 	v.await(`probe.tile("mvs (you)") && document.activeElement.matches("h1")`)
-	v.announces("list: People in the call", "button: Mute", "button: Turn camera off", "button: Share screen",
+	v.announces("list: People in the call", "button: Mute", "button: Turn camera off", "button: Share screen", "button: Music",
 		"button: Copy link", "button: Smooth motion", "button: Statistics", "button: Full screen", "button: Leave")
 
 	v.press("m", "v", "i", "f")

@@ -41,7 +41,7 @@ func benchPeersCommand() *cobra.Command {
 	var f benchFlags
 	command := f.command(report.Peers, bench.PlanPeers, &cobra.Command{
 		Use:   "peers",
-		Short: "Compare confer with Chromium and GStreamer",
+		Short: "Compare confer with Chromium, GStreamer and JackTrip",
 		Long: `Run each system through the same emulated link with the same clip, in network
 namespaces of its own, three times over, and print where confer is ahead and
 where behind. It needs Chromium, GStreamer, PulseAudio and iproute2, and takes
@@ -52,7 +52,7 @@ about 45 minutes.`,
 	f.addScenarios(command, "all but rfc8867, and trace only with --trace")
 	f.addPrivilege(command)
 	addList(command, &f.choice.Systems, "system", bench.Systems, "those that suit each scenario")
-	addList(command, &f.choice.Sections, "section", bench.Sections, "all but conversation and endurance")
+	addList(command, &f.choice.Sections, "section", bench.Sections, "all but conversation, music and endurance")
 	command.Flags().BoolVar(&f.choice.Full, "full", false, "give each scenario its whole length, and run more systems")
 	f.addRuns(command, 3)
 	return command

@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -69,4 +70,26 @@ func TestDefaultsDoWithoutDevices(t *testing.T) {
 			t.Errorf("the host said nothing of the %s", word)
 		}
 	}
+}
+
+func TestDevicesTestMeasuresTheRoom(t *testing.T) {
+	server := testenv.StartPulse(t)
+	server.Do(t, "pactl", "load-module", "module-null-sink", "sink_name=headphones", "norewinds=1")
+	server.Do(t, "pactl", "set-sink-volume", testenv.Room, "0.1")
+	p := testenv.NewProgram(t, "devices", "--test").Start()
+	// The room is mono, so it plays one side at half its level.
+	want := regexp.MustCompile(`(?s)silent.*Loudspeaker room  Room:.*comes back at -2[5-8] dB after \d+ ms.*Loudspeaker headphones.*left .*does not hear it.*right .*does not hear it`)
+	if p.Wait() != 0 || !want.MatchString(p.Stdout()) {
+		t.Errorf("it ended with status %d and said:\n%s", p.Wait(), p.Stdout())
+	}
+}
+
+func TestWithNoMicrophoneAnEndIsMutedUntilOneComes(t *testing.T) {
+	server := testenv.StartPulse(t)
+	server.Do(t, "pactl", "unload-module", "module-remap-source")
+	host := testenv.Call(t, "--audio", "default")
+	testenv.AwaitStats(host, "being muted", func(stats pipeline.Stats) bool { return stats.Muted })
+	server.Do(t, "pactl", "load-module", "module-remap-source", "master="+testenv.Room+".monitor")
+	host.AwaitNotice("There is a microphone now")
+	testenv.AwaitStats(host, "being heard", func(stats pipeline.Stats) bool { return !stats.Muted })
 }

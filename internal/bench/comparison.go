@@ -7,20 +7,37 @@ import (
 )
 
 // Sections are the parts of a comparison.
-var Sections = []string{"video", "unprivileged", "two-way", "sound", "conversation", "endurance"}
+var Sections = []string{"video", "unprivileged", "two-way", "sound", "conversation", "music", "endurance"}
 
-// comparison is one case, in which confer and Chromium run.
+// The cases of the section music.
+const (
+	MusicThroughPulse = "music, mouth to ear"
+	MusicUnderJACK    = "music, port to port"
+)
+
+// comparison is one case, in which confer and its peers run.
 type comparison struct {
 	section, name, scenario string
 	// length and short replace the scenario's own, unless they are zero.
 	length time.Duration
 	short  shortForm
-	// also are the further systems of every sitting, and full those of a full one.
-	also, full []string
+	// systems are those of every sitting, full those that a full one adds, and able those that may be named too.
+	systems, full, able []string
+	// A case that is long runs only when its section is named, and one that is slow also in a full sitting.
+	long, slow bool
+	// These are as in Setup.
+	twoWay, inRoom, music, inStudio bool
+	about                           string
 }
 
+var (
+	usual = []string{Confer, Chromium, ChromiumTuned}
+	// callers are the systems that send pictures.
+	callers = slices.DeleteFunc(slices.Clone(Systems), func(system string) bool { return system == JackTrip || system == JackTripTuned })
+)
+
 func video(scenario string, also ...string) comparison {
-	return comparison{section: "video", name: scenario, scenario: scenario, also: also}
+	return comparison{section: "video", name: scenario, scenario: scenario, systems: slices.Concat(usual, also), able: callers}
 }
 
 // path is a case of video that a full sitting also runs between confer and a browser.
@@ -32,7 +49,18 @@ func path(scenario string, also ...string) comparison {
 const Conversation = ", conversation"
 
 func conversation(scenario string) comparison {
-	return comparison{section: "conversation", name: scenario + Conversation, scenario: scenario, full: []string{ChromiumTuned}}
+	return comparison{
+		section: "conversation", name: scenario + Conversation, scenario: scenario, slow: true, twoWay: true, inRoom: true,
+		systems: []string{Confer, Chromium}, full: []string{ChromiumTuned}, able: Chromiums,
+		about: "Pictures in both directions, and sound through a sound server. Its figures are of the worse direction. ",
+	}
+}
+
+func sound(scenario string, length time.Duration, short shortForm) comparison {
+	return comparison{
+		section: "sound", name: scenario + ", mouth to ear", scenario: scenario, length: length, short: short, systems: usual, inRoom: true,
+		about: "Sound alone, from a sound server's microphone to its loudspeaker. ",
+	}
 }
 
 func (c comparison) inFull(systems ...string) comparison {
@@ -43,30 +71,37 @@ func (c comparison) inFull(systems ...string) comparison {
 // comparisons has the most telling cases first, for the sake of a sitting that is cut short.
 var comparisons = []comparison{
 	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferToChromium, ConferToFirefox, GStreamerTuned),
-	{section: "sound", name: "clean, mouth to ear", scenario: "clean", length: 16 * second, short: shortForm{7, 3, 0}},
+	sound("clean", 16*second, shortForm{7, 3, 0}),
 	video("user", ChromiumH264Tuned),
 	path("loss", ChromiumH264Tuned).inFull(ConferSmooth),
 	path("step").inFull(ConferUnscaled),
-	{section: "two-way", name: "two-way", scenario: "clean"},
-	{section: "sound", name: "loss, mouth to ear", scenario: "loss", length: 18 * second, short: shortForm{9, 4, 0}},
+	{section: "two-way", name: "two-way", scenario: "clean", systems: usual, able: Chromiums, twoWay: true, about: "Pictures and sound in both directions. "},
+	sound("loss", 18*second, shortForm{9, 4, 0}),
 	path("far"), path("upload"), path("policer"), path("fades").inFull(ConferSmooth), path("wifi").inFull(ConferSmooth), path("shaper"),
 	path("thin", ChromiumH264Tuned).inFull(Chromiums...),
 	video("onecore"), video("cpu"), video("trace"), video("rfc8867"),
 	conversation("clean"), conversation("loss"), conversation("far"), conversation("upload"), conversation("policer"),
 	conversation("fades"), conversation("wifi"), conversation("shaper"), conversation("thin"),
-	{section: "endurance", name: "two-way, long", scenario: "clean", length: 10 * time.Minute, short: shortForm{600, 6, 0}},
+	{
+		section: "music", name: MusicThroughPulse, scenario: "clean", length: 16 * second, short: shortForm{9, 5, 0}, slow: true,
+		systems: usual, inRoom: true, music: true, about: "Sound alone through a sound server, with confer's --music. ",
+	},
+	{
+		section: "music", name: MusicUnderJACK, scenario: "clean", length: 310 * second, short: shortForm{40, 10, 0}, slow: true,
+		systems: []string{Confer, JackTrip, JackTripTuned}, music: true, inStudio: true,
+		about: "Stereo from one port of JACK to another, at 128 frames. Confer sends pictures beside it. ",
+	},
+	{
+		section: "endurance", name: "two-way, long", scenario: "clean", length: 10 * time.Minute, short: shortForm{600, 6, 0}, long: true,
+		systems: []string{Confer}, twoWay: true, about: "Pictures and sound in both directions for ten minutes. ",
+	},
 }
 
 // AboutCase describes a case in a sentence or two, and is empty for an unknown one.
 func AboutCase(name string) string {
 	for _, row := range comparisons {
 		if row.name == name {
-			return map[string]string{
-				"sound":        "Sound alone, from a sound server's microphone to its loudspeaker. ",
-				"two-way":      "Pictures and sound in both directions. ",
-				"conversation": "Pictures in both directions, and sound through a sound server. Its figures are of the worse direction. ",
-				"endurance":    "Pictures and sound in both directions for ten minutes. ",
-			}[row.section] + scenario(row.scenario).about
+			return row.about + scenario(row.scenario).about
 		}
 	}
 	return ""
@@ -76,22 +111,19 @@ func chosen(names []string, name string, usual bool) bool {
 	return slices.Contains(names, name) || len(names) == 0 && usual
 }
 
-// wanted leaves out the scenario rfc8867 and the section endurance, which are long, unless they are named.
-// Conversations are also part of a full sitting.
+// wanted leaves out the scenario rfc8867, which is long, unless it is named.
 func (row comparison) wanted(c Choice) bool {
 	// The section unprivileged is the scenario user, which is cpu without privilege.
 	if row.name == "user" && slices.Contains(c.Sections, "unprivileged") && (chosen(c.Scenarios, "user", true) || slices.Contains(c.Scenarios, "cpu")) {
 		return true
 	}
-	return chosen(c.Sections, row.section, row.section != "endurance" && (row.section != "conversation" || c.Full)) &&
+	return chosen(c.Sections, row.section, !row.long && (!row.slow || c.Full)) &&
 		chosen(c.Scenarios, row.scenario, row.scenario != "rfc8867" && (row.scenario != "trace" || c.Trace != nil))
 }
 
 func (row comparison) runs(c Choice, system string) bool {
-	usual := system == Confer || row.section != "endurance" && (system == Chromium || system == ChromiumTuned && row.section != "conversation") ||
-		slices.Contains(row.also, system) || c.Full && slices.Contains(row.full, system)
-	able := usual || row.section == "video" || (row.section == "two-way" || row.section == "conversation") && slices.Contains(Chromiums, system)
-	return able && chosen(c.Systems, system, usual)
+	unasked := slices.Contains(row.systems, system) || c.Full && slices.Contains(row.full, system)
+	return (unasked || slices.Contains(row.able, system)) && chosen(c.Systems, system, unasked)
 }
 
 // PlanPeers compares confer with other systems.
@@ -114,11 +146,8 @@ func PlanPeers(c Choice) ([]Setup, error) {
 			}
 			s := c.setup(base)
 			s.Case, s.System, s.Isolated = row.name, system, true
-			s.twoWay = row.section == "two-way" || row.section == "endurance"
-			s.withSound, s.inRoom = s.withSound && s.twoWay, row.section == "sound"
-			if row.section == "conversation" {
-				s.twoWay, s.inRoom = true, true
-			}
+			s.twoWay, s.inRoom, s.music, s.inStudio = row.twoWay, row.inRoom, row.music, row.inStudio
+			s.withSound = s.withSound && s.twoWay
 			s.noRealtime = s.noRealtime || system == ConferNoRealtime
 			plan = append(plan, s)
 		}

@@ -48,6 +48,9 @@ func (t *trial) call(ctx context.Context) error {
 			return err
 		}
 	}
+	if t.inStudio {
+		return patchReceiver(ctx, t.ends[1], "confer-out:out_")
+	}
 	if t.twoWay {
 		return await(ctx, shows)
 	}
@@ -112,7 +115,7 @@ func (t *trial) join(ctx context.Context, guest *end, link string) error {
 func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan struct{}) {
 	o = orders{
 		Name: e.name, Size: t.clip.Size, Video: pipeline.None, Audio: pipeline.None, VideoOut: pipeline.None, AudioOut: pipeline.None,
-		Smooth:   t.System == ConferSmooth,
+		Smooth: t.System == ConferSmooth, Music: t.music,
 		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.receivers == 1 && !t.twoWay,
 	}
 	if sends && !t.soundAlone() {
@@ -122,12 +125,16 @@ func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan stru
 		o.VideoOut, shows = t.screen(e)
 	}
 	switch {
+	case sends && t.inStudio:
+		o.Audio = "jack:" + jackPlayer
 	case sends && t.inRoom:
 		o.Audio, o.AudioRaw = "default", t.conversation()
 	case sends && t.withSound:
 		o.Audio = t.microphone(e)
 	}
 	switch {
+	case receives && t.inStudio:
+		o.AudioOut = "jack"
 	case receives && t.inRoom:
 		o.AudioOut = "default"
 	case receives && t.withSound:

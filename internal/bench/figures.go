@@ -49,6 +49,12 @@ func (t *trial) scoreCall(r *Result) {
 	if t.inRoom {
 		maps.Copy(r.Figures, t.scoreRoom())
 	}
+	if t.inStudio {
+		music := meter.ScoreMusic(t.studio.sent, t.studio.heard)
+		if maps.Copy(r.Figures, music); len(music) == 0 {
+			r.Error = "no music came through"
+		}
+	}
 	combine(r.Figures, r.Ends)
 	maps.Copy(r.Figures, t.scoreStalls(fates))
 	maps.Copy(r.Figures, t.scoreTraffic())

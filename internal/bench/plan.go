@@ -20,6 +20,8 @@ type Setup struct {
 	receivers int
 	// withSound goes with the pictures, through pipes. inRoom sends sound through a sound server.
 	withSound, inRoom bool
+	// music has confer send that, and inStudio takes it from one port of JACK to another.
+	music, inStudio bool
 	// group has four ends that all send, in place of a sender and its receivers.
 	twoWay, group bool
 	// Isolated puts the ends in two network namespaces, which takes root. Otherwise they share loopback.

@@ -24,7 +24,9 @@ func (t *trial) play(tick func(time.Duration)) error {
 	}
 	ctx, cancel := context.WithTimeoutCause(t.metering, t.Scenario.Length+collectLimit, errors.New("a browser stopped answering"))
 	defer cancel()
-	t.began = time.Now()
+	if t.began = time.Now(); t.inStudio {
+		t.studio.begin(t.began.Add(t.Scenario.warmUp))
+	}
 	if err := cmp.Or(t.startLinks(), t.startLoad()); err != nil {
 		return err
 	}
@@ -83,7 +85,7 @@ func (t *trial) startLoad() error {
 // allArrived reports whether waiting out the grace could change no figure: the run is of pictures
 // alone, and one that was captured after the last that is scored has been shown.
 func (t *trial) allArrived(ctx context.Context) bool {
-	if t.withSound || t.inRoom || t.twoWay || len(t.ends) != 2 {
+	if t.withSound || t.inRoom || t.inStudio || t.twoWay || len(t.ends) != 2 {
 		return false
 	}
 	sender, receiver := t.ends[0], t.ends[1]

@@ -19,6 +19,8 @@ const (
 	Chromium          = "chromium"
 	ChromiumTuned     = "chromium-tuned"
 	ChromiumH264Tuned = "chromium-h264-tuned"
+	JackTrip          = "jacktrip"
+	JackTripTuned     = "jacktrip-tuned"
 	GStreamer         = "gstreamer"
 	GStreamerTuned    = "gstreamer-tuned"
 )
@@ -29,7 +31,7 @@ var (
 		Chromium, ChromiumTuned, "chromium-h264", ChromiumH264Tuned, "chromium-vp9", "chromium-vp9-tuned", "chromium-av1", "chromium-av1-tuned",
 	}
 	// Systems are all that can be measured.
-	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferSmooth, ConferToChromium, ConferToFirefox, ChromiumToConfer}, Chromiums, []string{GStreamer, GStreamerTuned})
+	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferSmooth, ConferToChromium, ConferToFirefox, ChromiumToConfer}, Chromiums, []string{GStreamer, GStreamerTuned, JackTrip, JackTripTuned})
 )
 
 // browserSettings are those of one of the Chromiums, and otherwise the defaults.
@@ -65,6 +67,8 @@ func AboutSystem(system string) string {
 		ConferSmooth:     "Two confers with smooth playout.",
 		ChromiumToConfer: "A default Chromium sends from confer's page, and confer receives.",
 		GStreamer:        "Bare VP8 over RTP at 2 Mbit/s, with no encryption, repair or adaptation.",
+		JackTrip:         "Uncoded stereo between two JackTrips at their defaults, with no pictures.",
+		JackTripTuned:    "The same with the shortest queue, and real-time threads for the network.",
 		GStreamerTuned:   "The same with a faster setting of the encoder.",
 	}[system]
 }

@@ -32,7 +32,8 @@ type trial struct {
 	// rival is the sender of a second call on the link, once that has begun.
 	rival *end
 	// room is the recording of a run through a sound server.
-	room [roomChannels]meter.Channel
+	room   [roomChannels]meter.Channel
+	studio *studio // nil unless inStudio
 	// traffic is the network's count at each second.
 	traffic []lab.Traffic
 	began   time.Time
@@ -126,7 +127,14 @@ func (t *trial) setUp() (err error) {
 			return err
 		}
 	}
+	if t.inStudio {
+		if err := t.openStudio(ctx); err != nil {
+			return err
+		}
+	}
 	switch {
+	case t.System == JackTrip, t.System == JackTripTuned:
+		err = t.callByJackTrip(ctx)
 	case t.betweenBrowsers():
 		err = t.callBetweenBrowsers(ctx)
 	case t.System == GStreamer, t.System == GStreamerTuned:

@@ -7,6 +7,7 @@ package soundcard
 import "C"
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"slices"
@@ -67,7 +68,7 @@ func jackRuns() bool {
 
 // openJACK makes a client for each direction, so that a program between the two is in no loop.
 func openJACK(r Request) (Stream, error) {
-	c, err := joinJACK([...]string{Capture: "confer-in", Playback: "confer-out"}[r.Direction])
+	c, err := joinJACK(cmp.Or(r.Client, [...]string{Capture: "confer-in", Playback: "confer-out"}[r.Direction]))
 	if err != nil {
 		return nil, err
 	}

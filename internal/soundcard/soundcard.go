@@ -31,6 +31,8 @@ type Request struct {
 	Direction Direction
 	// Name is a device's name or description. Empty is the default, which is never a loudspeaker's monitor.
 	Name string
+	// Client, if set, is what the stream is called under JACK.
+	Client string
 	// Channels is how many are played. A recording has the device's own, and this many if the device lets it choose.
 	Channels int
 	// Period is the frames that should come at a time, and Buffer those that should wait to be played.

@@ -43,7 +43,7 @@ async function attend(link, { name, loudspeaker }, devices) {
   const { signal } = over;
   if (devices) {
     const offer = () =>
-      session.offer({ audio: devices.tracks.audio, video: devices.picture }, { muted: devices.muted, cameraOff: !devices.picture });
+      session.offer({ audio: devices.tracks.audio, video: devices.picture, music: devices.music }, { muted: devices.muted, cameraOff: !devices.picture });
     devices.addEventListener("change", offer, { signal });
     offer();
   }

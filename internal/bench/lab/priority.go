@@ -13,6 +13,7 @@ const (
 	soundServerPriority = 20
 	meterPriority       = 30
 	stallWatchPriority  = 40
+	jackPriority        = 60 // its clients get five less
 )
 
 // sleepers is room for the goroutines that sleep in the kernel, each of which holds a processor

@@ -31,6 +31,7 @@ var figures = []figure{
 	{"fec_percent", "FEC", "%", 1}, {"rtx_percent", "RTX", "%", 1},
 	{"sound_p50", "sound p50", "ms", 1}, {"sound_p95", "sound p95", "ms", 1}, {"sound_p99", "sound p99", "ms", 1}, {"sound_max", "sound max", "ms", 1},
 	{"sound_added", "sound above the path", "ms", 1}, {"likeness", "likeness", "", 2},
+	{"dropouts", "dropouts", "", 0}, {"dropped_ms", "time in dropouts", "ms", 0}, {"separation", "separation", "dB", 0}, {"tone_error", "tone's error", "dB", 2},
 	{"marks_heard", "marks heard", "%", 0}, {"concealed", "concealed", "ms", 0}, {"lip_sync", "lip-sync offset", "ms", 1},
 	{"first_picture", "first picture", "ms", 0}, {"misses", "misses", "", 0},
 	{"cpu", "CPU", "%", 0}, {"memory", "memory", "MB", 0}, {"memory_growth", "memory growth", "MB", 1},

@@ -45,6 +45,7 @@ func (s *sitting) peerTables() []table {
 		s.medianTable("Pictures", pictures, "delay_p50", "age_p50", "age_p95", "frozen_percent", "judder_p95", "fps"),
 		s.medianTable("Quality and cost", pictures, "psnr", "width", "kbps", "dropped_percent", "cpu"),
 		s.medianTable("Mouth to ear", sound, "sound_p50", "sound_p95", "likeness", "marks_heard", "age_p95"),
+		s.medianTable("Music", has("dropouts"), "sound_p50", "sound_p95", "dropouts", "dropped_ms", "separation", "tone_error"),
 		s.medianTable("Beside a TCP upload", has("tcp_percent"), "kbps", "tcp_kbps", "tcp_percent"),
 		s.medianTable("Chromium's repair", lossy, "dropped_percent", "fec_percent", "rtx_percent"),
 		stageTable(s.cell("clean", bench.Confer).typical()),

@@ -30,6 +30,8 @@ var figureTerms = []term{
 	{"sound above the path", "That delay less the link's own, which no system can save."},
 	{"likeness", "How closely the loudness at the ear follows that at the mouth, from 0 to 1. Gaps lower it, and so does a delay that keeps changing."},
 	{"marks heard, concealed", "The share of the test tones that came through, and the sound that the receiver had to make up."},
+	{"dropouts", "The times that music under JACK was not what had been sent, in any 5 ms, or that its delay jumped. Faults within 50 ms count as one."},
+	{"separation, tone's error", "How much weaker the right channel's noise is on the left, and the most that a held tone's level was off in any 0.1 s without a dropout."},
 	{"lip-sync offset", "How much later the sound is than its picture."},
 	{"CPU, memory", "Per cent of one core for all ends together, and the peak of the largest end."},
 	{"first picture", "From starting the receiver to its first picture."},

@@ -12,6 +12,9 @@ const wishes = {
   video: { width: { ideal: 1280 }, height: { ideal: 720 }, frameRate: { ideal: 30, max: 30 } },
 };
 
+/** @type {MediaTrackConstraints} */
+const musicWish = { echoCancellation: false, noiseSuppression: false, autoGainControl: false, channelCount: { ideal: 2 } };
+
 /** @param {unknown} error from getUserMedia */
 function causeOf(error) {
   const name = error instanceof Error ? error.name : "";
@@ -25,6 +28,8 @@ export class Devices extends EventTarget {
   tracks = { audio: null, video: null };
   /** @type {MediaStreamTrack | null} */
   screen = null;
+  /** Whether the microphone is taken in stereo, and left as it is. */
+  music = false;
   /** @type {Record<Kind, string>} */
   #chosen = { audio: "", video: "" };
   /** @type {Map<Kind, Trouble["cause"]>} */
@@ -69,7 +74,8 @@ export class Devices extends EventTarget {
       // A phone cannot open its second camera while the first runs.
       this.#release(kind);
       this.#pending.set(kind, request);
-      constraints[kind] = { ...wishes[kind], ...(this.#chosen[kind] && { deviceId: { exact: this.#chosen[kind] } }) };
+      const wish = kind === "audio" && this.music ? musicWish : wishes[kind];
+      constraints[kind] = { ...wish, ...(this.#chosen[kind] && { deviceId: { exact: this.#chosen[kind] } }) };
     }
     this.#changed();
     const wanted = () => kinds.filter((kind) => this.#pending.get(kind) === request);
@@ -107,6 +113,13 @@ export class Devices extends EventTarget {
     this.#silenced = !this.muted;
     if (!this.tracks.audio) return this.open(["audio"]);
     this.tracks.audio.enabled = !this.#silenced;
+    this.#changed();
+  }
+
+  /** A browser settles how it cleans a microphone when it opens it. */
+  async toggleMusic() {
+    this.music = !this.music;
+    if (this.tracks.audio || this.#pending.has("audio")) return this.open(["audio"]);
     this.#changed();
   }
 

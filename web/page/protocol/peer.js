@@ -1,10 +1,11 @@
 // The media between this browser and one other member, through any number of peer connections.
 
 import { belongsTo } from "./identity.js";
+import { hearStereo, sendAs } from "./opus.js";
 
 /** @import { Member, PeerMessage } from "./line.js" */
 
-/** @typedef {{audio: MediaStreamTrack | null, video: MediaStreamTrack | null}} Tracks */
+/** @typedef {{audio: MediaStreamTrack | null, video: MediaStreamTrack | null, music: boolean}} Tracks */
 /**
  * What a peer needs of its session.
  * @typedef {object} Owner
@@ -32,6 +33,8 @@ export class Peer {
   #retryAt = performance.now() + connectLimit;
   /** Whether an attempt to connect has begun since media last flowed. */
   #tried = true;
+  /** Whether the connection has been told to send music. */
+  #music = false;
   #owner;
   #offerer;
 
@@ -62,7 +65,7 @@ export class Peer {
     } else if (message.type === "offer") {
       if (!this.#offerer) this.#attempt(this.#answer(message.epoch, message.sdp));
     } else if (this.#offerer && message.epoch === this.#epoch) {
-      this.#attempt(this.#connection?.setRemoteDescription({ type: "answer", sdp: message.sdp }));
+      this.#attempt(this.#connection ? this.#accept(this.#connection, "answer", message.sdp) : undefined);
     }
   }
 
@@ -91,6 +94,7 @@ export class Peer {
       const track = receiver.track.kind === "audio" ? tracks.audio : tracks.video;
       this.#attempt(sender.replaceTrack(track));
     }
+    this.#retune();
   }
 
   /** @returns {Promise<RTCStatsReport | undefined>} */
@@ -116,10 +120,31 @@ export class Peer {
    */
   async #answer(epoch, sdp) {
     const connection = this.#open(epoch);
-    await connection.setRemoteDescription({ type: "offer", sdp });
+    await this.#accept(connection, "offer", sdp);
     const direction = this.#owner.self.role === "watcher" ? "recvonly" : "sendrecv";
     for (const transceiver of connection.getTransceivers()) transceiver.direction = direction;
     await this.#describe(connection, "answer");
+  }
+
+  /**
+   * @param {RTCPeerConnection} connection
+   * @param {"offer" | "answer"} type
+   * @param {string} sdp
+   */
+  #accept(connection, type, sdp) {
+    this.#music = this.#owner.tracks().music;
+    return connection.setRemoteDescription({ type, sdp: sendAs(sdp, this.#music) });
+  }
+
+  /** Changes between speech and music by going through the last exchange again, of which the other end need not hear. */
+  #retune() {
+    const connection = this.#connection;
+    const sdp = connection?.remoteDescription?.sdp;
+    if (!connection || !sdp || connection.signalingState !== "stable") return;
+    if (this.#music === this.#owner.tracks().music) return this.#attempt(letMusicGiveWay(connection, this.#music));
+    this.#music = !this.#music;
+    if (this.#offerer) this.#attempt(describeSelf(connection, "offer").then(() => this.#accept(connection, "answer", sdp)));
+    else this.#attempt(this.#accept(connection, "offer", sdp).then(() => describeSelf(connection, "answer")));
   }
 
   /** @param {number} epoch */
@@ -132,6 +157,7 @@ export class Peer {
       if (!candidate?.candidate) return;
       this.#owner.send({ type: "candidate", peer: this.member.id, epoch, candidate: candidate.toJSON() });
     };
+    connection.onsignalingstatechange = () => this.#retune();
     connection.onconnectionstatechange = () => {
       if (this.connected) {
         this.reached = true;
@@ -156,7 +182,7 @@ export class Peer {
       if (transceiver.receiver.track.kind === "video") preferVP8(transceiver);
     }
     this.updateTracks();
-    await connection.setLocalDescription();
+    await describeSelf(connection, type);
     if (connection !== this.#connection) return;
     this.#owner.send({ type, peer: this.member.id, epoch, sdp: connection.localDescription?.sdp ?? "" });
     if (this.member.role === "participant") this.stream = new MediaStream(connection.getReceivers().map(({ track }) => track));
@@ -170,6 +196,30 @@ export class Peer {
   #attempt(step) {
     step?.catch((error) => console.warn(`connection to member ${this.member.id}:`, error));
   }
+}
+
+/**
+ * @param {RTCPeerConnection} connection
+ * @param {"offer" | "answer"} type
+ */
+async function describeSelf(connection, type) {
+  const { sdp = "" } = await (type === "offer" ? connection.createOffer() : connection.createAnswer());
+  // A browser that allows no change to its description still plays mono.
+  await connection.setLocalDescription({ type, sdp: hearStereo(sdp) }).catch(() => connection.setLocalDescription());
+}
+
+/**
+ * Only with this setting does Chromium lower the rate of sound on a thin link.
+ * @param {RTCPeerConnection} connection
+ * @param {boolean} music
+ */
+async function letMusicGiveWay(connection, music) {
+  const sender = connection.getTransceivers().find(({ receiver }) => receiver.track.kind === "audio")?.sender;
+  const parameters = sender?.getParameters();
+  const encoding = parameters?.encodings[0];
+  if (!parameters || !encoding || !("adaptivePtime" in encoding) || encoding.adaptivePtime === music) return;
+  encoding.adaptivePtime = music;
+  await sender?.setParameters(parameters);
 }
 
 /** @param {RTCRtpReceiver} receiver */

@@ -35,7 +35,7 @@ export class Session extends EventTarget {
   /** @type {State} */
   #state = {};
   /** @type {Tracks} */
-  #tracks = { audio: null, video: null };
+  #tracks = { audio: null, video: null, music: false };
   #resume = "";
   /** @type {RTCIceServer[]} */
   #iceServers = [];

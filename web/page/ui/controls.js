@@ -18,6 +18,7 @@ export function wireControls(view, { link, devices, say, smooth, leave }, signal
   if (devices) {
     wireSwitches(view, devices, signal);
     wireShare(button("share"), devices, say, signal);
+    wireMusic(button("music"), devices, say);
     devices.addEventListener("trouble", () => sayTrouble(devices, say), { signal });
   } else {
     removeAll(view, ".sending");
@@ -52,6 +53,24 @@ function wireShare(button, devices, say, signal) {
   button.onclick = () => devices.toggleScreen().catch(() => say("Your screen is not being shared."));
   const draw = () => (devices.screen ? dress(button, "screen", "Stop sharing", "on") : dress(button, "screen", "Share screen"));
   devices.addEventListener("change", draw, { signal });
+  draw();
+}
+
+/**
+ * @param {HTMLButtonElement} button
+ * @param {Devices} devices
+ * @param {Say} say
+ */
+function wireMusic(button, devices, say) {
+  const draw = () => {
+    button.setAttribute("aria-pressed", String(devices.music));
+    dress(button, "note", "Music", devices.music ? "on" : undefined);
+  };
+  button.onclick = () => {
+    devices.toggleMusic();
+    draw();
+    say(devices.music ? "Your sound now goes in stereo, as it is. Use headphones, or the others will hear an echo." : "Your sound is now cleaned for speech.");
+  };
   draw();
 }
 

@@ -1,0 +1,87 @@
+package web
+
+import (
+	"encoding/binary"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+// duet has 440 Hz on the left and 1000 Hz on the right, at 14 dB below full scale.
+func duet(t *testing.T) string {
+	path := filepath.Join(t.TempDir(), "duet.wav")
+	if out, err := exec.Command("sox", "-D", "-n", "-r48000", "-c2", "-b16", path, "synth", "60", "sine", "440", "sine", "1000", "vol", "0.2").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	return path
+}
+
+// endsInDuet reports whether the last tenth of a second of a stereo WAV file has each tone on its side alone, within 1 dB.
+func endsInDuet(path string) bool {
+	const frames = 4800
+	data, _ := os.ReadFile(path)
+	if data = data[:len(data)&^3]; len(data) < 8*frames {
+		return false
+	}
+	level := func(side int, hertz float64) float64 {
+		var sine, cosine float64
+		for i := range frames {
+			s, c := math.Sincos(2 * math.Pi * hertz * float64(i) / 48000)
+			v := float64(int16(binary.LittleEndian.Uint16(data[len(data)-4*(frames-i)+2*side:])))
+			sine, cosine = sine+v*s, cosine+v*c
+		}
+		return 20 * math.Log10(2*math.Hypot(sine, cosine)/frames/(0.2*32768)+1e-9)
+	}
+	return max(math.Abs(level(0, 440)), math.Abs(level(1, 1000))) < 1 && max(level(0, 1000), level(1, 440)) < -40
+}
+
+const hearsDuet = `(async () => {
+	const track = probe.connected()[0]?.getReceivers().find((r) => r.track.kind === "audio").track;
+	if (!track) return false;
+	if (!probe.sides) {
+		const context = new AudioContext({sampleRate: 48000}), splitter = context.createChannelSplitter(2);
+		context.createMediaStreamSource(new MediaStream([track])).connect(splitter);
+		probe.sides = [0, 1].map((side) => splitter.connect(new AnalyserNode(context, {fftSize: 4096, smoothingTimeConstant: 0}), side));
+	}
+	const [left, right] = probe.sides.map((side) => {
+		const spectrum = new Float32Array(2048);
+		side.getFloatFrequencyData(spectrum);
+		return [440, 1000].map((hertz) => spectrum[Math.round(hertz / 48000 * 4096)]);
+	});
+	return Math.min(left[0], right[1]) > -40 && left[0] - right[0] > 40 && right[1] - left[1] > 40;
+})()`
+
+func TestMusicIsStereoBothWaysWithChromium(t *testing.T) {
+	sound, out := duet(t), filepath.Join(t.TempDir(), "out.wav")
+	browser, err := testenv.StartChromium("--use-fake-ui-for-media-stream", "--use-file-for-fake-audio-capture="+sound)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(browser.Close)
+	host := testenv.Call(t, "--listen="+testenv.Address+":0", "--music", "--audio", sound, "--audio-out", out)
+	v := newVisitor(t, browser).open(host.Invite).enter("", "Join")
+	v.await(hearsDuet)
+	v.click("Music")
+	host.Await("the browser's duet", func() bool { return endsInDuet(out) })
+	v.click("Music")
+	host.Await("speech again", func() bool { return !endsInDuet(out) })
+	v.await(hearsDuet)
+}
+
+func TestFirefoxHearsStereoAndTakesTheSwitch(t *testing.T) {
+	firefox, err := testenv.StartFirefox()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(firefox.Close)
+	host := testenv.NewProgram(t, "call", "--listen="+testenv.Address+":0", "--music", "--audio", duet(t)).KeepOutputs().Start().AwaitLinks()
+	v := newVisitor(t, firefox).open(host.Invite).enter("", "Join")
+	v.await(hearsDuet)
+	v.click("Music")
+	v.await(`probe.connected()[0].remoteDescription.sdp.includes("maxaveragebitrate=256000") && probe.connected()[0].signalingState === "stable"`)
+	host.AwaitMedia()
+}
