@@ -35,6 +35,8 @@ export class Peer {
   #tried = true;
   /** Whether the connection has been told to send music. */
   #music = false;
+  /** The other end's description as it came. Firefox gives back another, which it cannot read itself. */
+  #theirs = "";
   #owner;
   #offerer;
 
@@ -133,14 +135,15 @@ export class Peer {
    */
   #accept(connection, type, sdp) {
     this.#music = this.#owner.tracks().music;
+    this.#theirs = sdp;
     return connection.setRemoteDescription({ type, sdp: sendAs(sdp, this.#music) });
   }
 
   /** Changes between speech and music by going through the last exchange again, of which the other end need not hear. */
   #retune() {
     const connection = this.#connection;
-    const sdp = connection?.remoteDescription?.sdp;
-    if (!connection || !sdp || connection.signalingState !== "stable") return;
+    const sdp = this.#theirs;
+    if (!connection?.remoteDescription || connection.signalingState !== "stable") return;
     if (this.#music === this.#owner.tracks().music) return this.#attempt(letMusicGiveWay(connection, this.#music));
     this.#music = !this.#music;
     if (this.#offerer) this.#attempt(describeSelf(connection, "offer").then(() => this.#accept(connection, "answer", sdp)));
