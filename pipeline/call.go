@@ -58,6 +58,9 @@ func Open(config Config) (*Call, error) {
 	c.name.Store(new(string))
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	scheduling := rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault}
+	if config.Music { // elsewhere a millisecond is not worth the processor time
+		scheduling.Waiters = 3 // the microphone, the loudspeaker and the camera
+	}
 	if config.Experiment.clock != nil {
 		scheduling.Clock, scheduling.Lanes = config.Experiment.clock, 2
 	}

@@ -24,6 +24,9 @@ type Config struct {
 	// Lanes is the number of workers. 0 means one for each usable core, two on a single core, and
 	// one in virtual time. Two lanes on a single core are admitted as sharing it.
 	Lanes int
+	// Waiters is how many goroutines that post events wait in the kernel or in C, and must not wake late.
+	// Each keeps one of the runtime's processors for a while, so GOMAXPROCS is raised for them too.
+	Waiters int
 	// Headroom is the share of each lane that admission keeps free. 0 means 0.15.
 	Headroom float64
 	// Realtime asks the kernel to favour the whole process until Close. See [Scheduler.Backing].
@@ -78,7 +81,7 @@ func New(config Config) (*Scheduler, error) {
 		s.start, s.clock.s, s.clock.busy = virtualStart, s, make([]virtualRun, m.lanes)
 		return s, nil
 	}
-	s.backing = kernel.Open(m.lanes, config.Realtime)
+	s.backing = kernel.Open(m.lanes+max(config.Waiters, 0), config.Realtime)
 	for _, l := range s.lanes {
 		s.workers.Go(l.work)
 	}

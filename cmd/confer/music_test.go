@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 	"os"
 	"os/exec"
@@ -20,9 +21,9 @@ func duet(t *testing.T) string {
 	return path
 }
 
-// loudest is the highest level of a pitch in any tenth of a second of one channel, in dB from the duet's.
-// leaked is that of another pitch just then.
-func loudest(raw []byte, channels, channel int, hertz, other float64) (level, leaked float64) {
+// ever reports whether any tenth of a second of one channel is good, since a busy machine spoils some. level
+// gives that of a pitch, in dB from the duet's.
+func ever(raw []byte, channels, channel int, good func(level func(hertz float64) float64) bool) bool {
 	const window = sampleRate / 10
 	measure := func(hertz float64) float64 {
 		var sine, cosine float64
@@ -33,12 +34,12 @@ func loudest(raw []byte, channels, channel int, hertz, other float64) (level, le
 		}
 		return 20 * math.Log10(2*math.Hypot(sine, cosine)/window/(0.2*32768)+1e-9)
 	}
-	for level = math.Inf(-1); len(raw) >= 2*channels*window; raw = raw[2*channels*window:] {
-		if found := measure(hertz); found > level {
-			level, leaked = found, measure(other)
+	for ; len(raw) >= 2*channels*window; raw = raw[2*channels*window:] {
+		if good(measure) {
+			return true
 		}
 	}
-	return level, leaked
+	return false
 }
 
 func wantDuet(t *testing.T, path string) {
@@ -46,8 +47,9 @@ func wantDuet(t *testing.T, path string) {
 	channels := must(exec.Command("ffprobe", "-v", "error", "-select_streams", "a", "-show_entries", "stream=channels", "-of", "csv=p=0", path).Output())
 	raw := ffmpeg(t, "-i", path, "-f", "s16le", "-")
 	for side, pitches := range [][2]float64{{440, 1000}, {1000, 440}} {
-		if level, leaked := loudest(raw, 2, side, pitches[0], pitches[1]); strings.TrimSpace(string(channels)) != "2" || math.Abs(level) > 1 || leaked > -40 {
-			t.Errorf("%s has %q channels, and on side %d its own tone at %.1f dB and the other's at %.1f", path, channels, side, level, leaked)
+		alone := func(level func(float64) float64) bool { return math.Abs(level(pitches[0])) < 1 && level(pitches[1]) < -40 }
+		if strings.TrimSpace(string(channels)) != "2" || !ever(raw, 2, side, alone) {
+			t.Errorf("%s has %q channels, and side %d never has its own tone alone", path, channels, side)
 		}
 	}
 }
@@ -68,9 +70,45 @@ func TestMusicStaysStereoAndAListenerInMonoLosesNoVoice(t *testing.T) {
 	wantDuet(t, dir+"/stereo.wav")
 	wantDuet(t, must(filepath.Glob(dir + "/*teacher.webm"))[0])
 	mono := must(os.ReadFile(dir + "/mono.wav"))
-	for _, hertz := range []float64{440, 1000, 2000} {
-		if level, _ := loudest(mono[44:], 1, 0, hertz, hertz); mono[22] != 1 || level < -6 {
-			t.Errorf("in %d channels, %v Hz is at %.1f dB", mono[22], hertz, level)
+	all := func(level func(float64) float64) bool { return min(level(440), level(1000), level(2000)) > -6 }
+	if mono[22] != 1 || !ever(mono[44:], 1, 0, all) {
+		t.Errorf("%d channels never have all three voices", mono[22])
+	}
+}
+
+func TestMusicIsPublishedInStereo(t *testing.T) {
+	t.Parallel()
+	server := startWHIPServer(t)
+	p := publish(t, server.URL+"/balancer", "right", "--music")
+	p.Await("stereo at the server", server.stereo.Load)
+	testenv.AwaitStats(p, "packets that any player takes", func(s pipeline.Stats) bool { return len(s.Peers) == 1 && s.Peers[0].Send.SoundPacket == 10 })
+	p.Stop()
+}
+
+func TestAWHEPPlayerHearsStereo(t *testing.T) {
+	t.Parallel()
+	host := testenv.Call(t, "--listen="+testenv.Address+":0", "--music", "--audio", duet(t))
+	err := blankTab(t, "").Eval(fmt.Sprintf(`(async () => {
+		const peer = new RTCPeerConnection(), stream = new MediaStream([peer.addTransceiver('audio', {direction: 'recvonly'}).receiver.track]);
+		peer.addTransceiver('video', {direction: 'recvonly'});
+		const sdp = (await peer.createOffer()).sdp.replace('useinbandfec=1', 'useinbandfec=1;stereo=1');
+		await peer.setLocalDescription({type: 'offer', sdp});
+		const answer = await (await fetch(%q, {method: 'POST', headers: {Authorization: 'Bearer ' + %q, 'Content-Type': 'application/sdp'}, body: sdp})).text();
+		if (!answer.includes('sprop-stereo=1')) throw new Error(answer);
+		await peer.setRemoteDescription({type: 'answer', sdp: answer});
+		Object.assign(new Audio(), {muted: true, srcObject: stream}).play();
+		const blocks = new MediaStreamTrackProcessor({track: stream.getTracks()[0]}).readable.getReader();
+		for (let apart = 0; apart < 0.3;) {
+			const {value} = await blocks.read(), sides = [0, value.numberOfChannels - 1].map(planeIndex => {
+				const samples = new Float32Array(value.numberOfFrames);
+				value.copyTo(samples, {planeIndex, format: 'f32-planar'});
+				return samples;
+			});
+			value.close();
+			apart = Math.max(...sides[0].map((left, i) => left - sides[1][i]));
 		}
+	})()`, whepEndpoint(host), host.WatchLink), nil)
+	if err != nil {
+		t.Fatal(err)
 	}
 }

@@ -25,6 +25,7 @@ func publish(t *testing.T, url, token string, flags ...string) *testenv.Program 
 type whipServer struct {
 	*httptest.Server
 	frames atomic.Int64 // of the latest session
+	stereo atomic.Bool  // sound was described as that, and came so
 
 	mu       sync.Mutex
 	sessions []*webrtc.PeerConnection
@@ -64,6 +65,9 @@ func (s *whipServer) start(w http.ResponseWriter, r *http.Request) {
 			packet, _, err := track.ReadRTP()
 			if err != nil {
 				return
+			}
+			if track.Kind() == webrtc.RTPCodecTypeAudio && len(packet.Payload) > 0 {
+				s.stereo.Store(packet.Payload[0]&4 != 0 && strings.Contains(track.Codec().SDPFmtpLine, "sprop-stereo=1"))
 			}
 			if packet.Marker && track.Kind() == webrtc.RTPCodecTypeVideo {
 				s.frames.Add(1)

@@ -46,13 +46,8 @@ func StartChromium(flags ...string) (*Browser, error) {
 }
 
 const firefoxPreferences = `
-user_pref("media.navigator.streams.fake", true);
-user_pref("media.navigator.permission.disabled", true);
 user_pref("media.navigator.video.default_width", 320);
 user_pref("media.navigator.video.default_height", 180);
-user_pref("media.gmp-manager.updateEnabled", false);
-user_pref("network.manage-offline-status", false);
-user_pref("dom.ipc.processPrelaunch.enabled", false);
 `
 
 // StartFirefox starts Firefox from PATH. Its camera cycles through colours and its microphone plays
@@ -62,10 +57,10 @@ func StartFirefox() (*Browser, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := os.WriteFile(filepath.Join(b.profile, "user.js"), []byte(firefoxPreferences), 0o600); err != nil {
+	flags, err := remote.PrepareFirefox(b.profile, firefoxPreferences)
+	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(b.profile))
 	}
-	flags := []string{"--headless", "--no-remote", "--profile", b.profile, "--remote-debugging-port", "0"}
 	return b, b.start([]string{"firefox-esr", "firefox"}, flags)
 }
 

@@ -1,6 +1,7 @@
 package meter
 
 import (
+	"cmp"
 	"encoding/binary"
 	"io"
 	"math"
@@ -26,19 +27,17 @@ type Channel struct {
 // channel. All are timed by counting samples, so the recorder's own delay cancels.
 func Overhear(recording io.Reader, channels []Channel, marked func(channel int)) {
 	detectors, block := make([]detector, len(channels)), make([]byte, 2*len(channels)*earBlock)
-	var start time.Time
 	for {
 		if _, err := io.ReadFull(recording, block); err != nil {
 			return
 		}
-		if start.IsZero() {
-			start = time.Now()
-		}
 		for n := range channels {
 			c := &channels[n]
-			c.start = start
+			if c.start.IsZero() {
+				c.start = cmp.Or(channels[0].start, time.Now())
+			}
 			found := func(tone, position int) {
-				c.Marks = append(c.Marks, Mark{tone, start.Add(media.SampleTime(position))})
+				c.Marks = append(c.Marks, Mark{tone, c.start.Add(media.SampleTime(position))})
 				marked(n)
 			}
 			for i := range earBlock {

@@ -53,8 +53,7 @@ func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
 // PlanMusic does the same for music, in packets no shorter than the peer takes. It leaves pictures no
 // more room than they use, since an estimate grows only as far as it is tried.
 func PlanMusic(present AudioPlan, status stream.Status, shortest time.Duration) AudioPlan {
-	pictures := status.Rate - status.Share
-	status.Rate = max(status.Rate, (status.Rate-3*pictures)/musicAlone)
+	status.Rate = max(status.Rate, status.Share/musicAlone)
 	return richest(musicPlans, present, status, shortest)
 }
 

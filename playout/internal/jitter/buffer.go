@@ -7,8 +7,6 @@
 package jitter
 
 import (
-	"cmp"
-	"math"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec/opus"
@@ -17,10 +15,6 @@ import (
 
 const (
 	ms = media.SampleRate / 1000
-	// The offset is kept from margin to margin+slack above what the arrivals need.
-	margin, slack = 1 * ms, 3 * ms
-	// Music is kept within musicSlack by gliding, and is spliced only in a rest or when it is farOff.
-	musicSlack, farOff = ms / 2, 25 * ms
 	// An excess over backlog is skipped, since stretching it away would take too long.
 	backlog = 120 * ms
 	// A hole shorter than pause between consecutive packets is closed up.
@@ -48,7 +42,9 @@ type Buffer struct {
 	last    packet
 	filled  int64
 	playing bool
-	hold    int64
+	// broken says that music has just lost its rhythm, and may as well be cut to the wanted offset.
+	broken bool
+	hold   int64
 	// nextSplice is when stretching may be tried again, and offSince when it became necessary.
 	nextSplice, offSince int64
 
@@ -116,7 +112,9 @@ func (b *Buffer) Read(out []media.Stereo, now time.Time) {
 	for _, p := range b.arrivals {
 		// A packet is needed up to one Read ahead of its first sample.
 		arrival := b.clock + n - min(max(media.SamplesIn(now.Sub(p.arrived)), 0), n)
-		b.target.observe(b.clock, arrival-p.timestamp-p.length, p.length)
+		transit := arrival - p.timestamp - p.length
+		b.broken = p.stereo && b.target.leap(transit) || b.broken
+		b.target.observe(b.clock, transit, p.length)
 		b.lastArrival = b.clock
 	}
 	b.arrivals = b.arrivals[:0]
@@ -137,60 +135,15 @@ func (b *Buffer) end() int64 { return b.clock + int64(b.tape.ahead()) }
 
 func (b *Buffer) offset() int64 { return b.end() - (b.last.timestamp + b.last.length + b.filled) }
 
-// Music reports whether the stream is taken for that, which is when it is in stereo.
-func (b *Buffer) Music() bool { return b.last.stereo }
-
-func (b *Buffer) slack() int64 {
-	if b.Music() {
-		return musicSlack
-	}
-	return slack
-}
+// music reports whether the stream is taken for that, which is when it is in stereo.
+func (b *Buffer) music() bool { return b.last.stereo }
 
 // guess is how much is concealed at a time.
 func (b *Buffer) guess() int64 {
-	if b.Music() {
+	if b.music() {
 		return min(b.last.length, guess)
 	}
 	return guess
-}
-
-// stretch moves the offset toward the wanted one, by a glide and by one splice at most.
-func (b *Buffer) stretch(now time.Time) {
-	excess := b.offset() - b.wanted()
-	if excess >= 0 && excess <= b.slack() {
-		b.offSince = b.clock
-		return
-	}
-	gliding := b.Music() && abs(excess) < farOff
-	if gliding {
-		b.tape.glide.wanted, b.offSince = cmp.Compare(excess, 0), b.clock
-	}
-	if b.clock < b.nextSplice || gliding && abs(excess) < slack {
-		return
-	}
-	// Make room to wait for a good place: the longer that takes, the worse a place will do.
-	patience := int64(2000 * ms)
-	if excess < 0 || excess > longestJump {
-		patience = 300 * ms
-	}
-	likeness := 0.95 - 0.5*float64(b.clock-b.offSince)/float64(patience)
-	if gliding {
-		likeness = math.Inf(1)
-	}
-	from, to, needed := int(max(excess-slack/2, -longestJump)), -longestJump, overlap
-	if excess > 0 {
-		from, to = int(min(excess, longestJump)), shortestJump
-		needed += from
-	} else if from == to {
-		to /= 4
-	}
-	for b.tape.ahead() < needed && b.nextIsHere() {
-		b.decode(now)
-	}
-	if b.tape.splice(from, to, likeness) {
-		b.offSince, b.nextSplice = b.clock, b.clock+25*ms
-	}
 }
 
 // nextIsHere reports whether the first packet in the queue carries straight on from the last.
@@ -217,8 +170,14 @@ func (b *Buffer) advance(now time.Time, missing int64) {
 		return
 	}
 	// What came too late and has been concealed is let go, so that the sound keeps its rhythm.
-	for b.filled > 0 && len(b.queue.packets) > 1 && b.end()-b.queue.packets[0].timestamp >= max(b.offset(), b.wanted())+opus.Step {
-		b.queue.pop()
+	kept := 1
+	if b.music() && b.filled < farOff {
+		kept = 0
+	}
+	for b.filled > 0 && len(b.queue.packets) > kept && b.end()-b.queue.packets[0].timestamp >= max(b.offset(), b.wanted())+opus.Step {
+		if b.queue.pop(); len(b.queue.packets) == 0 {
+			return
+		}
 	}
 	// A lost packet keeps its place in time, but a pause ends when that suits the target.
 	p := b.queue.packets[0]

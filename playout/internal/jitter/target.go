@@ -9,6 +9,8 @@ const (
 	// spellsIgnored is how many of the worst spells are let go. What one stall held back arrives
 	// within them, so a single stall does not raise the target.
 	spellsIgnored = 2
+	// A transit that is leastLeap below all others is no chance of the path.
+	leastLeap = 2 * ms
 	// longestWait bounds the allowance for uneven arrivals.
 	longestWait = 500 * ms
 )
@@ -27,10 +29,10 @@ type spell struct {
 // its arrival on the output clock less the timestamp of its end, so that it does not depend on
 // the packet's length.
 type target struct {
-	spells    []spell // oldest first
-	current   spell
-	transit   int64
-	allowance allowance
+	spells         []spell // oldest first
+	current        spell
+	floor, transit int64
+	allowance      allowance
 }
 
 func (t *target) observe(clock, transit, length int64) {
@@ -56,7 +58,7 @@ func (t *target) closeSpell() {
 	for _, s := range t.spells {
 		floor = min(floor, s.fastest)
 	}
-	last.spread = last.slowest - floor
+	last.spread, t.floor = last.slowest-floor, floor
 	t.spells, t.current = append(t.spells, last), spell{}
 
 	// The first estimate lags when the path gets quicker or the loudspeaker loses time, and the
@@ -68,6 +70,20 @@ func (t *target) closeSpell() {
 	quarter := len(t.spells) / 4
 	t.allowance.follow(spread(min(spellsIgnored, quarter)), spread(quarter))
 	t.transit = min(max(floor+t.allowance.wait, last.fastest), last.fastest+longestWait)
+}
+
+// leap moves all that is known to a transit that is far below any other, and reports whether it was. That
+// follows a stall of the loudspeaker, or a jump in the sender's timestamps.
+func (t *target) leap(transit int64) bool {
+	by := t.floor - transit
+	if len(t.spells) < spellsKept/3 || by < leastLeap {
+		return false
+	}
+	for i := range t.spells {
+		t.spells[i].fastest, t.spells[i].slowest = t.spells[i].fastest-by, t.spells[i].slowest-by
+	}
+	t.floor, t.transit, t.current = transit, t.transit-by, spell{}
+	return true
 }
 
 func (t *target) nearlyWorst(ignored int, measure func(spell) int64) int64 {

@@ -1,0 +1,34 @@
+package pipeline
+
+import (
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/netsim"
+)
+
+func TestMusicGivesWayOnAThinLinkAndComesBack(t *testing.T) {
+	link := netsim.Link{Delay: 20 * ms, Queue: 30000, Steps: []netsim.Step{
+		{Rate: 5 * media.Mbps}, {From: 3 * second, Rate: 200 * media.Kbps}, {From: 9 * second, Rate: 5 * media.Mbps},
+	}}
+	for _, video := range []string{"pattern", None} {
+		inVirtualTime(t, func(w *world) {
+			host := w.open(Config{Video: video, Size: media.Size{Width: 320, Height: 180}, Audio: "tone", Music: true, VideoOut: None, AudioOut: None})
+			guest := w.open(Config{Video: None, Audio: None, Music: true, VideoOut: None, AudioOut: "/dev/null"})
+			w.mustJoin(host, guest, link)
+			if w.runUntil(3 * second); host.sent(0).SoundPacket != 2.5 {
+				w.t.Errorf("beside %s on a wide link: %+v", video, host.sent(0))
+			}
+			w.runUntil(7 * second)
+			before := guest.member(host.id).receiving.Sound().Concealed
+			w.runUntil(9 * second)
+			heard := guest.member(host.id).receiving.Sound()
+			if s := host.sent(0); s.SoundPacket < 20 || s.Kbps > 200 || video != None && s.FPS < 10 || heard.Concealed-before > 60*ms {
+				w.t.Errorf("beside %s on a thin link: %+v, and %v was concealed", video, s, heard.Concealed-before)
+			}
+			if w.runUntil(20 * second); host.sent(0).SoundPacket > 5 {
+				w.t.Errorf("beside %s on a wide link again: %+v", video, host.sent(0))
+			}
+		})
+	}
+}
