@@ -9,7 +9,7 @@ import (
 
 func TestMusicGivesWayOnAThinLinkAndComesBack(t *testing.T) {
 	link := netsim.Link{Delay: 20 * ms, Queue: 30000, Steps: []netsim.Step{
-		{Rate: 5 * media.Mbps}, {From: 3 * second, Rate: 200 * media.Kbps}, {From: 9 * second, Rate: 5 * media.Mbps},
+		{Rate: 1900 * media.Kbps}, {From: 3 * second, Rate: 280 * media.Kbps}, {From: 9 * second, Rate: 1900 * media.Kbps},
 	}}
 	for _, video := range []string{"pattern", None} {
 		inVirtualTime(t, func(w *world) {
@@ -19,14 +19,14 @@ func TestMusicGivesWayOnAThinLinkAndComesBack(t *testing.T) {
 			if w.runUntil(3 * second); host.sent(0).SoundPacket != 2.5 {
 				w.t.Errorf("beside %s on a wide link: %+v", video, host.sent(0))
 			}
-			w.runUntil(7 * second)
+			w.runUntil(6 * second)
 			before := guest.member(host.id).receiving.Sound().Concealed
 			w.runUntil(9 * second)
 			heard := guest.member(host.id).receiving.Sound()
-			if s := host.sent(0); s.SoundPacket < 20 || s.Kbps > 200 || video != None && s.FPS < 10 || heard.Concealed-before > 60*ms {
+			if s := host.sent(0); s.SoundPacket < 20 || s.Kbps > 280 || video != None && s.FPS < 10 || heard.Concealed-before > 60*ms || host.member(guest.id).sending.RoundTrip() > 150*ms {
 				w.t.Errorf("beside %s on a thin link: %+v, and %v was concealed", video, s, heard.Concealed-before)
 			}
-			if w.runUntil(20 * second); host.sent(0).SoundPacket > 5 {
+			if w.runUntil(15 * second); host.sent(0).SoundPacket != 2.5 {
 				w.t.Errorf("beside %s on a wide link again: %+v", video, host.sent(0))
 			}
 		})

@@ -102,7 +102,8 @@ func (w *world) mustJoin(a, b *virtualEnd, link netsim.Link) {
 }
 
 func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
-	video := stream.Track{Send: from.camera != nil, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4}
+	// With no camera a real connection still has the track, whose padding measures the line.
+	video := stream.Track{Send: from.camera != nil || from.microphone != nil, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4}
 	audio := stream.Track{Send: from.microphone != nil, Receive: true, PayloadType: 111, SSRC: 3, TransportSequence: 3, CaptureTime: 4}
 	terms := stream.Terms{Video: video, Audio: audio, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, RED: 63, QuickFeedback: true, ShortSound: true, CNAME: "virtual"}
 	from.member(to.id).connect(terms, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id)})

@@ -22,6 +22,7 @@ recommends:
   - rtkit
 suggests:
   - ffmpeg
+  - libjack-jackd2-0 | libjack0
 contents:
   - src: build/.deb/root/usr
     dst: /usr

@@ -47,7 +47,9 @@ func wantDuet(t *testing.T, path string) {
 	channels := must(exec.Command("ffprobe", "-v", "error", "-select_streams", "a", "-show_entries", "stream=channels", "-of", "csv=p=0", path).Output())
 	raw := ffmpeg(t, "-i", path, "-f", "s16le", "-")
 	for side, pitches := range [][2]float64{{440, 1000}, {1000, 440}} {
-		alone := func(level func(float64) float64) bool { return math.Abs(level(pitches[0])) < 1 && level(pitches[1]) < -40 }
+		alone := func(level func(float64) float64) bool {
+			return math.Abs(level(pitches[0])) < 1 && level(pitches[1]) < -40
+		}
 		if strings.TrimSpace(string(channels)) != "2" || !ever(raw, 2, side, alone) {
 			t.Errorf("%s has %q channels, and side %d never has its own tone alone", path, channels, side)
 		}

@@ -92,7 +92,8 @@ func (d *delayEstimator) observe(heard *block, played *[lags]signs) (position fl
 	case agreement <= 0:
 		d.support = max(d.support-2, 0)
 	}
-	if d.peak = peak; agreement <= 0 || d.support < newSupport && !(d.holds && d.support >= sureSupport) {
+	proven := d.support >= newSupport || d.holds && d.support >= sureSupport
+	if d.peak = peak; agreement <= 0 || !proven {
 		return 0, false
 	}
 	d.held, d.holds = peak, true

@@ -3,6 +3,8 @@ package stream
 import (
 	"slices"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
 )
 
 const (
@@ -10,6 +12,8 @@ const (
 	probeEvery = 200 * time.Millisecond
 	// sampleEvery is how often a pair of padding packets samples the capacity when no frame does.
 	sampleEvery = time.Second
+	// Sound above richSound can fill a link by itself, and no window holds it, so samples are ten times as frequent.
+	richSound = 150 * media.Kbps
 	// padding is the most that RTP allows in one packet.
 	padding = 255
 	// aheadOfSound is how much sending may stand in the link's queue before more pictures are added. The
@@ -77,14 +81,18 @@ func (v *VideoSender) probe(now time.Time) time.Time {
 // sample keeps the capacity and the round trip known while the pictures are small or absent.
 func (v *VideoSender) sample(now time.Time) time.Time {
 	s := v.sender
-	if now.Sub(s.lastSample) >= sampleEvery {
+	every := sampleEvery
+	if slices.ContainsFunc(s.sounds, func(t *SoundSender) bool { return t.usage.rate(now) > richSound }) {
+		every /= 10
+	}
+	if now.Sub(s.lastSample) >= every {
 		s.lastSample = now
-		if s.control.CapacityAge(now) >= sampleEvery/2 {
+		if s.control.CapacityAge(now) >= every/2 {
 			v.sendPadding(now, 1, false)
 			v.sendPadding(now, padding, true)
 		}
 	}
-	return s.lastSample.Add(sampleEvery)
+	return s.lastSample.Add(every)
 }
 
 func (v *VideoSender) sendPadding(now time.Time, size byte, follows bool) {

@@ -41,11 +41,11 @@ func (b *Browser) startFirefox(ctx context.Context, o Options) error {
 	defer cancel()
 	go func() {
 		select {
-		case <-b.Process.Ended:
+		case <-b.Ended:
 			cancel()
 		case <-ctx.Done():
 		}
 	}()
 	b.conn, err = remote.Connect(ctx, o.Profile, &http.Client{Transport: &http.Transport{DialContext: o.Place.Dial}})
-	return cmp.Or(b.Process.Err(), err)
+	return cmp.Or(b.Err(), err)
 }

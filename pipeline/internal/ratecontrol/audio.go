@@ -51,9 +51,14 @@ func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
 }
 
 // PlanMusic does the same for music, in packets no shorter than the peer takes. It leaves pictures no
-// more room than they use, since an estimate grows only as far as it is tried.
+// more room than they use.
 func PlanMusic(present AudioPlan, status stream.Status, shortest time.Duration) AudioPlan {
-	status.Rate = max(status.Rate, status.Share/musicAlone)
+	room, sending := status.Share/musicAlone, present.Rate+stream.Overhead.Per(max(present.Packet, time.Millisecond))
+	// An estimate grows only a little past what is sent. One that has got there does not rule out the next plan.
+	if status.Share > 1.4*sending+130*media.Kbps && status.Line > 2*status.Rate {
+		room *= 1.6
+	}
+	status.Rate = max(status.Rate, room)
 	return richest(musicPlans, present, status, shortest)
 }
 

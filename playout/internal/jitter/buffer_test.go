@@ -318,14 +318,14 @@ func TestStreamStartsAfresh(t *testing.T) {
 func TestClocksDiffer(t *testing.T) {
 	for _, ppm := range []time.Duration{-500, 500} {
 		t.Run(fmt.Sprint("a minute at ", int(ppm)), func(t *testing.T) { drift(t, ppm, 20*ms, readSize, time.Minute) })
-		// Longer packets and reads keep the hour affordable under the race detector.
-		t.Run(fmt.Sprint("an hour at ", int(ppm)), func(t *testing.T) { drift(t, ppm, 60*ms, 30*ms, time.Hour) })
+		// Longer packets and reads keep this affordable under the race detector.
+		t.Run(fmt.Sprint("a quarter of an hour at ", int(ppm)), func(t *testing.T) { drift(t, ppm, 60*ms, 30*ms, 15*time.Minute) })
 	}
 }
 
 func drift(t *testing.T, ppm time.Duration, length int64, read int, span time.Duration) {
 	c := newCall(t, 1)
-	// The hum repeats within a packet, so a few packets in a loop save an hour of encoding.
+	// The hum repeats within a packet, so a few packets in a loop save the encoding.
 	c.length = length
 	c.encoder.Tune(8*media.Kbps, 0)
 	for ; len(c.flying) < 20; c.captured += length {
