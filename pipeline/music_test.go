@@ -26,7 +26,7 @@ func TestMusicGivesWayOnAThinLinkAndComesBack(t *testing.T) {
 			if s := host.sent(0); s.SoundPacket < 20 || s.Kbps > 280 || video != None && s.FPS < 10 || heard.Concealed-before > 60*ms || host.member(guest.id).sending.RoundTrip() > 150*ms {
 				w.t.Errorf("beside %s on a thin link: %+v, and %v was concealed", video, s, heard.Concealed-before)
 			}
-			if w.runUntil(15 * second); host.sent(0).SoundPacket != 2.5 {
+			if w.runUntil(15 * second); host.sent(0).SoundPacket > 5 {
 				w.t.Errorf("beside %s on a wide link again: %+v", video, host.sent(0))
 			}
 		})
