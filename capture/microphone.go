@@ -18,8 +18,12 @@ const (
 	micStartTime   = 3 * time.Second
 )
 
-// micPeriod is the most frames that are asked for at a time.
-const micPeriod = 240
+const (
+	// micPeriod is the most frames that are asked for at a time.
+	micPeriod = 240
+	// latencyStep is how far the latency that is believed moves with each delivery.
+	latencyStep = 200 * time.Microsecond
+)
 
 // Each of these follows the microphone's name.
 var (
@@ -43,6 +47,7 @@ type microphone struct {
 	samples  []float32
 	blocks   blockClock
 	heard    time.Time
+	latency time.Duration // follows the reports slowly, because a jump in them would pass for a dropout
 }
 
 // Microphones lists the sources of the sound server or, with none, of ALSA.
@@ -99,11 +104,12 @@ func (m *microphone) receive(samples []int16, channels int, latency time.Duratio
 	if m.heard = time.Now(); m.deliver == nil || m.channels.highest() > channels {
 		return
 	}
+	m.latency += min(max(latency-m.latency, -latencyStep), latencyStep)
 	m.samples = m.samples[:0]
 	for _, sample := range samples {
 		m.samples = append(m.samples, media.ToFloat(sample))
 	}
-	m.blocks.add(m.channels.convert(m.samples, channels, downmix.Dither), m.heard.Add(-latency), m.deliver)
+	m.blocks.add(m.channels.convert(m.samples, channels, downmix.Dither), m.heard.Add(-m.latency), m.deliver)
 }
 
 func (m *microphone) sendTo(deliver func(media.Sound)) {

@@ -9,7 +9,7 @@ import (
 // Sections are the parts of a comparison.
 var Sections = []string{"video", "unprivileged", "two-way", "sound", "conversation", "music", "endurance"}
 
-// The cases of the section music.
+// The cases with music.
 const (
 	MusicThroughPulse = "music, mouth to ear"
 	MusicUnderJACK    = "music, port to port"
@@ -83,7 +83,7 @@ var comparisons = []comparison{
 	conversation("clean"), conversation("loss"), conversation("far"), conversation("upload"), conversation("policer"),
 	conversation("fades"), conversation("wifi"), conversation("shaper"), conversation("thin"),
 	{
-		section: "music", name: MusicThroughPulse, scenario: "clean", length: 16 * second, short: shortForm{9, 5, 0}, slow: true,
+		section: "sound", name: MusicThroughPulse, scenario: "clean", length: 16 * second, short: shortForm{9, 5, 0}, slow: true,
 		systems: usual, inRoom: true, music: true, about: "Sound alone through a sound server, with confer's --music. ",
 	},
 	{

@@ -117,7 +117,8 @@ func (s *jackStream) record(state C.jack_state) (err error) {
 	return err
 }
 
-// play has one cycle ready, and more only for a buffer that is long beside it. What came too late for its
+// play has one cycle ready, and whatever the buffer asks beyond the four periods that a sound server would need.
+// What came too late for its
 // cycle is made and let go, which keeps the rhythm.
 func (s *jackStream) play(state C.jack_state) (err error) {
 	ready := min(max(state.period, C.int(s.request.Buffer)-4*C.int(s.request.Period)), C.jack_ring_frames/2)
