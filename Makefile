@@ -22,6 +22,8 @@ libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
 sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -path './web/page/*' \) -print)
 privileged := rbe/internal/kernel internal/bench
+# Long simulations on one goroutine, where the race detector would only take ten times as long.
+simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voice
 # $(call tagged,TAG) gives the packages to which a build tag adds tests.
 tagged = $(sort $(dir $(shell grep -lE '^//go:build .*\<$(1)\>' $(filter %_test.go,$(sources)))))
 # $(call tool,PACKAGE,VERSION)
@@ -48,13 +50,15 @@ run: build
 test:
 	@.ci/need build window run test
 	go mod download
+	go test -count=1 $(simulated:%=./%)
+	go test -race -count=1 -run Together ./internal/voice
 ifeq ($(shell id -u),0)
-	go test -race -count=1 ./...
+	go test -race -count=1 $$(go list ./... | grep -v $(simulated:%=-e '/%$$'))
 else
 	@echo 'Two packages test real-time priorities and network devices, and run with sudo.'
 	@sudo true || { echo 'Run make test as root, or as a user who may use sudo.' >&2; exit 1; }
 	go test -race -count=1 -exec sudo $(privileged:%=./%)
-	go test -race -count=1 $$(go list ./... | grep -v $(privileged:%=-e '/%$$'))
+	go test -race -count=1 $$(go list ./... | grep -v $(privileged:%=-e '/%$$') $(simulated:%=-e '/%$$'))
 endif
 
 test-devices:

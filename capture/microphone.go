@@ -47,7 +47,7 @@ type microphone struct {
 	samples  []float32
 	blocks   blockClock
 	heard    time.Time
-	latency time.Duration // follows the reports slowly, because a jump in them would pass for a dropout
+	latency  time.Duration // follows the reports slowly, because a jump in them would pass for a dropout
 }
 
 // Microphones lists the sources of the sound server or, with none, of ALSA.

@@ -115,10 +115,12 @@ func followDefault(t *testing.T, server *testenv.Pulse) {
 	hears(t, r, 900)
 	server.Do(t, "pactl", "unload-module", second)
 	hears(t, r, 700)
-	before := len(absences.All())
+	absent := func() bool { all := absences.All(); return all[len(all)-1] }
+	eventually(t, "word that there is a microphone", func() bool { return !absent() })
 	server.Do(t, "pactl", "unload-module", first)
-	if got := absences.First(t, before+1); !got[0] || got[1] || !got[before] {
-		t.Errorf("the microphone was absent: %v", got)
+	eventually(t, "word that there is none", absent)
+	if !absences.All()[0] {
+		t.Error("there was a microphone at first")
 	}
 	time.Sleep(3 * retryTime)
 	for blocks := range slices.Chunk(r.All(), 5) {

@@ -37,7 +37,7 @@ func overhear(t *testing.T, server *testenv.Pulse, sink string) func(time.Durati
 	}
 }
 
-// A busy machine makes gaps of its own, but a buffer that is too short leaves no second without one.
+// A busy machine makes gaps of its own, but a buffer that is too short leaves one in every few quanta.
 func TestSoundIsWholeAtAnyQuantumOfPipeWire(t *testing.T) {
 	for _, way := range []string{"speech", "music", "ALSA"} {
 		t.Run(way, func(t *testing.T) {
@@ -65,7 +65,7 @@ func TestSoundIsWholeAtAnyQuantumOfPipeWire(t *testing.T) {
 			for _, quantum := range []int{1024, 64, 2048, 256} {
 				set(quantum)
 				silence(200 * msec)
-				await(t, fmt.Sprint("a whole second at a quantum of ", quantum), func() bool { return silence(time.Second) == 0 })
+				await(t, fmt.Sprint("whole sound at a quantum of ", quantum), func() bool { return silence(400*msec) == 0 })
 			}
 			check(t, s.Close())
 		})

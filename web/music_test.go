@@ -85,3 +85,18 @@ func TestFirefoxHearsStereoAndTakesTheSwitch(t *testing.T) {
 	v.await(`probe.connected()[0].remoteDescription.sdp.includes("maxaveragebitrate=256000") && probe.connected()[0].signalingState === "stable"`)
 	host.AwaitMedia()
 }
+
+// Between two browsers the earlier one made the offer, and goes through the exchange from that side.
+func TestTheSwitchWorksAtBothEndsBetweenBrowsers(t *testing.T) {
+	link := host(t, "--video=none", "--audio=none").Invite
+	first := visit(t, link).enter("first", "Join")
+	first.await(`probe.connected().length === 1`)
+	second := visit(t, link).enter("second", "Join")
+	for _, v := range []*visitor{first, second} {
+		v.await(`probe.connected().length === 2`)
+		v.click("Music")
+		v.await(`probe.connected().filter((c) => c.signalingState === "stable" && c.remoteDescription.sdp.includes("maxaveragebitrate=256000")).length === 2`)
+	}
+	first.sees("second")
+	second.sees("first")
+}

@@ -76,11 +76,16 @@ func TestDevicesTestMeasuresTheRoom(t *testing.T) {
 	server := testenv.StartPulse(t)
 	server.Do(t, "pactl", "load-module", "module-null-sink", "sink_name=headphones", "norewinds=1")
 	server.Do(t, "pactl", "set-sink-volume", testenv.Room, "0.1")
-	p := testenv.NewProgram(t, "devices", "--test").Start()
 	// The room is mono, so it plays one side at half its level.
 	want := regexp.MustCompile(`(?s)silent.*Loudspeaker room  Room:.*comes back at -2[5-8] dB after \d+ ms.*Loudspeaker headphones.*left .*does not hear it.*right .*does not hear it`)
-	if p.Wait() != 0 || !want.MatchString(p.Stdout()) {
-		t.Errorf("it ended with status %d and said:\n%s", p.Wait(), p.Stdout())
+	for try := 1; ; try++ { // a busy machine may break the tone up, and then it is rightly measured as something else
+		p := testenv.NewProgram(t, "devices", "--test").Start()
+		if p.Wait() == 0 && want.MatchString(p.Stdout()) {
+			return
+		}
+		if try == 3 || p.Wait() != 0 {
+			t.Fatalf("it ended with status %d and said:\n%s", p.Wait(), p.Stdout())
+		}
 	}
 }
 

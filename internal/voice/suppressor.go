@@ -67,7 +67,8 @@ func (s *suppressor) observe(played, heard, left *block) (gone bool) {
 	if before > 10*quietPower {
 		s.checkPrediction(heard, left, after < before/8)
 	}
-	s.listen(lowPower(heard), min(lowPower(left), lowPower(heard)))
+	low := lowPower(heard)
+	s.listen(low, min(lowPower(left), low))
 	return false
 }
 
