@@ -46,19 +46,19 @@ run: build
 	@exec build/confer call $(ARGS)
 
 # Tests have no network, so the modules are fetched first. They run the built program, which go's
-# cache of results cannot see.
+# cache of results cannot see. In reverse order, no slow package is left to run alone at the end.
 test:
 	@.ci/need build window run test
 	go mod download
 	go test -count=1 $(simulated:%=./%)
 	go test -race -count=1 -run Together ./internal/voice
 ifeq ($(shell id -u),0)
-	go test -race -count=1 $$(go list ./... | grep -v $(simulated:%=-e '/%$$'))
+	go test -race -count=1 $$(go list ./... | sort -r | grep -v $(simulated:%=-e '/%$$'))
 else
 	@echo 'Two packages test real-time priorities and network devices, and run with sudo.'
 	@sudo true || { echo 'Run make test as root, or as a user who may use sudo.' >&2; exit 1; }
 	go test -race -count=1 -exec sudo $(privileged:%=./%)
-	go test -race -count=1 $$(go list ./... | grep -v $(privileged:%=-e '/%$$') $(simulated:%=-e '/%$$'))
+	go test -race -count=1 $$(go list ./... | sort -r | grep -v $(privileged:%=-e '/%$$') $(simulated:%=-e '/%$$'))
 endif
 
 test-devices:
