@@ -80,16 +80,16 @@ func isCamera(name string) bool {
 	return info.Mode()&fs.ModeCharDevice != 0
 }
 
-func openCamera(path string, want Mode, notice func(string)) (Video, error) {
-	c := &camera{named: true, want: want, notice: notice}
+func openCamera(path string, o VideoOptions) (Video, error) {
+	c := &camera{named: true, want: o.Want, notice: o.Notice}
 	if err := c.start(path); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
 
-func openDefaultCamera(want Mode, notice func(string)) (Video, error) {
-	c := &camera{want: want, notice: notice}
+func openDefaultCamera(o VideoOptions) (Video, error) {
+	c := &camera{want: o.Want, notice: o.Notice}
 	if err := c.startAny(); err != nil {
 		return nil, err
 	}

@@ -45,29 +45,43 @@ type Audio interface {
 // pipe's writer. want is the wish for a camera or the pattern, and its rate also times raw MJPEG.
 // notice gets lines for the person and must not block.
 func OpenVideo(name string, want Mode, notice func(string)) (Video, error) {
-	if want.Size == (media.Size{}) {
-		want.Size = usualMode.Size
+	return VideoOptions{Want: want, Notice: notice}.Open(name)
+}
+
+// VideoOptions say how a source of pictures is taken.
+type VideoOptions struct {
+	// Want and Notice are as for OpenVideo.
+	Want   Mode
+	Notice func(string)
+	// H264 says that the caller can decode it, so a live source that has it delivers it as it is.
+	H264 bool
+}
+
+// Open takes what OpenVideo does.
+func (o VideoOptions) Open(name string) (Video, error) {
+	if o.Want.Size == (media.Size{}) {
+		o.Want.Size = usualMode.Size
 	}
-	if !(want.FPS > 0) {
-		want.FPS = usualMode.FPS
+	if !(o.Want.FPS > 0) {
+		o.Want.FPS = usualMode.FPS
 	}
-	if err := want.Size.Check(); err != nil {
+	if err := o.Want.Size.Check(); err != nil {
 		return nil, err
 	}
 	switch {
 	case name == "pattern":
-		return NewPattern(want), nil
+		return NewPattern(o.Want), nil
 	case name == "default":
-		video, err := openDefaultCamera(want, notice)
+		video, err := openDefaultCamera(o)
 		if err != nil {
-			notice("Sending a test pattern, because " + err.Error())
-			return NewPattern(want), nil
+			o.Notice("Sending a test pattern, because " + err.Error())
+			return NewPattern(o.Want), nil
 		}
 		return video, nil
 	case isCamera(name):
-		return openCamera(name, want, notice)
+		return openCamera(name, o)
 	}
-	return openVideoFile(name, want.FPS, notice)
+	return openVideoFile(name, o)
 }
 
 // OpenAudio opens "default", "tone", "-", a microphone, a file or a pipe, for speech. It waits for

@@ -43,12 +43,12 @@ type videoFile struct {
 	length time.Duration
 }
 
-func openVideoFile(name string, fps float64, notice func(string)) (Video, error) {
+func openVideoFile(name string, o VideoOptions) (Video, error) {
 	in, err := openInput(name, "--video")
 	if err != nil {
 		return nil, err
 	}
-	v := &videoFile{input: in, fps: fps, notice: notice}
+	v := &videoFile{input: in, fps: o.Want.FPS, notice: o.Notice}
 	if !in.live {
 		if err := in.outcome(v.begin()); err != nil {
 			_ = v.Close() // nothing was written

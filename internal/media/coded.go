@@ -14,10 +14,26 @@ type CodedSound struct {
 	Arrived time.Time
 }
 
-// CodedPicture is one whole VP8 frame.
+// Codec names a coding of pictures.
+type Codec int
+
+// The codecs. Every end has VP8.
+const (
+	VP8 Codec = iota
+	H264
+	VP9
+	// Codecs counts them.
+	Codecs
+)
+
+// String is the name in a session description.
+func (c Codec) String() string { return [Codecs]string{"VP8", "H264", "VP9"}[c] }
+
+// CodedPicture is one whole frame. One of H.264 is laid out as for the format AnnexB.
 type CodedPicture struct {
-	Data []byte
-	Key  bool
+	Codec Codec
+	Data  []byte
+	Key   bool
 	// Timestamp is the RTP header's, at 90 kHz, extended so that it does not wrap.
 	Timestamp int64
 	// Captured is on the sender's capture clock, and zero until the sender has revealed that clock.

@@ -44,6 +44,9 @@ const (
 	NV12
 	YUYV
 	MJPEG
+	// AnnexB is one access unit of H.264, with a start code before each NAL unit. Such frames refer to
+	// those before them, so a source leaves none out, unless it goes on with a keyframe.
+	AnnexB
 )
 
 // Frame is one picture. It is shared by counting references: whoever is handed a frame owns one
@@ -54,6 +57,9 @@ type Frame struct {
 	// Stride is the bytes from one line of the first plane to the next. Zero means no padding.
 	Stride int
 	Data   []byte
+	// Key marks an AnnexB frame from which decoding can start. Its parameter sets are in it.
+	Key bool
+	Look
 	// Captured is on the capture clock of the machine that took the picture.
 	Captured time.Time
 
