@@ -47,6 +47,11 @@ const (
 	// AnnexB is one access unit of H.264, with a start code before each NAL unit. Such frames refer to
 	// those before them, so a source leaves none out, unless it goes on with a keyframe.
 	AnnexB
+	UYVY
+	Grey
+	// RGB and BGR have three bytes a pixel, in that order.
+	RGB
+	BGR
 )
 
 // Frame is one picture. It is shared by counting references: whoever is handed a frame owns one

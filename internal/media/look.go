@@ -12,12 +12,14 @@ const (
 )
 
 // Look is how a source says that its pictures are to be shown. Every stage after convert sees the
-// zero value: BT.601 in limited range, with square pixels.
+// zero value: BT.601 in limited range, progressive, with square pixels.
 type Look struct {
 	Matrix    Matrix
 	FullRange bool
 	// PixelAspect is a pixel's width over its height. Zero is square.
 	PixelAspect float64
+	// Interlaced says that the odd lines were taken at another moment than the even ones.
+	Interlaced bool
 }
 
 // Orientation is how pictures are turned: first clockwise by Rotate degrees, which is 0, 90, 180 or

@@ -8,51 +8,109 @@ package yuv
 import "C"
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Converter turns pictures of any form into I420 of limited range, without padding.
-// Its zero value is ready. It is not safe for concurrent use.
+// Converter turns pictures of any form into I420 without padding, of the zero media.Look.
+// Its zero value is ready. Except for Size, it is not safe for concurrent use.
 type Converter struct {
+	// Orientation is applied last. It must not change once the converter is in use.
+	Orientation media.Orientation
+
 	pool     media.Pool
 	decoded  []byte // the planes of a JPEG
 	levelled []byte // one colour plane on its way to being scaled
 }
 
-// Picture consumes raw's reference, also when it fails, and returns the picture as I420. A frame
-// that needs no work is returned as it is. A failure concerns this frame alone.
+// Picture consumes raw's reference, also when it fails, and returns the picture as a player would
+// show it. A frame that needs no work is returned as it is. A failure concerns this frame alone.
 func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
-	picture, err := c.convert(raw)
-	if picture != raw {
-		if err == nil {
-			picture.Captured = raw.Captured
+	f, stored := raw, describe(raw)
+	// Each step consumes the frame that the last one gave.
+	step := func(next *media.Frame) {
+		if next != f {
+			next.Captured = f.Captured
+			f.Release()
+			f = next
 		}
-		raw.Release()
 	}
-	return picture, err
+	planar, err := c.planar(raw, stored.FullRange)
+	if err != nil {
+		raw.Release()
+		return nil, err
+	}
+	colours := colourMatrix(raw.Format, stored.Look)
+	step(planar)
+	if stored.Interlaced {
+		step(c.deinterlace(f))
+	}
+	if colours != sameColours {
+		step(c.recolour(f, colours))
+	}
+	if size := squarePixels(f.Size, stored.PixelAspect); size != f.Size {
+		stretched := c.pool.Picture(size)
+		Scale(stretched, f)
+		step(stretched)
+	}
+	step(c.turn(f, stored.orientation))
+	step(c.turn(f, c.Orientation))
+	if f.Look != (media.Look{}) {
+		// Its pixels were as good as square. The frame may have other holders, so the copy says so.
+		plain := c.pool.Picture(f.Size)
+		copy(plain.Data, f.Data)
+		step(plain)
+	}
+	return f, nil
 }
 
-func (c *Converter) convert(raw *media.Frame) (*media.Frame, error) {
+// Size is that of the picture which Picture would return, or for AnnexB that which it would return
+// for the decoded frame. It converts nothing, and any goroutine may call it.
+func (c *Converter) Size(raw *media.Frame) media.Size {
+	stored := describe(raw)
+	return c.Orientation.Of(stored.orientation.Of(squarePixels(stored.size, stored.PixelAspect)))
+}
+
+// description is what a frame, and the header of a JPEG in it, say about the picture.
+type description struct {
+	size media.Size
+	media.Look
+	orientation media.Orientation
+}
+
+func describe(raw *media.Frame) description {
+	d := description{size: raw.Size, Look: raw.Look}
 	if raw.Format == media.MJPEG {
-		return c.decodeJPEG(raw.Data)
+		d.readJPEG(raw.Data)
+	}
+	return d
+}
+
+// planar returns raw's pixels as I420 without padding: raw itself, if it is that.
+func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, error) {
+	chroma := raw.Chroma()
+	line, colourLines := raw.Width, 0
+	switch raw.Format {
+	case media.MJPEG:
+		return c.decodeJPEG(raw.Data, fullRange)
+	case media.I420, media.NV12:
+		colourLines = 2 * chroma.Height
+	case media.YUYV, media.UYVY:
+		line = 4 * chroma.Width
+	case media.RGB, media.BGR:
+		line = 3 * raw.Width
+	case media.Grey:
+	default:
+		return nil, errors.New("a coded picture has not been decoded")
 	}
 	if err := raw.Check(); err != nil {
 		return nil, err
 	}
-	chroma := raw.Chroma()
-	line := raw.Width
-	if raw.Format == media.YUYV {
-		line = 4 * chroma.Width
-	}
 	stride := max(raw.Stride, line)
 	luma, halfStride := stride*raw.Height, (stride+1)/2
-	length := luma
-	if raw.Format != media.YUYV {
-		length += 2 * halfStride * chroma.Height
-	}
-	if len(raw.Data) < length {
+	if length := luma + halfStride*colourLines; len(raw.Data) < length {
 		return nil, fmt.Errorf("a picture of %v has %d of its %d bytes", raw.Size, len(raw.Data), length)
 	}
 	if raw.Format == media.I420 && stride == line {
@@ -60,19 +118,25 @@ func (c *Converter) convert(raw *media.Frame) (*media.Frame, error) {
 	}
 
 	picture := c.pool.Picture(raw.Size)
-	y, u, v := picture.Planes()
+	planeY, planeU, planeV := picture.Planes()
+	from, step, y, u, v := first(raw.Data), C.int(stride), first(planeY), first(planeU), first(planeV)
 	width, height, half := C.int(raw.Width), C.int(raw.Height), C.int(chroma.Width)
 	switch raw.Format {
 	case media.YUYV:
-		C.YUY2ToI420(first(raw.Data), C.int(stride),
-			first(y), width, first(u), half, first(v), half, width, height)
+		C.YUY2ToI420(from, step, y, width, u, half, v, half, width, height)
+	case media.UYVY:
+		C.UYVYToI420(from, step, y, width, u, half, v, half, width, height)
+	case media.Grey:
+		C.I400ToI420(from, step, y, width, u, half, v, half, width, height)
+	case media.RGB: // libyuv names the bytes from last to first
+		C.RAWToI420(from, step, y, width, u, half, v, half, width, height)
+	case media.BGR:
+		C.RGB24ToI420(from, step, y, width, u, half, v, half, width, height)
 	case media.NV12:
-		C.NV12ToI420(first(raw.Data), C.int(stride), first(raw.Data[luma:]), C.int(2*halfStride),
-			first(y), width, first(u), half, first(v), half, width, height)
+		C.NV12ToI420(from, step, first(raw.Data[luma:]), C.int(2*halfStride), y, width, u, half, v, half, width, height)
 	default:
-		C.I420Copy(first(raw.Data), C.int(stride), first(raw.Data[luma:]), C.int(halfStride),
-			first(raw.Data[luma+halfStride*chroma.Height:]), C.int(halfStride),
-			first(y), width, first(u), half, first(v), half, width, height)
+		C.I420Copy(from, step, first(raw.Data[luma:]), C.int(halfStride),
+			first(raw.Data[luma+halfStride*chroma.Height:]), C.int(halfStride), y, width, u, half, v, half, width, height)
 	}
 	return picture, nil
 }

@@ -82,11 +82,9 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// limitedComment is how ffmpeg marks a JPEG that is not of full range, near its start.
-var limitedComment = []byte("CS=ITU601")
-
-func (c *Converter) decodeJPEG(data []byte) (*media.Frame, error) {
-	start := bytes.Index(data, []byte{0xFF, 0xD8})
+// decodeJPEG gives limited range.
+func (c *Converter) decodeJPEG(data []byte, fullRange bool) (*media.Frame, error) {
+	start := bytes.Index(data, startOfImage)
 	if start < 0 {
 		return nil, errors.New("a JPEG picture has no start marker")
 	}
@@ -112,6 +110,5 @@ func (c *Converter) decodeJPEG(data []byte) (*media.Frame, error) {
 	for i, p := range layout.plane[:layout.planes] {
 		planes[i].Data = c.decoded[p.offset:]
 	}
-	limited := bytes.Contains(data[:min(len(data), 128)], limitedComment)
-	return c.Assemble(planes[:layout.planes], Levels{Depth: 8, Full: !limited}), nil
+	return c.Assemble(planes[:layout.planes], Levels{Depth: 8, Full: fullRange}), nil
 }

@@ -2,6 +2,7 @@ package yuv
 
 import (
 	"bytes"
+	"encoding/binary"
 	"image"
 	"image/jpeg"
 	"os/exec"
@@ -64,6 +65,7 @@ func TestEveryFormatGivesThePlainPicture(t *testing.T) {
 		"NV12 padded":         frame(media.NV12, 128, pad(nv12, 66, 128)),
 		"YUYV":                frame(media.YUYV, 132, yuyv),
 		"YUYV padded":         frame(media.YUYV, 160, pad(yuyv, 132, 160)),
+		"UYVY padded":         frame(media.UYVY, 160, pad(gradient(t, "-pix_fmt uyvy422 -f rawvideo"), 132, 160)),
 		"JPEG":                frame(media.MJPEG, 0, mjpeg),
 		"JPEG without tables": frame(media.MJPEG, 0, withoutHuffmanTables(mjpeg)),
 		"JPEG with strays":    frame(media.MJPEG, 0, bytes.Replace(mjpeg, []byte{0xFF, 0xDA}, []byte{0, 7, 0xFF, 0xDA}, 1)),
@@ -169,14 +171,18 @@ func FuzzPicture(f *testing.F) {
 	}
 	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), grey.Bytes())
 	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), gradient(f, "-pix_fmt yuvj444p -f mjpeg"))
-	for format := range uint8(media.MJPEG) {
-		f.Add(format, uint8(5), uint8(3), uint8(13), make([]byte, 70))
+	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), withEXIF(gradient(f, "-vf setsar=2 -f mjpeg"), binary.BigEndian, 6))
+	for format := range uint8(media.BGR + 1) {
+		f.Add(format, uint8(5), uint8(3), uint8(17), make([]byte, 90))
 	}
 	f.Fuzz(func(t *testing.T, format, width, height, stride uint8, data []byte) {
-		raw := frame(media.Format(format%4), int(stride), data)
+		raw := frame(media.Format(format%16), int(stride), data)
 		raw.Size = media.Size{Width: int(width), Height: int(height)}
-		if got, err := new(Converter).Picture(raw); err == nil && (got.Check() != nil || len(got.Data) < got.Pixels()*3/2) {
-			t.Errorf("%v in %d bytes", got.Size, len(got.Data))
+		raw.Look = media.Look{Matrix: media.Matrix(format >> 4 & 3), Interlaced: format&64 != 0, PixelAspect: float64(stride%4) / 2}
+		c := Converter{Orientation: media.Orientation{Rotate: 90 * int(format>>7)}}
+		want := c.Size(raw)
+		if got, err := c.Picture(raw); err == nil && (got.Check() != nil || got.Size != want || len(got.Data) < got.Pixels()*3/2) {
+			t.Errorf("%v in %d bytes, where %v was foreseen", got.Size, len(got.Data), want)
 		}
 	})
 }
