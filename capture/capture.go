@@ -55,6 +55,8 @@ type VideoOptions struct {
 	Notice func(string)
 	// H264 says that the caller can decode it, so a live source that has it delivers it as it is.
 	H264 bool
+	// PreferH264 has a camera that offers both give H.264, and not pictures that are yet to be coded.
+	PreferH264 bool
 }
 
 // Open takes what OpenVideo does.

@@ -1,0 +1,45 @@
+// Package annexb reads what can be known of H.264's byte stream without decoding it.
+package annexb
+
+import (
+	"bytes"
+	"iter"
+)
+
+// The types of NAL unit, from table 7-1 of H.264.
+const (
+	Slice       = 1 // of any picture but an IDR
+	IDR         = 5
+	SEI         = 6
+	SPS         = 7
+	PPS         = 8
+	Delimiter   = 9
+	EndOfStream = 11
+	Filler      = 12
+)
+
+// StartCode goes before each NAL unit. A reader also takes it without its first zero.
+const StartCode = "\x00\x00\x00\x01"
+
+var shortStartCode = []byte(StartCode[1:])
+
+// Type is the type of a NAL unit, which must not be empty.
+func Type(unit []byte) int { return int(unit[0] & 0x1F) }
+
+// IsSlice reports whether a NAL unit is a part of a picture.
+func IsSlice(unit []byte) bool { return Type(unit) == Slice || Type(unit) == IDR }
+
+// Units yields the NAL units in data, without start codes or the zeros that pad them. None is
+// empty, and what comes before the first start code is passed over.
+func Units(data []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		_, rest, more := bytes.Cut(data, shortStartCode)
+		for more {
+			var unit []byte
+			unit, rest, more = bytes.Cut(rest, shortStartCode)
+			if unit = bytes.TrimRight(unit, "\x00"); len(unit) > 0 && !yield(unit[:len(unit):len(unit)]) {
+				return
+			}
+		}
+	}
+}
