@@ -12,14 +12,15 @@ import (
 	"unicode"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/internal/webm"
+	"github.com/confer-rtc/confer/playout/internal/matroska"
 )
 
 // longestFileName is how many letters of a participant's name go into a file's.
 const longestFileName = 40
 
-// Recorder writes one WebM file for each participant. Its methods wait for the disk. After a
-// failure it records nothing more, and what it has written stays playable.
+// Recorder writes a WebM or Matroska file for each participant, and another when their codec changes.
+// Its methods wait for the disk. After a failure it records nothing more, and what it has written
+// stays playable.
 type Recorder struct {
 	// Stereo marks the files' sound as two channels. It must be set before anything is recorded.
 	Stereo bool
@@ -27,14 +28,14 @@ type Recorder struct {
 	dir string
 
 	mu      sync.Mutex
-	writers map[int]*webm.Writer
+	writers map[int]*matroska.Writer
 	// err is why recording has stopped.
 	err error
 }
 
 // NewRecorder makes dir if need be, and checks that it can be written.
 func NewRecorder(dir string) (*Recorder, error) {
-	r := &Recorder{dir: dir, writers: map[int]*webm.Writer{}}
+	r := &Recorder{dir: dir, writers: map[int]*matroska.Writer{}}
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, r.explain(err)
 	}
@@ -50,15 +51,15 @@ func NewRecorder(dir string) (*Recorder, error) {
 
 // Picture records a frame. A participant's file starts with their first picture or sound.
 func (r *Recorder) Picture(id int, name string, p media.CodedPicture) error {
-	return r.record(id, name, func(w *webm.Writer) error { return w.Picture(p) })
+	return r.record(id, name, func(w *matroska.Writer) error { return w.Picture(p) })
 }
 
 // Sound records a packet.
 func (r *Recorder) Sound(id int, name string, s media.CodedSound) error {
-	return r.record(id, name, func(w *webm.Writer) error { return w.Sound(s) })
+	return r.record(id, name, func(w *matroska.Writer) error { return w.Sound(s) })
 }
 
-func (r *Recorder) record(id int, name string, write func(*webm.Writer) error) error {
+func (r *Recorder) record(id int, name string, write func(*matroska.Writer) error) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.err != nil {
@@ -79,22 +80,20 @@ func (r *Recorder) stop(why error) {
 	_ = r.endAll() // the first error is the one to report
 }
 
-func (r *Recorder) writer(id int, name string) (*webm.Writer, error) {
+func (r *Recorder) writer(id int, name string) (*matroska.Writer, error) {
 	if w := r.writers[id]; w != nil {
 		return w, nil
 	}
-	stem := filepath.Join(r.dir, time.Now().Format("2006-01-02_15-04-05_")+fileName(name))
-	for path, n := stem, 2; ; path, n = fmt.Sprintf("%s_%d", stem, n), n+1 {
-		out, err := os.OpenFile(path+".webm", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-		if err == nil {
-			if r.writers[id] = webm.NewWriter(out, name); r.Stereo {
-				r.writers[id].MarkStereo()
-			}
-		}
-		if !errors.Is(err, fs.ErrExist) {
-			return r.writers[id], err
-		}
+	stem := func() string { return filepath.Join(r.dir, time.Now().Format("2006-01-02_15-04-05_")+fileName(name)) }
+	w, err := matroska.Create(stem, name)
+	if err != nil {
+		return nil, err
 	}
+	if r.Stereo {
+		w.MarkStereo()
+	}
+	r.writers[id] = w
+	return w, nil
 }
 
 // fileName keeps the letters and digits of a name, with a hyphen between words.

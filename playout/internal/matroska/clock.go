@@ -1,4 +1,4 @@
-package webm
+package matroska
 
 import "time"
 

@@ -1,4 +1,4 @@
-package webm
+package matroska
 
 import (
 	"bytes"
@@ -11,9 +11,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
@@ -56,13 +58,17 @@ func run(t testing.TB, program string, args ...string) []byte {
 // footages saves encoding a size twice.
 var footages = map[string][][]byte{}
 
-// footage is dark until mark and bright after it, with a keyframe every two seconds.
+// scene is dark until mark and bright after it.
+func scene(size string) string {
+	return fmt.Sprintf("color=black:s=%s:r=25:d=%g,drawbox=c=white:t=fill:enable='gte(t,%g)'", size, length.Seconds(), mark.Seconds())
+}
+
+// footage is the scene in VP8, with a keyframe every two seconds.
 func footage(t testing.TB, size string) (frames [][]byte) {
 	if frames = footages[size]; frames != nil {
 		return frames
 	}
-	source := fmt.Sprintf("color=black:s=%s:r=25:d=%g,drawbox=c=white:t=fill:enable='gte(t,%g)'", size, length.Seconds(), mark.Seconds())
-	ivf := run(t, "ffmpeg", "-f", "lavfi", "-i", source, "-c:v", "libvpx", "-deadline", "realtime", "-g", "50", "-keyint_min", "50", "-f", "ivf", "-")
+	ivf := run(t, "ffmpeg", "-f", "lavfi", "-i", scene(size), "-c:v", "libvpx", "-deadline", "realtime", "-g", "50", "-keyint_min", "50", "-f", "ivf", "-")
 	for ivf = ivf[32:]; len(ivf) > 0; {
 		n := 12 + binary.LittleEndian.Uint32(ivf)
 		frames, ivf = append(frames, ivf[12:n]), ivf[n:]
@@ -95,11 +101,23 @@ type script struct {
 	sound   func(time.Duration, *media.CodedSound) int
 }
 
+func create(t testing.TB, path, title string) *Writer {
+	w, err := Create(func() string { return strings.TrimSuffix(path, filepath.Ext(path)) }, title)
+	check(t, err)
+	return w
+}
+
+// coded tells the codec, and a keyframe, by a frame's bytes.
+func coded(data []byte) media.CodedPicture {
+	if bytes.HasPrefix(data, []byte(annexb.StartCode)) {
+		return media.CodedPicture{Codec: media.H264, Data: data, Key: firstUnit(data, annexb.IDR) != nil}
+	}
+	return media.CodedPicture{Data: data, Key: data[0]&1 == 0}
+}
+
 // feed sends a call whose pictures take 150 ms longer to arrive than its sound.
 func feed(t *testing.T, path string, frames, packets [][]byte, s script) *Writer {
-	out, err := os.Create(path)
-	check(t, err)
-	w, sender := NewWriter(out, "guest"), epoch.Add(-99*time.Hour)
+	w, sender := create(t, path, "guest"), epoch.Add(-99*time.Hour)
 	type arrival struct {
 		at  time.Time
 		put func() error
@@ -107,7 +125,8 @@ func feed(t *testing.T, path string, frames, packets [][]byte, s script) *Writer
 	var arrivals []arrival
 	for i, data := range frames {
 		at, copies := time.Duration(i)*frameTime, 1
-		p := media.CodedPicture{Data: data, Key: data[0]&1 == 0, Timestamp: 555 + int64(i)*3600, Captured: sender.Add(at), Arrived: epoch.Add(at + 150*msec)}
+		p := coded(data)
+		p.Timestamp, p.Captured, p.Arrived = 555+int64(i)*3600, sender.Add(at), epoch.Add(at+150*msec)
 		if s.picture != nil {
 			copies = s.picture(at, &p)
 		}

@@ -1,4 +1,4 @@
-package webm
+package matroska
 
 import (
 	"bytes"
@@ -18,13 +18,13 @@ import (
 )
 
 // killedRecording has a child of the test record a call and die before it can close the file.
-func killedRecording(t *testing.T, path string) {
-	if os.Getenv("WEBM_TEST_DIR") != "" {
-		feed(t, path, footage(t, "96x54"), speech(t), script{})
+func killedRecording(t *testing.T, path string, frames [][]byte, s script) {
+	if os.Getenv("MATROSKA_TEST_DIR") != "" {
+		feed(t, path, frames, speech(t), s)
 		check(t, syscall.Kill(os.Getpid(), syscall.SIGKILL))
 	}
 	cmd := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
-	cmd.Env = append(os.Environ(), "WEBM_TEST_DIR="+filepath.Dir(path))
+	cmd.Env = append(os.Environ(), "MATROSKA_TEST_DIR="+filepath.Dir(path))
 	if out, err := cmd.CombinedOutput(); err == nil || !strings.Contains(err.Error(), "killed") {
 		t.Fatalf("%v: %s", err, out)
 	}
@@ -63,15 +63,22 @@ const playAndSeek = `(async () => {
 	return [Math.ceil(video.duration - 0.1), video.videoWidth, ...seen].join(" ");
 })()`
 
-func TestPlayersPlayAndSeek(t *testing.T) {
-	dir := os.Getenv("WEBM_TEST_DIR") // a child must leave no folder of its own behind
-	if dir == "" {
-		dir = t.TempDir()
+// sharedDir is the same folder in the child of killedRecording, which must leave none of its own behind.
+func sharedDir(t *testing.T) string {
+	if dir := os.Getenv("MATROSKA_TEST_DIR"); dir != "" {
+		return dir
 	}
+	return t.TempDir()
+}
+
+// late leaves out the pictures of the first half.
+var late = script{picture: func(at time.Duration, _ *media.CodedPicture) int { return unless(at < 6*time.Second) }}
+
+func TestPlayersPlayAndSeek(t *testing.T) {
+	dir := sharedDir(t)
 	path := func(name string) string { return filepath.Join(dir, name+".webm") }
-	killedRecording(t, path("killed"))
+	killedRecording(t, path("killed"), footage(t, "96x54"), script{})
 	frames, packets := footage(t, "96x54"), speech(t)
-	late := script{picture: func(at time.Duration, _ *media.CodedPicture) int { return unless(at < 6*time.Second) }}
 	check(t, feed(t, path("both"), frames, packets, script{}).Close())
 	check(t, feed(t, path("late"), frames, packets, late).Close())
 	check(t, feed(t, path("picture"), frames, nil, script{}).Close())
@@ -81,7 +88,12 @@ func TestPlayersPlayAndSeek(t *testing.T) {
 	if copied := run(t, "ffmpeg", "-i", path("both"), "-map", "v", "-c", "copy", "-f", "rawvideo", "-"); !bytes.Equal(copied, bytes.Join(frames, nil)) {
 		t.Error("the frames in the file are not those that were sent")
 	}
+	wantInChromium(t, dir, map[string]string{"both.webm": "12 96 true false", "late.webm": "12 96 true false",
+		"picture.webm": "12 96 true false", "sound.webm": "12 0 false false", "killed.webm": "11 96 true false"})
+}
 
+// wantInChromium takes what playAndSeek should give for each file.
+func wantInChromium(t *testing.T, dir string, wanted map[string]string) {
 	server := httptest.NewServer(http.FileServer(http.Dir(dir)))
 	defer server.Close()
 	browser, err := testenv.StartChromium()
@@ -90,10 +102,9 @@ func TestPlayersPlayAndSeek(t *testing.T) {
 	tab, err := browser.NewTab("")
 	check(t, err)
 	check(t, tab.Go(server.URL))
-	for name, want := range map[string]string{"both": "12 96 true false", "late": "12 96 true false",
-		"picture": "12 96 true false", "sound": "12 0 false false", "killed": "11 96 true false"} {
+	for name, want := range wanted {
 		var got string
-		if err := tab.Eval(fmt.Sprintf(playAndSeek, server.URL+"/"+name+".webm"), &got); err != nil || got != want {
+		if err := tab.Eval(fmt.Sprintf(playAndSeek, server.URL+"/"+name), &got); err != nil || got != want {
 			t.Errorf("for %s, Chromium gives the length, width and brightness %q, not %q (%v)", name, got, want, err)
 		}
 	}

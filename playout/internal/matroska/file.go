@@ -1,4 +1,4 @@
-package webm
+package matroska
 
 import (
 	"errors"
@@ -12,8 +12,8 @@ const (
 	soundTrack, pictureTrack = 1, 2
 	// headerRoom, in bytes, is kept at the start for the header, which is rewritten as facts come in.
 	headerRoom = 1024
-	// longestTitle, in letters, keeps the header within its room.
-	longestTitle = 100
+	// longestTitle, in letters, and longestPrivate, in bytes, keep the header within its room.
+	longestTitle, longestPrivate = 100, 256
 	// A cluster goes to the disk when it spans this long.
 	clusterSpan = 500 * time.Millisecond
 	// Until the first picture, a place to seek to is noted this often.
@@ -21,9 +21,6 @@ const (
 )
 
 var (
-	docType = element(idEBML, text(idDocType, "webm"), number(idDocTypeVersion, 4), number(idDocTypeReadVersion, 2))
-	// Positions count from the end of the segment's own ID and size.
-	segmentStart = int64(len(docType) + 4 + 8)
 	// A track that names no language counts as English.
 	anyLanguage = text(idLanguage, "und")
 	// dateEpoch is what Matroska's dates count from, in nanoseconds.
@@ -35,15 +32,32 @@ func opusHead(channels byte) []byte {
 	return append(append([]byte("OpusHead\x01"), channels), "\x00\x00\x80\xbb\x00\x00\x00\x00\x00"...)
 }
 
-// file lays blocks out on the disk. After every cluster it is a valid WebM that lacks only its index.
+// pictureKind is what the header says of the pictures. It is taken from the first.
+type pictureKind struct {
+	*mapping
+	size    media.Size
+	private []byte
+}
+
+// cue is a place to seek to. Its offset counts from the start of the file.
+type cue struct {
+	at            time.Duration
+	track, offset int64
+}
+
+// file lays blocks out on the disk. After every cluster it is valid, and lacks only its index.
 type file struct {
-	out      *os.File
+	out        *os.File
+	stem, path string
+	container  container
+	// room is the bytes before the first cluster.
+	room     int64
 	title    string
 	channels byte
 	// origin is the file's time zero on this machine's clock.
 	origin time.Time
-	// size is the first picture's, and zero before that.
-	size media.Size
+	// pictures is nil before the first.
+	pictures *pictureKind
 	// length counts the bytes that are whole on the disk, and duration what they last.
 	length   int64
 	duration time.Duration
@@ -52,11 +66,45 @@ type file struct {
 	start, end time.Duration
 	// cueTrack is the track that can be sought to at the cluster's start, if any.
 	cueTrack int64
-	cues     []byte
+	cues     []cue
 	nextCue  time.Duration
 	// err is the first failure to write. Nothing is added after it.
 	err error
 }
+
+// createFile makes a file that is ready for such pictures. With nil it is WebM until they say otherwise.
+func createFile(stem, title string, channels byte, pictures *pictureKind) (file, error) {
+	f := file{stem: stem, container: webm, room: headerRoom, title: title, channels: channels}
+	if pictures != nil {
+		f.container, f.room = pictures.container, headerRoom+int64(max(len(pictures.private)-longestPrivate, 0))
+	}
+	out, err := claim(stem, f.container.extension)
+	if err == nil {
+		f.out, f.path = out, out.Name()
+	}
+	return f, err
+}
+
+// takes reports whether pictures from this keyframe on can go in the file.
+func (f *file) takes(k *pictureKind) bool {
+	if f.pictures != nil {
+		return f.pictures.mapping == k.mapping
+	}
+	return len(k.private) <= longestPrivate
+}
+
+// addTrack gives the file its track of pictures, and the container that can hold them.
+func (f *file) addTrack(k *pictureKind) {
+	if f.err == nil && k.container != f.container {
+		f.err = f.rename(k.container.extension)
+	}
+	if f.err == nil {
+		f.container, f.pictures = k.container, k
+	}
+}
+
+// segmentStart is what positions count from: the end of the segment's own ID and size.
+func (f *file) segmentStart() int64 { return int64(len(f.container.head) + 4 + 8) }
 
 func (f *file) add(track int64, at, length time.Duration, key bool, data []byte) {
 	seekable := track == pictureTrack && key
@@ -65,7 +113,7 @@ func (f *file) add(track int64, at, length time.Duration, key bool, data []byte)
 	}
 	if len(f.cluster) == 0 {
 		f.start, f.cueTrack = at.Truncate(time.Millisecond), 0
-		if seekable || f.size == (media.Size{}) && at >= f.nextCue {
+		if seekable || f.pictures == nil && at >= f.nextCue {
 			f.cueTrack, f.nextCue = track, at+cueSpacing
 		}
 		f.cluster = append(f.cluster, number(idTimestamp, f.start.Milliseconds())...)
@@ -89,16 +137,23 @@ func (f *file) flush() {
 	if f.err = f.writeHeader(f.end, 0, unknownSize); f.err != nil {
 		return
 	}
-	f.length = max(f.length, headerRoom)
-	position := f.length - segmentStart
+	f.length = max(f.length, f.room)
+	offset := f.length
 	if f.err = f.append(idCluster, cluster); f.err != nil {
 		return
 	}
 	f.duration = f.end
 	if f.cueTrack != 0 {
-		f.cues = append(f.cues, element(idCuePoint, number(idCueTime, f.start.Milliseconds()),
-			element(idCueTrackPositions, number(idCueTrack, f.cueTrack), number(idCueClusterPosition, position)))...)
+		f.cues = append(f.cues, cue{f.start, f.cueTrack, offset})
 	}
+}
+
+func (f *file) index() (points []byte) {
+	for _, c := range f.cues {
+		points = append(points, element(idCuePoint, number(idCueTime, c.at.Milliseconds()),
+			element(idCueTrackPositions, number(idCueTrack, c.track), number(idCueClusterPosition, c.offset-f.segmentStart())))...)
+	}
+	return points
 }
 
 // append adds a whole element to the disk, or nothing.
@@ -118,9 +173,9 @@ func (f *file) append(id uint32, body []byte) error {
 
 // writeHeader leaves the index out if cuesAt is zero.
 func (f *file) writeHeader(duration time.Duration, cuesAt int64, segmentSize uint64) error {
-	h := appendHead(append(make([]byte, 0, headerRoom), docType...), idSegment, segmentSize, 8)
+	h := appendHead(append(make([]byte, 0, f.room), f.container.head...), idSegment, segmentSize, 8)
 	if cuesAt != 0 {
-		h = append(h, element(idSeekHead, element(idSeek, number(idSeekID, idCues), number(idSeekPosition, cuesAt-segmentStart)))...)
+		h = append(h, element(idSeekHead, element(idSeek, number(idSeekID, idCues), number(idSeekPosition, cuesAt-f.segmentStart())))...)
 	}
 	title := []rune(f.title)
 	h = append(h, element(idInfo, number(idTimestampScale, int64(time.Millisecond)), float(idDuration, 1000*duration.Seconds()),
@@ -129,27 +184,31 @@ func (f *file) writeHeader(duration time.Duration, cuesAt int64, segmentSize uin
 	tracks := element(idTrackEntry, number(idTrackNumber, soundTrack), number(idTrackUID, soundTrack), number(idTrackType, 2), anyLanguage,
 		text(idCodecID, "A_OPUS"), element(idCodecPrivate, opusHead(f.channels)), number(idSeekPreRoll, int64(80*time.Millisecond)),
 		element(idAudio, float(idSamplingFrequency, media.SampleRate), number(idChannels, int64(f.channels))))
-	if f.size != (media.Size{}) {
+	if k := f.pictures; k != nil {
+		var private []byte
+		if k.private != nil {
+			private = element(idCodecPrivate, k.private)
+		}
 		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, pictureTrack), number(idTrackUID, pictureTrack), number(idTrackType, 1), anyLanguage,
-			text(idCodecID, "V_VP8"), element(idVideo, number(idPixelWidth, int64(f.size.Width)), number(idPixelHeight, int64(f.size.Height))))...)
+			text(idCodecID, k.codecID), private, element(idVideo, number(idPixelWidth, int64(k.size.Width)), number(idPixelHeight, int64(k.size.Height))))...)
 	}
 	h = append(h, element(idTracks, tracks)...)
-	h = appendHead(h, idVoid, uint64(headerRoom-len(h)-3), 2)
-	_, err := f.out.WriteAt(h[:headerRoom], 0)
+	h = appendHead(h, idVoid, uint64(f.room)-uint64(len(h))-3, 2)
+	_, err := f.out.WriteAt(h[:f.room], 0)
 	return err
 }
 
 // close adds the index if there is room for it, and removes a file that holds nothing.
 func (f *file) close() error {
 	f.flush()
-	if f.length <= headerRoom {
-		return errors.Join(f.err, f.out.Close(), os.Remove(f.out.Name()))
+	if f.length <= f.room {
+		return errors.Join(f.err, f.out.Close(), os.Remove(f.path))
 	}
 	cuesAt := f.length
-	if len(f.cues) == 0 || f.append(idCues, f.cues) != nil {
+	if len(f.cues) == 0 || f.append(idCues, f.index()) != nil {
 		cuesAt = 0
 	}
-	err := errors.Join(f.writeHeader(f.duration, cuesAt, uint64(f.length-segmentStart)), f.out.Close())
+	err := errors.Join(f.writeHeader(f.duration, cuesAt, uint64(f.length-f.segmentStart())), f.out.Close())
 	if f.err != nil {
 		return f.err
 	}

@@ -1,14 +1,12 @@
-// Package webm writes one participant's VP8 and Opus, as they came, to a WebM file that can be
-// played at any moment of its making.
-package webm
+// Package matroska writes one participant's pictures and sound, as they came, to a file that can be
+// played at any moment of its making. The file is WebM, the subset of Matroska, where that can hold them.
+package matroska
 
 import (
-	"os"
 	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec/opus"
-	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -22,6 +20,8 @@ const (
 	step        = opus.Step * time.Second / media.SampleRate
 	// pictureTime is how long the last picture is taken to last.
 	pictureTime = time.Second / 30
+	// Each change of codec makes a file. After changesAtOnce, a sender gets one each changeSpacing.
+	changesAtOnce, changeSpacing = 8, time.Second
 )
 
 type packet struct {
@@ -30,45 +30,79 @@ type packet struct {
 	// length is zero for a picture.
 	length              time.Duration
 	sequence, timestamp int64
-	key                 bool
+	// keyframe is nil for sound and for other pictures.
+	keyframe *pictureKind
 }
 
-// Writer makes one file. Its sound track has no holes, because players close them up and so lose
-// sync. After an error it writes nothing more. It is not safe for concurrent use.
+// Writer makes one file, and another whenever the codec changes. The sound track has no holes,
+// because players close them up and so lose sync. After an error it writes nothing more. It is not
+// safe for concurrent use.
 type Writer struct {
+	stem             func() string
 	file             file
 	sender           senderClock
 	sounds, pictures trackClock
 
 	held  []packet // earliest first
 	spare [][]byte
-	// lastPicture is the time given to the newest picture.
+	// lastPicture is the time given to the newest picture, and mapping is its codec's.
 	lastPicture time.Time
+	mapping     *mapping
+	// changesPaid is when the changes of codec so far would have ended, had they kept their spacing.
+	changesPaid time.Time
 	// soundEnd is how far the sound track reaches, and lastSound its last real packet.
 	soundEnd, concealUntil time.Duration
 	lastSound              packet
 }
 
-// NewWriter takes over an empty file.
-func NewWriter(out *os.File, title string) *Writer {
-	return &Writer{file: file{out: out, title: title, channels: 1}, sounds: trackClock{rate: media.SampleRate}, pictures: trackClock{rate: 90000}}
+// Create opens the first file. stem gives each file's path without its extension, to which a number
+// is added if the name is taken.
+func Create(stem func() string, title string) (*Writer, error) {
+	first, err := createFile(stem(), title, 1, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &Writer{stem: stem, file: first, sounds: trackClock{rate: media.SampleRate}, pictures: trackClock{rate: 90000}}, nil
 }
 
 // MarkStereo tells players to give two channels. Without it they mix any stereo packets down.
 func (w *Writer) MarkStereo() { w.file.channels = 2 }
 
-// Picture adds a frame. Frames come in order, and those before the first keyframe are left out.
+// Picture adds a frame. Frames come in order, and those before a codec's first keyframe are left out.
 func (w *Writer) Picture(p media.CodedPicture) error {
-	key := p.Key && vp8.KeySize(p.Data).Check() == nil
-	if len(p.Data) == 0 || !key && w.lastPicture.IsZero() {
+	m := mappings[p.Codec]
+	if m == nil {
 		return w.file.err
 	}
-	at := w.pictures.place(&w.sender, p.Timestamp, p.Captured, p.Arrived)
-	if next := w.lastPicture.Add(time.Millisecond); at.Before(next) {
-		at = next
+	next := packet{data: m.store(w.buffer(), p.Data)}
+	if p.Key {
+		if size, private := m.describe(p.Data); size.Check() == nil {
+			next.keyframe = &pictureKind{m, size, private}
+		}
 	}
-	w.lastPicture = at
-	return w.put(packet{at: at, key: key}, p.Data)
+	if len(next.data) == 0 || m != w.mapping && (next.keyframe == nil || !w.mayChange(p.Arrived)) {
+		w.spare = append(w.spare, next.data)
+		return w.file.err
+	}
+	next.at = later(w.pictures.place(&w.sender, p.Timestamp, p.Captured, p.Arrived), w.lastPicture.Add(time.Millisecond))
+	w.lastPicture, w.mapping = next.at, m
+	return w.put(next)
+}
+
+func (w *Writer) mayChange(now time.Time) bool {
+	paid := later(w.changesPaid, now)
+	if paid.Sub(now) > changesAtOnce*changeSpacing {
+		return false
+	}
+	w.changesPaid = paid.Add(changeSpacing)
+	return true
+}
+
+func later(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return b
+	}
+	return a
 }
 
 // Sound adds a packet. Packets may come twice or out of order.
@@ -78,7 +112,7 @@ func (w *Writer) Sound(s media.CodedSound) error {
 		return w.file.err
 	}
 	at := w.sounds.place(&w.sender, s.Timestamp, s.Captured, s.Arrived)
-	return w.put(packet{at: at, length: media.SampleTime(about.Samples), sequence: s.Sequence, timestamp: s.Timestamp}, s.Data)
+	return w.put(packet{at: at, data: append(w.buffer(), s.Data...), length: media.SampleTime(about.Samples), sequence: s.Sequence, timestamp: s.Timestamp})
 }
 
 // Close writes what is held and the index. It removes a file that got nothing.
@@ -86,15 +120,35 @@ func (w *Writer) Close() error {
 	for len(w.held) > 0 {
 		w.writeEarliest()
 	}
+	return w.finishFile()
+}
+
+func (w *Writer) finishFile() error {
 	w.fillSound(w.file.end - w.soundEnd)
 	return w.file.close()
 }
 
-func (w *Writer) put(p packet, data []byte) error {
-	if last := len(w.spare) - 1; last >= 0 {
-		p.data, w.spare = w.spare[last], w.spare[:last]
+// nextFile starts a file for pictures that the present one cannot take. As packets are written in
+// the order of their times, the sound is cut at the same moment.
+func (w *Writer) nextFile(k *pictureKind) {
+	next, err := createFile(w.stem(), w.file.title, w.file.channels, k)
+	if err != nil {
+		w.file.flush()
+		w.file.err = err
+		return
 	}
-	p.data = append(p.data[:0], data...)
+	next.err = w.finishFile()
+	w.file, w.soundEnd, w.concealUntil = next, 0, 0
+}
+
+func (w *Writer) buffer() (empty []byte) {
+	if last := len(w.spare) - 1; last >= 0 {
+		empty, w.spare = w.spare[last][:0], w.spare[:last]
+	}
+	return empty
+}
+
+func (w *Writer) put(p packet) error {
 	i := len(w.held)
 	for i > 0 && w.held[i-1].at.After(p.at) {
 		i--
@@ -113,6 +167,9 @@ func (w *Writer) put(p packet, data []byte) error {
 func (w *Writer) writeEarliest() {
 	p := w.held[0]
 	w.held, w.spare = slices.Delete(w.held, 0, 1), append(w.spare, p.data)
+	if p.keyframe != nil && w.file.err == nil && !w.file.takes(p.keyframe) {
+		w.nextFile(p.keyframe)
+	}
 	if w.file.origin.IsZero() {
 		w.file.origin = p.at
 	}
@@ -125,10 +182,10 @@ func (w *Writer) writeEarliest() {
 
 func (w *Writer) writePicture(p packet, at time.Duration) {
 	w.fillSound((at - w.soundEnd - 2*tolerance).Truncate(8 * step))
-	if w.file.size == (media.Size{}) {
-		w.file.size = vp8.KeySize(p.data)
+	if w.file.pictures == nil {
+		w.file.addTrack(p.keyframe)
 	}
-	w.file.add(pictureTrack, at, pictureTime, p.key, p.data)
+	w.file.add(pictureTrack, at, pictureTime, p.keyframe != nil, p.data)
 }
 
 func (w *Writer) writeSound(p packet, at time.Duration) {
