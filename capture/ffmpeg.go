@@ -13,6 +13,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/internal/media"
 )
 
 // conversion is what ffmpeg is to make of a format that is not read here.
@@ -25,63 +27,105 @@ type conversion struct {
 
 var (
 	// Y4M has one rate, and a recording with uneven frames would otherwise come out at 1000 fps.
-	toY4M = conversion{"video", "Y4M or MJPEG", "-map 0:v:0 -fpsmax 60 -pix_fmt yuv420p -f yuv4mpegpipe " +
-		"-vf scale='min(iw,4096)':'min(ih,2304)':force_original_aspect_ratio=decrease:out_range=tv", ""}
+	toY4M = conversion{"video", "Y4M or MJPEG", "-map 0:v:0 -fpsmax 60 -pix_fmt yuv420p -f yuv4mpegpipe", ""}
 	toWAV = conversion{"sound", "plain WAV", "-map 0:a:0 -c:a pcm_f32le -f wav", "-af aresample=async=1:min_hard_comp=0.02:first_pts=0"}
+)
+
+// The content comes in on standard input, so no file's name is ever taken for an option or an
+// address, and the list of protocols keeps a playlist from reaching the network.
+const (
+	fromPipe = "-protocol_whitelist pipe -analyzeduration 200000 -i pipe:0"
+	fromFile = "-protocol_whitelist file -i file:/dev/stdin"
 )
 
 // ffmpeg is a running conversion, read through Read.
 type ffmpeg struct {
-	kind      conversion
+	kind    conversion
+	cancel  context.CancelFunc
+	feeding sync.WaitGroup
+
+	started   chan struct{} // closed once the next three are set
 	cmd       *exec.Cmd
 	out       io.Reader
-	complaint firstLine
 	exit      func() error
-	feeding   sync.WaitGroup
+	complaint firstLine
 }
 
 // startFFmpeg converts a regular file, which it repeats, or any other reader. A reader must stop
 // blocking when ctx ends. inStep makes one pass through a file, in the time of its other stream.
 func startFFmpeg(ctx context.Context, from io.Reader, kind conversion, inStep bool) (*ffmpeg, error) {
-	// The content comes in on standard input, so no file's name is ever taken for an option or
-	// an address, and the list of protocols keeps a playlist from reaching the network.
-	source := "-protocol_whitelist pipe -analyzeduration 200000 -i pipe:0"
-	file, seekable := from.(*os.File)
-	switch {
-	case inStep:
-		// Time zero would be that of the one stream in use, so both go to an output that keeps nothing.
-		source = "-protocol_whitelist file -i file:/dev/stdin -map 0:v:0 -map 0:a:0 -c copy -f null - " + kind.timed
-	case seekable:
-		source = "-protocol_whitelist file -stream_loop -1 -i file:/dev/stdin"
-	}
-	arguments := strings.Fields("-nostdin -v error " + source + " " + kind.arguments + " -flush_packets 1 pipe:1")
-	f := &ffmpeg{kind: kind, cmd: exec.CommandContext(ctx, "ffmpeg", arguments...)}
-	if f.cmd.Err != nil {
+	if _, err := exec.LookPath("ffmpeg"); err != nil {
 		return nil, fmt.Errorf("it is not %s: install ffmpeg to play other formats", kind.native)
 	}
-	f.cmd.Stderr = &f.complaint
-	f.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // Ctrl-C is for us to handle
-	f.exit = sync.OnceValue(f.cmd.Wait)
-	var feed io.WriteCloser
-	var err error
-	if seekable {
-		f.cmd.Stdin = file
-	} else if feed, err = f.cmd.StdinPipe(); err != nil {
-		return nil, err
+	source := fromPipe
+	if _, seekable := from.(*os.File); inStep {
+		// Time zero would be that of the one stream in use, so both go to an output that keeps nothing.
+		source = fromFile + " -map 0:v:0 -map 0:a:0 -c copy -f null - " + kind.timed
+	} else if seekable {
+		source = "-stream_loop -1 " + fromFile
 	}
-	if f.out, err = f.cmd.StdoutPipe(); err != nil {
-		return nil, err
-	}
-	if err := startOrdinary(f.cmd); err != nil {
-		return nil, fmt.Errorf("cannot start ffmpeg: %w", err)
-	}
-	if feed != nil {
-		f.feeding.Go(func() {
-			_, _ = io.Copy(feed, from) // either end may stop first, and Read says why
-			_ = feed.Close()
-		})
-	}
+	f := &ffmpeg{kind: kind, started: make(chan struct{})}
+	ctx, f.cancel = context.WithCancel(ctx)
+	// A probe takes too long for a caller that is in the middle of playing.
+	go func() {
+		defer close(f.started)
+		if err := f.start(ctx, from, source); err != nil {
+			f.out, f.exit = strings.NewReader(""), func() error { return err }
+		}
+	}()
 	return f, nil
+}
+
+func (f *ffmpeg) start(ctx context.Context, from io.Reader, source string) (err error) {
+	var p plan
+	if f.kind.content == toY4M.content {
+		p, from = planFor(ctx, from, &f.feeding)
+	}
+	f.cmd = child(ctx, "ffmpeg", strings.Fields("-nostdin -v error "+source+" "+p.filters+" "+f.kind.arguments+" -flush_packets 1 pipe:1")...)
+	f.cmd.Stderr = &f.complaint
+	f.exit = sync.OnceValue(f.cmd.Wait)
+	if f.out, err = f.cmd.StdoutPipe(); err != nil {
+		return err
+	}
+	if _, err := startFed(f.cmd, from, &f.feeding); err != nil {
+		return fmt.Errorf("cannot start ffmpeg: %w", err)
+	}
+	// The matrix goes into the Y4M's header, if one comes.
+	if signature := make([]byte, len(y4mSignature)); p.matrix != media.BT601 {
+		if _, err := io.ReadFull(f.out, signature); err == nil {
+			f.out = io.MultiReader(strings.NewReader(fmt.Sprintf("%s %s%d", signature, y4mMatrix, p.matrix)), f.out)
+		}
+	}
+	return nil
+}
+
+// child is a command that is killed when ctx ends, and not by Ctrl-C, which is for us to handle.
+func child(ctx context.Context, name string, arguments ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, name, arguments...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	return cmd
+}
+
+// startFed starts cmd with from as its standard input. fed is closed when from is no longer read.
+func startFed(cmd *exec.Cmd, from io.Reader, feeding *sync.WaitGroup) (fed chan struct{}, err error) {
+	fed = make(chan struct{})
+	var feed io.WriteCloser
+	if file, seekable := from.(*os.File); seekable {
+		cmd.Stdin = file
+	} else if feed, err = cmd.StdinPipe(); err != nil {
+		return nil, err
+	}
+	if err := startOrdinary(cmd); err != nil {
+		return nil, err
+	}
+	feeding.Go(func() {
+		defer close(fed)
+		if feed != nil {
+			_, _ = io.Copy(feed, from) // either end may stop first, and the command's exit says why
+			_ = feed.Close()
+		}
+	})
+	return fed, nil
 }
 
 // startOrdinary starts cmd outside any real-time class. A child takes its class from the thread
@@ -98,6 +142,7 @@ func startOrdinary(cmd *exec.Cmd) error {
 }
 
 func (f *ffmpeg) Read(p []byte) (int, error) {
+	<-f.started
 	n, err := f.out.Read(p)
 	if err == nil {
 		return n, nil
@@ -115,8 +160,9 @@ func (f *ffmpeg) Read(p []byte) (int, error) {
 }
 
 func (f *ffmpeg) stop() {
-	_ = f.cmd.Process.Kill() // it may have ended already
-	_ = f.exit()
+	f.cancel()
+	<-f.started
+	_ = f.exit() // it was killed
 	f.feeding.Wait()
 }
 

@@ -226,6 +226,7 @@ func FuzzPictures(f *testing.F) {
 	f.Add([]byte("YUV4MPEG2 W3 H1 C422p10 XCOLORRANGE=FULL\nFRAME\n12345678901234YUV4MPEG2 W1 H1 Cmono\nFRAME\n1"))
 	f.Add([]byte("YUV4MPEG2 W3 H1 C420p10\nFRAME\n123456789012FRAME\n123456789012"))
 	f.Add([]byte("YUV4MPEG2 W1 H1 F1e99:0 C444alpha\nFRAME\n1234"))
+	f.Add([]byte("YUV4MPEG2 W2 H2 It A10:11 XCONFERMATRIX=1\nFRAME\n123456"))
 	f.Add(shell(f, "ffmpeg -v error -f lavfi -i testsrc=s=16x16 -frames:v 2 -f mjpeg -"))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		reader, err := readPictures(bytes.NewReader(content), 30)

@@ -19,7 +19,9 @@ import (
 const (
 	y4mSignature = "YUV4MPEG2"
 	y4mFrame     = "FRAME"
-	maxY4MLine   = 4096
+	// y4mMatrix starts a field of our own, which has a media.Matrix. Y4M has no way to name one.
+	y4mMatrix  = "XCONFERMATRIX="
+	maxY4MLine = 4096
 	// A header that states a rate outside these bounds is taken to state none.
 	minFileFPS, maxFileFPS = 0.001, 1000
 )
@@ -33,10 +35,10 @@ var (
 type y4mHeader struct {
 	planes   []media.Size // Y, U, V and alpha, as far as they exist
 	levels   yuv.Levels
+	look     media.Look    // but for the range, which levels has
 	interval time.Duration // 0 if unknown
 }
 
-// parseY4MHeader ignores interlacing and the shape of pixels: frames are sent as they are stored.
 func parseY4MHeader(line string) (h y4mHeader, err error) {
 	var size media.Size
 	layout, oldLayout := "", "420"
@@ -54,7 +56,18 @@ func parseY4MHeader(line string) (h y4mHeader, err error) {
 			if fps := frames / seconds; fps >= minFileFPS && fps <= maxFileFPS {
 				h.interval = frameTime(fps)
 			}
+		case 'A':
+			var width, height uint32
+			if _, err := fmt.Sscanf(value, "%d:%d", &width, &height); err == nil && width != height && height > 0 {
+				h.look.PixelAspect = float64(width) / float64(height)
+			}
+		case 'I':
+			h.look.Interlaced = value == "t" || value == "b" || value == "m"
 		case 'X':
+			if number, ok := strings.CutPrefix(field, y4mMatrix); ok {
+				matrix, _ := strconv.Atoi(number) // a failure leaves BT.601
+				h.look.Matrix = min(max(media.Matrix(matrix), media.BT601), media.SMPTE240M)
+			}
 			h.levels.Full = h.levels.Full || value == "COLORRANGE=FULL"
 			if name, ok := strings.CutPrefix(value, "YSCSS="); ok {
 				oldLayout = name
@@ -84,7 +97,7 @@ func parseY4MHeader(line string) (h y4mHeader, err error) {
 	return h, nil
 }
 
-// y4mReader reads Y4M of any layout as I420. A further header starts a new stream.
+// y4mReader reads Y4M of any layout as I420 of the zero Look. A further header starts a new stream.
 type y4mReader struct {
 	r        *bufio.Reader
 	fallback time.Duration // the interval for a header without one
@@ -116,8 +129,9 @@ func (y *y4mReader) next() (*media.Frame, time.Duration, error) {
 			if err != nil {
 				return nil, 0, cutShort(err)
 			}
-			f.Captured = captured
-			return f, y.interval, nil
+			f.Captured, f.Look = captured, y.look
+			f, err = y.converter.Picture(f)
+			return f, y.interval, err
 		case len(y.line) > 1:
 			err = errDamagedY4M
 		}

@@ -58,7 +58,7 @@ func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
 	step(c.turn(f, stored.orientation))
 	step(c.turn(f, c.Orientation))
 	if f.Look != (media.Look{}) {
-		// Its pixels were as good as square. The frame may have other holders, so the copy says so.
+		// Its Look called for no change. It may have other holders, so only a copy can lose that.
 		plain := c.pool.Picture(f.Size)
 		copy(plain.Data, f.Data)
 		step(plain)

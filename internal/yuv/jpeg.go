@@ -9,7 +9,7 @@ package yuv
 #include <jerror.h>
 
 typedef struct {
-	int planes;
+	int planes, rgb; // RGB is one plane
 	struct { int width, height, stride; size_t offset; } plane[3];
 	size_t length;
 	char fault[JMSG_LENGTH_MAX];
@@ -40,6 +40,11 @@ static void read_planes(j_decompress_ptr jpeg, uint8_t *out, layout *l) {
 	}
 }
 
+static void read_rgb(j_decompress_ptr jpeg, uint8_t *out, layout *l) {
+	jpeg_start_decompress(jpeg);
+	for (JSAMPROW row = out; row < out + l->length; row += l->plane[0].stride) jpeg_read_scanlines(jpeg, &row, 1);
+}
+
 // decode fills in the layout, and decodes the planes as they are stored if there is room for them.
 static int decode(uint8_t *data, size_t length, uint8_t *out, size_t room, layout *l) {
 	struct jpeg_decompress_struct jpeg;
@@ -55,6 +60,14 @@ static int decode(uint8_t *data, size_t length, uint8_t *out, size_t room, layou
 	jpeg_create_decompress(&jpeg);
 	jpeg_mem_src(&jpeg, data, length);
 	jpeg_read_header(&jpeg, TRUE);
+	if ((l->rgb = jpeg.jpeg_color_space == JCS_RGB)) {
+		l->planes = 1;
+		l->plane[0] = (typeof(l->plane[0])){jpeg.image_width, jpeg.image_height, 3 * jpeg.image_width, 0};
+		l->length = (size_t)l->plane[0].stride * jpeg.image_height;
+		if (l->length <= room) read_rgb(&jpeg, out, l);
+		jpeg_destroy_decompress(&jpeg);
+		return 1;
+	}
 	if (jpeg.jpeg_color_space != JCS_YCbCr && jpeg.jpeg_color_space != JCS_GRAYSCALE) ERREXIT(&jpeg, JERR_CONVERSION_NOTIMPL);
 	l->planes = jpeg.num_components;
 	l->length = 0;
@@ -106,6 +119,9 @@ func (c *Converter) decodeJPEG(data []byte, fullRange bool) (*media.Frame, error
 			break
 		}
 		c.decoded = make([]byte, layout.length)
+	}
+	if layout.rgb != 0 {
+		return c.planar(&media.Frame{Size: planes[0].Size, Format: media.RGB, Data: c.decoded}, true)
 	}
 	for i, p := range layout.plane[:layout.planes] {
 		planes[i].Data = c.decoded[p.offset:]

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"image"
+	"image/jpeg"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -64,13 +67,30 @@ func TestEveryMatrixAndRangeGivesBT601(t *testing.T) {
 	near(t, "grey", shown(t, &c, grey).Data, []byte{16, 235, 128, 128}, 0)
 }
 
+// drawn is a picture whose lines are the words, with a block of 2x2 pixels for each letter.
+func drawn(words string) *media.Frame {
+	lines := strings.Fields(words)
+	f := flat(2*len(lines[0]), 2*len(lines), 0)
+	y, u, v := f.Planes()
+	for i := range y {
+		y[i] = lines[i/f.Width/2][i%f.Width/2]
+	}
+	copy(u, strings.Join(lines, ""))
+	copy(v, strings.ToUpper(string(u)))
+	return f
+}
+
 func TestOrientations(t *testing.T) {
-	plain := gradient(t, "-vf geq=lum=X+4*Y:cb=X+9*Y:cr=7*X+Y -f rawvideo")
-	for degrees, rotate := range map[int]string{0: "", 90: ",transpose=clock", 180: ",hflip,vflip", 270: ",transpose=cclock"} {
-		for flips, flip := range []string{"", ",hflip", ",vflip", ",hflip,vflip"} {
+	// As it is, flipped horizontally, vertically, and both.
+	for degrees, wants := range map[int][4]string{
+		0:   {"abc def", "cba fed", "def abc", "fed cba"},
+		90:  {"da eb fc", "ad be cf", "fc eb da", "cf be ad"},
+		180: {"fed cba", "def abc", "cba fed", "abc def"},
+		270: {"cf be ad", "fc eb da", "ad be cf", "da eb fc"},
+	} {
+		for flips, want := range wants {
 			c := Converter{Orientation: media.Orientation{Rotate: degrees, FlipHorizontal: flips&1 != 0, FlipVertical: flips&2 != 0}}
-			want := gradient(t, "-vf geq=lum=X+4*Y:cb=X+9*Y:cr=7*X+Y"+rotate+flip+" -f rawvideo")
-			near(t, rotate+flip, shown(t, &c, frame(media.I420, 0, plain)).Data, want, 0)
+			near(t, fmt.Sprintf("%+v", c.Orientation), shown(t, &c, drawn("abc def")).Data, drawn(want).Data, 0)
 		}
 	}
 }
@@ -87,14 +107,26 @@ func withEXIF(picture []byte, order binary.AppendByteOrder, orientation uint16) 
 }
 
 func TestAJPEGIsShownAsItsHeaderSays(t *testing.T) {
-	const marked = "-vf geq=lum=20+X+3*Y:cb=128:cr=128"
-	picture := gradient(t, marked+" -q:v 1 -qmin 1 -f mjpeg")
-	var c Converter
-	for i, filter := range []string{"null", "hflip", "hflip,vflip", "vflip", "transpose=cclock_flip", "transpose=clock", "transpose=clock_flip", "transpose=cclock", "null"} {
-		order := []binary.AppendByteOrder{binary.BigEndian, binary.LittleEndian}[i%2]
-		got := shown(t, &c, frame(media.MJPEG, 0, withEXIF(picture, order, uint16(i+1))))
-		near(t, fmt.Sprint("EXIF ", i+1), got.Data, gradient(t, marked+","+filter+" -f rawvideo"), 3)
+	stored, encoded := drawn("!Aa 1Qq"), new(bytes.Buffer)
+	if err := jpeg.Encode(encoded, &image.Gray{Pix: stored.Data, Stride: 6, Rect: image.Rect(0, 0, 6, 4)}, &jpeg.Options{Quality: 100}); err != nil {
+		t.Fatal(err)
 	}
+	var c Converter
+	for i, words := range []string{"!Aa 1Qq", "aA! qQ1", "qQ1 aA!", "1Qq !Aa", "!1 AQ aq", "1! QA qa", "qa QA 1!", "aq AQ !1", "!Aa 1Qq"} {
+		order := []binary.AppendByteOrder{binary.BigEndian, binary.LittleEndian}[i%2]
+		want := drawn(words)
+		want.FullRange = true
+		got := shown(t, &c, frame(media.MJPEG, 0, withEXIF(encoded.Bytes(), order, uint16(i+1))))
+		near(t, fmt.Sprint("EXIF ", i+1), got.Data[:24], shown(t, &c, want).Data[:24], 2)
+	}
+	// With no JFIF segment and components named R, G and B, the three planes are those.
+	rgb := gradient(t, "-vf geq=lum=30:cb=200:cr=30,setrange=pc,setsar=0 -pix_fmt yuvj444p -f mjpeg")
+	frameHeader, scanHeader := bytes.Index(rgb, []byte{0xFF, 0xC0}), bytes.Index(rgb, []byte{0xFF, 0xDA})
+	for i, name := range []byte("RGB") {
+		rgb[frameHeader+10+3*i], rgb[scanHeader+5+2*i] = name, name
+	}
+	y, u, v := shown(t, &c, frame(media.MJPEG, 0, rgb)).Planes()
+	near(t, "RGB", []byte{y[0], u[0], v[0]}, []byte{127, 79, 65}, 2)
 	wide := withEXIF(gradient(t, "-vf setsar=2 -f mjpeg"), binary.BigEndian, 6)
 	if got := shown(t, &c, frame(media.MJPEG, 0, wide)).Size; got != (media.Size{Width: 38, Height: 132}) {
 		t.Errorf("wide pixels on their side give %v", got)

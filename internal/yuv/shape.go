@@ -12,6 +12,20 @@ static void median(uint8_t *restrict to, const uint8_t *above, const uint8_t *li
 	}
 }
 
+// combs counts the places, in every fourth line, where both lines of one field are well above or
+// well below the three of the other around them. Only motion between the fields does that.
+static int combs(const uint8_t *luma, int width, int height) {
+	int count = 0;
+	for (int y = 0; y + 4 < height; y += 4) {
+		const uint8_t *a = luma + y * width, *b = a + width, *c = b + width, *d = c + width, *e = d + width;
+		for (int x = 0; x < width; x++) {
+			int16_t ab = a[x] - b[x], cb = c[x] - b[x], cd = c[x] - d[x], ed = e[x] - d[x], least = 12;
+			count += ((ab > least) & (cb > least) & (cd > least) & (ed > least)) | ((ab < -least) & (cb < -least) & (cd < -least) & (ed < -least));
+		}
+	}
+	return count;
+}
+
 // deinterlace keeps the even lines, and holds each odd one between its neighbours. Still edges
 // stay sharp, combing goes, and there is no wait for a later frame.
 static void deinterlace(uint8_t *to, const uint8_t *from, int width, int height) {
@@ -78,7 +92,12 @@ func (c *Converter) turn(f *media.Frame, o media.Orientation) *media.Frame {
 	return turned
 }
 
+// deinterlace returns f itself if it shows no combing: much that is marked as interlaced is not, or is still.
 func (c *Converter) deinterlace(f *media.Frame) *media.Frame {
+	const pixelsForAComb = 20000 // one comb in so many may be the scene's own
+	if int(C.combs(first(f.Data), C.int(f.Width), C.int(f.Height))) <= f.Pixels()/pixelsForAComb {
+		return f
+	}
 	whole := c.pool.Picture(f.Size)
 	from := planesOf(f)
 	for i, to := range planesOf(whole) {
