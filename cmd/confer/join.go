@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -9,13 +10,17 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
+// linkVariable keeps the link off the command line, where other users can read it.
+const linkVariable = "CONFER_LINK"
+
 func joinCommand() *cobra.Command {
 	var f memberFlags
 	command := &cobra.Command{
 		Use:   "join LINK",
 		Short: "Join a call",
 		Long: `Join the call that LINK invites to, or watch it if that is a watch-only link.
-It ends when the host hangs up, or with Ctrl-C.`,
+It ends when the host hangs up, or with Ctrl-C. Without LINK it takes the link
+from $` + linkVariable + `, which other users of this machine cannot see.`,
 		Example: `  # With the default camera, microphone, window and loudspeaker
   confer join LINK --name kitchen
 
@@ -24,12 +29,23 @@ It ends when the host hangs up, or with Ctrl-C.`,
 
   # Hand the picture to another program
   confer join LINK --video-out - | ffplay -`,
-		Args:              oneArgument("join takes one link: give the whole of the host's invite, in quotes"),
+		Args: func(command *cobra.Command, args []string) error {
+			return oneArgument("join takes one link: give the whole of the host's invite, in quotes")(command, links(args))
+		},
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(command *cobra.Command, args []string) error { return f.join(command.Context(), unsaved(args[0])) },
+		RunE: func(command *cobra.Command, args []string) error {
+			return f.join(command.Context(), unsaved(links(args)[0]))
+		},
 	}
 	f.add(command.Flags())
 	return command
+}
+
+func links(args []string) []string {
+	if link := os.Getenv(linkVariable); len(args) == 0 && link != "" {
+		return []string{link}
+	}
+	return args
 }
 
 func (f *memberFlags) join(ctx context.Context, link string) error {
