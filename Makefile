@@ -2,10 +2,14 @@
 SHELL := bash
 PREFIX ?= /usr/local
 # TAGS=nowindow leaves out the window and SDL. ARGS is passed on by run, bench, soak, test-interop,
-# test-release and vulncheck.
+# test-release, test-arm64 and vulncheck.
 TAGS ?=
 ARGS ?=
 VERSION ?= $(shell .ci/version)
+# What make deb builds for, and where it puts the package. An ARCH in the environment is someone else's.
+native := $(shell dpkg --print-architecture 2>/dev/null)
+ARCH := $(native)
+DEBS := build
 
 GOLANGCI_LINT := v2.15.0
 LIVEKIT := v1.9.11
@@ -28,13 +32,15 @@ simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voic
 tagged = $(sort $(dir $(shell grep -lE '^//go:build .*\<$(1)\>' $(filter %_test.go,$(sources)))))
 # $(call tool,PACKAGE,VERSION)
 tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
+# $(call compile,PROGRAM)
+compile = go build -tags '$(TAGS)' -buildvcs=false -ldflags '-X main.version=$(VERSION)' -o $(1) ./cmd/confer
 
-.PHONY: build run test test-devices test-interop test-release test-livekit lint bench soak install uninstall deb licences vulncheck clean
+.PHONY: build run test test-devices test-interop test-release test-arm64 test-livekit lint bench soak install uninstall deb licences vulncheck clean
 .NOTPARALLEL:
 
 build:
 	@.ci/need $(libraries)
-	go build -tags '$(TAGS)' -buildvcs=false -ldflags '-X main.version=$(VERSION)' -o build/confer ./cmd/confer
+	$(call compile,build/confer)
 	@echo '$(TAGS)' >build/.tags
 
 # So that "make && sudo make install" does not build again as root.
@@ -77,6 +83,14 @@ test-release:
 	.ci/release
 	go test -tags release -count=1 ./internal/compat $(ARGS)
 
+# The program runs among the package's own dependencies, and nothing else.
+test-arm64:
+	@.ci/need build window run test arm64
+	@$(MAKE) --no-print-directory deb ARCH=arm64 DEBS=build/.arm64
+	.ci/sysroot installed "$$(dpkg-deb --field build/.arm64/confer_*.deb Depends)"
+	go mod download
+	go test -tags emulated -count=1 -run '^TestEmulated' ./cmd/confer $(ARGS)
+
 test-livekit:
 	@.ci/need build window run test page
 	go mod download
@@ -111,10 +125,21 @@ install:
 uninstall:
 	@.ci/install uninstall '$(DESTDIR)' '$(PREFIX)'
 
+ifeq ($(ARCH),$(native))
 deb: build
 	@.ci/need deb
 	$(call tool,github.com/goreleaser/nfpm/v2/cmd/nfpm,$(NFPM))
-	VERSION='$(VERSION)' .ci/deb
+	VERSION='$(VERSION)' .ci/deb '$(DEBS)'
+else ifeq ($(ARCH),arm64)
+deb:
+	@.ci/need build deb cross arm64
+	$(call tool,github.com/goreleaser/nfpm/v2/cmd/nfpm,$(NFPM))
+	.ci/cross '$(strip $(libraries))' $(call compile,build/.arm64/confer)
+	VERSION='$(VERSION)' PROGRAM=build/.arm64/confer .ci/cross '$(strip $(libraries))' .ci/deb '$(DEBS)'
+else
+deb:
+	@echo 'Only ARCH=arm64 can be built on another architecture. For $(ARCH), run make deb on such a machine.' >&2; exit 1
+endif
 
 licences:
 	@.ci/need $(libraries)

@@ -11,7 +11,8 @@ homepage: https://github.com/confer-rtc/confer
 description: |
   low-delay video calls, with no account and no server
   One person hosts a call and sends the others a link, which they open with
-  confer or in a browser. The package includes a relay for hosts behind NAT.
+  confer or in a browser. The package includes a relay for hosts behind NAT,
+  and a service for an unattended camera.
 depends:
   - ${DEPENDS}
   # These two are loaded while it runs.
@@ -23,10 +24,18 @@ recommends:
 suggests:
   - ffmpeg
   - libjack-jackd2-0 | libjack0
+  # These two are under the GPL, and are loaded for H.264 if they are there.
+  - ${X264}
+  - ${AVCODEC}
 contents:
   - src: build/.deb/root/usr
     dst: /usr
     type: tree
+  - src: .ci/package/camera.env
+    dst: /etc/confer/camera.env
+    type: config|noreplace
+    file_info:
+      mode: 0600
   - src: .ci/package/relay.env
     dst: /etc/confer/relay.env
     type: config|noreplace
@@ -39,3 +48,4 @@ contents:
       mode: 0644
 scripts:
   postinstall: .ci/package/postinst
+  preremove: .ci/package/prerm
