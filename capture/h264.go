@@ -2,7 +2,6 @@ package capture
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -50,6 +49,9 @@ type h264Framer struct {
 // lose says that some of the stream is missing, so that frames are withheld until a keyframe.
 func (h *h264Framer) lose() { h.flowing = false }
 
+// ordinary reports whether the latest pictures are of the kind that every decoder of H.264 takes.
+func (h *h264Framer) ordinary() bool { return h.parameters.Plain && !h.parameters.Interlaced }
+
 // frame copies an access unit in Annex B form. It returns nil for one that is withheld, or that
 // has only parameter sets, as from an SDP. An error counts as a loss, and the stream may go on.
 func (h *h264Framer) frame(accessUnit []byte, captured time.Time) (*media.Frame, error) {
@@ -62,6 +64,10 @@ func (h *h264Framer) frame(accessUnit []byte, captured time.Time) (*media.Frame,
 		picture, idr = picture || annexb.IsSlice(unit), idr || annexb.Type(unit) == annexb.IDR
 	}
 	if !picture {
+		return nil, nil
+	}
+	if continuesH264(accessUnit) {
+		h.lose()
 		return nil, nil
 	}
 	key := h.isKey(accessUnit, idr) && len(h.sps) > 0 && len(h.pps) > 0
@@ -112,7 +118,7 @@ func (h *h264Framer) remember(accessUnit []byte) error {
 		}
 		id, ok := annexb.PPSID(unit)
 		if !ok || len(unit) > annexb.MaxSetBytes {
-			return errors.New("the H.264 has a damaged picture parameter set")
+			return annexb.ErrDamaged
 		}
 		if h.oldPPS || h.pps == nil {
 			h.pps, h.oldPPS = map[byte][]byte{}, false
@@ -170,3 +176,13 @@ func (h *h264Framer) assemble(accessUnit []byte, key bool) []byte {
 }
 
 func appendUnit(data, unit []byte) []byte { return append(append(data, annexb.StartCode...), unit...) }
+
+// continuesH264 reports whether the first slice is not the first of its picture.
+func continuesH264(accessUnit []byte) bool {
+	for unit := range annexb.Units(accessUnit) {
+		if annexb.IsSlice(unit) {
+			return !annexb.Leads(unit)
+		}
+	}
+	return false
+}

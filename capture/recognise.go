@@ -5,9 +5,11 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 )
 
-// replayBytes bounds the start of a pipe that is kept for ffmpeg while its format is unknown.
+// replayBytes is how much of a pipe is sure to be kept for ffmpeg while its format is unknown. The oldest
+// bytes go first, since only a stream that can be joined anywhere takes so long to tell.
 const replayBytes = 1 << 20
 
 // errForeign is a reader's answer to content that is not in its format.
@@ -52,8 +54,10 @@ type replay struct {
 
 func (r *replay) Read(p []byte) (int, error) {
 	n, err := r.source.Read(p)
-	if !r.done && len(r.seen) < replayBytes {
-		r.seen = append(r.seen, p[:n]...)
+	if !r.done {
+		if r.seen = append(r.seen, p[:n]...); len(r.seen) > 2*replayBytes {
+			r.seen = slices.Delete(r.seen, 0, len(r.seen)-replayBytes)
+		}
 	}
 	return n, err
 }

@@ -10,6 +10,9 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
+// signatureBytes is so small a buffer that a frame's pixels pass it by and go straight into the frame.
+const signatureBytes = 64
+
 // pictureReader takes frames from a stream of bytes.
 type pictureReader interface {
 	// next returns a frame, whose Captured is when its first bytes were read, and how long it lasts.
@@ -18,8 +21,7 @@ type pictureReader interface {
 
 // readPictures recognises a format by its first bytes. fps is for one that states no rate.
 func readPictures(source io.Reader, fps float64) (pictureReader, error) {
-	// With so small a buffer, a frame's pixels pass it by and go straight into the frame.
-	r := bufio.NewReaderSize(source, 64)
+	r := bufio.NewReaderSize(source, signatureBytes)
 	start, err := r.Peek(len(y4mSignature))
 	switch {
 	case string(start) == y4mSignature:
@@ -37,6 +39,7 @@ type videoFile struct {
 	*input
 	fps    float64
 	notice func(string)
+	h264   bool // it is to be delivered as it is
 
 	reader pictureReader
 	frame  *media.Frame // read and not yet delivered
@@ -48,7 +51,7 @@ func openVideoFile(name string, o VideoOptions) (Video, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := &videoFile{input: in, fps: o.Want.FPS, notice: o.Notice}
+	v := &videoFile{input: in, fps: o.Want.FPS, notice: o.Notice, h264: o.H264 && in.live}
 	if !in.live {
 		if err := in.outcome(v.begin()); err != nil {
 			_ = v.Close() // nothing was written
@@ -60,11 +63,20 @@ func openVideoFile(name string, o VideoOptions) (Video, error) {
 
 // begin reads the first frame.
 func (v *videoFile) begin() (err error) {
-	v.reader, err = decode(v.input, toY4M, func(r io.Reader) (pictureReader, error) { return readPictures(r, v.fps) })
+	v.reader, err = decode(v.input, toY4M, v.recognise)
 	if err != nil {
 		return err
 	}
 	return v.advance()
+}
+
+func (v *videoFile) recognise(source io.Reader) (pictureReader, error) {
+	r := bufio.NewReaderSize(source, signatureBytes) // shared, so that the second look misses nothing
+	reader, err := readPictures(r, v.fps)
+	if err == errForeign && v.h264 {
+		return readH264(r, &h264Framer{name: v.name, notice: v.notice})
+	}
+	return reader, err
 }
 
 func (v *videoFile) advance() (err error) {

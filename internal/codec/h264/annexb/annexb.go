@@ -16,6 +16,7 @@ const (
 	Delimiter   = 9
 	EndOfStream = 11
 	Filler      = 12
+	Prefix      = 14 // before each slice of a stream with layers
 )
 
 // StartCode goes before each NAL unit. A reader also takes it without its first zero.

@@ -15,8 +15,8 @@ const MaxSetBytes = 2048
 // ErrNoParameters says that an access unit has no sequence parameter set.
 var ErrNoParameters = errors.New("the H.264 has no sequence parameter set")
 
-// ErrDamaged says that a sequence parameter set cannot be read.
-var ErrDamaged = errors.New("the H.264 has a damaged sequence parameter set")
+// ErrDamaged says that a parameter set cannot be read.
+var ErrDamaged = errors.New("the H.264 has a damaged parameter set")
 
 // Parameters is what a sequence parameter set says of the pictures after it.
 type Parameters struct {

@@ -31,6 +31,15 @@ func number(unit []byte, index int) (value int, ok bool) {
 // FirstMacroblock is where in its picture a slice begins. The start of the slice is enough.
 func FirstMacroblock(slice []byte) (address int, ok bool) { return number(slice, 0) }
 
+// Leads reports whether a NAL unit begins another access unit, if it follows a slice. Its first two
+// bytes are enough. Slices are taken to be in order, as all but the full Baseline profile have them.
+func Leads(unit []byte) bool {
+	if IsSlice(unit) {
+		return len(unit) > 1 && unit[1]&0x80 != 0 // its first macroblock is 0
+	}
+	return Type(unit) >= SEI && Type(unit) <= Delimiter
+}
+
 // PPSID is the number by which slices name a picture parameter set.
 func PPSID(pps []byte) (id byte, ok bool) {
 	value, ok := number(pps, 0)
