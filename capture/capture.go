@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/confer-rtc/confer/internal/cameraurl"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/soundcard"
 )
@@ -41,8 +42,9 @@ type Audio interface {
 	Close() error
 }
 
-// OpenVideo opens "default", "pattern", "-", a camera, a file or a pipe. It does not wait for a
-// pipe's writer. want is the wish for a camera or the pattern, and its rate also times raw MJPEG.
+// OpenVideo opens "default", "pattern", "-", a camera, a network camera's URL, a file or a pipe. It
+// does not wait for a pipe's writer, and for a network camera it waits 10 s at most. want is the wish
+// for a camera or the pattern, and its rate also times raw MJPEG and snapshots.
 // notice gets lines for the person and must not block.
 func OpenVideo(name string, want Mode, notice func(string)) (Video, error) {
 	return VideoOptions{Want: want, Notice: notice}.Open(name)
@@ -80,6 +82,8 @@ func (o VideoOptions) Open(name string) (Video, error) {
 			return NewPattern(o.Want), nil
 		}
 		return video, nil
+	case cameraurl.Is(name):
+		return openNetCamera(name, o, usualNetTimes)
 	case isCamera(name):
 		return openCamera(name, o)
 	}

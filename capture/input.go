@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/internal/cameraurl"
 )
 
 const (
@@ -47,6 +49,8 @@ func openInput(name, flag string) (*input, error) {
 		fd, err = unix.Open(name, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC|unix.O_NOCTTY, 0)
 	}
 	switch {
+	case err != nil && cameraurl.MayHoldSecret(name):
+		return nil, fmt.Errorf("the name given to %s is no file that can be read: only --video takes an address, such as rtsp://HOST/PATH", flag)
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("there is no file %q: check the name given to %s", name, flag)
 	case err != nil:

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/confer-rtc/confer/internal/cameraurl"
 )
 
 // standard names standard input or output.
@@ -28,9 +30,9 @@ func (p place) is(other place) bool {
 	return p.existing != nil && other.existing != nil && p.child == other.child && os.SameFile(p.existing, other.existing)
 }
 
-// locate returns the zero place for what cannot be overwritten, such as a word or /dev/null.
+// locate returns the zero place for what cannot be overwritten, such as a word, a URL or /dev/null.
 func (u fileUse) locate(stream *os.File) place {
-	if u.name == "" || slices.Contains(keywords[u.flag], u.name) {
+	if u.name == "" || slices.Contains(keywords[u.flag], u.name) || u.flag == "--video" && cameraurl.Is(u.name) {
 		return place{}
 	}
 	info, err := os.Stat(u.name)

@@ -11,7 +11,8 @@ import (
 func TestCheckFiles(t *testing.T) {
 	t.Chdir(t.TempDir())
 	check(os.MkdirAll("folder/inner", 0o700))
-	for _, name := range []string{"in.y4m", "other.y4m", "pattern"} {
+	check(os.MkdirAll("rtsp:/camera", 0o700))
+	for _, name := range []string{"in.y4m", "other.y4m", "pattern", "rtsp:/camera/a"} {
 		check(os.WriteFile(name, nil, 0o600))
 	}
 	check(os.Link("in.y4m", "hard.y4m"))
@@ -31,6 +32,7 @@ func TestCheckFiles(t *testing.T) {
 		"--video in.y4m --audio in.y4m --video-out other.y4m": "",
 		"--audio-out a.wav --stats shortcut/../a.wav":         "",
 		"--video pattern --stats pattern":                     "",
+		"--video rtsp://camera/a --stats rtsp:/camera/a":      "",
 		"--audio Headset --audio-out Headset":                 "",
 		"--video-out /dev/null --stats /dev/null":             "",
 		"--video-out none --audio-out none":                   "",

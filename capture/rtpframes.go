@@ -1,0 +1,131 @@
+package capture
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph264"
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph265"
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtpmjpeg"
+	"github.com/pion/rtp"
+)
+
+// payloadFormat adds what a packet completes to a picture's bytes. It keeps fragments until then.
+type payloadFormat func(picture []byte, packet *rtp.Packet) ([]byte, error)
+
+// depacketizer gathers the packets of each picture, and gives it out with the last of them.
+type depacketizer struct {
+	newFormat func() payloadFormat
+	// whole gets bytes that last until it returns. lost is told when some are left out.
+	whole func(picture []byte, timestamp uint32, arrived time.Time)
+	lost  func()
+	// continues, if set, reports whether bytes are a later part of a picture.
+	continues func([]byte) bool
+
+	format    payloadFormat
+	picture   []byte
+	size      int // of the picture's packets, with their headers, so that empty ones count too
+	timestamp uint32
+	arrived   time.Time // when the picture's first packet did
+	// everySlice is set for a camera that puts the marker on each slice, and not only on the last.
+	everySlice bool
+	given      uint32 // the timestamp of the last picture
+}
+
+func (d *depacketizer) add(packet *rtp.Packet, arrived time.Time) {
+	if len(packet.Payload) == 0 {
+		return // it is padding
+	}
+	if d.size > 0 && packet.Timestamp != d.timestamp {
+		d.finish() // some cameras set no marker
+	}
+	if d.size += packet.MarshalSize(); d.size > maxH264Bytes {
+		d.lose()
+		return
+	}
+	if d.format == nil {
+		d.format = d.newFormat()
+	}
+	if d.arrived.IsZero() {
+		d.timestamp, d.arrived = packet.Timestamp, arrived
+	}
+	var err error
+	if d.picture, err = d.format(d.picture, packet); err != nil {
+		d.lose()
+	} else if packet.Marker && !d.everySlice {
+		d.finish()
+	}
+}
+
+func (d *depacketizer) finish() {
+	switch {
+	case len(d.picture) == 0:
+		d.lose() // its fragments never came to an end
+		return
+	case d.continues != nil && d.timestamp == d.given && d.continues(d.picture):
+		d.everySlice = true
+		d.lost()
+	default:
+		d.given = d.timestamp
+		d.whole(d.picture, d.timestamp, d.arrived)
+	}
+	d.picture, d.size, d.arrived = d.picture[:0], 0, time.Time{}
+}
+
+func (d *depacketizer) lose() {
+	d.format, d.picture, d.size, d.arrived = nil, d.picture[:0], 0, time.Time{}
+	d.lost()
+}
+
+// nalFormat makes Annex B. It marks each packet, so that the library gives units as they come: left to
+// gather them, it stays a frame behind after one missing marker, and takes few slices in a picture.
+func nalFormat(decode func(*rtp.Packet) ([][]byte, error), incomplete error) payloadFormat {
+	var marked rtp.Packet
+	return func(picture []byte, packet *rtp.Packet) ([]byte, error) {
+		marked = *packet
+		marked.Marker = true
+		units, err := decode(&marked)
+		if errors.Is(err, incomplete) {
+			return picture, nil
+		}
+		for _, unit := range units {
+			picture = appendUnit(picture, unit)
+		}
+		return picture, err
+	}
+}
+
+func h264Format() payloadFormat {
+	return nalFormat(new(rtph264.Decoder).Decode, rtph264.ErrMorePacketsNeeded)
+}
+
+func h265Format() payloadFormat {
+	return nalFormat(new(rtph265.Decoder).Decode, rtph265.ErrMorePacketsNeeded)
+}
+
+// jpegFormat adds restart markers, which many cameras use, to what the library knows of RFC 2435.
+func jpegFormat() payloadFormat {
+	const header, typeAt, restartHeader, withRestarts, defineRestarts = 8, 4, 4, 64, 0xDD
+	var decoder rtpmjpeg.Decoder
+	return func(picture []byte, packet *rtp.Packet) ([]byte, error) {
+		plain, interval := *packet, uint16(0)
+		if p := packet.Payload; len(p) >= header+restartHeader && p[typeAt]&^(withRestarts-1) == withRestarts {
+			plain.Payload, interval = slices.Concat(p[:header], p[header+restartHeader:]), binary.BigEndian.Uint16(p[header:])
+			plain.Payload[typeAt] -= withRestarts
+		}
+		image, err := decoder.Decode(&plain)
+		if errors.Is(err, rtpmjpeg.ErrMorePacketsNeeded) {
+			return picture, nil
+		} else if err != nil {
+			return picture, err
+		}
+		picture = append(picture, 0xFF, startOfImage)
+		if interval > 0 {
+			picture = binary.BigEndian.AppendUint16(append(picture, 0xFF, defineRestarts, 0, 4), interval)
+		}
+		return append(picture, bytes.TrimPrefix(image, []byte{0xFF, startOfImage})...), nil
+	}
+}
