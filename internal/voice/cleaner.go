@@ -58,7 +58,6 @@ type Cleaner struct {
 	played     *history
 	tracker    tracker
 	delay      delayEstimator
-	signs      [lags]signs
 	suppressor suppressor
 	began      bool // the loudspeaker has made a sound
 	leveller   leveller
@@ -102,7 +101,7 @@ func (c *Cleaner) Played(samples []int16, heard time.Time) { c.played.add(sample
 // Clean cleans the next block in place, and moves its capture time back by the delay that this adds.
 func (c *Cleaner) Clean(s *media.Sound) {
 	*c.heard, *c.left = s.Samples, s.Samples
-	c.played.read(c.reference, &c.signs, s.Captured, &c.tracker, &c.delay)
+	c.played.read(c.reference, s.Captured, &c.tracker, &c.delay)
 	var canceller *C.SpeexEchoState
 	if c.began = c.began || *c.reference != (block{}); c.began {
 		canceller = c.canceller
@@ -111,7 +110,7 @@ func (c *Cleaner) Clean(s *media.Sound) {
 		C.clean(canceller, c.polisher, C.int(c.suppressor.trust), step, from(c.reference, at), from(c.heard, at), from(c.left, at), from(c.polished, at))
 	}
 	c.tracker.observe(c.heard, c.left)
-	if echo, sure := c.delay.observe(c.heard, &c.signs); sure {
+	if echo, sure := c.delay.observe(c.heard); sure {
 		moved, forget := c.tracker.align(echo)
 		if c.suppressor.found(moved); forget {
 			C.speex_echo_state_reset(c.canceller)

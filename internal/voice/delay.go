@@ -24,6 +24,11 @@ const (
 // cross-correlating their signs.
 type delayEstimator struct {
 	heard whitener
+	// played is the estimator's own copy of the history's signs, so that the search holds no lock. It has had
+	// known of them, and playing says that they go on.
+	played  [historySigns]signs
+	known   int64
+	playing bool
 	// newest is the sign of the loudspeaker's that lag zero pairs with the end of the block.
 	newest  int64
 	matches [lags]float32
@@ -36,7 +41,7 @@ type delayEstimator struct {
 
 // advance moves on by a block, which begins at about a position of the loudspeaker's.
 func (d *delayEstimator) advance(expected float64) {
-	d.newest += blockSigns
+	d.newest, d.playing = d.newest+blockSigns, true
 	// Timestamps wander, so they only keep the search in the right region.
 	if want := int64(expected)/thinning + blockSigns + earliest; max(want-d.newest, d.newest-want) > earliest/2 {
 		d.newest = want
@@ -49,24 +54,32 @@ func (d *delayEstimator) forget() {
 	clear(d.matches[:])
 }
 
-// observe takes the block, and the loudspeaker's signs up to newest. If it is sure of an echo, it returns
+// at returns the loudspeaker's signs at a lag, of which none is valid if they are not in the history.
+func (d *delayEstimator) at(lag int) signs {
+	if place := d.newest - int64(lag); place >= max(0, d.known-historySigns) && place < d.known {
+		return d.played[place%historySigns]
+	}
+	return signs{}
+}
+
+// observe takes the block. If it is sure of an echo, it returns
 // the position in the loudspeaker's sound at which the block begins.
-func (d *delayEstimator) observe(heard *block, played *[lags]signs) (position float64, sure bool) {
+func (d *delayEstimator) observe(heard *block) (position float64, sure bool) {
 	for _, sample := range heard {
 		d.heard.add(sample)
 	}
 	mine := signs{d.heard.positive, d.heard.valid & (1<<blockSigns - 1)}
 	var sounded uint64
 	for lag := 0; lag < lags; lag += blockSigns {
-		sounded |= played[lag].valid
+		sounded |= d.at(lags - 1 - lag).valid
 	}
-	if sounded == 0 {
+	if sounded == 0 || !d.playing {
 		return 0, false
 	}
 	var energy, best float32
 	peak := 0
 	for lag := range d.matches {
-		agreement, _ := mine.compare(played[lags-1-lag])
+		agreement, _ := mine.compare(d.at(lag))
 		match := d.matches[lag]*delayFade + float32(agreement) + 1e-9
 		d.matches[lag], energy = match, energy+match*match
 		if match*match > best {
@@ -79,7 +92,7 @@ func (d *delayEstimator) observe(heard *block, played *[lags]signs) (position fl
 	}
 	// Early on most lags have had nothing to compare, and would make any other stand out.
 	level := max(energy/lags, d.energyNear(peak), blockSigns)
-	agreement, compared := mine.compare(played[lags-1-peak])
+	agreement, compared := mine.compare(d.at(peak))
 	if d.matches[peak] < 0 { // a loudspeaker may be wired either way round
 		agreement = -agreement
 	}

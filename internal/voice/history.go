@@ -6,11 +6,13 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/resample"
 )
 
 const (
 	// historySamples is 2.7 s. Newer samples overwrite the oldest.
 	historySamples = 1 << 17
+	historySigns   = historySamples / thinning
 	// taps is the length of the filter that reads between samples.
 	taps = 16
 	// lead keeps the reference ahead of its echo when the loudspeaker is sooner than it said.
@@ -26,7 +28,7 @@ type history struct {
 	mu       sync.Mutex
 	samples  [historySamples]int16
 	whitener whitener
-	signs    [historySamples / thinning]signs // up to each thinned sample
+	signs    [historySigns]signs // up to each thinned sample
 	end      int64
 	endTime  time.Time // when the sample at end will be heard
 }
@@ -44,8 +46,8 @@ func (h *history) add(samples []int16, heard time.Time) {
 }
 
 // read fills out with what was playing while a block was captured, from the position that t
-// chooses, and played with the signs that d is to search.
-func (h *history) read(out *block, played *[lags]signs, captured time.Time, t *tracker, d *delayEstimator) {
+// chooses, and gives d the signs that are new to it.
+func (h *history) read(out *block, captured time.Time, t *tracker, d *delayEstimator) {
 	var around [media.BlockSamples + taps]float32
 	h.mu.Lock()
 	end := h.end
@@ -53,8 +55,7 @@ func (h *history) read(out *block, played *[lags]signs, captured time.Time, t *t
 	if end == 0 || byClock > float64(end+silentAfter) {
 		h.mu.Unlock()
 		clear(out[:])
-		clear(played[:])
-		t.locked = false
+		t.locked, d.playing = false, false
 		return
 	}
 	newest := float64(end - int64(len(around)))
@@ -65,21 +66,14 @@ func (h *history) read(out *block, played *[lags]signs, captured time.Time, t *t
 			around[i] = float32(h.samples[at%historySamples])
 		}
 	}
-	d.advance(byClock)
-	for i := range played {
-		if at := d.newest - lags + 1 + int64(i); at >= max(0, (end-historySamples)/thinning+1) && at < end/thinning {
-			played[i] = h.signs[at%(historySamples/thinning)]
-		} else {
-			played[i] = signs{}
-		}
+	for d.known = max(d.known, end/thinning-historySigns); d.known < end/thinning; d.known++ {
+		d.played[d.known%historySigns] = h.signs[d.known%historySigns]
 	}
 	h.mu.Unlock()
 
+	d.advance(byClock)
 	var weights [taps]float32
-	for k := range weights {
-		x := math.Pi * (float64(k-taps/2+1) - (position - whole) + 1e-9)
-		weights[k] = float32(math.Sin(x) / x * (0.5 + 0.5*math.Cos(x/(taps/2)))) // a sinc under a Hann window
-	}
+	resample.Sinc(weights[:], position-whole)
 	for i := range out {
 		var sum float32
 		for k, weight := range weights {

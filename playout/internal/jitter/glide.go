@@ -1,10 +1,10 @@
 package jitter
 
 import (
-	"math"
 	"sync"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/resample"
 )
 
 const (
@@ -22,14 +22,11 @@ type glide struct {
 	step int
 }
 
-// betweens holds a sinc under a Hann window for each place between two samples.
+// betweens holds the weights for each place between two samples.
 var betweens = sync.OnceValue(func() *[glideLength][2 * reach]float32 {
 	var table [glideLength][2 * reach]float32
 	for step := range table {
-		for k := range table[step] {
-			x := math.Pi * (float64(k-reach+1) - float64(step)/glideLength + 1e-9)
-			table[step][k] = float32(math.Sin(x) / x * (0.5 + 0.5*math.Cos(x/reach)))
-		}
+		resample.Sinc(table[step][:], float64(step)/glideLength)
 	}
 	return &table
 })
