@@ -25,7 +25,9 @@ type Peer struct {
 
 	frames       []media.Stereo
 	stereo, mono []float32
-	downmix      downmix.Mono
+	// differed says that the two channels have not always been equal, as those of speech are.
+	differed bool
+	downmix  downmix.Mono
 }
 
 // PeerStats describes a peer's sound.
@@ -98,17 +100,26 @@ func (p *Peer) read(frames, channels int, now, heard time.Time) []float32 {
 	p.frames = slices.Grow(p.frames[:0], frames)[:frames]
 	p.buffer.Read(p.frames, now)
 
-	var energy float32
-	p.stereo = p.stereo[:0]
+	var energy int64
 	for _, frame := range p.frames {
-		left, right := media.ToFloat(frame[0]), media.ToFloat(frame[1])
-		p.stereo, energy = append(p.stereo, left, right), energy+left*left+right*right
+		left, right := int64(frame[0]), int64(frame[1])
+		energy, p.differed = energy+left*left+right*right, p.differed || left != right
 	}
 	decay := math.Exp(-float64(media.SampleTime(frames)) / float64(levelDecay))
-	p.level = max(p.level*decay, math.Sqrt(float64(energy)/float64(len(p.stereo))))
+	p.level = max(p.level*decay, math.Sqrt(float64(energy)/float64(2*frames))/32768)
+	p.mono, p.stereo = p.mono[:0], p.stereo[:0]
+	if channels == 1 && !p.differed {
+		for _, frame := range p.frames {
+			p.mono = append(p.mono, media.ToFloat(frame[0]))
+		}
+		return p.mono
+	}
+	for _, frame := range p.frames {
+		p.stereo = append(p.stereo, media.ToFloat(frame[0]), media.ToFloat(frame[1]))
+	}
 	if channels == 2 {
 		return p.stereo
 	}
-	p.mono = p.downmix.Mix(p.mono[:0], p.stereo, 2, downmix.Dither)
+	p.mono = p.downmix.Mix(p.mono, p.stereo, 2, downmix.Dither)
 	return p.mono
 }
