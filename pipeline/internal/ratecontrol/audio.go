@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/congestion"
 	"github.com/confer-rtc/confer/net/stream"
 )
 
@@ -42,6 +43,9 @@ var (
 
 const musicAlone = 0.45
 
+// An estimate that is nearly at its ceiling counts as there, since what is sent varies.
+const nearly = 0.92
+
 // LongestAudioPacket is that of the poorest plan.
 const LongestAudioPacket = 60 * time.Millisecond
 
@@ -55,7 +59,7 @@ func PlanAudio(present AudioPlan, status stream.Status) AudioPlan {
 func PlanMusic(present AudioPlan, status stream.Status, shortest time.Duration) AudioPlan {
 	room, sending := status.Share/musicAlone, present.Rate+stream.Overhead.Per(max(present.Packet, time.Millisecond))
 	// An estimate grows only a little past what is sent. One that has got there does not rule out the next plan.
-	if status.Share > 1.4*sending+130*media.Kbps && status.Line > 2*status.Rate {
+	if status.Share > nearly*congestion.Ceiling(sending) && status.Line > 2*status.Rate {
 		room *= 1.6
 	}
 	status.Rate = max(status.Rate, room)
