@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"maps"
 	"os"
 	"slices"
 
@@ -55,17 +54,10 @@ func (t *trial) environment(e *end) []string {
 
 // scoreRoom gives a conversation the figures of its worse direction.
 func (t *trial) scoreRoom() meter.Figures {
-	figures := t.scoreEar(receiverEar)
 	if t.conversation() {
-		back := t.scoreEar(senderEar)
-		maps.DeleteFunc(figures, func(name string, _ float64) bool { _, both := back[name]; return !both })
-		for name, forth := range figures {
-			if figures[name] = max(forth, back[name]); name == "likeness" || name == "marks_heard" {
-				figures[name] = min(forth, back[name])
-			}
-		}
+		return meter.Worse(t.scoreEar(receiverEar), t.scoreEar(senderEar))
 	}
-	return figures
+	return t.scoreEar(receiverEar)
 }
 
 func (t *trial) scoreEar(ear int) meter.Figures {
