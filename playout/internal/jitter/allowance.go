@@ -7,6 +7,12 @@ const (
 	worthSaving = 10 * ms
 	// One of which a quarter has gone unneeded for ampleSpells is given back.
 	ampleSpells = 100
+
+	// Music's arrivals are steady while half of the spells need no more than steadyWait. Rare lateness is then
+	// given rareWait more at most, as long as that leaves no more than affordable to conceal in the spells that count.
+	steadyWait, rareWait, affordable = 5 * ms, 2 * ms, 12 * ms
+	// Arrivals that were not steady are distrusted for warySpells.
+	warySpells = 50
 )
 
 // allowance is how long the playout waits beyond the fastest arrival. Each change bends the sound's
@@ -15,6 +21,7 @@ const (
 type allowance struct {
 	wait  int64
 	ample int // spells in a row
+	wary  int // spells until music's arrivals count as steady again
 }
 
 // follow takes what nearly all of the latest spells needed, and what most of them did.
@@ -24,6 +31,24 @@ func (a *allowance) follow(needed, usual int64) {
 	}
 	short := usual > a.wait || needed > 2*a.wait || needed > a.wait && needed <= cheapWait
 	if short || 3*needed < a.wait && a.wait-needed > worthSaving || a.ample >= ampleSpells {
-		*a = allowance{wait: needed}
+		a.wait, a.ample = needed, 0
 	}
+}
+
+// followMusic takes what each of the spells that count needed, in rising order, and reports whether the arrivals
+// are steady enough for it to have set the wait. Players who hear each other feel every millisecond, and a glide
+// costs nothing, so it neither holds a wait that was needed once nor covers the odd hiccup of a machine.
+func (a *allowance) followMusic(needs []int64) bool {
+	usual := needs[len(needs)/2]
+	wait, concealed := min(needs[len(needs)-1], usual+rareWait), int64(0)
+	for _, need := range needs {
+		concealed += max(need-wait, 0)
+	}
+	if a.wary = max(a.wary-1, 0); usual > steadyWait || concealed > affordable {
+		a.wary = warySpells
+	}
+	if a.wary == 0 {
+		a.wait, a.ample = wait, 0
+	}
+	return a.wary == 0
 }

@@ -9,8 +9,6 @@ const (
 	// spellsIgnored is how many of the worst spells are let go. What one stall held back arrives
 	// within them, so a single stall does not raise the target.
 	spellsIgnored = 2
-	// A transit that is leastLeap below all others is no chance of the path.
-	leastLeap = 2 * ms
 	// longestWait bounds the allowance for uneven arrivals.
 	longestWait = 500 * ms
 )
@@ -33,6 +31,9 @@ type target struct {
 	current        spell
 	floor, transit int64
 	allowance      allowance
+	music          bool
+	early          earliness
+	late           lateness
 }
 
 func (t *target) observe(clock, transit, length int64) {
@@ -63,37 +64,22 @@ func (t *target) closeSpell() {
 
 	// The first estimate lags when the path gets quicker or the loudspeaker loses time, and the
 	// second when the path gets slower. Each errs only upward.
-	spread := func(ignored int) int64 {
-		absolute := t.nearlyWorst(ignored, func(s spell) int64 { return s.slowest - floor })
-		return min(absolute, t.nearlyWorst(ignored, func(s spell) int64 { return s.spread }))
-	}
-	quarter := len(t.spells) / 4
-	t.allowance.follow(spread(min(spellsIgnored, quarter)), spread(quarter))
-	t.transit = min(max(floor+t.allowance.wait, last.fastest), last.fastest+longestWait)
-}
-
-// leap moves all that is known to a transit that is far below any other, and reports whether it was. That
-// follows a stall of the loudspeaker, or a jump in the sender's timestamps.
-func (t *target) leap(transit int64) bool {
-	by := t.floor - transit
-	if len(t.spells) < spellsKept/3 || by < leastLeap {
-		return false
-	}
-	for i := range t.spells {
-		t.spells[i].fastest, t.spells[i].slowest = t.spells[i].fastest-by, t.spells[i].slowest-by
-	}
-	t.floor, t.transit, t.current = transit, t.transit-by, spell{}
-	return true
-}
-
-func (t *target) nearlyWorst(ignored int, measure func(spell) int64) int64 {
-	var room [spellsKept]int64
-	values := room[:len(t.spells)]
+	var absolute, relative [spellsKept]int64
+	needs := absolute[:len(t.spells)]
 	for i, s := range t.spells {
-		values[i] = measure(s)
+		needs[i], relative[i] = s.slowest-floor, s.spread
 	}
-	slices.Sort(values)
-	return values[len(values)-1-ignored]
+	slices.Sort(needs)
+	slices.Sort(relative[:len(needs)])
+	for i := range needs {
+		needs[i] = min(needs[i], relative[i])
+	}
+	quarter := len(needs) / 4
+	counted := needs[:len(needs)-min(spellsIgnored, quarter)]
+	if !t.music || !t.allowance.followMusic(counted) {
+		t.allowance.follow(counted[len(counted)-1], needs[len(needs)-1-quarter])
+	}
+	t.transit = min(max(floor+t.allowance.wait, last.fastest), last.fastest+longestWait)
 }
 
 // offset is the wanted distance from a sample's timestamp to its place on the output clock.
