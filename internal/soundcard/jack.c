@@ -5,6 +5,7 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 // The part of JACK's interface that is used. Declared here, it needs no headers, of which there are two rival sets.
@@ -17,6 +18,7 @@
 	X(int, set_process_callback, void *client, int (*)(uint32_t, void *), void *argument) \
 	X(int, activate, void *client) \
 	X(uint32_t, get_sample_rate, void *client) \
+	X(uint32_t, last_frame_time, void *client) \
 	X(const char **, get_ports, void *client, const char *name, const char *type, unsigned long flags) \
 	X(void, free, void *memory) \
 	X(int, connect, void *client, const char *from, const char *to) \
@@ -46,8 +48,25 @@ int jack_load(void) {
 
 static float *at(jack *j, unsigned frame) { return j->ring + frame % jack_ring_frames * j->channels; }
 
+// skip records silence, or lets go what was to be played.
+static void skip(jack *j, unsigned frames) {
+	const unsigned waiting = j->written - j->taken, room = j->playback ? waiting : jack_ring_frames - waiting;
+	const unsigned done = room < frames ? room : frames;
+	for (unsigned i = 0; !j->playback && i < done; i++) memset(at(j, j->written + i), 0, j->channels * sizeof *j->ring);
+	*(j->playback ? &j->taken : &j->written) += done;
+	j->missed += frames - done;
+}
+
 static int process(uint32_t period, void *argument) {
 	jack *j = argument;
+	// When a client earlier in the graph is late, the server leaves this one's cycle out, or runs it twice. Keeping to
+	// the server's count of frames keeps the rhythm, where the other end would have to find its delay again.
+	const uint32_t now = lib.last_frame_time(j->client);
+	const int32_t skipped = j->period ? now - j->next_frame : 0;
+	if (skipped == -(int32_t)period) return 0;
+	// A jump that is no whole number of cycles is an older server's guess at its own stall.
+	if (skipped > 0 && skipped % period == 0 && skipped <= jack_most_missed * period) skip(j, skipped);
+	j->next_frame = now + period;
 	const unsigned written = j->written, taken = j->taken, room = j->playback ? written - taken : jack_ring_frames - (written - taken);
 	const unsigned frames = room < period ? room : period;
 	for (int k = 0; k < j->channels; k++) {

@@ -118,14 +118,13 @@ func (s *jackStream) record(state C.jack_state) (err error) {
 }
 
 // play has one cycle ready, and whatever the buffer asks beyond the four periods that a sound server would need.
-// What came too late for its
-// cycle is made and let go, which keeps the rhythm.
+// What came too late for its cycle is made and let go, which keeps the rhythm.
 func (s *jackStream) play(state C.jack_state) (err error) {
 	ready := min(max(state.period, C.int(s.request.Buffer)-4*C.int(s.request.Period)), C.jack_ring_frames/2)
 	if state.period == 0 || state.waiting >= ready {
 		return nil
 	}
-	missed := min(state.missed, 16*state.period)
+	missed := min(state.missed, C.jack_most_missed*state.period)
 	frames := (int(missed+ready-state.waiting)*media.SampleRate + int(state.rate) - 1) / int(state.rate)
 	s.samples, s.before = slices.Grow(s.samples[:0], frames*s.channels)[:frames*s.channels], s.before[:0]
 	s.request.Samples(s.samples, s.channels, jackTime(state.latency+state.period+state.waiting-missed, state.rate))

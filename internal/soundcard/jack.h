@@ -4,6 +4,8 @@
 #include <stdatomic.h>
 
 enum { jack_most_ports = 32, jack_ring_frames = 1 << 15 };
+// A gap of up to so many cycles is made up for.
+enum { jack_most_missed = 16 };
 
 typedef struct {
 	void *client, *ports[jack_most_ports];
@@ -13,6 +15,7 @@ typedef struct {
 	// Counts of frames. missed is those for which the ring was empty.
 	atomic_uint written, taken, missed, period;
 	atomic_int ended;
+	unsigned next_frame; // the server's time for the next cycle
 } jack;
 
 // What a cycle has left to do, in frames at JACK's rate.

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os/exec"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -49,6 +51,51 @@ func TestJACKCarriesBothChannelsAtAnyRate(t *testing.T) {
 				t.Errorf("%d of %d frames are right, with a peak of %d", right, len(frames), peak)
 			}
 		})
+	}
+}
+
+func TestJACKKeepsTimeThroughCyclesThatAnotherClientSpoils(t *testing.T) {
+	const period = 2048
+	testenv.StartImpatientJACK(t, media.SampleRate, period)
+	metronome := exec.Command("jack_metro", "-b", "60")
+	testenv.Serve(t, metronome)
+	// The server is slow to give up on a client that was killed.
+	defer func() { _, _ = metronome.Process.Signal(syscall.SIGTERM), metronome.Wait() }()
+	// Each log has an entry for a cycle's worth of frames.
+	count := func(name string, cycles *testenv.Log[bool]) Request {
+		return Request{Name: name, Samples: func(in []int16, channels int, _ time.Duration) {
+			for range len(in) / channels / period {
+				cycles.Add(true)
+			}
+		}}
+	}
+	var ofCard, ofMetronome testenv.Log[bool]
+	open(t, count("jack", &ofCard))
+	for limit := time.Now().Add(time.Minute); exec.Command("jack_connect", "metro:60_bpm", "system:playback_1").Run() != nil; {
+		if time.Now().After(limit) {
+			t.Fatal("the metronome has no port")
+		}
+	}
+	open(t, count("jack:metro", &ofMetronome))
+	// lead is the least by which the card is ahead, since either count may be delivered late.
+	lead := func() int {
+		least := math.MaxInt
+		for range 4 {
+			cycles := len(ofMetronome.First(t, len(ofMetronome.All())+1))
+			least = min(least, len(ofCard.All())-cycles)
+		}
+		return least
+	}
+	before := lead()
+	if err := metronome.Process.Signal(syscall.SIGSTOP); err != nil {
+		t.Fatal(err)
+	}
+	time.Sleep(media.SampleTime(7 * period))
+	if err := metronome.Process.Signal(syscall.SIGCONT); err != nil {
+		t.Fatal(err)
+	}
+	if lost := lead() - before; lost > 2 {
+		t.Errorf("%d cycles are missing", lost)
 	}
 }
 

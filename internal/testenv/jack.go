@@ -12,11 +12,22 @@ import (
 // It has four inputs, which are silent. The test cannot be parallel.
 func StartJACK(t testing.TB, rate, period int) {
 	t.Helper()
+	// Synchronous, a late client holds up the cycle and loses no samples.
+	startJACK(t, rate, period, "--sync")
+}
+
+// StartImpatientJACK is StartJACK with a server that waits for no client, as is JACK's default.
+func StartImpatientJACK(t testing.TB, rate, period int) {
+	t.Helper()
+	startJACK(t, rate, period)
+}
+
+func startJACK(t testing.TB, rate, period int, options ...string) {
+	t.Helper()
 	name := fmt.Sprint("confer-test-", os.Getpid())
 	t.Setenv("JACK_DEFAULT_SERVER", name)
 	t.Setenv("JACK_NO_START_SERVER", "1")
-	// Synchronous, a late client holds up the cycle and loses no samples.
-	server := exec.Command("jackd", "--name", name, "--no-realtime", "--sync", "-d", "dummy", "-C4", fmt.Sprint("-r", rate), fmt.Sprint("-p", period))
+	server := exec.Command("jackd", append(options, "--name", name, "--no-realtime", "-d", "dummy", "-C4", fmt.Sprint("-r", rate), fmt.Sprint("-p", period))...)
 	server.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
 	if err := server.Start(); err != nil {
 		t.Fatalf("cannot start JACK (run make test, which fetches it): %v", err)
