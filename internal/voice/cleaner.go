@@ -84,7 +84,7 @@ func New() (*Cleaner, error) {
 	for setting, value := range map[C.int]C.int{
 		C.SPEEX_PREPROCESS_SET_NOISE_SUPPRESS:       -20, // dB
 		C.SPEEX_PREPROCESS_SET_ECHO_SUPPRESS:        -60, // dB, of what the canceller leaves
-		C.SPEEX_PREPROCESS_SET_ECHO_SUPPRESS_ACTIVE: -30, // the same, while someone speaks here
+		C.SPEEX_PREPROCESS_SET_ECHO_SUPPRESS_ACTIVE: -12, // the same, while someone speaks here: more takes their voice too
 	} {
 		failed |= C.speex_preprocess_ctl(c.polisher, setting, unsafe.Pointer(&value))
 	}

@@ -99,6 +99,15 @@ func TestEchoFallsAndDoubleTalkStaysClear(t *testing.T) {
 	}
 }
 
+func TestEchoIsSuppressedAgainSoonAfterDoubleTalk(t *testing.T) {
+	t.Parallel()
+	far, near := speak(t, "en-us", farText, 10*second, -20), speak(t, "en+f3", nearText, 3*second, -26)
+	mic := add(add(room{delay: 20 * ms, reverb: 200 * ms, clipped: true}.echo(far, -26), hiss(len(far), -70), 0), near, 4)
+	if got := fall(mic, run(t, far, mic), 8, 10); got < 35 {
+		t.Errorf("a second later the echo falls by %.0f dB", got)
+	}
+}
+
 // An underrun in the loudspeaker makes all later echo later, and a wireless one may change its buffer.
 func TestEchoIsFoundAgainAfterTheDelayJumps(t *testing.T) {
 	far := speak(t, "en-us", farText, 12*second, -20)

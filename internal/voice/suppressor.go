@@ -11,6 +11,8 @@ const (
 	trustBlocks = 300
 	// What is left counts as speech here when it is speechMargin dB above the usual residue, and then for speechBlocks.
 	speechMargin, speechBlocks = 14, 25
+	// Once it has begun, goingMargin is enough: the soft syllables of a real voice are far below its loud ones.
+	goingMargin = 8
 	// The usual residue follows each block by these steps, in dB. Speech here only adds, so it rises slowly.
 	residueFall, residueRise = 0.25, 0.05
 	// proofBlocks is how long something must show to be believed.
@@ -96,7 +98,11 @@ func (s *suppressor) checkPrediction(heard, left *block, helped bool) {
 // listen takes a block's power before and after cancelling, and decides whether someone speaks here.
 func (s *suppressor) listen(before, after float64) {
 	above := 10*math.Log10((after+1e-12)/s.envelope) - s.residue
-	if s.excess++; above < speechMargin || after < quietPower {
+	margin := float64(speechMargin)
+	if s.speaking > 0 {
+		margin = goingMargin
+	}
+	if s.excess++; above < margin || after < quietPower {
 		s.excess = 0
 	}
 	// A sharp sound leaves more echo for a moment, so what is faint beside the echo must last.
