@@ -1,40 +1,23 @@
 package web
 
 import (
-	"encoding/binary"
 	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
-// duet has 440 Hz on the left and 1000 Hz on the right, at 14 dB below full scale.
-func duet(t *testing.T) string {
-	path := filepath.Join(t.TempDir(), "duet.wav")
-	if out, err := exec.Command("sox", "-D", "-n", "-r48000", "-c2", "-b16", path, "synth", "60", "sine", "440", "sine", "1000", "vol", "0.2").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
-	return path
-}
-
 // endsInDuet reports whether the last tenth of a second of a stereo WAV file has each tone on its side alone, within 1 dB.
 func endsInDuet(path string) bool {
-	const frames = 4800
+	const frames = testenv.DuetWindow
 	data, _ := os.ReadFile(path)
 	if data = data[:len(data)&^3]; len(data) < 8*frames {
 		return false
 	}
 	level := func(side int, hertz float64) float64 {
-		var sine, cosine float64
-		for i := range frames {
-			s, c := math.Sincos(2 * math.Pi * hertz * float64(i) / 48000)
-			v := float64(int16(binary.LittleEndian.Uint16(data[len(data)-4*(frames-i)+2*side:])))
-			sine, cosine = sine+v*s, cosine+v*c
-		}
-		return 20 * math.Log10(2*math.Hypot(sine, cosine)/frames/(0.2*32768)+1e-9)
+		return testenv.DuetLevel(data[len(data)-4*frames:], 2, side, hertz)
 	}
 	return max(math.Abs(level(0, 440)), math.Abs(level(1, 1000))) < 1 && max(level(0, 1000), level(1, 440)) < -40
 }
@@ -56,7 +39,7 @@ const hearsDuet = `(async () => {
 })()`
 
 func TestMusicIsStereoBothWaysWithChromium(t *testing.T) {
-	sound, out := duet(t), filepath.Join(t.TempDir(), "out.wav")
+	sound, out := testenv.Duet(t), filepath.Join(t.TempDir(), "out.wav")
 	browser, err := testenv.StartChromium("--use-fake-ui-for-media-stream", "--use-file-for-fake-audio-capture="+sound)
 	if err != nil {
 		t.Fatal(err)
@@ -78,7 +61,7 @@ func TestFirefoxHearsStereoAndTakesTheSwitch(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Cleanup(firefox.Close)
-	host := testenv.NewProgram(t, "call", "--listen="+testenv.Address+":0", "--music", "--audio", duet(t)).KeepOutputs().Start().AwaitLinks()
+	host := testenv.NewProgram(t, "call", "--listen="+testenv.Address+":0", "--music", "--audio", testenv.Duet(t)).KeepOutputs().Start().AwaitLinks()
 	v := newVisitor(t, firefox).open(host.Invite).enter("", "Join")
 	v.await(hearsDuet)
 	v.click("Music")

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"os"
@@ -14,26 +13,11 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-// duet has 440 Hz on the left and 1000 Hz on the right, and 2000 Hz on both with opposite signs.
-func duet(t *testing.T) string {
-	path := filepath.Join(t.TempDir(), "duet.wav")
-	ffmpeg(t, "-f", "lavfi", "-i", "aevalsrc=0.2*sin(2*PI*440*t)+0.2*sin(2*PI*2000*t)|0.2*sin(2*PI*1000*t)-0.2*sin(2*PI*2000*t):s=48000:d=1", path)
-	return path
-}
-
 // ever reports whether any tenth of a second of one channel is good, since a busy machine spoils some. level
 // gives that of a pitch, in dB from the duet's.
 func ever(raw []byte, channels, channel int, good func(level func(hertz float64) float64) bool) bool {
-	const window = sampleRate / 10
-	measure := func(hertz float64) float64 {
-		var sine, cosine float64
-		for i := range window {
-			s, c := math.Sincos(2 * math.Pi * hertz * float64(i) / sampleRate)
-			v := float64(int16(binary.LittleEndian.Uint16(raw[2*(i*channels+channel):]))) * (1 - math.Cos(2*math.Pi*float64(i)/window))
-			sine, cosine = sine+v*s, cosine+v*c
-		}
-		return 20 * math.Log10(2*math.Hypot(sine, cosine)/window/(0.2*32768)+1e-9)
-	}
+	const window = testenv.DuetWindow
+	measure := func(hertz float64) float64 { return testenv.DuetLevel(raw, channels, channel, hertz) }
 	for ; len(raw) >= 2*channels*window; raw = raw[2*channels*window:] {
 		if good(measure) {
 			return true
@@ -59,7 +43,7 @@ func wantDuet(t *testing.T, path string) {
 func TestMusicStaysStereoAndAListenerInMonoLosesNoVoice(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	host := testenv.Call(t, "--music", "--audio", duet(t), "--video", "none", "--name", "teacher")
+	host := testenv.Call(t, "--music", "--audio", testenv.Duet(t), "--video", "none", "--name", "teacher")
 	pupil := testenv.Join(t, host.Invite, "--music", "--audio", "none", "--video", "none", "--audio-out", dir+"/stereo.wav", "--record", dir)
 	parent := testenv.Join(t, host.WatchLink, "--audio-out", dir+"/mono.wav")
 	testenv.AwaitStats(host, "the shortest packets", func(s pipeline.Stats) bool {
@@ -89,7 +73,7 @@ func TestMusicIsPublishedInStereo(t *testing.T) {
 
 func TestAWHEPPlayerHearsStereo(t *testing.T) {
 	t.Parallel()
-	host := testenv.Call(t, "--listen="+testenv.Address+":0", "--music", "--audio", duet(t))
+	host := testenv.Call(t, "--listen="+testenv.Address+":0", "--music", "--audio", testenv.Duet(t))
 	err := blankTab(t, "").Eval(fmt.Sprintf(`(async () => {
 		const peer = new RTCPeerConnection(), stream = new MediaStream([peer.addTransceiver('audio', {direction: 'recvonly'}).receiver.track]);
 		peer.addTransceiver('video', {direction: 'recvonly'});
