@@ -40,6 +40,8 @@ type jackStream struct {
 	// The samples of a cycle: as the call has them, and as floats before and after resampling.
 	samples       []int16
 	before, after []float32
+	// missed is the frames that have yet to be made up for. Some go by while a cycle is being made.
+	missed C.int
 
 	failed, closing atomic.Bool
 	running         sync.WaitGroup
@@ -121,10 +123,11 @@ func (s *jackStream) record(state C.jack_state) (err error) {
 // What came too late for its cycle is made and let go, which keeps the rhythm.
 func (s *jackStream) play(state C.jack_state) (err error) {
 	ready := min(max(state.period, C.int(s.request.Buffer)-4*C.int(s.request.Period)), C.jack_ring_frames/2)
-	if state.period == 0 || state.waiting >= ready {
+	if s.missed += state.missed; state.period == 0 || state.waiting >= ready {
 		return nil
 	}
-	missed := min(state.missed, C.jack_most_missed*state.period)
+	missed := min(s.missed, C.jack_most_missed*state.period)
+	s.missed = 0
 	frames := (int(missed+ready-state.waiting)*media.SampleRate + int(state.rate) - 1) / int(state.rate)
 	s.samples, s.before = slices.Grow(s.samples[:0], frames*s.channels)[:frames*s.channels], s.before[:0]
 	s.request.Samples(s.samples, s.channels, jackTime(state.latency+state.period+state.waiting-missed, state.rate))
