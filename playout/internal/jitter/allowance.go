@@ -8,6 +8,8 @@ const (
 	// One of which a quarter has gone unneeded for ampleSpells is given back.
 	ampleSpells = 100
 
+	// Music in packets longer than leanPacket waits as speech does: a late one leaves too long a gap.
+	leanPacket = 5 * ms
 	// Music's arrivals are steady while half of the spells need no more than steadyWait. Rare lateness is then
 	// given rareWait more at most, as long as that leaves no more than affordable to conceal in the spells that count.
 	steadyWait, rareWait, affordable = 5 * ms, 2 * ms, 12 * ms
@@ -35,10 +37,10 @@ func (a *allowance) follow(needed, usual int64) {
 	}
 }
 
-// followMusic takes what each of the spells that count needed, in rising order, and reports whether the arrivals
+// followLean takes what each of the spells that count needed, in rising order, and reports whether the arrivals
 // are steady enough for it to have set the wait. Players who hear each other feel every millisecond, and a glide
 // costs nothing, so it neither holds a wait that was needed once nor covers the odd hiccup of a machine.
-func (a *allowance) followMusic(needs []int64) bool {
+func (a *allowance) followLean(needs []int64) bool {
 	usual := needs[len(needs)/2]
 	wait, concealed := min(needs[len(needs)-1], usual+rareWait), int64(0)
 	for _, need := range needs {

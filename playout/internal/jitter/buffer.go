@@ -113,7 +113,7 @@ func (b *Buffer) Read(out []media.Stereo, now time.Time) {
 		// A packet is needed up to one Read ahead of its first sample.
 		arrival := b.clock + n - min(max(media.SamplesIn(now.Sub(p.arrived)), 0), n)
 		transit := arrival - p.timestamp - p.length
-		if b.target.music = p.stereo; p.stereo {
+		if b.target.lean = p.stereo && p.length <= leanPacket; p.stereo {
 			transit = b.target.believed(transit, p, now)
 			b.target.rise(b.clock, transit)
 			b.broken = b.target.leap(transit) || b.broken

@@ -61,7 +61,7 @@ func (t *target) leap(transit int64) bool {
 func (t *target) rise(clock, transit int64) {
 	l := &t.late
 	switch {
-	case len(t.spells) < settled || t.allowance.wary > 0 || transit-t.floor < leastLeap:
+	case len(t.spells) < settled || !t.lean || t.allowance.wary > 0 || transit-t.floor < leastLeap:
 		*l = lateness{}
 	case !l.begun:
 		*l = lateness{begun: true, since: clock, least: transit}

@@ -31,9 +31,10 @@ type target struct {
 	current        spell
 	floor, transit int64
 	allowance      allowance
-	music          bool
-	early          earliness
-	late           lateness
+	// lean says that the stream is music in short packets, which is sent for the least delay.
+	lean  bool
+	early earliness
+	late  lateness
 }
 
 func (t *target) observe(clock, transit, length int64) {
@@ -76,7 +77,7 @@ func (t *target) closeSpell() {
 	}
 	quarter := len(needs) / 4
 	counted := needs[:len(needs)-min(spellsIgnored, quarter)]
-	if !t.music || !t.allowance.followMusic(counted) {
+	if !t.lean || !t.allowance.followLean(counted) {
 		t.allowance.follow(counted[len(counted)-1], needs[len(needs)-1-quarter])
 	}
 	t.transit = min(max(floor+t.allowance.wait, last.fastest), last.fastest+longestWait)
