@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
+	"iter"
+	"maps"
 	"os"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -21,197 +20,257 @@ import (
 const (
 	// retryTime is the pause between attempts to reopen a device that has gone.
 	retryTime = 500 * time.Millisecond
-	// stallTime is how long a camera may give nothing before it is reopened. Some take seconds to start.
+	// stallTime is how long a camera may give nothing. Some take seconds to start.
 	stallTime = 5 * time.Second
-	// modeAttempts bounds the modes tried when a start fails, as it does on a crowded USB bus.
-	modeAttempts = 4
+	// restTime is how long a device that has never given a frame is left alone after a failure.
+	restTime = 30 * time.Second
 )
 
-// infraredName finds the face-recognition sensors that offer a colour format all the same.
-var infraredName = regexp.MustCompile(`(?i)\b(IR|infrared)\b`)
+var (
+	errNoFrame = errors.New("no frame")
+	// errWithheld is no failure: a frame came, but it cannot be decoded without a keyframe.
+	errWithheld = errors.New("waiting for a keyframe")
+)
 
-// camera streams from a V4L2 device, and waits for it when it is unplugged.
+// feed is a camera that has been started.
+type feed interface {
+	// next waits for about pollTime, and returns nil if no good frame has come.
+	next() (*media.Frame, error)
+	Close() error
+}
+
+// camera streams from a V4L2 device or from libcamera, and waits for it when it is unplugged.
+// The default one shows the pattern until some device has given a frame.
 type camera struct {
-	path   string
-	named  bool   // the user chose it, so no other camera may take its place
-	title  string // by which it is known when it returns under another number
-	want   Mode
-	notice func(string)
+	options VideoOptions
+	named   bool // the user chose it, so no other camera may take its place
+	power   power
 
-	node *node // nil while the camera is away
-	pool media.Pool
+	current candidate    // what feed comes from, or last came from
+	proven  bool         // current has given a frame, so only its like will do from now on
+	feed    feed         // nil while the camera is off or away
+	first   *media.Frame // of feed, not yet delivered
+	away    bool         // the person has been told that there is no picture from it
+
+	failed    map[candidate]time.Time
+	libcamera libcameraList
+	pattern   *Pattern
 }
 
-// Cameras lists the devices that give colour pictures. The first is the default.
-func Cameras() ([]media.Device, error) {
-	devices, err := scanCameras()
-	if len(devices) > 0 {
-		return devices, nil
-	}
-	return nil, err
-}
-
-// scanCameras also returns why the first device that would not open did not.
-func scanCameras() (devices []media.Device, trouble error) {
-	paths, _ := filepath.Glob("/dev/video[0-9]*") // the pattern is well formed
-	slices.SortStableFunc(paths, func(a, b string) int { return len(a) - len(b) })
-	for _, path := range paths {
-		n, err := openNode(path)
-		if err != nil {
-			if trouble == nil && err != errNotCamera {
-				trouble = explainCamera(path, err)
-			}
-			continue
-		}
-		title, _ := n.GetName() // a camera works without one
-		if len(n.offers(usualMode)) > 0 && !infraredName.MatchString(title) {
-			devices = append(devices, media.Device{Name: path, Description: title, Default: len(devices) == 0})
-		}
-		_ = n.Close() // it was only asked questions
-	}
-	return devices, trouble
-}
-
-func isCamera(name string) bool {
-	info, err := os.Stat(name)
-	if err != nil {
-		return strings.HasPrefix(name, "/dev/video") || strings.HasPrefix(name, "/dev/v4l/")
-	}
-	return info.Mode()&fs.ModeCharDevice != 0
-}
-
-func openCamera(path string, o VideoOptions) (Video, error) {
-	c := &camera{named: true, want: o.Want, notice: o.Notice}
-	if err := c.start(path); err != nil {
-		return nil, err
+func openCamera(name string, o VideoOptions) (Video, error) {
+	c := &camera{options: o, named: true}
+	if err := c.start(context.Background(), candidate{name: name}); err != nil {
+		return nil, explainCamera(name, err)
 	}
 	return c, nil
 }
 
+// openDefaultCamera neither fails nor waits for a frame.
 func openDefaultCamera(o VideoOptions) (Video, error) {
-	c := &camera{want: o.Want, notice: o.Notice}
-	if err := c.startAny(); err != nil {
-		return nil, err
+	c := &camera{options: o, failed: map[candidate]time.Time{}}
+	if err := c.search(context.Background(), func(context.Context) error { return nil }); err != nil {
+		c.miss(err)
 	}
 	return c, nil
 }
 
-// startAny starts the first camera that works. Once one has been in use, only its like will do:
-// a call must not begin to show the view from a camera that nobody expects.
-func (c *camera) startAny() error {
-	devices, trouble := scanCameras()
-	var failure error
-	for _, device := range devices {
-		if c.title != "" && device.Description != c.title {
-			continue
-		}
-		err := c.start(device.Name)
-		if err == nil {
+// SetOff closes the device, so that its light goes out, or opens it again. Run goes on, and does
+// the work: any goroutine may call this, and it does not block.
+func (c *camera) SetOff(off bool) { c.power.set(off) }
+
+func (c *camera) Run(ctx context.Context, deliver func(*media.Frame)) error {
+	for {
+		on := c.power.await(ctx, func() { _ = c.Close() }) // a failure shows when it is opened again
+		if ctx.Err() != nil {
 			return nil
 		}
-		failure = cmp.Or(failure, err)
+		for on.Err() == nil {
+			if err := c.acquire(on, deliver); err != nil {
+				return err
+			}
+			if on.Err() == nil {
+				c.stream(on, deliver)
+			}
+		}
+	}
+}
+
+// acquire returns with a first frame, or when ctx ends. It fails only for a named device that is dead.
+func (c *camera) acquire(ctx context.Context, deliver func(*media.Frame)) error {
+	if !c.away {
+		err := c.search(ctx, c.prove)
+		if err == nil || ctx.Err() != nil {
+			return nil
+		} else if c.named && !c.proven && (errors.Is(err, errNoFrame) || isLibcamera(c.current.name)) {
+			return err
+		}
+		c.miss(err)
+	}
+	// The pattern stays on this goroutine, whose thread the caller may have given a priority.
+	waiting, found := context.WithCancel(ctx)
+	var searching sync.WaitGroup
+	searching.Go(func() {
+		defer found()
+		for sleep(ctx, retryTime) && c.search(ctx, c.prove) != nil {
+		}
+	})
+	if c.pattern != nil {
+		_ = c.pattern.Run(waiting, deliver) // it cannot fail
+	}
+	searching.Wait()
+	return nil
+}
+
+// miss says why there is no camera.
+func (c *camera) miss(err error) {
+	if c.away = true; c.named || c.proven {
+		c.options.Notice("Video waits for the camera, because " + err.Error())
+		return
+	}
+	c.options.Notice("Sending a test pattern, because " + err.Error())
+	c.pattern = NewPattern(c.options.Want)
+}
+
+// search starts one candidate after another until one passes the check.
+func (c *camera) search(ctx context.Context, check func(context.Context) error) error {
+	var failure, trouble error
+	for next := range c.candidates(ctx, &trouble) {
+		var err error
+		if c.feed == nil {
+			err = c.start(ctx, next)
+		}
+		if err == nil {
+			if err = check(ctx); err == nil {
+				return nil
+			}
+		}
+		_ = c.Close() // the failure says more
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		failure = cmp.Or(failure, explainCamera(next.name, err))
+		// Another program may let go, and udev may grant access, at any moment.
+		if !c.named && !c.proven && !errors.Is(err, unix.EBUSY) && !errors.Is(err, fs.ErrPermission) {
+			c.failed[next] = time.Now()
+		}
 	}
 	return cmp.Or(failure, trouble, errors.New("there is no camera"))
 }
 
-func (c *camera) start(path string) error {
-	for attempt := 0; ; attempt++ {
-		n, err := openNode(path)
-		if err != nil {
-			return explainCamera(path, err)
+// candidates looks further only as it is asked to. Once a camera has been in use, only its like
+// will do: a call must not begin to show the view from a camera that nobody expects.
+func (c *camera) candidates(ctx context.Context, trouble *error) iter.Seq[candidate] {
+	return func(yield func(candidate) bool) {
+		own := c.current
+		_, gone := os.Stat(own.name)
+		if c.named && (gone == nil || !c.proven) || isLibcamera(own.name) && (c.named || c.proven) {
+			yield(own)
+			return
 		}
-		offers := n.offers(c.want)
-		rankOffers(offers, c.want)
-		if err = errNotCamera; attempt < len(offers) {
-			err = n.start(offers[attempt])
+		started := c.feed != nil
+		if started && !yield(own) {
+			return
 		}
-		if err == nil {
-			c.node, c.path = n, path
-			c.title, _ = n.GetName() // a camera works without one
-			return nil
+		var nodes []candidate
+		nodes, *trouble = scanNodes()
+		if i := slices.Index(nodes, own); i > 0 { // ahead of its twins
+			nodes[0], nodes[i] = nodes[i], nodes[0]
 		}
-		_ = n.Close() // the failure to start says more
-		if errors.Is(err, unix.EBUSY) || attempt+1 >= min(len(offers), modeAttempts) {
-			return explainCamera(path, err)
-		}
-	}
-}
-
-func explainCamera(path string, err error) error {
-	switch {
-	case errors.Is(err, unix.EBUSY):
-		return fmt.Errorf("%s is in use by another program: close it, or choose another with --video", path)
-	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("you have no permission to use %s: run \"sudo usermod -aG video $USER\" and log in again", path)
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, unix.ENODEV), errors.Is(err, unix.ENXIO):
-		return fmt.Errorf("there is no camera at %s: plug it in, or choose one from \"confer devices\"", path)
-	case errors.Is(err, errNotCamera):
-		return fmt.Errorf("%s gives no colour pictures as YUYV, NV12, I420 or MJPEG: choose a camera from \"confer devices\"", path)
-	}
-	return fmt.Errorf("%s does not start (%w): plug it in again, or choose another with --video", path, err)
-}
-
-func (c *camera) Run(ctx context.Context, deliver func(*media.Frame)) error {
-	away := false
-	for {
-		c.stream(ctx, func(f *media.Frame) {
-			if away {
-				away = false
-				c.notice("The camera " + c.path + " is back")
-			}
-			deliver(f)
+		maps.DeleteFunc(c.failed, func(old candidate, at time.Time) bool {
+			return time.Since(at) > restTime || !isLibcamera(old.name) && !slices.Contains(nodes, old)
 		})
-		if ctx.Err() != nil {
-			return nil
-		}
-		_ = c.Close() // a device that has gone cannot be stopped cleanly
-		if !away {
-			away = true
-			c.notice("The camera " + c.path + " has stopped or was unplugged: video resumes when it is back")
-		}
-		for c.node == nil {
-			if !sleep(ctx, retryTime) {
-				return nil
+		offer := func(next candidate) bool {
+			_, resting := c.failed[next]
+			wanted := !next.grey && !resting
+			if c.proven {
+				wanted = next.title == own.title && next.grey == own.grey
 			}
-			c.reopen()
+			return !wanted || started && next == own || yield(next)
+		}
+		for _, next := range nodes {
+			if !offer(next) {
+				return
+			}
+		}
+		if c.proven {
+			return
+		}
+		for _, next := range c.libcamera.recent(ctx) {
+			if !next.usb && !offer(next) {
+				return
+			}
 		}
 	}
 }
 
-// reopen looks for the camera under other numbers only if its own is gone.
-func (c *camera) reopen() {
-	if _, err := os.Stat(c.path); err == nil && c.named {
-		_ = c.start(c.path) // the person has been told
-	} else {
-		_ = c.startAny()
+func (c *camera) start(ctx context.Context, next candidate) error {
+	if isLibcamera(next.name) {
+		child, err := c.libcamera.start(ctx, next.name, c.options.Want)
+		if err == nil {
+			c.feed, c.current = child, next
+		}
+		return err
 	}
+	n, err := startNode(next.name, c.options)
+	if err == nil {
+		c.feed, c.current = n, n.candidate(next.name)
+	}
+	return err
+}
+
+// prove waits for the first frame.
+func (c *camera) prove(ctx context.Context) (err error) {
+	if c.first == nil {
+		c.first, err = c.next(ctx)
+	}
+	c.proven = c.proven || err == nil
+	return err
+}
+
+// next waits for a frame, unless the camera stalls.
+func (c *camera) next(ctx context.Context) (*media.Frame, error) {
+	limit := max(stallTime, 3*frameTime(c.options.Want.FPS))
+	if isLibcamera(c.current.name) {
+		limit += 3 * stallTime // a small machine is slow to start the program
+	}
+	for last := time.Now(); ctx.Err() == nil; {
+		switch f, err := c.feed.next(); {
+		case err == errWithheld:
+			last = time.Now()
+		case f != nil || err != nil:
+			return f, err
+		case time.Since(last) > limit:
+			return nil, errNoFrame
+		}
+	}
+	return nil, ctx.Err()
 }
 
 // stream delivers frames until ctx ends or the camera fails.
 func (c *camera) stream(ctx context.Context, deliver func(*media.Frame)) {
-	for last := time.Now(); ctx.Err() == nil && time.Since(last) < stallTime; {
-		events := poll(c.node.fd, pollTime)
-		if events == 0 {
-			continue
-		}
-		if events != unix.POLLIN {
-			return
-		}
-		f, err := c.node.take(&c.pool)
-		if err != nil {
-			return
-		}
-		if f != nil {
-			last = time.Now()
-			deliver(f)
-		}
+	if c.pattern != nil {
+		c.options.Notice("Sending the camera " + c.current.name + " in place of the test pattern")
+	} else if c.away {
+		c.options.Notice("The camera " + c.current.name + " is back")
+	}
+	f := c.first
+	for c.first, c.pattern, c.away = nil, nil, false; f != nil; f, _ = c.next(ctx) { // every failure has the same cure
+		deliver(f)
+	}
+	if ctx.Err() == nil {
+		_ = c.Close() // a device that has gone cannot be stopped cleanly
+		c.away = true
+		c.options.Notice("The camera " + c.current.name + " has stopped or was unplugged: video resumes when it is back")
 	}
 }
 
 func (c *camera) Close() error {
-	n := c.node
-	if c.node = nil; n == nil {
+	if c.first != nil {
+		c.first.Release()
+	}
+	open := c.feed
+	if c.feed, c.first = nil, nil; open == nil {
 		return nil
 	}
-	return n.Close()
+	return open.Close()
 }

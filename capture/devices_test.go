@@ -9,12 +9,12 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/blackjack/webcam"
 	"github.com/gen2brain/malgo"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -46,7 +46,7 @@ func openTestNode(t *testing.T) *node {
 func control(t *testing.T, name string, value int32) {
 	n := openTestNode(t)
 	defer n.Close() //nolint:errcheck // the device may be gone
-	// The webcam package does not list buttons. This is VIDIOC_QUERYCTRL, asking for the next control.
+	// This is VIDIOC_QUERYCTRL, asking for the next control.
 	var query struct {
 		id, kind uint32
 		name     [32]byte
@@ -56,50 +56,62 @@ func control(t *testing.T, name string, value int32) {
 		query.id |= 1 << 31
 		must(t, ioctl(n, 0xC0445624, &query))
 	}
-	must(t, n.SetControl(webcam.ControlID(query.id), value))
+	must(t, n.setControl(query.id, value))
 }
 
-// wantBars checks for vivid's eight colour bars, from white to black.
-func wantBars(t *testing.T, raw *media.Frame) {
+// wantBars checks for vivid's eight colour bars, from white to black, and returns the picture.
+func wantBars(t *testing.T, raw *media.Frame) *media.Frame {
 	t.Helper()
+	format := raw.Format
 	f, err := new(yuv.Converter).Picture(raw)
 	must(t, err)
 	y, u, v := f.Planes()
 	bars := [8][3]float64{{180, 128, 128}, {162, 44, 142}, {131, 156, 44}, {112, 72, 58}, {84, 184, 198}, {65, 100, 212}, {35, 212, 114}, {16, 128, 128}}
 	for i, want := range bars {
+		if format == media.Grey && want[1] != 128 {
+			continue
+		}
 		column, row := (2*i+1)*f.Width/16, f.Height-2
 		at := row/2*f.Chroma().Width + column/2
 		for plane, got := range []byte{y[row*f.Width+column], u[at], v[at]} {
-			if math.Abs(float64(got)-want[plane]) > 25 {
+			if math.Abs(float64(got)-want[plane]) > 3 {
 				t.Fatalf("bar %d has %d in plane %d, want about %v", i, got, plane, want[plane])
 			}
 		}
 	}
+	return f
 }
 
 func takeOne(t *testing.T, n *node) (f *media.Frame) {
 	eventually(t, "a frame", func() bool {
 		var err error
-		if poll(n.fd, pollTime) != 0 {
-			f, err = n.take(new(media.Pool))
-		}
+		f, err = n.next()
 		must(t, err)
 		return f != nil
 	})
 	return f
 }
 
+// These are VIDIOC_S_FMT, VIDIOC_G_PARM and VIDIOC_QUERYBUF, with their structures as words.
+func setRawFormat(t *testing.T, n *node, format [52]uint32) { must(t, ioctl(n, 0xC0D05605, &format)) }
+
+func rateOf(t *testing.T, n *node) float64 {
+	parameters := [51]uint32{0: uint32(n.kind)}
+	must(t, ioctl(n, 0xC0CC5615, &parameters))
+	return float64(parameters[4]) / float64(parameters[3])
+}
+
+const queryBuffer = 0xC0585609
+
 func TestDeviceModeChoice(t *testing.T) {
 	load(t, "vivid", oneWebcam)
 	n := openTestNode(t)
 	defer n.Close() //nolint:errcheck // rmmod tells
 	// Like a USB camera, vivid is slower at larger sizes. By how much depends on the kernel.
-	largestAt := func(fps uint32) (size media.Size) {
-		for _, s := range n.GetSupportedFrameSizes(webcam.PixelFormat(fourCC("YU12"))) {
-			for _, r := range n.GetSupportedFramerates(webcam.PixelFormat(fourCC("YU12")), s.MaxWidth, s.MaxHeight) {
-				if s.MaxHeight <= 720 && r.MaxDenominator >= fps*r.MaxNumerator {
-					size = media.Size{Width: int(s.MaxWidth), Height: int(s.MaxHeight)}
-				}
+	largestAt := func(fps float64) (size media.Size) {
+		for _, o := range n.offers(usualMode) {
+			if o.Size.Height <= 720 && o.FPS >= fps && o.Size.Pixels() > size.Pixels() {
+				size = o.Size
 			}
 		}
 		return size
@@ -113,9 +125,9 @@ func TestDeviceModeChoice(t *testing.T) {
 		begun := time.Now()
 		r := watch(t, "default", want, noNotice(t))
 		frames := r.First(t, 3)
-		fps, _ := n.GetFramerate()
+		fps := rateOf(t, n)
 		r.stop()
-		if f := frames[2]; f.Size != size || f.Format != media.I420 || float64(fps) != want.FPS {
+		if f := frames[2]; f.Size != size || f.Format != media.I420 || fps != want.FPS {
 			t.Errorf("for %v got %v at %v fps in format %d, want %v in I420", want, f.Size, fps, f.Format, size)
 		}
 		if at := frames[1].Captured; at.Before(begun) || !at.Before(frames[2].Captured) || frames[2].Captured.After(time.Now()) {
@@ -126,33 +138,96 @@ func TestDeviceModeChoice(t *testing.T) {
 }
 
 func TestDeviceFormatsAndGrantedModes(t *testing.T) {
-	load(t, "vivid", oneWebcam)
-	for _, code := range []string{"YU12", "NV12", "YUYV"} {
-		n := openTestNode(t)
-		must(t, n.start(offer{Mode{media.Size{Width: 600, Height: 350}, 23}, fourCC(code)}))
-		f := takeOne(t, n)
-		if fps, _ := n.GetFramerate(); f.String() != "640x360" || f.Format != pixelFormats[fourCC(code)] || fps == 23 {
-			t.Errorf("%s: got %v in format %d at %v fps", code, f.Size, f.Format, fps)
-		}
-		wantBars(t, f)
-		must(t, n.Close())
+	const onePlane = "YU12 NV12 YUYV UYVY GREY RGB3 BGR3 XR24 XB24"
+	for options, codes := range map[string]string{"multiplanar=1": onePlane, "multiplanar=2": onePlane + " YM12 NM12"} {
+		t.Run(options, func(t *testing.T) {
+			load(t, "vivid", oneWebcam+" "+options)
+			for _, code := range strings.Fields(codes) {
+				n := openTestNode(t)
+				must(t, n.start(offer{Mode{media.Size{Width: 300, Height: 170}, 23}, fourCC(code)}))
+				f := takeOne(t, n)
+				if fps := rateOf(t, n); f.Size != small.Size || f.Format != pixelFormats[fourCC(code)] || fps == 23 {
+					t.Errorf("%s: got %v in format %d at %v fps", code, f.Size, f.Format, fps)
+				}
+				must(t, n.Close())
+				wantBars(t, f)
+			}
+			wantBars(t, watch(t, "default", small, noNotice(t)).First(t, 2)[1])
+		})
 	}
 }
 
 func TestDevicePaddedLines(t *testing.T) {
+	for options, formats := range map[string]map[string][52]uint32{
+		"multiplanar=1": {"YU12": {0: 1, 6: 768}, "NV12": {0: 1, 6: 768}, "YUYV": {0: 1, 6: 768}},
+		"multiplanar=2": {"YM12": {0: 9, 8: 768, 13: 256, 18: 192}, "NM12": {0: 9, 8: 768, 13: 1024}},
+	} {
+		t.Run(options, func(t *testing.T) {
+			load(t, "vivid", oneWebcam+" "+options)
+			for code, format := range formats {
+				n := openTestNode(t)
+				format[2], format[3], format[4] = 320, 180, fourCC(code)
+				setRawFormat(t, n, format)
+				must(t, n.stream())
+				f := takeOne(t, n)
+				if f.Stride != 768 {
+					t.Errorf("%s: stride %d", code, f.Stride)
+				}
+				must(t, n.Close())
+				wantBars(t, f)
+			}
+		})
+	}
+}
+
+func TestDeviceColours(t *testing.T) {
 	load(t, "vivid", oneWebcam)
-	for _, code := range []string{"YU12", "NV12", "YUYV"} {
-		n := openTestNode(t)
-		// The webcam package cannot ask for padding. This is VIDIOC_S_FMT.
-		format := [52]uint32{0: 1, 2: 320, 3: 180, 4: fourCC(code), 6: 768}
-		must(t, ioctl(n, 0xC0D05605, &format))
-		must(t, n.stream())
-		f := takeOne(t, n)
-		if f.Stride != 768 {
-			t.Errorf("%s: stride %d", code, f.Stride)
+	// The numbers are places in vivid's menus, where 0 is the default of the last two.
+	for _, c := range []struct {
+		colorspace, encoding, quantization int32
+		want                               media.Look
+	}{
+		{2, 2, 0, media.Look{Matrix: media.BT709}},
+		{2, 1, 1, media.Look{FullRange: true}},
+		{2, 6, 1, media.Look{Matrix: media.BT2020, FullRange: true}},
+		{2, 8, 2, media.Look{Matrix: media.SMPTE240M}},
+		{1, 0, 0, media.Look{Matrix: media.BT709}},
+	} {
+		control(t, "Colorspace", c.colorspace)
+		control(t, "Y'CbCr Encoding", c.encoding)
+		control(t, "Quantization", c.quantization)
+		r := watch(t, "/dev/video0", small, noNotice(t))
+		f := r.First(t, 1)[0]
+		if r.stop(); f.Look != c.want {
+			t.Errorf("%+v: got %+v", c, f.Look)
 		}
 		wantBars(t, f)
+	}
+}
+
+func TestDeviceFieldsAndPixelShape(t *testing.T) {
+	// An S-Video input with PAL, whose 720x576 pixels are 59 wide for 54 high.
+	load(t, "vivid", "node_types=0x1 num_inputs=1 input_types=2 ccs_cap_mode=1")
+	for field, name := range map[uint32]string{2: "top", 4: "interlaced", 5: "one after the other", 7: "alternate"} {
+		n := openTestNode(t)
+		setRawFormat(t, n, [52]uint32{0: 1, 2: 720, 3: 576, 4: fourCC("YUYV"), 5: field})
+		must(t, n.stream())
+		f := takeOne(t, n)
 		must(t, n.Close())
+		if f.Interlaced != (field == 4) {
+			t.Errorf("%s: %+v", name, f.Look)
+		}
+		if got := wantBars(t, f).Size; math.Abs(float64(got.Width)/float64(got.Height)-720.0/576*59/54) > 0.01 {
+			t.Errorf("%s: shown as %v", name, got)
+		}
+	}
+}
+
+func TestDeviceScalerDoesNotDistort(t *testing.T) {
+	load(t, "vivid", oneGrabber+" ccs_cap_mode=5")
+	f := watch(t, "/dev/video0", Mode{media.Size{Width: 480, Height: 360}, 15}, noNotice(t)).First(t, 1)[0]
+	if stored, shown := f.Size.String(), wantBars(t, f).Size.String(); stored != "480x360" || shown != "640x360" {
+		t.Errorf("a signal of 16:9 is stored as %s and shown as %s", stored, shown)
 	}
 }
 
@@ -171,10 +246,14 @@ func TestDeviceNewestFrameWithTheDriversTime(t *testing.T) {
 	defer n.Close() //nolint:errcheck // rmmod tells
 	must(t, n.start(offer{small, fourCC("YUYV")}))
 	const done = 4 // V4L2_BUF_FLAG_DONE
-	eventually(t, "full buffers", func() bool { return n.query(driverBuffers-1).flags&done != 0 })
+	var last time.Time
 	// vivid stamps a buffer with the end of its frame period, which is still to come when it is done.
-	eventually(t, "the newest buffer to age", func() bool { return time.Since(captureTime(n.query(driverBuffers-1))) > 100*time.Millisecond })
-	last := captureTime(n.query(driverBuffers - 1))
+	eventually(t, "full buffers, and the newest to age", func() bool {
+		buffer, err := n.exchange(queryBuffer, driverBuffers-1)
+		must(t, err)
+		last = captureTime(&buffer)
+		return buffer.flags&done != 0 && time.Since(last) > 100*time.Millisecond
+	})
 	f := takeOne(t, n)
 	if time.Since(last) < 50*time.Millisecond || f.Captured.Before(last.Add(-20*time.Millisecond)) {
 		t.Errorf("the newest buffer is %v old and the frame %v", time.Since(last), time.Since(f.Captured))
@@ -191,7 +270,7 @@ func TestDeviceOtherNodesAreSkipped(t *testing.T) {
 	}
 	for _, name := range []string{"/dev/video0", "/dev/video1"} {
 		_, err = OpenVideo(name, small, noNotice(t))
-		wantError(t, err, name, "no colour pictures", "confer devices")
+		wantError(t, err, name, "no pictures", "confer devices")
 	}
 	wantBars(t, watch(t, "default", small, noNotice(t)).First(t, 1)[0])
 }
@@ -202,11 +281,81 @@ func wantRefusal(t *testing.T, words ...string) {
 	_, err := OpenVideo("/dev/video0", small, noNotice(t))
 	wantError(t, err, words...)
 	var notices testenv.Log[string]
-	video, err := OpenVideo("default", small, notices.Add)
-	must(t, err)
-	if _, ok := video.(*Pattern); !ok || len(notices.All()) != 1 || !strings.Contains(notices.All()[0], words[0]) {
-		t.Errorf("got a %T and notices %q", video, notices.All())
+	r := watch(t, "default", small, notices.Add)
+	wantPattern(t, r.First(t, 1)[0])
+	if r.stop(); len(notices.All()) != 1 || !strings.Contains(notices.All()[0], words[0]) {
+		t.Errorf("notices: %q", notices.All())
 	}
+}
+
+func wantPattern(t *testing.T, f *media.Frame) {
+	t.Helper()
+	if !bytes.Equal(f.Data, NewPattern(small).Frame(0).Data) {
+		t.Error("the picture is not the pattern")
+	}
+}
+
+// wantNotices takes a part of each.
+func wantNotices(t *testing.T, notices *testenv.Log[string], parts ...string) {
+	t.Helper()
+	notices.First(t, len(parts))
+	if got := notices.All(); !slices.EqualFunc(got, parts, strings.Contains) {
+		t.Fatalf("notices: %q, want %q", got, parts)
+	}
+}
+
+// fresh is a frame that is delivered from now on.
+func fresh(t *testing.T, r *running[*media.Frame]) *media.Frame {
+	seen := len(r.All())
+	return r.First(t, seen+1)[seen]
+}
+
+func TestDeviceCameraThatComesLater(t *testing.T) {
+	var notices testenv.Log[string]
+	r := watch(t, "default", small, notices.Add)
+	wantPattern(t, r.First(t, 1)[0])
+	load(t, "vivid", oneWebcam)
+	defer r.stop()
+	wantNotices(t, &notices, "there is no camera", "/dev/video0 in place of the test pattern")
+	wantBars(t, fresh(t, r))
+}
+
+func TestDeviceDeadNode(t *testing.T) {
+	load(t, "vivid", oneWebcam)
+	control(t, "Percentage of Dropped Buffers", 100)
+	named := watch(t, "/dev/video0", small, noNotice(t))
+	wantError(t, named.wait(t), "/dev/video0 gives no frames", "libcamera")
+	named.stop()
+
+	var notices testenv.Log[string]
+	r := watch(t, "default", small, notices.Add)
+	wantPattern(t, r.First(t, 1)[0])
+	load(t, "uvcvideo", "")
+	defer r.stop()
+	plug(t, "Webcam", yuyvFormat(15))
+	wantNotices(t, &notices, "/dev/video0 gives no frames", "/dev/video1 in place of the test pattern")
+	wantWebcamPicture(t, fresh(t, r), media.YUYV)
+}
+
+func TestDeviceRpicamBehindADeadNode(t *testing.T) {
+	load(t, "vivid", oneWebcam)
+	control(t, "Percentage of Dropped Buffers", 100)
+	t.Run("with rpicam-vid", func(t *testing.T) {
+		standInForRpicam(t, "while head -c 55296 /dev/zero; do sleep 0.1; done")
+		cameras, err := Cameras()
+		if want := []media.Device{{Name: "libcamera:0", Description: "imx708", Default: true}, {Name: "libcamera:1", Description: "ov5647"}}; !slices.Equal(cameras, want) {
+			t.Errorf("cameras: %v, %v", cameras, err)
+		}
+		if f := watch(t, "default", small, noNotice(t)).First(t, 2)[1]; f.String() != "256x144" {
+			t.Errorf("got %v", f.Size)
+		}
+	})
+}
+
+func TestDeviceDeadNodeBeforeALiveOne(t *testing.T) {
+	load(t, "vivid", "n_devs=2 node_types=0x1,0x1 num_inputs=1,1 input_types=0,0")
+	control(t, "Percentage of Dropped Buffers", 100)
+	wantBars(t, watch(t, "default", small, noNotice(t)).First(t, 1)[0])
 }
 
 func TestDeviceAbsent(t *testing.T) { wantRefusal(t, "there is no camera", "plug it in") }
@@ -238,9 +387,9 @@ func TestDeviceDamagedFrameIsLeftOut(t *testing.T) {
 	control(t, "Inject V4L2_BUF_FLAG_ERROR", 1)
 	must(t, n.start(offer{Mode{small.Size, 1}, fourCC("YUYV")}))
 	eventually(t, "a buffer", func() bool { return poll(n.fd, pollTime) != 0 })
-	f, err := n.take(new(media.Pool))
+	f, err := n.next()
 	must(t, err)
-	if f != nil && n.query(1).sequence == 0 {
+	if second, _ := n.exchange(queryBuffer, 1); f != nil && second.sequence == 0 {
 		t.Error("the damaged frame was delivered")
 	}
 	wantBars(t, takeOne(t, n))

@@ -14,6 +14,28 @@ type offer struct {
 	code uint32 // V4L2's name for the format
 }
 
+func (o offer) format() media.Format { return pixelFormats[o.code] }
+
+// chooseOffers returns the offers that can be used, the best first. H.264 cannot be coded to fit the
+// path without being decoded, so unless it is preferred it has to earn its place by reaching the wish.
+func chooseOffers(offers []offer, o VideoOptions) []offer {
+	offers = slices.DeleteFunc(offers, func(f offer) bool { return f.format() == media.AnnexB && !o.H264 })
+	rankOffers(offers, o.Want)
+	class := func(f offer) int {
+		switch coded := f.format() == media.AnnexB; {
+		case coded && o.PreferH264:
+			return 0
+		case coded && (f.Size != o.Want.Size || math.Round(f.FPS) < math.Round(o.Want.FPS)):
+			return 2
+		case f.format() == media.Grey:
+			return 3
+		}
+		return 1
+	}
+	slices.SortStableFunc(offers, func(a, b offer) int { return class(a) - class(b) })
+	return offers
+}
+
 // rankOffers sorts the best offer first. Reaching the wanted rate comes before everything, because
 // a USB 2 camera lists 720p uncompressed but gives it at 10 fps. Then come the largest size that
 // is not above the wish, or else the smallest, and the format that is cheapest to convert.
@@ -33,18 +55,31 @@ func rankOffers(offers []offer, want Mode) {
 			cmp.Compare(usable(b), usable(a)),
 			cmp.Compare(rate(b), rate(a)),
 			cmp.Compare(fit(b), fit(a)),
-			cmp.Compare(pixelFormats[a.code], pixelFormats[b.code]),
+			cmp.Compare(slices.Index(cheapestFirst, a.format()), slices.Index(cheapestFirst, b.format())),
 			cmp.Compare(math.Abs(a.FPS-want.FPS), math.Abs(b.FPS-want.FPS)))
 	})
 }
 
-// pixelFormats holds the formats that can be converted, by their V4L2 codes.
+var cheapestFirst = []media.Format{
+	media.Grey, media.I420, media.NV12, media.YUYV, media.UYVY, media.BGRX, media.RGBX, media.BGR, media.RGB, media.MJPEG, media.AnnexB,
+}
+
+// pixelFormats holds the formats that can be used, by their V4L2 codes.
 var pixelFormats = map[uint32]media.Format{
 	fourCC("YU12"): media.I420,
+	fourCC("YM12"): media.I420, // with a buffer for each plane
 	fourCC("NV12"): media.NV12,
+	fourCC("NM12"): media.NV12, // likewise
 	fourCC("YUYV"): media.YUYV,
+	fourCC("UYVY"): media.UYVY,
+	fourCC("GREY"): media.Grey,
+	fourCC("RGB3"): media.RGB,
+	fourCC("BGR3"): media.BGR,
+	fourCC("XB24"): media.RGBX,
+	fourCC("XR24"): media.BGRX,
 	fourCC("MJPG"): media.MJPEG,
 	fourCC("JPEG"): media.MJPEG,
+	fourCC("H264"): media.AnnexB,
 }
 
 func fourCC(s string) uint32 {

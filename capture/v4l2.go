@@ -1,57 +1,63 @@
 package capture
 
-/*
-#include <linux/videodev2.h>
-
-// Go sees a C union only as bytes.
-static struct v4l2_pix_format pixels_of(struct v4l2_format *f) { return f->fmt.pix; }
-*/
+// #include <linux/videodev2.h>
 import "C"
 
 import (
 	"errors"
-	"reflect"
-	"strings"
-	"time"
 	"unsafe"
 
-	"github.com/blackjack/webcam"
 	"golang.org/x/sys/unix"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// driverBuffers lets the driver fill one buffer while we copy another, with two to ride out a stall.
-const driverBuffers = 4
+// maxEnumerated bounds each list that a driver gives.
+const maxEnumerated = 256
 
 var errNotCamera = errors.New("not a camera")
 
-// node is an open V4L2 device. The webcam package streams from it, but does not pass on the
-// granted format, timestamps or error flags, so node asks for those on the same descriptor.
+// node is an open V4L2 device that can capture video.
 type node struct {
-	*webcam.Webcam
-	fd int32
+	fd           int32
+	kind         C.__u32 // of buffer: with one plane, or with several
+	title, bus   string
+	capabilities uint32
 
-	// What the driver granted.
-	format media.Format
-	size   media.Size
-	stride int
+	queue
 }
 
 func openNode(path string) (*node, error) {
-	cam, err := webcam.Open(path)
-	if errno := unix.Errno(0); err != nil && (!errors.As(err, &errno) || errno == unix.ENOTTY || errno == unix.EINVAL) {
-		return nil, errNotCamera
-	} else if err != nil {
+	fd, err := unix.Open(path, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC|unix.O_NOCTTY, 0)
+	if err != nil {
 		return nil, err
 	}
-	n := &node{Webcam: cam, fd: int32(private(cam, "fd").Uint())}
-	unix.CloseOnExec(int(n.fd)) // or a child would keep the camera busy
+	n := &node{fd: int32(fd), kind: C.V4L2_BUF_TYPE_VIDEO_CAPTURE}
+	var about C.struct_v4l2_capability
+	_ = ioctl(n, C.VIDIOC_QUERYCAP, &about) // a failure leaves no capabilities
+	text := func(b []C.__u8) string { return unix.ByteSliceToString(unsafe.Slice((*byte)(&b[0]), len(b))) }
+	n.title, n.bus, n.capabilities = text(about.card[:]), text(about.bus_info[:]), uint32(about.device_caps)
+	if about.capabilities&C.V4L2_CAP_DEVICE_CAPS == 0 {
+		n.capabilities = uint32(about.capabilities)
+	}
+	if !n.can(C.V4L2_CAP_VIDEO_CAPTURE) {
+		n.kind = C.V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE
+	}
+	if !n.can(C.V4L2_CAP_VIDEO_CAPTURE|C.V4L2_CAP_VIDEO_CAPTURE_MPLANE) || !n.can(C.V4L2_CAP_STREAMING) ||
+		n.can(C.V4L2_CAP_VIDEO_M2M|C.V4L2_CAP_VIDEO_M2M_MPLANE) {
+		_ = n.Close() // it was only asked a question
+		return nil, errNotCamera
+	}
 	return n, nil
 }
 
-func private(cam *webcam.Webcam, field string) reflect.Value {
-	return reflect.ValueOf(cam).Elem().FieldByName(field)
+func (n *node) can(anyOf uint32) bool { return n.capabilities&anyOf != 0 }
+
+// standsAlone is false for a stage of an image processor, which gives frames only once a program
+// such as libcamera has set up the rest. Such a node says so, or else has no input.
+func (n *node) standsAlone() bool {
+	var input C.struct_v4l2_input
+	return !n.can(C.V4L2_CAP_IO_MC|C.V4L2_CAP_TOUCH) && ioctl(n, C.VIDIOC_ENUMINPUT, &input) == nil
 }
 
 func ioctl[T any](n *node, request uintptr, argument *T) error {
@@ -65,122 +71,100 @@ func ioctl[T any](n *node, request uintptr, argument *T) error {
 	}
 }
 
-// offers lists the modes that can be converted. A metadata node has none, and nor has an infrared
-// sensor, which gives only grey. Where the driver states a range or nothing, the wish stands in.
+// member reads a C union, which Go sees only as bytes.
+func member[T, U any](union *U) *T { return (*T)(unsafe.Pointer(union)) }
+
+// codes lists the pixel formats that can be used.
+func (n *node) codes() (codes []uint32) {
+	for i := range C.__u32(maxEnumerated) {
+		format := C.struct_v4l2_fmtdesc{index: i, _type: n.kind}
+		if ioctl(n, C.VIDIOC_ENUM_FMT, &format) != nil {
+			break
+		}
+		if _, ok := pixelFormats[uint32(format.pixelformat)]; ok {
+			codes = append(codes, uint32(format.pixelformat))
+		}
+	}
+	return codes
+}
+
+// offers lists the modes that can be used. Where the driver states a range or nothing, the wish stands in.
 func (n *node) offers(want Mode) (offers []offer) {
-	for code := range n.GetSupportedFormats() {
-		if _, ok := pixelFormats[uint32(code)]; !ok {
-			continue
-		}
-		ranges := n.GetSupportedFrameSizes(code)
-		if len(ranges) == 0 {
-			ranges = []webcam.FrameSize{{}}
-		}
-		for _, r := range ranges {
-			size := want.Size
-			if r.MaxWidth > 0 {
-				size.Width = min(max(size.Width, int(r.MinWidth)), int(r.MaxWidth))
-				size.Height = min(max(size.Height, int(r.MinHeight)), int(r.MaxHeight))
-			}
+	for _, code := range n.codes() {
+		for _, size := range n.sizes(code, want.Size) {
 			if size.Check() != nil {
 				continue
 			}
-			rates := n.GetSupportedFramerates(code, uint32(size.Width), uint32(size.Height))
-			if len(rates) == 0 {
-				offers = append(offers, offer{Mode{size, want.FPS}, uint32(code)})
-			}
-			for _, r := range rates {
-				// These are intervals, so the shortest is the highest rate.
-				highest := float64(r.MinDenominator) / float64(max(r.MinNumerator, 1))
-				lowest := float64(r.MaxDenominator) / float64(max(r.MaxNumerator, 1))
-				offers = append(offers, offer{Mode{size, min(max(want.FPS, lowest), highest)}, uint32(code)})
+			for _, fps := range n.rates(code, size, want.FPS) {
+				offers = append(offers, offer{Mode{size, fps}, code})
 			}
 		}
 	}
 	return offers
 }
 
-// start asks for a mode, and streams in whichever is granted.
-func (n *node) start(o offer) error {
-	if _, _, _, err := n.SetImageFormat(webcam.PixelFormat(o.code), uint32(o.Size.Width), uint32(o.Size.Height)); err != nil {
-		return err
+func (n *node) sizes(code uint32, want media.Size) (sizes []media.Size) {
+	for i := range C.__u32(maxEnumerated) {
+		entry := C.struct_v4l2_frmsizeenum{index: i, pixel_format: C.__u32(code)}
+		if ioctl(n, C.VIDIOC_ENUM_FRAMESIZES, &entry) != nil {
+			break
+		}
+		if entry._type != C.V4L2_FRMSIZE_TYPE_DISCRETE {
+			r := member[C.struct_v4l2_frmsize_stepwise](&entry.anon0)
+			return []media.Size{{
+				Width:  min(max(want.Width, int(r.min_width)), int(r.max_width)),
+				Height: min(max(want.Height, int(r.min_height)), int(r.max_height)),
+			}}
+		}
+		size := member[C.struct_v4l2_frmsize_discrete](&entry.anon0)
+		sizes = append(sizes, media.Size{Width: int(size.width), Height: int(size.height)})
 	}
-	_ = n.SetFramerate(float32(o.FPS)) // a camera with one fixed rate refuses
-	return n.stream()
+	if sizes == nil {
+		return []media.Size{want}
+	}
+	return sizes
 }
 
-// stream starts the device in the mode that it is in.
-func (n *node) stream() error {
-	format := C.struct_v4l2_format{_type: C.V4L2_BUF_TYPE_VIDEO_CAPTURE}
-	if err := ioctl(n, C.VIDIOC_G_FMT, &format); err != nil {
-		return err
+func (n *node) rates(code uint32, size media.Size, want float64) (rates []float64) {
+	for i := range C.__u32(maxEnumerated) {
+		entry := C.struct_v4l2_frmivalenum{index: i, pixel_format: C.__u32(code), width: C.__u32(size.Width), height: C.__u32(size.Height)}
+		if ioctl(n, C.VIDIOC_ENUM_FRAMEINTERVALS, &entry) != nil {
+			break
+		}
+		// The shortest interval is the highest rate. A single one is stored in its place.
+		r := member[C.struct_v4l2_frmival_stepwise](&entry.anon0)
+		if entry._type != C.V4L2_FRMIVAL_TYPE_DISCRETE {
+			return []float64{min(max(want, inverse(r.max)), inverse(r.min))}
+		}
+		rates = append(rates, inverse(r.min))
 	}
-	granted := C.pixels_of(&format)
-	n.size, n.stride = media.Size{Width: int(granted.width), Height: int(granted.height)}, int(granted.bytesperline)
-	var known bool
-	if n.format, known = pixelFormats[uint32(granted.pixelformat)]; !known {
-		return errors.New("it chose a pixel format that cannot be converted")
+	if rates == nil {
+		return []float64{want}
 	}
-	if err := errors.Join(n.size.Check(), n.SetBufferCount(driverBuffers)); err != nil {
-		return err
-	}
-	err := n.StartStreaming()
-	if err == nil {
-		return nil
-	}
-	// A failed start leaves its buffers mapped, which would keep the camera busy for good.
-	for _, buffer := range private(n.Webcam, "buffers").Seq2() {
-		_ = unix.Munmap(buffer.Bytes()) // some were never mapped
-	}
-	if strings.HasSuffix(err.Error(), unix.EBUSY.Error()) {
-		return unix.EBUSY // the package passes on only the text
-	}
-	return err
+	return rates
 }
 
-// take returns a copy of the newest finished frame, or nil if there is no good one.
-func (n *node) take(pool *media.Pool) (newest *media.Frame, err error) {
-	for ready := true; ready; {
-		// The error flag can be seen only before a buffer is taken.
-		var damaged uint64
-		for index := range uint32(private(n.Webcam, "bufcount").Uint()) {
-			if n.query(index).flags&C.V4L2_BUF_FLAG_ERROR != 0 {
-				damaged |= 1 << index
-			}
-		}
-		data, index, err := n.GetFrame()
-		if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
-			return nil, nil
-		} else if err != nil {
-			return nil, err
-		}
-		if ready = poll(n.fd, 0) == unix.POLLIN; !ready && damaged>>index&1 == 0 && len(data) > 0 {
-			newest = pool.Frame(n.format, n.size, len(data))
-			newest.Stride, newest.Captured = n.stride, captureTime(n.query(index))
-			copy(newest.Data, data)
-		}
-		if err := n.ReleaseFrame(index); err != nil && newest == nil {
-			return nil, err
-		}
-	}
-	return newest, nil
+func inverse(f C.struct_v4l2_fract) float64 {
+	return float64(f.denominator) / float64(max(f.numerator, 1))
 }
 
-func (n *node) query(index uint32) C.struct_v4l2_buffer {
-	buffer := C.struct_v4l2_buffer{index: C.__u32(index), _type: C.V4L2_BUF_TYPE_VIDEO_CAPTURE, memory: C.V4L2_MEMORY_MMAP}
-	_ = ioctl(n, C.VIDIOC_QUERYBUF, &buffer) // a failure leaves no flags, and so no timestamp
-	return buffer
+// setRate returns the rate that was granted, or 0 if the camera has a fixed one.
+func (n *node) setRate(fps float64) float64 {
+	parameters := C.struct_v4l2_streamparm{_type: n.kind}
+	interval := &member[C.struct_v4l2_captureparm](&parameters.parm).timeperframe
+	interval.numerator, interval.denominator = 1000, C.__u32(1000*fps+0.5)
+	if ioctl(n, C.VIDIOC_S_PARM, &parameters) != nil {
+		return 0
+	}
+	return inverse(*interval)
 }
 
-// captureTime is the driver's timestamp, or the present if that is on another clock or makes no sense.
-func captureTime(buffer C.struct_v4l2_buffer) time.Time {
-	var monotonic unix.Timespec
-	err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &monotonic)
-	now := time.Now()
-	age := time.Duration(monotonic.Nano()) - time.Duration(buffer.timestamp.tv_sec)*time.Second -
-		time.Duration(buffer.timestamp.tv_usec)*time.Microsecond
-	if err != nil || buffer.flags&C.V4L2_BUF_FLAG_TIMESTAMP_MASK != C.V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC || age < 0 || age > time.Second {
-		return now
-	}
-	return now.Add(-age)
+func (n *node) control(id uint32) (int32, error) {
+	control := C.struct_v4l2_control{id: C.__u32(id)}
+	err := ioctl(n, C.VIDIOC_G_CTRL, &control)
+	return int32(control.value), err
+}
+
+func (n *node) setControl(id uint32, value int32) error {
+	return ioctl(n, C.VIDIOC_S_CTRL, &C.struct_v4l2_control{id: C.__u32(id), value: C.__s32(value)})
 }

@@ -49,10 +49,15 @@ const (
 	AnnexB
 	UYVY
 	Grey
-	// RGB and BGR have three bytes a pixel, in that order.
+	// These are named by a pixel's bytes, in order. X is unused.
 	RGB
 	BGR
+	RGBX
+	BGRX
 )
+
+// IsRGB reports whether the format has no luma and chroma, and so no matrix.
+func (f Format) IsRGB() bool { return f >= RGB }
 
 // Frame is one picture. It is shared by counting references: whoever is handed a frame owns one
 // reference and releases it, and nobody writes to a frame that has a second holder.

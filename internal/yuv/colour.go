@@ -57,7 +57,7 @@ func colourMatrix(format media.Format, look media.Look) C.weights {
 	// A level is (sample - zero) * gain.
 	zero, lumaGain, chromaGain := float64(black), 1.0, 1.0
 	switch {
-	case format == media.RGB || format == media.BGR:
+	case format.IsRGB():
 		look.Matrix = media.BT601
 		if !look.FullRange { // libyuv has narrowed it a second time
 			zero, lumaGain, chromaGain = black+black*lumaSteps/255, 255/lumaSteps, 255/lumaSteps

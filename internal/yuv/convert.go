@@ -101,6 +101,8 @@ func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, erro
 		line = 4 * chroma.Width
 	case media.RGB, media.BGR:
 		line = 3 * raw.Width
+	case media.RGBX, media.BGRX:
+		line = 4 * raw.Width
 	case media.Grey:
 	default:
 		return nil, errors.New("a coded picture has not been decoded")
@@ -132,6 +134,10 @@ func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, erro
 		C.RAWToI420(from, step, y, width, u, half, v, half, width, height)
 	case media.BGR:
 		C.RGB24ToI420(from, step, y, width, u, half, v, half, width, height)
+	case media.RGBX:
+		C.ABGRToI420(from, step, y, width, u, half, v, half, width, height)
+	case media.BGRX:
+		C.ARGBToI420(from, step, y, width, u, half, v, half, width, height)
 	case media.NV12:
 		C.NV12ToI420(from, step, first(raw.Data[luma:]), C.int(2*halfStride), y, width, u, half, v, half, width, height)
 	default:

@@ -52,7 +52,7 @@ func TestEveryMatrixAndRangeGivesBT601(t *testing.T) {
 			near(t, name+" "+levels, shown(t, &c, raw).Data, want, 1)
 		}
 	}
-	for format, name := range map[media.Format]string{media.RGB: "rgb24", media.BGR: "bgr24"} {
+	for format, name := range map[media.Format]string{media.RGB: "rgb24", media.BGR: "bgr24", media.RGBX: "rgb0", media.BGRX: "bgr0"} {
 		raw := frame(format, 0, gradient(t, bands+"format="+name+" -f rawvideo"))
 		narrow := frame(format, 0, raw.Data)
 		for i, value := range raw.Data {

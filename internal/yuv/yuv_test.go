@@ -172,7 +172,7 @@ func FuzzPicture(f *testing.F) {
 	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), grey.Bytes())
 	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), gradient(f, "-pix_fmt yuvj444p -f mjpeg"))
 	f.Add(uint8(media.MJPEG), uint8(0), uint8(0), uint8(0), withEXIF(gradient(f, "-vf setsar=2 -f mjpeg"), binary.BigEndian, 6))
-	for format := range uint8(media.BGR + 1) {
+	for format := range uint8(media.BGRX + 1) {
 		f.Add(format, uint8(5), uint8(3), uint8(17), make([]byte, 90))
 	}
 	f.Fuzz(func(t *testing.T, format, width, height, stride uint8, data []byte) {
