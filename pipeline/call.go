@@ -28,6 +28,7 @@ type Call struct {
 	began     time.Time
 	scheduler *rbe.Scheduler
 	admission *admission.Controller
+	codecs    codecs
 
 	// Each of these is nil when it is turned off.
 	camera     *send.Camera
@@ -69,7 +70,7 @@ func Open(config Config) (*Call, error) {
 		return nil, err
 	}
 	// Sound comes before pictures, so it is admitted first.
-	for _, open := range []func() error{c.openAdmission, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
+	for _, open := range []func() error{c.openCodecs, c.openAdmission, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, c.Close())
 		}
@@ -104,7 +105,7 @@ func (c *Call) end(reason error) {
 
 // Host starts to take guests, and returns the mesh that knows the links.
 func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, error) {
-	options.State, options.Stereo = c.state(), c.config.Music
+	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
 	c.name.Store(&options.Name)
 	m, err := mesh.Host(ctx, options, c.events())
 	if err == nil {
@@ -115,7 +116,7 @@ func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, 
 
 // Join returns once the host of the link has let this end in.
 func (c *Call) Join(ctx context.Context, link string, options mesh.Options) error {
-	options.State, options.Stereo = c.state(), c.config.Music
+	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
 	c.name.Store(&options.Name)
 	m, err := mesh.Join(ctx, link, options, c.events())
 	if err == nil {
@@ -133,7 +134,8 @@ func (c *Call) enter(m *mesh.Mesh, told mesh.State) {
 
 // Publish returns once media flows to a media server.
 func (c *Call) Publish(ctx context.Context, options whip.Options) error {
-	options.Stereo = c.config.Music
+	options.Stereo, options.Codecs = c.config.Music, c.offer
+	c.awaitCamera(ctx)
 	publisher, err := whip.Start(ctx, options, c.events())
 	if err == nil {
 		c.running.Go(func() { c.end(publisher.Run(c.ctx)) })
@@ -191,7 +193,7 @@ func (c *Call) Close() error {
 func (c *Call) state() mesh.State {
 	return mesh.State{
 		Muted:     c.microphone == nil || c.microphone.Muted.Load() || c.microphone.Absent.Load(),
-		CameraOff: c.camera == nil || c.camera.Off.Load(),
+		CameraOff: c.camera == nil || c.camera.Off(),
 		Recording: c.recorder != nil && !c.recorder.Stopped(),
 	}
 }

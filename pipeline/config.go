@@ -21,6 +21,10 @@ type Config struct {
 	// file or pipe is sent as it comes.
 	Size media.Size
 	FPS  int
+	// Orientation turns the pictures that are sent.
+	Orientation media.Orientation
+	// Codec is "auto", "vp8" or "h264". Empty is "vp8" with Record, and otherwise "auto".
+	Codec string
 	// MaxBitrate is the ceiling for each peer, with sound, repair and headers.
 	MaxBitrate media.Bitrate
 	// PreferDetail gives up frames before pixels when bits or processor time are short.

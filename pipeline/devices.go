@@ -6,7 +6,6 @@ import (
 
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/codec/opus"
-	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
@@ -14,9 +13,6 @@ import (
 
 // defaultMode is what a camera is asked for when Config names no size or rate.
 var defaultMode = capture.Mode{Size: media.Size{Width: 1280, Height: 720}, FPS: 30}
-
-// videoCodec is the one that is offered.
-var videoCodec = vp8.Codec{}
 
 func (c *Call) openMicrophone() (err error) {
 	if c.config.Audio == None {
@@ -36,11 +32,14 @@ func (c *Call) openCamera() (err error) {
 	if c.config.Video == None {
 		return nil
 	}
+	k := &c.codecs
 	most := capture.Mode{Size: c.config.Size, FPS: float64(c.config.FPS)}
 	want := capture.Mode{Size: cmp.Or(most.Size, defaultMode.Size), FPS: cmp.Or(most.FPS, defaultMode.FPS)}
 	c.camera, err = send.OpenCamera(send.CameraOptions{
-		Name: c.config.Video, Want: want, Most: most, Codec: videoCodec, PreferDetail: c.config.PreferDetail,
-		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
+		Name: c.config.Video, Want: want, Most: most, Orientation: c.config.Orientation,
+		Codecs: k.set, NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(),
+		MaxBitrate: c.config.MaxBitrate, PreferDetail: c.config.PreferDetail,
+		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode, Source: c.config.Experiment.camera,
 	}, c.admission)
 	if err == nil && c.microphone != nil {
 		err = c.microphone.KeepTime(c.camera)

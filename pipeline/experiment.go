@@ -3,6 +3,7 @@ package pipeline
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
@@ -21,6 +22,10 @@ type Experiment struct {
 
 	// afterEncode, if set, runs on the lane as part of each encode.
 	afterEncode func(*rbe.Event, media.Size)
+	// camera, if set, stands in for the source of pictures.
+	camera capture.Video
+	// onlyOpenH264 is a machine without the other libraries.
+	onlyOpenH264 bool
 	// clock, if set, runs the scheduler in virtual time.
 	clock *rbe.Clock
 }

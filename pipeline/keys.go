@@ -18,7 +18,7 @@ func (c *Call) key(key playout.Key) {
 		}
 	case playout.KeyCamera:
 		if c.camera != nil {
-			c.camera.Off.Store(!c.camera.Off.Load())
+			c.camera.SetOff(!c.camera.Off())
 			c.announce()
 		}
 	case playout.KeySlower, playout.KeyFaster:

@@ -79,7 +79,7 @@ func (c *Call) sendOptions(m *member) send.Options {
 
 func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 	tap := recordingTap{c, m}
-	video, sound := receive.Video{Codec: videoCodec, Smooth: c.config.SmoothPlayout, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
+	video, sound := receive.Video{Codecs: c.codecs.set, Smooth: c.config.SmoothPlayout, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
 	if !watcher {
 		sound.Speaker = c.speaker
 	}

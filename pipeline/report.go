@@ -72,6 +72,12 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 		},
 	}
 	send, receive := &stats.Send, &stats.Receive
+	if out.Counts.Frames > 0 {
+		send.Codec, send.Passthrough = out.Target.Form.Codec.String(), out.Passing
+	}
+	if in.Frames > 0 {
+		receive.Codec = in.Codec.String()
+	}
 	if c.camera != nil {
 		send.Limit = cmp.Or(send.Limit, c.camera.Limit())
 	}

@@ -33,6 +33,9 @@ type SendStats struct {
 	ReservedFPS float64 `json:"reserved_fps"`
 	Width       int     `json:"width"`
 	Height      int     `json:"height"`
+	// Codec is "VP8" or "H264", and empty before the first picture. Passthrough means that it is the camera's own stream.
+	Codec       string `json:"codec"`
+	Passthrough bool   `json:"passthrough"`
 	// Kbps counts everything sent, with headers.
 	Kbps float64 `json:"kbps"`
 	// EstimateKbps is what the path is believed to carry.
@@ -56,6 +59,7 @@ type ReceiveStats struct {
 	FPS    float64 `json:"fps"`
 	Width  int     `json:"width"`
 	Height int     `json:"height"`
+	Codec  string  `json:"codec"`
 	Kbps   float64 `json:"kbps"`
 	// Repaired counts packets that came by retransmission or were rebuilt from parity.
 	Repaired uint64 `json:"repaired"`

@@ -43,7 +43,7 @@ func TestRandomPaths(t *testing.T) {
 		t.Run(fmt.Sprint(kind, seed), func(t *testing.T) {
 			inVirtualTime(t, func(w *world) {
 				config := sending("tone", media.Size{Width: 640, Height: 360})
-				viewer := w.audience(w.open(config), link)[0]
+				viewer := w.audience(w.open(withCodec(config, []string{"h264", "vp8"}[seed%2])), link)[0]
 				w.runUntil(warmUp + span)
 				var delays []time.Duration
 				var frozen float64

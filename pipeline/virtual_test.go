@@ -35,7 +35,7 @@ func detailed() Config {
 func TestOnlyTheCallbackLowersTheFrameRate(t *testing.T) {
 	for _, cut := range []bool{false, true} {
 		inVirtualTime(t, func(w *world) {
-			config := detailed()
+			config := withCodec(detailed(), "vp8") // H.264 nearly fits the dip
 			config.Experiment.NoScaling = cut
 			host := w.open(config)
 			w.mustJoin(host, w.viewer(), dip)
@@ -203,7 +203,7 @@ func TestASlowEncoderGetsASmallerPictureKeepsTheSoundAndClimbsBack(t *testing.T)
 
 func TestReceivingStagesFollowTheFrameRate(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
-		config := sending(None, small)
+		config := withCodec(sending(None, small), "vp8") // for frames of several packets
 		config.FPS = 10
 		host := w.open(config)
 		viewer := w.audience(host, plain)[0]

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -26,6 +27,8 @@ type world struct {
 	start  time.Time
 	ends   []*virtualEnd
 	flying []parcel // in order of arrival
+	// browsers makes new connections take FEC only as ULPFEC.
+	browsers bool
 }
 
 type virtualEnd struct {
@@ -77,8 +80,17 @@ func (w *world) open(config Config) *virtualEnd {
 	return e
 }
 
-func (w *world) viewer() *virtualEnd {
-	return w.open(Config{Video: None, Audio: None, VideoOut: "/dev/null", AudioOut: None})
+func (w *world) viewer() *virtualEnd { return w.viewerOf("") }
+
+func (w *world) viewerOf(codec string) *virtualEnd {
+	return w.open(withCodec(Config{Video: None, Audio: None, VideoOut: "/dev/null", AudioOut: None}, codec))
+}
+
+// withCodec takes a value of Config.Codec, with "openh264" before it for a machine with that library alone.
+func withCodec(config Config, codec string) Config {
+	config.Codec, config.Experiment.onlyOpenH264 = strings.CutPrefix(codec, "openh264")
+	config.Codec = strings.TrimSpace(config.Codec)
+	return config
 }
 
 // join connects two ends, unless one refuses. The way back has the link's delay and spells alone.
@@ -106,6 +118,12 @@ func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
 	video := stream.Track{Send: from.camera != nil || from.microphone != nil, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4}
 	audio := stream.Track{Send: from.microphone != nil, Receive: true, PayloadType: 111, SSRC: 3, TransportSequence: 3, CaptureTime: 4}
 	terms := stream.Terms{Video: video, Audio: audio, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, RED: 63, QuickFeedback: true, ShortSound: true, CNAME: "virtual"}
+	if ours, theirs := from.offer(), to.offer(); ours.H264 && theirs.H264 {
+		terms.Formats[1] = stream.Format{Codec: media.H264, Profile: min(ours.Profile, theirs.Profile), PayloadType: 102, RTX: 103}
+	}
+	if w.browsers { // those that send too
+		terms.Parity, terms.ParitySSRC, terms.VideoRED, terms.VideoREDRTX, terms.ULPFEC = 0, 0, 99, 100, 101
+	}
 	from.member(to.id).connect(terms, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id)})
 }
 

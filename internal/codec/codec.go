@@ -9,20 +9,69 @@ import (
 
 // Video is a codec for pictures.
 type Video interface {
-	NewEncoder() Encoder
+	NewEncoder(Form) Encoder
 	NewDecoder() Decoder
-	PayloadFormat() PayloadFormat
 	// KeySize is the size that a keyframe states, or zero.
 	KeySize(data []byte) media.Size
 }
+
+// Set is the codecs of one end, by name.
+type Set [media.Codecs]Video
+
+// Offer is what an end has beside VP8. The zero value is nothing.
+type Offer struct {
+	H264 bool
+	// Profile is the highest that it would like to decode.
+	Profile Profile
+	// Named means that the user has asked for H.264, and Native that the camera gives it.
+	Named, Native bool
+}
+
+// Offering gives the present Offer, which may change with the camera.
+type Offering func() Offer
+
+// Now is the zero Offer for a nil function.
+func (o Offering) Now() Offer {
+	if o == nil {
+		return Offer{}
+	}
+	return o()
+}
+
+// Form is what an encoder is made for. Another form takes another encoder, and so a keyframe.
+type Form struct {
+	Codec media.Codec
+	// Profile is the highest that the receivers take.
+	Profile Profile
+	// Thorough lets plans be thorough, and Layered droppable.
+	Thorough, Layered bool
+}
+
+// Fit is the nearest size that the form can have. H.264 has even sides, of a macroblock or more.
+func (f Form) Fit(size media.Size) media.Size {
+	if f.Codec != media.H264 {
+		return size
+	}
+	return media.Size{Width: max(size.Width&^1, 16), Height: max(size.Height&^1, 16)}
+}
+
+// Profile is a set of H.264's tools. Each includes those before it, and VP8 has only the first.
+type Profile int
+
+// The profiles. Main adds CABAC, which saves a tenth to a third of the bits.
+const (
+	ConstrainedBaseline Profile = iota
+	Main
+	High
+)
 
 // Encoder gives one coded frame for each picture. It is not safe for concurrent use.
 type Encoder interface {
 	// Prepare does the slow part of starting at a size, so that the first Encode is as quick as any
 	// other keyframe.
 	Prepare(size media.Size) error
-	// NeedsKey reports whether Encode would make a keyframe.
-	NeedsKey(size media.Size, past Past) bool
+	// NeedsKey reports whether Encode would make a keyframe, whatever the plan's quantizer.
+	NeedsKey(size media.Size, plan Plan) bool
 	// NoiseQuantizer is the one below which further bits would show only the camera's noise.
 	NoiseQuantizer() int
 	// Encode returns data that is valid until the next call.
@@ -38,7 +87,10 @@ type Plan struct {
 	// Quantizer runs from 0, the finest, to Coarsest.
 	Quantizer int
 	Past      Past
+	// Unsent is how many of the latest frames were Discarded. None of them was droppable.
+	Unsent int
 	// Droppable puts a frame that is not a keyframe in the upper temporal layer: no other refers to it.
+	// In a layered stream it is set for every second frame, starting with the one after a keyframe.
 	Droppable bool
 	// Thorough spends more time to save bits.
 	Thorough bool
@@ -61,7 +113,8 @@ const (
 
 // Decoder takes whole frames in order. It is not safe for concurrent use.
 type Decoder interface {
-	// Decode returns nil for a frame that is not to be shown. The caller releases the picture.
+	// Decode returns nil for a frame that is not to be shown. The caller releases the picture,
+	// which has the look that the stream states.
 	Decode(data []byte) (*media.Frame, error)
 	Close()
 }

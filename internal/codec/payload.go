@@ -14,8 +14,10 @@ type PayloadFormat interface {
 
 // Part is a payload's place in its frame. One that is not Valid only fills its sequence number.
 type Part struct {
-	// Key is set only with Start.
+	// Start means that a frame may begin here. Key is set only with it, and means that decoding may.
 	Valid, Start, Key bool
+	// Preface means that it holds nothing of the picture itself, and so cannot end a frame.
+	Preface bool
 	// Picture counts the frames in 15 bits, if Numbered.
 	Numbered bool
 	Picture  uint16

@@ -21,13 +21,12 @@ type Codec int
 const (
 	VP8 Codec = iota
 	H264
-	VP9
 	// Codecs counts them.
 	Codecs
 )
 
 // String is the name in a session description.
-func (c Codec) String() string { return [Codecs]string{"VP8", "H264", "VP9"}[c] }
+func (c Codec) String() string { return [Codecs]string{"VP8", "H264"}[c] }
 
 // CodedPicture is one whole frame. One of H.264 is laid out as for the format AnnexB.
 type CodedPicture struct {

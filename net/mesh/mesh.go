@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/signal"
 )
@@ -74,6 +75,8 @@ type Options struct {
 	State         State
 	// Stereo says that this end's sound has two channels.
 	Stereo bool
+	// Codecs, if set, is asked what this end has beside VP8 for each new connection.
+	Codecs codec.Offering
 	// WrapSocket puts an emulated link under the UDP media socket.
 	WrapSocket func(net.PacketConn) net.PacketConn
 }
@@ -100,6 +103,7 @@ type Mesh struct {
 	self       signal.Member
 	pairs      map[int]*pair
 	stereo     bool
+	codecs     codec.Offering
 	ownServers []signal.ICEServer
 	// givenServers come from the relay to the host, and from the host to a guest.
 	givenServers []signal.ICEServer
@@ -126,7 +130,7 @@ func newMesh(o Options, events Events) (*Mesh, error) {
 	}
 	events.fillIn()
 	m := &Mesh{
-		events: events, ownServers: servers, stereo: o.Stereo, state: o.State, closePort: func() {},
+		events: events, ownServers: servers, stereo: o.Stereo, codecs: o.Codecs, state: o.State, closePort: func() {},
 		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, State: o.State},
 		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{},
 		work: make(chan func()), newState: make(chan struct{}, 1), done: make(chan struct{}), released: make(chan struct{}),

@@ -118,7 +118,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 	}
 	conn, err := m.network.NewConn(peer.Config{
 		Send: m.self.Role == signal.Participant, Receive: p.member.Role == signal.Participant,
-		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Stereo: m.stereo,
+		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Stereo: m.stereo, Codecs: m.codecs.Now(),
 		Servers: m.servers(), Reached: p.reached, Detoured: p.detoured,
 		Candidate: func(text string) {
 			ifCurrent(func() {

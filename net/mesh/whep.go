@@ -159,7 +159,7 @@ func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, s
 	h.lastID, p.ice = id, ice
 	var answer string
 	p.conn, err = h.network.NewConn(peer.Config{
-		Send: true, Browser: true, Stereo: h.stereo, Servers: h.servers(), Candidate: func(string) {},
+		Send: true, Browser: true, Stereo: h.stereo, Codecs: h.codecs.Now(), Servers: h.servers(), Candidate: func(string) {},
 		Connected: func() {
 			h.post(func() {
 				if p.conn != nil {
@@ -187,7 +187,7 @@ func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, s
 func checkPlayable(offer string, conn *peer.Conn) error {
 	terms := conn.Terms()
 	if strings.Contains(offer, "\nm=video ") && !terms.Video.Send || strings.Contains(offer, "\nm=audio ") && !terms.Audio.Send {
-		return errors.New("a player must receive video as VP8 and sound as Opus")
+		return errors.New("a player must receive video as VP8, or as H.264 with packetization-mode=1 if the host has that, and sound as Opus")
 	}
 	return nil
 }

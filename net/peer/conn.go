@@ -13,6 +13,7 @@ import (
 	"github.com/pion/sdp/v3"
 	"github.com/pion/webrtc/v4"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/net/signal"
 	"github.com/confer-rtc/confer/net/stream"
 )
@@ -32,7 +33,9 @@ type Config struct {
 	// server, which may follow only one payload type.
 	Redundancy bool
 	// Stereo says that this end sends two channels, and would like two.
-	Stereo  bool
+	Stereo bool
+	// Codecs is what this end has beside VP8.
+	Codecs  codec.Offer
 	Servers []signal.ICEServer
 	// Reached is where signalling found the peer. It is tried as a candidate, which gets media
 	// through a forwarded port or a TCP tunnel that the peer does not know about.
@@ -83,7 +86,7 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	c.path.lease, c.path.wantCheck = consentTime, make(chan struct{}, 1)
 	c.in = inlet{path: &c.path, wantRTP: config.Receive, closed: c.closed, sources: map[uint32]bool{}, flooded: make(chan struct{})}
 	c.out.queue = make(chan parcel, detourQueue)
-	media, err := mediaEngine(config.Redundancy)
+	media, err := mediaEngine(config)
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +130,7 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	return c, nil
 }
 
-func (c *Conn) addMedia(codec webrtc.RTPCodecCapability, kind string) (sources webrtc.RTPCodingParameters, err error) {
+func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind string) (sources webrtc.RTPCodingParameters, err error) {
 	if !c.config.Send {
 		_, err := c.pc.AddTransceiverFromKind(webrtc.NewRTPCodecType(kind), webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
 		return webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(rand.Uint32() | 1)}, err // feedback still needs a sender
@@ -136,7 +139,7 @@ func (c *Conn) addMedia(codec webrtc.RTPCodecCapability, kind string) (sources w
 	if c.config.Receive {
 		direction = webrtc.RTPTransceiverDirectionSendrecv
 	}
-	static, err := webrtc.NewTrackLocalStaticRTP(codec, kind, c.terms.CNAME) // pion announces the stream id as the CNAME
+	static, err := webrtc.NewTrackLocalStaticRTP(capability, kind, c.terms.CNAME) // pion announces the stream id as the CNAME
 	if err != nil {
 		return sources, err
 	}
@@ -156,6 +159,15 @@ func (c *Conn) found(candidate *webrtc.ICECandidate) {
 	case c.gathered <- candidate.ToJSON().Candidate:
 	default:
 	}
+}
+
+// describe is the text of this end's description, with what pion cannot be made to say.
+func (c *Conn) describe(local webrtc.SessionDescription) string {
+	text := listFirst(local.SDP, c.config.firstCodec())
+	if c.config.Stereo {
+		return withStereo(text)
+	}
+	return text
 }
 
 // Offer starts the negotiation.
@@ -224,11 +236,11 @@ func (c *Conn) setRemote(kind webrtc.SDPType, text string) error {
 
 func (c *Conn) settle() error {
 	var local, remote sdp.SessionDescription
-	if err := errors.Join(local.UnmarshalString(c.pc.LocalDescription().SDP), remote.UnmarshalString(c.pc.RemoteDescription().SDP)); err != nil {
+	if err := errors.Join(local.UnmarshalString(c.describe(*c.pc.LocalDescription())), remote.UnmarshalString(c.pc.RemoteDescription().SDP)); err != nil {
 		return err
 	}
 	own := c.terms
-	c.terms = readTerms(&local, &remote)
+	c.terms = readTerms(&local, &remote, c.pc.LocalDescription().Type == webrtc.SDPTypeAnswer)
 	c.terms.CNAME, c.terms.Audio.SSRC, c.terms.Video.SSRC = own.CNAME, own.Audio.SSRC, own.Video.SSRC
 	if c.terms.RTX != 0 {
 		c.terms.RepairSSRC = own.RepairSSRC
@@ -236,10 +248,10 @@ func (c *Conn) settle() error {
 	if c.terms.Parity != 0 {
 		c.terms.ParitySSRC = own.ParitySSRC
 	}
-	c.terms.QuickFeedback = !c.config.Browser
+	c.terms.QuickFeedback, c.terms.OneFormat = !c.config.Browser, !c.config.Redundancy
 	c.terms.ShortSound = !c.config.Browser && c.config.Fingerprint != "" // another confer, and no media server
 	if c.terms.Audio.PayloadType == 0 && c.terms.Video.PayloadType == 0 {
-		return errors.New("the peer has neither VP8 nor Opus")
+		return errors.New("the peer has neither Opus nor a codec for pictures that this end has")
 	}
 	close(c.negotiated)
 	return nil

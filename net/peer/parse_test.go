@@ -52,7 +52,7 @@ func FuzzReadTerms(f *testing.F) {
 		if description.UnmarshalString(text) != nil {
 			return
 		}
-		terms := readTerms(&description, &description)
+		terms := readTerms(&description, &description, len(description.MediaDescriptions)%2 == 0)
 		if terms.Video.PayloadType > 127 || terms.Video.PayloadType == 0 && (terms.Video.Send || terms.RTX != 0) {
 			t.Errorf("got %+v", terms)
 		}

@@ -37,13 +37,17 @@ type track struct {
 	out *outlet
 }
 
+// Bind takes whichever codec was agreed, and not only the one that the track was made with.
 func (t track) Bind(context webrtc.TrackLocalContext) (webrtc.RTPCodecParameters, error) {
-	codec, err := t.TrackLocalStaticRTP.Bind(context)
-	if err == nil {
-		t.out.writer.Store(new(context.WriteStream()))
+	agreed := context.CodecParameters()
+	if len(agreed) == 0 {
+		return webrtc.RTPCodecParameters{}, webrtc.ErrUnsupportedCodec
 	}
-	return codec, err
+	t.out.writer.Store(new(context.WriteStream()))
+	return agreed[0], nil
 }
+
+func (track) Unbind(webrtc.TrackLocalContext) error { return nil }
 
 // WriteRTP sends a packet as given, without blocking, and keeps neither argument. Padding is either
 // h.PaddingSize bytes to be added, or else the end of the payload. Without the peer's consent the

@@ -25,7 +25,6 @@ var (
 	vp8 = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeVP8, ClockRate: 90000, RTCPFeedback: []webrtc.RTCPFeedback{
 		{Type: "nack"}, {Type: "nack", Parameter: "pli"}, {Type: "ccm", Parameter: "fir"}, congestionFeedback,
 	}}
-	rtx    = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeRTX, ClockRate: 90000, SDPFmtpLine: "apt=96"}
 	parity = webrtc.RTPCodecCapability{
 		MimeType: "video/" + parityName, ClockRate: 90000,
 		SDPFmtpLine: "repair-window=10000000", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
@@ -41,7 +40,7 @@ var (
 )
 
 // mediaEngine holds what this end proposes. An answer takes its numbers from the offer.
-func mediaEngine(redundancy bool) (*webrtc.MediaEngine, error) {
+func mediaEngine(config Config) (*webrtc.MediaEngine, error) {
 	const audio, video = webrtc.RTPCodecTypeAudio, webrtc.RTPCodecTypeVideo
 	m := &webrtc.MediaEngine{}
 	codec := func(c webrtc.RTPCodecCapability, number webrtc.PayloadType, kind webrtc.RTPCodecType) error {
@@ -50,8 +49,11 @@ func mediaEngine(redundancy bool) (*webrtc.MediaEngine, error) {
 	extension := func(uri string, kind webrtc.RTPCodecType) error {
 		return m.RegisterHeaderExtension(webrtc.RTPHeaderExtensionCapability{URI: uri}, kind)
 	}
-	err := errors.Join(codec(opus, 111, audio), codec(vp8, 96, video), codec(rtx, 97, video), codec(parity, 98, video))
-	if redundancy {
+	err := codec(opus, 111, audio)
+	for _, c := range config.videoCodecs() {
+		err = errors.Join(err, m.RegisterCodec(c, video))
+	}
+	if err = errors.Join(err, codec(parity, 98, video)); config.Redundancy {
 		err = errors.Join(err, codec(red, 63, audio), codec(videoRED, 99, video), codec(videoREDRTX, 100, video), codec(ulpfec, 101, video))
 	}
 	return m, errors.Join(
@@ -90,14 +92,15 @@ func values(attributes []sdp.Attribute, key string) []string {
 // section is the attributes of one kind of media in one description. It is empty if there is none.
 type section []sdp.Attribute
 
-func findSection(description *sdp.SessionDescription, kind string) section {
+// findSection also returns its payload types.
+func findSection(description *sdp.SessionDescription, kind string) (section, []string) {
 	for _, media := range description.MediaDescriptions {
 		_, bundleOnly := media.Attribute("bundle-only")
 		if media.MediaName.Media == kind && (media.MediaName.Port.Value != 0 || bundleOnly) {
-			return slices.Concat(media.Attributes, description.Attributes)
+			return slices.Concat(media.Attributes, description.Attributes), media.MediaName.Formats
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 // number finds an attribute "key:N value" and returns N, or zero. The value may be in any case, and
@@ -137,8 +140,8 @@ func (a agreement) number(key, value string) uint8 {
 	return a.remote.number(key, value)
 }
 
-func (a agreement) track(codec string) stream.Track {
-	t := stream.Track{PayloadType: a.number("rtpmap", codec)}
+func (a agreement) track(payloadType uint8) stream.Track {
+	t := stream.Track{PayloadType: payloadType}
 	if t.PayloadType == 0 {
 		return t
 	}
@@ -156,18 +159,23 @@ func (a agreement) track(codec string) stream.Track {
 	return t
 }
 
-// readTerms fills in all but what this end chose alone: its SSRCs and CNAME.
-func readTerms(local, remote *sdp.SessionDescription) stream.Terms {
-	audio := agreement{findSection(local, "audio"), findSection(remote, "audio")}
-	video := agreement{findSection(local, "video"), findSection(remote, "video")}
-	terms := stream.Terms{Audio: audio.track("opus"), Video: video.track("VP8")}
+// readTerms fills in all but what this end chose alone: its SSRCs and CNAME. answered says that local is the answer.
+func readTerms(local, remote *sdp.SessionDescription, answered bool) (terms stream.Terms) {
+	var audio, video agreement
+	var ours, theirs []string
+	audio.local, _ = findSection(local, "audio")
+	audio.remote, _ = findSection(remote, "audio")
+	video.local, ours = findSection(local, "video")
+	video.remote, theirs = findSection(remote, "video")
+	copy(terms.Formats[:], video.formats(ours, theirs, answered))
+	terms.Audio, terms.Video = audio.track(audio.number("rtpmap", "opus")), video.track(terms.Formats[0].PayloadType)
 	// The sections share one transport, and some browsers say it only in the video's.
 	terms.CompoundRTCP = !audio.remote.has("rtcp-rsize") && !video.remote.has("rtcp-rsize")
 	if terms.Audio.PayloadType != 0 {
 		terms.RED = audio.number("rtpmap", "red")
 	}
 	if terms.Video.PayloadType != 0 {
-		terms.RTX = video.number("fmtp", fmt.Sprint("apt=", terms.Video.PayloadType))
+		terms.RTX = terms.Formats[0].RTX
 		terms.Parity = video.number("rtpmap", parityName)
 		terms.VideoRED, terms.ULPFEC = video.number("rtpmap", "red"), video.number("rtpmap", "ulpfec")
 		terms.VideoREDRTX = video.number("fmtp", fmt.Sprint("apt=", terms.VideoRED))

@@ -15,6 +15,8 @@ const assemblyPackets = 2048
 type piece struct {
 	sequence, timestamp int64
 	marker              bool
+	payloadType         uint8
+	codec               media.Codec
 	payload             []byte
 	header              []byte // as parity covers it, or empty for a packet that was sent again
 	codec.Part
@@ -23,7 +25,7 @@ type piece struct {
 // assembler puts packets in order and delivers each frame the moment that it and everything it
 // may refer to are whole: that is, when no frame is missing since the last keyframe.
 type assembler struct {
-	format  codec.PayloadFormat
+	formats []Format
 	deliver func(media.CodedPicture)
 
 	pieces  [assemblyPackets]piece
@@ -65,7 +67,11 @@ func (a *assembler) insert(now time.Time, p piece, repair bool) {
 	}
 	slot := &a.pieces[p.sequence%assemblyPackets]
 	p.header, p.payload = append(slot.header[:0], p.header...), append(slot.payload[:0], p.payload...)
-	p.Part = a.format.Inspect(p.payload)
+	for _, f := range a.formats {
+		if p.payloadType == f.PayloadType || p.payloadType == f.RTX {
+			p.codec, p.Part = f.Codec, payloadFormats[f.Codec].Inspect(p.payload)
+		}
+	}
 	*slot = p
 	if repair {
 		a.repaired++
@@ -128,26 +134,30 @@ func (a *assembler) successor() int64 {
 // emit delivers the frame that starts at first, if it is whole.
 func (a *assembler) emit(now time.Time, first int64) bool {
 	head, end := a.piece(first), first
-	for whole := false; !whole; end++ {
+	coded := media.CodedPicture{Arrived: now}
+	for begun, whole := false, false; !whole; end++ {
 		p := a.piece(end)
 		if p == nil {
 			return false
 		}
-		if p.Start && end > first { // a sender that sets no marker
+		if p.Start && begun && p.timestamp != coded.Timestamp { // a sender that sets no marker
 			break
 		}
-		whole = p.marker && p.Valid
+		if coded.Key = coded.Key || p.Key; p.Valid && !p.Preface && !begun {
+			begun, coded.Codec, coded.Timestamp = true, p.codec, p.timestamp
+		}
+		whole = p.marker && p.Valid && begun
 	}
 	a.frame = a.frame[:0]
 	for sequence := first; sequence < end; sequence++ {
-		a.frame = a.format.Append(a.frame, a.piece(sequence).payload)
+		a.frame = payloadFormats[coded.Codec].Append(a.frame, a.piece(sequence).payload)
 	}
-	a.next, a.synced, a.last = end, true, head.Part
+	a.next, a.synced, a.last, coded.Data = end, true, head.Part, a.frame
 	if a.key < end {
 		a.key = 0
 	}
 	a.gaps.forget(end)
-	a.deliver(media.CodedPicture{Data: a.frame, Key: head.Key, Timestamp: head.timestamp, Arrived: now})
+	a.deliver(coded)
 	return true
 }
 

@@ -23,6 +23,7 @@ const (
 // Frame is a coded picture on its way out. Its packets get their numbers only as they leave, so that
 // discarding a frame leaves no gap.
 type Frame struct {
+	codec    media.Codec
 	data     []byte
 	key      bool
 	captured time.Time
@@ -32,10 +33,15 @@ type Frame struct {
 
 var frames = sync.Pool{New: func() any { return new(Frame) }}
 
-// Packetize copies a coded picture for Put.
+// Packetize copies a picture in VP8 for Put.
 func Packetize(data []byte, key bool, captured time.Time) *Frame {
+	return PacketizeAs(media.VP8, data, key, captured)
+}
+
+// PacketizeAs is for any codec that the track takes. Only a keyframe may change it.
+func PacketizeAs(in media.Codec, data []byte, key bool, captured time.Time) *Frame {
 	f := frames.Get().(*Frame)
-	f.data, f.key, f.captured, f.next = append(f.data[:0], data...), key, captured, 0
+	f.codec, f.data, f.key, f.captured, f.next = in, append(f.data[:0], data...), key, captured, 0
 	f.payloads.Reset()
 	return f
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
-	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -64,7 +63,7 @@ func NewReceiver(terms Terms, wire Wire, now time.Time) *Receiver {
 		r.videos, r.sounds = append(r.videos, video), append(r.sounds, sound)
 		r.tracks, r.receptions = append(r.tracks, sound, video), append(r.receptions, &video.reception, &sound.reception)
 	}
-	r.videos[0].Deliver(vp8rtp.Format{}, func(p media.CodedPicture) { r.Picture(p) })
+	r.videos[0].Deliver(func(p media.CodedPicture) { r.Picture(p) })
 	r.sounds[0].Sound = func(s media.CodedSound) { r.Sound(s) }
 	return r
 }

@@ -68,7 +68,7 @@ func (a *assembler) recover(now time.Time) {
 		r.drop(last) // it says nothing more, and a damaged one must not be tried again
 		if p := &r.rebuilt; p.Unmarshal(data) == nil && !p.Padding {
 			header := data[:len(data)-len(p.Payload)]
-			a.insert(now, piece{sequence: lost, timestamp: extend(timestamp, p.Timestamp), marker: p.Marker, header: header, payload: p.Payload}, true)
+			a.insert(now, piece{sequence: lost, timestamp: extend(timestamp, p.Timestamp), marker: p.Marker, payloadType: p.PayloadType, header: header, payload: p.Payload}, true)
 		}
 	}
 }

@@ -9,8 +9,6 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
-	"github.com/confer-rtc/confer/internal/codec"
-	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -29,15 +27,14 @@ type VideoReceiver struct {
 
 func newVideoReceiver(terms Terms) *VideoReceiver {
 	v := &VideoReceiver{terms: terms}
-	v.reception.clock.rate = videoClock
-	v.Deliver(vp8rtp.Format{}, func(media.CodedPicture) {})
+	v.reception.clock.rate, v.assembler.formats = videoClock, terms.formats()
+	v.Deliver(func(media.CodedPicture) {})
 	return v
 }
 
-// Deliver names the track's payload format, and what gets each frame whose references it has already
-// been given, in order. The data is valid only during the call.
-func (v *VideoReceiver) Deliver(format codec.PayloadFormat, picture func(media.CodedPicture)) {
-	v.assembler.format = format
+// Deliver names what gets each frame whose references it has already been given, in order.
+// The data is valid only during the call.
+func (v *VideoReceiver) Deliver(picture func(media.CodedPicture)) {
 	v.assembler.deliver = func(p media.CodedPicture) {
 		p.Captured = v.reception.clock.time(p.Timestamp)
 		v.refresh = v.refresh && !p.Key
@@ -55,13 +52,21 @@ func (v *VideoReceiver) agreed() Track { return v.terms.Video }
 
 func (v *VideoReceiver) takes(payloadType uint8) bool {
 	t := &v.terms
-	return slices.Contains([]uint8{t.Video.PayloadType, t.RTX, t.Parity, t.VideoRED, t.VideoREDRTX}, payloadType)
+	return v.isPicture(payloadType) || v.isResent(payloadType) || payloadType == t.Parity || payloadType == t.VideoRED
+}
+
+func (v *VideoReceiver) isPicture(payloadType uint8) bool {
+	return slices.ContainsFunc(v.assembler.formats, func(f Format) bool { return f.PayloadType == payloadType })
+}
+
+func (v *VideoReceiver) isResent(payloadType uint8) bool {
+	return payloadType == v.terms.VideoREDRTX || slices.ContainsFunc(v.assembler.formats, func(f Format) bool { return f.RTX == payloadType })
 }
 
 func (v *VideoReceiver) packet(p *rtp.Packet, data []byte, arrived time.Time) {
 	t, r := &v.terms, &v.reception
-	part := piece{marker: p.Marker, payload: p.Payload}
-	resent := p.PayloadType == t.RTX || p.PayloadType == t.VideoREDRTX
+	part := piece{marker: p.Marker, payloadType: p.PayloadType, payload: p.Payload}
+	resent := v.isResent(p.PayloadType)
 	switch {
 	case p.PayloadType == t.Parity:
 		v.addFEC(readFlexFEC, p.Payload, p.Timestamp, arrived)
@@ -80,8 +85,11 @@ func (v *VideoReceiver) packet(p *rtp.Packet, data []byte, arrived time.Time) {
 	var ulpfec []byte
 	if wrapped := p.PayloadType == t.VideoRED || p.PayloadType == t.VideoREDRTX; wrapped && len(part.payload) > 0 {
 		inner, block := part.payload[0], part.payload[1:]
-		if part.payload = block; inner != t.Video.PayloadType {
+		if part.payloadType, part.payload = inner, block; !v.isPicture(inner) {
 			part.payload, part.header = nil, nil
+		} else if len(part.header) > 0 {
+			const marker = 0x80
+			part.header[1] = part.header[1]&marker | inner // as FEC covers it
 		}
 		if inner == t.ULPFEC {
 			ulpfec = block
@@ -107,9 +115,7 @@ func (v *VideoReceiver) coveredHeader(p *rtp.Packet, data []byte) []byte {
 	if v.terms.Parity == 0 && v.terms.ULPFEC == 0 || p.Padding {
 		return nil
 	}
-	const marker = 0x80
 	v.header = append(v.header[:0], data[:len(data)-len(p.Payload)]...)
-	v.header[1] = v.header[1]&marker | v.terms.Video.PayloadType
 	_, _ = v.parsed.Unmarshal(v.header) // it has been parsed once already
 	clear(v.parsed.GetExtension(v.terms.Video.TransportSequence))
 	return v.header

@@ -27,6 +27,7 @@ type history struct {
 type keptPacket struct {
 	sequence  uint16
 	timestamp uint32
+	rtx       uint8 // the payload type of its copies
 	marker    bool
 	header    []byte // as it left; kept only for a peer without RTX
 	payload   []byte
@@ -82,7 +83,7 @@ func (v *VideoSender) retransmit(now time.Time) {
 	s.counts.Retransmitted++
 	s.begin(v.rtx, p.timestamp)
 	s.scratch = append(binary.BigEndian.AppendUint16(s.scratch[:0], sequence), p.payload...)
-	s.header.Marker = p.marker
+	s.header.PayloadType, s.header.Marker = p.rtx, p.marker
 	s.stampPlayout(v.media.track)
 	number := s.send(now, v.rtx, &v.repairs, s.scratch, s.inBurst)
 	if len(p.numbers) < int(chaseFor/chaseEvery) {

@@ -37,10 +37,10 @@ func (v *VideoSender) Reserve(now time.Time, limit, patience time.Duration) (ok,
 // Put adds a frame to the send buffer and returns its length in frames. If the buffer has no slot
 // left, it is emptied and the frame goes with the rest, because it refers to them: then ok is false.
 func (v *VideoSender) Put(now time.Time, f *Frame) (length int, ok bool) {
-	v.Format.Split(&f.payloads, f.data, v.room(f))
+	payloadFormats[f.codec].Split(&f.payloads, f.data, v.room(f))
 	size := f.unsent()
 	if length, ok = v.waiting.Fill(f); !ok {
-		v.sender.counts.Discarded++
+		v.countDiscard()
 		v.Discard()
 		return 0, false
 	}
@@ -59,7 +59,15 @@ func (v *VideoSender) Discard() (some bool) {
 		}
 		some = true
 		v.unsent -= f.unsent()
-		v.sender.counts.Discarded++
+		v.countDiscard()
 		f.recycle()
 	}
 }
+
+func (v *VideoSender) countDiscard() {
+	v.discarded++
+	v.sender.counts.Discarded++
+}
+
+// Discarded counts the frames that were put and will never leave.
+func (v *VideoSender) Discarded() int { return v.discarded }

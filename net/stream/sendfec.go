@@ -1,9 +1,21 @@
 package stream
 
-import "time"
+import (
+	"time"
 
-// hasFEC reports whether the peer takes FEC in either form.
-func (v *VideoSender) hasFEC() bool { return v.fec.payloadType != 0 || v.ulpfec != 0 }
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// hasFEC reports whether the peer takes FEC in either form. ULPFEC is numbered with the pictures, so a
+// receiver needs VP8's picture ids to tell that a packet which it lacks was only that.
+func (v *VideoSender) hasFEC() bool {
+	return v.fec.payloadType != 0 || v.ulpfec != 0 && v.codec == media.VP8
+}
+
+// NeedsVP8 reports whether the path's loss calls for FEC, which the peer takes with that codec alone.
+func (v *VideoSender) NeedsVP8() bool {
+	return v.ulpfec != 0 && rowsFor(leastBlock, v.sender.control.RandomLoss(), v.sender.control.RoundTrip()) > 0
+}
 
 // rowsFor is the number of FEC packets for a block.
 func (v *VideoSender) rowsFor(packets int) int {

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec"
-	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -15,19 +14,20 @@ const bufferedFrames = 256
 
 // VideoSender is one track of pictures: its send buffer, and the means to repair what is lost.
 type VideoSender struct {
-	// Format is VP8's unless it is changed before the first Put.
-	Format codec.PayloadFormat
 	// Left, if set, is called when the last packet of a picture has left. The data is valid only during the call.
 	Left func(media.CodedPicture)
 
 	sender          *Sender
 	media, rtx, fec *source // a payload type of zero was not agreed
+	formats         [media.Codecs]Format
+	codec           media.Codec // of the latest frame to leave
 	usage, repairs  usage
 
 	waiting   *rbe.Buffer[*Frame] // whole frames, none of whose packets has left
 	newest    time.Time           // when the last of them was put
 	current   *Frame              // the frame that is partly sent
 	unsent    media.Bytes         // of waiting and current
+	discarded int
 	pictureID uint16
 	keyAsked  bool
 
@@ -37,7 +37,7 @@ type VideoSender struct {
 }
 
 func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
-	v := &VideoSender{Format: vp8rtp.Format{}, sender: s, waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
+	v := &VideoSender{sender: s, formats: t.sendFormats(), waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
 	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, random)
 	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, random)
 	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, random)
@@ -51,6 +51,11 @@ func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
 
 // Agreed reports whether the peer takes this track.
 func (v *VideoSender) Agreed() bool { return v.media.track.Send }
+
+// Takes reports whether frames of a codec may be put, and up to which profile.
+func (v *VideoSender) Takes(c media.Codec) (highest codec.Profile, ok bool) {
+	return v.formats[c].Profile, v.formats[c].PayloadType != 0
+}
 
 // KeyAsked reports whether the peer has asked for a keyframe since the last one left.
 func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
@@ -83,6 +88,7 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	if v.current == nil {
 		v.current, _, _ = v.waiting.Take()
 		v.pictureID++
+		v.codec, v.media.payloadType = v.current.codec, v.formats[v.current.codec].PayloadType
 		v.media.clock.timestamp = max(ticks(v.current.captured.Sub(s.start), videoClock), v.media.clock.timestamp+1)
 		v.media.clock.captured = v.current.captured
 	}
@@ -96,10 +102,10 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	}
 	kept := v.history.slot(s.header.SequenceNumber)
 	kept.payload = append(kept.payload, f.payloads.At(f.next)...)
-	v.Format.Number(kept.payload, v.pictureID)
+	payloadFormats[f.codec].Number(kept.payload, v.pictureID)
 	f.next++
 	v.unsent -= media.Bytes(len(kept.payload)) + Overhead
-	kept.timestamp, kept.marker, kept.left = s.header.Timestamp, f.left() == 0, now
+	kept.rtx, kept.timestamp, kept.marker, kept.left = v.formats[f.codec].RTX, s.header.Timestamp, f.left() == 0, now
 	s.header.Marker = kept.marker
 	s.stampPlayout(v.media.track)
 	v.sendProtected(now, kept)
@@ -116,7 +122,7 @@ func (v *VideoSender) finish(now time.Time, f *Frame) {
 		v.keyAsked = false
 	}
 	if v.Left != nil {
-		v.Left(media.CodedPicture{Data: f.data, Key: f.key, Timestamp: v.media.clock.timestamp, Captured: f.captured, Arrived: now})
+		v.Left(media.CodedPicture{Codec: f.codec, Data: f.data, Key: f.key, Timestamp: v.media.clock.timestamp, Captured: f.captured, Arrived: now})
 	}
 	v.current = nil
 	f.recycle()

@@ -6,6 +6,11 @@ package stream
 // of zero was not negotiated.
 type Terms struct {
 	Video, Audio Track
+	// Formats are the agreed ways to send pictures, in the order of the answer, with any that are left
+	// over zero. Video.PayloadType and RTX are those of the first, and without a list stand for VP8.
+	Formats [8]Format
+	// OneFormat says that the peer may follow only the first.
+	OneFormat bool
 	// RTX is the payload type of video retransmissions, which this end sends under RepairSSRC.
 	RTX        uint8
 	RepairSSRC uint32

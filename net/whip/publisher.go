@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/net/internal/sdpfrag"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/peer"
@@ -45,6 +46,8 @@ type Options struct {
 	STUN, TURN []string
 	// Stereo says that the sound has two channels.
 	Stereo bool
+	// Codecs, if set, is asked what this end has beside VP8 for each new session.
+	Codecs codec.Offering
 }
 
 // Publisher holds a session with a server. Its owner must call Run.
@@ -52,6 +55,7 @@ type Publisher struct {
 	endpoint *url.URL
 	token    string
 	stereo   bool
+	codecs   codec.Offering
 	client   *http.Client
 	events   mesh.Events
 	network  *peer.Network
@@ -77,7 +81,7 @@ type Publisher struct {
 // Start returns once media can flow. Of the events it calls Admit, Connected, Interrupted, Left and
 // Notice, which must be set. It restarts ICE only if Resumed is set too.
 func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, error) {
-	p := &Publisher{token: strings.TrimSpace(o.Token), stereo: o.Stereo, events: events}
+	p := &Publisher{token: strings.TrimSpace(o.Token), stereo: o.Stereo, codecs: o.Codecs, events: events}
 	p.client = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}, CheckRedirect: redirect}
 	var err error
 	if p.endpoint, err = ParseURL(o.URL); err != nil {
@@ -185,7 +189,10 @@ func (p *Publisher) connect(ctx context.Context, worked bool) error {
 // try starts one session. After an error the caller must disconnect.
 func (p *Publisher) try(ctx context.Context) (err error) {
 	connected := make(chan struct{})
-	p.conn, err = p.network.NewConn(peer.Config{Send: true, Stereo: p.stereo, Servers: p.servers, Candidate: func(string) {}, Connected: func() { close(connected) }})
+	p.conn, err = p.network.NewConn(peer.Config{
+		Send: true, Stereo: p.stereo, Codecs: p.codecs.Now(), Servers: p.servers,
+		Candidate: func(string) {}, Connected: func() { close(connected) },
+	})
 	if err != nil {
 		return err
 	}
@@ -223,7 +230,7 @@ func (p *Publisher) try(ctx context.Context) (err error) {
 
 func (p *Publisher) tellShortcomings() {
 	if !p.conn.Terms().Video.Send {
-		p.events.Notice(p.endpoint.Host + " does not take VP8, so only sound is sent.")
+		p.events.Notice(p.endpoint.Host + " takes none of this end's codecs for pictures, so only sound is sent.")
 	}
 	if !p.conn.Terms().Audio.Send {
 		p.events.Notice(p.endpoint.Host + " does not take Opus, so only pictures are sent.")

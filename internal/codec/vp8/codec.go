@@ -4,21 +4,17 @@ package vp8
 
 import (
 	"github.com/confer-rtc/confer/internal/codec"
-	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
 // Codec is VP8 as a codec.Video.
 type Codec struct{}
 
-// NewEncoder returns one that has no size yet.
-func (Codec) NewEncoder() codec.Encoder { return new(Encoder) }
+// NewEncoder returns one that has no size yet. It can take any form.
+func (Codec) NewEncoder(codec.Form) codec.Encoder { return new(Encoder) }
 
 // NewDecoder returns one that waits for a keyframe.
 func (Codec) NewDecoder() codec.Decoder { return new(Decoder) }
-
-// PayloadFormat is that of RFC 7741.
-func (Codec) PayloadFormat() codec.PayloadFormat { return vp8rtp.Format{} }
 
 // KeySize is the function of that name.
 func (Codec) KeySize(data []byte) media.Size { return KeySize(data) }

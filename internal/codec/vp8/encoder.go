@@ -87,6 +87,7 @@ import (
 	"unsafe"
 
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/noise"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -98,7 +99,7 @@ import (
 type Encoder struct {
 	c        *C.encoder
 	size     media.Size
-	noise    noise
+	noise    noise.Meter
 	fresh    bool // prepared, and not yet used
 	anchor   int  // index into spares
 	anchored bool // false while the latest keyframe may be discarded
@@ -110,16 +111,16 @@ var spares = [2]struct{ keep, ignore C.vpx_enc_frame_flags_t }{
 }
 
 // NeedsKey reports whether Encode would make a keyframe.
-func (e *Encoder) NeedsKey(size media.Size, past codec.Past) bool {
-	return size != e.size || e.fresh || past == codec.Lost || past == codec.Discarded && !e.anchored
+func (e *Encoder) NeedsKey(size media.Size, plan codec.Plan) bool {
+	return size != e.size || e.fresh || plan.Past == codec.Lost || plan.Past == codec.Discarded && !e.anchored
 }
 
-// NoiseQuantizer is the one whose step is about five times the noise's deviation.
-func (e *Encoder) NoiseQuantizer() int { return int(6.7 * e.noise.deviation()) }
+// NoiseQuantizer is that of the pictures so far.
+func (e *Encoder) NoiseQuantizer() int { return e.noise.Quantizer() }
 
 // Encode returns the coded picture, which is valid until the next call.
 func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, key bool, err error) {
-	key = e.NeedsKey(picture.Size, plan.Past)
+	key = e.NeedsKey(picture.Size, plan)
 	if picture.Size != e.size {
 		if err := e.open(picture.Size); err != nil {
 			return nil, false, err
@@ -144,7 +145,7 @@ func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 	if plan.Thorough {
 		thorough = 1
 	}
-	code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(e.noise.observe(picture)), thorough, flags)
+	code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(e.noise.Observe(picture)), thorough, flags)
 	if code != C.VPX_CODEC_OK {
 		e.Close()
 		return nil, false, failure("encode", code)
@@ -170,7 +171,7 @@ func (e *Encoder) Prepare(size media.Size) error {
 			return err
 		}
 	}
-	e.fresh, e.noise = true, noise{}
+	e.fresh, e.noise = true, noise.Meter{}
 	return nil
 }
 

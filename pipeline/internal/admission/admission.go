@@ -56,6 +56,9 @@ func New(scheduler *rbe.Scheduler, preferDetail bool, notice func(string)) (*Con
 // Level is the resolution level that the processor needs. A lane may call it.
 func (c *Controller) Level() int { return int(c.level.Load()) }
 
+// Exhausted reports whether pictures are already as small as they are made for anyone's sake. A lane may call it.
+func (c *Controller) Exhausted() bool { return c.Level() >= lastAdmittedLevel }
+
 // Review has the costs looked at soon. The owner calls it a few times a second.
 func (c *Controller) Review() { c.reviews.Post(struct{}{}) }
 

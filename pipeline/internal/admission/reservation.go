@@ -69,9 +69,15 @@ type Reservation struct {
 	Expect     func() rbe.Rate
 
 	processes []*rbe.Process
-	retry     time.Time                  // after a refusal, nothing is asked before this
+	retry     atomic.Pointer[time.Time]  // after a refusal, nothing is asked before this
 	used      time.Time                  // when most of the rate was last in use
 	advice    atomic.Pointer[rbe.Advice] // not yet acted on
+}
+
+// Refused reports whether its stages lately took more time than they could be given. A lane may call it.
+func (r *Reservation) Refused(now time.Time) bool {
+	retry := r.retry.Load()
+	return retry != nil && !now.After(*retry)
 }
 
 // need is what the reservation should be by the latest measurements, and whether that is news.

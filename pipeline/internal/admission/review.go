@@ -12,7 +12,7 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, r := range c.reservations {
-		if rate, costs, changed := r.need(event.Now(), false); changed && event.Now().After(r.retry) {
+		if rate, costs, changed := r.need(event.Now(), false); changed && !r.Refused(event.Now()) {
 			c.renew(event.Now(), r, rate, costs)
 		}
 	}
@@ -29,7 +29,7 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 func (c *Controller) renew(now time.Time, r *Reservation, rate rbe.Rate, costs []time.Duration) {
 	err := c.makeRoom(ratecontrol.LastLevel, func(int) error { return c.change(r, rate, costs) })
 	if err != nil {
-		r.retry = now.Add(2 * settling)
+		r.retry.Store(new(now.Add(2 * settling)))
 	}
 }
 

@@ -96,7 +96,7 @@ type Video struct {
 // Video takes it from any lane. A zero size leaves the size as it is.
 func (v *Video) Wish(now time.Time, fps float64, size media.Size) {
 	last := v.wish.Load()
-	wish := mode{max(fps, 1), size, fps == 0}
+	wish := mode{max(min(fps, v.paced()), 1), size, fps == 0}
 	if size.Pixels() == 0 {
 		wish.size = last.size
 	}
@@ -111,14 +111,18 @@ func (v *Video) Wish(now time.Time, fps float64, size media.Size) {
 
 // Allowed is the highest frame rate that may be sent. A lane may call it.
 func (v *Video) Allowed() float64 {
-	allowed := ratecontrol.Unlimited
-	if pace := v.controller.pace.Load(); pace > 0 {
-		allowed = v.Feed().FPS * paces[pace]
-	}
 	if g := v.granted.Load(); g.capped {
-		return min(g.fps, allowed)
+		return min(g.fps, v.paced())
 	}
-	return allowed
+	return v.paced()
+}
+
+// paced is the frame rate that contention leaves.
+func (v *Video) paced() float64 {
+	if pace := v.controller.pace.Load(); pace > 0 {
+		return v.Feed().FPS * paces[pace]
+	}
+	return ratecontrol.Unlimited
 }
 
 // Source is the first process of an admitted Video.

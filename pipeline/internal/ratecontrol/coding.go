@@ -25,9 +25,14 @@ const (
 
 // Coded is a frame that has been encoded.
 type Coded struct {
+	Form           codec.Form
 	Data           []byte
 	Key, Droppable bool
 	Captured       time.Time
+}
+
+func (c Coded) packetize() *stream.Frame {
+	return stream.PacketizeAs(c.Form.Codec, c.Data, c.Key, c.Captured)
 }
 
 // coding fits one encoder's frames to a rate, by their quantizer and their size.
@@ -36,6 +41,7 @@ type coding struct {
 	resolution   resolution
 	quantizer    quantizer
 	thorough     bool
+	effort       effort
 	budget       media.Bytes // for the next frame
 	lastKey      time.Time
 }
@@ -92,15 +98,16 @@ func (c *coding) reason(f Feed, fps, granted float64) string {
 
 // Encoder is what rate control asks of one.
 type Encoder interface {
-	NeedsKey(size media.Size, past codec.Past) bool
+	NeedsKey(size media.Size, plan codec.Plan) bool
 	NoiseQuantizer() int
 }
 
-// plan is for the frame which is about to be encoded.
-func (c *coding) plan(size media.Size, past codec.Past, encoder Encoder) (plan codec.Plan, key bool) {
-	key = encoder.NeedsKey(size, past)
+// plan completes one that says what became of the frames before that which is about to be encoded.
+func (c *coding) plan(size media.Size, plan codec.Plan, encoder Encoder) (_ codec.Plan, key bool) {
+	key = encoder.NeedsKey(size, plan)
 	c.quantizer.finest = max(finestQuantizer, float64(encoder.NoiseQuantizer()))
-	return codec.Plan{Quantizer: c.quantizer.next(size, c.budget, key), Past: past, Thorough: c.thorough}, key
+	plan.Quantizer, plan.Thorough = c.quantizer.next(size, c.budget, key), c.thorough
+	return plan, key
 }
 
 func (c *coding) encoded(now time.Time, coded Coded) {

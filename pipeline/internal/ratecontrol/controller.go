@@ -1,4 +1,4 @@
-// Package ratecontrol chooses what one peer is sent: the frame rate, the resolution, the quantizer and
+// Package ratecontrol chooses what one peer is sent: the codec, the frame rate, the resolution, the quantizer and
 // the coding of sound. It takes the time as an argument, holds no lock and does no I/O.
 // docs/adaptation.md gives the reasons.
 package ratecontrol
@@ -24,6 +24,8 @@ type Feed struct {
 	CameraFPS, FPS float64
 	// Level is the least reduction in size that the processor needs.
 	Level int
+	// NamedH264 says that the user has asked for that codec, and QuickH264 that its encoder is quicker than VP8's.
+	NamedH264, QuickH264 bool
 }
 
 // Largest is the size that the processor allows.
@@ -34,6 +36,7 @@ func (f Feed) reduced() bool { return f.Largest() != f.Size }
 
 // Target is the controller's latest choice.
 type Target struct {
+	Form codec.Form
 	Size media.Size
 	// FPS is the frame rate before admission.
 	FPS float64
@@ -47,6 +50,8 @@ type Controller struct {
 	sender    *stream.VideoSender
 	began     time.Time
 	frameRate frameRate
+	hardships hardships
+	passage   passage
 
 	target    Target
 	taken     float64 // the frame rate after admission
@@ -58,6 +63,7 @@ type Controller struct {
 	origin    origin
 	behind    bool // it has given up the group's stream
 	discarded bool // since the last frame was encoded
+	accounted int  // of the sender's discards: those that the encoder knows of, or that came before its last frame
 	forceKey  bool
 }
 
@@ -107,6 +113,8 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 		return false
 	}
 	c.target.Size, c.carried = c.fit(now, f, max(c.worthwhile(rate, status), pauseBelow), packets, granted, status.Stalled)
+	form, _ := c.choose(f)
+	c.target.Form, c.target.Size = c.shape(now, f, form, c.target.Size)
 	if status.Backlog < Period(c.carried)/2 {
 		c.frameRate.raise(now, f, c.carried)
 	}
@@ -139,8 +147,15 @@ func videoRate(status stream.Status) (media.Bitrate, float64) {
 
 // Plan is for the frame that is about to be encoded.
 func (c *Controller) Plan(now time.Time, size media.Size, encoder Encoder) codec.Plan {
-	plan, _ := c.plan(size, c.past(now), encoder)
+	discards := c.sender.Discarded()
+	plan, _ := c.plan(size, codec.Plan{Past: c.past(now), Unsent: discards - c.accounted}, encoder)
+	c.accounted = discards
 	return plan
+}
+
+// keyDue reports whether the peer has asked for a keyframe, and may have one.
+func (c *Controller) keyDue(now time.Time, status stream.Status) bool {
+	return c.sender.KeyAsked() && now.Sub(c.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0
 }
 
 // past is what became of the frames before that one.
@@ -149,7 +164,7 @@ func (c *Controller) past(now time.Time) codec.Past {
 	discarded := c.discarded
 	c.discarded = false
 	switch {
-	case c.origin != ownEncoder || c.forceKey || c.sender.KeyAsked() && now.Sub(c.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0:
+	case c.origin != ownEncoder || c.forceKey || c.keyDue(now, status):
 		c.forceKey = false
 		return codec.Lost
 	case discarded:
@@ -163,18 +178,18 @@ func (c *Controller) past(now time.Time) codec.Past {
 // Put hands a frame of the peer's own encoder to the send buffer.
 func (c *Controller) Put(now time.Time, coded Coded) {
 	c.encoded(now, coded)
-	if c.origin == sharedEncoder || c.origin == noEncoder && !coded.Key {
+	if c.origin == sharedEncoder || c.Passing() || c.origin == noEncoder && !coded.Key || !c.takes(coded.Form) {
 		return
 	}
 	c.origin = ownEncoder
-	frame := stream.Packetize(coded.Data, coded.Key, coded.Captured)
+	frame := coded.packetize()
 	if c.discarded && !coded.Key {
 		// What this frame refers to was discarded while it was being encoded.
 		c.sender.Put(now, frame)
 		c.sender.Discard()
 		return
 	}
-	c.discarded = false
+	c.discarded, c.accounted = false, c.sender.Discarded()
 	if _, ok := c.sender.Put(now, frame); !ok {
 		c.discarded = true
 		c.overflows++

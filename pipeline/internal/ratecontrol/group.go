@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -39,6 +40,13 @@ type Path struct {
 	Scaled, Behind bool
 	// WantsKey is true also for a newcomer.
 	WantsKey bool
+	// Form has the codec and the profile that serve it best. Unless it Insists, VP8 will do too.
+	Form    codec.Form
+	Insists bool
+}
+
+func (p Path) fits(form codec.Form) bool {
+	return p.Form.Codec == form.Codec || form.Codec == media.VP8 && !p.Insists
 }
 
 // Seat is a peer's place in or outside the group that shares an encoder.
@@ -49,21 +57,11 @@ type Seat struct {
 	wasBehind bool
 	caughtUp  time.Time
 	joined    time.Time
-	since     time.Time // when the present cause to move began, or zero
+	spell     // of the present cause to move
 	absence   time.Duration
 }
 
 func (s *Seat) settled(now time.Time) bool { return now.Sub(s.joined) >= probation }
-
-// lasted notes whether there is a cause to move, and reports whether it has held for so long.
-func (s *Seat) lasted(now time.Time, cause bool, long time.Duration) bool {
-	if !cause {
-		s.since = time.Time{}
-	} else if s.since.IsZero() {
-		s.since = now
-	}
-	return cause && now.Sub(s.since) >= long
-}
 
 // Group decides who shares the encoder: peers whose paths carry about the same rate.
 type Group struct {
@@ -73,6 +71,8 @@ type Group struct {
 	WantsKey bool
 	// Stalled means that every member is.
 	Stalled bool
+	// Form is what the encoder is to make.
+	Form codec.Form
 
 	// enough, unless zero, is the rate above which paths are alike. Estimates grow only with what is
 	// sent, so there they differ by their history and not by their paths.
@@ -105,6 +105,7 @@ func (g *Group) Update(now time.Time, seats []*Seat) {
 			g.members = append(g.members, s)
 		}
 	}
+	g.agreeOnForm()
 	g.Rate, g.WantsKey = 0, false
 	g.Stalled = !slices.ContainsFunc(g.members, func(s *Seat) bool { return !s.Stalled })
 	median := g.counted(g.median(now))
@@ -113,6 +114,37 @@ func (g *Group) Update(now time.Time, seats []*Seat) {
 	}
 	g.dismiss(now, median)
 	g.welcome(now, median)
+}
+
+// agreeOnForm takes the codec that most members can have, or before there are any, most outsiders.
+// Those who cannot have it leave at once, and do not join.
+func (g *Group) agreeOnForm() {
+	voters := g.members
+	if len(voters) == 0 {
+		voters = g.outsiders
+	}
+	var wantVP8, insist int
+	g.Form = codec.Form{Codec: media.H264, Profile: codec.High, Layered: true}
+	for _, s := range voters {
+		if s.Form.Codec == media.VP8 {
+			wantVP8++
+			continue
+		}
+		if g.Form.Profile = min(g.Form.Profile, s.Form.Profile); s.Insists {
+			insist++
+		}
+	}
+	if wantVP8 > 0 && wantVP8 >= insist {
+		g.Form = codec.Form{Codec: media.VP8, Layered: true}
+	}
+	misfit := func(s *Seat) bool {
+		fits := s.fits(g.Form)
+		if !fits {
+			s.Shared, s.spell = false, spell{}
+		}
+		return !fits
+	}
+	g.members, g.outsiders = slices.DeleteFunc(g.members, misfit), slices.DeleteFunc(g.outsiders, misfit)
 }
 
 // median leaves in rates, sorted, those that count: the settled members', or else all the members',

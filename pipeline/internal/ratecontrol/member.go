@@ -17,14 +17,17 @@ const (
 	noEncoder origin = iota
 	ownEncoder
 	sharedEncoder
+	cameraEncoder
 )
 
 // Path is the connection as a Group sees it.
-func (c *Controller) Path(now time.Time) Path {
+func (c *Controller) Path(now time.Time, f Feed) Path {
 	status := c.sender.Status(now)
 	rate, _ := videoRate(status)
-	asked := c.sender.KeyAsked() && status.Waiting == 0 && now.Sub(c.lastKey) > keyEvery+status.RoundTrip
+	asked := c.keyDue(now, status)
+	form, insists := c.choose(f)
 	return Path{
+		Form: form, Insists: insists,
 		Rate: max(rate, pauseBelow), Stalled: status.Stalled, FewPackets: status.PacketLimit > 0,
 		Scaled: c.frameRate.scaled > 0 || c.paused,
 		// Receivers often ask for a keyframe as they start, and that is no fault of the path.
@@ -41,6 +44,13 @@ func (c *Controller) PutShared(now time.Time, coded Coded, shared Target) {
 	status := c.sender.Status(now)
 	c.backlog = max(c.backlog, status.Backlog)
 	switch {
+	case c.Passing():
+		return
+	case !c.takes(coded.Form):
+		if c.origin == sharedEncoder {
+			c.origin = noEncoder
+		}
+		return
 	case c.origin != sharedEncoder && (!coded.Key || status.Stalled):
 		return
 	case c.origin != sharedEncoder:
@@ -56,7 +66,7 @@ func (c *Controller) PutShared(now time.Time, coded Coded, shared Target) {
 		c.frameRate.raise(now, Feed{CameraFPS: shared.FPS, FPS: shared.FPS}, shared.FPS)
 	}
 	c.taken, c.carried = shared.FPS, shared.FPS
-	c.target.Size, c.target.FPS, c.target.Limit = shared.Size, shared.FPS, shared.Limit
+	c.target = shared
 	if c.frameRate.scaled > 0 {
 		c.target.FPS, c.target.Limit = shared.FPS/2, "network"
 	}
@@ -66,7 +76,7 @@ func (c *Controller) PutShared(now time.Time, coded Coded, shared Target) {
 	if coded.Key {
 		c.forceKey, c.lastKey = false, now
 	}
-	if _, ok := c.sender.Put(now, stream.Packetize(coded.Data, coded.Key, coded.Captured)); !ok {
+	if _, ok := c.sender.Put(now, coded.packetize()); !ok {
 		c.origin, c.behind = noEncoder, true
 	}
 }

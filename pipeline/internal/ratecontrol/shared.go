@@ -34,7 +34,8 @@ func (s *Shared) Target() Target { return s.target }
 // Offer reports whether a frame from the camera should be encoded for a group that has members.
 func (s *Shared) Offer(now, captured time.Time, f Feed, granted float64, g *Group) bool {
 	size, _ := s.fit(now, f, g.Rate, Unlimited, granted, g.Stalled)
-	s.target, s.wantsKey = Target{Size: size, FPS: f.FPS, Limit: s.reason(f, f.FPS, granted)}, g.WantsKey
+	form, size := s.shape(now, f, g.Form, size)
+	s.target, s.wantsKey = Target{Form: form, Size: size, FPS: f.FPS, Limit: s.reason(f, f.FPS, granted)}, g.WantsKey
 	fps := min(f.FPS, granted)
 	if g.enough = 0; s.bytes < unfilled*float64(s.budget) {
 		g.enough = enoughMargin * media.Bytes(s.bytes).Per(Period(fps))
@@ -52,7 +53,7 @@ func (s *Shared) Plan(now time.Time, size media.Size, encoder Encoder) codec.Pla
 	if s.wantsKey && now.Sub(s.lastKey) > sharedKeyEvery {
 		past = codec.Lost
 	}
-	plan, key := s.plan(size, past, encoder)
+	plan, key := s.plan(size, codec.Plan{Past: past}, encoder)
 	s.droppable = !s.droppable && !key
 	plan.Droppable = s.droppable
 	return plan

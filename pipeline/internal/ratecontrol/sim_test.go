@@ -155,7 +155,8 @@ func (c *simCall) speak() {
 
 var fullSize = media.Size{Width: 1280, Height: 720}
 
-func (c *simCall) NeedsKey(size media.Size, past codec.Past) bool {
+func (c *simCall) NeedsKey(size media.Size, plan codec.Plan) bool {
+	past := plan.Past
 	return past == codec.Lost || past == codec.Discarded && c.anchor < 0 || size != c.encodedSize
 }
 
@@ -171,7 +172,7 @@ func (c *simCall) capture() {
 	f := &c.frames[number]
 	f.size, f.refers = c.control.Target().Size, c.previous
 	plan := c.control.Plan(c.now, f.size, c)
-	key := c.NeedsKey(f.size, plan.Past)
+	key := c.NeedsKey(f.size, plan)
 	switch f.quantizer = plan.Quantizer; plan.Past {
 	case codec.Sent:
 		c.anchor = c.previous

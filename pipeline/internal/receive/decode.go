@@ -8,6 +8,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/yuv"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
@@ -34,7 +35,9 @@ var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }
 type decoder struct {
 	track *videoTrack
 	port  *rbe.Port[*media.CodedPicture]
-	codec codec.Decoder
+	codec codec.Decoder // nil until the first frame
+	of    media.Codec
+	yuv   yuv.Converter
 
 	waiting   atomic.Int32 // frames in the queue
 	broken    atomic.Bool  // tells reassemble to wait for a keyframe
@@ -44,7 +47,7 @@ type decoder struct {
 }
 
 func newDecoder(v *videoTrack) *decoder {
-	d := &decoder{track: v, codec: v.Codec.NewDecoder()}
+	d := &decoder{track: v}
 	d.port = rbe.NewPort(d.recycle)
 	return d
 }
@@ -93,7 +96,7 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	defer d.recycle(coded)
 	o := &d.track.peer.options
 	o.Events.Trace(stage.DecodeBegan, coded.Captured)
-	picture, err := d.codec.Decode(coded.Data)
+	picture, err := d.picture(coded)
 	if err != nil {
 		d.broken.Store(true)
 		if now := event.Now(); !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {
@@ -114,4 +117,23 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	}
 	d.shown = event.Now()
 	d.track.presenter.decoded.Emit(event, picture)
+}
+
+// picture follows the peer from one codec to another. H.264 may state colours and a shape of its own.
+func (d *decoder) picture(coded *media.CodedPicture) (*media.Frame, error) {
+	if d.codec == nil || coded.Codec != d.of {
+		d.close()
+		d.codec, d.of = d.track.Codecs[coded.Codec].NewDecoder(), coded.Codec
+	}
+	picture, err := d.codec.Decode(coded.Data)
+	if picture == nil {
+		return nil, err
+	}
+	return d.yuv.Picture(picture)
+}
+
+func (d *decoder) close() {
+	if d.codec != nil {
+		d.codec.Close()
+	}
 }

@@ -24,7 +24,7 @@ func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
 		}
 	}
 	p, err := NewPeer(Options{
-		Name: func() string { return "ann" }, Videos: []Video{{Codec: vp8.Codec{}, Show: (*media.Frame).Release}}, Sounds: []Sound{{}},
+		Name: func() string { return "ann" }, Videos: []Video{{Codecs: codec.Set{vp8.Codec{}}, Show: (*media.Frame).Release}}, Sounds: []Sound{{}},
 		Events: stage.Events{Notice: notice, Trace: func(stage.Point, time.Time) {}},
 	})
 	check(err)

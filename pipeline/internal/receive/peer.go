@@ -92,7 +92,7 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	p.receiver, p.outbox = receiver, outbox
 	for place, v := range p.videos {
 		if v.stream = receiver.VideoTrack(place); v.stream != nil {
-			v.stream.Deliver(v.Codec.PayloadFormat(), v.put)
+			v.stream.Deliver(v.put)
 		}
 	}
 	for place, a := range p.audios {
@@ -118,6 +118,7 @@ type Stats struct {
 	Bytes            media.Bytes
 	Frames, Repaired uint64
 	Size             media.Size
+	Codec            media.Codec
 }
 
 // Stats may be called at any time.
@@ -127,7 +128,7 @@ func (p *Peer) Stats() (s Stats) {
 	if p.receiver != nil {
 		s.Bytes, s.Repaired = p.receiver.Counts()
 	}
-	s.Frames, s.Size = p.videos[0].frames, p.videos[0].size
+	s.Frames, s.Size, s.Codec = p.videos[0].frames, p.videos[0].size, p.videos[0].codec
 	return s
 }
 

@@ -10,7 +10,8 @@ import (
 
 // Video describes a track of pictures.
 type Video struct {
-	Codec codec.Video
+	// Codecs has every one that a connection may agree on.
+	Codecs codec.Set
 	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.
 	Show func(*media.Frame)
 	// Smooth shows the pictures evenly, and not each as soon as it can be.
@@ -30,6 +31,7 @@ type videoTrack struct {
 	stream *stream.VideoReceiver // nil while the connection has no such track
 	frames uint64
 	size   media.Size
+	codec  media.Codec
 }
 
 func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
@@ -48,7 +50,7 @@ func (v *videoTrack) put(coded media.CodedPicture) {
 	}
 	v.frames++
 	if coded.Key {
-		v.size = v.Codec.KeySize(coded.Data)
+		v.codec, v.size = coded.Codec, v.Codecs[coded.Codec].KeySize(coded.Data)
 	}
 	if v.Arrived(coded) {
 		v.stream.RefreshKey()
@@ -61,7 +63,7 @@ func (v *videoTrack) name(process string) string {
 
 func (v *videoTrack) close() {
 	if v.decoder != nil {
-		v.decoder.codec.Close()
+		v.decoder.close()
 		v.presenter.alarm.Stop()
 	}
 }

@@ -30,9 +30,16 @@ var frameRates = []float64{1, 2, 5, 10, 15, 20, 25, 30, 45, 60}
 type CameraOptions struct {
 	// Name is the value of --video.
 	Name string
+	// Source, if set, is used instead.
+	Source capture.Video
 	// Want is what a device is asked for, and Most what may be sent. A zero in Most is no limit.
 	Want, Most capture.Mode
-	Codec      codec.Video
+	// Codecs has no H.264 if that is not to be had or decoded. NamedH264 and QuickH264 are as in ratecontrol.Feed.
+	Codecs               codec.Set
+	NamedH264, QuickH264 bool
+	Orientation          media.Orientation
+	// MaxBitrate is the ceiling for each peer.
+	MaxBitrate media.Bitrate
 	// PreferDetail gives up frames before pixels.
 	PreferDetail bool
 	Events       stage.Events
@@ -42,8 +49,8 @@ type CameraOptions struct {
 
 // Camera is a source of pictures, with the convert stage that all peers share.
 type Camera struct {
-	// Off keeps pictures from every peer, and from the preview.
-	Off atomic.Bool
+	off, givesH264 atomic.Bool
+	started        chan struct{} // closed by the first frame
 
 	options   CameraOptions
 	source    capture.Video
@@ -64,17 +71,25 @@ type Camera struct {
 
 // OpenCamera opens the source and has convert admitted. Frames flow once Run is called.
 func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error) {
-	source, err := capture.OpenVideo(o.Name, o.Want, o.Events.Notice)
-	if err != nil {
-		return nil, err
+	source := o.Source
+	if source == nil {
+		var err error
+		options := capture.VideoOptions{Want: o.Want, Notice: o.Events.Notice, H264: o.Codecs[media.H264] != nil, PreferH264: o.NamedH264}
+		if source, err = options.Open(o.Name); err != nil {
+			return nil, err
+		}
 	}
-	k := &Camera{options: o, source: source, admission: admitter, size: o.Want.Size}
-	k.spare.codec, k.spare.encoder = o.Codec, o.Codec.NewEncoder()
+	k := &Camera{options: o, source: source, admission: admitter, size: o.Orientation.Of(o.Want.Size), started: make(chan struct{})}
+	if o.NamedH264 || o.QuickH264 {
+		k.spare.form = codec.Form{Codec: media.H264, Profile: codec.High}
+	}
+	k.spare.codec = o.Codecs[k.spare.form.Codec]
+	k.spare.encoder = k.spare.codec.NewEncoder(k.spare.form)
 	for i := range k.intervals {
 		k.intervals[i] = ratecontrol.Period(o.Want.FPS)
 	}
 	k.converter = newConverter(k)
-	if err := admitter.AdmitShared(k.converter.reservation()); err != nil {
+	if err := admitter.AdmitShared(k.converter.reservation); err != nil {
 		_ = source.Close() // nothing has been read
 		return nil, err
 	}
@@ -87,14 +102,37 @@ func (k *Camera) Run(ctx context.Context, preview func(*media.Frame)) error {
 	return k.source.Run(ctx, k.deliver)
 }
 
+// SetOff keeps pictures from every peer and from the preview. A device is closed meanwhile, so that its light goes out.
+func (k *Camera) SetOff(off bool) {
+	k.off.Store(off)
+	if device, ok := k.source.(interface{ SetOff(bool) }); ok {
+		device.SetOff(off)
+	}
+	k.converter.port.Post(struct{}{}) // no frame may come to give the encoders' time back
+}
+
+// Off reports what SetOff was last given.
+func (k *Camera) Off() bool { return k.off.Load() }
+
+// Started is closed once a frame has come.
+func (k *Camera) Started() <-chan struct{} { return k.started }
+
+// GivesH264 reports whether the latest frame came as that.
+func (k *Camera) GivesH264() bool { return k.givesH264.Load() }
+
 func (k *Camera) deliver(raw *media.Frame) {
 	k.options.Events.Trace(stage.Delivered, raw.Captured)
+	k.givesH264.Store(raw.Format == media.AnnexB)
+	size := k.converter.yuv.Size(raw)
 	k.mu.Lock()
+	if k.last.IsZero() {
+		close(k.started)
+	}
 	if interval := raw.Captured.Sub(k.last); interval > 0 && interval < cameraPause {
 		k.intervals[k.frames%len(k.intervals)] = interval
 		k.frames++
 	}
-	k.size, k.last = raw.Size, raw.Captured
+	k.size, k.last = size, raw.Captured
 	k.mu.Unlock()
 	k.converter.put(raw)
 }
@@ -105,7 +143,7 @@ func (k *Camera) add(v *videoTrack) {
 	seen := !k.last.IsZero()
 	k.mu.Unlock()
 	if seen && !v.seat.Shared {
-		v.chain.encoders.prepare(k.feed().Largest(), k.spare.take)
+		v.chain.encoders.prepare(setup{k.spare.form, k.spare.form.Fit(k.feed().Largest())}, k.spare.take)
 	}
 	k.tracks.Add(v)
 }
@@ -119,6 +157,7 @@ func (k *Camera) feed() ratecontrol.Feed {
 		total += interval
 	}
 	f := ratecontrol.Feed{Size: ratecontrol.Within(k.size, k.options.Most.Size), Level: k.admission.Level()}
+	f.NamedH264, f.QuickH264 = k.options.NamedH264, k.options.QuickH264
 	f.CameraFPS = min(float64(len(k.intervals))/total.Seconds(), 4*fastestFeed)
 	f.FPS = min(f.CameraFPS, cmp.Or(k.userFPS, k.options.Most.FPS, fastestFeed))
 	return f
@@ -160,6 +199,7 @@ func (k *Camera) Limit() string {
 // Close comes after the scheduler's.
 func (k *Camera) Close() error {
 	k.spare.close()
+	k.converter.decoder.close()
 	if g := k.group.Load(); g != nil {
 		g.chain.encoders.close()
 	}

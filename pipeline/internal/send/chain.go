@@ -36,15 +36,15 @@ type chain struct {
 	encoders encoders
 }
 
-// job is a picture and the size to send it at. Without a picture it frees the encoder.
+// job is a picture and how to send it. Without a picture it frees the encoder.
 type job struct {
 	picture *media.Frame
-	size    media.Size
+	setup
 }
 
 func newChain(k *Camera, a audience, name func(process string) string) *chain {
 	c := &chain{
-		camera: k, audience: a, encoders: encoders{codec: k.options.Codec},
+		camera: k, audience: a, encoders: encoders{codecs: k.options.Codecs},
 		newest: rbe.NewBuffer(1, func(j job) {
 			if j.picture != nil {
 				j.picture.Release()
@@ -68,7 +68,7 @@ func newChain(k *Camera, a audience, name func(process string) string) *chain {
 // offer follows rate control's choice for one frame.
 func (c *chain) offer(now time.Time, picture delivery, take bool, target ratecontrol.Target) {
 	if c.working = true; take {
-		c.newest.Replace(job{picture.frame.Hold(), target.Size})
+		c.newest.Replace(job{picture.frame.Hold(), setup{target.Form, target.Size}})
 		c.scalePort.PostAt(picture.at, struct{}{})
 	}
 	c.reservation.Wish(now, target.FPS, target.Size)
@@ -94,7 +94,7 @@ func (c *chain) scale(event *rbe.Event, _ struct{}) {
 		c.encoders.rest()
 		return
 	}
-	size := c.encoders.sizeFor(j.size)
+	size := c.encoders.sizeFor(j.setup)
 	if size != j.size && !sameShape(size, j.size) {
 		picture.Release()
 		return
@@ -129,7 +129,7 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 		o.AfterEncode(event, picture.Size)
 	}
 	o.Events.Trace(stage.Encoded, picture.Captured)
-	c.packetizePort.Emit(event, ratecontrol.Coded{Data: data, Key: key, Droppable: plan.Droppable, Captured: picture.Captured})
+	c.packetizePort.Emit(event, ratecontrol.Coded{Form: encoder.form, Data: data, Key: key, Droppable: plan.Droppable, Captured: picture.Captured})
 }
 
 func (c *chain) packetize(event *rbe.Event, coded ratecontrol.Coded) {

@@ -3,9 +3,11 @@ package send
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/yuv"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -17,73 +19,135 @@ type delivery struct {
 	at    time.Time
 }
 
+// codedQueue is how many frames of H.264 may wait. None can give way to a newer one, so after an
+// overflow the stream goes on from a keyframe.
+const codedQueue = 64
+
 // converter is the convert stage.
 type converter struct {
-	camera     *Camera
-	newest     *rbe.Buffer[delivery]
-	port       *rbe.Port[struct{}]
-	preview    func(*media.Frame)
-	yuv        yuv.Converter
-	quietUntil time.Time // no damaged frame is told of before this
+	camera      *Camera
+	reservation *admission.Reservation
+	newest      *rbe.Buffer[delivery]
+	coded       *rbe.Buffer[delivery]
+	overflowed  bool // belongs to the source: a coded frame was dropped since the last keyframe
+	port        *rbe.Port[struct{}]
+	preview     func(*media.Frame)
+	native      nativeStream
+	decoder     cameraDecoder
+	yuv         yuv.Converter
+	quietUntil  time.Time // no damaged frame is told of before this
 }
 
 func newConverter(k *Camera) *converter {
-	return &converter{
-		camera: k, newest: rbe.NewBuffer(1, func(d delivery) { d.frame.Release() }), port: rbe.NewPort[struct{}](nil),
+	release := func(d delivery) { d.frame.Release() }
+	c := &converter{
+		camera: k, newest: rbe.NewBuffer(1, release), coded: rbe.NewBuffer(codedQueue, release), port: rbe.NewPort[struct{}](nil),
+		native: nativeStream{options: &k.options}, decoder: newCameraDecoder(k.options.Codecs[media.H264]),
+		yuv:        yuv.Converter{Orientation: k.options.Orientation},
 		quietUntil: time.Now().Add(2 * time.Second), // a camera's first frames are often damaged
 	}
-}
-
-func (c *converter) reservation() *admission.Reservation {
-	return &admission.Reservation{
-		Rate: admission.FrameRate(c.camera.options.Want.FPS), Costs: []time.Duration{admission.ShortCost},
-		Expect: func() rbe.Rate { return admission.FrameRate(c.camera.feed().CameraFPS) },
+	c.reservation = &admission.Reservation{
+		Rate: admission.FrameRate(k.options.Want.FPS), Costs: []time.Duration{admission.ShortCost},
+		Expect: func() rbe.Rate { return admission.FrameRate(k.feed().CameraFPS) },
 		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{rbe.Source[struct{}]{Name: "convert", Port: c.port, Program: c.convert, Rate: rate, Cost: costs[0], Adapt: adapt}}
 		},
 	}
+	return c
 }
 
 func (c *converter) put(raw *media.Frame) {
-	c.newest.Replace(delivery{raw, time.Now()})
+	switch d := (delivery{raw, time.Now()}); {
+	case raw.Format != media.AnnexB:
+		c.newest.Replace(d)
+	case c.overflowed && !raw.Key:
+		raw.Release()
+		return
+	default:
+		_, ok := c.coded.Put(d)
+		c.overflowed = !ok
+	}
 	c.port.Post(struct{}{})
 }
 
 func (c *converter) convert(event *rbe.Event, _ struct{}) {
-	raw, _, ok := c.newest.Take()
-	if !ok {
-		return
-	}
-	k := c.camera
-	tracks, group, feed := k.tracks.All(), k.group.Load(), k.feed()
+	k, now := c.camera, event.Now()
+	tracks, group, feed, off := k.tracks.All(), k.group.Load(), k.feed(), k.Off()
 	k.spare.keep(len(tracks) == 0, feed.Largest())
-	if k.Off.Load() || len(tracks) == 0 && c.preview == nil {
+	raw, _, fresh := c.newest.Take()
+	if fresh || off {
 		for _, v := range tracks {
-			v.chain.reservation.Wish(event.Now(), 0, media.Size{})
+			v.stopPassing()
+		}
+	}
+	audience, wanted := tracks, len(tracks) > 0
+	if off {
+		audience = nil
+	}
+	coded, recode := c.pass(now, audience, feed)
+	if !coded.IsZero() && !fresh {
+		wanted = recode
+	}
+	if off || !wanted && c.preview == nil {
+		for _, v := range tracks {
+			v.chain.reservation.Wish(now, 0, media.Size{})
 		}
 		if group != nil {
-			group.chain.rest(event.Now())
+			group.chain.rest(now)
 		}
-		raw.frame.Release()
-		return
-	}
-	picture, err := c.yuv.Picture(raw.frame)
-	if err != nil {
-		if now := event.Now(); now.After(c.quietUntil) {
-			c.quietUntil = now.Add(time.Minute)
-			k.options.Events.Notice("Skipped a damaged frame: " + err.Error())
+		if fresh {
+			raw.frame.Release()
 		}
 		return
 	}
-	k.options.Events.Trace(stage.Converted, picture.Captured)
+	var err error
+	if !fresh && !coded.IsZero() {
+		raw.at = coded
+		raw.frame, err = c.decoder.newest()
+	}
+	if raw.frame != nil {
+		raw.frame, err = c.yuv.Picture(raw.frame)
+	}
+	if err != nil && now.After(c.quietUntil) {
+		c.quietUntil = now.Add(time.Minute)
+		k.options.Events.Notice("Skipped a damaged frame: " + err.Error())
+	}
+	if raw.frame != nil {
+		c.offer(event.Now(), raw, feed, group, tracks)
+	}
+}
+
+// pass gives the coded frames that wait to the tracks and the decoder. It returns when the last was
+// delivered, or zero if there were none, and whether any track needs that one decoded.
+func (c *converter) pass(now time.Time, tracks []*videoTrack, feed ratecontrol.Feed) (at time.Time, recode bool) {
+	for {
+		d, _, ok := c.coded.Take()
+		if !ok {
+			return at, recode
+		}
+		f := d.frame
+		native := c.native.observe(f, feed)
+		native.MayRecode = !c.camera.admission.Exhausted() && !c.reservation.Refused(now)
+		coded := ratecontrol.Coded{Form: codec.Form{Codec: media.H264}, Data: f.Data, Key: f.Key, Captured: f.Captured}
+		at, recode = d.at, false
+		for _, v := range tracks {
+			recode = v.pass(now, coded, native) || recode
+		}
+		c.decoder.put(f)
+	}
+}
+
+// offer consumes a picture that has been converted.
+func (c *converter) offer(now time.Time, picture delivery, feed ratecontrol.Feed, group *group, tracks []*videoTrack) {
+	defer picture.frame.Release()
+	c.camera.options.Events.Trace(stage.Converted, picture.frame.Captured)
 	if group != nil {
-		group.offer(event.Now(), delivery{picture, raw.at}, feed, tracks)
+		group.offer(now, picture, feed, tracks)
 	}
 	for _, v := range tracks {
-		v.offer(event.Now(), delivery{picture, raw.at}, feed)
+		v.offer(now, picture, feed)
 	}
 	if c.preview != nil {
-		c.preview(picture.Hold())
+		c.preview(picture.frame.Hold())
 	}
-	picture.Release()
 }

@@ -8,34 +8,41 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// sizedEncoder is one that has been prepared for a size. That takes several frame intervals, which
-// no lane can afford. A failure is left for the first real frame to report.
-type sizedEncoder struct {
-	codec.Encoder
+// setup is what an encoder is prepared for.
+type setup struct {
+	form codec.Form
 	size media.Size
 }
 
-// encoders gives a track's lane a ready encoder for each size, and does the slow work off the lane.
+// readyEncoder is one that has been prepared. That takes several frame intervals, which no lane can
+// afford. A failure is left for the first real frame to report.
+type readyEncoder struct {
+	codec.Encoder
+	setup
+	used bool
+}
+
+// encoders gives a track's lane a ready encoder for each setup, and does the slow work off the lane.
 type encoders struct {
-	codec     codec.Video
-	current   *sizedEncoder // nil at first
+	codecs    codec.Set
+	current   *readyEncoder // nil at first
 	preparing bool
-	prepared  atomic.Pointer[sizedEncoder]
+	prepared  atomic.Pointer[readyEncoder]
 	working   sync.WaitGroup
 }
 
 // prepare starts on the encoder that obtain returns.
-func (e *encoders) prepare(size media.Size, obtain func() codec.Encoder) {
+func (e *encoders) prepare(wanted setup, obtain func(codec.Form) codec.Encoder) {
 	e.preparing = true
 	e.working.Go(func() {
-		next := &sizedEncoder{obtain(), size}
-		_ = next.Prepare(size)
+		next := &readyEncoder{Encoder: obtain(wanted.form), setup: wanted}
+		_ = next.Prepare(wanted.size)
 		e.prepared.Store(next)
 	})
 }
 
 // use frees the current encoder, and takes next, which may be nil.
-func (e *encoders) use(next *sizedEncoder) {
+func (e *encoders) use(next *readyEncoder) {
 	if e.current != nil {
 		e.working.Go(e.current.Close)
 	}
@@ -55,22 +62,24 @@ func (e *encoders) rest() {
 	e.use(nil)
 }
 
-// sizeFor returns the size of the current encoder, which stays as it was until one for the wanted
-// size is ready. It is zero while there is none.
-func (e *encoders) sizeFor(wanted media.Size) (size media.Size) {
+// sizeFor returns the size of the current encoder, which stands in until one for the wanted setup is
+// ready. It is zero while there is none. One of another form may only go on, since a peer may not take it.
+func (e *encoders) sizeFor(wanted setup) media.Size {
 	e.usePrepared()
-	if e.current != nil {
-		size = e.current.size
+	current := e.current
+	if (current == nil || current.setup != wanted) && !e.preparing {
+		e.prepare(wanted, e.codecs[wanted.form.Codec].NewEncoder)
 	}
-	if size != wanted && !e.preparing {
-		e.prepare(wanted, e.codec.NewEncoder)
+	if current == nil || !current.used && current.form != wanted.form {
+		return media.Size{}
 	}
-	return size
+	current.used = true
+	return current.size
 }
 
 func (e *encoders) close() {
 	e.working.Wait()
-	for _, encoder := range []*sizedEncoder{e.current, e.prepared.Load()} {
+	for _, encoder := range []*readyEncoder{e.current, e.prepared.Load()} {
 		if encoder != nil {
 			encoder.Close()
 		}
@@ -80,6 +89,7 @@ func (e *encoders) close() {
 // spare is an encoder that is prepared while nobody is in the call, so that a guest need not wait.
 type spare struct {
 	codec   codec.Video
+	form    codec.Form // that a guest is most likely to want
 	size    media.Size // that it was last prepared for; belongs to convert
 	working sync.WaitGroup
 
@@ -96,15 +106,15 @@ func (s *spare) keep(alone bool, size media.Size) {
 		s.working.Go(func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			_ = s.encoder.Prepare(size)
+			_ = s.encoder.Prepare(s.form.Fit(size))
 		})
 	}
 }
 
-func (s *spare) take() (encoder codec.Encoder) {
+func (s *spare) take(form codec.Form) (encoder codec.Encoder) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	encoder, s.encoder = s.encoder, s.codec.NewEncoder()
+	encoder, s.encoder = s.encoder, s.codec.NewEncoder(form)
 	return encoder
 }
 

@@ -10,16 +10,16 @@ import (
 
 func TestTheOldSizeServesUntilTheNewEncoderIsReady(t *testing.T) {
 	large, small := media.Size{Width: 320, Height: 180}, media.Size{Width: 160, Height: 90}
-	e := encoders{codec: vp8.Codec{}}
+	e := encoders{codecs: codec.Set{vp8.Codec{}}}
 	defer e.close()
 	expect := func(wanted, size media.Size) {
 		t.Helper()
-		if got := e.sizeFor(wanted); got != size {
+		if got := e.sizeFor(setup{size: wanted}); got != size {
 			t.Errorf("wanting %v gave %v, and should give %v", wanted, got, size)
 		}
 	}
 	slow := make(chan struct{})
-	e.prepare(large, func() codec.Encoder { <-slow; return e.codec.NewEncoder() })
+	e.prepare(setup{size: large}, func(form codec.Form) codec.Encoder { <-slow; return vp8.Codec{}.NewEncoder(form) })
 	expect(large, media.Size{})
 	close(slow)
 	e.working.Wait()

@@ -46,7 +46,7 @@ func (k *Camera) startGroup() bool {
 func (g *group) offer(now time.Time, picture delivery, f ratecontrol.Feed, tracks []*videoTrack) {
 	g.seats = g.seats[:0]
 	for _, v := range tracks {
-		v.seat.Path = v.path(now)
+		v.seat.Path = v.path(now, f)
 		g.seats = append(g.seats, &v.seat)
 	}
 	if g.members.Update(now, g.seats); g.members.Rate == 0 {

@@ -1,7 +1,8 @@
 // Package send takes pictures and sound from the devices to each peer's connection.
 //
 // Pictures pass convert, which all peers share, then a chain of scale, encode and packetize, which
-// serves one peer or a group, and then each peer's transmit. Sound passes the microphone's audio processing, and then encode, packetize and transmit.
+// serves one peer or a group, and then each peer's transmit. A camera's own H.264 may go from convert
+// straight to transmit. Sound passes the microphone's audio processing, and then encode, packetize and transmit.
 package send
 
 import (
@@ -132,7 +133,9 @@ type Stats struct {
 	Counts stream.SendCounts
 	Status stream.Status
 	Target ratecontrol.Target
-	Audio  ratecontrol.AudioPlan
+	// Passing means that the camera's own stream is sent.
+	Passing bool
+	Audio   ratecontrol.AudioPlan
 	// Backlog is the send buffer's longest drain time since Stats was last called.
 	Backlog     time.Duration
 	Overflows   uint64
@@ -152,7 +155,7 @@ func (p *Peer) Stats(now time.Time) (s Stats) {
 	if len(p.videos) > 0 {
 		s.ReservedFPS = p.videos[0].reserved()
 		if c := p.videos[0].control; c != nil {
-			s.Target, s.Backlog, s.Overflows = c.Target(), c.TakeBacklog(), c.Overflows()
+			s.Target, s.Passing, s.Backlog, s.Overflows = c.Target(), c.Passing(), c.TakeBacklog(), c.Overflows()
 		}
 	}
 	return s

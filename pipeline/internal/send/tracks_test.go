@@ -11,6 +11,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/codec/vp8"
 	"github.com/confer-rtc/confer/internal/media"
@@ -68,13 +69,13 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 		modes := []capture.Mode{{Size: media.Size{Width: 320, Height: 180}, FPS: 30}, {Size: media.Size{Width: 480, Height: 270}, FPS: 10}}
 		var shown, heard [2]int
 		for i, mode := range modes {
-			camera := must(OpenCamera(CameraOptions{Name: "pattern", Want: mode, Codec: vp8.Codec{}, Events: events}, admitter))
+			camera := must(OpenCamera(CameraOptions{Name: "pattern", Want: mode, Codecs: codec.Set{vp8.Codec{}}, Events: events}, admitter))
 			defer func() { _ = camera.Close() }()
 			go func() { _ = camera.Run(ctx, nil) }()
 			sending.Cameras = append(sending.Cameras, camera)
 			sending.Microphones = append(sending.Microphones, &Microphone{codec: opus.Codec{}, layout: []media.Layout{media.Speech, media.Music}[i]})
 			receiving.Videos = append(receiving.Videos, receive.Video{
-				Codec: vp8.Codec{}, Arrived: sending.PictureLeft,
+				Codecs: codec.Set{vp8.Codec{}}, Arrived: sending.PictureLeft,
 				Show: func(f *media.Frame) {
 					if f.Size == mode.Size {
 						shown[i]++

@@ -18,6 +18,7 @@ type videoTrack struct {
 	place   int
 	chain   *chain
 	seat    ratecontrol.Seat        // belongs to convert
+	native  bool                    // belongs to convert: it makes do with the camera's own stream
 	shared  atomic.Bool             // a copy of the seat's, for the other lanes
 	planned *ratecontrol.Controller // of the connection that the frame in the chain is for
 
@@ -42,7 +43,7 @@ func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
 		return
 	}
 	o, control := &v.peer.options, ratecontrol.New(track, v.source.options.PreferDetail, now)
-	v.control, track.Format = control, v.source.options.Codec.PayloadFormat()
+	v.control = control
 	track.ReportOverflow(v.chain.reservation.Source())
 	track.Left = func(picture media.CodedPicture) {
 		o.Events.Trace(stage.Transmitted, picture.Captured)
@@ -70,15 +71,43 @@ func (v *videoTrack) overflow() {
 	}
 }
 
-// path is zero while the peer takes no pictures.
-func (v *videoTrack) path(now time.Time) ratecontrol.Path {
+// pass takes a frame of the camera's own stream, and reports whether the peer needs it decoded.
+func (v *videoTrack) pass(now time.Time, coded ratecontrol.Coded, n ratecontrol.Native) (recode bool) {
+	p := v.peer
+	p.mu.Lock()
+	recode = v.control != nil && v.control.Pass(now, coded, n)
+	passing := v.control != nil && v.control.Passing()
+	p.mu.Unlock()
+	if passing {
+		p.transmitter.wake()
+	}
+	if v.native = !recode; v.native {
+		v.chain.rest(now)
+	}
+	return recode
+}
+
+// stopPassing is for a frame that is withheld from pass, or is not for it.
+func (v *videoTrack) stopPassing() {
+	if v.native {
+		p := v.peer
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if v.native = false; v.control != nil {
+			v.control.StopPassing()
+		}
+	}
+}
+
+// path is zero while the peer takes no pictures from this end's encoders.
+func (v *videoTrack) path(now time.Time, f ratecontrol.Feed) ratecontrol.Path {
 	p := v.peer
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if v.control == nil {
+	if v.control == nil || v.native {
 		return ratecontrol.Path{}
 	}
-	return v.control.Path(now)
+	return v.control.Path(now, f)
 }
 
 // offer is where frames are skipped: before any work is spent on them for this peer.
@@ -87,7 +116,7 @@ func (v *videoTrack) offer(now time.Time, picture delivery, f ratecontrol.Feed) 
 	v.shared.Store(v.seat.Shared)
 	p.mu.Lock()
 	switch {
-	case v.control == nil:
+	case v.control == nil || v.native:
 		p.mu.Unlock()
 	case v.seat.Shared && !v.control.HasOwnStream():
 		p.mu.Unlock()

@@ -1,4 +1,5 @@
-package vp8
+// Package noise estimates a camera's sensor noise, which is not worth bits or time.
+package noise
 
 import (
 	"math"
@@ -18,16 +19,16 @@ const (
 	mostNoise = 7 * block * block
 )
 
-// noise estimates a camera's sensor noise. A block that differs from its prediction by no more than
-// that holds nothing worth the time to code. A fixed threshold would smear a clean picture.
-type noise struct {
+// Meter follows one stream of pictures. Its zero value is ready.
+type Meter struct {
 	frames    int
 	previous  [gridColumns * gridRows][block * block]byte
 	threshold int // a sum of squared differences over one block
 }
 
-// observe returns the threshold for this picture.
-func (n *noise) observe(picture *media.Frame) int {
+// Observe returns the squared error up to which a macroblock of this picture differs from its
+// prediction by noise alone. A fixed threshold would smear a clean picture.
+func (n *Meter) Observe(picture *media.Frame) int {
 	n.frames++
 	if n.frames%sampleEvery != 1 || picture.Width < block || picture.Height < block {
 		return n.threshold
@@ -51,9 +52,9 @@ func (n *noise) observe(picture *media.Frame) int {
 	return n.threshold
 }
 
-// deviation is that of one pixel, as far as it has been measured.
-func (n *noise) deviation() float64 {
-	return math.Sqrt(float64(n.threshold) / noiseMargin / (block * block))
+// Quantizer is the one whose step is about five times the noise's deviation, as far as that has been measured.
+func (n *Meter) Quantizer() int {
+	return int(6.7 * math.Sqrt(float64(n.threshold)/noiseMargin/(block*block)))
 }
 
 // change is the squared error of one look at a still block, given two.

@@ -1,0 +1,51 @@
+// Package h264 codes live pictures with the libraries that the machine has: x264 and libavcodec, which
+// are the quicker, or else OpenH264. Each is loaded when it is first needed. The first two are under
+// the GPL as distributions build them, so nothing of theirs is compiled in, not even a header.
+package h264
+
+import (
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// Codec is H.264 as a codec.Video. Its frames are access units in the form of Annex B.
+type Codec struct {
+	// OnlyOpenH264 passes the other libraries over.
+	OnlyOpenH264 bool
+}
+
+// Encodes reports whether there is an encoder.
+func (c Codec) Encodes() bool { return c.EncodesQuickly() || loadOpenH264() }
+
+// EncodesQuickly reports whether it is x264, which takes less time than VP8 and goes on after a discard.
+func (c Codec) EncodesQuickly() bool { return !c.OnlyOpenH264 && loadX264() }
+
+// Decodes reports whether there is a decoder.
+func (c Codec) Decodes() bool { return loadOpenH264() || c.DecodesQuickly() }
+
+// DecodesQuickly reports whether it is libavcodec. OpenH264 takes twice as long over CABAC. The
+// first call takes tens of milliseconds.
+func (c Codec) DecodesQuickly() bool { return !c.OnlyOpenH264 && loadAVCodec() }
+
+// NewEncoder returns one that has no size yet. It takes the sizes that codec.Form.Fit gives.
+func (c Codec) NewEncoder(form codec.Form) codec.Encoder {
+	if c.EncodesQuickly() {
+		return &encoder{form: form, open: openX264}
+	}
+	return &encoder{form: form, open: openOpenH264Encoder}
+}
+
+// NewDecoder returns one that waits for a keyframe.
+func (c Codec) NewDecoder() codec.Decoder {
+	if c.DecodesQuickly() {
+		return &decoder{open: openAVCodec}
+	}
+	return &decoder{open: openOpenH264Decoder}
+}
+
+// KeySize is the size in a keyframe's parameters.
+func (Codec) KeySize(data []byte) media.Size {
+	parameters, _ := annexb.ReadParameters(data) // zero after a failure
+	return parameters.Size
+}

@@ -1,0 +1,124 @@
+// Package h264rtp is H.264's RTP payload format in its non-interleaved mode (RFC 6184). It needs no codec.
+package h264rtp
+
+import (
+	"encoding/binary"
+	"iter"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
+)
+
+const (
+	// The types of payload beyond single units, STAP-A and FU-A.
+	aggregate, fragment = 24, 28
+	// The bits of a unit's first byte, and those of a fragment's second.
+	typeBits, importanceBits    = 0x1F, 0x60
+	firstFragment, lastFragment = 0x80, 0x40
+)
+
+// Format is a codec.PayloadFormat. Its frames are in the form of Annex B.
+type Format struct{}
+
+// Split puts small units together, and cuts a large one into payloads of even size.
+func (Format) Split(into *codec.Payloads, frame []byte, room int) {
+	var buffer [1500]byte
+	gathered, count := append(buffer[:0], aggregate), 0
+	flush := func() {
+		if count == 1 {
+			into.Add(nil, gathered[3:])
+		} else if count > 1 {
+			into.Add(nil, gathered)
+		}
+		gathered, count = append(gathered[:0], aggregate), 0
+	}
+	for unit := range annexb.Units(frame) {
+		if len(gathered)+2+len(unit) > room {
+			flush()
+		}
+		if len(unit) <= room {
+			gathered[0] = max(gathered[0], aggregate|unit[0]&importanceBits)
+			gathered, count = append(binary.BigEndian.AppendUint16(gathered, uint16(len(unit))), unit...), count+1
+			continue
+		}
+		data := unit[1:]
+		parts := (len(data) + room - 3) / (room - 2)
+		for i := range parts {
+			header := [2]byte{fragment | unit[0]&importanceBits, unit[0] & typeBits}
+			switch i {
+			case 0:
+				header[1] |= firstFragment
+			case parts - 1:
+				header[1] |= lastFragment
+			}
+			into.Add(header[:], data[len(data)*i/parts:len(data)*(i+1)/parts])
+		}
+	}
+	flush()
+}
+
+// Number does nothing, for the format has no picture id.
+func (Format) Number([]byte, uint16) {}
+
+// units yields the first byte and the rest of each unit that begins in a payload.
+func units(payload []byte) iter.Seq2[byte, []byte] {
+	return func(yield func(byte, []byte) bool) {
+		switch kind := payload[0] & typeBits; kind {
+		case fragment:
+			if payload[1]&firstFragment != 0 {
+				yield(payload[0]&^typeBits|payload[1]&typeBits, payload[2:])
+			}
+		case aggregate:
+			for rest := payload[1:]; len(rest) > 2; {
+				length := int(binary.BigEndian.Uint16(rest))
+				if rest = rest[2:]; length == 0 || length > len(rest) || !yield(rest[0], rest[1:length]) {
+					return
+				}
+				rest = rest[length:]
+			}
+		default:
+			yield(payload[0], payload[1:])
+		}
+	}
+}
+
+func valid(payload []byte) bool {
+	if len(payload) == 0 {
+		return false
+	}
+	kind := payload[0] & typeBits
+	return kind >= 1 && kind <= aggregate || kind == fragment && len(payload) >= 2
+}
+
+// Inspect takes the sequence parameters for the start of a keyframe, since senders put them before each.
+// Nothing marks a frame's first packet, so any that holds no later part of a picture counts as a start.
+func (Format) Inspect(payload []byte) (part codec.Part) {
+	if part.Valid = valid(payload); !part.Valid {
+		return part
+	}
+	for header, rest := range units(payload) {
+		kind := header & typeBits
+		if kind == annexb.Slice || kind == annexb.IDR {
+			const firstMacroblock = 0x80 // the code for zero
+			part.Start = part.Start || len(rest) > 0 && rest[0]&firstMacroblock != 0
+			part.Preface = false
+			break
+		}
+		part.Start, part.Preface, part.Key = true, true, part.Key || kind == annexb.SPS
+	}
+	return part
+}
+
+// Append puts a start code before each unit.
+func (Format) Append(frame, payload []byte) []byte {
+	if !valid(payload) {
+		return frame
+	}
+	if payload[0]&typeBits == fragment && payload[1]&firstFragment == 0 {
+		return append(frame, payload[2:]...)
+	}
+	for header, rest := range units(payload) {
+		frame = append(append(append(frame, annexb.StartCode...), header), rest...)
+	}
+	return frame
+}

@@ -1,0 +1,194 @@
+package h264
+
+/*
+#include <stdint.h>
+#include <stdlib.h>
+
+// How x264's structures begin in builds 155 to 165, each with more room behind than any of those needs.
+// Every other setting is made by its name.
+typedef struct { int32_t before[7], width, height; int64_t rest[512]; } x264_settings;
+typedef struct {
+	int type, qp_plus_one, structure, key;
+	int64_t pts, dts;
+	void *settings;
+	int colour_space, plane_count, strides[4];
+	uint8_t *planes[4];
+	int64_t rest[64];
+} x264_picture;
+typedef struct { int before[5], size; uint8_t *data; } x264_unit;
+
+typedef struct {
+	int (*preset)(x264_settings *, const char *, const char *);
+	int (*set)(x264_settings *, const char *, const char *);
+	void *(*open)(x264_settings *);
+	int (*reconfigure)(void *, x264_settings *);
+	int (*invalidate)(void *, int64_t);
+	int (*encode)(void *, x264_unit **, int *, x264_picture *, x264_picture *);
+	void (*close)(void *);
+} x264_library;
+
+static x264_library x264;
+static x264_library *x264_functions(void) { return &x264; }
+
+static int x264_begin(x264_settings *s) { return x264.preset(s, "superfast", "zerolatency,psnr"); }
+static int x264_set(x264_settings *s, char *name, char *value) { return x264.set(s, name, value); }
+static void *x264_open(x264_settings *s) { return x264.open(s); }
+static int x264_reconfigure(void *codec, x264_settings *s) { return x264.reconfigure(codec, s); }
+static int x264_invalidate(void *codec, int64_t from) { return x264.invalidate(codec, from); }
+static void x264_close(void *codec) { x264.close(codec); }
+
+// The units of a frame lie one after another.
+static x264_unit x264_encode(void *codec, uint8_t *y, uint8_t *u, uint8_t *v, int width, int64_t pts, int qp, int key) {
+	enum { idr = 1, predicted = 3, i420 = 2 };
+	x264_picture coded = {0}, picture = {
+		.type = key ? idr : predicted, .qp_plus_one = qp + 1, .pts = pts,
+		.colour_space = i420, .plane_count = 3, .strides = {width, width / 2, width / 2}, .planes = {y, u, v},
+	};
+	x264_unit *units;
+	int count, size = x264.encode(codec, &units, &count, &picture, &coded);
+	if (size <= 0 || coded.type != picture.type) return (x264_unit){0};
+	return (x264_unit){.size = size, .data = units->data};
+}
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"unsafe"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/dynlib"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	oldestX264, newestX264 = 155, 165
+	// keptReferences is how far back x264 can go after a discard. Each takes the memory of a picture.
+	keptReferences = 5
+
+	// The two ratios only widen the range that a frame's QP may have.
+	x264Settings = "log=-1 threads=1 sliced-threads=0 fps=30 keyint=infinite scenecut=0 ref=1 weightp=0 qp=30 ipratio=10 pbratio=10 deblock=1:1"
+
+	// The efforts, by the time that they take. An encoder that starts at the first has not the memory for any other.
+	wholePixels   = "subme=0 me=dia partitions=none trellis=0"
+	quarterPixels = "subme=1 me=dia partitions=i8x8 trellis=0"
+	finerSearch   = "subme=4 me=dia partitions=i8x8 trellis=0"
+	byRateAndLoss = "subme=7 me=hex partitions=i4x4,i8x8,p8x8 trellis=1"
+)
+
+var loadX264 = sync.OnceValue(func() bool {
+	x := C.x264_functions()
+	for build := newestX264; build >= oldestX264; build-- {
+		if dynlib.Load(fmt.Sprint("libx264.so.", build), map[string]*dynlib.Function{
+			"x264_param_default_preset": &x.preset, "x264_param_parse": &x.set, fmt.Sprint("x264_encoder_open_", build): &x.open,
+			"x264_encoder_reconfig": &x.reconfigure, "x264_encoder_invalidate_reference": &x.invalidate,
+			"x264_encoder_encode": &x.encode, "x264_encoder_close": &x.close,
+		}) {
+			return true
+		}
+	}
+	return false
+})
+
+// x264Encoder predicts each frame from the latest that the receiver will have, by telling the library
+// to forget the others. The renumberer then makes a stream in which they never were.
+type x264Encoder struct {
+	codec    unsafe.Pointer
+	settings *C.x264_settings
+	size     media.Size
+	form     codec.Form
+	effort   string
+
+	count      int64       // of frames, and so the next one's pts
+	references []reference // those that both ends have, oldest first
+	renumberer renumberer
+}
+
+type reference struct {
+	pts    int64
+	number uint // counted from the keyframe
+}
+
+func openX264(size media.Size, form codec.Form) (libraryEncoder, error) {
+	e := &x264Encoder{settings: (*C.x264_settings)(C.calloc(1, C.sizeof_x264_settings)), size: size, form: form}
+	e.renumberer.size, e.renumberer.profile, e.effort = size, form.Profile, e.effortFor(true)
+	settings := fmt.Sprintf("%s %s dpb-size=%d cabac=%t 8x8dct=%t", x264Settings, e.effort, keptReferences, form.Profile >= codec.Main, form.Profile >= codec.High)
+	if C.x264_begin(e.settings) == 0 && e.set(settings) {
+		e.settings.width, e.settings.height = C.int32_t(size.Width), C.int32_t(size.Height)
+		e.codec = C.x264_open(e.settings)
+	}
+	if e.codec == nil {
+		e.close()
+		return nil, errors.New("x264 does not start")
+	}
+	return e, nil
+}
+
+// effortFor lets a thorough frame of any size take no more than about twice as long as a quick one of 720p.
+func (e *x264Encoder) effortFor(thorough bool) string {
+	switch pixels := e.size.Pixels(); {
+	case !e.form.Thorough:
+		return wholePixels
+	case !thorough:
+		return quarterPixels
+	case pixels > 960*540:
+		return finerSearch
+	}
+	return byRateAndLoss
+}
+
+func (e *x264Encoder) set(settings string) bool {
+	for setting := range strings.FieldsSeq(settings) {
+		text := []byte(strings.Replace(setting, "=", "\x00", 1) + "\x00")
+		value := text[strings.IndexByte(setting, '=')+1:]
+		if C.x264_set(e.settings, (*C.char)(unsafe.Pointer(&text[0])), (*C.char)(unsafe.Pointer(&value[0]))) != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func (e *x264Encoder) resumes(unsent int) bool { return unsent < len(e.references) }
+
+func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.Plan) ([]byte, error) {
+	if effort := e.effortFor(plan.Thorough); effort != e.effort {
+		if e.effort = effort; !e.set(effort) || C.x264_reconfigure(e.codec, e.settings) != 0 {
+			return nil, errors.New("x264 refuses a change of effort")
+		}
+	}
+	this := reference{pts: e.count}
+	if key {
+		e.references = e.references[:0]
+	} else {
+		if plan.Past == codec.Discarded {
+			e.references = e.references[:len(e.references)-plan.Unsent]
+		}
+		last := e.references[len(e.references)-1]
+		if this.number = last.number + 1; last.pts+1 < this.pts {
+			C.x264_invalidate(e.codec, C.int64_t(last.pts+1))
+		}
+	}
+	y, u, v := picture.Planes()
+	coded := C.x264_encode(e.codec, first(y), first(u), first(v), C.int(picture.Width), C.int64_t(this.pts), C.int(qp), flag(key))
+	if coded.size == 0 {
+		return nil, errors.New("x264 did not give the frame that was asked for")
+	}
+	droppable := plan.Droppable && !key
+	if e.count++; !droppable {
+		e.references = append(e.references, this)
+	}
+	// Forgotten frames keep their places in the library until they are old.
+	e.references = slices.DeleteFunc(e.references, func(r reference) bool { return r.pts < e.count-keptReferences })
+	return e.renumberer.rewrite(unsafe.Slice((*byte)(coded.data), coded.size), this.number, droppable), nil
+}
+
+func (e *x264Encoder) close() {
+	if e.codec != nil {
+		C.x264_close(e.codec)
+	}
+	C.free(unsafe.Pointer(e.settings))
+}

@@ -1,0 +1,68 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/h264"
+	"github.com/confer-rtc/confer/internal/codec/vp8"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// firstFrameTime is how long a publisher waits to see what its camera gives. A media server keeps to one codec.
+const firstFrameTime = 3 * time.Second
+
+// codecs is what this end has for pictures, and what the user has chosen of it.
+type codecs struct {
+	set  codec.Set
+	h264 h264.Codec
+	// offersH264 may be false although the set has it, which then serves to decode a camera.
+	offersH264, namedH264 bool
+}
+
+func (c *Call) openCodecs() error {
+	k, name := &c.codecs, c.config.Codec
+	k.set[media.VP8], k.h264 = vp8.Codec{}, h264.Codec{OnlyOpenH264: c.config.Experiment.onlyOpenH264}
+	switch name {
+	case "":
+		k.offersH264 = c.config.Record == "" // so that the files stay WebM
+	case "auto", "h264":
+		k.offersH264 = true
+	case "vp8":
+	default:
+		return fmt.Errorf("there is no codec %q: choose auto, vp8 or h264", name)
+	}
+	if k.h264.Encodes() && k.h264.Decodes() {
+		k.set[media.H264], k.namedH264 = k.h264, name == "h264"
+	} else if k.offersH264 {
+		k.offersH264 = false
+		c.config.Notice("Pictures go as VP8 alone, because H.264 needs " + h264.OpenH264 + ": install OpenH264.")
+	}
+	if k.offersH264 && c.config.VideoOut != None {
+		c.running.Go(func() { k.h264.DecodesQuickly() }) // loads it meanwhile
+	}
+	return nil
+}
+
+// offer is for a connection that is about to be made.
+func (c *Call) offer() codec.Offer {
+	k := &c.codecs
+	o := codec.Offer{H264: k.offersH264, Named: k.namedH264, Native: c.camera != nil && c.camera.GivesH264()}
+	if o.H264 && (c.screen == nil || k.h264.DecodesQuickly()) {
+		o.Profile = codec.High
+	}
+	return o
+}
+
+// awaitCamera returns once it is known whether the camera gives H.264, if that decides the codec.
+func (c *Call) awaitCamera(ctx context.Context) {
+	if c.camera != nil && c.codecs.offersH264 && !c.codecs.namedH264 {
+		select {
+		case <-c.camera.Started():
+		case <-time.After(firstFrameTime):
+		case <-ctx.Done():
+		}
+	}
+}

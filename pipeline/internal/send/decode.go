@@ -1,0 +1,134 @@
+package send
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+const (
+	// Past these, the frames since a keyframe are given up, and decoding can start only at the next.
+	keptFrames, keptBytes = 600, 16 << 20
+	// laneFrames is the most that convert decodes itself in one event.
+	laneFrames = 3
+)
+
+// cameraDecoder decodes a camera's H.264 only while somebody needs the pictures. Otherwise it keeps the
+// frames since the last keyframe, so that it can catch up without waiting for the next. That is slow
+// work, and is done off the lane.
+type cameraDecoder struct {
+	codec   codec.Video
+	pending []*media.Frame
+	bytes   int
+	broken  bool // frames are missing since the last keyframe
+	wanted  bool // newest has been called since the last put
+
+	decoder  codec.Decoder // nil at rest, and while it is catching up
+	away     bool
+	caughtUp chan decoding
+	working  sync.WaitGroup
+}
+
+// decoding is a decoder and what it made of some frames.
+type decoding struct {
+	decoder codec.Decoder
+	picture *media.Frame // the newest, or nil
+	err     error
+}
+
+func newCameraDecoder(c codec.Video) cameraDecoder {
+	return cameraDecoder{codec: c, caughtUp: make(chan decoding, 1)}
+}
+
+// put consumes a frame.
+func (d *cameraDecoder) put(f *media.Frame) {
+	if tooMany := len(d.pending) == keptFrames || d.bytes > keptBytes; f.Key || tooMany {
+		d.drop()
+		if d.broken = !f.Key; !d.wanted {
+			d.rest()
+		}
+	}
+	if d.wanted = false; d.broken {
+		f.Release()
+		return
+	}
+	d.pending, d.bytes = append(d.pending, f), d.bytes+len(f.Data)
+}
+
+func (d *cameraDecoder) drop() {
+	for _, f := range d.pending {
+		f.Release()
+	}
+	d.pending, d.bytes = d.pending[:0], 0
+}
+
+// collect takes the decoder back if it has caught up.
+func (d *cameraDecoder) collect() (result decoding) {
+	select {
+	case result = <-d.caughtUp:
+		d.decoder, d.away = result.decoder, false
+	default:
+	}
+	return result
+}
+
+// rest gives the decoder's memory back.
+func (d *cameraDecoder) rest() {
+	if stale := d.collect().picture; stale != nil {
+		stale.Release()
+	}
+	if d.decoder != nil {
+		d.working.Go(d.decoder.Close)
+		d.decoder = nil
+	}
+}
+
+// newest returns the latest picture that it can, or nil.
+func (d *cameraDecoder) newest() (*media.Frame, error) {
+	d.wanted = true
+	result, frames := d.collect(), d.pending
+	switch {
+	case d.away:
+	case d.decoder != nil && len(frames) <= laneFrames:
+		result.decoder = d.decoder
+		result.decode(frames)
+		d.pending, d.bytes = frames[:0], 0
+	default:
+		lent := decoding{decoder: d.decoder}
+		d.decoder, d.away, d.pending, d.bytes = nil, true, nil, 0
+		d.working.Go(func() {
+			if lent.decoder == nil {
+				lent.decoder = d.codec.NewDecoder() // which may have a library to load
+			}
+			lent.decode(frames)
+			d.caughtUp <- lent
+		})
+	}
+	return result.picture, result.err
+}
+
+// decode consumes the frames.
+func (r *decoding) decode(frames []*media.Frame) {
+	for _, f := range frames {
+		picture, err := r.decoder.Decode(f.Data)
+		if err != nil && !errors.Is(err, codec.ErrNeedKey) {
+			r.err = err
+		}
+		if picture != nil {
+			if r.picture != nil {
+				r.picture.Release()
+			}
+			r.picture, picture.Captured = picture, f.Captured
+		}
+		f.Release()
+	}
+}
+
+func (d *cameraDecoder) close() {
+	d.working.Wait()
+	d.drop()
+	d.rest()
+	d.working.Wait()
+}
