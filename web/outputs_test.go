@@ -24,11 +24,11 @@ type outputs struct {
 	video, sound string
 }
 
-func hostWithOutputs(t *testing.T) (*testenv.Program, outputs) {
+func hostWithOutputs(t *testing.T, flags ...string) (*testenv.Program, outputs) {
 	t.Helper()
 	dir := t.TempDir()
 	o := outputs{video: filepath.Join(dir, "out.y4m"), sound: filepath.Join(dir, "out.wav")}
-	o.call = host(t, "--video-out="+o.video, "--video-out-size=160x90", "--audio-out="+o.sound)
+	o.call = host(t, append(flags, "--video-out="+o.video, "--video-out-size=160x90", "--audio-out="+o.sound)...)
 	return o.call, o
 }
 

@@ -18,14 +18,14 @@ import (
 type unrepeated struct{ net.PacketConn }
 
 func lost(data []byte) bool {
-	const soundRED, vp8, rtx, red, redRTX, opus = 63, 96, 97, 99, 100, 111
+	const soundRED, vp8, rtx, red, redRTX, h264, h264RTX, opus = 63, 96, 97, 99, 100, 104, 105, 111 // H.264 as Main; High is the next pair
 	if len(data) <= 12 || data[0]>>6 != 2 {
 		return false
 	}
 	switch data[1] & 0x7F {
-	case rtx, redRTX:
+	case rtx, redRTX, h264RTX, h264RTX + 2:
 		return data[0]&0x20 == 0 // not padding
-	case soundRED, vp8, red, opus:
+	case soundRED, vp8, h264, h264 + 2, red, opus:
 		return binary.BigEndian.Uint16(data[2:])%20 == 0
 	}
 	return false
@@ -73,6 +73,11 @@ func inbound(kind, condition string) string {
 	})()`
 }
 
+// receives is an expression for whether pictures come in a codec.
+func receives(codec string) string {
+	return inbound("video", `return stats.some((c) => c.id === s?.codecId && c.mimeType === "video/`+codec+`");`)
+}
+
 // lossyHost also counts the packets that it has repaired.
 func lossyHost(t *testing.T) (*mesh.Mesh, *atomic.Uint64) {
 	repaired := new(atomic.Uint64)
@@ -90,7 +95,9 @@ var mendsPictures = inbound("video", `if (!s || s.keyFramesDecoded !== probe.sin
 
 func TestAWatchingChromiumTakesFlexFEC(t *testing.T) {
 	m, _ := lossyHost(t)
-	visit(t, m.WatchLink()).enter("", "Watch").await(mendsPictures)
+	v := visit(t, m.WatchLink()).enter("", "Watch")
+	v.await(mendsPictures)
+	v.await(receives("H264"))
 }
 
 func TestFirefoxTakesULPFEC(t *testing.T) {
@@ -106,6 +113,7 @@ func TestFirefoxTakesULPFEC(t *testing.T) {
 func TestULPFECAndREDMendLossesBothWaysWithChromium(t *testing.T) {
 	m, repaired := lossyHost(t)
 	v := visit(t, m.Invite()).enter("", "Join")
+	v.await(receives("VP8")) // it began with H.264, which has no ULPFEC
 	v.await(mendsPictures)
 	// Without RED, ten losses in a row would not pass without concealment.
 	v.await(inbound("audio", `if (s.concealmentEvents !== probe.whole?.concealmentEvents) probe.whole = s;

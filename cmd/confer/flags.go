@@ -22,7 +22,7 @@ func token(flag, variable string) string { return cmp.Or(flag, unsaved(os.Getenv
 
 // keywords are the values of each flag that name no file or device.
 var keywords = map[string][]string{
-	"--video":     {"default", "pattern", "none"},
+	"--video":     {"default", "libcamera", "pattern", "none"},
 	"--audio":     {"default", "jack", "tone", "none"},
 	"--video-out": {"window", "none"},
 	"--audio-out": {"default", "jack", "none"},
@@ -40,13 +40,16 @@ type mediaFlags struct {
 // addSending adds the flags for what is sent.
 func (f *mediaFlags) addSending(flags *pflag.FlagSet) {
 	c := &f.config
-	flags.Var(checked(&c.Video, "SOURCE", "default", parseName), "video", "picture to send: default, a camera, a file, a pipe, -, pattern or none")
+	flags.Var(checked(&c.Video, "SOURCE", "default", parseName), "video", "picture to send: default, a camera, libcamera, an rtsp:// or http:// address, a file, a pipe, -, pattern or none")
 	flags.Var(checked(&c.Audio, "SOURCE", "default", parseName), "audio", "sound to send: default, a microphone, jack, a file, a pipe, -, tone or none")
 	flags.BoolVar(&c.AudioRaw, "audio-raw", false, "leave a microphone's echo, noise and level as they are")
 	flags.BoolVar(&c.Music, "music", false, "send and play stereo, with less delay, and leave echo, noise and level as they are")
 	addChannelsFlag(flags, &c.AudioChannels)
 	flags.Var(checked(&c.Size, "WxH", "", parseSize), "size", "largest picture to send (otherwise 1280x720 from a camera, and a file's own size)")
 	flags.Var(checked(&c.FPS, "N", "", parseFPS), "fps", "most frames a second to send (otherwise 30 from a camera, and a file's own rate)")
+	flags.Var(checked(&c.Orientation.Rotate, "DEGREES", "", parseRotation), "rotate", "turn the picture clockwise by 90, 180 or 270")
+	flags.Var(flip(&c.Orientation), "flip", "mirror the picture, after --rotate")
+	flags.Var(oneOf(&c.Codec, "", "auto", "vp8", "h264"), "codec", "how pictures are coded (otherwise auto, or vp8 with --record)")
 	flags.Var(checked(&c.MaxBitrate, "RATE", pipeline.DefaultMaxBitrate.String(), parseBitrate), "max-bitrate", "most bits a second to send to each peer, such as 800k or 2.5M")
 	flags.Var(either(&f.prefer, "motion", "detail"), "prefer", "what to keep when bits or processor time are short")
 }
@@ -62,7 +65,7 @@ func (f *mediaFlags) addPlaying(flags *pflag.FlagSet) {
 	flags.Var(checked(&c.VideoOutSize, "WxH", "", parseSize), "video-out-size", "size of a Y4M output (otherwise that of its first picture)")
 	flags.Var(either(&f.playout, "live", "smooth"), "playout", "show each picture at once, or a little later and evenly")
 	flags.Var(checked(&c.AudioOut, "OUTPUT", "default", parseName), "audio-out", "where the sound goes: default, a loudspeaker, jack, a .wav file or pipe, - or none")
-	flags.Var(checked(&c.Record, "DIR", "", parseName), "record", "write each participant's stream to this folder as WebM; everyone is told")
+	flags.Var(checked(&c.Record, "DIR", "", parseName), "record", "write each participant's stream to this folder, as WebM or Matroska; everyone is told")
 }
 
 // addRunning adds the flags for how the pipeline runs and is watched.

@@ -10,10 +10,14 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-func TestRecording(t *testing.T) {
+func TestRecording(t *testing.T) { testRecording(t, "vp8", ".webm") }
+
+func TestRecordingOfH264(t *testing.T) { testRecording(t, "h264", ".mkv", "--codec=h264") }
+
+func testRecording(t *testing.T, codec, extension string, codecFlags ...string) {
 	t.Parallel()
 	clip, atHost, atGuest := makeFootage(t, "testsrc2=", 400), filepath.Join(t.TempDir(), "new"), t.TempDir()
-	flags := []string{"--video", clip.video, "--audio", clip.audio, "--record"}
+	flags := append(codecFlags, "--video", clip.video, "--audio", clip.audio, "--record")
 	host := testenv.Call(t, append(flags, atHost, "--name", "hall")...)
 	guest := testenv.Join(t, host.Invite, append(flags, atGuest, "--name", "../kitchen")...)
 	for _, p := range []*testenv.Program{host, guest} {
@@ -34,13 +38,13 @@ func TestRecording(t *testing.T) {
 	guest.Kill()
 	host.Stop()
 
-	for _, pattern := range []string{atHost + "/*kitchen*.webm", atGuest + "/*hall*.webm"} {
+	for _, pattern := range []string{atHost + "/*kitchen*" + extension, atGuest + "/*hall*" + extension} {
 		found := must(filepath.Glob(pattern))
 		if len(found) != 1 {
 			t.Fatalf("%s matches %v", pattern, found)
 		}
 		codecs, err := exec.Command("ffprobe", "-v", "error", "-show_entries", "stream=codec_name", "-of", "csv=p=0", found[0]).Output()
-		if err != nil || !strings.Contains(string(codecs), "vp8") || !strings.Contains(string(codecs), "opus") {
+		if err != nil || !strings.Contains(string(codecs), codec) || !strings.Contains(string(codecs), "opus") {
 			t.Errorf("ffprobe finds %q in %s: %v", codecs, found[0], err)
 		}
 		clip.wantPictures(t, ffmpeg(t, "-i", found[0], "-vsync", "passthrough", "-enc_time_base", "-1", "-s", clipSize, "-f", "yuv4mpegpipe", "-"))

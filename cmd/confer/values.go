@@ -61,9 +61,14 @@ func repeated[T any](list *[]T, kind string, parse func(string) (T, error)) *val
 
 // either is a flag of two words. The first is the default.
 func either(target *string, first, second string) *value[string] {
-	return checked(target, first+"|"+second, first, func(text string) (string, error) {
-		if !slices.Contains([]string{first, second}, text) {
-			return "", fmt.Errorf("give %s or %s", first, second)
+	return oneOf(target, first, first, second)
+}
+
+// oneOf is a flag of a few words, in any case.
+func oneOf(target *string, initial string, words ...string) *value[string] {
+	return checked(target, strings.Join(words, "|"), initial, func(text string) (string, error) {
+		if text = strings.ToLower(text); !slices.Contains(words, text) {
+			return "", fmt.Errorf("give %s or %s", strings.Join(words[:len(words)-1], ", "), words[len(words)-1])
 		}
 		return text, nil
 	})
@@ -106,6 +111,25 @@ func parseFPS(text string) (int, error) {
 		return 0, fmt.Errorf("give a whole number from 1 to %d", maxFPS)
 	}
 	return fps, nil
+}
+
+func parseRotation(text string) (int, error) {
+	degrees, err := strconv.Atoi(text)
+	if err != nil || degrees%90 != 0 {
+		return 0, errors.New("give 0, 90, 180 or 270")
+	}
+	return (degrees%360 + 360) % 360, nil
+}
+
+// flip is a flag that sets only that part of an orientation.
+func flip(o *media.Orientation) *value[struct{}] {
+	var word string
+	choice := oneOf(&word, "", "horizontal", "vertical", "both")
+	return checked(new(struct{}), choice.kind, "", func(text string) (struct{}, error) {
+		err := choice.Set(text)
+		o.FlipHorizontal, o.FlipVertical = word != "vertical", word != "horizontal"
+		return struct{}{}, err
+	})
 }
 
 func parseChannels(text string) (channels []int, err error) {

@@ -83,15 +83,15 @@ func (r receiver) watch(sender *testenv.Program, seconds int) {
 	}
 }
 
-func startPlayer(t *testing.T, mode string) (*testenv.Program, receiver) {
+func startPlayer(t *testing.T, mode, codec string) (*testenv.Program, receiver) {
 	host := testenv.Call(t, "--listen="+testenv.Address+":0", "--fps=30")
 	origin, _, _ := strings.Cut(host.WatchLink, "#")
-	return host, startReceiver(t, mode, origin+"whep", host.WatchLink)
+	return host, startReceiver(t, mode, origin+"whep", host.WatchLink, codec)
 }
 
 func TestInteropGStreamerPlaysOverWHEP(t *testing.T) {
 	t.Parallel()
-	host, player := startPlayer(t, "whep")
+	host, player := startPlayer(t, "whep", "VP8")
 	player.watch(host, 40) // longer than consent lasts
 	if offer := said[string](player, "offer")[0]; !strings.Contains(offer, "a=rtpmap:96 OPUS/48000\r\n") {
 		t.Errorf("this is not the offer that the test is about:\n%s", offer)
@@ -101,7 +101,7 @@ func TestInteropGStreamerPlaysOverWHEP(t *testing.T) {
 
 func TestInteropGStreamerTricklesItsCandidates(t *testing.T) {
 	t.Parallel()
-	host, player := startPlayer(t, "trickle")
+	host, player := startPlayer(t, "trickle", "VP8")
 	player.watch(host, 10)
 	if statuses := said[int](player, "patched"); !slices.Equal(statuses, []int{204}) {
 		t.Errorf("PATCH gave %v, want 204", statuses)
@@ -109,11 +109,29 @@ func TestInteropGStreamerTricklesItsCandidates(t *testing.T) {
 	host.Stop()
 }
 
-func TestInteropGStreamerTakesWhatIsPublished(t *testing.T) {
-	t.Parallel()
+func startPublisher(t *testing.T, flags ...string) (*testenv.Program, receiver) {
 	server := startReceiver(t, "whip")
 	eventually(t, "the WHIP endpoint", func() bool { return len(said[string](server, "listening")) > 0 })
-	publisher := testenv.NewProgram(t, "publish", said[string](server, "listening")[0], "--fps=30").Start()
+	return testenv.NewProgram(t, "publish", append(flags, said[string](server, "listening")[0], "--fps=30")...).Start(), server
+}
+
+func TestInteropGStreamerTakesH264OverWHEPAndWHIP(t *testing.T) {
+	t.Parallel()
+	for _, start := range []func() (*testenv.Program, receiver){
+		func() (*testenv.Program, receiver) { return startPlayer(t, "whep", "H264") },
+		func() (*testenv.Program, receiver) { return startPublisher(t, "--codec=h264") },
+	} {
+		sender, r := start()
+		if r.watch(sender, 8); !slices.Contains(said[string](r, "decoding"), "H264") {
+			t.Errorf("it decodes %v", said[string](r, "decoding"))
+		}
+		sender.Stop()
+	}
+}
+
+func TestInteropGStreamerTakesWhatIsPublished(t *testing.T) {
+	t.Parallel()
+	publisher, server := startPublisher(t)
 	server.watch(publisher, 40)
 	publisher.Stop()
 	if deleted := said[string](server, "deleted"); !slices.Equal(deleted, []string{"/session"}) {

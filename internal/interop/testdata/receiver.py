@@ -1,7 +1,7 @@
 """Receives picture and sound with GStreamer's webrtcbin, and prints what it decodes each second.
 
-receiver.py whep|trickle URL TOKEN   plays from a WHEP endpoint
-receiver.py whip                     serves a WHIP endpoint on loopback
+receiver.py whep|trickle URL TOKEN VP8|H264   plays from a WHEP endpoint
+receiver.py whip                              serves a WHIP endpoint on loopback
 
 Each line of output is a word and a JSON value.
 """
@@ -25,13 +25,15 @@ for library in "Gst", "GstSdp", "GstWebRTC":
 from gi.repository import Gst, GstSdp, GstWebRTC
 
 # The caps of GStreamer's WHEP source. Opus has no channel count in them, nor in the offer.
-PLAYER_CAPS = (
-    "application/x-rtp,media=video,encoding-name=VP8,payload=101,clock-rate=90000",
-    "application/x-rtp,media=audio,encoding-name=OPUS,payload=96,clock-rate=48000",
-)
+PLAYER_CAPS = {
+    "VP8": "application/x-rtp,media=video,encoding-name=VP8,payload=101,clock-rate=90000",
+    "H264": "application/x-rtp,media=video,encoding-name=H264,packetization-mode=(string)1,payload=102,clock-rate=90000",
+    "OPUS": "application/x-rtp,media=audio,encoding-name=OPUS,payload=96,clock-rate=48000",
+}
 DECODERS = {
-    "video": "rtpvp8depay ! vp8dec",
-    "audio": "rtpopusdepay ! opusdec ! audio/x-raw,format=S16LE",
+    "VP8": "rtpvp8depay ! vp8dec",
+    "H264": "rtph264depay ! h264parse ! openh264dec",
+    "OPUS": "rtpopusdepay ! opusdec ! audio/x-raw,format=S16LE",
 }
 AUDIBLE = 500  # of 32767
 
@@ -58,7 +60,9 @@ class Receiver:
 
     def decode(self, _, pad):
         kind = pad.props.transceiver.props.kind.value_nick
-        chain = Gst.parse_bin_from_description(f"queue ! {DECODERS[kind]} ! fakesink name=sink signal-handoffs=true async=false", True)
+        encoding = (pad.get_current_caps() or pad.query_caps()).get_structure(0).get_string("encoding-name").upper()
+        say("decoding", encoding)
+        chain = Gst.parse_bin_from_description(f"queue ! {DECODERS[encoding]} ! fakesink name=sink signal-handoffs=true async=false", True)
         chain.get_by_name("sink").connect("handoff", self.count, kind)
         self.pipeline.add(chain)
         chain.sync_state_with_parent()
@@ -122,8 +126,8 @@ def request(method, url, body, headers):
         sys.exit(f"{method} gave {refusal.code}: {refusal.read().decode()}")
 
 
-def play(receiver, trickle, url, token):
-    for caps in PLAYER_CAPS:
+def play(receiver, trickle, url, token, codec):
+    for caps in PLAYER_CAPS[codec], PLAYER_CAPS["OPUS"]:
         receiver.webrtc.emit("add-transceiver", GstWebRTC.WebRTCRTPTransceiverDirection.RECVONLY, Gst.Caps.from_string(caps))
     offer = receiver.describe("offer")
     say("offer", offer)
