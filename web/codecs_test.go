@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/pipeline"
@@ -24,7 +25,7 @@ func TestH264GoesBothWaysWithChromium(t *testing.T) {
 func TestChromiumGoesOnAfterH264FramesAreDiscarded(t *testing.T) {
 	resumed := make(chan struct{}, 1)
 	var before pipeline.SendStats
-	config := pipeline.Config{Audio: pipeline.None, Codec: "h264", Report: func(s pipeline.Stats) {
+	config := pipeline.Config{Audio: pipeline.None, Codec: "h264", MaxBitrate: 200 * media.Kbps, Report: func(s pipeline.Stats) {
 		for _, peer := range s.Peers {
 			if peer.Send.Discarded > before.Discarded && peer.Send.Keyframes == before.Keyframes && len(resumed) == 0 {
 				resumed <- struct{}{}
@@ -34,7 +35,7 @@ func TestChromiumGoesOnAfterH264FramesAreDiscarded(t *testing.T) {
 	}}
 	link := netsim.Link{Delay: 10 * time.Millisecond, Queue: 200000}
 	for at := time.Duration(0); at < 2*time.Second; at += 2 * time.Millisecond {
-		if at < 1*time.Second || at > 1500*time.Millisecond {
+		if at < 1*time.Second || at > 1450*time.Millisecond {
 			link.Trace = append(link.Trace, at)
 		}
 	}

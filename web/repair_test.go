@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net"
 	"sync/atomic"
@@ -49,7 +50,7 @@ func (u unrepeated) ReadFrom(data []byte) (n int, from net.Addr, err error) {
 func hostBehind(t *testing.T, config pipeline.Config, link netsim.Link, wrap func(net.PacketConn) net.PacketConn) *mesh.Mesh {
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	config.Video, config.VideoOut, config.AudioOut = "pattern", pipeline.None, pipeline.None
-	config.Size, config.MaxBitrate = media.Size{Width: 320, Height: 180}, 900*media.Kbps
+	config.Size, config.MaxBitrate = media.Size{Width: 320, Height: 180}, cmp.Or(config.MaxBitrate, 900*media.Kbps)
 	call, err := pipeline.Open(config)
 	if err != nil {
 		t.Fatal(err)

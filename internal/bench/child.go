@@ -37,6 +37,7 @@ type orders struct {
 	// Size is that of the screen. SendSize and SendFPS, unless zero, are the most that is sent.
 	Size, SendSize                 media.Size
 	SendFPS                        int
+	Codec                          string
 	Music                          bool
 	Realtime, Smooth, AudioRaw     bool
 	ArrivalOrder, NoScaling, Trace bool
@@ -107,7 +108,7 @@ func (o orders) holdCall(ctx context.Context, options mesh.Options, tell func(ne
 	passages := make(chan passage, passagesKept)
 	config := pipeline.Config{
 		Video: o.Video, Audio: o.Audio, VideoOut: o.VideoOut, AudioOut: o.AudioOut, VideoOutSize: o.Size,
-		Size: o.SendSize, FPS: o.SendFPS, Realtime: o.Realtime, SmoothPlayout: o.Smooth, AudioRaw: o.AudioRaw, Music: o.Music, Notice: func(string) {},
+		Size: o.SendSize, FPS: o.SendFPS, Codec: o.Codec, Realtime: o.Realtime, SmoothPlayout: o.Smooth, AudioRaw: o.AudioRaw, Music: o.Music, Notice: func(string) {},
 		Experiment: pipeline.Experiment{ArrivalOrder: o.ArrivalOrder, NoScaling: o.NoScaling},
 		Report: func(stats pipeline.Stats) {
 			n := news{Stats: &stats}

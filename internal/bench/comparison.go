@@ -70,12 +70,12 @@ func (c comparison) inFull(systems ...string) comparison {
 
 // comparisons has the most telling cases first, for the sake of a sitting that is cut short.
 var comparisons = []comparison{
-	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferToChromium, ConferToFirefox, GStreamerTuned),
+	video("clean", append([]string{ConferNoRealtime, ConferVP8, GStreamer}, Chromiums...)...).inFull(ConferToChromium, ConferToFirefox, GStreamerTuned),
 	sound("clean", 16*second, shortForm{7, 3, 0}),
 	video("user", ChromiumH264Tuned),
 	path("loss", ChromiumH264Tuned).inFull(ConferSmooth),
 	path("step").inFull(ConferUnscaled),
-	{section: "two-way", name: "two-way", scenario: "clean", systems: usual, able: Chromiums, twoWay: true, about: "Pictures and sound in both directions. "},
+	{section: "two-way", name: "two-way", scenario: "clean", systems: usual, able: append([]string{ConferVP8}, Chromiums...), twoWay: true, about: "Pictures and sound in both directions. "},
 	sound("loss", 18*second, shortForm{9, 4, 0}),
 	path("far"), path("upload"), path("policer"), path("fades").inFull(ConferSmooth), path("wifi").inFull(ConferSmooth), path("shaper"),
 	path("thin", ChromiumH264Tuned).inFull(Chromiums...),

@@ -115,7 +115,7 @@ func (t *trial) join(ctx context.Context, guest *end, link string) error {
 func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan struct{}) {
 	o = orders{
 		Name: e.name, Size: t.clip.Size, Video: pipeline.None, Audio: pipeline.None, VideoOut: pipeline.None, AudioOut: pipeline.None,
-		Smooth: t.System == ConferSmooth, Music: t.music,
+		Smooth: t.System == ConferSmooth, Music: t.music, Codec: map[string]string{ConferVP8: "vp8"}[t.System],
 		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.receivers == 1 && !t.twoWay,
 	}
 	if sends && !t.soundAlone() {

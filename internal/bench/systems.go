@@ -15,6 +15,7 @@ const (
 	ConferToChromium  = "confer-to-chromium"
 	ConferToFirefox   = "confer-to-firefox"
 	ConferSmooth      = "confer-smooth"
+	ConferVP8         = "confer-vp8"
 	ChromiumToConfer  = "chromium-to-confer"
 	Chromium          = "chromium"
 	ChromiumTuned     = "chromium-tuned"
@@ -31,7 +32,7 @@ var (
 		Chromium, ChromiumTuned, "chromium-h264", ChromiumH264Tuned, "chromium-vp9", "chromium-vp9-tuned", "chromium-av1", "chromium-av1-tuned",
 	}
 	// Systems are all that can be measured.
-	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferSmooth, ConferToChromium, ConferToFirefox, ChromiumToConfer}, Chromiums, []string{GStreamer, GStreamerTuned, JackTrip, JackTripTuned})
+	Systems = slices.Concat([]string{Confer, ConferNoRealtime, ConferUnscaled, ConferSmooth, ConferVP8, ConferToChromium, ConferToFirefox, ChromiumToConfer}, Chromiums, []string{GStreamer, GStreamerTuned, JackTrip, JackTripTuned})
 )
 
 // browserSettings are those of one of the Chromiums, and otherwise the defaults.
@@ -65,6 +66,7 @@ func AboutSystem(system string) string {
 		ConferToChromium: "Confer sends, and a default Chromium watches on confer's page.",
 		ConferToFirefox:  "Confer sends, and a default Firefox watches on confer's page.",
 		ConferSmooth:     "Two confers with smooth playout.",
+		ConferVP8:        "Two confers with VP8, which is what they choose on a machine without x264.",
 		ChromiumToConfer: "A default Chromium sends from confer's page, and confer receives.",
 		GStreamer:        "Bare VP8 over RTP at 2 Mbit/s, with no encryption, repair or adaptation.",
 		JackTrip:         "Uncoded stereo between two JackTrips at their defaults, with no pictures.",

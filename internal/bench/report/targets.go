@@ -41,6 +41,8 @@ func (s *sitting) targets() []target {
 	fps := float64(s.FPS)
 	all := []target{
 		atMost("clean", "delay_p50", 0.7, best...),
+		atMost("clean", "delay_p50", 0.55, bench.ChromiumH264Tuned),
+		atLeast("clean", "psnr", 0, bench.ChromiumH264Tuned),
 		atMost("clean", "delay_p95", 0.7, best...),
 		atMost("clean", "delay_p50", 0.85, bench.GStreamer),
 		beside("clean", "delay_p50", bench.Confer, bench.GStreamerTuned),
@@ -66,7 +68,7 @@ func (s *sitting) targets() []target {
 		atLeast("trace", "psnr", 0, plain...),
 		beside("rfc8867", "age_p95", bench.Confer, best...),
 		atMost("two-way", "cpu", 0.5, plain...),
-		atMost("two-way", "cpu", 0.45, tuned...),
+		atMost("two-way", "cpu", 0.35, tuned...),
 		under("two-way", "memory", 65),
 		atLeast("two-way", "fps", fps-0.5),
 		atMost("clean, mouth to ear", "sound_p50", 0.6, best...),
@@ -84,6 +86,7 @@ func (s *sitting) targets() []target {
 		under("two-way, long", "memory", 100),
 		under("two-way, long", "memory_growth", 2),
 		atLeast("two-way, long", "fps", fps-0.5),
+		atLeast("thin", "psnr", 0, "chromium-vp9", "chromium-av1"),
 		atMost("policer", "dropped_percent", 3),
 		atLeast("upload", "tcp_percent", 40),
 	}
@@ -163,7 +166,7 @@ func (s *sitting) judgement(t target) judgement {
 	}
 	if j.Peer, j.best = s.best(own, t.peers, f); j.best != nil {
 		j.PeerValue = &j.best.median
-	} else if j.Peer = strings.Join(t.peers, ""); len(t.peers) > 1 {
+	} else if j.Peer = strings.Join(t.peers, " or "); len(t.peers) == len(bench.Chromiums) {
 		j.Peer = "Chromium at its best"
 	}
 	if j.Comparison = f.compare(j.own, j.best); j.Comparison != nil && own.outranks() {
