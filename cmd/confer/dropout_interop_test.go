@@ -147,7 +147,10 @@ func TestInteropSoundStaysWithItsPictureThroughAMicrophonesDropouts(t *testing.T
 	})
 	guest.Stop()
 	lags := recordedLags(t, must(filepath.Glob(dir + "/*stage.webm"))[0])
-	if t.Logf("recorded, by %v", lags); !inStep(lags, 45*time.Millisecond, 45*time.Millisecond) {
+	// An error that builds up shows at the end. The very last flash may lack its beep.
+	last := lags[max(len(lags)-3, 0):]
+	apart := func(lag time.Duration) bool { return lag.Abs() > 45*time.Millisecond }
+	if t.Logf("recorded, by %v", lags); !inStep(lags, 45*time.Millisecond, 45*time.Millisecond) || len(slices.DeleteFunc(slices.Clone(last), apart)) == 0 {
 		t.Error("want the recorded sound within 45 ms of its picture")
 	}
 }

@@ -11,7 +11,7 @@
 	X(context_get_server_info) X(context_get_sink_info_list) X(context_get_source_info_list) \
 	X(context_subscribe) X(context_set_subscribe_callback) X(operation_get_state) X(operation_cancel) X(operation_unref) \
 	X(channel_map_init_auto) X(stream_new) X(stream_connect_playback) X(stream_connect_record) X(stream_get_state) \
-	X(stream_writable_size) X(stream_write) X(stream_peek) X(stream_drop) X(stream_get_latency) X(stream_unref)
+	X(stream_writable_size) X(stream_write) X(stream_peek) X(stream_drop) X(stream_get_latency) X(stream_get_timing_info) X(stream_unref)
 
 #define DECLARE(name) __typeof__(pa_##name) *name;
 static struct { FUNCTIONS(DECLARE) } pa;
@@ -126,15 +126,26 @@ static size_t ready(pulse *p) {
 	return -1;
 }
 
+static void note_latency(pulse *p) {
+	pa_usec_t latency;
+	int negative;
+	const pa_timing_info *t;
+	if (p->playback) {
+		if (pa.stream_get_latency(p->stream, &latency, &negative) == 0) p->latency = negative ? 0 : latency;
+	} else if ((t = pa.stream_get_timing_info(p->stream))) {
+		// The library's own figure takes samples that were lost for samples still to come, and grows with each dropout.
+		// A monitor has its sound before the loudspeaker does.
+		p->latency = t->source_usec > t->sink_usec ? t->source_usec - t->sink_usec : 0;
+	}
+}
+
 int pulse_wait(pulse *p) {
 	if (p->recorded) pa.stream_drop(p->stream);
 	p->recorded = NULL;
 	size_t length = ready(p);
 	if (length < p->frame_bytes && !p->recorded) length = turn(p) ? ready(p) : -1;
 	if (length == (size_t)-1) return -1;
-	pa_usec_t latency;
-	int negative;
-	if (length && pa.stream_get_latency(p->stream, &latency, &negative) == 0) p->latency = negative ? 0 : latency;
+	if (length) note_latency(p);
 	return length / p->frame_bytes;
 }
 
