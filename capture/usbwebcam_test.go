@@ -4,6 +4,7 @@ package capture
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -56,8 +57,8 @@ var usbPorts atomic.Int32
 
 // plug returns once the driver has made its nodes.
 func plug(t *testing.T, name string, formats ...usbFormat) *usbWebcam {
-	nodes := func() int { paths, _ := filepath.Glob("/dev/media*"); return len(paths) }
-	before := nodes()
+	nodes := func() []string { paths, _ := filepath.Glob("/dev/media*"); return paths }
+	before, own := nodes(), ""
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	must(t, err)
 	w := &usbWebcam{name: name, formats: formats, socket: os.NewFile(uintptr(pair[0]), name)}
@@ -68,15 +69,27 @@ func plug(t *testing.T, name string, formats ...usbFormat) *usbWebcam {
 	must(t, unix.Close(pair[1]))
 	var serving sync.WaitGroup
 	serving.Go(w.serve)
-	w.unplug = sync.OnceFunc(func() {
-		with := nodes()
-		must(t, unix.Shutdown(pair[0], unix.SHUT_RDWR))
-		serving.Wait()
-		must(t, w.socket.Close())
-		eventually(t, "the webcam to go", func() bool { return nodes() < with })
+	var once sync.Once
+	w.unplug = func() {
+		once.Do(func() {
+			must(t, unix.Shutdown(pair[0], unix.SHUT_RDWR))
+			serving.Wait()
+			must(t, w.socket.Close())
+			eventually(t, "the webcam to go", func() bool { return !slices.Contains(nodes(), own) })
+		})
+	}
+	t.Cleanup(func() {
+		defer func() {
+			if t.Failed() {
+				t.Logf("the kernel said:\n%s", shell(t, "dmesg | tail -n 30"))
+			}
+		}()
+		w.unplug()
 	})
-	t.Cleanup(w.unplug)
-	eventually(t, "the webcam", func() bool { return nodes() > before })
+	eventually(t, "the webcam", func() bool {
+		own = cmp.Or(slices.DeleteFunc(nodes(), func(path string) bool { return slices.Contains(before, path) })...)
+		return own != ""
+	})
 	return w
 }
 
