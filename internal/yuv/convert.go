@@ -50,7 +50,8 @@ func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
 	if colours != sameColours {
 		step(c.recolour(f, colours))
 	}
-	if size := squarePixels(f.Size, stored.PixelAspect); size != f.Size {
+	// A JPEG's luma may itself be subsampled, so the size is taken from its header.
+	if size := squarePixels(stored.size, stored.PixelAspect); size != f.Size && size.Check() == nil {
 		stretched := c.pool.Picture(size)
 		Scale(stretched, f)
 		step(stretched)
