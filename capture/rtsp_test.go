@@ -126,8 +126,12 @@ func TestRTSPThatOnlyFFmpegDecodesGoesThroughIt(t *testing.T) {
 	units := accessUnits(t, "160x96", 4, "keyint=4 -pix_fmt yuv422p")
 	address, playing := scriptedRTSP(t, h264Track, base.StatusOK)
 	w := watchNet(t, address, true, briskTimes)
-	sendRTP(t, <-playing, slices.Concat(packetize(slices.Repeat(units, waitingUnits/len(units)))...))
-	if f := w.First(t, 1)[0]; f.Format != media.I420 || f.Size != quick.Size {
+	socket := <-playing
+	eventually(t, "a picture", func() bool {
+		sendRTP(t, socket, slices.Concat(packetize(units)...))
+		return len(w.All()) > 0
+	})
+	if f := w.All()[0]; f.Format != media.I420 || f.Size != quick.Size {
 		t.Errorf("got format %v, size %v", f.Format, f.Size)
 	}
 }
