@@ -148,15 +148,11 @@ func inverse(f C.struct_v4l2_fract) float64 {
 	return float64(f.denominator) / float64(max(f.numerator, 1))
 }
 
-// setRate returns the rate that was granted, or 0 if the camera has a fixed one.
-func (n *node) setRate(fps float64) float64 {
+func (n *node) setRate(fps float64) error {
 	parameters := C.struct_v4l2_streamparm{_type: n.kind}
 	interval := &member[C.struct_v4l2_captureparm](&parameters.parm).timeperframe
 	interval.numerator, interval.denominator = 1000, C.__u32(1000*fps+0.5)
-	if ioctl(n, C.VIDIOC_S_PARM, &parameters) != nil {
-		return 0
-	}
-	return inverse(*interval)
+	return ioctl(n, C.VIDIOC_S_PARM, &parameters)
 }
 
 func (n *node) control(id uint32) (int32, error) {

@@ -25,9 +25,8 @@ const (
 // queue is the part of a node that streams.
 type queue struct {
 	layout    layout
-	alternate bool    // each buffer has one field, top and bottom in turn
-	fps       float64 // as granted, or 0
-	heldRate  bool    // dynamicRate was on, and is to be put back
+	alternate bool // each buffer has one field, top and bottom in turn
+	heldRate  bool // dynamicRate was on, and is to be put back
 
 	buffers [][][]byte // the mapped planes of each
 	planes  []C.struct_v4l2_plane
@@ -42,7 +41,7 @@ func (n *node) start(o offer) error {
 	if err := n.setFormat(o.Size, o.code); err != nil {
 		return err
 	}
-	n.fps = n.setRate(o.FPS)
+	_ = n.setRate(o.FPS) // a camera with one fixed rate refuses
 	return n.stream()
 }
 
