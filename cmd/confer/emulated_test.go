@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -57,25 +58,43 @@ func TestEmulatedPackage(t *testing.T) {
 	}
 }
 
+// end is what one program sends, and where it keeps what comes.
+type end struct {
+	*testenv.Program
+	sent footage
+	dir  string
+}
+
+func newEnd(t *testing.T, sent footage, command string, args ...string) end {
+	dir := t.TempDir()
+	return end{testenv.NewProgram(t, command, append(args, "--name", command, "--video", sent.video, "--audio", sent.audio, "--record", dir,
+		"--video-out", dir+"/out.y4m", "--video-out-size", clipSize, "--audio-out", dir+"/out.wav")...), sent, dir}
+}
+
 func TestEmulatedCall(t *testing.T) {
 	_, command := unpackForARM(t)
-	fromHost, fromGuest := makeFootage(t, "testsrc2=", 400), makeFootage(t, "smptebars=", 1300)
-	atHost, atGuest := filepath.Join(t.TempDir(), "out"), filepath.Join(t.TempDir(), "out")
-	flags := func(in footage, out string) []string {
-		return []string{"--video", in.video, "--audio", in.audio, "--video-out", out + ".y4m", "--video-out-size", clipSize, "--audio-out", out + ".wav"}
+	for codec, extension := range map[string]string{"vp8": ".webm", "h264": ".mkv"} {
+		t.Run(codec, func(t *testing.T) {
+			arm := newEnd(t, makeFootage(t, "testsrc2=", 400), "call", "--codec", codec, "--listen", testenv.Address+":0")
+			arm.Cmd.Path, arm.Cmd.Args = command[0], slices.Concat(command, arm.Cmd.Args[1:])
+			native := newEnd(t, makeFootage(t, "smptebars=", 1300), "join", "--codec", codec, arm.Start().AwaitLinks().Invite)
+			native.Start()
+			ways := map[string]struct{ from, to end }{"call": {arm, native}, "join": {native, arm}}
+			for _, way := range ways {
+				awaitPictures(way.to.Program, way.to.dir+"/out.y4m")
+				way.to.Await("the other's sound", way.from.sent.awaitedIn(way.to.dir+"/out.wav"))
+			}
+			native.Stop()
+			arm.Stop()
+			for sender, way := range ways {
+				way.from.sent.wantPictures(t, must(os.ReadFile(way.to.dir+"/out.y4m")))
+				way.from.sent.wantSound(t, way.to.dir+"/out.wav")
+				// A missing library would leave the call in VP8.
+				recorded := must(filepath.Glob(way.to.dir + "/*_" + sender + extension))
+				if len(recorded) != 1 || !strings.Contains(printed(t, "ffprobe", recorded[0]), "Video: "+codec) {
+					t.Errorf("what %s sent is not recorded as %s in one file: %q", sender, codec, recorded)
+				}
+			}
+		})
 	}
-	host := testenv.NewProgram(t, "call", append(flags(fromHost, atHost), "--listen", testenv.Address+":0")...)
-	host.Cmd.Path, host.Cmd.Args = command[0], append(command, host.Cmd.Args[1:]...)
-	guest := testenv.Join(t, host.Start().AwaitLinks().Invite, flags(fromGuest, atGuest)...)
-	awaitPictures(host, atHost+".y4m")
-	awaitPictures(guest, atGuest+".y4m")
-	host.Await("the guest's sound", fromGuest.awaitedIn(atHost+".wav"))
-	guest.Await("the host's sound", fromHost.awaitedIn(atGuest+".wav"))
-	guest.Stop()
-	host.Stop()
-	t.Log(host.Stderr(), guest.Stderr())
-	fromGuest.wantPictures(t, must(os.ReadFile(atHost+".y4m")))
-	fromHost.wantPictures(t, must(os.ReadFile(atGuest+".y4m")))
-	fromGuest.wantSound(t, atHost+".wav")
-	fromHost.wantSound(t, atGuest+".wav")
 }
