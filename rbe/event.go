@@ -10,6 +10,7 @@ type Event struct {
 	chain    *chain // nil in a background process
 	deadline instant
 	spent    time.Duration
+	charged  time.Duration
 }
 
 // Now returns the time on the scheduler's clock.
@@ -30,3 +31,7 @@ func (e *Event) Deadline() time.Time {
 
 // Spend keeps the lane busy for d of virtual time. In real time it does nothing.
 func (e *Event) Spend(d time.Duration) { e.spent += max(d, 0) }
+
+// Charge makes d the least that this event is measured to have cost. It is for a program that waits
+// while other threads do its work, which the time of the lane's own thread does not show.
+func (e *Event) Charge(d time.Duration) { e.charged = d }

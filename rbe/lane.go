@@ -185,9 +185,10 @@ func (p *Process) call(e *Event, timed bool) (result outcome) {
 		p.box.run(e)
 		return outcome{}
 	}
+	e.charged = 0
 	before := kernel.ThreadTime()
 	p.box.run(e)
-	return outcome{cost: max(kernel.ThreadTime()-before, 1)}
+	return outcome{cost: max(kernel.ThreadTime()-before, e.charged, 1)}
 }
 
 // end records an event that has run.
