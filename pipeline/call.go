@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,6 +27,7 @@ import (
 type Call struct {
 	config    Config
 	began     time.Time
+	cores     int
 	scheduler *rbe.Scheduler
 	admission *admission.Controller
 	codecs    codecs
@@ -56,6 +58,7 @@ func Open(config Config) (*Call, error) {
 		config.Notice = func(string) {}
 	}
 	c := &Call{config: config, began: time.Now(), ended: make(chan error, 1)}
+	c.cores = min(runtime.NumCPU(), runtime.GOMAXPROCS(0)) // before the scheduler raises that
 	c.name.Store(new(string))
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	scheduling := rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault}
@@ -70,7 +73,7 @@ func Open(config Config) (*Call, error) {
 		return nil, err
 	}
 	// Sound comes before pictures, so it is admitted first.
-	for _, open := range []func() error{c.openCodecs, c.openAdmission, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
+	for _, open := range []func() error{c.openAdmission, c.openCodecs, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, c.Close())
 		}

@@ -25,6 +25,9 @@ type codecs struct {
 func (c *Call) openCodecs() error {
 	k, name := &c.codecs, c.config.Codec
 	k.set[media.VP8], k.h264 = vp8.Codec{}, h264.Codec{OnlyOpenH264: c.config.Experiment.onlyOpenH264}
+	if c.hasSpareCores() {
+		k.h264.SpareCore = c.admission.SpareCore
+	}
 	switch name {
 	case "":
 		k.offersH264 = c.config.Record == "" // so that the files stay WebM
@@ -44,6 +47,15 @@ func (c *Call) openCodecs() error {
 		c.running.Go(func() { k.h264.DecodesQuickly() }) // loads it meanwhile
 	}
 	return nil
+}
+
+// hasSpareCores reports whether each direction of pictures can have two. Music's packets would wait behind them.
+func (c *Call) hasSpareCores() bool {
+	needed := 2
+	if c.config.Music || c.config.Video != None && c.config.VideoOut != None {
+		needed = 4
+	}
+	return c.cores >= needed && c.config.Experiment.clock == nil
 }
 
 // offer is for a connection that is about to be made.

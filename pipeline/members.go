@@ -84,7 +84,7 @@ func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 		sound.Speaker = c.speaker
 	}
 	if !watcher && c.screen != nil {
-		video.Show = c.tile(m.id)
+		video.Show, video.Helped = c.tile(m.id), c.codecs.h264.SpareCore != nil
 	}
 	return receive.Options{
 		ID: m.id, Name: m.name, Videos: []receive.Video{video}, Sounds: []receive.Sound{sound}, Watcher: watcher, Events: c.stageEvents(),

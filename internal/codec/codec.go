@@ -45,6 +45,8 @@ type Form struct {
 	Profile Profile
 	// Thorough lets plans be thorough, and Layered droppable.
 	Thorough, Layered bool
+	// Sliced codes each picture as two slices on two threads, which is sooner done but more work.
+	Sliced bool
 }
 
 // Fit is the nearest size that the form can have. H.264 has even sides, of a macroblock or more.

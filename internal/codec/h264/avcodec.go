@@ -36,13 +36,16 @@ static int av_start(void) {
 	return av.find_decoder("h264") != NULL;
 }
 
-static int av_open(av_decoder *d) {
+static int av_open(av_decoder *d, int helped) {
 	void *h264 = av.find_decoder("h264");
 	d->context = av.new_context(h264), d->packet = av.new_packet(), d->frame = av.new_frame();
 	// Left to itself it would conceal damage, which then lasts until a keyframe that nobody asks for.
-	return d->context && d->packet && d->frame && av.set_option(d->context, "threads", "1", 0) >= 0 &&
+	return d->context && d->packet && d->frame && av.set_option(d->context, "threads", helped ? "2" : "1", 0) >= 0 &&
+		av.set_option(d->context, "thread_type", "slice", 0) >= 0 &&
 		av.set_option(d->context, "err_detect", "explode", 0) >= 0 && av.open(d->context, h264, NULL) >= 0;
 }
+
+static void av_in_pieces(av_decoder *d, int on) { av.set_option(d->context, "flags2", on ? "+chunks" : "-chunks", 0); }
 
 // The library copies a packet that it does not own.
 static int av_decode(av_decoder *d, uint8_t *data, int size) {
@@ -65,6 +68,7 @@ import (
 	"syscall"
 	"unsafe"
 
+	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/dynlib"
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -87,20 +91,44 @@ var loadAVCodec = sync.OnceValue(func() bool {
 	return false
 })
 
-type avDecoder struct{ c C.av_decoder }
+type avDecoder struct {
+	c         C.av_decoder
+	spareCore func() bool // nil if the library has no second thread
+	inPieces  bool
+}
 
-func openAVCodec() (libraryDecoder, error) {
-	d := new(avDecoder)
-	if C.av_open(&d.c) == 0 {
+func openAVCodec(spareCore func() bool) (libraryDecoder, error) {
+	d := &avDecoder{spareCore: spareCore}
+	if C.av_open(&d.c, flag(spareCore != nil)) == 0 {
 		d.close()
 		return nil, errors.New("libavcodec does not start")
 	}
 	return d, nil
 }
 
+// feed keeps the second thread out of it, when no core is spare, by giving the library one slice at a
+// time. Its number of threads could change only at a keyframe.
+func (d *avDecoder) feed(data []byte) C.int {
+	end := len(data)
+	if d.spareCore != nil && !d.spareCore() {
+		end = annexb.SecondSlice(data)
+	}
+	if inPieces := end < len(data); inPieces != d.inPieces {
+		d.inPieces = inPieces
+		C.av_in_pieces(&d.c, flag(inPieces))
+	}
+	for {
+		result := C.av_decode(&d.c, first(data), C.int(end))
+		if data = data[end:]; len(data) == 0 || result != -C.int(syscall.EAGAIN) {
+			return result
+		}
+		end = annexb.SecondSlice(data)
+	}
+}
+
 func (d *avDecoder) decode(data []byte) (image, error) {
 	const limitedRange420, fullRange420 = 0, 12
-	result, frame := C.av_decode(&d.c, first(data), C.int(len(data))), d.c.frame
+	result, frame := d.feed(data), d.c.frame
 	switch {
 	case result == -C.int(syscall.EAGAIN):
 		return image{}, nil

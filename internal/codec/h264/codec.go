@@ -13,6 +13,8 @@ import (
 type Codec struct {
 	// OnlyOpenH264 passes the other libraries over.
 	OnlyOpenH264 bool
+	// SpareCore, if set, is asked for each frame whether libavcodec may decode two slices at once.
+	SpareCore func() bool
 }
 
 // Encodes reports whether there is an encoder.
@@ -39,7 +41,7 @@ func (c Codec) NewEncoder(form codec.Form) codec.Encoder {
 // NewDecoder returns one that waits for a keyframe.
 func (c Codec) NewDecoder() codec.Decoder {
 	if c.DecodesQuickly() {
-		return &decoder{open: openAVCodec}
+		return &decoder{open: func() (libraryDecoder, error) { return openAVCodec(c.SpareCore) }}
 	}
 	return &decoder{open: openOpenH264Decoder}
 }

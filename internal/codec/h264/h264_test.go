@@ -19,7 +19,9 @@ import (
 var (
 	pool        media.Pool
 	quick, free = Codec{}, Codec{OnlyOpenH264: true}
-	small       = media.Size{Width: 96, Height: 64}
+	small       = media.Size{Width: 96, Height: 128} // the least height that x264 slices
+	helped      = Codec{SpareCore: func() bool { return true }}
+	alone       = Codec{SpareCore: func() bool { return false }}
 )
 
 func TestEveryLibraryIsHere(t *testing.T) {
@@ -48,20 +50,24 @@ func psnr(a, b *media.Frame) float64 {
 // receiver has a decoder of each make. They must show each frame at once, and agree to the bit.
 type receiver struct {
 	t        *testing.T
-	decoders [2]codec.Decoder
+	decoders [3]codec.Decoder
 	stream   []byte
 }
 
 func newReceiver(t *testing.T) *receiver {
-	r := &receiver{t: t, decoders: [2]codec.Decoder{quick.NewDecoder(), free.NewDecoder()}}
-	t.Cleanup(func() { r.decoders[0].Close(); r.decoders[1].Close() })
+	random := rand.New(rand.NewPCG(3, 4))
+	fitful := Codec{SpareCore: func() bool { return random.IntN(2) == 0 }}
+	r := &receiver{t: t, decoders: [3]codec.Decoder{quick.NewDecoder(), free.NewDecoder(), fitful.NewDecoder()}}
+	for _, d := range r.decoders {
+		t.Cleanup(d.Close)
+	}
 	return r
 }
 
 func (r *receiver) expect(data []byte, source *media.Frame) {
 	r.t.Helper()
 	r.stream = append(r.stream, data...)
-	var shown [2]*media.Frame
+	var shown [3]*media.Frame
 	for i, d := range r.decoders {
 		var err error
 		if shown[i], err = d.Decode(data); shown[i] == nil || shown[i].Size != source.Size || shown[i].Look != (media.Look{}) {
@@ -69,8 +75,8 @@ func (r *receiver) expect(data []byte, source *media.Frame) {
 		}
 		defer shown[i].Release()
 	}
-	if quality := psnr(source, shown[0]); quality < 33 || !bytes.Equal(shown[0].Data, shown[1].Data) {
-		r.t.Fatalf("the decoders gave %.1f and %.1f dB", quality, psnr(source, shown[1]))
+	if quality := psnr(source, shown[0]); quality < 33 || !bytes.Equal(shown[0].Data, shown[1].Data) || !bytes.Equal(shown[0].Data, shown[2].Data) {
+		r.t.Fatalf("the decoders gave %.1f, %.1f and %.1f dB", quality, psnr(source, shown[1]), psnr(source, shown[2]))
 	}
 }
 
@@ -79,8 +85,11 @@ func eachEncoder(t *testing.T, layered bool, test func(t *testing.T, c Codec, e 
 	for _, c := range []struct {
 		Codec
 		form codec.Form
-	}{{free, codec.Form{}}, {quick, codec.Form{}}, {quick, codec.Form{Profile: codec.Main, Thorough: true}}, {quick, codec.Form{Profile: codec.High}}} {
-		t.Run(fmt.Sprint(c), func(t *testing.T) {
+	}{
+		{free, codec.Form{}}, {quick, codec.Form{}}, {quick, codec.Form{Profile: codec.Main, Thorough: true}}, {quick, codec.Form{Profile: codec.High}},
+		{quick, codec.Form{Sliced: true}}, {quick, codec.Form{Profile: codec.High, Sliced: true}},
+	} {
+		t.Run(fmt.Sprint(c.OnlyOpenH264, c.form), func(t *testing.T) {
 			c.form.Layered = layered
 			e := c.NewEncoder(c.form)
 			defer e.Close()
@@ -106,6 +115,17 @@ func TestPicturesSurviveAnyChangeOfSize(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestOnlyASlicedFormHasTwoSlices(t *testing.T) {
+	for _, sliced := range []bool{false, true} {
+		e := quick.NewEncoder(codec.Form{Sliced: sliced})
+		data, _, err := e.Encode(picture(small, 0), codec.Plan{})
+		if second := annexb.SecondSlice(data); err != nil || second < len(data) != sliced {
+			t.Errorf("sliced %t: the second begins at %d of %d bytes: %v", sliced, second, len(data), err)
+		}
+		e.Close()
+	}
 }
 
 func TestEachFrameHasItsOwnQuantizer(t *testing.T) {
@@ -208,10 +228,10 @@ func foreign(t testing.TB, arguments string) (units [][]byte) {
 }
 
 func TestAnotherEncodersStreamComesWithItsLookAndInItsOrder(t *testing.T) {
-	for arguments, least := range map[string]int{"-bf 0": 12, "-bf 0 -slices 3 -profile:v baseline": 12, "-bf 2 -b_strategy 0": 9} {
+	for arguments, least := range map[string]int{"-bf 0": 12, "-bf 0 -slices 3 -profile:v baseline": 12, "-bf 2 -b_strategy 0 -slices 2": 9} {
 		units := foreign(t, arguments+" -colorspace bt709 -color_range pc")
-		var shown [2][][]byte
-		for i, c := range []Codec{quick, free} {
+		var shown [4][][]byte
+		for i, c := range []Codec{quick, free, helped, alone} {
 			d := c.NewDecoder()
 			for _, unit := range units {
 				f, err := d.Decode(unit)
@@ -224,24 +244,24 @@ func TestAnotherEncodersStreamComesWithItsLookAndInItsOrder(t *testing.T) {
 			}
 			d.Close()
 			if len(shown[i]) < least {
-				t.Fatalf("%s: %v showed %d", arguments, c, len(shown[i]))
+				t.Fatalf("%s: decoder %d showed %d", arguments, i, len(shown[i]))
 			}
-		}
-		if least == 12 && !bytes.Equal(bytes.Join(shown[0], nil), bytes.Join(shown[1], nil)) {
-			t.Errorf("%s: the decoders differ", arguments)
+			if (least == 12 || !c.OnlyOpenH264) && !bytes.Equal(bytes.Join(shown[0], nil), bytes.Join(shown[i], nil)) {
+				t.Errorf("%s: decoder %d differs from the first", arguments, i)
+			}
 		}
 	}
 }
 
 func TestAfterDamageOnlyAKeyframeIsTaken(t *testing.T) {
-	units := foreign(t, "-bf 0 -profile:v baseline")
-	for _, c := range []Codec{quick, free} {
+	units := foreign(t, "-bf 0 -slices 2 -profile:v baseline")
+	for _, c := range []Codec{quick, free, helped, alone} {
 		d := c.NewDecoder()
 		for step, want := range []struct {
 			data    []byte
 			shown   bool
 			needKey bool
-		}{{units[1], false, true}, {units[0], true, false}, {units[1][:len(units[1])/3], false, false}, {units[2], false, true}, {units[0], true, false}} {
+		}{{units[1], false, true}, {units[0], true, false}, {units[1][:annexb.SecondSlice(units[1])/2], false, false}, {units[2], false, true}, {units[0], true, false}} {
 			if f, err := d.Decode(want.data); f != nil != want.shown || err == nil != want.shown || errors.Is(err, codec.ErrNeedKey) != want.needKey {
 				t.Errorf("%v, step %d: %v", c, step, err)
 			}
@@ -259,10 +279,10 @@ func TestWhatCannotBeShownIsRefusedByName(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	units := foreign(f, "-bf 0")
+	units := foreign(f, "-bf 0 -slices 2")
 	f.Add(units[0], units[1])
 	f.Fuzz(func(t *testing.T, key, next []byte) {
-		for _, c := range []Codec{quick, free} {
+		for _, c := range []Codec{quick, free, helped, alone} {
 			d := c.NewDecoder()
 			for _, data := range [][]byte{key, next} {
 				if shown, _ := d.Decode(data); shown != nil && shown.Check() != nil {

@@ -33,6 +33,7 @@ func (n *renumberer) rewrite(frame []byte, number uint, droppable bool) []byte {
 		n.writer.reset()
 		switch annexb.Type(unit) {
 		case annexb.SPS:
+			n.keys++
 			n.writeParameters(uint(n.payload[2]))
 		case annexb.PPS:
 			n.writer.data = append(n.writer.data, n.payload...)
@@ -100,7 +101,6 @@ func (n *renumberer) writeSlice(key bool, number uint, droppable bool) {
 	if key {
 		// Two keyframes in a row must differ in idr_pic_id, also when others between them were discarded.
 		r.golomb()
-		n.keys++
 		w.golomb(n.keys % 256)
 		w.bits(2, r.bits(2))
 	} else {

@@ -71,7 +71,7 @@ const (
 	keptReferences = 5
 
 	// The two ratios only widen the range that a frame's QP may have.
-	x264Settings = "log=-1 threads=1 sliced-threads=0 fps=30 keyint=infinite scenecut=0 ref=1 weightp=0 qp=30 ipratio=10 pbratio=10 deblock=1:1"
+	x264Settings = "log=-1 sliced-threads=1 fps=30 keyint=infinite scenecut=0 ref=1 weightp=0 qp=30 ipratio=10 pbratio=10 deblock=1:1"
 
 	// The efforts, by the time that they take. An encoder that starts at the first has not the memory for any other.
 	wholePixels   = "subme=0 me=dia partitions=none trellis=0"
@@ -116,7 +116,12 @@ type reference struct {
 func openX264(size media.Size, form codec.Form) (libraryEncoder, error) {
 	e := &x264Encoder{settings: (*C.x264_settings)(C.calloc(1, C.sizeof_x264_settings)), size: size, form: form}
 	e.renumberer.size, e.renumberer.profile, e.effort = size, form.Profile, e.effortFor(true)
-	settings := fmt.Sprintf("%s %s dpb-size=%d cabac=%t 8x8dct=%t", x264Settings, e.effort, keptReferences, form.Profile >= codec.Main, form.Profile >= codec.High)
+	threads := 1
+	if form.Sliced {
+		threads = 2
+	}
+	settings := fmt.Sprintf("%s %s threads=%d dpb-size=%d cabac=%t 8x8dct=%t",
+		x264Settings, e.effort, threads, keptReferences, form.Profile >= codec.Main, form.Profile >= codec.High)
 	if C.x264_begin(e.settings) == 0 && e.set(settings) {
 		e.settings.width, e.settings.height = C.int32_t(size.Width), C.int32_t(size.Height)
 		e.codec = C.x264_open(e.settings)

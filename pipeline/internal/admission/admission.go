@@ -29,6 +29,7 @@ type Controller struct {
 	notice       func(string)
 	level        atomic.Int32
 	pace         atomic.Int32 // an index into paces
+	busy         atomic.Bool
 	reviews      *rbe.Port[struct{}]
 	wishes       *rbe.Port[struct{}]
 
@@ -37,6 +38,7 @@ type Controller struct {
 	videos       []*Video
 	adaptation   adaptation
 	contention   contention
+	idleness     idleness
 	shortage     shortage
 }
 
@@ -55,6 +57,9 @@ func New(scheduler *rbe.Scheduler, preferDetail bool, notice func(string)) (*Con
 
 // Level is the resolution level that the processor needs. A lane may call it.
 func (c *Controller) Level() int { return int(c.level.Load()) }
+
+// SpareCore reports whether the machine has had a whole core idle of late. A lane may call it.
+func (c *Controller) SpareCore() bool { return !c.busy.Load() }
 
 // Exhausted reports whether pictures are already as small as they are made for anyone's sake. A lane may call it.
 func (c *Controller) Exhausted() bool { return c.Level() >= lastAdmittedLevel }

@@ -19,6 +19,7 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 	for _, v := range c.videos {
 		c.reviewVideo(event.Now(), v)
 	}
+	c.watchIdleness(event.Now())
 	c.adaptToContention(event.Now())
 	c.adaptUp(event.Now())
 	c.explain(event.Now())

@@ -26,6 +26,8 @@ type Feed struct {
 	Level int
 	// NamedH264 says that the user has asked for that codec, and QuickH264 that its encoder is quicker than VP8's.
 	NamedH264, QuickH264 bool
+	// SpareCore says that the encoder may take a second one.
+	SpareCore bool
 }
 
 // Largest is the size that the processor allows.

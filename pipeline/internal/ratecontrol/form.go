@@ -56,6 +56,9 @@ func (c *coding) shape(now time.Time, f Feed, form codec.Form, size media.Size) 
 	if e.change.lasted(now, c.thorough != e.thorough, wait) || size != e.size {
 		e.thorough, e.size = c.thorough, size
 	}
-	form.Thorough = (e.thorough || size.Pixels() <= smallPixels && !f.reduced()) && form.Codec == media.H264 && f.QuickH264
+	x264, small := form.Codec == media.H264 && f.QuickH264, size.Pixels() <= smallPixels
+	form.Thorough = x264 && (e.thorough || small && !f.reduced())
+	// A second slice is a packet more, which a thin link cannot afford.
+	form.Sliced = x264 && f.SpareCore && !e.thorough && !small
 	return form, form.Fit(size)
 }

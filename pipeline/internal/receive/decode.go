@@ -96,7 +96,9 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	defer d.recycle(coded)
 	o := &d.track.peer.options
 	o.Events.Trace(stage.DecodeBegan, coded.Captured)
-	picture, err := d.picture(coded)
+	var picture *media.Frame
+	var err error
+	stage.Helped(event, d.track.Helped && coded.Codec == media.H264, func() { picture, err = d.picture(coded) })
 	if err != nil {
 		d.broken.Store(true)
 		if now := event.Now(); !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {

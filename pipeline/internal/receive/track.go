@@ -12,6 +12,8 @@ import (
 type Video struct {
 	// Codecs has every one that a connection may agree on.
 	Codecs codec.Set
+	// Helped says that the decoder of H.264 may use a second thread.
+	Helped bool
 	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.
 	Show func(*media.Frame)
 	// Smooth shows the pictures evenly, and not each as soon as it can be.

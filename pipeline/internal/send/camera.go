@@ -37,7 +37,9 @@ type CameraOptions struct {
 	// Codecs has no H.264 if that is not to be had or decoded. NamedH264 and QuickH264 are as in ratecontrol.Feed.
 	Codecs               codec.Set
 	NamedH264, QuickH264 bool
-	Orientation          media.Orientation
+	// SpareCore, if set, is asked for the field of that name there.
+	SpareCore   func() bool
+	Orientation media.Orientation
 	// MaxBitrate is the ceiling for each peer.
 	MaxBitrate media.Bitrate
 	// PreferDetail gives up frames before pixels.
@@ -81,7 +83,7 @@ func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error
 	}
 	k := &Camera{options: o, source: source, admission: admitter, size: o.Orientation.Of(o.Want.Size), started: make(chan struct{})}
 	if o.NamedH264 || o.QuickH264 {
-		k.spare.form = codec.Form{Codec: media.H264, Profile: codec.High}
+		k.spare.form = codec.Form{Codec: media.H264, Profile: codec.High, Sliced: o.QuickH264 && o.SpareCore != nil}
 	}
 	k.spare.codec = o.Codecs[k.spare.form.Codec]
 	k.spare.encoder = k.spare.codec.NewEncoder(k.spare.form)
@@ -158,6 +160,7 @@ func (k *Camera) feed() ratecontrol.Feed {
 	}
 	f := ratecontrol.Feed{Size: ratecontrol.Within(k.size, k.options.Most.Size), Level: k.admission.Level()}
 	f.NamedH264, f.QuickH264 = k.options.NamedH264, k.options.QuickH264
+	f.SpareCore = k.options.SpareCore != nil && k.options.SpareCore()
 	f.CameraFPS = min(float64(len(k.intervals))/total.Seconds(), 4*fastestFeed)
 	f.FPS = min(f.CameraFPS, cmp.Or(k.userFPS, k.options.Most.FPS, fastestFeed))
 	return f

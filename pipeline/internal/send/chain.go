@@ -120,7 +120,9 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 	o, encoder := &c.camera.options, c.encoders.current
 	o.Events.Trace(stage.EncodeBegan, picture.Captured)
 	plan := c.audience.plan(event.Now(), picture.Size, encoder)
-	data, key, err := encoder.Encode(picture, plan)
+	coded := ratecontrol.Coded{Form: encoder.form, Droppable: plan.Droppable, Captured: picture.Captured}
+	var err error
+	stage.Helped(event, encoder.form.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(picture, plan) })
 	if err != nil {
 		o.Events.Fail(err)
 		return
@@ -129,7 +131,7 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 		o.AfterEncode(event, picture.Size)
 	}
 	o.Events.Trace(stage.Encoded, picture.Captured)
-	c.packetizePort.Emit(event, ratecontrol.Coded{Form: encoder.form, Data: data, Key: key, Droppable: plan.Droppable, Captured: picture.Captured})
+	c.packetizePort.Emit(event, coded)
 }
 
 func (c *chain) packetize(event *rbe.Event, coded ratecontrol.Coded) {

@@ -44,3 +44,17 @@ func Units(data []byte) iter.Seq[[]byte] {
 		}
 	}
 }
+
+// SecondSlice is where the start code of the second slice in data begins, or len(data) if there is none.
+func SecondSlice(data []byte) int {
+	for at, seen := 0, false; ; {
+		next := bytes.Index(data[at:], shortStartCode)
+		if at += next + len(shortStartCode); next < 0 || at == len(data) {
+			return len(data)
+		}
+		if IsSlice(data[at:]) && seen {
+			return at - len(shortStartCode)
+		}
+		seen = seen || IsSlice(data[at:])
+	}
+}

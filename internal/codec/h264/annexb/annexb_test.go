@@ -106,6 +106,9 @@ func FuzzUnits(f *testing.F) {
 			FirstMacroblock(unit)
 			PPSID(unit)
 		}
+		if at := SecondSlice(data); at < len(data) && (at == 0 || !IsSlice(data[at+3:])) {
+			t.Fatalf("no second slice at %d", at)
+		}
 		if !slices.EqualFunc(slices.Collect(Units(data)), slices.Collect(Units(again)), bytes.Equal) ||
 			Bipredicted(data) != Bipredicted(again) || Recovers(data) != Recovers(again) {
 			t.Fatal("the units read differently once they are joined again")
