@@ -31,9 +31,11 @@ func Fit(dst *media.Frame, area image.Rectangle, src *media.Frame) {
 		return
 	}
 	size := area.Size()
-	if size.X*src.Height > size.Y*src.Width {
+	switch wide, high := size.X*src.Height, size.Y*src.Width; {
+	case 100*max(wide-high, high-wide) < wide: // only by the rounding of a smaller size
+	case wide > high:
 		size.X = max(1, (size.Y*src.Width+src.Height/2)/src.Height)
-	} else {
+	default:
 		size.Y = max(1, (size.X*src.Height+src.Width/2)/src.Width)
 	}
 	// An even margin keeps the colour planes in step with the luma.

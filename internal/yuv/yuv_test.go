@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"image"
 	"image/jpeg"
+	"math"
 	"os/exec"
 	"slices"
 	"strings"
@@ -201,4 +202,35 @@ func TestAnEnlargedPictureStaysInPlace(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestASizeThatWasRoundedLeavesNoBars(t *testing.T) {
+	screen := flat(1280, 720, 0)
+	Fit(screen, image.Rect(0, 0, 1280, 720), flat(720, 406, 200))
+	if bytes.Count(screen.Data, []byte{200}) != len(screen.Data) {
+		t.Errorf("the first line begins %v", screen.Data[:4])
+	}
+}
+
+func TestAReducedPictureIsTruerOnceEnlarged(t *testing.T) {
+	source := flat(320, 192, neutral)
+	for i := range source.Pixels() {
+		x, y := float64(i%320), float64(i/320)
+		source.Data[i] = byte(128 + 50*math.Sin(x/3)*math.Cos(y/4) + 50*math.Sin((x+y)/9))
+	}
+	errorAfter := func(reduce func(dst, src *media.Frame), width, height int) (sum float64) {
+		small, shown := flat(width, height, 0), flat(320, 192, 0)
+		reduce(small, source)
+		Scale(shown, small)
+		for i, got := range shown.Data {
+			sum += math.Pow(float64(got)-float64(source.Data[i]), 2)
+		}
+		return sum
+	}
+	for _, size := range []media.Size{{Width: 240, Height: 144}, {Width: 160, Height: 96}, {Width: 80, Height: 48}} {
+		if sharpened, plain := errorAfter(new(Reducer).Reduce, size.Width, size.Height), errorAfter(Scale, size.Width, size.Height); sharpened > 0.9*plain {
+			t.Errorf("at %v the error is %.2f of the plain one's", size, sharpened/plain)
+		}
+	}
+	new(Reducer).Reduce(flat(1, 1, 0), source)
 }

@@ -33,6 +33,7 @@ type chain struct {
 	packetizePort *rbe.Port[ratecontrol.Coded]
 
 	pool     media.Pool
+	reducer  yuv.Reducer
 	encoders encoders
 }
 
@@ -101,7 +102,7 @@ func (c *chain) scale(event *rbe.Event, _ struct{}) {
 	}
 	if size != picture.Size {
 		scaled := c.pool.Picture(size)
-		yuv.Scale(scaled, picture)
+		c.reducer.Reduce(scaled, picture)
 		scaled.Captured = picture.Captured
 		picture.Release()
 		picture = scaled
