@@ -3,7 +3,6 @@ module github.com/confer-rtc/confer
 go 1.26.8
 
 require (
-	github.com/blackjack/webcam v0.6.1
 	github.com/bluenviron/gortsplib/v5 v5.6.4
 	github.com/bluenviron/mediacommon/v2 v2.9.3
 	github.com/coder/websocket v1.8.15
