@@ -12,10 +12,10 @@ static void hush(void) { snd_lib_error_set_handler(say_nothing); }
 
 enum { absent, plain, pipewire };
 
-static int playback_kind(const char *name) {
+static int device_kind(const char *name, int playback) {
 	snd_pcm_t *pcm;
 	snd_output_t *dump;
-	if (snd_pcm_open(&pcm, name, SND_PCM_STREAM_PLAYBACK, SND_PCM_NONBLOCK) < 0) return absent;
+	if (snd_pcm_open(&pcm, name, playback ? SND_PCM_STREAM_PLAYBACK : SND_PCM_STREAM_CAPTURE, SND_PCM_NONBLOCK) < 0) return absent;
 	int kind = plain;
 	if (snd_output_buffer_open(&dump) == 0) { // only there does a plug-in give its own name
 		char *text;
@@ -45,12 +45,8 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-const (
-	// captureBuffer, in frames, only rides out a stall. It adds no delay.
-	captureBuffer = media.SampleRate / 5
-	// PipeWire's plug-in takes a whole quantum at once, of up to longestQuantum frames, whatever was agreed.
-	longestQuantum = 2048
-)
+// captureBuffer, in frames, only rides out a stall. It adds no delay.
+const captureBuffer = media.SampleRate / 5
 
 // filters are plug-ins that ALSA lists among its devices.
 var filters = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "jack", "oss"}
@@ -58,15 +54,15 @@ var filters = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "u
 // hush keeps ALSA from printing a screenful about each device that it fails to open.
 var hush = sync.OnceFunc(func() { C.hush() })
 
-func playbackKind(name string) C.int {
+func deviceKind(name string, d Direction) C.int {
 	hush()
 	text := C.CString(name)
 	defer C.free(unsafe.Pointer(text))
-	return C.playback_kind(text)
+	return C.device_kind(text, C.int(d))
 }
 
 // PlainALSA reports whether the default loudspeaker is ALSA's, with no sound server behind it.
-func PlainALSA() bool { return !HasServer() && playbackKind("default") == C.plain }
+func PlainALSA() bool { return !HasServer() && deviceKind("default", Playback) == C.plain }
 
 // alsaStream is a device that malgo has opened.
 type alsaStream struct {
@@ -114,6 +110,19 @@ func openALSA(r Request) (Stream, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.Name != "" && !isCard(r.Name) {
+		devices, _ := s.list(r.Direction) // then there is none to match
+		found := match(len(devices), func(i int) media.Device { return devices[i] }, r.Name)
+		if found < 0 {
+			s.Close()
+			return nil, ErrUnknown
+		}
+		r.Name = devices[found].Name
+	}
+	if deviceKind(cmp.Or(r.Name, "default"), r.Direction) == C.pipewire {
+		s.Close()
+		return openPlugIn(r)
+	}
 	if err = s.start(r); err == nil {
 		return s, nil
 	}
@@ -128,20 +137,10 @@ func openALSA(r Request) (Stream, error) {
 }
 
 func (s *alsaStream) start(r Request) (err error) {
-	if r.Name != "" && !isCard(r.Name) {
-		devices, _ := s.list(r.Direction) // then there is none to match
-		found := match(len(devices), func(i int) media.Device { return devices[i] }, r.Name)
-		if found < 0 {
-			return ErrUnknown
-		}
-		r.Name = devices[found].Name
-	}
 	config := malgo.DefaultDeviceConfig(r.Direction.kind())
 	side, waiting := &config.Playback, r.Buffer-r.Period
 	if r.Direction == Capture {
 		side, r.Buffer, waiting = &config.Capture, captureBuffer, 0
-	} else if playbackKind(cmp.Or(r.Name, "default")) == C.pipewire {
-		r.Period, r.Buffer, waiting = longestQuantum/4, 5*longestQuantum/2, 2*longestQuantum
 	}
 	config.SampleRate, config.PeriodSizeInFrames, config.Periods = media.SampleRate, uint32(r.Period), uint32(max(r.Buffer/r.Period, 2))
 	config.NoFixedSizedCallback = 1
