@@ -49,7 +49,10 @@ func TestSoundIsWholeAtAnyQuantumOfPipeWire(t *testing.T) {
 			server := testenv.StartPipeWire(t)
 			set := func(quantum int) {
 				for _, key := range []string{"clock.min-quantum", "clock.force-quantum"} {
-					server.Do(t, "pw-metadata", "-n", "settings", "0", key, fmt.Sprint(quantum))
+					// Now and then pw-metadata 0.3.65 deadlocks as it exits.
+					await(t, key, func() bool {
+						return server.Command("timeout", "-s", "KILL", "5", "pw-metadata", "-n", "settings", "0", key, fmt.Sprint(quantum)).Run() == nil
+					})
 				}
 			}
 			set(1024)
