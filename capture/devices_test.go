@@ -226,7 +226,7 @@ func TestDeviceFieldsAndPixelShape(t *testing.T) {
 func TestDeviceScalerDoesNotDistort(t *testing.T) {
 	load(t, "vivid", oneGrabber+" ccs_cap_mode=5")
 	f := watch(t, "/dev/video0", Mode{media.Size{Width: 480, Height: 360}, 15}, noNotice(t)).First(t, 1)[0]
-	if stored, shown := f.Size.String(), wantBars(t, f).Size.String(); stored != "480x360" || shown != "640x360" {
+	if stored, shown := f.String(), wantBars(t, f).String(); stored != "480x360" || shown != "640x360" {
 		t.Errorf("a signal of 16:9 is stored as %s and shown as %s", stored, shown)
 	}
 }

@@ -151,9 +151,9 @@ func camLayout(fields [][]byte) (l layout, err error) {
 	}
 	// That is one name, or primaries, transfer function, matrix and range.
 	space := bytes.Split(fields[4], []byte("/"))
-	matrix, last := string(space[max(len(space)-2, min(1, len(space)-1))]), string(space[len(space)-1])
+	matrix, last := space[max(len(space)-2, min(1, len(space)-1))], string(space[len(space)-1])
 	if l.format != media.MJPEG {
-		l.look.Matrix = map[string]media.Matrix{"Rec709": media.BT709, "Rec2020": media.BT2020}[matrix]
+		l.look.Matrix = map[string]media.Matrix{"Rec709": media.BT709, "Rec2020": media.BT2020}[string(matrix)]
 		l.look.FullRange = l.format.IsRGB() || l.format == media.Grey || last == "Full" || last == "sYCC" || last == "sRGB" || last == "RAW"
 	}
 	return l, l.size.Check()

@@ -107,7 +107,7 @@ func TestFilesKeepTheirShape(t *testing.T) {
 				black = 1
 			}
 			f := watch(t, save(t, content), quick, noNotice(t)).First(t, 1)[0]
-			if f.Size.String() != sizes[arguments] {
+			if f.String() != sizes[arguments] {
 				t.Errorf("got %v, want %s", f.Size, sizes[arguments])
 			}
 			wantColour(t, f, black, [3]float64{}, 4)

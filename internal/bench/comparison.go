@@ -70,7 +70,7 @@ func (c comparison) inFull(systems ...string) comparison {
 
 // comparisons has the most telling cases first, for the sake of a sitting that is cut short.
 var comparisons = []comparison{
-	video("clean", append([]string{ConferNoRealtime, ConferVP8, GStreamer}, Chromiums...)...).inFull(ConferToChromium, ConferToFirefox, GStreamerTuned),
+	video("clean", append([]string{ConferNoRealtime, GStreamer}, Chromiums...)...).inFull(ConferVP8, ConferToChromium, ConferToFirefox, GStreamerTuned),
 	sound("clean", 16*second, shortForm{7, 3, 0}),
 	video("user", ChromiumH264Tuned),
 	path("loss", ChromiumH264Tuned).inFull(ConferSmooth),

@@ -153,7 +153,7 @@ func TestPixelsBecomeSquare(t *testing.T) {
 		raw := flat(test.width, test.height, 99)
 		raw.PixelAspect = test.aspect
 		coded := c.Size(&media.Frame{Size: raw.Size, Format: media.AnnexB, Look: raw.Look})
-		if got := shown(t, &c, raw); got.Size.String() != test.want || coded != got.Size {
+		if got := shown(t, &c, raw); got.String() != test.want || coded != got.Size {
 			t.Errorf("%+v: got %v, and %v for H.264", test, got.Size, coded)
 		}
 	}
