@@ -57,7 +57,7 @@ func TestInteropGStreamerPlaysThroughNginx(t *testing.T) {
 	t.Parallel()
 	url := testenv.Here(t).Nginx()
 	host := testenv.NewProgram(t, "call", "--public-url", url, "--fps=30").WithoutListen().Start().AwaitLinks()
-	player := startReceiver(t, "trickle", url+"whep", host.WatchLink)
+	player := startReceiver(t, "trickle", url+"whep", host.WatchLink, "VP8")
 	player.watch(host, 6)
 	if statuses := said[int](player, "patched"); !slices.Equal(statuses, []int{204}) {
 		t.Errorf("PATCH gave %v, want 204", statuses)
