@@ -25,9 +25,14 @@ export CGO_ENABLED := 1
 libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
 sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -path './web/page/*' \) -print)
-privileged := rbe/internal/kernel internal/bench
 # Long simulations on one goroutine, where the race detector would only take ten times as long.
-simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voice
+simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voice internal/codec/h264
+# $(call privileged,PACKAGE) tests one that sets real-time priorities or makes network devices.
+ifeq ($(shell id -u),0)
+privileged = go test -race -count=1 ./$(1)
+else
+privileged = sudo true || { echo 'Run make $@ as root, or as a user who may use sudo.' >&2; exit 1; }; go test -race -count=1 -exec sudo ./$(1)
+endif
 # $(call tagged,TAG) gives the packages to which a build tag adds tests.
 tagged = $(sort $(dir $(shell grep -lE '^//go:build .*\<$(1)\>' $(filter %_test.go,$(sources)))))
 # $(call tool,PACKAGE,VERSION)
@@ -35,7 +40,7 @@ tool = GOBIN='$(CURDIR)/build/tools' CGO_ENABLED=0 go install $(1)@$(2)
 # $(call compile,PROGRAM)
 compile = go build -tags '$(TAGS)' -buildvcs=false -ldflags '-X main.version=$(VERSION)' -o $(1) ./cmd/confer
 
-.PHONY: build run test test-devices test-interop test-release test-arm64 test-livekit lint bench soak install uninstall deb licences vulncheck clean
+.PHONY: build run test test-slow test-devices test-interop test-release test-arm64 test-livekit lint bench soak install uninstall deb licences vulncheck clean
 .NOTPARALLEL:
 
 build:
@@ -58,14 +63,16 @@ test:
 	go mod download
 	go test -count=1 $(simulated:%=./%)
 	go test -race -count=1 -run Together ./internal/voice
-ifeq ($(shell id -u),0)
-	go test -race -count=1 $$(go list ./... | sort -r | grep -v $(simulated:%=-e '/%$$'))
-else
-	@echo 'Two packages test real-time priorities and network devices, and run with sudo.'
-	@sudo true || { echo 'Run make test as root, or as a user who may use sudo.' >&2; exit 1; }
-	go test -race -count=1 -exec sudo $(privileged:%=./%)
-	go test -race -count=1 $$(go list ./... | sort -r | grep -v $(privileged:%=-e '/%$$') $(simulated:%=-e '/%$$'))
-endif
+	$(call privileged,rbe/internal/kernel)
+	go test -race -count=1 -skip '^TestRandomPaths$$' \
+		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) rbe/internal/kernel internal/bench web))
+
+test-slow:
+	@.ci/need build window run test
+	go mod download
+	go test -race -count=1 ./web
+	$(call privileged,internal/bench)
+	go test -race -count=1 -run '^TestRandomPaths$$' ./pipeline
 
 test-devices:
 	@.ci/need build run devices
