@@ -20,13 +20,23 @@ type codecs struct {
 	h264 h264.Codec
 	// offersH264 may be false although the set has it, which then serves to decode a camera.
 	offersH264, namedH264 bool
+	spareCore             func() bool // nil if there never is one
+}
+
+// forPeers is the set with a decoder that may take the spare core. A camera's has no stage that would be charged for it.
+func (k *codecs) forPeers() codec.Set {
+	set, helped := k.set, k.h264
+	if helped.SpareCore = k.spareCore; set[media.H264] != nil {
+		set[media.H264] = helped
+	}
+	return set
 }
 
 func (c *Call) openCodecs() error {
 	k, name := &c.codecs, c.config.Codec
 	k.set[media.VP8], k.h264 = vp8.Codec{}, h264.Codec{OnlyOpenH264: c.config.Experiment.onlyOpenH264}
 	if c.hasSpareCores() {
-		k.h264.SpareCore = c.admission.SpareCore
+		k.spareCore = c.admission.SpareCore
 	}
 	switch name {
 	case "":

@@ -37,7 +37,7 @@ func (c *Call) openCamera() (err error) {
 	want := capture.Mode{Size: cmp.Or(most.Size, defaultMode.Size), FPS: cmp.Or(most.FPS, defaultMode.FPS)}
 	c.camera, err = send.OpenCamera(send.CameraOptions{
 		Name: c.config.Video, Want: want, Most: most, Orientation: c.config.Orientation,
-		Codecs: k.set, NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.h264.SpareCore,
+		Codecs: k.set, NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
 		MaxBitrate: c.config.MaxBitrate, PreferDetail: c.config.PreferDetail,
 		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode, Source: c.config.Experiment.camera,
 	}, c.admission)

@@ -79,12 +79,12 @@ func (c *Call) sendOptions(m *member) send.Options {
 
 func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 	tap := recordingTap{c, m}
-	video, sound := receive.Video{Codecs: c.codecs.set, Smooth: c.config.SmoothPlayout, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
+	video, sound := receive.Video{Codecs: c.codecs.forPeers(), Smooth: c.config.SmoothPlayout, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
 	if !watcher {
 		sound.Speaker = c.speaker
 	}
 	if !watcher && c.screen != nil {
-		video.Show, video.Helped = c.tile(m.id), c.codecs.h264.SpareCore != nil
+		video.Show, video.Helped = c.tile(m.id), c.codecs.spareCore != nil
 	}
 	return receive.Options{
 		ID: m.id, Name: m.name, Videos: []receive.Video{video}, Sounds: []receive.Sound{sound}, Watcher: watcher, Events: c.stageEvents(),

@@ -37,7 +37,7 @@ type CameraOptions struct {
 	// Codecs has no H.264 if that is not to be had or decoded. NamedH264 and QuickH264 are as in ratecontrol.Feed.
 	Codecs               codec.Set
 	NamedH264, QuickH264 bool
-	// SpareCore, if set, is asked for the field of that name there.
+	// SpareCore, if set, reports whether the encoder may take a second one.
 	SpareCore   func() bool
 	Orientation media.Orientation
 	// MaxBitrate is the ceiling for each peer.
