@@ -12,6 +12,10 @@ import (
 // version is that of the protocol.
 const version = 1
 
+// Revision counts what has been added within the version. A member of revision 2 waits at the door,
+// chats, says what size it shows, and has a second video track for a screen. The first release names none.
+const Revision = 2
+
 // Patience is how long one end waits for another that has fallen silent.
 const Patience = 150 * time.Second
 
@@ -39,6 +43,11 @@ const (
 	Candidate   Type = "candidate"
 	Restart     Type = "restart"
 	Knock       Type = "knock"
+	Peek        Type = "peek"
+	About       Type = "about"
+	Waiting     Type = "waiting"
+	Chat        Type = "chat"
+	Shown       Type = "shown"
 )
 
 // Role says whether a member may send media.
@@ -74,6 +83,15 @@ type Message struct {
 	Stats      json.RawMessage `json:"stats,omitzero"`
 	Serial     int64           `json:"serial,omitzero"`
 
+	Revision int    `json:"revision,omitzero"`
+	Pass     string `json:"pass,omitzero"`
+	Room     string `json:"room,omitzero"`
+	Door     string `json:"door,omitzero"`
+	Back     bool   `json:"back,omitzero"`
+	Text     string `json:"text,omitzero"`
+	Width    int    `json:"width,omitzero"`
+	Height   int    `json:"height,omitzero"`
+
 	Peer      int          `json:"peer,omitzero"`
 	Epoch     int          `json:"epoch,omitzero"`
 	SDP       string       `json:"sdp,omitzero"`
@@ -91,6 +109,8 @@ type State struct {
 	Recording bool `json:"recording,omitzero"`
 	// Smooth asks the others to let its browser hold their pictures back, to show them evenly.
 	Smooth bool `json:"smooth,omitzero"`
+	// Sharing says that the member's second video track shows a screen.
+	Sharing bool `json:"sharing,omitzero"`
 }
 
 // Member is one line of the roster.
@@ -99,6 +119,7 @@ type Member struct {
 	Name        string `json:"name"`
 	Role        Role   `json:"role"`
 	Browser     bool   `json:"browser,omitzero"`
+	Revision    int    `json:"revision,omitzero"`
 	Fingerprint string `json:"fingerprint"`
 	State       State  `json:"state"`
 }

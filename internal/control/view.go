@@ -1,0 +1,60 @@
+package control
+
+import (
+	"slices"
+	"time"
+)
+
+// HostID is the host's, in every call.
+const HostID = 1
+
+// View is the call as a person at this end knows it, at one moment.
+type View struct {
+	// Offered are the verbs that can do something now. Of a pair such as Mute and Unmute it has one at most.
+	Offered []Verb `json:"offered"`
+	// Invite, WatchLink and Door are empty at a guest, and Room in a call that has none.
+	Invite    string `json:"invite,omitempty"`
+	WatchLink string `json:"watch_link,omitempty"`
+	Room      string `json:"room,omitempty"`
+	Door      Door   `json:"door,omitempty"`
+	// Waiting is a line that says why a guest is not in the call, or empty.
+	Waiting string `json:"waiting,omitempty"`
+
+	Self Person `json:"self"`
+	// People are the others in the call, and Knocking those at the host's door, both by id.
+	People   []Person `json:"people"`
+	Knocking []Person `json:"knocking"`
+
+	// The devices in use, by the names that their verbs take.
+	Camera      string `json:"camera"`
+	Microphone  string `json:"microphone"`
+	Loudspeaker string `json:"loudspeaker"`
+
+	// Chat and Notices are the latest lines, oldest first.
+	Chat    []Line `json:"chat"`
+	Notices []Line `json:"notices"`
+}
+
+// Offers reports whether the verb can do something now.
+func (v View) Offers(verb Verb) bool { return slices.Contains(v.Offered, verb) }
+
+// Person is someone in the call or at its door. The name is the person's own choice, so only the id tells the host.
+type Person struct {
+	ID        int    `json:"id"`
+	Name      string `json:"name"`
+	Watcher   bool   `json:"watcher"`
+	Muted     bool   `json:"muted"`
+	CameraOff bool   `json:"camera_off"`
+	Sharing   bool   `json:"sharing"`
+	Recording bool   `json:"recording"`
+}
+
+// Line is a message in the chat, or a notice, which has no From and no Name. It is one line without control characters.
+type Line struct {
+	// Serial counts the lines of its list from 1.
+	Serial int       `json:"serial"`
+	Time   time.Time `json:"time"`
+	From   int       `json:"from,omitempty"`
+	Name   string    `json:"name,omitempty"`
+	Text   string    `json:"text"`
+}
