@@ -34,6 +34,8 @@ type Config struct {
 	Redundancy bool
 	// Stereo says that this end sends two channels, and would like two.
 	Stereo bool
+	// Screen adds a second section of video, for a shared screen. If the peer has it too, it is the terms' More.
+	Screen bool
 	// Codecs is what this end has beside VP8.
 	Codecs  codec.Offer
 	Servers []signal.ICEServer
@@ -118,11 +120,12 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		}
 	})
 	c.terms.CNAME = signal.NewSecret()
-	audio, audioErr := c.addMedia(opus, "audio")
-	video, videoErr := c.addMedia(vp8, "video")
-	c.terms.Audio.SSRC, c.terms.Video.SSRC = uint32(audio.SSRC), uint32(video.SSRC)
-	c.terms.RepairSSRC, c.terms.ParitySSRC = uint32(video.RTX.SSRC), uint32(video.FEC.SSRC)
-	err = cmp.Or(audioErr, videoErr)
+	audio, audioErr := c.addMedia(opus, "audio", "audio")
+	c.terms.Audio.SSRC = uint32(audio.SSRC)
+	if err = cmp.Or(audioErr, c.addVideo(&c.terms, "video")); err == nil && config.Screen {
+		c.terms.More = new(stream.Terms)
+		err = c.addVideo(c.terms.More, "screen")
+	}
 	if err != nil {
 		c.Close()
 		return nil, err
@@ -130,7 +133,14 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	return c, nil
 }
 
-func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind string) (sources webrtc.RTPCodingParameters, err error) {
+// addVideo notes the section's SSRCs in own.
+func (c *Conn) addVideo(own *stream.Terms, id string) error {
+	video, err := c.addMedia(vp8, "video", id)
+	own.Video.SSRC, own.RepairSSRC, own.ParitySSRC = uint32(video.SSRC), uint32(video.RTX.SSRC), uint32(video.FEC.SSRC)
+	return err
+}
+
+func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind, id string) (sources webrtc.RTPCodingParameters, err error) {
 	if !c.config.Send {
 		_, err := c.pc.AddTransceiverFromKind(webrtc.NewRTPCodecType(kind), webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
 		return webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(rand.Uint32() | 1)}, err // feedback still needs a sender
@@ -139,7 +149,7 @@ func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind string) (sour
 	if c.config.Receive {
 		direction = webrtc.RTPTransceiverDirectionSendrecv
 	}
-	static, err := webrtc.NewTrackLocalStaticRTP(capability, kind, c.terms.CNAME) // pion announces the stream id as the CNAME
+	static, err := webrtc.NewTrackLocalStaticRTP(capability, id, c.terms.CNAME) // pion announces the stream id as the CNAME
 	if err != nil {
 		return sources, err
 	}
@@ -239,15 +249,7 @@ func (c *Conn) settle() error {
 	if err := errors.Join(local.UnmarshalString(c.describe(*c.pc.LocalDescription())), remote.UnmarshalString(c.pc.RemoteDescription().SDP)); err != nil {
 		return err
 	}
-	own := c.terms
-	c.terms = readTerms(&local, &remote, c.pc.LocalDescription().Type == webrtc.SDPTypeAnswer)
-	c.terms.CNAME, c.terms.Audio.SSRC, c.terms.Video.SSRC = own.CNAME, own.Audio.SSRC, own.Video.SSRC
-	if c.terms.RTX != 0 {
-		c.terms.RepairSSRC = own.RepairSSRC
-	}
-	if c.terms.Parity != 0 {
-		c.terms.ParitySSRC = own.ParitySSRC
-	}
+	c.terms = readTerms(c.terms, &local, &remote, c.pc.LocalDescription().Type == webrtc.SDPTypeAnswer)
 	c.terms.QuickFeedback, c.terms.OneFormat = !c.config.Browser, !c.config.Redundancy
 	c.terms.ShortSound = !c.config.Browser && c.config.Fingerprint != "" // another confer, and no media server
 	if c.terms.Audio.PayloadType == 0 && c.terms.Video.PayloadType == 0 {

@@ -8,6 +8,7 @@ import (
 	"github.com/pion/sdp/v3"
 
 	"github.com/confer-rtc/confer/net/signal"
+	"github.com/confer-rtc/confer/net/stream"
 )
 
 func TestParseServers(t *testing.T) {
@@ -52,7 +53,7 @@ func FuzzReadTerms(f *testing.F) {
 		if description.UnmarshalString(text) != nil {
 			return
 		}
-		terms := readTerms(&description, &description, len(description.MediaDescriptions)%2 == 0)
+		terms := readTerms(stream.Terms{More: new(stream.Terms)}, &description, &description, len(description.MediaDescriptions)%2 == 0)
 		if terms.Video.PayloadType > 127 || terms.Video.PayloadType == 0 && (terms.Video.Send || terms.RTX != 0) {
 			t.Errorf("got %+v", terms)
 		}

@@ -92,11 +92,14 @@ func values(attributes []sdp.Attribute, key string) []string {
 // section is the attributes of one kind of media in one description. It is empty if there is none.
 type section []sdp.Attribute
 
-// findSection also returns its payload types.
-func findSection(description *sdp.SessionDescription, kind string) (section, []string) {
+// findSection returns the one at a place among those of its kind, from zero, and its payload types.
+func findSection(description *sdp.SessionDescription, kind string, place int) (section, []string) {
 	for _, media := range description.MediaDescriptions {
 		_, bundleOnly := media.Attribute("bundle-only")
-		if media.MediaName.Media == kind && (media.MediaName.Port.Value != 0 || bundleOnly) {
+		if media.MediaName.Media != kind || media.MediaName.Port.Value == 0 && !bundleOnly {
+			continue
+		}
+		if place--; place < 0 {
 			return slices.Concat(media.Attributes, description.Attributes), media.MediaName.Formats
 		}
 	}
@@ -159,26 +162,44 @@ func (a agreement) track(payloadType uint8) stream.Track {
 	return t
 }
 
-// readTerms fills in all but what this end chose alone: its SSRCs and CNAME. answered says that local is the answer.
-func readTerms(local, remote *sdp.SessionDescription, answered bool) (terms stream.Terms) {
-	var audio, video agreement
-	var ours, theirs []string
-	audio.local, _ = findSection(local, "audio")
-	audio.remote, _ = findSection(remote, "audio")
-	video.local, ours = findSection(local, "video")
-	video.remote, theirs = findSection(remote, "video")
-	copy(terms.Formats[:], video.formats(ours, theirs, answered))
-	terms.Audio, terms.Video = audio.track(audio.number("rtpmap", "opus")), video.track(terms.Formats[0].PayloadType)
+// readTerms completes own, which has what this end chose alone: its SSRCs and CNAME. answered says that local is the answer.
+func readTerms(own stream.Terms, local, remote *sdp.SessionDescription, answered bool) stream.Terms {
+	terms, video := readVideo(own, local, remote, 0, answered)
+	var audio agreement
+	audio.local, _ = findSection(local, "audio", 0)
+	audio.remote, _ = findSection(remote, "audio", 0)
+	terms.Audio = audio.track(audio.number("rtpmap", "opus"))
+	terms.CNAME, terms.Audio.SSRC = own.CNAME, own.Audio.SSRC
 	// The sections share one transport, and some browsers say it only in the video's.
 	terms.CompoundRTCP = !audio.remote.has("rtcp-rsize") && !video.remote.has("rtcp-rsize")
 	if terms.Audio.PayloadType != 0 {
 		terms.RED = audio.number("rtpmap", "red")
 	}
-	if terms.Video.PayloadType != 0 {
-		terms.RTX = terms.Formats[0].RTX
-		terms.Parity = video.number("rtpmap", parityName)
-		terms.VideoRED, terms.ULPFEC = video.number("rtpmap", "red"), video.number("rtpmap", "ulpfec")
-		terms.VideoREDRTX = video.number("fmtp", fmt.Sprint("apt=", terms.VideoRED))
+	if own.More != nil {
+		if screen, _ := readVideo(*own.More, local, remote, 1, answered); screen.Video.PayloadType != 0 {
+			terms.More = &screen
+		}
 	}
 	return terms
+}
+
+// readVideo returns the terms of one section of video.
+func readVideo(own stream.Terms, local, remote *sdp.SessionDescription, place int, answered bool) (terms stream.Terms, video agreement) {
+	var ours, theirs []string
+	video.local, ours = findSection(local, "video", place)
+	video.remote, theirs = findSection(remote, "video", place)
+	copy(terms.Formats[:], video.formats(ours, theirs, answered))
+	terms.Video = video.track(terms.Formats[0].PayloadType)
+	if terms.Video.SSRC = own.Video.SSRC; terms.Video.PayloadType == 0 {
+		return terms, video
+	}
+	if terms.RTX = terms.Formats[0].RTX; terms.RTX != 0 {
+		terms.RepairSSRC = own.RepairSSRC
+	}
+	if terms.Parity = video.number("rtpmap", parityName); terms.Parity != 0 {
+		terms.ParitySSRC = own.ParitySSRC
+	}
+	terms.VideoRED, terms.ULPFEC = video.number("rtpmap", "red"), video.number("rtpmap", "ulpfec")
+	terms.VideoREDRTX = video.number("fmtp", fmt.Sprint("apt=", terms.VideoRED))
+	return terms, video
 }

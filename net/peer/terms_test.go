@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pion/rtp"
 	"github.com/pion/sdp/v3"
 )
 
@@ -78,5 +79,38 @@ func TestRTCPIsCompoundUnlessThePeerAgreesToReducedSize(t *testing.T) {
 		if got := e.Terms(); got.CompoundRTCP != want || got.Video.MID != "video0" {
 			t.Errorf("got %+v", got)
 		}
+	}
+}
+
+func TestAScreenHasASectionAndSourcesOfItsOwn(t *testing.T) {
+	sharing := Config{Send: true, Receive: true, Screen: true, Redundancy: true}
+	a, b := connect(t, sharing, sharing, unedited)
+	b.collect()
+	for _, e := range []*testEnd{a, b} {
+		camera, screen := e.Terms(), e.Terms().More
+		sources := map[uint32]bool{0: true}
+		for _, ssrc := range []uint32{camera.Video.SSRC, camera.RepairSSRC, camera.ParitySSRC, screen.Video.SSRC, screen.RepairSSRC, screen.ParitySSRC} {
+			sources[ssrc] = true
+		}
+		if v := screen.Video; len(sources) != 7 || camera.Video.MID != "1" || v.MID != "2" || v.MIDExtension == 0 || !v.Send || !v.Receive || screen.Audio.Send {
+			t.Errorf("got %+v beside %+v", screen, camera)
+		}
+	}
+	screen := a.Terms().More.Video
+	must(t, a.WriteRTP(&rtp.Header{Version: 2, SSRC: screen.SSRC, PayloadType: screen.PayloadType}, []byte("slide")))
+	if got := await(t, b.packets); !strings.HasSuffix(string(got), "slide") {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestThereIsNoScreenUnlessBothEndsHaveOne(t *testing.T) {
+	sharing := Config{Send: true, Receive: true, Screen: true}
+	a, b := connect(t, both, sharing, unedited)
+	if a.Terms().More != nil || b.Terms().More != nil || !b.Terms().Video.Send {
+		t.Errorf("got %+v and %+v", a.Terms(), b.Terms())
+	}
+	a, b = connect(t, Config{Send: true, Screen: true}, Config{Receive: true, Screen: true}, unedited)
+	if from, to := a.Terms().More.Video, b.Terms().More.Video; !from.Send || from.Receive || to.Send || !to.Receive {
+		t.Errorf("towards a watcher: got %+v and %+v", from, to)
 	}
 }
