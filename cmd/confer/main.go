@@ -90,7 +90,7 @@ frames instead of older ones.`,
 	}
 	root.SetVersionTemplate("confer {{.Version}}\n")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(callCommand(), joinCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())
+	root.AddCommand(callCommand(), joinCommand(), ctlCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())
 	for _, command := range documented(root) {
 		command.Flags().SortFlags = false
 		completeFlags(command)

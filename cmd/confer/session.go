@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync/atomic"
 
+	"github.com/confer-rtc/confer/internal/ctl"
 	"github.com/confer-rtc/confer/internal/metrics"
 	"github.com/confer-rtc/confer/pipeline"
 )
@@ -50,6 +51,12 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, call.Close()) }()
+
+	if socket, err := ctl.Listen(call, func() (string, error) { return "", errors.ErrUnsupported }); err != nil {
+		console.notice(`"confer ctl" cannot reach this call: ` + err.Error())
+	} else {
+		defer socket.Close()
+	}
 
 	heading, err := begin(call, console)
 	if err != nil {
