@@ -41,16 +41,16 @@ func guestText(challenge string, proof Message) []byte {
 	return lines("confer 1 guest", challenge, string(proof.Role), proof.Fingerprint, base64.StdEncoding.EncodeToString(proof.Share))
 }
 
-// expect receives a message of the given type, and turns a refusal into its error.
-func (s *Socket) expect(want Type) (Message, error) {
+// expect receives a message of one of the given types, and turns a refusal into its error.
+func (s *Socket) expect(want ...Type) (Message, error) {
 	m, err := s.Receive(handshakeTimeout)
-	versioned := want == challengeType || want == proofType || want == registerType
+	versioned := m.Type == challengeType || m.Type == proofType || m.Type == registerType
 	switch {
 	case err != nil:
 		return m, err
-	case m.Type == refusedType:
+	case m.Type == Refused:
 		return m, m.Reason
-	case m.Type != want:
+	case !slices.Contains(want, m.Type):
 		return m, errMalformed
 	case versioned && m.Version != version:
 		return m, wrongVersion
@@ -69,9 +69,18 @@ type Door struct {
 // Check challenges a guest. It returns what the guest proved and said of itself, without an id, and
 // its resume token. An error that is a Refusal is the caller's to send.
 func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
+	guest, join, err := d.Greet(s)
+	if err == nil && join.Type != Join {
+		err = errMalformed
+	}
+	return guest, join.Resume, err
+}
+
+// Greet is Check, but returns the guest's whole first message, which may be a Peek.
+func (d *Door) Greet(s *Socket) (guest Member, join Message, err error) {
 	own, err := newShare()
 	if err != nil {
-		return guest, "", err
+		return guest, join, err
 	}
 	challenge := Message{
 		Type: challengeType, Version: version, Challenge: NewSecret(), Fingerprint: d.Fingerprint,
@@ -82,27 +91,29 @@ func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
 
 	proof, err := s.expect(proofType)
 	if err != nil {
-		return guest, "", err
+		return guest, join, err
 	}
 	text := guestText(challenge.Challenge, proof)
 	invited, watching := proves(proof.Proof, d.Invite, text), proves(proof.Proof, d.Watch, text)
 	allowed := proof.Role == Participant && invited || proof.Role == Watcher && (invited || watching)
 	if !allowed || !fingerprintPattern.MatchString(proof.Fingerprint) {
-		return guest, "", WrongLink
+		return guest, join, WrongLink
 	}
 	// The first release's page has no share. The proof covers it, so nobody else can leave it out.
 	unsealed := len(proof.Share) == 0
 	if !unsealed {
 		if err := s.startSealing(own, proof.Share, challenge.Challenge, toGuest, toHost); err != nil {
-			return guest, "", err
+			return guest, join, err
 		}
 	}
-	join, err := s.expect(Join)
+	join, err = s.expect(Join, Peek)
 	guest = Member{Name: CleanName(join.Name), Role: proof.Role, Browser: unsealed || join.Browser, Fingerprint: proof.Fingerprint, State: join.State}
-	return guest, join.Resume, err
+	guest.Revision = min(join.Revision, Revision)
+	return guest, join, err
 }
 
-// Enter is a native guest's side of the handshake. It sends join, and returns the welcome.
+// Enter is a native guest's side of the handshake. It sends join, and returns the welcome. If join has a
+// revision it may return Waiting instead, with the fingerprint that the welcome must list.
 func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, error) {
 	challenge, err := s.expect(challengeType)
 	if err != nil {
@@ -126,11 +137,16 @@ func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, err
 		return Message{}, err
 	}
 	s.Send(join)
-	welcome, err := s.expect(Welcome)
-	if err == nil && !slices.ContainsFunc(welcome.Members, func(m Member) bool { return m.Fingerprint == challenge.Fingerprint }) {
+	answer, err := s.expect(Welcome, Waiting)
+	if answer.Fingerprint = challenge.Fingerprint; err == nil && answer.Type == Welcome && !answer.Lists(challenge.Fingerprint) {
 		err = ErrOtherHost
 	}
-	return welcome, err
+	return answer, err
+}
+
+// Lists reports whether one of the message's members has the fingerprint.
+func (m Message) Lists(fingerprint string) bool {
+	return slices.ContainsFunc(m.Members, func(member Member) bool { return member.Fingerprint == fingerprint })
 }
 
 // Dismiss closes a socket whose handshake failed, with the reason if there is one to give.

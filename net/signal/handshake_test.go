@@ -214,7 +214,7 @@ func FuzzDecode(f *testing.F) {
 			in.kind = websocket.MessageBinary
 		}
 		opener := newSeal([]byte("shared"), "challenge", toGuest)
-		if m, err := decode(in, opener); err == nil && m.Type != refusedType {
+		if m, err := decode(in, opener); err == nil && m.Type != Refused {
 			t.Errorf("a sealed socket took %+v", m)
 		}
 	})

@@ -26,7 +26,12 @@ type Link struct {
 	Secret string
 	// Host is the Digest of the host's identity key.
 	Host string
+	// Lasting says that the link is a room's, whose host is worth waiting for.
+	Lasting bool
 }
+
+// lastingMark ends a room's link, where the first release ignores it.
+const lastingMark = "-room"
 
 const tokenLength = 26 // characters of base32: 130 bits
 
@@ -78,6 +83,7 @@ func ParseLink(text string) (Link, error) {
 	if _, err := url.Parse(link.Origin); err != nil {
 		return Link{}, fmt.Errorf("%w: its address is damaged, so copy it again", errBadLink)
 	}
+	link.Lasting = strings.HasPrefix(text[at[1]:], lastingMark)
 	link.Path = strings.TrimRight(strings.TrimSuffix(pathPattern.FindString(cased[last[1]:at[0]]), "/index.html"), "/")
 	if room := roomPattern.FindStringSubmatch(text[last[1]:at[0]]); room != nil {
 		link.Room = room[1]
@@ -91,7 +97,11 @@ func (l Link) String() string {
 	if l.Watch {
 		kind = "watch"
 	}
-	return l.Base() + "/" + l.query() + "#" + kind + "-" + l.Secret + "-" + l.Host
+	text := l.Base() + "/" + l.query() + "#" + kind + "-" + l.Secret + "-" + l.Host
+	if l.Lasting {
+		text += lastingMark
+	}
+	return text
 }
 
 // Base is the address under which the page and the sockets are, without a final slash.

@@ -28,26 +28,26 @@ const (
 	proofType     Type = "proof"
 	registerType  Type = "register"
 
-	Join        Type = "join"
-	Welcome     Type = "welcome"
-	refusedType Type = "refused"
-	Roster      Type = "roster"
-	ICE         Type = "ice"
-	Stats       Type = "stats"
-	NewState    Type = "state"
-	Ping        Type = "ping"
-	Pong        Type = "pong"
-	Bye         Type = "bye"
-	Offer       Type = "offer"
-	Answer      Type = "answer"
-	Candidate   Type = "candidate"
-	Restart     Type = "restart"
-	Knock       Type = "knock"
-	Peek        Type = "peek"
-	About       Type = "about"
-	Waiting     Type = "waiting"
-	Chat        Type = "chat"
-	Shown       Type = "shown"
+	Join      Type = "join"
+	Welcome   Type = "welcome"
+	Refused   Type = "refused"
+	Roster    Type = "roster"
+	ICE       Type = "ice"
+	Stats     Type = "stats"
+	NewState  Type = "state"
+	Ping      Type = "ping"
+	Pong      Type = "pong"
+	Bye       Type = "bye"
+	Offer     Type = "offer"
+	Answer    Type = "answer"
+	Candidate Type = "candidate"
+	Restart   Type = "restart"
+	Knock     Type = "knock"
+	Peek      Type = "peek"
+	About     Type = "about"
+	Waiting   Type = "waiting"
+	Chat      Type = "chat"
+	Shown     Type = "shown"
 )
 
 // Role says whether a member may send media.
@@ -149,6 +149,11 @@ const (
 	Absent       Refusal = "absent"
 	WrongToken   Refusal = "token"
 	Unproved     Refusal = "unproved"
+	Locked       Refusal = "locked"
+	Denied       Refusal = "denied"
+	Removed      Refusal = "removed"
+	// TooLong is only for a message in the chat.
+	TooLong Refusal = "long"
 )
 
 func (r Refusal) Error() string {
@@ -163,6 +168,12 @@ func (r Refusal) Error() string {
 		return "the other end has too many connections or wrong attempts: try again in a minute"
 	case Absent:
 		return "the relay knows no such call: it has ended or its host is cut off, so ask the host for the current link"
+	case Locked:
+		return "the host has locked the call: ask the host to unlock it"
+	case Denied:
+		return "the host did not let you in"
+	case Removed:
+		return "the host has removed you from the call"
 	case WrongToken:
 		return "the relay refused the token: give the one that it was started with"
 	case Unproved:
@@ -176,10 +187,15 @@ func (r Refusal) Final() bool { return r != Busy && r != Absent }
 
 const maxName = 40 // characters
 
-// CleanName makes a name safe to show: bounded, on one line, with no control characters and no
-// change of writing direction.
+// CleanName makes a name safe to show: OneLine, and bounded.
 func CleanName(name string) string {
-	name = strings.Map(func(r rune) rune {
+	runes := []rune(OneLine(name))
+	return strings.TrimSpace(string(runes[:min(len(runes), maxName)]))
+}
+
+// OneLine leaves text no line break, no control character and no change of writing direction.
+func OneLine(text string) string {
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
 		switch {
 		case unicode.IsSpace(r):
 			return ' '
@@ -187,7 +203,5 @@ func CleanName(name string) string {
 			return -1
 		}
 		return r
-	}, name)
-	runes := []rune(strings.TrimSpace(name))
-	return strings.TrimSpace(string(runes[:min(len(runes), maxName)]))
+	}, text))
 }

@@ -149,7 +149,7 @@ func decode(f frame, opener *seal) (m Message, err error) {
 		return Message{}, errMalformed
 	}
 	// A host that rejects the proof has no keys, so that one message comes in the clear.
-	if opener != nil && !sealed && (m.Type != refusedType || opener.count > 0) {
+	if opener != nil && !sealed && (m.Type != Refused || opener.count > 0) {
 		return Message{}, errForged
 	}
 	return m, nil
@@ -157,7 +157,7 @@ func decode(f frame, opener *seal) (m Message, err error) {
 
 // Refuse sends a refusal and closes the socket. Nothing else may be receiving.
 func (s *Socket) Refuse(reason Refusal) {
-	s.Send(Message{Type: refusedType, Reason: reason})
+	s.Send(Message{Type: Refused, Reason: reason})
 	// Closing over unread messages would reset the connection, and might lose the refusal.
 	for range 3 {
 		if _, err := s.read(flushTime); err != nil {
