@@ -2,6 +2,8 @@
 // control socket and the control page. A front shows a View and gives Commands, and holds no rules of its own.
 package control
 
+import "errors"
+
 // Verb says what a Command does. It is the word that a script gives.
 type Verb string
 
@@ -58,3 +60,7 @@ type Call interface {
 	// View does not block.
 	View() View
 }
+
+// ErrStopped is the cause for the context of a call that is stopped from outside, as when the machine
+// shuts down. Unlike a hang-up, that leaves a room's guests waiting for its next call.
+var ErrStopped = errors.New("the program was told to stop")

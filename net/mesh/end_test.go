@@ -15,6 +15,8 @@ import (
 	"github.com/pion/rtp"
 	"go.uber.org/goleak"
 
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/peer"
 )
@@ -113,6 +115,10 @@ func (a *application) events() Events {
 			a.write("left " + m.Name)
 		},
 		Notice: func(line string) { a.write("notice " + line) },
+		Chat:   func(line control.Line) { a.write(fmt.Sprintf("chat %d %s: %s", line.From, line.Name, line.Text)) },
+		Shown: func(m Member, size media.Size) {
+			a.write(fmt.Sprintf("shown %s %dx%d", m.Name, size.Width, size.Height))
+		},
 	}
 }
 
@@ -185,4 +191,18 @@ func (e end) ends() error {
 		e.t.Fatal("the call did not end")
 	}
 	return e.Err()
+}
+
+func (e end) do(verb control.Verb, argument string) {
+	e.t.Helper()
+	if err := e.Do(control.Command{Verb: verb, Argument: argument}); err != nil {
+		e.t.Fatalf("%s %s: %v", verb, argument, err)
+	}
+}
+
+func (e end) refuses(verb control.Verb, argument, cause string) {
+	e.t.Helper()
+	if err := e.Do(control.Command{Verb: verb, Argument: argument}); err == nil || !strings.Contains(err.Error(), cause) {
+		e.t.Errorf("%s %.20s: got %v, want %q", verb, argument, err, cause)
+	}
 }

@@ -23,9 +23,13 @@ type bareGuest struct {
 func barePrint(pair string) string { return "sha-256 " + pair + strings.Repeat(":"+pair, 31) }
 
 func tryEnter(t *testing.T, text, fingerprint, resume string) (bareGuest, error) {
+	return tryWith(t, text, fingerprint, signal.Message{Type: signal.Join, Name: "bare", Resume: resume})
+}
+
+func tryWith(t *testing.T, text, fingerprint string, join signal.Message) (bareGuest, error) {
 	link, _ := signal.ParseLink(text)
 	s, welcome, err := greet(t.Context(), link.Socket(), func(s *signal.Socket) (signal.Message, error) {
-		return signal.Enter(s, link, fingerprint, signal.Message{Type: signal.Join, Name: "bare", Resume: resume})
+		return signal.Enter(s, link, fingerprint, join)
 	})
 	if err == nil {
 		t.Cleanup(s.Close)

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,10 +27,6 @@ const (
 	graceAfterPong    = 1500 * time.Millisecond
 	// checksEnd is when ICE has stopped trying the candidates of a new connection.
 	checksEnd = 7 * time.Second
-	// noPathAfter is how long a guest tries for its first connection to the host.
-	noPathAfter = 20 * time.Second
-	// crashedAfter is how long the host's port may stay shut, with the socket closed and media silent.
-	crashedAfter = 5 * time.Second
 )
 
 // guest is the side of a mesh that joined.
@@ -38,13 +35,20 @@ type guest struct {
 	link   signal.Link
 	line   line
 	resume atomic.Pointer[string]
+	pass   string
+	// waiting says why this end is not in the call, or is empty.
+	waiting string
+	// These are the host's, as it last gave them.
+	hostFingerprint, roomName string
+	hostRevision              int
 	// declined holds the members that Admit refused, so that people are told once.
 	declined map[int]bool
 	shutAt   time.Time
 	tunnels  map[string]*proxy.Tunnel // by the address that they lead to
 }
 
-// Join returns once the host has let this end in. ctx bounds only that.
+// Join returns once the host has let this end in, or it has begun to wait: at the door, or for the
+// host of a room. ctx bounds only that.
 func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, error) {
 	parsed, err := signal.ParseLink(link)
 	if err != nil {
@@ -57,7 +61,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	if parsed.Watch {
 		m.self.Role = signal.Watcher
 	}
-	g := &guest{Mesh: m, link: parsed, declined: map[int]bool{}, tunnels: map[string]*proxy.Tunnel{}}
+	g := &guest{Mesh: m, link: parsed, pass: signal.NewSecret(), declined: map[int]bool{}, tunnels: map[string]*proxy.Tunnel{}}
 	g.resume.Store(new(""))
 	g.line = line{mesh: m, dial: g.dial, handle: g.handle, failed: g.dialFailed}
 	m.side = g
@@ -65,12 +69,21 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 		m.release()
 		return nil, err
 	}
-	s, welcome, err := g.dial(ctx)
-	if err != nil {
+	s, answer, err := g.dial(ctx)
+	switch {
+	case err == nil:
+		m.start(func() { g.line.adopt(s, answer) })
+	case parsed.Lasting && ctx.Err() == nil && mayComeLater(err):
+		m.start(func() {
+			if !errors.Is(err, signal.Absent) { // the link may be wrong, and not just early
+				m.events.Notice(fmt.Sprintf("So far, %v.", explainDial(ctx, parsed.Base(), err, "trying again")))
+			}
+			g.wait(waitingForHost)
+		})
+	default:
 		m.release()
 		return nil, explainDial(ctx, parsed.Base(), err, "check that the call is running and that this machine can reach it, or ask the host to use --public-address or --via")
 	}
-	go m.loop(func() { g.line.adopt(s, welcome) })
 	return m, nil
 }
 
@@ -132,31 +145,26 @@ func timedOut(err error) bool {
 func (g *guest) dial(ctx context.Context) (*signal.Socket, signal.Message, error) {
 	return greet(ctx, g.link.Socket(), func(s *signal.Socket) (signal.Message, error) {
 		g.mu.Lock()
-		join := signal.Message{Type: signal.Join, Name: g.self.Name, State: g.state, Resume: *g.resume.Load()}
+		join := signal.Message{Type: signal.Join, Name: g.self.Name, State: g.state, Resume: *g.resume.Load(), Pass: g.pass, Revision: signal.Revision}
 		g.mu.Unlock()
 		return signal.Enter(s, g.link, g.network.Fingerprint(), join)
 	})
 }
 
-func (g *guest) dialFailed(err error) {
-	refusal, refused := errors.AsType[signal.Refusal](err)
-	switch {
-	case refusal == signal.WrongLink:
-		g.end(errors.New("lost the call, and the host has started another: ask for its link"))
-	case refused && refusal.Final():
-		g.end(fmt.Errorf("cannot return to the call: %w", err))
-	case !errors.Is(err, syscall.ECONNREFUSED) || g.line.socket != nil || g.link.Room != "":
-		g.shutAt = time.Time{}
-	case g.shutAt.IsZero():
-		g.shutAt = time.Now()
-	}
-}
-
 func (g *guest) handle(message signal.Message) {
 	now := time.Now()
+	g.hostFingerprint = cmp.Or(message.Fingerprint, g.hostFingerprint)
 	switch message.Type {
+	case signal.Waiting:
+		g.dropAll()
+		g.shutAt = time.Time{}
+		g.wait(waitingAtDoor)
 	case signal.Welcome:
 		g.welcomed(message, now)
+	case signal.Refused:
+		g.refused(message.Reason)
+	case signal.Chat:
+		g.hear(message)
 	case signal.Roster:
 		g.follow(message.Members)
 	case signal.ICE:
@@ -166,7 +174,12 @@ func (g *guest) handle(message signal.Message) {
 			p.renewAt = now.Add(graceAfterPong)
 		}
 	case signal.Bye:
-		g.end(nil)
+		if message.Back && g.link.Lasting {
+			g.dropAll()
+			g.wait(waitingForHost)
+		} else {
+			g.end(nil)
+		}
 	case signal.Candidate:
 		g.fromMember(message)
 		g.tryThroughProxy(message)
@@ -176,14 +189,21 @@ func (g *guest) handle(message signal.Message) {
 }
 
 func (g *guest) welcomed(welcome signal.Message, now time.Time) {
+	if !welcome.Lists(g.hostFingerprint) {
+		g.end(signal.ErrOtherHost)
+		return
+	}
+	resumed := welcome.ID == g.self.ID
+	if !resumed {
+		g.dropAll()
+	}
 	for _, p := range g.pairs {
-		if welcome.ID != g.self.ID {
-			g.drop(p)
-		} else if p.down(now) {
+		if p.told = nil; p.down(now) {
 			p.renewAt = now.Add(graceAfterWelcome)
 		}
 	}
-	resumed := welcome.ID == g.self.ID
+	g.wait("")
+	g.hostRevision, g.roomName = welcome.Revision, signal.CleanName(welcome.Room)
 	g.self.ID, g.givenServers, g.shutAt = welcome.ID, welcome.ICEServers, time.Time{}
 	g.resume.Store(&welcome.Resume)
 	g.follow(welcome.Members)
@@ -236,21 +256,10 @@ func (g *guest) meet(member signal.Member) {
 
 func (g *guest) tick(now time.Time) {
 	g.line.tick(now)
-	host := g.pairs[hostID]
-	if host == nil {
-		return
-	}
-	if host.connected && !g.line.answers(urgentInterval, now) {
+	if host := g.pairs[hostID]; host != nil && host.connected && !g.line.answers(urgentInterval, now) {
 		host.renewAt = time.Time{} // another stall, which says nothing against the connection
 	}
-	switch {
-	case host.heard.IsZero() && now.Sub(host.joined) > noPathAfter && g.reaches(hostID, now):
-		g.end(errors.New("the host answers, but there is no path for media: " + noPathAdvice))
-	case !g.shutAt.IsZero() && now.Sub(g.shutAt) > crashedAfter && host.silentFor(crashedAfter, now):
-		g.end(errors.New("the host's program stopped without hanging up: ask for a new link"))
-	case now.Sub(g.line.heard) > signal.Patience && host.silentFor(signal.Patience, now):
-		g.end(errors.New("lost the host and could not get it back: check the network, then join again"))
-	}
+	g.watchHost(now)
 }
 
 func (g *guest) send(message signal.Message) { g.line.send(message) }
@@ -262,3 +271,5 @@ func (g *guest) stateChanged() {
 }
 
 func (g *guest) sockets() []*signal.Socket { return g.line.sockets() }
+
+func (g *guest) finish() {}

@@ -4,8 +4,11 @@ import (
 	"context"
 	"net/http"
 	"net/netip"
+	"slices"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/internal/rooms"
 	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/internal/keys"
 	"github.com/confer-rtc/confer/net/peer"
@@ -26,6 +29,12 @@ type HostOptions struct {
 	PublicURL string
 	// Via is the address of a relay.
 	Via, ViaToken string
+	// Room names the stored room whose links the call has. Without one they are fresh.
+	Room string
+	// Knock makes newcomers wait until the host admits them.
+	Knock bool
+	// MeetingPoint keeps the host out of the call: it has no seat, and no event brings it a member.
+	MeetingPoint bool
 	// Page answers every request but those for the WebSocket and WHEP.
 	Page http.Handler
 	// NewLinks, if set, is called like an event when the host's address has changed its links.
@@ -36,15 +45,18 @@ type HostOptions struct {
 type host struct {
 	*Mesh
 	door     signal.Door
+	room     *rooms.Room
 	attempts signal.Attempts
 	relay    *relayLine // or nil
 	// underPath says that the public URL has a path.
-	underPath bool
+	underPath    bool
+	meetingPoint bool
 
-	seats   map[int]*seat
-	players map[string]*pair // by WHEP session
-	lastID  int
-	limits  spareLimits
+	seats    map[int]*seat
+	knocking map[int]*seat
+	players  map[string]*pair // by WHEP session
+	lastID   int
+	limits   spareLimits
 	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
 	rosterStale bool
 }
@@ -55,20 +67,38 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &host{Mesh: m, seats: map[int]*seat{}, players: map[string]*pair{}, lastID: hostID, limits: spareLimits{}}
+	h := &host{
+		Mesh: m, room: rooms.New(), meetingPoint: o.MeetingPoint, lastID: hostID,
+		seats: map[int]*seat{}, knocking: map[int]*seat{}, players: map[string]*pair{}, limits: spareLimits{},
+	}
 	m.side = h
+	if o.Room != "" {
+		if h.room, err = rooms.Open(o.Room, true); err != nil {
+			m.release()
+			return nil, err
+		}
+	}
 	first, err := h.open(ctx, o)
 	if err != nil {
+		h.room.Close()
 		m.release()
 		return nil, err
 	}
-	go m.loop(first)
+	m.start(func() {
+		if o.Knock && h.room.Door == control.Open {
+			h.room.Door = control.Knock
+		} else if h.room.Door != control.Open { // by an earlier call's doing
+			h.events.Notice(doorWords[h.room.Door])
+		}
+		h.saveRoom()
+		first()
+	})
 	return m, nil
 }
 
 // open returns what the loop must do first.
 func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
-	h.door = signal.Door{Invite: signal.NewSecret(), Watch: signal.NewSecret()}
+	h.door = signal.Door{Invite: h.room.Invite, Watch: h.room.Watch}
 	if h.door.Identity, err = keys.Identity(h.events.Notice); err != nil {
 		return nil, err
 	}
@@ -153,14 +183,14 @@ func (h *host) check(s *signal.Socket, from netip.Addr) {
 		return
 	}
 	stop := context.AfterFunc(h.ctx, s.Close)
-	member, resume, err := h.door.Check(s)
+	member, join, err := h.door.Greet(s)
 	stop()
 	if err != nil {
 		s.Dismiss(err)
 		return
 	}
 	h.attempts.Succeed(from)
-	if !h.post(func() { h.arrive(s, port.Client(from), member, resume) }) {
+	if !h.post(func() { h.arrive(s, port.Client(from), member, join) }) {
 		s.Close()
 	}
 }
@@ -174,10 +204,11 @@ func (h *host) tick(now time.Time) {
 			h.vacate(st)
 		}
 	}
+	h.tendDoor(now)
 	h.dropSilentPlayers(now)
 	h.limits.forget(now)
 	if h.rosterStale {
-		h.announce()
+		h.announce(nil)
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -201,11 +232,11 @@ func (h *host) reaches(id int, now time.Time) bool {
 	return st != nil && st.socket != nil && now.Sub(st.spoke) < calmInterval+time.Second
 }
 
-func (h *host) stateChanged() { h.announce() }
+func (h *host) stateChanged() { h.announce(nil) }
 
 func (h *host) sockets() []*signal.Socket {
 	var sockets []*signal.Socket
-	for _, st := range h.seats {
+	for _, st := range slices.Concat(inOrder(h.seats), inOrder(h.knocking)) {
 		if st.socket != nil {
 			sockets = append(sockets, st.socket)
 		}
@@ -214,4 +245,12 @@ func (h *host) sockets() []*signal.Socket {
 		sockets = append(sockets, h.relay.sockets()...)
 	}
 	return sockets
+}
+
+func (h *host) finish() {
+	if !h.returns.Load() {
+		h.room.Adjourn()
+		h.saveRoom()
+	}
+	h.room.Close()
 }

@@ -11,13 +11,13 @@ import (
 )
 
 const (
-	// A guest's messages are read no faster than this. A description counts as descriptionWeight.
+	// A guest's messages are read no faster than this. A description or a chat message counts as descriptionWeight.
 	messagesPerSecond, messageBurst = 100, 2000
 	descriptionWeight               = 20
 )
 
 func weight(message signal.Message) int {
-	if message.SDP != "" || message.Type == signal.Offer {
+	if message.SDP != "" || message.Type == signal.Offer || message.Type == signal.Chat {
 		return descriptionWeight
 	}
 	return 1

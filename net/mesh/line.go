@@ -21,6 +21,8 @@ type line struct {
 	dial   func(context.Context) (*signal.Socket, signal.Message, error)
 	handle func(signal.Message)
 	failed func(error)
+	// pause is the least time between attempts, if that is more than the usual.
+	pause time.Duration
 
 	socket *signal.Socket
 	// asked is when the oldest unanswered ping left, or zero.
@@ -97,7 +99,7 @@ func (l *line) tick(now time.Time) {
 	switch works := l.answers(wait, now); {
 	case works && l.stopDialling != nil:
 		l.stopDialling()
-	case !works && l.stopDialling == nil && now.Sub(l.dialled) >= signal.RetryInterval:
+	case !works && l.stopDialling == nil && now.Sub(l.dialled) >= max(l.pause, signal.RetryInterval):
 		l.redial(now)
 	}
 }

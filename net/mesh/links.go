@@ -13,8 +13,10 @@ func (h *host) makeLinks(places []signal.Link) {
 	h.invites = nil
 	for i, link := range places {
 		link.Host, link.Secret = signal.Digest(h.door.Identity.Public().(ed25519.PublicKey)), h.door.Invite
+		link.Lasting = h.room.Lasts()
 		h.invites = append(h.invites, link.String())
 		if i == 0 {
+			h.room.Link = link.String()
 			link.Watch, link.Secret = true, h.door.Watch
 			h.watchLink = link.String()
 		}
@@ -23,6 +25,7 @@ func (h *host) makeLinks(places []signal.Link) {
 
 func (h *host) moved(places []signal.Link, tell func(invite, watchLink string)) {
 	h.makeLinks(places)
+	h.saveRoom()
 	if tell != nil {
 		tell(h.Invite(), h.WatchLink())
 	}

@@ -7,15 +7,18 @@ import (
 	"encoding/json"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
 const (
-	hostID       = 1
+	hostID       = control.HostID
 	tickInterval = 100 * time.Millisecond
 	// closeTime bounds Close's wait for connections whose other end is out of reach.
 	closeTime = 400 * time.Millisecond
@@ -31,6 +34,8 @@ type Member struct {
 	// Name is never empty, and is safe to print.
 	Name             string
 	Watcher, Browser bool
+	// Screens says that connections to it have a second video track.
+	Screens bool
 	State
 }
 
@@ -48,6 +53,10 @@ type Events struct {
 	// Left comes once for each successful Admit, at the latest when the call ends.
 	Left   func(Member)
 	Notice func(string)
+	// Chat brings each message, this end's own too, without a serial or a time.
+	Chat func(control.Line)
+	// Shown brings the box in which a member shows this end's camera. Zero is no limit.
+	Shown func(Member, media.Size)
 }
 
 func (e *Events) fillIn() {
@@ -64,6 +73,12 @@ func (e *Events) fillIn() {
 	}
 	if e.Notice == nil {
 		e.Notice = func(string) {}
+	}
+	if e.Chat == nil {
+		e.Chat = func(control.Line) {}
+	}
+	if e.Shown == nil {
+		e.Shown = func(Member, media.Size) {}
 	}
 }
 
@@ -91,6 +106,11 @@ type side interface {
 	tick(now time.Time)
 	// sockets lists those that are to get a goodbye.
 	sockets() []*signal.Socket
+	// finish comes after the last goodbye has been queued.
+	finish()
+	do(control.Command) error
+	describe() control.View
+	say(text string)
 }
 
 // Mesh is this end's place in a call. Its owner must call Close.
@@ -107,7 +127,10 @@ type Mesh struct {
 	ownServers []signal.ICEServer
 	// givenServers come from the relay to the host, and from the host to a guest.
 	givenServers []signal.ICEServer
+	chat         chatLimit
 
+	// returns says that the goodbye is only for now.
+	returns  atomic.Bool
 	work     chan func()
 	newState chan struct{}
 	ctx      context.Context
@@ -120,6 +143,8 @@ type Mesh struct {
 	invites   []string
 	watchLink string
 	state     State
+	view      control.View
+	shown     map[int]media.Size
 	browsers  map[int]*signal.Socket // those that Report may write to
 }
 
@@ -131,8 +156,8 @@ func newMesh(o Options, events Events) (*Mesh, error) {
 	events.fillIn()
 	m := &Mesh{
 		events: events, ownServers: servers, stereo: o.Stereo, codecs: o.Codecs, state: o.State, closePort: func() {},
-		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, State: o.State},
-		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{},
+		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, Revision: signal.Revision, State: o.State},
+		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{}, shown: map[int]media.Size{},
 		work: make(chan func()), newState: make(chan struct{}, 1), done: make(chan struct{}), released: make(chan struct{}),
 	}
 	m.ctx, m.end = context.WithCancelCause(context.Background())
@@ -149,6 +174,22 @@ func (m *Mesh) post(f func()) bool {
 	}
 }
 
+// onLoop runs f on the loop and waits for it. It reports false if the call is over.
+func (m *Mesh) onLoop(f func()) bool {
+	done := make(chan struct{})
+	if !m.post(func() { f(); close(done) }) {
+		return false
+	}
+	<-done
+	return true
+}
+
+// start has the loop run first, and returns when View shows the outcome.
+func (m *Mesh) start(first func()) {
+	go m.loop(first)
+	m.onLoop(func() {})
+}
+
 func (m *Mesh) loop(first func()) {
 	defer m.shutDown()
 	first()
@@ -156,6 +197,7 @@ func (m *Mesh) loop(first func()) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	for m.ctx.Err() == nil {
+		m.publish()
 		select {
 		case f := <-m.work:
 			f()
@@ -168,6 +210,7 @@ func (m *Mesh) loop(first func()) {
 			now := time.Now()
 			for _, p := range m.pairs {
 				m.watch(p, now)
+				m.tellShown(p)
 			}
 			m.side.tick(now)
 		case <-m.ctx.Done():
@@ -178,9 +221,10 @@ func (m *Mesh) loop(first func()) {
 func (m *Mesh) shutDown() {
 	var goodbyes sync.WaitGroup
 	for _, s := range m.side.sockets() {
-		s.Send(signal.Message{Type: signal.Bye})
+		s.Send(signal.Message{Type: signal.Bye, Back: m.returns.Load() && m.View().Room != ""})
 		goodbyes.Go(s.Close)
 	}
+	m.side.finish()
 	var conns sync.WaitGroup
 	for _, p := range m.pairs {
 		m.events.Left(p.public())
@@ -259,6 +303,10 @@ func (m *Mesh) Err() error {
 	}
 	return nil
 }
+
+// ExpectReturn makes the host's Close tell the guests of a room to wait for its next call, and keeps
+// the door as it is. It is for a host who is stopped, and has not hung up.
+func (m *Mesh) ExpectReturn() { m.returns.Store(true) }
 
 // Close says goodbye. No event comes after it returns.
 func (m *Mesh) Close() {

@@ -50,18 +50,18 @@ func TestTwoEndsTalkAndHangUp(t *testing.T) {
 	}
 }
 
-func TestGroupOfFourAndAWatcher(t *testing.T) {
+func TestGroupOfEightAndAWatcher(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
 	watcher := join(t, host.WatchLink(), "lobby")
 	ends := map[string]end{"host": host}
-	for _, name := range []string{"kitchen", "garden", "attic"} {
+	for _, name := range []string{"kitchen", "garden", "attic", "hall", "shed", "porch", "study"} {
 		ends[name] = join(t, host.Invite(), name)
 	}
 	if _, err := tryJoin(t, host.Invite(), "cellar"); !errors.Is(err, signal.Full) {
-		t.Errorf("a fifth participant got %v", err)
+		t.Errorf("a ninth participant got %v", err)
 	}
 	join(t, host.WatchLink(), "").await("rtp attic", 1)
-	host.await("admit Watcher 6 id=6 watcher=true", 1)
+	host.await("admit Watcher 10 id=10 watcher=true", 1)
 	for name, e := range ends {
 		watcher.hears(name)
 		for other := range ends {
@@ -75,8 +75,8 @@ func TestGroupOfFourAndAWatcher(t *testing.T) {
 
 	ends["garden"].SetState(State{Muted: true})
 	host.SetState(State{Recording: true})
-	ends["attic"].await("changed garden {Muted:true CameraOff:false Recording:false Smooth:false}", 1)
-	watcher.await("changed host {Muted:false CameraOff:false Recording:true Smooth:false}", 1)
+	ends["attic"].await("changed garden {Muted:true CameraOff:false Recording:false Smooth:false Sharing:false}", 1)
+	watcher.await("changed host {Muted:false CameraOff:false Recording:true Smooth:false Sharing:false}", 1)
 	ends["kitchen"].Close()
 	ends["attic"].await("left kitchen", 1)
 	join(t, host.Invite(), "cellar").hears("garden")
@@ -143,16 +143,18 @@ func TestEachFailureHasOneClearLine(t *testing.T) {
 	host.expect("admit", 0)
 }
 
-func TestMediaOutlivesTheRelayAndTheRoomComesBack(t *testing.T) {
-	start := func() *relay.Relay {
-		r, err := relay.Start(relay.Options{Listen: "127.0.0.1:7005", Token: relayToken, AllowPrivate: true})
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(r.Close)
-		return r
+func startRelay(t *testing.T, listen string) *relay.Relay {
+	r, err := relay.Start(relay.Options{Listen: listen, Token: relayToken, AllowPrivate: true})
+	if err != nil {
+		t.Fatal(err)
 	}
-	r := start()
+	t.Cleanup(r.Close)
+	return r
+}
+
+func TestMediaOutlivesTheRelayAndTheRoomComesBack(t *testing.T) {
+	const address = "127.0.0.1:7005"
+	r := startRelay(t, address)
 	host := startHost(t, HostOptions{Via: r.URL(), ViaToken: relayToken}, 0)
 	guest := join(t, host.Invite(), "guest")
 	talk(host.diary, guest.diary)
@@ -163,7 +165,7 @@ func TestMediaOutlivesTheRelayAndTheRoomComesBack(t *testing.T) {
 	host.await("notice Nobody can join", 1)
 	guest.SetState(State{Muted: true})
 	talk(host.diary, guest.diary)
-	start()
+	startRelay(t, address)
 	host.await("changed guest {Muted:true", 1)
 	join(t, host.Invite(), "kitchen").hears("guest")
 	host.expect("connected guest", 1)

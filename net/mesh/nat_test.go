@@ -197,7 +197,7 @@ func TestGuestThatLostPowerRejoinsAFullCall(t *testing.T) {
 	t.Parallel()
 	in := testenv.NewInternet(t)
 	hostSide := in.Public()
-	c := startCall(t, hostSide, in.Public(), plan{})
+	c := startCall(t, hostSide, in.Public(), plan{Room: 3})
 	for _, name := range []string{"kitchen", "garden"} {
 		spawn(t, hostSide, plan{Name: name, Link: c.host.link()}).hears("guest")
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/signal"
 )
@@ -47,12 +48,21 @@ type pair struct {
 	renewAt time.Time
 	asked   bool
 
+	// told is the size that the member last heard of on this connection, or nil.
+	told *media.Size
+
 	ice iceSession // of a WHEP player
 }
 
 func (p *pair) public() Member {
-	return Member{ID: p.member.ID, Name: p.member.Name, Watcher: p.member.Role != signal.Participant, Browser: p.member.Browser, State: p.member.State}
+	return Member{
+		ID: p.member.ID, Name: p.member.Name, Watcher: p.member.Role != signal.Participant,
+		Browser: p.member.Browser, Screens: p.screens(), State: p.member.State,
+	}
 }
+
+// screens needs no look at this end's own revision: a host of the first release lists none for anyone.
+func (p *pair) screens() bool { return p.member.Revision >= signal.Revision }
 
 func (p *pair) silentFor(d time.Duration, now time.Time) bool { return now.Sub(p.heard) > d }
 
@@ -84,6 +94,7 @@ func (m *Mesh) update(p *pair, state State) {
 func (m *Mesh) drop(p *pair) {
 	delete(m.pairs, p.member.ID)
 	m.events.Left(p.public())
+	m.forgetShown(p.member.ID)
 	m.disconnect(p)
 }
 
@@ -91,7 +102,7 @@ func (m *Mesh) disconnect(p *pair) {
 	if p.conn != nil {
 		m.running.Go(p.conn.Close)
 	}
-	p.conn, p.connected = nil, false
+	p.conn, p.connected, p.told = nil, false, nil
 }
 
 // renew gets the pair a new connection, by offering one or asking for it.
@@ -118,7 +129,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 	}
 	conn, err := m.network.NewConn(peer.Config{
 		Send: m.self.Role == signal.Participant, Receive: p.member.Role == signal.Participant,
-		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Stereo: m.stereo, Codecs: m.codecs.Now(),
+		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Screen: p.screens(), Stereo: m.stereo, Codecs: m.codecs.Now(),
 		Servers: m.servers(), Reached: p.reached, Detoured: p.detoured,
 		Candidate: func(text string) {
 			ifCurrent(func() {
@@ -172,6 +183,8 @@ func (m *Mesh) fromMember(message signal.Message) {
 		}
 	case message.Type == signal.Candidate && current:
 		p.conn.AddCandidate(message.Candidate.Candidate)
+	case message.Type == signal.Shown:
+		m.events.Shown(p.public(), shownSize(message))
 	case message.Type == signal.Restart && offerer:
 		p.renewAt, p.asked = p.began.Add(renewalGap), true
 		m.watch(p, time.Now())

@@ -10,7 +10,9 @@ import (
 	"os/exec"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/relay"
 )
@@ -27,6 +29,8 @@ type plan struct {
 	STUN, TURN                      []string
 	// Room is the application's.
 	Room int
+	// Lasting names the host's room, where newcomers must knock and are then admitted.
+	Lasting string
 	// PlainTURN, if set, is the address at which to be an ordinary TURN server.
 	PlainTURN string
 }
@@ -66,7 +70,7 @@ func (p plan) start(write func(string)) error {
 	if p.Link != "" {
 		m, err = Join(context.Background(), p.Link, options, events)
 	} else {
-		m, err = Host(context.Background(), HostOptions{Options: options, Listen: p.Listen, Via: p.Via, ViaToken: relayToken}, events)
+		m, err = Host(context.Background(), HostOptions{Options: options, Listen: p.Listen, Via: p.Via, ViaToken: relayToken, Room: p.Lasting, Knock: p.Lasting != ""}, events)
 	}
 	if err != nil {
 		return err
@@ -75,6 +79,9 @@ func (p plan) start(write func(string)) error {
 		write("link " + link)
 	}
 	go func() {
+		for ; p.Lasting != ""; time.Sleep(10 * time.Millisecond) {
+			_ = m.Do(control.Command{Verb: control.Admit}) // mostly nobody knocks
+		}
 		<-m.Done()
 		write(fmt.Sprint("done ", m.Err()))
 	}()

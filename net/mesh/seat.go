@@ -2,33 +2,33 @@ package mesh
 
 import (
 	"context"
-	"crypto/subtle"
-	"fmt"
-	"maps"
 	"net/netip"
-	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
 const (
-	maxParticipants = 4
+	maxParticipants = 8
 	maxWatchers     = 32
 
 	// maxForwarded is the backlog, in bytes, past which one guest's messages to another are dropped.
 	maxForwarded = 256 << 10
 )
 
-// seat is the host's record of one guest.
+// seat is the host's record of one guest, in the call or at its door.
 type seat struct {
+	// pair is among the mesh's pairs only once the guest is in, and never at a meeting point.
 	*pair
-	resume string
-	socket *signal.Socket // nil once closed
+	resume, pass string
+	socket       *signal.Socket // nil once closed
 	// spoke is when the socket last brought a message, or closed.
-	spoke time.Time
+	spoke    time.Time
+	reminded time.Time
+	chat     chatLimit
 
 	client netip.Prefix // where the guest first came from
 	limit  *rate.Limiter
@@ -52,84 +52,85 @@ func (st *seat) abandoned(now time.Time) bool {
 	return st.quietFor(signal.Patience, now) || st.socket == nil && st.quietFor(interruptedAfter, now)
 }
 
-// ghostly reports whether the seat may go to a newcomer who finds no other, and who may well be the
+// stale reports whether the seat may go to a newcomer who finds no other, and who may well be the
 // same person after a crash.
-func (st *seat) ghostly(now time.Time) bool {
+func (st *seat) stale(now time.Time) bool {
 	return st.socket == nil || st.quietFor(interruptedAfter, now) && (!st.heard.IsZero() || now.Sub(st.spoke) > calmWait)
 }
 
-// named cleans a member's name, and gives one to the nameless.
-func named(member signal.Member) signal.Member {
-	switch member.Name = signal.CleanName(member.Name); {
-	case member.Name != "":
-	case member.ID == hostID:
-		member.Name = "Host"
-	case member.Role == signal.Participant:
-		member.Name = fmt.Sprint("Guest ", member.ID)
-	default:
-		member.Name = fmt.Sprint("Watcher ", member.ID)
-	}
-	return member
-}
-
-// arrive seats a guest who has proved the link, or returns it to its seat.
-func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Member, resume string) {
-	for _, st := range h.seats {
-		if subtle.ConstantTimeCompare([]byte(st.resume), []byte(resume)) == 1 && st.member.Fingerprint == member.Fingerprint && st.member.Role == member.Role {
-			h.changeState(st, member.State)
-			h.welcome(st, s)
-			return
+// makeRoom admits a guest, at the cost of stale seats if need be. It reports false if the call is full.
+func (h *host) makeRoom(newcomer *seat) bool {
+	role, limit := newcomer.member.Role, maxWatchers
+	if role == signal.Participant {
+		if limit = maxParticipants; !h.meetingPoint {
+			limit--
 		}
-	}
-	member.ID = h.lastID + 1
-	p := h.makeRoom(named(member))
-	if p == nil {
-		h.running.Go(func() { s.Refuse(signal.Full) })
-		return
-	}
-	h.lastID = member.ID
-	st := &seat{pair: p, resume: signal.NewSecret(), client: client, limit: h.limits.take(client), stopPacing: func() {}}
-	h.seats[member.ID] = st
-	h.announce()
-	h.welcome(st, s)
-	h.renew(p)
-}
-
-// makeRoom admits a member, at the cost of ghosts if need be. It returns nil if the call is full.
-func (h *host) makeRoom(member signal.Member) *pair {
-	limit := maxWatchers
-	if member.Role == signal.Participant {
-		limit = maxParticipants - 1
 	}
 	for now := time.Now(); ; {
 		alike := 0
 		for _, st := range h.seats {
-			if st.member.Role == member.Role {
+			if st.member.Role == role {
 				alike++
 			}
 		}
+		if alike < limit && h.meetingPoint {
+			return true
+		}
 		if alike < limit {
-			if p, err := h.admit(member); err == nil {
-				return p
+			if p, err := h.admit(newcomer.member); err == nil {
+				newcomer.pair = p
+				return true
 			}
 		}
-		var ghost *seat
+		var stale *seat
 		for _, st := range h.seats {
-			if st.ghostly(now) && st.member.Role == member.Role && (ghost == nil || st.heard.Before(ghost.heard)) {
-				ghost = st
+			if st.stale(now) && st.member.Role == role && (stale == nil || st.heard.Before(stale.heard)) {
+				stale = st
 			}
 		}
-		if ghost == nil {
-			return nil
+		if stale == nil {
+			return false
 		}
-		h.vacate(ghost)
+		h.vacate(stale)
 	}
 }
 
-func (h *host) welcome(st *seat, s *signal.Socket) {
+// seat follows makeRoom.
+func (h *host) seat(st *seat) {
+	st.resume = newResume(st.member.ID)
+	if h.room.Admitted.Add(st.pass) && h.room.Door != control.Open { // shutting the door saves the rest
+		h.saveRoom()
+	}
+	h.seats[st.member.ID] = st
+	h.announce(st)
+	h.welcome(st)
+	if h.meetingPoint {
+		h.events.Notice(st.member.Name + " joined.")
+	} else {
+		h.renew(st.pair)
+	}
+}
+
+func (h *host) welcome(st *seat) {
+	welcome := signal.Message{
+		Type: signal.Welcome, ID: st.member.ID, Resume: st.resume, ICEServers: h.servers(), Members: h.roster(st),
+		Revision: signal.Revision, Name: h.self.Name, Room: h.room.Name,
+	}
+	if st.told = nil; !h.meetingPoint {
+		st.send(welcome)
+		return
+	}
+	// Every guest checks that the welcome lists the host. The first release's page would connect to it, but for the roster after.
+	members := welcome.Members
+	welcome.Members = append(members, signal.Member{Name: h.self.Name, Role: signal.Watcher, Fingerprint: h.self.Fingerprint})
+	st.send(welcome)
+	st.send(signal.Message{Type: signal.Roster, Members: members})
+}
+
+// attach gives the seat a socket, in place of any that it had.
+func (h *host) attach(st *seat, s *signal.Socket) {
 	h.hangUpOn(st)
 	st.socket, st.spoke = s, time.Now()
-	s.Send(signal.Message{Type: signal.Welcome, ID: st.member.ID, Resume: st.resume, ICEServers: h.servers(), Members: h.roster()})
 	ctx, cancel := context.WithCancel(h.ctx)
 	st.stopPacing = cancel
 	pace := func(message signal.Message) {
@@ -148,15 +149,27 @@ func (h *host) welcome(st *seat, s *signal.Socket) {
 }
 
 func (h *host) fromGuest(st *seat, message signal.Message) {
-	switch message.Type {
-	case signal.Ping:
+	if message.Type == signal.Ping {
 		st.send(signal.Message{Type: signal.Pong, Serial: message.Serial})
+	}
+	if h.seats[st.member.ID] != st { // it is at the door
+		if message.Type == signal.Bye {
+			h.hangUpOn(st)
+		}
+		return
+	}
+	switch message.Type {
+	case signal.Chat:
+		h.chatFrom(st, message.Text)
 	case signal.NewState:
 		h.changeState(st, message.State)
 	case signal.Bye:
 		h.vacate(st)
-	case signal.Offer, signal.Answer, signal.Candidate, signal.Restart:
-		passed := signal.Message{Type: message.Type, Peer: st.member.ID, Epoch: message.Epoch, SDP: message.SDP, Candidate: message.Candidate}
+	case signal.Offer, signal.Answer, signal.Candidate, signal.Restart, signal.Shown:
+		passed := signal.Message{
+			Type: message.Type, Peer: st.member.ID, Epoch: message.Epoch, SDP: message.SDP, Candidate: message.Candidate,
+			Width: message.Width, Height: message.Height,
+		}
 		if message.Peer == hostID {
 			h.fromMember(passed)
 		} else if to := h.seats[message.Peer]; to != nil && mayPass(passed.Type, st.member, to.member) && to.socket != nil && to.socket.Backlog() < maxForwarded {
@@ -169,7 +182,7 @@ func mayPass(kind signal.Type, from, to signal.Member) bool {
 	switch kind {
 	case signal.Offer:
 		return offersTo(from, to)
-	case signal.Candidate:
+	case signal.Candidate, signal.Shown:
 		return offersTo(from, to) || offersTo(to, from)
 	}
 	return offersTo(to, from)
@@ -177,15 +190,23 @@ func mayPass(kind signal.Type, from, to signal.Member) bool {
 
 func (h *host) changeState(st *seat, state State) {
 	h.rosterStale = h.rosterStale || st.member.State != state
-	h.update(st.pair, state)
+	if h.meetingPoint {
+		st.member.State = state
+	} else {
+		h.update(st.pair, state)
+	}
 }
 
 func (h *host) vacate(st *seat) {
 	delete(h.seats, st.member.ID)
 	h.hangUpOn(st)
 	h.limits.leave(st.client, st.limit)
-	h.drop(st.pair)
-	h.announce()
+	if h.meetingPoint {
+		h.events.Notice(st.member.Name + " left.")
+	} else {
+		h.drop(st.pair)
+	}
+	h.announce(nil)
 }
 
 func (h *host) hangUpOn(st *seat) {
@@ -196,18 +217,27 @@ func (h *host) hangUpOn(st *seat) {
 	}
 }
 
-func (h *host) roster() []signal.Member {
-	members := []signal.Member{h.self}
-	for _, id := range slices.Sorted(maps.Keys(h.seats)) {
-		members = append(members, h.seats[id].member)
+// roster is the list for one guest.
+func (h *host) roster(to *seat) (members []signal.Member) {
+	if !h.meetingPoint {
+		members = append(members, h.self)
+	}
+	for _, st := range inOrder(h.seats) {
+		member := st.member
+		if member.Browser && member.State.Sharing && !to.screens() { // the screen comes in place of the camera
+			member.State.CameraOff = false
+		}
+		members = append(members, member)
 	}
 	return members
 }
 
-func (h *host) announce() {
+// announce sends the roster to all but a newcomer, who must hear its welcome first.
+func (h *host) announce(newcomer *seat) {
 	h.rosterStale = false
-	roster := signal.Message{Type: signal.Roster, Members: h.roster()}
 	for _, st := range h.seats {
-		st.send(roster)
+		if st != newcomer {
+			st.send(signal.Message{Type: signal.Roster, Members: h.roster(st)})
+		}
 	}
 }

@@ -46,7 +46,7 @@ func newRelayLine(h *host, via, token string) (*relayLine, error) {
 	if !front.Secure(place) {
 		return nil, errors.New("--via takes plain http only on loopback: write https://")
 	}
-	r := &relayLine{host: h, place: place, token: token, claim: signal.NewClaim(), knocks: make(chan struct{}, maxKnocks)}
+	r := &relayLine{host: h, place: place, token: token, claim: h.room.Claim, knocks: make(chan struct{}, maxKnocks)}
 	r.place.Room = signal.Digest([]byte(r.claim))
 	r.line = line{mesh: h.Mesh, dial: r.dialRelay, handle: r.fromRelay, failed: r.dialFailed}
 	return r, nil

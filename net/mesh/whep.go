@@ -1,7 +1,6 @@
 package mesh
 
 import (
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/internal/sdpfrag"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/signal"
@@ -26,7 +26,11 @@ const (
 	noSession = "there is no such session"
 )
 
-var errNoRoom = errors.New("the call is full")
+var (
+	errNoRoom       = errors.New("the call is full")
+	errDoorShut     = errors.New("a player cannot knock: it gets in only while the host leaves the door open")
+	errMeetingPoint = errors.New("the host is only a meeting point, and has no picture or sound")
+)
 
 // routeWHEP lets standard players watch the host's own picture and sound, with the watch-only secret
 // as their bearer token. A player is in no roster, because it could not connect to the guests.
@@ -76,22 +80,12 @@ func (h *host) authorise(w http.ResponseWriter, r *http.Request) bool {
 	if link, err := signal.ParseLink(token); err == nil {
 		token = link.Secret
 	}
-	if !strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare([]byte(token), []byte(h.door.Watch)) != 1 {
+	if !strings.EqualFold(scheme, "Bearer") || !equal(h.door.Watch, token) {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 		http.Error(w, "give this call's watch-only link as the bearer token", http.StatusUnauthorized)
 		return false
 	}
 	h.attempts.Succeed(from.Addr())
-	return true
-}
-
-// onLoop runs f on the loop and waits for it. It reports false if the call is over.
-func (m *Mesh) onLoop(f func()) bool {
-	done := make(chan struct{})
-	if !m.post(func() { f(); close(done) }) {
-		return false
-	}
-	<-done
 	return true
 }
 
@@ -133,7 +127,9 @@ func (h *host) startPlayer(w http.ResponseWriter, r *http.Request) {
 	switch live := h.onLoop(func() { conn, answer, err = h.admitPlayer(session, offer, ice) }); {
 	case !live:
 		http.Error(w, "the call is over", http.StatusServiceUnavailable)
-	case errors.Is(err, errNoRoom):
+	case errors.Is(err, errDoorShut):
+		http.Error(w, err.Error(), http.StatusForbidden)
+	case errors.Is(err, errNoRoom), errors.Is(err, errMeetingPoint):
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 	case err != nil:
 		http.Error(w, "cannot use the offer: "+err.Error(), http.StatusBadRequest)
@@ -148,7 +144,12 @@ func (h *host) startPlayer(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, string, error) {
-	if len(h.players) >= maxWatchers {
+	switch {
+	case h.room.Door != control.Open:
+		return nil, "", errDoorShut
+	case h.meetingPoint:
+		return nil, "", errMeetingPoint
+	case len(h.players) >= maxWatchers:
 		return nil, "", errNoRoom
 	}
 	id := h.lastID + 1

@@ -1,0 +1,169 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+// Do carries out the commands that concern other people: the chat's and the door's. An event must not call it.
+func (m *Mesh) Do(command control.Command) error {
+	err := errors.New("the call is over")
+	m.onLoop(func() {
+		err = m.side.do(command)
+		m.publish()
+	})
+	return err
+}
+
+// View is the mesh's part of what fronts show: the links, the door and the people. Its lists must not be changed.
+func (m *Mesh) View() control.View {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	view := m.view
+	if view.WatchLink = m.watchLink; len(m.invites) > 0 {
+		view.Invite = m.invites[0]
+	}
+	return view
+}
+
+func (m *Mesh) publish() {
+	view := m.side.describe()
+	view.Self = person(named(m.self))
+	if m.self.ID == 0 { // not yet welcomed, and so not yet numbered
+		view.Self.Name = m.self.Name
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.view = view
+}
+
+func person(m signal.Member) control.Person {
+	return control.Person{
+		ID: m.ID, Name: m.Name, Watcher: m.Role != signal.Participant,
+		Muted: m.State.Muted, CameraOff: m.State.CameraOff, Sharing: m.State.Sharing, Recording: m.State.Recording,
+	}
+}
+
+func inOrder[T any](byID map[int]T) (values []T) {
+	for _, id := range slices.Sorted(maps.Keys(byID)) {
+		values = append(values, byID[id])
+	}
+	return values
+}
+
+func (h *host) describe() control.View {
+	view := control.View{Room: h.room.Name, Door: h.room.Door, Offered: []control.Verb{control.Say, control.SetDoor}}
+	for _, st := range h.seats {
+		view.People = append(view.People, person(st.member))
+	}
+	for _, p := range h.players {
+		view.People = append(view.People, person(p.member))
+	}
+	slices.SortFunc(view.People, func(a, b control.Person) int { return a.ID - b.ID })
+	for _, st := range inOrder(h.knocking) {
+		view.Knocking = append(view.Knocking, person(st.member))
+	}
+	if len(view.People) > 0 {
+		view.Offered = append(view.Offered, control.Remove)
+	}
+	if len(view.Knocking) > 0 {
+		view.Offered = append(view.Offered, control.Admit, control.Refuse)
+	}
+	return view
+}
+
+func (g *guest) describe() control.View {
+	view := control.View{Room: g.roomName, Waiting: g.waiting}
+	for _, p := range inOrder(g.pairs) {
+		view.People = append(view.People, person(p.member))
+	}
+	if g.whyNoChat() == nil {
+		view.Offered = []control.Verb{control.Say}
+	}
+	return view
+}
+
+func (h *host) do(command control.Command) error {
+	view := h.describe()
+	switch argument := strings.TrimSpace(command.Argument); command.Verb {
+	case control.Say:
+		return h.Mesh.say(command.Argument)
+	case control.SetDoor:
+		if doorWords[control.Door(argument)] == "" {
+			return errors.New("the door is open, knock or locked: give one of these")
+		}
+		h.setDoor(control.Door(argument))
+	case control.Admit, control.Refuse:
+		if argument == "" && len(view.Knocking) == 1 {
+			argument = strconv.Itoa(view.Knocking[0].ID)
+		}
+		who, err := choose(view.Knocking, argument, "knocking")
+		if err != nil {
+			return err
+		}
+		if command.Verb == control.Admit {
+			return h.letIn(h.knocking[who.ID])
+		}
+		h.turnAway(h.knocking[who.ID], signal.Denied)
+	case control.Remove:
+		who, err := choose(view.People, argument, "in the call")
+		if err != nil {
+			return err
+		}
+		h.remove(who)
+	default:
+		return fmt.Errorf("there is no command %q", command.Verb)
+	}
+	return nil
+}
+
+func (g *guest) do(command control.Command) error {
+	if command.Verb != control.Say {
+		return errors.New("only the host can do that")
+	}
+	if err := g.whyNoChat(); err != nil {
+		return err
+	}
+	return g.Mesh.say(command.Argument)
+}
+
+func (g *guest) whyNoChat() error {
+	switch {
+	case g.self.Role != signal.Participant:
+		return errors.New("a watcher can only read the chat: join with the invite to write")
+	case g.waiting != "" || !g.reaches(hostID, time.Now()):
+		return errors.New("there is no connection to the host: send it again when there is")
+	case g.hostRevision < signal.Revision:
+		return errors.New("the host runs an older confer, which has no chat")
+	}
+	return nil
+}
+
+// choose finds a person by id, or else by a name that nobody else has. A number is never taken for a
+// name, so that a guest who is called 3 cannot be admitted in place of one who has left.
+func choose(people []control.Person, who, where string) (control.Person, error) {
+	if len(people) == 0 {
+		return control.Person{}, errors.New("nobody is " + where)
+	}
+	id, err := strconv.Atoi(who)
+	var found []control.Person
+	var all []string
+	for _, p := range people {
+		if err == nil && p.ID == id || err != nil && strings.EqualFold(p.Name, who) {
+			found = append(found, p)
+		}
+		all = append(all, fmt.Sprintf("%d %q", p.ID, p.Name))
+	}
+	if len(found) != 1 {
+		return control.Person{}, fmt.Errorf("give the id of one who is %s: %s", where, strings.Join(all, ", "))
+	}
+	return found[0], nil
+}

@@ -1,0 +1,199 @@
+package mesh
+
+import (
+	"crypto/subtle"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+const (
+	maxKnocking = 32
+	// remindEvery is how often a guest at the door is told that it still waits.
+	remindEvery = 5 * time.Second
+	// firstReleaseWait is how long such a guest can be kept at the door. It gives up after 10 s.
+	firstReleaseWait = 9 * time.Second
+	// knockSilence is longer than any guest leaves between pings. A browser's timers slow to one a minute in a hidden tab.
+	knockSilence = 75 * time.Second
+)
+
+// arrive decides on a guest who has proved the link: back to its seat, in, to the door, or away.
+func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Member, join signal.Message) {
+	if join.Type == signal.Peek {
+		s.Send(signal.Message{Type: signal.About, Name: h.self.Name, Room: h.room.Name, Door: string(h.room.Door)})
+		h.running.Go(s.Close)
+		return
+	}
+	for _, st := range h.seats {
+		if equal(st.resume, join.Resume) && st.member.Fingerprint == member.Fingerprint && st.member.Role == member.Role {
+			h.changeState(st, member.State)
+			h.attach(st, s)
+			h.welcome(st)
+			return
+		}
+	}
+	for _, st := range h.knocking {
+		if join.Pass != "" && equal(st.pass, join.Pass) && st.member.Fingerprint == member.Fingerprint && st.member.Role == member.Role {
+			h.attach(st, s)
+			st.send(signal.Message{Type: signal.Waiting})
+			return
+		}
+	}
+	member.ID = h.newID(join.Resume)
+	st := &seat{pair: &pair{member: h.nameGuest(member), joined: time.Now()}, pass: join.Pass, client: client, stopPacing: func() {}}
+	var refusal signal.Refusal
+	switch {
+	case h.room.Removed.Has(st.pass):
+		refusal = signal.Removed
+	case h.room.Door == control.Open || h.room.Admitted.Has(st.pass):
+		if !h.makeRoom(st) {
+			refusal = signal.Full
+		}
+	case h.room.Door == control.Locked:
+		refusal = signal.Locked
+	case len(h.knocking) >= maxKnocking:
+		refusal = signal.Busy
+	default:
+		h.knocking[member.ID] = st
+	}
+	if refusal != "" {
+		h.running.Go(func() { s.Refuse(inWordsOf(member, refusal)) })
+		return
+	}
+	h.lastID, st.limit = member.ID, h.limits.take(client)
+	h.attach(st, s)
+	if h.knocking[member.ID] == nil {
+		h.seat(st)
+		return
+	}
+	h.remind(st, time.Now())
+	if st.waits() {
+		h.events.Notice(st.member.Name + " is knocking.")
+	} else {
+		h.events.Notice(st.member.Name + " is knocking, from an older confer that waits only a few seconds.")
+	}
+}
+
+func equal(secret, given string) bool {
+	return subtle.ConstantTimeCompare([]byte(secret), []byte(given)) == 1
+}
+
+// A resume token ends in its seat's id.
+func newResume(id int) string { return fmt.Sprint(signal.NewSecret(), "-", id) }
+
+// newID is never the id that the guest had from an earlier run of the host, because only a change of
+// its id tells a guest that its connections are gone.
+func (h *host) newID(resume string) int {
+	if strings.HasSuffix(resume, "-"+strconv.Itoa(h.lastID+1)) {
+		return h.lastID + 2
+	}
+	return h.lastID + 1
+}
+
+// inWordsOf gives a guest of the first release the nearest reason that it knows.
+func inWordsOf(member signal.Member, reason signal.Refusal) signal.Refusal {
+	if member.Revision < signal.Revision && reason != signal.Busy {
+		return signal.Full
+	}
+	return reason
+}
+
+// waits reports whether the guest knows the door. One that does not must hear nothing before its welcome.
+func (st *seat) waits() bool { return st.member.Revision >= signal.Revision }
+
+func (h *host) remind(st *seat, now time.Time) {
+	if st.waits() && now.Sub(st.reminded) >= remindEvery {
+		st.reminded = now
+		st.send(signal.Message{Type: signal.Waiting})
+	}
+}
+
+func (h *host) tendDoor(now time.Time) {
+	for _, st := range h.knocking {
+		if st.socket == nil || now.Sub(st.spoke) > knockSilence || !st.waits() && now.Sub(st.joined) > firstReleaseWait {
+			h.turnAway(st, signal.Busy)
+			h.events.Notice(st.member.Name + " has stopped knocking.")
+		} else {
+			h.remind(st, now)
+		}
+	}
+}
+
+func (h *host) turnAway(st *seat, reason signal.Refusal) {
+	delete(h.knocking, st.member.ID)
+	st.send(signal.Message{Type: signal.Refused, Reason: inWordsOf(st.member, reason)})
+	h.hangUpOn(st)
+	h.limits.leave(st.client, st.limit)
+}
+
+// letIn leaves the guest at the door if the call is full.
+func (h *host) letIn(st *seat) error {
+	if !h.makeRoom(st) {
+		return fmt.Errorf("the call is full: %s can come in when someone has left", st.member.Name)
+	}
+	delete(h.knocking, st.member.ID)
+	h.seat(st)
+	return nil
+}
+
+func (h *host) setDoor(door control.Door) {
+	h.room.Door = door
+	for _, st := range inOrder(h.knocking) {
+		switch {
+		case door == control.Locked:
+			h.turnAway(st, signal.Locked)
+		case door == control.Open && h.letIn(st) != nil:
+			h.turnAway(st, signal.Full)
+		}
+	}
+	h.saveRoom()
+	h.events.Notice(doorWords[door])
+}
+
+var doorWords = map[control.Door]string{
+	control.Open:   "The door is open: anyone with a link comes in.",
+	control.Knock:  "Newcomers must knock.",
+	control.Locked: "The call is locked: no newcomer gets in.",
+}
+
+// remove puts a guest or a WHEP player out. They still have the link, and can come back as someone
+// else, so an open door turns to knocking, and the passes of those who are not here now are forgotten.
+func (h *host) remove(person control.Person) {
+	for session, p := range h.players {
+		if p.member.ID == person.ID {
+			h.dropPlayer(session)
+		}
+	}
+	if st := h.seats[person.ID]; st != nil {
+		h.room.Removed.Add(st.pass)
+	}
+	h.room.Admitted = nil
+	for id, st := range h.seats {
+		if id != person.ID && !h.room.Removed.Has(st.pass) {
+			h.room.Admitted.Add(st.pass)
+			continue
+		}
+		if st.waits() {
+			st.send(signal.Message{Type: signal.Refused, Reason: signal.Removed})
+		} else {
+			st.send(signal.Message{Type: signal.Bye})
+		}
+		h.vacate(st)
+	}
+	if h.room.Door == control.Open {
+		h.room.Door = control.Knock
+		h.events.Notice("Newcomers must knock from now on, so that " + person.Name + " stays out.")
+	}
+	h.saveRoom()
+}
+
+func (h *host) saveRoom() {
+	if err := h.room.Save(); err != nil {
+		h.events.Notice(fmt.Sprintf("The room's door will not be remembered: %v.", err))
+	}
+}

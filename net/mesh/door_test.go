@@ -1,0 +1,210 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+// knock comes with a pass, as a page does that has been reloaded.
+func knock(t *testing.T, link, name, pass string) (bareGuest, error) {
+	return tryWith(t, link, barePrint("AA"), signal.Message{Type: signal.Join, Name: name, Pass: pass, Revision: signal.Revision})
+}
+
+func expectAnswer(t *testing.T, link, pass string, want signal.Type) bareGuest {
+	t.Helper()
+	g, err := knock(t, link, "bare", pass)
+	if err != nil || g.welcome.Type != want {
+		t.Fatalf("got %q and %v, want %q", g.welcome.Type, err, want)
+	}
+	return g
+}
+
+func expectRefusal(t *testing.T, link, pass string, want signal.Refusal) {
+	t.Helper()
+	if _, err := knock(t, link, "bare", pass); !errors.Is(err, want) {
+		t.Fatalf("got %v, want %v", err, want)
+	}
+}
+
+func TestKnockIsAdmittedOrRefused(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Knock: true}, 0)
+	ann := join(t, host.Invite(), "ann")
+	watcher := join(t, host.WatchLink(), "watcher")
+	if view := ann.View(); view.Waiting != waitingAtDoor || len(view.People) > 0 || view.Offers(control.Say) {
+		t.Errorf("at the door: %+v", view)
+	}
+	host.refuses(control.Admit, "", `2 "ann", 3 "watcher"`)
+	ann.refuses(control.Admit, "2", "only the host")
+	host.do(control.Refuse, "3")
+	if err := watcher.ends(); !errors.Is(err, signal.Denied) {
+		t.Errorf("got %v", err)
+	}
+	host.expect("admit", 0)
+	host.do(control.Admit, "")
+	ann.hears("host")
+	if view := ann.View(); view.Waiting != "" || view.Self.ID != 2 || len(host.View().Knocking) > 0 {
+		t.Errorf("inside: %+v", view)
+	}
+	host.refuses(control.Admit, "ann", "nobody is knocking")
+}
+
+func TestNothingPassesTheDoorEitherWay(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	inside := enter(t, host.Invite(), barePrint("BB"), "")
+	host.do(control.SetDoor, "knock")
+	outside := expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+	inside.Send(signal.Message{Type: signal.Offer, Peer: 3, Epoch: 1, SDP: "v=0"})
+	inside.Send(signal.Message{Type: signal.NewState, State: State{Muted: true}})
+	inside.Send(signal.Message{Type: signal.Chat, Text: "private"})
+	host.await("chat 2 bare: private", 1)
+	for _, kind := range []signal.Type{signal.Restart, signal.Candidate, signal.Chat} {
+		outside.Send(signal.Message{Type: kind, Peer: hostID, Text: "let me in"})
+		outside.Send(signal.Message{Type: kind, Peer: 2, Text: "let me in"})
+	}
+	for _, g := range []bareGuest{outside, inside} {
+		g.Send(signal.Message{Type: signal.Ping})
+		g.next(func(m signal.Message) bool {
+			leaked := g.Socket == outside.Socket && m.Type != signal.Waiting && m.Type != signal.Pong
+			if leaked || m.Peer == 3 || len(m.Members) > 2 {
+				t.Errorf("%+v passed the door", m)
+			}
+			return m.Type == signal.Pong
+		})
+	}
+	host.expect("chat", 1)
+	if status := postOffer(host, host.WatchLink(), playerOffer(t)); status != http.StatusForbidden {
+		t.Errorf("a WHEP player got status %d", status)
+	}
+}
+
+func TestLockKeepsOutOnlyNewcomers(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	expectAnswer(t, host.Invite(), "known", signal.Welcome).Send(signal.Message{Type: signal.Bye})
+	host.do(control.SetDoor, "knock")
+	waiting := join(t, host.Invite(), "waiting")
+	host.refuses(control.SetDoor, "ajar", "open, knock or locked")
+	host.do(control.SetDoor, "locked")
+	if err := waiting.ends(); !errors.Is(err, signal.Locked) {
+		t.Errorf("got %v", err)
+	}
+	expectRefusal(t, host.WatchLink(), "new", signal.Locked)
+	expectRefusal(t, host.Invite(), "", signal.Locked)
+	expectAnswer(t, host.Invite(), "known", signal.Welcome)
+
+	host.do(control.SetDoor, "knock")
+	waiting = join(t, host.Invite(), "waiting")
+	host.do(control.SetDoor, "open")
+	waiting.hears("host")
+}
+
+func TestTheRemovedStayOut(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	ann, eve := join(t, host.Invite(), "ann"), join(t, host.Invite(), "eve")
+	eve.hears("ann")
+	expectAnswer(t, host.Invite(), "spare", signal.Welcome).Send(signal.Message{Type: signal.Bye})
+	host.await("left bare", 1)
+	host.do(control.Remove, "Eve")
+	if err := eve.ends(); !errors.Is(err, signal.Removed) {
+		t.Errorf("got %v", err)
+	}
+	ann.await("left eve", 1)
+	expectRefusal(t, host.Invite(), eve.side.(*guest).pass, signal.Removed)
+	expectAnswer(t, host.Invite(), "spare", signal.Waiting)
+	expectAnswer(t, host.WatchLink(), "another", signal.Waiting)
+	expectAnswer(t, host.Invite(), ann.side.(*guest).pass, signal.Welcome)
+}
+
+func TestRemovedPlayerGetsNoNewSession(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	startPlayer(t, host, hostOrigin(host)+"/whep")
+	host.do(control.Remove, "2")
+	host.expect("left Player 2", 1)
+	if status := postOffer(host, host.WatchLink(), playerOffer(t)); status != http.StatusForbidden {
+		t.Errorf("got status %d", status)
+	}
+}
+
+func TestKnockerWhoDialsAgainKeepsItsPlace(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Knock: true}, 0)
+	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+	again := expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+	host.expect("notice bare is knocking", 1)
+	again.Close()
+	host.await("notice bare has stopped knocking", 1)
+}
+
+func TestFullCallLeavesAGuestAtTheDoor(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Knock: true}, 1)
+	first, second := join(t, host.Invite(), "first"), join(t, host.Invite(), "second")
+	host.do(control.Admit, "first")
+	first.hears("host")
+	host.refuses(control.Admit, "second", "the call is full")
+	first.Close()
+	host.await("left first", 1)
+	host.do(control.Admit, "second")
+	second.hears("host")
+}
+
+func TestANumberIsNeverAName(t *testing.T) {
+	if who, err := choose([]control.Person{{ID: 5, Name: "4"}}, "4", "knocking"); err == nil {
+		t.Errorf("chose %+v", who)
+	}
+}
+
+func TestNoGuestHasTheHostsName(t *testing.T) {
+	h := &host{Mesh: &Mesh{self: signal.Member{Name: "Mia Ionesco"}}}
+	for name, marked := range map[string]bool{
+		"Mia Ionesco": true, "mia  ionesco.": true, "Mіа Iоnеsсо": true, "MIA IONESCO": true, "Mia lonesco": true, "Ｍｉａ Ionescó": true,
+		"Mia\u200b Ionesco\u3164": true, "Ben (host)": true, "[НOST] Ben": true, "H o s t": true, "★host": true,
+		"Mia": false, "Ghost": false, "Hostetler": false, "Mia Ionescu": false, "李": false,
+	} {
+		want := name
+		if marked {
+			want = fmt.Sprintf("Guest 7 (%s)", name)
+		}
+		if got := h.nameGuest(signal.Member{ID: 7, Role: signal.Participant, Name: name}).Name; got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestMeetingPointHasNoSeat(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{MeetingPoint: true}, 0)
+	ann, ben := join(t, host.Invite(), "ann"), join(t, host.Invite(), "ben")
+	ann.hears("ben")
+	ben.hears("ann")
+	ben.SetState(State{Muted: true})
+	ann.await("changed ben {Muted:true", 1)
+	for i := range maxParticipants - 2 {
+		expectAnswer(t, host.Invite(), fmt.Sprint(i), signal.Welcome)
+	}
+	expectRefusal(t, host.Invite(), "ninth", signal.Full)
+	host.do(control.Say, "five minutes")
+	ann.await("chat 1 host: five minutes", 1)
+	host.do(control.Remove, "ben")
+	ann.await("left ben", 1)
+	if slices.ContainsFunc(ann.View().People, func(p control.Person) bool { return p.ID <= hostID }) {
+		t.Errorf("the host is among %+v", ann.View().People)
+	}
+	for _, event := range []string{"admit", "changed", "left"} {
+		host.expect(event, 0)
+	}
+	host.Close()
+	if err := ann.ends(); err != nil {
+		t.Error(err)
+	}
+}

@@ -1,0 +1,43 @@
+package mesh
+
+import (
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+// maxShown is a side, in pixels, that no picture exceeds.
+const maxShown = 1 << 14
+
+// SetShown tells a member the box in which its camera is shown here. Zero is no limit. It never blocks.
+func (m *Mesh) SetShown(id int, size media.Size) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.shown[id] = size
+}
+
+// tellShown sends the member the latest size, unless it has that.
+func (m *Mesh) tellShown(p *pair) {
+	m.mu.Lock()
+	size, set := m.shown[p.member.ID]
+	m.mu.Unlock()
+	if set && p.connected && (p.told == nil || *p.told != size) {
+		p.told = &size
+		m.side.send(signal.Message{Type: signal.Shown, Peer: p.member.ID, Width: size.Width, Height: size.Height})
+	}
+}
+
+// forgetShown keeps the host's, who may come back under the same id before a window has seen it go.
+func (m *Mesh) forgetShown(id int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if id != hostID {
+		delete(m.shown, id)
+	}
+}
+
+func shownSize(message signal.Message) media.Size {
+	if message.Width <= 0 || message.Height <= 0 {
+		return media.Size{}
+	}
+	return media.Size{Width: min(message.Width, maxShown), Height: min(message.Height, maxShown)}
+}

@@ -1,0 +1,106 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"syscall"
+	"time"
+
+	"github.com/confer-rtc/confer/net/signal"
+)
+
+// What a guest who is not in the call waits for.
+const (
+	waitingAtDoor  = "Waiting for the host to let you in"
+	waitingForHost = "Waiting for the host to open the room"
+)
+
+const (
+	// noPathAfter is how long a guest tries for its first connection to the host.
+	noPathAfter = 20 * time.Second
+	// crashedAfter is how long the host's port may stay shut, with the socket closed and media silent.
+	crashedAfter = 5 * time.Second
+	// absentRetry is the time between attempts to reach a room's host, who may be away for days.
+	absentRetry = 2 * time.Second
+)
+
+// wait takes one of the reasons above, or nothing once the guest is in.
+func (g *guest) wait(reason string) {
+	if reason != g.waiting && reason != "" {
+		g.events.Notice(reason + ".")
+	}
+	if g.waiting, g.line.pause = reason, 0; reason == waitingForHost {
+		g.line.pause = absentRetry
+	}
+}
+
+// mayComeLater reports whether a room's host could be no more than absent.
+func mayComeLater(err error) bool {
+	refusal, refused := errors.AsType[signal.Refusal](err)
+	return (!refused || !refusal.Final()) && !errors.Is(err, signal.ErrOtherHost)
+}
+
+func (g *guest) dialFailed(err error) {
+	refusal, refused := errors.AsType[signal.Refusal](err)
+	switch {
+	case refused && refusal.Final():
+		g.refused(refusal)
+	case g.line.socket != nil || !g.saysGone(err):
+		g.shutAt = time.Time{}
+	case g.shutAt.IsZero():
+		g.shutAt = time.Now()
+	}
+}
+
+// saysGone reports whether a failure to dial suggests that the host's program has stopped. Only a
+// guest who will wait for it may take a relay's word, as the host may be no more than cut off.
+func (g *guest) saysGone(err error) bool {
+	if g.link.Room != "" {
+		return g.link.Lasting && errors.Is(err, signal.Absent)
+	}
+	return errors.Is(err, syscall.ECONNREFUSED)
+}
+
+func (g *guest) refused(reason signal.Refusal) {
+	switch {
+	case !reason.Final():
+	case g.self.ID == 0 || reason == signal.Removed || reason == signal.Denied:
+		g.end(reason)
+	case reason == signal.WrongLink:
+		g.end(errors.New("lost the call, and the host has started another: ask for its link"))
+	default:
+		g.end(fmt.Errorf("cannot return to the call: %w", reason))
+	}
+}
+
+// watchHost gives up on a host who is gone, or in a room waits for it.
+func (g *guest) watchHost(now time.Time) {
+	host := g.pairs[hostID]
+	silentFor := func(d time.Duration) bool { return host == nil || host.silentFor(d, now) }
+	var gone error
+	switch {
+	case host != nil && host.heard.IsZero() && now.Sub(host.joined) > noPathAfter && g.waiting == "" && g.reaches(hostID, now):
+		g.end(errors.New("the host answers, but there is no path for media: " + noPathAdvice))
+	case !g.shutAt.IsZero() && now.Sub(g.shutAt) > crashedAfter && silentFor(crashedAfter):
+		gone = errors.New("the host's program stopped without hanging up: ask for a new link")
+	case now.Sub(g.line.heard) > signal.Patience && silentFor(signal.Patience):
+		gone = errors.New("lost the host and could not get it back: check the network, then join again")
+	}
+	if gone != nil && !g.link.Lasting {
+		g.end(gone)
+	} else if gone != nil {
+		g.wait(waitingForHost)
+		for _, p := range g.pairs { // those that work go on, but nobody is there to mend the rest
+			if p.silentFor(crashedAfter, now) {
+				g.drop(p)
+			}
+		}
+	}
+}
+
+func (g *guest) dropAll() {
+	for _, p := range g.pairs {
+		g.drop(p)
+	}
+	clear(g.declined)
+}
