@@ -162,6 +162,7 @@ func (a *audioFile) waiting() time.Duration {
 func (a *audioFile) Microphone() bool { return false }
 
 func (a *audioFile) Close() error {
+	a.reel.leave(soundStream)
 	a.resampler.Flush(nil)
 	return a.input.Close()
 }

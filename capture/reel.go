@@ -66,6 +66,13 @@ func (r *reel) reach(stream int, position time.Duration) (length time.Duration, 
 	return r.length, r.ended[1-stream]
 }
 
+// leave keeps the other stream from waiting for the end of one that is closed. The reel may be nil.
+func (r *reel) leave(stream int) {
+	if r != nil {
+		r.reach(stream, 0)
+	}
+}
+
 // await is reach for a stream that can stand still until the other has ended.
 func (r *reel) await(ctx context.Context, stream int, position time.Duration) time.Duration {
 	r.reach(stream, position)

@@ -44,6 +44,20 @@ func TestOneFilesPictureAndSoundStayTogether(t *testing.T) {
 	}
 }
 
+func TestPictureGoesOnWhenItsSoundIsClosed(t *testing.T) {
+	t.Parallel()
+	path := filepath.Join(t.TempDir(), "both.mkv")
+	shell(t, fmt.Sprintf(`ffmpeg -v error -f lavfi -i color=black:64x48:r=30:d=0.2 -f lavfi -i sine=d=9 -c:v mpeg4 -c:a aac '%s'`, path))
+	video, err := OpenVideo(path, Mode{}, noNotice(t))
+	must(t, err)
+	audio, err := OpenAudio(path, noNotice(t))
+	must(t, err)
+	must(t, Together(video, audio))
+	must(t, audio.Close())
+	pictures := start(t, video)
+	eventually(t, "a second pass", func() bool { return len(pictures.All()) > 8 })
+}
+
 func onsets[T any](items []T, look func(T) (bool, time.Time)) (times []time.Time) {
 	was := false
 	for _, item := range items {

@@ -124,6 +124,7 @@ func (v *videoFile) repeat(deliver func(*media.Frame)) error {
 }
 
 func (v *videoFile) Close() error {
+	v.reel.leave(pictureStream)
 	if v.frame != nil {
 		v.frame.Release()
 		v.frame = nil

@@ -12,9 +12,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/net/signal"
 	"github.com/confer-rtc/confer/net/whip"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/device"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
@@ -31,19 +34,24 @@ type Call struct {
 	scheduler *rbe.Scheduler
 	admission *admission.Controller
 	codecs    codecs
+	recorder  *record.Recorder
 
 	// Each of these is nil when it is turned off.
 	camera     *send.Camera
+	video      *device.Camera // the camera's source
 	microphone *send.Microphone
 	screen     playout.Screen
 	speaker    *receive.Speaker
-	recorder   *record.Recorder
 
-	name     atomic.Pointer[string] // as the others see it
-	mesh     atomic.Pointer[mesh.Mesh]
-	members  stage.List[*member]
-	recorded atomic.Pointer[member] // from whose stream this end's last recorded picture was taken
-	status   statusLine
+	name       atomic.Pointer[string] // as the others see it
+	mesh       atomic.Pointer[mesh.Mesh]
+	members    stage.List[*member]
+	recorded   atomic.Pointer[member] // from whose stream this end's last recorded picture was taken
+	recordedTo atomic.Pointer[string]
+	status     statusLine
+
+	chat, notices history
+	meetingPoint  atomic.Bool
 
 	ctx     context.Context // ends the goroutines in running
 	stop    context.CancelFunc
@@ -54,10 +62,13 @@ type Call struct {
 // Open opens the devices and starts the stages that all peers share. Follow it with Host, Join or Publish.
 func Open(config Config) (*Call, error) {
 	config.MaxBitrate = cmp.Or(config.MaxBitrate, DefaultMaxBitrate)
-	if config.Notice == nil {
-		config.Notice = func(string) {}
-	}
 	c := &Call{config: config, began: time.Now(), ended: make(chan error, 1)}
+	c.config.Notice = func(line string) {
+		c.notices.add(control.Line{Text: signal.OneLine(line)})
+		if config.Notice != nil {
+			config.Notice(line)
+		}
+	}
 	c.cores = min(runtime.NumCPU(), runtime.GOMAXPROCS(0)) // before the scheduler raises that
 	c.name.Store(new(string))
 	c.ctx, c.stop = context.WithCancel(context.Background())
@@ -72,6 +83,7 @@ func Open(config Config) (*Call, error) {
 	if c.scheduler, err = rbe.New(scheduling); err != nil {
 		return nil, err
 	}
+	c.recorder = record.New(config.Music, c.scheduler, c.recordingFailed)
 	// Sound comes before pictures, so it is admitted first.
 	for _, open := range []func() error{c.openAdmission, c.openCodecs, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
 		if err := open(); err != nil {
@@ -110,6 +122,7 @@ func (c *Call) end(reason error) {
 func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, error) {
 	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
 	c.name.Store(&options.Name)
+	c.meetingPoint.Store(options.MeetingPoint)
 	m, err := mesh.Host(ctx, options, c.events())
 	if err == nil {
 		c.enter(m, options.State)
@@ -117,7 +130,7 @@ func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, 
 	return m, err
 }
 
-// Join returns once the host of the link has let this end in.
+// Join returns once the host of the link has let this end in, or it waits at the door or for a room's host.
 func (c *Call) Join(ctx context.Context, link string, options mesh.Options) error {
 	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
 	c.name.Store(&options.Name)
@@ -147,11 +160,16 @@ func (c *Call) Publish(ctx context.Context, options whip.Options) error {
 }
 
 // Wait returns when the call is over. The error is nil after a hang-up by either side or by ctx.
-func (c *Call) Wait(ctx context.Context) error {
+func (c *Call) Wait(ctx context.Context) (err error) {
 	m := c.mesh.Load()
 	var done <-chan struct{}
 	if m != nil {
 		done = m.Done()
+		defer func() {
+			if err != nil || errors.Is(context.Cause(ctx), control.ErrStopped) {
+				m.ExpectReturn()
+			}
+		}()
 	}
 	select {
 	case <-ctx.Done():
@@ -177,9 +195,7 @@ func (c *Call) Close() error {
 	for _, m := range c.members.All() {
 		c.remove(m)
 	}
-	if c.recorder != nil {
-		errs = append(errs, c.recorder.Close())
-	}
+	errs = append(errs, c.recorder.Close())
 	c.scheduler.Close()
 	if c.screen != nil {
 		errs = append(errs, c.screen.Close())
@@ -197,7 +213,7 @@ func (c *Call) state() mesh.State {
 	return mesh.State{
 		Muted:     c.microphone == nil || c.microphone.Muted.Load() || c.microphone.Absent.Load(),
 		CameraOff: c.camera == nil || c.camera.Off(),
-		Recording: c.recorder != nil && !c.recorder.Stopped(),
+		Recording: c.recorder.Running(),
 	}
 }
 

@@ -41,6 +41,10 @@ type Config struct {
 	AudioChannels []int
 	// Record is a folder that gets each participant's stream. Empty records nothing.
 	Record string
+	// Share is a screen that is shared from the start, as --share names it. Empty shares none.
+	Share string
+	// Controls, if set, opens the page with the forms that the window has no room for.
+	Controls func() error
 	// Notice gets lines for the person. It is called from any goroutine and must not block.
 	Notice func(string)
 	// Report, if set, gets the statistics once a second from a non-real-time process. It may block.

@@ -7,6 +7,7 @@ import (
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/device"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
 )
@@ -20,7 +21,7 @@ func (c *Call) openMicrophone() (err error) {
 	}
 	c.microphone, err = send.OpenMicrophone(send.MicrophoneOptions{
 		Name: c.config.Audio, Raw: c.config.AudioRaw, Music: c.config.Music, Channels: c.config.AudioChannels,
-		Codec: opus.Codec{}, Notice: c.config.Notice, Changed: c.announce,
+		Codec: opus.Codec{}, Notice: c.config.Notice, Changed: c.announce, Ended: c.inputEnded("sound"),
 	}, c.admission)
 	if err == nil && c.config.Music && c.config.AudioOut != None && c.microphone.InRoom() {
 		c.config.Notice("With --music no echo is cancelled, so listen through headphones.")
@@ -35,14 +36,23 @@ func (c *Call) openCamera() (err error) {
 	k := &c.codecs
 	most := capture.Mode{Size: c.config.Size, FPS: float64(c.config.FPS)}
 	want := capture.Mode{Size: cmp.Or(most.Size, defaultMode.Size), FPS: cmp.Or(most.FPS, defaultMode.FPS)}
+	source := c.config.Experiment.camera
+	if source == nil {
+		options := capture.VideoOptions{Want: want, Notice: c.config.Notice, H264: k.set[media.H264] != nil, PreferH264: k.namedH264}
+		if c.video, err = device.OpenCamera(c.config.Video, options, c.inputEnded("video")); err != nil {
+			return err
+		}
+		source = c.video
+	}
 	c.camera, err = send.OpenCamera(send.CameraOptions{
-		Name: c.config.Video, Want: want, Most: most, Orientation: c.config.Orientation,
+		Source: source, Want: want, Most: most, Orientation: c.config.Orientation,
 		Codecs: k.set, NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
 		MaxBitrate: c.config.MaxBitrate, PreferDetail: c.config.PreferDetail,
-		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode, Source: c.config.Experiment.camera,
+		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
 	}, c.admission)
-	if err == nil && c.microphone != nil {
-		err = c.microphone.KeepTime(c.camera)
+	if err == nil && c.microphone != nil && c.video != nil {
+		first, _ := c.video.Present()
+		err = c.microphone.KeepTime(first)
 	}
 	return err
 }
@@ -61,27 +71,28 @@ func (c *Call) openSpeaker() (err error) {
 
 func (c *Call) startInputs() {
 	if c.microphone != nil {
-		c.input("sound", func() error { return c.microphone.Run(c.ctx) })
+		c.running.Go(func() { _ = c.microphone.Run(c.ctx) }) // inputEnded gets the errors
 	}
 	var preview func(*media.Frame)
 	if c.hasWindow() {
 		preview = c.tile(selfID)
 	}
 	if c.camera != nil {
-		c.input("video", func() error { return c.camera.Run(c.ctx, preview) })
+		c.running.Go(func() { _ = c.camera.Run(c.ctx, preview) })
 	}
 }
 
-// input runs a device. One that ends takes its stream with it, and one that fails takes the call.
-func (c *Call) input(kind string, run func() error) {
-	c.running.Go(func() {
-		err := run()
+// inputEnded lets an input that ends take its stream with it. One that fails takes the call, unless
+// it was chosen in mid-call, by someone who can choose again.
+func (c *Call) inputEnded(kind string) func(error, bool) {
+	return func(err error, replacement bool) {
 		switch {
-		case c.ctx.Err() != nil:
-		case err != nil:
-			c.end(err)
-		default:
+		case err == nil:
 			c.config.Notice("The " + kind + " input has ended. The call goes on without it.")
+		case replacement:
+			c.config.Notice("The " + kind + " input has failed, and the call goes on without it: " + err.Error())
+		default:
+			c.end(err)
 		}
-	})
+	}
 }

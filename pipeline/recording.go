@@ -2,39 +2,74 @@ package pipeline
 
 import (
 	"cmp"
+	"errors"
+	"os"
+	"path/filepath"
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
 )
 
-func (c *Call) openRecorder() (err error) {
+func (c *Call) openRecorder() error {
 	if c.config.Record == "" {
 		return nil
 	}
-	c.recorder, err = record.Open(c.config.Record, c.config.Music, c.scheduler, func(err error) {
-		c.config.Notice("The recording has stopped and the call goes on: " + err.Error())
-		c.announce()
-	})
-	if err == nil {
-		c.config.Notice("Recording to " + c.config.Record + ", a file for each participant, once someone has joined.")
+	return c.startRecording(c.config.Record)
+}
+
+func (c *Call) recordingFailed(err error) {
+	c.config.Notice("The recording has stopped and the call goes on: " + err.Error())
+	c.announce()
+}
+
+// startRecording without a folder takes the last one, or else Videos/confer in the user's home.
+func (c *Call) startRecording(dir string) error {
+	if c.meetingPoint.Load() {
+		return errors.New("a meeting point gets no media: record at an end that has joined")
 	}
+	last := c.recordedTo.Load()
+	switch home, err := os.UserHomeDir(); {
+	case last != nil && (dir == "" || dir == *last) && c.recorder.Running():
+		return nil
+	case dir != "":
+	case last != nil:
+		dir = *last
+	case err != nil:
+		return errors.New("there is no home folder to record in: name a folder")
+	default:
+		dir = filepath.Join(home, "Videos", "confer")
+	}
+	if err := c.recorder.Start(dir); err != nil {
+		return err
+	}
+	c.recordedTo.Store(&dir)
+	c.announce()
+	c.config.Notice("Recording to " + dir + ", a file for each participant" + either(len(c.members.All()) == 0, ", once someone has joined.", "."))
+	return nil
+}
+
+func (c *Call) stopRecording() error {
+	if !c.recorder.Running() {
+		return nil
+	}
+	err := c.recorder.Stop()
+	c.announce()
+	c.config.Notice("The recording has stopped.")
 	return err
 }
 
-// recordingTap leads what one member sends and is sent to the recorder, if there is one.
+// recordingTap leads what one member sends and is sent to the recorder.
 type recordingTap struct {
 	*Call
 	member *member
 }
 
 func (t recordingTap) picture(p media.CodedPicture) (askKey bool) {
-	return t.recorder != nil && t.recorder.Picture(t.member.id, t.member.name(), &t.member.received, p)
+	return t.recorder.Picture(t.member.id, t.member.name(), &t.member.received, p)
 }
 
 func (t recordingTap) sound(s media.CodedSound) {
-	if t.recorder != nil {
-		t.recorder.Sound(t.member.id, t.member.name(), s)
-	}
+	t.recorder.Sound(t.member.id, t.member.name(), s)
 }
 
 func (t recordingTap) ownPicture(p media.CodedPicture) (askKey bool) {
@@ -58,7 +93,7 @@ func (t recordingTap) ownName() string { return cmp.Or(*t.name.Load(), "self") }
 // recordsSelf reports whether this end's own stream is taken from what the member is sent. Peers may
 // get different streams, and the connected one that has been there longest serves.
 func (t recordingTap) recordsSelf() bool {
-	if t.recorder != nil {
+	if t.recorder.Running() {
 		for _, other := range t.members.All() {
 			if other.connected.Load() {
 				return other == t.member

@@ -6,7 +6,9 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/confer-rtc/confer/internal/rooms"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/pipeline"
@@ -15,8 +17,10 @@ import (
 
 type hostFlags struct {
 	memberFlags
-	server        serverFlags
-	via, viaToken string
+	server              serverFlags
+	via, viaToken       string
+	room                string
+	knock, meetingPoint bool
 }
 
 func callCommand() *cobra.Command {
@@ -31,6 +35,9 @@ The call stays open when a guest leaves, until Ctrl-C.`,
 		Example: `  # With the default camera, microphone, window and loudspeaker
   confer call
 
+  # With the same links every week, and a door at which newcomers knock
+  confer call --room lesson --knock
+
   # Send a file, and keep what comes back
   confer call --video talk.y4m --audio talk.wav --video-out guest.y4m --audio-out guest.wav
 
@@ -41,9 +48,17 @@ The call stays open when a guest leaves, until Ctrl-C.`,
   ` + relayTokenVariable + `=TOKEN confer call --via https://relay.example.org:8443`,
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(command *cobra.Command, _ []string) error { return f.host(command.Context()) },
+		RunE: func(command *cobra.Command, _ []string) error {
+			if err := f.leaveMediaOut(command.Flags()); err != nil {
+				return err
+			}
+			return f.host(command.Context())
+		},
 	}
 	flags := command.Flags()
+	flags.Var(checked(&f.room, "NAME", "", rooms.CheckName), "room", "keep the links under this name for later calls (otherwise they are fresh)")
+	flags.BoolVar(&f.knock, "knock", false, "make newcomers wait until you admit them")
+	flags.BoolVar(&f.meetingPoint, "meeting-point", false, "only bring the guests together, with no picture, no sound and no seat")
 	f.add(flags)
 	f.server.add(flags, port.Default+", or nowhere with --via")
 	flags.Var(checked(&f.via, "URL", "", parseText), "via", "meet the guests at the relay with this URL")
@@ -51,11 +66,27 @@ The call stays open when a guest leaves, until Ctrl-C.`,
 	return command
 }
 
+// leaveMediaOut turns off every device of a meeting point.
+func (f *hostFlags) leaveMediaOut(flags *pflag.FlagSet) error {
+	if !f.meetingPoint {
+		return nil
+	}
+	for _, name := range []string{"video", "audio", "video-out", "audio-out", "share", "record"} {
+		if flag := flags.Lookup(name); flag.Changed && flag.Value.String() != pipeline.None {
+			return usagef("a meeting point neither sends nor gets media: leave out --%s or --meeting-point", name)
+		}
+	}
+	c := &f.config
+	c.Video, c.Audio, c.VideoOut, c.AudioOut, c.Share, c.Record = pipeline.None, pipeline.None, pipeline.None, pipeline.None, "", ""
+	return nil
+}
+
 func (f *hostFlags) host(ctx context.Context) error {
 	if err := f.server.check(); err != nil {
 		return err
 	}
 	options := mesh.HostOptions{Options: f.options, Listen: f.server.listen, PublicURL: f.server.publicURL, Cert: f.server.cert, Key: f.server.key, Page: web.Handler()}
+	options.Room, options.Knock, options.MeetingPoint = f.room, f.knock, f.meetingPoint
 	if f.via != "" {
 		options.Via, options.ViaToken = f.via, token(f.viaToken, relayTokenVariable)
 		if options.ViaToken == "" {

@@ -15,6 +15,10 @@ func completeFlags(command *cobra.Command) {
 			complete(command, flag.Name, nil, cobra.ShellCompDirectiveDefault)
 		case kind == "SOURCE" || kind == "OUTPUT":
 			complete(command, flag.Name, keywords["--"+flag.Name], cobra.ShellCompDirectiveDefault)
+		case kind == "SCREEN":
+			complete(command, flag.Name, keywords["--"+flag.Name], cobra.ShellCompDirectiveNoFileComp)
+		case flag.Name == "room":
+			_ = command.RegisterFlagCompletionFunc(flag.Name, completeRooms) // as in complete
 		case kind == "DIR":
 			complete(command, flag.Name, nil, cobra.ShellCompDirectiveFilterDirs)
 		case strings.Contains(kind, "|"):

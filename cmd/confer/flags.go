@@ -24,6 +24,7 @@ func token(flag, variable string) string { return cmp.Or(flag, unsaved(os.Getenv
 var keywords = map[string][]string{
 	"--video":     {"default", "libcamera", "pattern", "none"},
 	"--audio":     {"default", "jack", "tone", "none"},
+	"--share":     {"default"},
 	"--video-out": {"window", "none"},
 	"--audio-out": {"default", "jack", "none"},
 }
@@ -102,6 +103,7 @@ type memberFlags struct {
 func (f *memberFlags) add(flags *pflag.FlagSet) {
 	flags.Var(checked(&f.options.Name, "NAME", "", parseText), "name", "name that the others see")
 	f.addSending(flags)
+	flags.Var(checked(&f.config.Share, "SCREEN", "", parseName), "share", "share a screen beside the camera from the start: default, or an X display such as :1")
 	f.addPlaying(flags)
 	f.addRunning(flags)
 	addICEFlags(flags, &f.options.STUN, &f.options.TURN)

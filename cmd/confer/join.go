@@ -19,7 +19,8 @@ func joinCommand() *cobra.Command {
 		Use:   "join LINK",
 		Short: "Join a call",
 		Long: `Join the call that LINK invites to, or watch it if that is a watch-only link.
-It ends when the host hangs up, or with Ctrl-C. Without LINK it takes the link
+It ends when the host hangs up, or with Ctrl-C. With a room's link it waits for
+a host who is not there yet, or who restarts. Without LINK it takes the link
 from $` + linkVariable + `, which other users of this machine cannot see.`,
 		Example: `  # With the default camera, microphone, window and loudspeaker
   confer join LINK --name kitchen
@@ -54,7 +55,7 @@ func (f *memberFlags) join(ctx context.Context, link string) error {
 		return usageError{err}
 	}
 	if parsed.Watch { // a watcher sends nothing, so its camera's light stays off
-		f.config.Video, f.config.Audio = pipeline.None, pipeline.None
+		f.config.Video, f.config.Audio, f.config.Share = pipeline.None, pipeline.None, ""
 	}
 	if _, err := f.check(f.options.STUN, f.options.TURN); err != nil {
 		return err

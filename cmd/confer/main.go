@@ -16,6 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/confer-rtc/confer/internal/control"
 	_ "github.com/confer-rtc/confer/internal/sysmon" // fewer wake-ups
 )
 
@@ -43,11 +44,19 @@ func main() {
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
 		hangUps = append(hangUps, syscall.SIGHUP)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), hangUps...)
-	context.AfterFunc(ctx, func() { time.AfterFunc(hangUpGrace, stop) })
-	status := run(ctx, os.Args[1:])
-	stop()
-	os.Exit(status)
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, hangUps...)
+	ctx, stop := context.WithCancelCause(context.Background())
+	go func() {
+		if <-signals == os.Interrupt {
+			stop(nil)
+		} else {
+			stop(control.ErrStopped)
+		}
+		time.Sleep(hangUpGrace)
+		signal.Stop(signals)
+	}()
+	os.Exit(run(ctx, os.Args[1:]))
 }
 
 // run carries out a command line and returns the exit status.
@@ -71,7 +80,7 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "confer",
 		Short: "Low-delay video calls, with no account and no server",
-		Long: `Confer holds video calls of up to four people, with no account and no server.
+		Long: `Confer holds video calls of up to eight people, with no account and no server.
 One person hosts and sends the others a link, which they open with confer or
 in a browser. When the network or the processor is short, confer sends fewer
 frames instead of older ones.`,
@@ -90,7 +99,7 @@ frames instead of older ones.`,
 	}
 	root.SetVersionTemplate("confer {{.Version}}\n")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(callCommand(), joinCommand(), ctlCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())
+	root.AddCommand(callCommand(), joinCommand(), ctlCommand(), roomsCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())
 	for _, command := range documented(root) {
 		command.Flags().SortFlags = false
 		completeFlags(command)

@@ -1,6 +1,9 @@
 package receive
 
 import (
+	"errors"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -11,11 +14,22 @@ import (
 
 // Speaker is the mix stage, with the device after it. Its events are the device's requests for sound.
 type Speaker struct {
-	device playout.Speaker
+	notice func(string)
 	mixer  playout.Mixer
 	port   *rbe.Port[soundRequest]
 	filled chan struct{}
 	played func([]int16, time.Time)
+
+	output   atomic.Pointer[output]
+	filling  sync.Mutex // two devices may ask at once, while one takes over from the other
+	changing sync.Mutex
+	closed   bool
+}
+
+// output is one of the devices that a Speaker has in turn.
+type output struct {
+	playout.Speaker
+	name string
 }
 
 type soundRequest struct {
@@ -25,10 +39,10 @@ type soundRequest struct {
 
 // OpenSpeaker takes the value of --audio-out. played sees each mix, and when it will be heard.
 func OpenSpeaker(name string, music bool, played func([]int16, time.Time), admitter *admission.Controller, notice func(string)) (*Speaker, error) {
-	s := &Speaker{filled: make(chan struct{}, 1), played: played}
-	open, blocks := playout.OpenSpeaker, 2
+	s := &Speaker{filled: make(chan struct{}, 1), played: played, notice: notice}
+	blocks := 2
 	if s.mixer.Stereo = music; music {
-		open, blocks = playout.OpenMusicSpeaker, 4
+		blocks = 4
 	}
 	s.port = rbe.NewPort(func(r soundRequest) {
 		clear(r.out)
@@ -43,7 +57,7 @@ func OpenSpeaker(name string, music bool, played func([]int16, time.Time), admit
 		},
 	})
 	if err == nil {
-		s.device, err = open(name, s.fill, notice)
+		err = s.Use(name)
 	}
 	if err != nil {
 		return nil, err
@@ -51,8 +65,37 @@ func OpenSpeaker(name string, music bool, played func([]int16, time.Time), admit
 	return s, nil
 }
 
+// Use changes to another device, and after a failure keeps the one before.
+func (s *Speaker) Use(name string) (err error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	if s.closed {
+		return errors.New("the call is over")
+	}
+	open, next := playout.OpenSpeaker, &output{name: name}
+	if s.mixer.Stereo {
+		open = playout.OpenMusicSpeaker
+	}
+	if next.Speaker, err = open(name, func(out []int16, heard time.Time) { s.fill(next, out, heard) }, s.notice); err != nil {
+		return err
+	}
+	if before := s.output.Swap(next); before != nil {
+		return before.Close()
+	}
+	return nil
+}
+
+// Name is that of the present device.
+func (s *Speaker) Name() string { return s.output.Load().name }
+
 // fill runs on the device's goroutine, which can wait where a lane cannot.
-func (s *Speaker) fill(out []int16, heard time.Time) {
+func (s *Speaker) fill(o *output, out []int16, heard time.Time) {
+	if s.output.Load() != o {
+		clear(out)
+		return
+	}
+	s.filling.Lock()
+	defer s.filling.Unlock()
 	s.port.Post(soundRequest{out, heard})
 	<-s.filled
 }
@@ -64,4 +107,9 @@ func (s *Speaker) mix(event *rbe.Event, r soundRequest) {
 }
 
 // Close comes before the scheduler's, because the device may be waiting for a mix.
-func (s *Speaker) Close() error { return s.device.Close() }
+func (s *Speaker) Close() error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	s.closed = true
+	return s.output.Load().Close()
+}

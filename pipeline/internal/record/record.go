@@ -3,6 +3,8 @@ package record
 
 import (
 	"bytes"
+	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,48 +23,97 @@ const (
 	askEvery = time.Second
 )
 
-// Recorder writes a file for each participant. It is safe for concurrent use.
+// Recorder writes a file for each participant, between Start and Stop. It is safe for concurrent use.
 type Recorder struct {
-	files   *playout.Recorder
-	port    *rbe.Port[func() error]
-	failed  func(error)
-	queued  atomic.Int32
-	stopped atomic.Bool
+	stereo    bool
+	scheduler *rbe.Scheduler
+	port      *rbe.Port[func()]
+	failed    func(error)
+	queued    atomic.Int32
+	files     atomic.Pointer[playout.Recorder] // nil while nothing is recorded
+
+	mu               sync.Mutex // for Start, Stop and Close
+	admitted, closed bool
 }
 
-// Open calls failed, off the lanes, when the first failure has stopped the recording.
-func Open(dir string, stereo bool, scheduler *rbe.Scheduler, failed func(error)) (*Recorder, error) {
+// New calls failed, off the lanes, when a failure has stopped a recording.
+func New(stereo bool, scheduler *rbe.Scheduler, failed func(error)) *Recorder {
+	r := &Recorder{stereo: stereo, scheduler: scheduler, failed: failed}
+	r.port = rbe.NewPort(func(func()) { r.queued.Add(-1) })
+	return r
+}
+
+// Start ends any earlier recording, unless dir cannot be written.
+func (r *Recorder) Start(dir string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed {
+		return errors.New("the call is over")
+	}
 	files, err := playout.NewRecorder(dir)
+	if err == nil && !r.admitted {
+		_, err = r.scheduler.Admit(rbe.Background[func()]{Name: "record", Port: r.port, Program: r.run, Space: queueLength})
+	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	files.Stereo = stereo
-	r := &Recorder{files: files, failed: failed}
-	r.port = rbe.NewPort(func(func() error) { r.queued.Add(-1) })
-	if _, err := scheduler.Admit(rbe.Background[func() error]{Name: "record", Port: r.port, Program: r.write, Space: queueLength}); err != nil {
-		return nil, err
-	}
-	return r, nil
+	r.admitted, files.Stereo = true, r.stereo
+	return r.finish(r.files.Swap(files))
 }
 
-func (r *Recorder) post(write func() error) bool {
+// Running reports whether anything is being recorded.
+func (r *Recorder) Running() bool { return r.files.Load() != nil }
+
+// Stop waits for all that is queued to be written, however slow the disk, and finishes the files.
+func (r *Recorder) Stop() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.finish(r.files.Swap(nil))
+}
+
+// Close stops for good. It must come before the scheduler's.
+func (r *Recorder) Close() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.closed = true
+	return r.finish(r.files.Swap(nil))
+}
+
+func (r *Recorder) finish(files *playout.Recorder) error {
+	if files == nil {
+		return nil
+	}
+	done := make(chan struct{})
+	for !r.post(func() { close(done) }) {
+		time.Sleep(10 * time.Millisecond) // the queue is full
+	}
+	<-done
+	return files.Close()
+}
+
+func (r *Recorder) post(job func()) bool {
 	r.queued.Add(1)
-	return r.port.Post(write)
+	return r.port.Post(job)
 }
 
-func (r *Recorder) write(_ *rbe.Event, write func() error) {
+func (r *Recorder) run(_ *rbe.Event, job func()) {
 	r.queued.Add(-1)
-	if err := write(); err != nil && !r.stopped.Swap(true) {
-		r.failed(err)
-	}
+	job()
 }
 
-// Stopped reports whether a failure has ended the recording.
-func (r *Recorder) Stopped() bool { return r.stopped.Load() }
+// write queues a job on the files. A failure has finished them, as far as that can be done.
+func (r *Recorder) write(files *playout.Recorder, job func() error) bool {
+	return r.post(func() {
+		if err := job(); err != nil && r.files.CompareAndSwap(files, nil) {
+			r.failed(err)
+		}
+	})
+}
 
 // Stream is what the recorder remembers of one encoder's pictures. Its zero value waits for a
 // keyframe. It is not safe for concurrent use.
 type Stream struct {
+	files            *playout.Recorder
 	lastKey, lastAsk time.Time
 	whole            bool // nothing has been left out since lastKey
 }
@@ -70,15 +121,20 @@ type Stream struct {
 // Picture queues a copy of a frame, and reports whether to ask the encoder for a keyframe. It never
 // asks while the disk is so far behind that the keyframe would be left out too.
 func (r *Recorder) Picture(id int, name string, s *Stream, p media.CodedPicture) (askKey bool) {
-	if r.Stopped() {
+	files := r.files.Load()
+	if files != s.files {
+		*s = Stream{files: files}
+	}
+	if files == nil {
 		return false
 	}
 	if p.Key {
 		s.lastKey, s.whole = p.Arrived, true
 	}
 	if s.whole {
-		p.Data = bytes.Clone(p.Data)
-		s.whole = r.post(func() error { return r.files.Picture(id, name, p) })
+		kept := p // a closure over the argument would put it on the heap in every call
+		kept.Data = bytes.Clone(p.Data)
+		s.whole = r.write(files, func() error { return files.Picture(id, name, kept) })
 	}
 	needed := !s.whole || p.Arrived.Sub(s.lastKey) >= seekEvery
 	if !needed || p.Arrived.Sub(s.lastAsk) < askEvery || r.queued.Load() > queueLength/2 {
@@ -90,26 +146,16 @@ func (r *Recorder) Picture(id int, name string, s *Stream, p media.CodedPicture)
 
 // Sound queues a copy of a packet.
 func (r *Recorder) Sound(id int, name string, s media.CodedSound) {
-	if !r.Stopped() {
-		s.Data = bytes.Clone(s.Data)
-		r.post(func() error { return r.files.Sound(id, name, s) })
+	if files := r.files.Load(); files != nil {
+		kept := s
+		kept.Data = bytes.Clone(s.Data)
+		r.write(files, func() error { return files.Sound(id, name, kept) })
 	}
 }
 
 // End finishes a participant's file.
-func (r *Recorder) End(id int) { r.post(func() error { return r.files.End(id) }) }
-
-// Close waits for all that is queued to be written, however slow the disk, and finishes the files.
-// It must come after the last stage has stopped, and before the scheduler does. After a failure that
-// the user has been told of, it is no error that the files cannot be finished either.
-func (r *Recorder) Close() error {
-	done := make(chan struct{})
-	for !r.post(func() error { close(done); return nil }) {
-		time.Sleep(10 * time.Millisecond) // the queue is full
+func (r *Recorder) End(id int) {
+	if files := r.files.Load(); files != nil {
+		r.write(files, func() error { return files.End(id) })
 	}
-	<-done
-	if err := r.files.Close(); !r.Stopped() {
-		return err
-	}
-	return nil
 }

@@ -14,16 +14,17 @@ func stalled(t *testing.T) (r *Recorder, unwritten *atomic.Int32, resume func())
 	scheduler, err := rbe.New(rbe.Config{})
 	if err == nil {
 		t.Cleanup(scheduler.Close)
-		r, err = Open(t.TempDir(), false, scheduler, func(err error) { t.Error(err) })
+		r = New(false, scheduler, func(err error) { t.Error(err) })
+		err = r.Start(t.TempDir())
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
 	began, disk := make(chan struct{}), make(chan struct{})
-	r.post(func() error { close(began); <-disk; return nil })
+	r.post(func() { close(began); <-disk })
 	<-began
 	unwritten = new(atomic.Int32)
-	for r.post(func() error { unwritten.Add(-1); return nil }) {
+	for r.post(func() { unwritten.Add(-1) }) {
 		unwritten.Add(1)
 	}
 	return r, unwritten, func() { close(disk) }

@@ -3,6 +3,7 @@ package send
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/voice"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/device"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -24,13 +26,16 @@ type Microphone struct {
 	// Muted keeps sound from every peer, and Absent says that there is no device to give any.
 	Muted, Absent atomic.Bool
 
-	source  capture.Audio
-	codec   codec.Audio
-	layout  media.Layout
-	cleaner *voice.Cleaner // nil for raw sound
-	port    *rbe.Port[media.Sound]
-	block   media.Sound
-	tracks  stage.List[*audioTrack]
+	options  MicrophoneOptions
+	source   *device.Switch[media.Sound]
+	input    atomic.Pointer[input] // what the switch has now
+	codec    codec.Audio
+	layout   media.Layout
+	cleaner  atomic.Pointer[voice.Cleaner] // nil until an input needs it
+	port     *rbe.Port[media.Sound]
+	block    media.Sound
+	tracks   stage.List[*audioTrack]
+	changing sync.Mutex
 }
 
 // MicrophoneOptions hold the values of --audio and the flags that go with it.
@@ -42,38 +47,86 @@ type MicrophoneOptions struct {
 	Notice     func(string)
 	// Changed is called after Absent has.
 	Changed func()
+	// Ended is as for device.NewSwitch.
+	Ended func(err error, replacement bool)
+}
+
+// input is one of the sources that a Microphone has in turn.
+type input struct {
+	capture.Audio
+	name    string
+	absent  atomic.Bool
+	cleaner *voice.Cleaner // nil for raw sound
 }
 
 // OpenMicrophone prepares the source. Sound flows once Run is called.
 func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Microphone, err error) {
-	k = &Microphone{codec: o.Codec, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
-	k.source, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Notice: o.Notice, Absent: func(absent bool) {
-		k.Absent.Store(absent)
-		o.Changed()
-	}}.Open(o.Name)
+	k = &Microphone{options: o, codec: o.Codec, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
+	first, err := k.open(o.Name)
 	if err != nil {
 		return nil, err
 	}
+	k.source = device.NewSwitch(first, o.Ended)
+	k.take(first)
 	if o.Music {
 		k.layout = media.Music
 		return k, nil
 	}
-	if k.source.Microphone() && !o.Raw {
-		k.cleaner, err = voice.New()
-	}
-	if err == nil {
-		err = admitter.AdmitShared(&admission.Reservation{
-			Rate: k.rate(), Costs: []time.Duration{admission.ShortCost}, Short: true,
-			Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
-				return []rbe.Spec{rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Rate: rate, Cost: costs[0], Queue: k.queue()}}
-			},
-		})
-	}
+	err = admitter.AdmitShared(&admission.Reservation{
+		Rate: k.rate(), Costs: []time.Duration{admission.ShortCost}, Short: true,
+		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
+			return []rbe.Spec{rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Rate: rate, Cost: costs[0], Queue: k.queue()}}
+		},
+	})
 	if err != nil {
 		return nil, errors.Join(err, k.Close())
 	}
 	return k, nil
 }
+
+func (k *Microphone) open(name string) (in *input, err error) {
+	o, opened := k.options, &input{name: name}
+	opened.Audio, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Notice: o.Notice, Absent: func(absent bool) {
+		if opened.absent.Store(absent); k.input.Load() == opened {
+			k.Absent.Store(absent)
+			o.Changed()
+		}
+	}}.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	if !opened.Microphone() || o.Raw || o.Music {
+		return opened, nil
+	}
+	// One serves all devices in turn, since a lane may be using it at any time.
+	if opened.cleaner = k.cleaner.Load(); opened.cleaner == nil {
+		if opened.cleaner, err = voice.New(); err != nil {
+			return nil, errors.Join(err, opened.Close())
+		}
+		k.cleaner.Store(opened.cleaner)
+	}
+	return opened, nil
+}
+
+func (k *Microphone) take(in *input) {
+	k.input.Store(in)
+	k.Absent.Store(in.absent.Load())
+}
+
+// Use changes to another source, and after a failure keeps the one before.
+func (k *Microphone) Use(name string) error {
+	k.changing.Lock()
+	defer k.changing.Unlock()
+	next, err := k.open(name)
+	if err != nil {
+		return err
+	}
+	defer k.options.Changed()
+	return k.source.Replace(next, func() { k.take(next) })
+}
+
+// Name is that of the present source.
+func (k *Microphone) Name() string { return k.input.Load().name }
 
 // rate is a little above that of the blocks, because a device's clock may run fast.
 func (k *Microphone) rate() rbe.Rate {
@@ -83,12 +136,14 @@ func (k *Microphone) rate() rbe.Rate {
 func (k *Microphone) queue() int { return int(audioBurst / k.layout.Time()) }
 
 // InRoom reports whether the source is a device, which may hear the loudspeaker.
-func (k *Microphone) InRoom() bool { return k.source.Microphone() }
+func (k *Microphone) InRoom() bool { return k.input.Load().Microphone() }
 
 // KeepTime keeps the sound in step with a camera that plays the same file. It comes before Run.
-func (k *Microphone) KeepTime(camera *Camera) error { return capture.Together(camera.source, k.source) }
+func (k *Microphone) KeepTime(camera capture.Video) error {
+	return capture.Together(camera, k.input.Load().Audio)
+}
 
-// Run reads the source until it or ctx ends.
+// Run reads the sources until ctx ends.
 func (k *Microphone) Run(ctx context.Context) error {
 	if k.layout == media.Music {
 		return k.source.Run(ctx, k.offer)
@@ -98,15 +153,15 @@ func (k *Microphone) Run(ctx context.Context) error {
 
 // Played gives the echo canceller what the loudspeaker plays, and when that will be heard.
 func (k *Microphone) Played(samples []int16, heard time.Time) {
-	if k.cleaner != nil {
-		k.cleaner.Played(samples, heard)
+	if cleaner := k.input.Load().cleaner; cleaner != nil {
+		cleaner.Played(samples, heard)
 	}
 }
 
 func (k *Microphone) clean(_ *rbe.Event, sound media.Sound) {
 	k.block = sound // a pointer to the argument would put every block on the heap
-	if k.cleaner != nil {
-		k.cleaner.Clean(&k.block) // also while muted, so that it keeps track of the room
+	if cleaner := k.input.Load().cleaner; cleaner != nil {
+		cleaner.Clean(&k.block) // also while muted, so that it keeps track of the room
 	}
 	k.offer(k.block)
 }
@@ -122,8 +177,8 @@ func (k *Microphone) offer(sound media.Sound) {
 
 // Close comes after the scheduler's.
 func (k *Microphone) Close() error {
-	if k.cleaner != nil {
-		k.cleaner.Close()
+	if cleaner := k.cleaner.Load(); cleaner != nil {
+		cleaner.Close()
 	}
 	return k.source.Close()
 }

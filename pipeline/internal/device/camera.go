@@ -1,0 +1,90 @@
+package device
+
+import (
+	"fmt"
+	"sync"
+
+	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// powered is a source that is a device, and so can be closed and opened again.
+type powered interface{ SetOff(bool) }
+
+// Camera is a capture.Video whose device can be changed.
+type Camera struct {
+	*Switch[*media.Frame]
+	options  capture.VideoOptions
+	changing sync.Mutex
+
+	mu     sync.Mutex
+	name   string
+	source capture.Video
+	off    bool
+}
+
+// OpenCamera takes a value of --video. ended is as for NewSwitch.
+func OpenCamera(name string, o capture.VideoOptions, ended func(error, bool)) (*Camera, error) {
+	source, err := o.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	return &Camera{Switch: NewSwitch(source, ended), options: o, name: name, source: source}, nil
+}
+
+// Present returns the source in use and its name, or nothing if a change has left none.
+func (c *Camera) Present() (source capture.Video, name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.source, c.name
+}
+
+// SetOff holds for later devices too.
+func (c *Camera) SetOff(off bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.off = off
+	if device, ok := c.source.(powered); ok {
+		device.SetOff(off)
+	}
+}
+
+// Use changes to another source, and after a failure has the one before. A device is closed first,
+// because the new name may be another of its own, or the two may share a USB bus that carries only one.
+func (c *Camera) Use(name string) error {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	source, before := c.Present()
+	_, isDevice := source.(powered)
+	if isDevice {
+		if err := c.take(nil, ""); err != nil {
+			return err
+		}
+	}
+	err := c.open(name)
+	if err != nil && isDevice {
+		if again := c.open(before); again != nil {
+			return fmt.Errorf("%w; and then %w", err, again)
+		}
+	}
+	return err
+}
+
+func (c *Camera) open(name string) error {
+	source, err := c.options.Open(name)
+	if err != nil {
+		return err
+	}
+	return c.take(source, name)
+}
+
+func (c *Camera) take(source capture.Video, name string) error {
+	return c.Replace(source, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.source, c.name = source, name
+		if device, ok := source.(powered); ok {
+			device.SetOff(c.off)
+		}
+	})
+}
