@@ -47,6 +47,8 @@ type Form struct {
 	Thorough, Layered bool
 	// Sliced codes each picture as two slices on two threads, which is sooner done but more work.
 	Sliced bool
+	// Screen tunes it for text, and lets plans name the blocks to code. Only VP8 has this form.
+	Screen bool
 }
 
 // Fit is the nearest size that the form can have. H.264 has even sides, of a macroblock or more.
@@ -96,6 +98,25 @@ type Plan struct {
 	Droppable bool
 	// Thorough spends more time to save bits.
 	Thorough bool
+	// Active, in the Screen form, has a byte for each Block, row by row. Where it is zero a frame that is
+	// not a keyframe leaves the picture as it was.
+	Active []byte
+}
+
+// Block is the side of a macroblock in pixels.
+const Block = 16
+
+// Warm gives an encoder so many blank pictures, which touches the memory of as many references.
+func Warm(e Encoder, size media.Size, frames int) error {
+	var pool media.Pool
+	blank := pool.Picture(size)
+	defer blank.Release()
+	for range frames {
+		if _, _, err := e.Encode(blank, Plan{Quantizer: Coarsest}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Past says what became of the frames that were encoded before this one.

@@ -67,13 +67,8 @@ func (e *encoder) Prepare(size media.Size) error {
 	if size == e.size {
 		return nil
 	}
-	var pool media.Pool
-	black := pool.Picture(size)
-	defer black.Release()
-	for range keptReferences + 2 {
-		if _, _, err := e.Encode(black, codec.Plan{Quantizer: codec.Coarsest}); err != nil {
-			return err
-		}
+	if err := codec.Warm(e, size, keptReferences+2); err != nil {
+		return err
 	}
 	e.fresh, e.noise = true, noise.Meter{}
 	return nil

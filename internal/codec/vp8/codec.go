@@ -11,7 +11,7 @@ import (
 type Codec struct{}
 
 // NewEncoder returns one that has no size yet. It can take any form.
-func (Codec) NewEncoder(codec.Form) codec.Encoder { return new(Encoder) }
+func (Codec) NewEncoder(form codec.Form) codec.Encoder { return &Encoder{screen: form.Screen} }
 
 // NewDecoder returns one that waits for a keyframe.
 func (Codec) NewDecoder() codec.Decoder { return new(Decoder) }

@@ -11,7 +11,7 @@ typedef struct {
 	vpx_codec_enc_cfg_t config;
 	vpx_codec_pts_t count;
 	unsigned threshold;
-	int thorough;
+	int thorough, screen;
 	const void *data;
 	size_t length;
 	int key;
@@ -21,11 +21,14 @@ typedef struct {
 // larger at a fine quantizer. At a coarse one profile 0 saves a tenth of the bytes, and so does the
 // slower search in a moving scene.
 enum { quick_profile = 1, thorough_profile = 0, quick_speed = -12, thorough_speed = -6 };
+// Only the full search follows text that has scrolled by more than a line. It takes four times as long, for a fifth of the bytes.
+enum { scroll_speed = -2 };
 
-static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
+static vpx_codec_err_t encoder_open(encoder *e, int width, int height, int screen) {
 	vpx_codec_enc_cfg_t *c = &e->config;
 	vpx_codec_err_t err = vpx_codec_enc_config_default(vpx_codec_vp8_cx(), c, 0);
 	if (err) return err;
+	e->screen = screen;
 	c->g_w = width;
 	c->g_h = height;
 	c->g_timebase = (vpx_rational_t){1, 30};
@@ -37,6 +40,7 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 	c->kf_mode = VPX_KF_DISABLED;
 	if ((err = vpx_codec_enc_init(&e->codec, vpx_codec_vp8_cx(), c, 0))) return err;
 	vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, quick_speed);
+	vpx_codec_control(&e->codec, VP8E_SET_SCREEN_CONTENT_MODE, screen);
 	// In the error-resilient mode no probabilities carry over and libvpx leaves the references alone,
 	// so an unsent frame can be discarded. Set before the start, it would also turn on a cyclic
 	// refresh, which spends time and bits on sensor noise.
@@ -44,10 +48,16 @@ static vpx_codec_err_t encoder_open(encoder *e, int width, int height) {
 	return vpx_codec_enc_config_set(&e->codec, c);
 }
 
+// Without a map every block is coded.
+static vpx_codec_err_t encoder_select(encoder *e, unsigned char *active) {
+	vpx_active_map_t map = {active, (e->config.g_h + 15) / 16, (e->config.g_w + 15) / 16};
+	return vpx_codec_control(&e->codec, VP8E_SET_ACTIVEMAP, &map);
+}
+
 static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *u, unsigned char *v,
 		unsigned quantizer, unsigned threshold, int thorough, vpx_enc_frame_flags_t flags) {
 	vpx_codec_err_t err;
-	unsigned profile = thorough ? thorough_profile : quick_profile; // every frame states its own (RFC 6386, section 9.1)
+	unsigned profile = thorough || e->screen ? thorough_profile : quick_profile; // every frame states its own (RFC 6386, section 9.1)
 	if (e->config.rc_min_quantizer != quantizer || e->config.rc_max_quantizer != quantizer || e->config.g_profile != profile) {
 		e->config.g_profile = profile;
 		e->config.rc_min_quantizer = e->config.rc_max_quantizer = quantizer;
@@ -55,7 +65,7 @@ static vpx_codec_err_t encoder_run(encoder *e, unsigned char *y, unsigned char *
 	}
 	if (e->thorough != thorough) {
 		e->thorough = thorough;
-		if ((err = vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, thorough ? thorough_speed : quick_speed))) return err;
+		if ((err = vpx_codec_control(&e->codec, VP8E_SET_CPUUSED, !thorough ? quick_speed : e->screen ? scroll_speed : thorough_speed))) return err;
 	}
 	if (e->threshold != threshold) {
 		e->threshold = threshold;
@@ -98,6 +108,7 @@ import (
 // discard the stream goes on from there without a keyframe.
 type Encoder struct {
 	c        *C.encoder
+	screen   bool
 	size     media.Size
 	noise    noise.Meter
 	fresh    bool // prepared, and not yet used
@@ -141,11 +152,15 @@ func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 		flags = spares[e.anchor].keep | spares[0].ignore | spares[1].ignore
 	}
 	y, u, v := picture.Planes()
-	var thorough C.int
-	if plan.Thorough {
-		thorough = 1
+	code, threshold := C.vpx_codec_err_t(C.VPX_CODEC_OK), 0
+	if e.screen {
+		code = C.encoder_select(e.c, first(plan.Active))
+	} else {
+		threshold = e.noise.Observe(picture)
 	}
-	code := C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(e.noise.Observe(picture)), thorough, flags)
+	if code == C.VPX_CODEC_OK {
+		code = C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(threshold), flag(plan.Thorough), flags)
+	}
 	if code != C.VPX_CODEC_OK {
 		e.Close()
 		return nil, false, failure("encode", code)
@@ -163,13 +178,8 @@ func (e *Encoder) Prepare(size media.Size) error {
 	if size == e.size {
 		return nil
 	}
-	var pool media.Pool
-	black := pool.Picture(size)
-	defer black.Release()
-	for range 3 { // one for each reference
-		if _, _, err := e.Encode(black, codec.Plan{Quantizer: 63}); err != nil {
-			return err
-		}
+	if err := codec.Warm(e, size, 1+len(spares)); err != nil {
+		return err
 	}
 	e.fresh, e.noise = true, noise.Meter{}
 	return nil
@@ -178,7 +188,7 @@ func (e *Encoder) Prepare(size media.Size) error {
 func (e *Encoder) open(size media.Size) error {
 	e.Close()
 	e.c = (*C.encoder)(C.calloc(1, C.sizeof_encoder))
-	if code := C.encoder_open(e.c, C.int(size.Width), C.int(size.Height)); code != C.VPX_CODEC_OK {
+	if code := C.encoder_open(e.c, C.int(size.Width), C.int(size.Height), flag(e.screen)); code != C.VPX_CODEC_OK {
 		e.Close()
 		return failure("encode at "+size.String(), code)
 	}
@@ -192,7 +202,14 @@ func (e *Encoder) Close() {
 		C.vpx_codec_destroy(&e.c.codec)
 		C.free(unsafe.Pointer(e.c))
 	}
-	*e = Encoder{}
+	*e = Encoder{screen: e.screen}
+}
+
+func flag(set bool) C.int {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 func first(b []byte) *C.uchar { return (*C.uchar)(unsafe.SliceData(b)) }
