@@ -120,10 +120,11 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		}
 	})
 	c.terms.CNAME = signal.NewSecret()
-	audio, audioErr := c.addMedia(opus, "audio", "audio")
+	audio, audioErr := c.addMedia(opus, "audio", "audio", c.terms.CNAME)
 	c.terms.Audio.SSRC = uint32(audio.SSRC)
 	if err = cmp.Or(audioErr, c.addVideo(&c.terms, "video")); err == nil && config.Screen {
-		c.terms.More = new(stream.Terms)
+		// A browser would hold the sound back for a slow picture of the same stream.
+		c.terms.More = &stream.Terms{CNAME: signal.NewSecret()}
 		err = c.addVideo(c.terms.More, "screen")
 	}
 	if err != nil {
@@ -135,12 +136,12 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 
 // addVideo notes the section's SSRCs in own.
 func (c *Conn) addVideo(own *stream.Terms, id string) error {
-	video, err := c.addMedia(vp8, "video", id)
+	video, err := c.addMedia(vp8, "video", id, own.CNAME)
 	own.Video.SSRC, own.RepairSSRC, own.ParitySSRC = uint32(video.SSRC), uint32(video.RTX.SSRC), uint32(video.FEC.SSRC)
 	return err
 }
 
-func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind, id string) (sources webrtc.RTPCodingParameters, err error) {
+func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind, id, cname string) (sources webrtc.RTPCodingParameters, err error) {
 	if !c.config.Send {
 		_, err := c.pc.AddTransceiverFromKind(webrtc.NewRTPCodecType(kind), webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
 		return webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(rand.Uint32() | 1)}, err // feedback still needs a sender
@@ -149,7 +150,7 @@ func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind, id string) (
 	if c.config.Receive {
 		direction = webrtc.RTPTransceiverDirectionSendrecv
 	}
-	static, err := webrtc.NewTrackLocalStaticRTP(capability, id, c.terms.CNAME) // pion announces the stream id as the CNAME
+	static, err := webrtc.NewTrackLocalStaticRTP(capability, id, cname) // pion announces the stream id as the CNAME
 	if err != nil {
 		return sources, err
 	}

@@ -169,7 +169,7 @@ func readTerms(own stream.Terms, local, remote *sdp.SessionDescription, answered
 	audio.local, _ = findSection(local, "audio", 0)
 	audio.remote, _ = findSection(remote, "audio", 0)
 	terms.Audio = audio.track(audio.number("rtpmap", "opus"))
-	terms.CNAME, terms.Audio.SSRC = own.CNAME, own.Audio.SSRC
+	terms.Audio.SSRC = own.Audio.SSRC
 	// The sections share one transport, and some browsers say it only in the video's.
 	terms.CompoundRTCP = !audio.remote.has("rtcp-rsize") && !video.remote.has("rtcp-rsize")
 	if terms.Audio.PayloadType != 0 {
@@ -189,7 +189,7 @@ func readVideo(own stream.Terms, local, remote *sdp.SessionDescription, place in
 	video.local, ours = findSection(local, "video", place)
 	video.remote, theirs = findSection(remote, "video", place)
 	copy(terms.Formats[:], video.formats(ours, theirs, answered))
-	terms.Video = video.track(terms.Formats[0].PayloadType)
+	terms.Video, terms.CNAME = video.track(terms.Formats[0].PayloadType), own.CNAME
 	if terms.Video.SSRC = own.Video.SSRC; terms.Video.PayloadType == 0 {
 		return terms, video
 	}

@@ -28,11 +28,11 @@ type assembler struct {
 	formats []Format
 	deliver func(media.CodedPicture)
 
-	pieces  [assemblyPackets]piece
-	highest int64 // zero before the first packet
-	next    int64 // the first packet that has not been delivered
-	synced  bool  // the frame at next can be decoded
-	key     int64 // the start of the newest keyframe
+	pieces  []piece // nil before the first packet, which many a track never gets
+	highest int64   // zero before the first packet
+	next    int64   // the first packet that has not been delivered
+	synced  bool    // the frame at next can be decoded
+	key     int64   // the start of the newest keyframe
 	frame   []byte
 	last    codec.Part // the start of the last frame that was delivered
 
@@ -42,6 +42,9 @@ type assembler struct {
 }
 
 func (a *assembler) piece(sequence int64) *piece {
+	if a.pieces == nil {
+		return nil
+	}
 	if p := &a.pieces[sequence%assemblyPackets]; p.sequence == sequence {
 		return p
 	}
@@ -61,6 +64,9 @@ func (a *assembler) add(now time.Time, p piece, repair bool) {
 func (a *assembler) insert(now time.Time, p piece, repair bool) {
 	if a.highest == 0 {
 		a.highest, a.next = p.sequence-1, p.sequence
+	}
+	if a.pieces == nil {
+		a.pieces = make([]piece, assemblyPackets)
 	}
 	if !a.wanted(p.sequence) || a.piece(p.sequence) != nil {
 		return

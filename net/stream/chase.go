@@ -26,6 +26,10 @@ const (
 // know what it lacks, and its requests are lost too. It returns when to look again.
 func (v *VideoSender) chase(now time.Time) (wake time.Time) {
 	h, control := &v.history, v.sender.control
+	if h.packets == nil {
+		h.unconfirmed = v.media.sequence
+		return time.Time{}
+	}
 	line, fading := control.LineRate(now), control.Fading(now)
 	var copyAfter time.Duration
 	switch {

@@ -31,7 +31,7 @@ func (s *Sender) Feedback(now time.Time, packets []rtcp.Packet) {
 			}
 		case *rtcp.PictureLossIndication, *rtcp.FullIntraRequest:
 			for _, ssrc := range p.DestinationSSRC() {
-				cmp.Or(s.videoOf(ssrc), s.videos[0]).keyAsked = true // some servers name no stream
+				cmp.Or(s.videoOf(ssrc), s.videos[0]).askKey(now) // some servers name no stream
 			}
 		case *rtcp.ReceiverReport:
 			s.readReports(now, p.Reports)
@@ -108,7 +108,7 @@ func (s *Sender) describe() *rtcp.SourceDescription {
 		if o.packets == 0 {
 			continue
 		}
-		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, s.cname).Chunks[0]
+		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, o.cname).Chunks[0]
 		if len(o.mid) > 0 {
 			chunk.Items = append(chunk.Items, rtcp.SourceDescriptionItem{Type: sdesMID, Text: string(o.mid)})
 		}

@@ -18,8 +18,8 @@ const repeatLife = 10 * time.Second
 
 // history keeps the video packets that have left, and the queue of those to send again.
 type history struct {
-	packets [historyPackets]keptPacket
-	queue   []uint16 // each kept packet at most once
+	packets []keptPacket // nil until the first has left
+	queue   []uint16     // each kept packet at most once
 	// unconfirmed is the first packet that chase does not know to have arrived.
 	unconfirmed uint16
 }
@@ -41,6 +41,9 @@ type keptPacket struct {
 
 // slot returns the emptied place for a new packet.
 func (h *history) slot(sequence uint16) *keptPacket {
+	if h.packets == nil {
+		h.packets = make([]keptPacket, historyPackets)
+	}
 	p := &h.packets[sequence%historyPackets]
 	*p = keptPacket{sequence: sequence, header: p.header[:0], payload: p.payload[:0], numbers: p.numbers[:0]}
 	return p
@@ -48,6 +51,9 @@ func (h *history) slot(sequence uint16) *keptPacket {
 
 // ask queues a packet, unless a copy sent after since may still be on its way.
 func (h *history) ask(sequence uint16, since time.Time) {
+	if h.packets == nil {
+		return
+	}
 	p := &h.packets[sequence%historyPackets]
 	if p.sequence == sequence && len(p.payload) > 0 && !p.queued && !p.resent.After(since) && len(h.queue) < historyPackets {
 		p.queued, p.guessed = true, false

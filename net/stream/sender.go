@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -26,11 +27,11 @@ type Sender struct {
 	PictureLeft func(media.CodedPicture)
 	SoundLeft   func(media.CodedSound)
 
-	cname   string
 	wire    Wire
 	control *congestion.Controller
 	start   time.Time
 	videos  []*VideoSender
+	screen  *VideoSender // one of videos, or nil
 	sounds  []*SoundSender
 	sources []*source // of all the tracks
 
@@ -38,6 +39,7 @@ type Sender struct {
 	extensions extensionBytes
 	scratch    []byte
 	excess     excess
+	load       excess // the same at the estimate, which is slower than a burst drains; kept while a screen is sent
 	arrivals   []congestion.Arrival
 	feedbackAt int64 // the last reference time of transport-wide feedback
 
@@ -48,19 +50,24 @@ type Sender struct {
 	counts     SendCounts
 }
 
-// SendCounts are totals for a connection.
+// SendCounts are totals for a connection. Frames and Keyframes leave a screen's out.
 type SendCounts struct {
 	Bytes                                       media.Bytes
 	Frames, Keyframes, Discarded, Retransmitted uint64
+	ScreenFrames                                uint64
 }
 
 // NewSender returns a sender that never exceeds ceiling. random gives the first numbers.
 // A connection must have only one sender in its life, because a second would use its numbers again.
 func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
-	s := &Sender{cname: terms.CNAME, wire: wire, control: congestion.New(ceiling, now), start: now}
+	s := &Sender{wire: wire, control: congestion.New(ceiling, now), start: now}
 	for _, t := range terms.sendable() {
+		first := len(s.sources)
 		s.videos = append(s.videos, newVideoSender(s, t, random))
 		s.sounds = append(s.sounds, newSoundSender(s, t, random))
+		for _, o := range s.sources[first:] {
+			o.cname = cmp.Or(t.CNAME, terms.CNAME)
+		}
 	}
 	s.videos[0].Left = func(p media.CodedPicture) {
 		if s.PictureLeft != nil {

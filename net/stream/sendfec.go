@@ -26,12 +26,19 @@ func (v *VideoSender) rowsFor(packets int) int {
 }
 
 // room is the longest payload for a frame.
-func (v *VideoSender) room(f *Frame) int {
-	if v.sender.control.PacketLimit() > 0 || v.rowsFor(leastBlock) == 0 {
+func (v *VideoSender) room(now time.Time, f *Frame) int {
+	if v.sender.control.PacketLimit() > 0 {
 		return maxPayload
 	}
+	most := maxPayload
+	if v == v.sender.screen {
+		most = v.screenRoom(now, f)
+	}
+	if v.rowsFor(leastBlock) == 0 {
+		return most
+	}
 	const anyHeader = 16
-	return min(max(len(f.data)/leastBlock, leastPayload)+anyHeader, maxPayload)
+	return min(max(len(f.data)/leastBlock, leastPayload)+anyHeader, most)
 }
 
 // beginBlock shares what is left of a frame evenly among blocks. ULPFEC is numbered with the pictures

@@ -30,6 +30,8 @@ type VideoSender struct {
 	discarded int
 	pictureID uint16
 	keyAsked  bool
+	keyLeft   time.Time
+	urgent    bool // of a screen: the frame that is being sent
 
 	protector   protector
 	red, ulpfec uint8 // payload types, for a peer that takes FEC only in that form
@@ -59,6 +61,13 @@ func (v *VideoSender) Takes(c media.Codec) (highest codec.Profile, ok bool) {
 
 // KeyAsked reports whether the peer has asked for a keyframe since the last one left.
 func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
+
+// askKey passes over a request that crossed a screen's keyframe, since a second would take as long again.
+func (v *VideoSender) askKey(now time.Time) {
+	if v != v.sender.screen || now.Sub(v.keyLeft) > v.sender.control.RoundTrip()+keyTime {
+		v.keyAsked = true
+	}
+}
 
 // busy reports whether a packet is waiting to leave.
 func (v *VideoSender) busy() bool { return v.unsent > 0 || v.protector.due > 0 || v.history.asked() }
@@ -116,10 +125,17 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 }
 
 func (v *VideoSender) finish(now time.Time, f *Frame) {
-	v.sender.counts.Frames++
 	if f.key {
-		v.sender.counts.Keyframes++
-		v.keyAsked = false
+		v.keyAsked, v.keyLeft = false, now
+	}
+	switch counts := &v.sender.counts; {
+	case v == v.sender.screen:
+		counts.ScreenFrames++
+	case f.key:
+		counts.Keyframes++
+		fallthrough
+	default:
+		counts.Frames++
 	}
 	if v.Left != nil {
 		v.Left(media.CodedPicture{Codec: f.codec, Data: f.data, Key: f.key, Timestamp: v.media.clock.timestamp, Captured: f.captured, Arrived: now})

@@ -16,6 +16,7 @@ type source struct {
 	ssrc        uint32
 	payloadType uint8
 	track       Track
+	cname       string
 	mid         []byte // empty if there is none to send
 	sequence    uint16
 	base        uint32       // the random start of its timestamps
@@ -88,6 +89,9 @@ func (s *Sender) write(now time.Time, used *usage, payload []byte, size media.By
 	s.counts.Bytes += size
 	used.add(now, size)
 	s.excess.add(now, s.control.DrainRate(now).Time(size))
+	if s.screen != nil && s.screen.media.packets > 0 {
+		s.load.add(now, s.control.Rate(now).Time(size))
+	}
 	_ = s.wire.WriteRTP(&s.header, payload) // to the peer a failed write is a lost packet
 }
 

@@ -36,6 +36,8 @@ type Status struct {
 	Blocked bool
 	// FeedbackAbsent means that the peer agreed to transport-wide feedback and gives none.
 	FeedbackAbsent bool
+	// Screen is the need of a screen on the same connection. It counts for nothing in another track's Share.
+	Screen Need
 }
 
 // path is the part of a Status that all tracks share.
@@ -53,7 +55,9 @@ func (t *SoundSender) Status(now time.Time) Status {
 	status := t.sender.path(now)
 	status.Share = status.Rate
 	for _, v := range t.sender.videos {
-		status.Share -= v.usage.rate(now) + v.repairs.rate(now)
+		if v != t.sender.screen {
+			status.Share -= v.usage.rate(now) + v.repairs.rate(now)
+		}
 	}
 	if t.redundant {
 		status.Loss = 0
@@ -68,6 +72,7 @@ func (v *VideoSender) Status(now time.Time) Status {
 	status.Repair = min(float64(v.repairs.rate(now)/(v.usage.rate(now)+leastPictures)), mostRepair)
 	status.Share = media.Bitrate(v.share(float64(status.Rate), func(u *usage) float64 { return float64(u.rate(now)) }))
 	status.Packets = v.share(0.9*status.PacketLimit, func(u *usage) float64 { return u.packets * u.fade(now) })
+	status.Screen = v.sender.screenNeed(now)
 	rate := control.DrainRate(now)
 	status.Committed = v.sender.excess.at(now)
 	status.Backlog = status.Committed + rate.Time(v.unsent)
@@ -88,7 +93,7 @@ func (v *VideoSender) share(total float64, used func(*usage) float64) float64 {
 	}
 	left, tracks := total, 1.0
 	for _, other := range v.sender.videos {
-		if other != v {
+		if other != v && other != v.sender.screen {
 			left, tracks = left-used(&other.usage)-used(&other.repairs), tracks+1
 		}
 	}

@@ -30,7 +30,8 @@ type Terms struct {
 	// CompoundRTCP says that the peer did not agree to reduced-size RTCP (RFC 5506), so feedback goes
 	// behind a report and the CNAME.
 	CompoundRTCP bool
-	// More, if set, has a further track of each kind, in its fields from Video to RED.
+	// More, if set, has a further track of each kind, in its fields from Video to RED. A CNAME of its own
+	// says that they need not keep time with the first.
 	More *Terms
 }
 

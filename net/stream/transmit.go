@@ -29,6 +29,9 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 	}
 	wake := s.sendReports(now)
 	for _, v := range s.videos {
+		if v == s.screen {
+			continue
+		}
 		wake = earliest(wake, v.chase(now))
 		for v.busy() || s.inBurst && v.canPad() && s.control.WantsPadding(now) {
 			if next := s.control.NextSend(); next.After(now) {
@@ -49,6 +52,9 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 	s.inBurst = false
 	if i := slices.IndexFunc(s.videos, (*VideoSender).canPad); i >= 0 {
 		wake = earliest(wake, s.videos[i].sample(now))
+	}
+	if s.screen != nil {
+		wake = earliest(wake, s.screen.fillGaps(now))
 	}
 	return wake
 }
