@@ -35,6 +35,7 @@ type Call struct {
 	admission *admission.Controller
 	codecs    codecs
 	recorder  *record.Recorder
+	sharer    sharer
 
 	// Each of these is nil when it is turned off.
 	camera     *send.Camera

@@ -36,7 +36,7 @@ func (c *Call) openCodecs() error {
 	k, name := &c.codecs, c.config.Codec
 	k.set[media.VP8], k.h264 = vp8.Codec{}, h264.Codec{OnlyOpenH264: c.config.Experiment.onlyOpenH264}
 	if c.hasSpareCores() {
-		k.spareCore = c.admission.SpareCore
+		k.spareCore = c.admission.WatchForSpareCore()
 	}
 	switch name {
 	case "":

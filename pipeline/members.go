@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
@@ -23,11 +24,20 @@ type member struct {
 	receiving *receive.Peer
 	request   admission.Request
 
-	wire           stream.Wire   // belongs to the mesh's events, and is nil until the first connection
-	sent, received record.Stream // belong to transmit and reassemble
-	reported       totals        // belongs to the statistics process
-	toldSilent     bool          // so does this: the user knows that the peer gives no feedback
+	shown       atomic.Pointer[media.Size] // the box in which it shows this end's camera, or nil
+	takesScreen atomic.Bool                // its connection has a track for one
+
+	wire                       stream.Wire   // belongs to the mesh's events, and is nil until the first connection
+	sent, received             record.Stream // belong to transmit and reassemble
+	screenSent, screenReceived record.Stream // so do these
+	reported                   totals        // belongs to the statistics process
+	toldSilent                 bool          // so does this: the user knows that the peer gives no feedback
+	toldNoScreen               bool          // and this: the user knows that it cannot get a screen
+	shared                     bool          // and this: it was sharing one at the last report
 }
+
+// screenTile is the id of a member's screen, in the window and in a recording.
+func screenTile(id int) int { return -id }
 
 func (c *Call) member(id int) *member {
 	for _, m := range c.members.All() {
@@ -57,7 +67,7 @@ func (c *Call) add(info mesh.Member) (err error) {
 	}
 	m.sending.Start()
 	m.receiving.Start()
-	c.members.Add(m)
+	c.enrol(m)
 	return nil
 }
 
@@ -67,6 +77,7 @@ func (c *Call) sendOptions(m *member) send.Options {
 		ID: m.id, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
 		NoScaling: c.config.Experiment.NoScaling,
 		RTCP:      m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound,
+		ScreenLeft: tap.ownScreenPicture, Shown: func() media.Size { return c.boxOf(m) },
 	}
 	if c.camera != nil {
 		o.Cameras = append(o.Cameras, c.camera)
@@ -80,25 +91,26 @@ func (c *Call) sendOptions(m *member) send.Options {
 func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 	tap := recordingTap{c, m}
 	video, sound := receive.Video{Codecs: c.codecs.forPeers(), Smooth: c.config.SmoothPlayout, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
+	screen := receive.Video{Codecs: c.codecs.set, Screen: true, Arrived: tap.screenPicture}
 	if !watcher {
 		sound.Speaker = c.speaker
 	}
 	if !watcher && c.screen != nil {
 		video.Show, video.Helped = c.tile(m.id), c.codecs.spareCore != nil
+		screen.Show = c.tile(screenTile(m.id))
 	}
 	return receive.Options{
-		ID: m.id, Name: m.name, Videos: []receive.Video{video}, Sounds: []receive.Sound{sound}, Watcher: watcher, Events: c.stageEvents(),
+		ID: m.id, Name: m.name, Videos: []receive.Video{video, screen}, Sounds: []receive.Sound{sound}, Watcher: watcher, Events: c.stageEvents(),
 		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
 	}
 }
 
 func (c *Call) remove(m *member) {
-	c.members.Remove(m)
+	c.dismiss(m)
 	c.admission.Release(m.request)
 	m.close()
-	if c.recorder != nil {
-		c.recorder.End(m.id)
-	}
+	c.recorder.End(m.id)
+	c.recorder.End(screenTile(m.id))
 }
 
 func (m *member) close() {
@@ -113,6 +125,7 @@ func (m *member) name() string { return m.info.Load().Name }
 func (m *member) connect(terms stream.Terms, wire stream.Wire) (again bool) {
 	if again = m.wire != nil; m.wire != wire {
 		m.wire = wire
+		m.takesScreen.Store(terms.More != nil && terms.More.Video.Send)
 		now := time.Now()
 		m.receiving.Connect(terms, wire, now)
 		m.sending.Connect(terms, wire, now)

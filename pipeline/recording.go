@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
@@ -80,6 +81,23 @@ func (t recordingTap) ownPicture(p media.CodedPicture) (askKey bool) {
 		t.member.sent = record.Stream{} // the file holds another encoder's references
 	}
 	return t.recorder.Picture(selfID, t.ownName(), &t.member.sent, p)
+}
+
+func (t recordingTap) screenPicture(p media.CodedPicture) (askKey bool) {
+	return t.recorder.Running() && t.recorder.Screen(screenTile(t.member.id), t.member.name()+" screen", &t.member.screenReceived, p)
+}
+
+// ownScreenPicture records from the member that has been there longest, of those who get the screen.
+func (t recordingTap) ownScreenPicture(p media.CodedPicture) (askKey bool) {
+	members := t.members.All()
+	first := slices.IndexFunc(members, func(m *member) bool { return m.connected.Load() && m.takesScreen.Load() })
+	if !t.recorder.Running() || first < 0 || members[first] != t.member {
+		return false
+	}
+	if t.sharer.recorded.Swap(t.member) != t.member {
+		t.member.screenSent = record.Stream{}
+	}
+	return t.recorder.Screen(ownScreenID, t.ownName()+" screen", &t.member.screenSent, p)
 }
 
 func (t recordingTap) ownSound(s media.CodedSound) {

@@ -14,6 +14,7 @@ type totals struct {
 	at                  time.Time
 	sent, received      media.Bytes
 	framesOut, framesIn uint64
+	screenOut, screenIn uint64
 }
 
 func (c *Call) report(event *rbe.Event, _ struct{}) {
@@ -82,9 +83,10 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 		send.Limit = cmp.Or(send.Limit, c.camera.Limit())
 	}
 
-	counted := totals{now, out.Counts.Bytes, in.Bytes, out.Counts.Frames, in.Frames}
+	counted := totals{now, out.Counts.Bytes, in.Bytes, out.Counts.Frames, in.Frames, out.Counts.ScreenFrames, in.ScreenFrames}
 	before := m.reported
 	m.reported = counted
+	c.tendScreens(m, counted.screenIn != before.screenIn)
 	seconds := now.Sub(before.at).Seconds()
 	perSecond := func(count, earlier float64) float64 {
 		if count < earlier { // a new connection counts from zero
@@ -93,6 +95,7 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 		return math.Round(10*(count-earlier)/seconds) / 10
 	}
 	send.FPS, receive.FPS = perSecond(float64(counted.framesOut), float64(before.framesOut)), perSecond(float64(counted.framesIn), float64(before.framesIn))
+	send.ScreenFPS, receive.ScreenFPS = perSecond(float64(counted.screenOut), float64(before.screenOut)), perSecond(float64(counted.screenIn), float64(before.screenIn))
 	send.Kbps, receive.Kbps = perSecond(float64(counted.sent)/125, float64(before.sent)/125), perSecond(float64(counted.received)/125, float64(before.received)/125)
 	return stats
 }

@@ -52,6 +52,8 @@ type SendStats struct {
 	SoundPacket float64 `json:"sound_packet_ms"`
 	// Limit is why the rate or size is down: "network", "processor", "camera", "user" or empty.
 	Limit string `json:"limit"`
+	// ScreenFPS counts the frames of a shared screen. The other fields about pictures are the camera's.
+	ScreenFPS float64 `json:"screen_fps"`
 }
 
 // ReceiveStats is what comes from a peer.
@@ -66,6 +68,8 @@ type ReceiveStats struct {
 	// SoundDelay is the playout delay, and Concealed all the sound that had to be made up.
 	SoundDelay float64 `json:"sound_delay_ms"`
 	Concealed  float64 `json:"concealed_ms"`
+	// ScreenFPS is as in SendStats.
+	ScreenFPS float64 `json:"screen_fps"`
 }
 
 // ProcessStats is one row of the scheduler's table. Lane is negative for a non-real-time process.

@@ -66,7 +66,7 @@ func (w *world) audience(host *virtualEnd, links ...netsim.Link) (viewers []*vir
 // encoders counts those that are at work.
 func (e *virtualEnd) encoders() (n int) {
 	for _, p := range e.stats.Processes {
-		if strings.HasPrefix(p.Name, "encode ") && p.ActualRate > 1 {
+		if strings.HasPrefix(p.Name, "encode ") && !strings.HasPrefix(p.Name, "encode sound") && p.ActualRate > 1 {
 			n++
 		}
 	}

@@ -29,6 +29,8 @@ type world struct {
 	flying []parcel // in order of arrival
 	// browsers makes new connections take FEC only as ULPFEC.
 	browsers bool
+	// released makes them without a track for a screen.
+	released bool
 }
 
 type virtualEnd struct {
@@ -123,6 +125,12 @@ func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
 	}
 	if w.browsers { // those that send too
 		terms.Parity, terms.ParitySSRC, terms.VideoRED, terms.VideoREDRTX, terms.ULPFEC = 0, 0, 99, 100, 101
+	}
+	if screen := terms; !w.released {
+		terms.Video.MID, terms.Video.MIDExtension = "1", 5
+		screen.Video.MID, screen.Video.MIDExtension, screen.Audio = "2", 5, stream.Track{}
+		screen.Video.SSRC, screen.RepairSSRC, screen.ParitySSRC = 11, 12, 14
+		terms.More = &screen
 	}
 	from.member(to.id).connect(terms, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id)})
 }

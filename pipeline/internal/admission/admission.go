@@ -1,5 +1,5 @@
 // Package admission owns every reservation of a call, and keeps each true to what is measured. When
-// they no longer fit, the pictures that this end sends give way: first their rate, and then, for all
+// they no longer fit, a shared screen gives way, and then the camera's pictures: first their rate, and then, for all
 // peers alike, their size.
 //
 // Lanes make wishes and read grants, through atomic values alone. All else happens off the lanes.
@@ -30,12 +30,14 @@ type Controller struct {
 	level        atomic.Int32
 	pace         atomic.Int32 // an index into paces
 	busy         atomic.Bool
+	watching     atomic.Bool // for a spare core
 	reviews      *rbe.Port[struct{}]
 	wishes       *rbe.Port[struct{}]
 
 	mu           sync.Mutex
 	reservations []*Reservation
 	videos       []*Video
+	screen       *Screen // nil unless one is shared
 	adaptation   adaptation
 	contention   contention
 	idleness     idleness
@@ -58,8 +60,12 @@ func New(scheduler *rbe.Scheduler, preferDetail bool, notice func(string)) (*Con
 // Level is the resolution level that the processor needs. A lane may call it.
 func (c *Controller) Level() int { return int(c.level.Load()) }
 
-// SpareCore reports whether the machine has had a whole core idle of late. A lane may call it.
-func (c *Controller) SpareCore() bool { return !c.busy.Load() }
+// WatchForSpareCore returns a function that reports whether the machine has had a whole core idle of late.
+// A lane may call that.
+func (c *Controller) WatchForSpareCore() func() bool {
+	c.watching.Store(true)
+	return func() bool { return !c.busy.Load() }
+}
 
 // Exhausted reports whether pictures are already as small as they are made for anyone's sake. A lane may call it.
 func (c *Controller) Exhausted() bool { return c.Level() >= lastAdmittedLevel }

@@ -93,6 +93,10 @@ func (c *Controller) adaptToContention(now time.Time) {
 	if !m.observe(ran, waited, chains) {
 		return
 	}
+	if c.shrinkScreen() {
+		c.screen.held, m.lateSpells = now.Add(regret), 0
+		return
+	}
 	level, least := c.Level(), leastPixels
 	if m.share <= ampleShare {
 		least, m.limit = leastContendedPixels, time.Duration(retryFactor*float64(m.elapsed(c.encodeCost(level))))

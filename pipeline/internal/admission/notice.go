@@ -62,9 +62,17 @@ func (c *Controller) explain(now time.Time) {
 	switch {
 	case !c.shortage.observe(now, short, size.Pixels()):
 	case short:
-		c.notice(fmt.Sprintf("%v at %.0f fps does not fit this processor (%.0f ms a frame for each peer): sending %v at %.0f fps.",
-			f.Size, f.FPS, cost.Seconds()*1000, size, fps))
+		c.notice(fmt.Sprintf("%v at %.0f fps does not fit this processor (%s ms a frame for each peer): sending %v at %.0f fps.",
+			f.Size, f.FPS, milliseconds(cost), size, fps))
 	default:
 		c.notice(fmt.Sprintf("The processor has room again: sending %v at %.0f fps.", size, f.FPS))
 	}
+}
+
+// milliseconds keeps a digit of a small cost, which would otherwise read as none.
+func milliseconds(d time.Duration) string {
+	if d < 3*time.Millisecond {
+		return fmt.Sprintf("%.1f", max(d.Seconds()*1000, 0.1))
+	}
+	return fmt.Sprintf("%.0f", d.Seconds()*1000)
 }

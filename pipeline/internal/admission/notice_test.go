@@ -41,3 +41,11 @@ func TestOnlyASmallerPictureAndTheEndAreNews(t *testing.T) {
 		t.Errorf("got %d lines of shortage and %d of room", short, room)
 	}
 }
+
+func TestASmallCostDoesNotReadAsNone(t *testing.T) {
+	for cost, want := range map[time.Duration]string{LeastCost: "0.1", 400 * time.Microsecond: "0.4", 41400 * time.Microsecond: "41"} {
+		if got := milliseconds(cost); got != want {
+			t.Errorf("%v is %q, want %q", cost, got, want)
+		}
+	}
+}

@@ -45,6 +45,7 @@ func (c *Controller) adaptUp(now time.Time) {
 	if level < 0 || now.Before(a.nextUp) || !c.contention.allows(c.encodeCost(level)) {
 		return
 	}
+	c.shrinkScreen()
 	for _, v := range c.videos { // each trial holds its room until all have had their turn
 		f, trial := v.Feed(), v.share.at(v.sizeAt(level))
 		fps := min(f.FPS, ratecontrol.LowestFPS(f.FPS, c.preferDetail)*upMargin)

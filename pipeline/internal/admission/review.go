@@ -19,9 +19,12 @@ func (c *Controller) review(event *rbe.Event, _ struct{}) {
 	for _, v := range c.videos {
 		c.reviewVideo(event.Now(), v)
 	}
-	c.watchIdleness(event.Now())
+	if c.watching.Load() {
+		c.watchIdleness(event.Now())
+	}
 	c.adaptToContention(event.Now())
 	c.adaptUp(event.Now())
+	c.fillScreen(event.Now())
 	c.explain(event.Now())
 }
 
@@ -42,8 +45,9 @@ func (c *Controller) change(r *Reservation, rate rbe.Rate, costs []time.Duration
 	return err
 }
 
-// reclaim takes back the time that stages hold and do not use, and reports whether there was any.
-func (c *Controller) reclaim(now time.Time) (some bool) {
+// reclaim takes back the time that stages hold and do not use, and a screen's, and reports whether there was any.
+func (c *Controller) reclaim(now time.Time) bool {
+	some := c.shrinkScreen()
 	for _, r := range c.reservations {
 		if rate, _, _ := r.need(now, true); rate.PerSecond() < 0.95*r.Rate.PerSecond() && c.change(r, rate, r.Costs) == nil {
 			some = true

@@ -82,6 +82,7 @@ type Video struct {
 
 	wish    atomic.Pointer[mode]
 	granted atomic.Pointer[grant]
+	inquiry atomic.Pointer[inquiry]
 
 	// The rest is the controller's.
 	controller *Controller
@@ -131,16 +132,25 @@ func (v *Video) Source() *rbe.Process { return v.processes[0] }
 // Reserved is the frame rate that the scheduler has admitted.
 func (v *Video) Reserved() float64 { return v.granted.Load().fps }
 
-func (v *Video) sizeAt(level int) media.Size { return ratecontrol.Resolution(v.Feed().Size, level) }
+// sizeAt is no larger than the picture is shown.
+func (v *Video) sizeAt(level int) media.Size {
+	f := v.Feed()
+	return ratecontrol.Resolution(f.Size, max(level, f.Shown))
+}
+
+// provenShare is that of the chain which has had the most frames to be measured by.
+func (c *Controller) provenShare() share {
+	return slices.MaxFunc(c.videos, func(a, b *Video) int { return cmp.Compare(a.share.fps, b.share.fps) }).share
+}
 
 // startVideo begins at the costs that another peer's pictures have shown, if there is one.
 func (c *Controller) startVideo(v *Video, level int) error {
 	f := v.Feed()
 	s := share{mode{size: f.Size}, LeastCost, firstEncodeCost * time.Duration(f.Size.Pixels()) / 1e6, LeastCost}
 	if len(c.videos) > 0 {
-		s = slices.MaxFunc(c.videos, func(a, b *Video) int { return cmp.Compare(a.share.fps, b.share.fps) }).share
+		s = c.provenShare()
 	}
-	s = s.at(ratecontrol.Resolution(f.Size, level))
+	s = s.at(v.sizeAt(level))
 	if s.fps, s.idle = f.FPS, v.StartsIdle; s.idle {
 		s.fps = 1
 	}
@@ -236,6 +246,8 @@ func (c *Controller) followWishes(event *rbe.Event, _ struct{}) {
 			v.publish(now, v.share)
 		}
 	}
+	c.answerInquiries(now)
+	c.fillScreen(now)
 }
 
 // measured is the share with the costs that the scheduler has measured, and whether that is news.

@@ -132,3 +132,30 @@ func TestUnusedTimeIsReclaimedBeforeAnyoneGivesWay(t *testing.T) {
 		}
 	})
 }
+
+func TestAScreenTakesWhatIsLeftAndGivesWayFirst(t *testing.T) {
+	m := newMachine(t)
+	m.size = media.Size{Width: 1920, Height: 1080} // 10 ms a frame
+	face := m.video()
+	screen := &Screen{Specs: func(rate rbe.Rate, cost time.Duration) []rbe.Spec {
+		return []rbe.Spec{rbe.Source[int]{Port: rbe.NewPort[int](nil), Program: func(*rbe.Event, int) {}, Rate: rate, Cost: cost}}
+	}}
+	if err := m.AdmitScreen(screen); err != nil {
+		t.Fatal(err)
+	}
+	fps := func(busy bool) float64 {
+		screen.Wish(busy)
+		m.Review()
+		m.clock.Advance(100 * time.Millisecond)
+		return 1 / screen.Interval(30*time.Millisecond).Seconds()
+	}
+	alone := fps(true)
+	second := m.video()
+	if beside := fps(true); alone < 10 || beside > alone/2 || beside < 1 || face.Reserved() != 30 || second.Reserved() != 30 || m.Level() != 0 {
+		t.Errorf("it has %.1f fps, then %.1f beside faces of %v and %v at level %d", alone, beside, face.Reserved(), second.Reserved(), m.Level())
+	}
+	m.Release(Request{Videos: []*Video{second}})
+	if again, still := fps(true), fps(false); again != alone || still > 2 {
+		t.Errorf("it gets back %.1f fps of %.1f, and keeps %.1f when it is still", again, alone, still)
+	}
+}

@@ -21,6 +21,10 @@ const (
 	repairWeight = 3
 	// keyEvery limits how often a peer's requests get a keyframe, with the round trip added.
 	keyEvery = 300 * time.Millisecond
+	// Beside a screen that has something to send, a camera keeps between these percentages of the rate.
+	leastKept, mostKept = 20, 80
+	// lentQuantizer is what it bears for the moment in which a new page crosses.
+	lentQuantizer = 48
 )
 
 // Coded is a frame that has been encoded.
@@ -70,6 +74,20 @@ func (c *coding) fit(now time.Time, f Feed, rate media.Bitrate, packets, granted
 	return size, carried
 }
 
+// spare leaves a screen what would only have made the next frame finer. whole is the budget of the whole rate.
+// The frame rate and the size stay as they are.
+func (c *coding) spare(need stream.Need, whole media.Bytes) {
+	q, kept := &c.quantizer, float64(ampleQuantizer)
+	if q.lending = need != stream.NoNeed; !q.lending {
+		return
+	}
+	if need == stream.UrgentNeed {
+		kept = lentQuantizer
+	}
+	bytes := media.Bytes(q.least * math.Exp(frameSlope*max(q.coarsest-kept, 0)))
+	c.budget = min(c.budget, max(bytes, whole*leastKept/100), whole*mostKept/100)
+}
+
 // worthwhile is the part of a rate that is worth its delay.
 func (c *coding) worthwhile(rate media.Bitrate, status stream.Status) media.Bitrate {
 	if status.Line == 0 {
@@ -88,7 +106,7 @@ func frameBudget(rate media.Bitrate, fps float64) media.Bytes {
 // reason names what holds a picture at fps down.
 func (c *coding) reason(f Feed, fps, granted float64) string {
 	switch {
-	case fps < 0.95*f.FPS && fps <= granted || c.resolution.level > f.Level:
+	case fps < 0.95*f.FPS && fps <= granted || c.resolution.level > f.least():
 		return "network"
 	case granted < 0.95*fps || f.reduced():
 		return "processor"

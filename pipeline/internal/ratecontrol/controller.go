@@ -24,6 +24,8 @@ type Feed struct {
 	CameraFPS, FPS float64
 	// Level is the least reduction in size that the processor needs.
 	Level int
+	// Shown is the level of the smallest size that covers the box in which the receiver shows the picture.
+	Shown int
 	// NamedH264 says that the user has asked for that codec, and QuickH264 that its encoder is quicker than VP8's.
 	NamedH264, QuickH264 bool
 	// SpareCore says that the encoder may take a second one.
@@ -33,8 +35,11 @@ type Feed struct {
 // Largest is the size that the processor allows.
 func (f Feed) Largest() media.Size { return Resolution(f.Size, f.Level) }
 
-// reduced reports whether that is less than the camera's.
-func (f Feed) reduced() bool { return f.Largest() != f.Size }
+// reduced reports whether that is less than the receiver shows.
+func (f Feed) reduced() bool { return f.Largest().Pixels() < Resolution(f.Size, f.Shown).Pixels() }
+
+// least is the level that the processor or the receiver sets, whatever the path.
+func (f Feed) least() int { return max(f.Level, f.Shown) }
 
 // Target is the controller's latest choice.
 type Target struct {
@@ -115,6 +120,7 @@ func (c *Controller) Offer(now, captured time.Time, f Feed, granted float64) boo
 		return false
 	}
 	c.target.Size, c.carried = c.fit(now, f, max(c.worthwhile(rate, status), pauseBelow), packets, granted, status.Stalled)
+	c.spare(status.Screen, frameBudget(rate, c.carried))
 	form, _ := c.choose(f)
 	c.target.Form, c.target.Size = c.shape(now, f, form, c.target.Size)
 	if status.Backlog < Period(c.carried)/2 {

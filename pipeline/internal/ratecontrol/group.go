@@ -6,6 +6,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
 )
 
 const (
@@ -43,6 +44,7 @@ type Path struct {
 	// Form has the codec and the profile that serve it best. Unless it Insists, VP8 will do too.
 	Form    codec.Form
 	Insists bool
+	Screen  stream.Need
 }
 
 func (p Path) fits(form codec.Form) bool {
@@ -53,7 +55,11 @@ func (p Path) fits(form codec.Form) bool {
 type Seat struct {
 	Path
 	Shared bool
+	// Shown is as in Feed, and Room says whether an encoder of its own would be admitted.
+	Shown int
+	Room  Room
 
+	misfit    spell // of being shown at a size unlike the rest
 	wasBehind bool
 	caughtUp  time.Time
 	joined    time.Time
@@ -73,6 +79,10 @@ type Group struct {
 	Stalled bool
 	// Form is what the encoder is to make.
 	Form codec.Form
+	// Screen is the greatest need among the members.
+	Screen stream.Need
+	// Shown is the level of the member who shows the picture largest.
+	Shown int
 
 	// enough, unless zero, is the rate above which paths are alike. Estimates grow only with what is
 	// sent, so there they differ by their history and not by their paths.
@@ -80,6 +90,7 @@ type Group struct {
 
 	members, outsiders []*Seat
 	rates              []media.Bitrate
+	levels             []int
 }
 
 // counted is a rate as it is compared.
@@ -106,7 +117,8 @@ func (g *Group) Update(now time.Time, seats []*Seat) {
 		}
 	}
 	g.agreeOnForm()
-	g.Rate, g.WantsKey = 0, false
+	g.agreeOnSize(now)
+	g.Rate, g.WantsKey, g.Screen = 0, false, stream.NoNeed
 	g.Stalled = !slices.ContainsFunc(g.members, func(s *Seat) bool { return !s.Stalled })
 	median := g.counted(g.median(now))
 	if first := slices.IndexFunc(g.rates, func(rate media.Bitrate) bool { return rate >= slowestMember*median }); len(g.members) > 0 {
@@ -195,6 +207,7 @@ func (g *Group) dismiss(now time.Time, median media.Bitrate) {
 		if s.lasted(now, cause && !s.Stalled, long) {
 			s.Shared, s.since, s.absence = false, time.Time{}, min(max(2*s.absence, rejoinAfter), longestAbsence)
 		}
+		g.Screen = max(g.Screen, s.Screen)
 		g.WantsKey = g.WantsKey || s.Shared && s.WantsKey && !s.Stalled && (together || !s.Behind)
 	}
 }

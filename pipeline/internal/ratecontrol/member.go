@@ -27,7 +27,7 @@ func (c *Controller) Path(now time.Time, f Feed) Path {
 	asked := c.keyDue(now, status)
 	form, insists := c.choose(f)
 	return Path{
-		Form: form, Insists: insists,
+		Form: form, Insists: insists, Screen: status.Screen,
 		Rate: max(rate, pauseBelow), Stalled: status.Stalled, FewPackets: status.PacketLimit > 0,
 		Scaled: c.frameRate.scaled > 0 || c.paused,
 		// Receivers often ask for a keyframe as they start, and that is no fault of the path.

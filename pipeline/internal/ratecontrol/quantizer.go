@@ -45,6 +45,7 @@ type quantizer struct {
 	budget                  media.Bytes
 	used, before            int // for the frame being encoded, and the one before
 	still                   bool
+	lending                 bool // to a screen, so that the value says nothing of the path
 
 	least    float64 // the bytes that a frame would take at the coarsest, or zero if unknown
 	keyBytes float64
@@ -66,7 +67,9 @@ func (q *quantizer) next(size media.Size, budget media.Bytes, key bool) int {
 		q.move(max(math.Log(effect*float64(q.budget)/float64(budget))/frameSlope, -finerStep))
 	}
 	q.size, q.budget = size, budget
-	q.usual += (q.value - q.usual) / 20
+	if !q.lending {
+		q.usual += (q.value - q.usual) / 20
+	}
 	q.before, q.used = q.used, int(q.value+0.5)
 	if key {
 		q.used = int(min(max(q.fitting(keyFrames), q.value), coarsestKey))

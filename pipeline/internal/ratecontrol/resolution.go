@@ -34,6 +34,18 @@ func Resolution(full media.Size, level int) media.Size {
 	return full
 }
 
+// Covering is the level of the smallest size that need not be enlarged to fit a box. An empty box is no limit.
+func Covering(full, box media.Size) (level int) {
+	for next := 1; next <= LastLevel && box.Width > 0 && box.Height > 0; next++ {
+		size := Resolution(full, next)
+		if size.Width < box.Width && size.Height < box.Height || size == Resolution(full, level) {
+			break
+		}
+		level = next
+	}
+	return level
+}
+
 // Within scales a size down, if need be, to have no more pixels than limit. Zero is no limit.
 func Within(size, limit media.Size) media.Size {
 	if limit.Pixels() == 0 || size.Pixels() <= limit.Pixels() {
@@ -60,7 +72,7 @@ type resolution struct {
 // choose returns the size of the next frame. affordable is the frame rate that the path carries at
 // the present size and the coarsest quantizer, and lowest the least that the user should get.
 func (s *resolution) choose(now time.Time, f Feed, affordable, lowest float64, stalled bool) media.Size {
-	current := max(s.level, f.Level)
+	current := max(s.level, f.least())
 	at := func(level int) float64 {
 		return affordable / sizeEffect(Resolution(f.Size, current), Resolution(f.Size, level))
 	}
@@ -89,7 +101,7 @@ func (s *resolution) choose(now time.Time, f Feed, affordable, lowest float64, s
 	case !s.shrinking && lasted >= growAfter+s.wait && best < s.level:
 		s.level, s.since, s.grew = best, time.Time{}, now
 	}
-	return Resolution(f.Size, max(s.level, f.Level))
+	return Resolution(f.Size, max(s.level, f.least()))
 }
 
 // sizeEffect is the factor by which a frame's bytes change with its size. They change less than the

@@ -33,7 +33,8 @@ func (s *Shared) Target() Target { return s.target }
 
 // Offer reports whether a frame from the camera should be encoded for a group that has members.
 func (s *Shared) Offer(now, captured time.Time, f Feed, granted float64, g *Group) bool {
-	size, _ := s.fit(now, f, g.Rate, Unlimited, granted, g.Stalled)
+	size, carried := s.fit(now, f, g.Rate, Unlimited, granted, g.Stalled)
+	s.spare(g.Screen, frameBudget(g.Rate, carried))
 	form, size := s.shape(now, f, g.Form, size)
 	s.target, s.wantsKey = Target{Form: form, Size: size, FPS: f.FPS, Limit: s.reason(f, f.FPS, granted)}, g.WantsKey
 	fps := min(f.FPS, granted)

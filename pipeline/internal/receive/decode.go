@@ -33,21 +33,25 @@ var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }
 
 // decoder is one track's decode stage. Its event queue is the buffer of whole frames.
 type decoder struct {
-	track *videoTrack
-	port  *rbe.Port[*media.CodedPicture]
-	codec codec.Decoder // nil until the first frame
-	of    media.Codec
-	yuv   yuv.Converter
+	decoding
+	port *rbe.Port[*media.CodedPicture]
 
-	waiting   atomic.Int32 // frames in the queue
-	broken    atomic.Bool  // tells reassemble to wait for a keyframe
-	dropping  bool         // belongs to reassemble: a frame was dropped since the last keyframe
+	waiting  atomic.Int32 // frames in the queue
+	dropping bool         // belongs to reassemble: a frame was dropped since the last keyframe
+	shown    time.Time
+}
+
+// decoding turns one track's frames into pictures.
+type decoding struct {
+	track     *videoTrack
+	codec     codec.Decoder // nil until the first frame
+	of        media.Codec
+	yuv       yuv.Converter
 	complaint time.Time
-	shown     time.Time
 }
 
 func newDecoder(v *videoTrack) *decoder {
-	d := &decoder{track: v}
+	d := &decoder{decoding: decoding{track: v}}
 	d.port = rbe.NewPort(d.recycle)
 	return d
 }
@@ -83,13 +87,18 @@ func (d *decoder) put(p media.CodedPicture) {
 	if d.dropping && !p.Key {
 		return
 	}
+	d.waiting.Add(1)
+	if d.dropping = !d.port.Post(copyOf(p)); d.dropping {
+		d.track.broken.Store(true)
+	}
+}
+
+// copyOf takes its memory from codedPictures.
+func copyOf(p media.CodedPicture) *media.CodedPicture {
 	own := codedPictures.Get().(*media.CodedPicture)
 	p.Data = append(own.Data[:0], p.Data...)
 	*own = p
-	d.waiting.Add(1)
-	if d.dropping = !d.port.Post(own); d.dropping {
-		d.broken.Store(true)
-	}
+	return own
 }
 
 func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
@@ -100,11 +109,7 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	var err error
 	stage.Helped(event, d.track.Helped && coded.Codec == media.H264, func() { picture, err = d.picture(coded) })
 	if err != nil {
-		d.broken.Store(true)
-		if now := event.Now(); !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {
-			d.complaint = now
-			o.Events.Notice("Cannot show the picture from " + o.Name() + ": " + err.Error())
-		}
+		d.failed(event.Now(), "picture", err)
 		return
 	}
 	if picture == nil {
@@ -122,7 +127,7 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 }
 
 // picture follows the peer from one codec to another. H.264 may state colours and a shape of its own.
-func (d *decoder) picture(coded *media.CodedPicture) (*media.Frame, error) {
+func (d *decoding) picture(coded *media.CodedPicture) (*media.Frame, error) {
 	if d.codec == nil || coded.Codec != d.of {
 		d.close()
 		d.codec, d.of = d.track.Codecs[coded.Codec].NewDecoder(), coded.Codec
@@ -134,8 +139,18 @@ func (d *decoder) picture(coded *media.CodedPicture) (*media.Frame, error) {
 	return d.yuv.Picture(picture)
 }
 
-func (d *decoder) close() {
+// failed has a keyframe asked for, and now and then tells the person what it is that cannot be shown.
+func (d *decoding) failed(now time.Time, what string, err error) {
+	d.track.broken.Store(true)
+	if o := &d.track.peer.options; !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {
+		d.complaint = now
+		o.Events.Notice("Cannot show the " + what + " from " + o.Name() + ": " + err.Error())
+	}
+}
+
+func (d *decoding) close() {
 	if d.codec != nil {
 		d.codec.Close()
+		d.codec = nil
 	}
 }

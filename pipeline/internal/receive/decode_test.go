@@ -57,8 +57,8 @@ func TestFramesThatWaitForTheDecoderAreBounded(t *testing.T) {
 	for d.put(hugeKey); !d.dropping && waiting < 1000; d.put(hugeKey) {
 		waiting++
 	}
-	if waiting != 48 || !d.broken.Load() {
-		t.Errorf("%d frames wait, and a keyframe is wanted: %t", waiting, d.broken.Load())
+	if waiting != 48 || !d.track.broken.Load() {
+		t.Errorf("%d frames wait, and a keyframe is wanted: %t", waiting, d.track.broken.Load())
 	}
 }
 

@@ -113,12 +113,12 @@ func (p *Peer) RTCP(packets []rtcp.Packet, arrived time.Time) {
 }
 
 // Stats is what has come from the peer. Bytes and Repaired are of the present connection, and the
-// rest of the first track.
+// rest of the first track, or of the screen.
 type Stats struct {
-	Bytes            media.Bytes
-	Frames, Repaired uint64
-	Size             media.Size
-	Codec            media.Codec
+	Bytes                          media.Bytes
+	Frames, Repaired, ScreenFrames uint64
+	Size                           media.Size
+	Codec                          media.Codec
 }
 
 // Stats may be called at any time.
@@ -129,7 +129,21 @@ func (p *Peer) Stats() (s Stats) {
 		s.Bytes, s.Repaired = p.receiver.Counts()
 	}
 	s.Frames, s.Size, s.Codec = p.videos[0].frames, p.videos[0].size, p.videos[0].codec
+	for _, v := range p.videos {
+		if v.Screen {
+			s.ScreenFrames = v.frames
+		}
+	}
 	return s
+}
+
+// RestScreen frees the decoder of a screen that is no longer shared.
+func (p *Peer) RestScreen() {
+	for _, v := range p.videos {
+		if v.screen != nil {
+			v.screen.rest()
+		}
+	}
 }
 
 // Sound is of the first track, and zero if that is not played.

@@ -49,7 +49,7 @@ func (r *reassembler) reassemble(event *rbe.Event, packet *stage.Packet) {
 		p.receiver.Packet(packet.Data, packet.Arrived)
 	}
 	for _, v := range p.videos {
-		if v.decoder != nil && v.decoder.broken.Swap(false) && v.stream != nil {
+		if v.broken.Swap(false) && v.stream != nil {
 			v.stream.NeedKey()
 		}
 	}

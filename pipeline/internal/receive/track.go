@@ -1,6 +1,8 @@
 package receive
 
 import (
+	"sync/atomic"
+
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
@@ -18,6 +20,8 @@ type Video struct {
 	Show func(*media.Frame)
 	// Smooth shows the pictures evenly, and not each as soon as it can be.
 	Smooth bool
+	// Screen says that it is a shared screen, which is decoded off the lanes and shown at once.
+	Screen bool
 	// Arrived sees each frame, and must not keep its data. It may ask for a keyframe.
 	Arrived func(media.CodedPicture) (askKey bool)
 }
@@ -26,8 +30,10 @@ type videoTrack struct {
 	Video
 	peer      *Peer
 	place     int
-	decoder   *decoder // nil without Show, as is presenter
+	decoder   *decoder // nil without Show or for a screen, as is presenter
 	presenter *presenter
+	screen    *screenDecoder // nil unless it is a screen that is shown
+	broken    atomic.Bool    // tells reassemble to wait for a keyframe
 
 	// The peer's lock guards these.
 	stream *stream.VideoReceiver // nil while the connection has no such track
@@ -38,7 +44,9 @@ type videoTrack struct {
 
 func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
 	v := &videoTrack{Video: video, peer: p, place: place}
-	if v.Show != nil {
+	if v.Show != nil && v.Screen {
+		v.screen = &screenDecoder{decoding: decoding{track: v}}
+	} else if v.Show != nil {
 		v.decoder, v.presenter = newDecoder(v), newPresenter(v)
 	}
 	return v
@@ -46,7 +54,12 @@ func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
 
 // put takes a whole frame from reassemble.
 func (v *videoTrack) put(coded media.CodedPicture) {
-	v.peer.options.Events.Trace(stage.Reassembled, coded.Captured)
+	if !v.Screen {
+		v.peer.options.Events.Trace(stage.Reassembled, coded.Captured)
+	}
+	if v.screen != nil {
+		v.screen.put(coded)
+	}
 	if v.decoder != nil {
 		v.decoder.put(coded)
 	}
@@ -64,6 +77,10 @@ func (v *videoTrack) name(process string) string {
 }
 
 func (v *videoTrack) close() {
+	if v.screen != nil {
+		v.screen.working.Wait()
+		v.screen.close()
+	}
 	if v.decoder != nil {
 		v.decoder.close()
 		v.presenter.alarm.Stop()

@@ -2,6 +2,7 @@ package send
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec"
@@ -13,6 +14,7 @@ import (
 // group is the chain that peers on like paths share.
 type group struct {
 	chain *chain
+	shown atomic.Int32 // a copy of the members', for admission
 
 	// These belong to convert.
 	members ratecontrol.Group
@@ -34,6 +36,11 @@ func (k *Camera) startGroup() bool {
 		g := &group{control: ratecontrol.NewShared(k.options.PreferDetail)}
 		g.chain = newChain(k, g, func(process string) string { return process + " shared" })
 		g.chain.reservation.StartsIdle = true
+		g.chain.reservation.Feed = func() ratecontrol.Feed {
+			f := k.feed()
+			f.Shown = int(g.shown.Load())
+			return f
+		}
 		if k.admission.Admit(admission.Request{Videos: []*admission.Video{&g.chain.reservation}}) != nil {
 			return false
 		}
@@ -46,13 +53,21 @@ func (k *Camera) startGroup() bool {
 func (g *group) offer(now time.Time, picture delivery, f ratecontrol.Feed, tracks []*videoTrack) {
 	g.seats = g.seats[:0]
 	for _, v := range tracks {
-		v.seat.Path = v.path(now, f)
+		own := v.asShown(f)
+		v.seat.Path, v.seat.Shown, v.seat.Room = v.path(now, own), own.Shown, ratecontrol.RoomUnknown
+		if f.Level > 0 {
+			v.seat.Room = ratecontrol.NoRoom
+		} else if v.seat.WantsOwnSize() {
+			v.seat.Room = v.chain.reservation.Inquire(now)
+		}
 		g.seats = append(g.seats, &v.seat)
 	}
 	if g.members.Update(now, g.seats); g.members.Rate == 0 {
 		g.chain.rest(now)
 		return
 	}
+	f.Shown = g.members.Shown
+	g.shown.Store(int32(f.Shown))
 	g.mu.Lock()
 	take := g.control.Offer(now, picture.frame.Captured, f, g.chain.reservation.Allowed(), &g.members)
 	target := g.control.Target()

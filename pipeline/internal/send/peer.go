@@ -37,6 +37,10 @@ type Options struct {
 	// keep its data. PictureLeft may ask for a keyframe, and must limit how often it does.
 	PictureLeft func(media.CodedPicture) (askKey bool)
 	SoundLeft   func(media.CodedSound)
+	// ScreenLeft, if set, says that the second track of pictures is for a Screen. It is like PictureLeft.
+	ScreenLeft func(media.CodedPicture) (askKey bool)
+	// Shown, if set, gives the box in which the peer shows a camera, or zero for no limit.
+	Shown func() media.Size
 }
 
 // Peer is the stages that send to one other end. They last across any number of connections.
@@ -52,6 +56,7 @@ type Peer struct {
 	mu     sync.Mutex
 	sender *stream.Sender // nil until the first connection, as is outbox
 	outbox *stage.Outbox
+	screen *screenTrack // nil unless one is shared
 }
 
 // NewPeer prepares the stages. Its owner has Request admitted, calls Start, and in the end releases
@@ -108,6 +113,12 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	}
 	for _, v := range p.videos {
 		v.connect(sender, now)
+	}
+	if track := sender.Video(screenPlace); track != nil && p.options.ScreenLeft != nil {
+		track.GiveWay()
+	}
+	if p.screen != nil {
+		p.screen.connect(sender)
 	}
 	p.mu.Unlock()
 	p.transmitter.wake()

@@ -70,6 +70,9 @@ func (t *transmitter) transmit(event *rbe.Event, packet *stage.Packet) {
 	if packet != nil {
 		p.sender.Feedback(now, feedback)
 		p.roundTrip.Store(int64(p.sender.RoundTrip()))
+		if p.screen != nil {
+			p.screen.heard()
+		}
 	}
 	t.alarm.Set(now, p.sender.Transmit(now))
 	p.mu.Unlock()

@@ -32,8 +32,17 @@ func newVideoTrack(p *Peer, source *Camera, place int) *videoTrack {
 	v.seat.Shared = source.startGroup()
 	v.shared.Store(v.seat.Shared)
 	v.chain = newChain(source, v, func(process string) string { return stage.TrackName(process, p.options.ID, place) })
+	v.chain.reservation.Feed = func() ratecontrol.Feed { return v.asShown(source.feed()) }
 	v.chain.reservation.Overflow, v.chain.reservation.StartsIdle = v.overflow, v.seat.Shared
 	return v
+}
+
+// asShown adds the size at which the peer shows the picture.
+func (v *videoTrack) asShown(f ratecontrol.Feed) ratecontrol.Feed {
+	if shown := v.peer.options.Shown; shown != nil {
+		f.Shown = ratecontrol.Covering(f.Size, shown())
+	}
+	return f
 }
 
 // connect takes the track's place in a new connection, under the peer's lock.
@@ -122,7 +131,7 @@ func (v *videoTrack) offer(now time.Time, picture delivery, f ratecontrol.Feed) 
 		p.mu.Unlock()
 		v.chain.rest(now)
 	default:
-		take := v.control.Offer(now, picture.frame.Captured, f, v.chain.reservation.Allowed())
+		take := v.control.Offer(now, picture.frame.Captured, v.asShown(f), v.chain.reservation.Allowed())
 		target := v.control.Target()
 		p.mu.Unlock()
 		v.chain.offer(now, picture, take, target)

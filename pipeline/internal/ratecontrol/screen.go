@@ -1,0 +1,96 @@
+package ratecontrol
+
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
+)
+
+const (
+	// screenFPS leaves a screen that gives 15 frames a second room to be uneven.
+	screenFPS = 20
+	// screenFrameTime is how long a screen's frame should take to leave, and so how long a change may wait behind one.
+	screenFrameTime = 100 * time.Millisecond
+	// The bounds of its budget. The upper keeps it well within the packets that can be sent again.
+	leastScreenBudget, mostScreenBudget media.Bytes = 2000, 150_000
+	// A frame of over largeFrame budgets is a new page, unless it follows another such within pageGap.
+	largeFrame = 2
+	pageGap    = 500 * time.Millisecond
+	// Empty frames follow the last, to show a receiver that it has lost the end. They slow down to lastBeat, since
+	// a browser asks for a keyframe after three seconds without a frame.
+	firstBeat, lastBeat = 250 * time.Millisecond, 2 * time.Second
+	// screenKeyEvery limits how often requests get a keyframe, which blurs the whole screen for a while.
+	screenKeyEvery = time.Second
+)
+
+// Screen decides when one connection is sent a frame of a screen: one at a time, as soon as the last has left.
+// It is not safe for concurrent use, nor beside its sender.
+type Screen struct {
+	sender           *stream.VideoSender
+	forceKey, asked  bool
+	sharp, large     bool // as of the last frame
+	beat             time.Duration
+	left, largeLeft  time.Time
+	ordered, keyLeft time.Time
+}
+
+// NewScreen starts with a keyframe.
+func NewScreen(sender *stream.VideoSender) *Screen { return &Screen{sender: sender, forceKey: true} }
+
+// ForceKey makes a frame a keyframe soon.
+func (s *Screen) ForceKey() { s.forceKey = true }
+
+// KeyIsNews reports whether the peer has asked for one since the last call.
+func (s *Screen) KeyIsNews() bool {
+	was := s.asked
+	s.asked = s.sender.KeyAsked()
+	return s.asked && !was
+}
+
+func (s *Screen) wantsKey() bool { return s.forceKey || s.sender.KeyAsked() }
+
+// Due is when the next frame should be encoded, if the last has left. changed says that the screen has since.
+func (s *Screen) Due(changed bool) (at time.Time, ready bool) {
+	at = s.left.Add(s.beat)
+	if key := s.keyLeft.Add(screenKeyEvery); s.wantsKey() && key.Before(at) {
+		at = key
+	}
+	if changed || !s.sharp {
+		at = s.ordered.Add(Period(screenFPS))
+	}
+	return at, s.sender.Empty()
+}
+
+// Order is what the path asks of a screen's frame.
+type Order struct {
+	Budget media.Bytes
+	Key    bool
+}
+
+// Order is for the frame that is about to be encoded.
+func (s *Screen) Order(now time.Time) Order {
+	rate, _ := videoRate(s.sender.Status(now))
+	o := Order{min(max(rate.In(screenFrameTime), leastScreenBudget), mostScreenBudget), s.wantsKey() && now.Sub(s.keyLeft) >= screenKeyEvery}
+	s.ordered, s.forceKey = now, s.forceKey && !o.Key
+	return o
+}
+
+// Put hands the send buffer the frame that was made to an order.
+func (s *Screen) Put(now time.Time, o Order, coded Coded, progress Progress) {
+	s.large, s.sharp = media.Bytes(len(coded.Data)) > largeFrame*o.Budget, progress != Blurred
+	if s.beat = min(2*s.beat, lastBeat); progress != Unchanged {
+		s.beat = firstBeat
+	}
+	s.sender.PutScreen(now, coded.packetize(), s.large && now.Sub(s.largeLeft) > pageGap)
+}
+
+// Left notes that a frame's last packet has.
+func (s *Screen) Left(now time.Time, key bool) {
+	if s.left = now; s.large {
+		s.largeLeft = now
+	}
+	if key {
+		s.keyLeft = now
+	}
+}

@@ -1,0 +1,161 @@
+package send
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/pipeline/internal/admission"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
+)
+
+const (
+	// stillAfter is how long a screen keeps its processor time after the last frame that showed anything new.
+	stillAfter = time.Second
+	// regrantTime is how soon one that waits for that time looks whether it has been granted more.
+	regrantTime = 20 * time.Millisecond
+)
+
+// Screen is a shared screen. Its source, "screen", chooses the peer whose turn it is, and "encode screen" makes that
+// peer's frame off the lanes. One frame is made at a time, always from the newest picture.
+type Screen struct {
+	source      capture.Video
+	codec       codec.Video
+	events      stage.Events
+	admission   *admission.Controller
+	reservation admission.Screen
+	tracks      stage.List[*screenTrack]
+
+	newest  *rbe.Buffer[*media.Frame]
+	changes atomic.Uint64 // counts the source's frames
+	turns   *rbe.Port[struct{}]
+	woken   atomic.Bool
+	jobs    *rbe.Port[*screenJob]
+	done    atomic.Pointer[screenJob]
+	alarm   *stage.Alarm
+
+	// These belong to the source.
+	job     screenJob
+	working bool
+	shown   time.Time // when a frame last showed anything new
+
+	// These belong to encode.
+	yuv     yuv.Converter
+	picture *media.Frame // the newest, which a still screen does not give again
+}
+
+// OpenScreen has the stages admitted, and owns the source unless it fails. Frames flow once Run is called.
+func OpenScreen(source capture.Video, vp8 codec.Video, events stage.Events, admitter *admission.Controller) (*Screen, error) {
+	s := &Screen{
+		source: source, codec: vp8, events: events, admission: admitter,
+		newest: rbe.NewBuffer(1, (*media.Frame).Release), turns: rbe.NewPort[struct{}](nil), jobs: rbe.NewPort[*screenJob](nil),
+	}
+	s.alarm = stage.NewAlarm(s.wake)
+	s.reservation.Specs = func(rate rbe.Rate, cost time.Duration) []rbe.Spec {
+		return []rbe.Spec{
+			rbe.Source[struct{}]{Name: "screen", Port: s.turns, Program: s.turn, Rate: rate, Cost: cost},
+			rbe.Background[*screenJob]{Name: "encode screen", Port: s.jobs, Program: s.encode, Space: 1},
+		}
+	}
+	if err := admitter.AdmitScreen(&s.reservation); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Run reads the source until it or ctx ends.
+func (s *Screen) Run(ctx context.Context) error {
+	return s.source.Run(ctx, func(raw *media.Frame) {
+		s.newest.Replace(raw)
+		s.changes.Add(1)
+		s.wake()
+	})
+}
+
+func (s *Screen) wake() {
+	if !s.woken.Swap(true) {
+		s.turns.Post(struct{}{})
+	}
+}
+
+// turn sends the frame that has been made, and orders the next when one is due and the reservation allows.
+func (s *Screen) turn(event *rbe.Event, _ struct{}) {
+	s.woken.Store(false)
+	now, changes := event.Now(), s.changes.Load()
+	if j := s.done.Swap(nil); j != nil {
+		if s.working = false; j.track.put(now, j) {
+			s.shown = now
+		}
+	}
+	if s.working || changes == 0 {
+		return
+	}
+	var next *screenTrack
+	var due time.Time
+	busy := now.Sub(s.shown) < stillAfter
+	for _, t := range s.tracks.All() {
+		at, ready, fresh := t.due(changes)
+		if busy = busy || fresh; ready && (next == nil || at.Before(due)) {
+			next, due = t, at
+		}
+	}
+	s.reservation.Wish(busy)
+	if next == nil {
+		return
+	}
+	if rested := s.job.began.Add(s.reservation.Interval(s.job.took)); rested.After(due) {
+		if due = rested; busy && rested.Sub(now) > regrantTime {
+			due = now.Add(regrantTime)
+		}
+	}
+	if due.After(now) {
+		s.alarm.Set(now, due)
+	} else if s.working = next.order(now, changes, &s.job); s.working {
+		s.jobs.Post(&s.job)
+	}
+}
+
+func (s *Screen) encode(_ *rbe.Event, j *screenJob) {
+	j.began = time.Now()
+	if raw, _, ok := s.newest.Take(); ok {
+		picture, err := s.yuv.Picture(raw)
+		if err != nil {
+			s.events.Fail(err)
+			return
+		}
+		s.release()
+		s.picture = picture
+	}
+	if err := j.track.encode(s.picture, j); err != nil {
+		s.events.Fail(err)
+		return
+	}
+	j.took = time.Since(j.began)
+	s.done.Store(j)
+	s.wake()
+}
+
+func (s *Screen) release() {
+	if s.picture != nil {
+		s.picture.Release()
+	}
+}
+
+// Close comes after Run has returned, and not beside Add or Remove.
+func (s *Screen) Close() error {
+	s.admission.ReleaseScreen(&s.reservation)
+	for _, t := range s.tracks.All() {
+		s.Remove(t.peer)
+	}
+	s.alarm.Stop()
+	s.release()
+	if raw, _, ok := s.newest.Take(); ok {
+		raw.Release()
+	}
+	return s.source.Close()
+}

@@ -1,0 +1,148 @@
+package send
+
+import (
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/net/stream"
+	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+)
+
+// screenPlace is that of a screen's track in the terms.
+const screenPlace = 1
+
+// screenTrack is a screen's pictures for one peer. Each peer has its own encoder, so none waits for another's path.
+type screenTrack struct {
+	peer    *Peer
+	source  *Screen
+	changes uint64 // belongs to the source: the count at the last order
+
+	// control is nil while the peer does not take the track. The peer's lock guards it.
+	control *ratecontrol.Screen
+
+	// encoding is never taken by a lane.
+	encoding sync.Mutex
+	encoder  codec.Encoder // nil once the track is removed
+	canvas   ratecontrol.Canvas
+}
+
+// screenJob is one frame, from its order until it is in the send buffer.
+type screenJob struct {
+	track   *screenTrack
+	control *ratecontrol.Screen // of the connection that it is for
+	order   ratecontrol.Order
+
+	began    time.Time
+	took     time.Duration
+	coded    ratecontrol.Coded
+	progress ratecontrol.Progress
+}
+
+// Add sends the screen to a peer, over every connection that has a track for it.
+func (s *Screen) Add(p *Peer) {
+	t := &screenTrack{peer: p, source: s, encoder: s.codec.NewEncoder(codec.Form{Screen: true})}
+	s.tracks.Add(t)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.screen = t; p.sender != nil {
+		t.connect(p.sender)
+	}
+}
+
+// Remove undoes Add. A frame that is partly sent is finished.
+func (s *Screen) Remove(p *Peer) {
+	p.mu.Lock()
+	t := p.screen
+	if p.screen = nil; t != nil && t.control != nil {
+		track := p.sender.Video(screenPlace)
+		track.Discard()
+		track.Left, t.control = nil, nil
+	}
+	p.mu.Unlock()
+	if t == nil {
+		return
+	}
+	s.tracks.Remove(t)
+	t.encoding.Lock()
+	defer t.encoding.Unlock()
+	t.encoder.Close()
+	t.canvas.Close()
+	t.encoder = nil
+}
+
+// connect takes the track's place in a new connection, under the peer's lock.
+func (t *screenTrack) connect(sender *stream.Sender) {
+	track := sender.Video(screenPlace)
+	if t.control = nil; track == nil || !track.Agreed() {
+		return
+	}
+	if _, ok := track.Takes(media.VP8); !ok {
+		return
+	}
+	control := ratecontrol.NewScreen(track)
+	t.control = control
+	track.Left = func(picture media.CodedPicture) {
+		if control.Left(picture.Arrived, picture.Key); t.peer.options.ScreenLeft(picture) {
+			control.ForceKey()
+		}
+		t.source.wake()
+	}
+	t.source.wake()
+}
+
+// heard follows the peer's feedback, under its lock.
+func (t *screenTrack) heard() {
+	if t.control != nil && t.control.KeyIsNews() {
+		t.source.wake()
+	}
+}
+
+// due is as in ratecontrol.Screen. fresh says that the peer has yet to be sent the newest picture.
+func (t *screenTrack) due(changes uint64) (at time.Time, ready, fresh bool) {
+	t.peer.mu.Lock()
+	defer t.peer.mu.Unlock()
+	if t.control == nil {
+		return at, false, false
+	}
+	at, ready = t.control.Due(changes != t.changes)
+	return at, ready, changes != t.changes
+}
+
+// order begins a job, unless the connection has just gone.
+func (t *screenTrack) order(now time.Time, changes uint64, j *screenJob) bool {
+	t.peer.mu.Lock()
+	defer t.peer.mu.Unlock()
+	if t.control == nil {
+		t.source.wake()
+		return false
+	}
+	t.changes, j.track, j.control, j.order = changes, t, t.control, t.control.Order(now)
+	return true
+}
+
+func (t *screenTrack) encode(picture *media.Frame, j *screenJob) error {
+	t.encoding.Lock()
+	defer t.encoding.Unlock()
+	if t.encoder == nil {
+		return nil // put will drop it
+	}
+	plan, progress := t.canvas.Plan(picture, j.order)
+	data, key, err := t.encoder.Encode(picture, plan)
+	// A frame that only sharpens is of the screen as it is now.
+	j.coded, j.progress = ratecontrol.Coded{Data: append(j.coded.Data[:0], data...), Key: key, Captured: j.began}, progress
+	return err
+}
+
+// put reports whether the frame shows anything new.
+func (t *screenTrack) put(now time.Time, j *screenJob) bool {
+	p := t.peer
+	p.mu.Lock()
+	if t.control == j.control {
+		t.control.Put(now, j.order, j.coded, j.progress)
+	}
+	p.mu.Unlock()
+	p.transmitter.wake()
+	return j.progress != ratecontrol.Unchanged
+}

@@ -1,0 +1,146 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"sync/atomic"
+
+	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/send"
+)
+
+// ownScreenID names this end's screen in a recording, where screenTile(selfID) would be its camera.
+const ownScreenID = math.MinInt
+
+// sharer is the state of this end's screen.
+type sharer struct {
+	// mu orders the start and the end of a share with the members' coming and going.
+	mu       sync.Mutex
+	current  atomic.Pointer[share] // nil while none is shared
+	opening  atomic.Bool
+	recorded atomic.Pointer[member] // from whose stream its last recorded picture was taken
+}
+
+// share is one screen, from its opening to its closing.
+type share struct {
+	screen *send.Screen
+	stop   context.CancelCauseFunc
+	ended  chan struct{}
+}
+
+var errSharing = errors.New("a screen is being shared already: stop that first")
+
+func (c *Call) canShare() bool { return capture.HasScreen() }
+
+func (c *Call) sharing() bool { return c.sharer.current.Load() != nil }
+
+// startSharing takes a value of --share. It may wait for the person to choose a screen in the desktop's dialog.
+func (c *Call) startSharing(name string) error {
+	if c.sharer.opening.Swap(true) {
+		return errSharing
+	}
+	defer c.sharer.opening.Store(false)
+	if c.sharing() {
+		return errSharing
+	}
+	source, err := capture.OpenScreen(c.ctx, name, c.config.Notice)
+	if err != nil {
+		return err
+	}
+	return c.shareSource(source)
+}
+
+// shareSource sends a screen to every member, present or to come, and closes it in the end.
+func (c *Call) shareSource(source capture.Video) (err error) {
+	ctx, stop := context.WithCancelCause(c.ctx)
+	s, events := &share{stop: stop, ended: make(chan struct{})}, c.stageEvents()
+	events.Fail = stop // the call goes on
+	c.sharer.mu.Lock()
+	defer c.sharer.mu.Unlock()
+	if ctx.Err() != nil {
+		err = errors.New("the call has ended")
+	} else {
+		s.screen, err = send.OpenScreen(source, c.codecs.set[media.VP8], events, c.admission)
+	}
+	if err != nil {
+		stop(nil)
+		_ = source.Close() // nothing has been read
+		return err
+	}
+	for _, m := range c.members.All() {
+		s.screen.Add(m.sending)
+	}
+	c.sharer.current.Store(s)
+	c.running.Go(func() {
+		c.announce()
+		c.runShare(ctx, s)
+	})
+	return nil
+}
+
+func (c *Call) runShare(ctx context.Context, s *share) {
+	defer close(s.ended)
+	err := s.screen.Run(ctx)
+	if err == nil {
+		err = context.Cause(ctx)
+	}
+	s.stop(nil)
+	c.sharer.mu.Lock()
+	_ = s.screen.Close() // no picture is lost by that
+	c.sharer.current.Store(nil)
+	c.sharer.mu.Unlock()
+	c.recorder.End(ownScreenID)
+	c.announce()
+	if err == nil {
+		c.config.Notice("The screen is no longer shared.")
+	} else if !errors.Is(err, context.Canceled) {
+		c.config.Notice(fmt.Sprintf("The screen is no longer shared, and the call goes on: %v.", err))
+	}
+}
+
+// stopSharing returns once the screen is closed.
+func (c *Call) stopSharing() {
+	if s := c.sharer.current.Load(); s != nil {
+		s.stop(nil)
+		<-s.ended
+	}
+}
+
+// enrol makes a newcomer a member, who gets any screen that is shared.
+func (c *Call) enrol(m *member) {
+	c.sharer.mu.Lock()
+	defer c.sharer.mu.Unlock()
+	c.members.Add(m)
+	if s := c.sharer.current.Load(); s != nil {
+		s.screen.Add(m.sending)
+	}
+}
+
+// dismiss undoes enrol.
+func (c *Call) dismiss(m *member) {
+	c.sharer.mu.Lock()
+	defer c.sharer.mu.Unlock()
+	c.members.Remove(m)
+	if s := c.sharer.current.Load(); s != nil {
+		s.screen.Remove(m.sending)
+	}
+}
+
+// tendScreens is for each report on a member. Its frames and its word that it shares come by different ways and in
+// either order, so its screen is over only when there has been neither since the last.
+func (c *Call) tendScreens(m *member, newFrames bool) {
+	if shares := newFrames || m.info.Load().Sharing; shares != m.shared {
+		if m.shared = shares; !shares {
+			m.receiving.RestScreen()
+			c.recorder.End(screenTile(m.id))
+		}
+	}
+	if c.sharing() && m.connected.Load() && !m.takesScreen.Load() && !m.toldNoScreen {
+		m.toldNoScreen = true
+		c.config.Notice(m.name() + " cannot see your screen: an older confer or a WHEP player takes only the camera.")
+	}
+}
