@@ -70,7 +70,9 @@ func (h *host) chatFrom(st *seat, text string) {
 func (h *host) broadcast(from signal.Member, text string) {
 	message := signal.Message{Type: signal.Chat, Peer: from.ID, Name: from.Name, Text: text}
 	for _, st := range h.seats {
-		st.send(message)
+		if st.current() { // the first release would not show it, and its page's socket is not sealed
+			st.send(message)
+		}
 	}
 	h.hear(message)
 }

@@ -32,13 +32,13 @@ func TestChatReachesEveryoneAsText(t *testing.T) {
 func TestHostLimitsChatItself(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
-	watcher := enter(t, host.WatchLink(), barePrint("BB"), "")
+	watcher := expectAnswer(t, host.WatchLink(), "watcher", signal.Welcome)
 	watcher.Send(signal.Message{Type: signal.Chat, Text: "from a watcher"})
 	watcher.Send(signal.Message{Type: signal.Ping})
 	watcher.next(func(m signal.Message) bool { return m.Type == signal.Pong })
 	host.expect("chat", 0)
 
-	g := enter(t, host.Invite(), barePrint("AA"), "")
+	g, old := expectAnswer(t, host.Invite(), "guest", signal.Welcome), enter(t, host.Invite(), barePrint("BB"), "")
 	isChat := func(m signal.Message) bool { return m.Type == signal.Chat }
 	g.Send(signal.Message{Type: signal.Chat, Text: strings.Repeat("a", maxChat+1)})
 	if back := g.next(isChat); back.Reason != signal.TooLong || len(back.Text) != maxChat+1 {
@@ -56,6 +56,10 @@ func TestHostLimitsChatItself(t *testing.T) {
 	}
 	if heard := host.count("chat 3 bare: flood"); heard < chatBurst || heard > sent/2 || heard+refused != sent {
 		t.Errorf("%d were heard and %d refused", heard, refused)
+	}
+	old.Send(signal.Message{Type: signal.Ping})
+	if m := old.next(func(m signal.Message) bool { return isChat(m) || m.Type == signal.Pong }); isChat(m) {
+		t.Error("a guest of the first release was sent the chat")
 	}
 }
 

@@ -72,7 +72,7 @@ func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Membe
 		return
 	}
 	h.remind(st, time.Now())
-	if st.waits() {
+	if st.current() {
 		h.events.Notice(st.member.Name + " is knocking.")
 	} else {
 		h.events.Notice(st.member.Name + " is knocking, from an older confer that waits only a few seconds.")
@@ -103,11 +103,9 @@ func inWordsOf(member signal.Member, reason signal.Refusal) signal.Refusal {
 	return reason
 }
 
-// waits reports whether the guest knows the door. One that does not must hear nothing before its welcome.
-func (st *seat) waits() bool { return st.member.Revision >= signal.Revision }
-
+// remind says nothing to a guest of the first release, which takes only a welcome or a refusal.
 func (h *host) remind(st *seat, now time.Time) {
-	if st.waits() && now.Sub(st.reminded) >= remindEvery {
+	if st.current() && now.Sub(st.reminded) >= remindEvery {
 		st.reminded = now
 		st.send(signal.Message{Type: signal.Waiting})
 	}
@@ -115,7 +113,7 @@ func (h *host) remind(st *seat, now time.Time) {
 
 func (h *host) tendDoor(now time.Time) {
 	for _, st := range h.knocking {
-		if st.socket == nil || now.Sub(st.spoke) > knockSilence || !st.waits() && now.Sub(st.joined) > firstReleaseWait {
+		if st.socket == nil || now.Sub(st.spoke) > knockSilence || !st.current() && now.Sub(st.joined) > firstReleaseWait {
 			h.turnAway(st, signal.Busy)
 			h.events.Notice(st.member.Name + " has stopped knocking.")
 		} else {
@@ -178,7 +176,7 @@ func (h *host) remove(person control.Person) {
 			h.room.Admitted.Add(st.pass)
 			continue
 		}
-		if st.waits() {
+		if st.current() {
 			st.send(signal.Message{Type: signal.Refused, Reason: signal.Removed})
 		} else {
 			st.send(signal.Message{Type: signal.Bye})

@@ -57,12 +57,13 @@ type pair struct {
 func (p *pair) public() Member {
 	return Member{
 		ID: p.member.ID, Name: p.member.Name, Watcher: p.member.Role != signal.Participant,
-		Browser: p.member.Browser, Screens: p.screens(), State: p.member.State,
+		Browser: p.member.Browser, Screens: p.current(), State: p.member.State,
 	}
 }
 
-// screens needs no look at this end's own revision: a host of the first release lists none for anyone.
-func (p *pair) screens() bool { return p.member.Revision >= signal.Revision }
+// current reports whether the member knows the door, the chat and the screen's track. A host of the
+// first release lists nobody as such.
+func (p *pair) current() bool { return p.member.Revision >= signal.Revision }
 
 func (p *pair) silentFor(d time.Duration, now time.Time) bool { return now.Sub(p.heard) > d }
 
@@ -129,7 +130,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 	}
 	conn, err := m.network.NewConn(peer.Config{
 		Send: m.self.Role == signal.Participant, Receive: p.member.Role == signal.Participant,
-		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Screen: p.screens(), Stereo: m.stereo, Codecs: m.codecs.Now(),
+		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Screen: p.current(), Stereo: m.stereo, Codecs: m.codecs.Now(),
 		Servers: m.servers(), Reached: p.reached, Detoured: p.detoured,
 		Candidate: func(text string) {
 			ifCurrent(func() {

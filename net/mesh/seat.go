@@ -224,7 +224,7 @@ func (h *host) roster(to *seat) (members []signal.Member) {
 	}
 	for _, st := range inOrder(h.seats) {
 		member := st.member
-		if member.Browser && member.State.Sharing && !to.screens() { // the screen comes in place of the camera
+		if member.Browser && member.State.Sharing && !to.current() { // the screen comes in place of the camera
 			member.State.CameraOff = false
 		}
 		members = append(members, member)
