@@ -92,6 +92,11 @@ func Open(config Config) (*Call, error) {
 		}
 	}
 	c.startInputs() // frames may flow only now that every stage which they reach exists
+	if config.Share != "" {
+		if err := c.startSharing(config.Share); err != nil {
+			return nil, errors.Join(err, c.Close())
+		}
+	}
 	return c, nil
 }
 
@@ -215,6 +220,7 @@ func (c *Call) state() mesh.State {
 		Muted:     c.microphone == nil || c.microphone.Muted.Load() || c.microphone.Absent.Load(),
 		CameraOff: c.camera == nil || c.camera.Off(),
 		Recording: c.recorder.Running(),
+		Sharing:   c.sharing(),
 	}
 }
 

@@ -13,7 +13,7 @@ var (
 	errNoLoudspeaker = errors.New("this call plays no sound: start it with another --audio-out than none")
 )
 
-// Do carries out a command from the window, the terminal or a script. One that asks for what is so already succeeds.
+// Do carries out a command from the window, the terminal or a script.
 func (c *Call) Do(command control.Command) error {
 	defer c.arrange()
 	switch verb, argument := command.Verb, command.Argument; verb {
@@ -23,6 +23,14 @@ func (c *Call) Do(command control.Command) error {
 		return c.setCameraOff(verb == control.CameraOff)
 	case control.Slower, control.Faster:
 		return c.stepFrameRate(verb == control.Faster)
+	case control.Share:
+		if err := c.whyNoScreen(); err != nil {
+			return err
+		}
+		return c.startSharing(argument)
+	case control.Unshare:
+		c.stopSharing()
+		return nil
 	case control.UseCamera:
 		return c.useCamera(argument)
 	case control.UseMicrophone:
@@ -72,5 +80,18 @@ func (c *Call) stepFrameRate(up bool) error {
 		return errNoCamera
 	}
 	c.config.Notice(fmt.Sprintf("Sending up to %.0f fps.", c.camera.Step(up)))
+	return nil
+}
+
+// whyNoScreen is nil at an end whose screen others would get.
+func (c *Call) whyNoScreen() error {
+	switch m := c.mesh.Load(); {
+	case m == nil:
+		return errors.New("a screen is shared only in a call that is hosted or joined")
+	case c.meetingPoint.Load():
+		return errors.New("a meeting point sends no media: share from an end that has joined")
+	case m.View().Self.Watcher:
+		return errors.New("a watcher sends nothing: join with the invite to share a screen")
+	}
 	return nil
 }

@@ -58,6 +58,11 @@ func (c *Call) offered() []control.Verb {
 	} else if c.camera != nil {
 		verbs = append(verbs, control.UseCamera, control.CameraOff, control.Slower, control.Faster)
 	}
+	if c.sharing() {
+		verbs = append(verbs, control.Unshare)
+	} else if c.canShare() && c.whyNoScreen() == nil {
+		verbs = append(verbs, control.Share)
+	}
 	if c.speaker != nil {
 		verbs = append(verbs, control.UseLoudspeaker)
 	}
