@@ -44,6 +44,9 @@ The call stays open when a guest leaves, until Ctrl-C.`,
   # Behind a router that forwards TCP and UDP port 8443
   confer call --public-address home.example.org
 
+  # With a certificate that browsers trust, if the router also forwards TCP port 443 to 8443
+  confer call --acme home.example.org
+
   # Behind NAT, through a relay
   ` + relayTokenVariable + `=TOKEN confer call --via https://relay.example.org:8443`,
 		Args:              noArguments,
@@ -87,6 +90,7 @@ func (f *hostFlags) host(ctx context.Context) error {
 	}
 	options := mesh.HostOptions{Options: f.options, Listen: f.server.listen, PublicURL: f.server.publicURL, Cert: f.server.cert, Key: f.server.key, Page: web.Handler()}
 	options.Room, options.Knock, options.MeetingPoint = f.room, f.knock, f.meetingPoint
+	options.ACME, options.ACMEDirectory = f.server.acme, f.server.acmeDirectory
 	if f.via != "" {
 		options.Via, options.ViaToken = f.via, token(f.viaToken, relayTokenVariable)
 		if options.ViaToken == "" {
@@ -94,6 +98,9 @@ func (f *hostFlags) host(ctx context.Context) error {
 		}
 		if f.server.cert != "" && f.server.listen == "" {
 			return usagef("with --via the relay serves the page: give --cert and --key to the relay, or add --listen")
+		}
+		if f.server.acme != "" && f.server.listen == "" {
+			return usagef("with --via the relay serves the page: give --acme to the relay, or add --listen")
 		}
 	} else if f.viaToken != "" {
 		return usagef("--via-token needs the relay's URL: give --via")

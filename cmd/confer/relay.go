@@ -27,7 +27,10 @@ func relayCommand() *cobra.Command {
 serves the page, and relays media where there is no direct path. It prints the
 URL that hosts give to --via, and they need its token too.`,
 		Example: `  # On a public machine
-  ` + relayTokenVariable + `=TOKEN confer relay --public-address relay.example.org`,
+  ` + relayTokenVariable + `=TOKEN confer relay --public-address relay.example.org
+
+  # With a certificate that browsers trust
+  ` + relayTokenVariable + `=TOKEN confer relay --acme relay.example.org`,
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(command *cobra.Command, _ []string) error { return f.run(command.Context()) },
@@ -52,6 +55,7 @@ func (f *relayFlags) run(ctx context.Context) error {
 	console := newConsole()
 	defer console.close()
 	options.Listen, options.PublicURL, options.Cert, options.Key = f.server.listen, f.server.publicURL, f.server.cert, f.server.key
+	options.ACME, options.ACMEDirectory = f.server.acme, f.server.acmeDirectory
 	options.Page, options.Notice = web.Handler(), console.notice
 	running, err := relay.Start(options)
 	if err != nil {

@@ -25,6 +25,8 @@ type HostOptions struct {
 	// Listen is ADDR:PORT. If it is empty, a call through a relay does not listen, and any other
 	// listens on port.Default.
 	Listen, Cert, Key string
+	// ACME and ACMEDirectory are as in port.Options.
+	ACME, ACMEDirectory string
 	// PublicURL is where a reverse proxy shows this host, such as https://example.org/call/.
 	PublicURL string
 	// Via is the address of a relay.
@@ -151,6 +153,7 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 func (h *host) openPort(o HostOptions) (*port.Port, error) {
 	p, err := port.Open(port.Options{
 		Listen: o.Listen, PublicAddress: o.PublicAddress, Cert: o.Cert, Key: o.Key,
+		ACME: o.ACME, ACMEDirectory: o.ACMEDirectory,
 		Connections: maxConnections, Notice: h.events.Notice,
 	})
 	if err != nil {

@@ -16,6 +16,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/confer-rtc/confer/net/internal/ca"
 	"github.com/confer-rtc/confer/net/internal/keys"
 )
 
@@ -28,6 +29,9 @@ const clientTimeout = 10 * time.Second
 // Options are the flags that a host and a relay share.
 type Options struct {
 	Listen, PublicAddress, Cert, Key string
+	// ACME is a domain to get a trusted certificate for, which accepts the authority's terms.
+	// ACMEDirectory is the authority's URL, or empty for Let's Encrypt.
+	ACME, ACMEDirectory string
 	// Connections bounds the open TCP connections. One address may hold a quarter of them.
 	Connections int
 	Notice      func(string)
@@ -43,6 +47,8 @@ type Port struct {
 	tcp        *splitter
 	tls        *tls.Config
 	selfSigned *keys.SelfSigned // or nil
+	keeper     *ca.Keeper       // or nil
+	stopKeeper func()
 	server     *http.Server
 	serving    sync.WaitGroup
 }
@@ -60,7 +66,12 @@ func Open(o Options) (*Port, error) {
 		return nil, fmt.Errorf("cannot listen on %q: --listen takes ADDR:PORT, such as %s or 192.168.1.5:8443", o.Listen, Default)
 	}
 	p := &Port{}
-	if p.Public, err = ResolvePublic(o.PublicAddress); err != nil {
+	if o.ACME != "" {
+		err = p.useACME(o)
+	} else {
+		p.Public, err = ResolvePublic(o.PublicAddress)
+	}
+	if err != nil {
 		return nil, err
 	}
 	listener, err := p.bind(address)
@@ -71,13 +82,13 @@ func Open(o Options) (*Port, error) {
 	if err != nil {
 		return nil, explain(o.Listen, address.Port, err)
 	}
-	if !address.IP.IsLoopback() || o.Cert != "" || o.Key != "" || o.PublicAddress != "" {
+	if !address.IP.IsLoopback() || o.Cert != "" || o.Key != "" || o.PublicAddress != "" || o.ACME != "" {
 		if err := p.secure(o); err != nil {
 			_, _ = listener.Close(), p.UDP.Close()
 			return nil, err
 		}
 	}
-	p.tcp = split(listener, o.Connections, clientTimeout)
+	p.tcp = split(listener, o.Connections, clientTimeout, p.keeper != nil)
 	return p, nil
 }
 
@@ -105,9 +116,8 @@ func explain(listen string, number int, err error) error {
 	return fmt.Errorf("cannot listen on %s (%w): choose another address with --listen", listen, err)
 }
 
-// Serve answers HTTP requests in the background until Close.
-func (p *Port) Serve(handler http.Handler) {
-	p.server = &http.Server{
+func newServer(handler http.Handler) *http.Server {
+	return &http.Server{
 		Handler:        handler,
 		ReadTimeout:    clientTimeout,
 		WriteTimeout:   6 * clientTimeout,
@@ -115,11 +125,19 @@ func (p *Port) Serve(handler http.Handler) {
 		MaxHeaderBytes: 32 << 10,
 		ErrorLog:       log.New(io.Discard, "", 0), // each browser first rejects a self-signed certificate
 	}
+}
+
+// Serve answers HTTP requests in the background until Close.
+func (p *Port) Serve(handler http.Handler) {
+	p.server = newServer(handler)
 	var listener net.Listener = p.tcp.web
 	if p.tls != nil {
 		listener = tls.NewListener(listener, p.tls)
 	}
 	p.serving.Go(func() { _ = p.server.Serve(listener) }) // ends only by Close
+	if p.keeper != nil {
+		p.keepCertificate()
+	}
 }
 
 // STUN yields the TCP connections that speak ICE or TURN.
@@ -149,6 +167,9 @@ func (p *Port) Origins() []string {
 
 // Close ends every connection, upgraded ones included.
 func (p *Port) Close() {
+	if p.stopKeeper != nil {
+		p.stopKeeper()
+	}
 	p.tcp.close()
 	if p.server != nil {
 		_ = p.server.Close() // its listener is closed already

@@ -108,7 +108,7 @@ func startSplitter(t *testing.T, limit int, patience time.Duration) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(split(listener, limit, patience).close)
+	t.Cleanup(split(listener, limit, patience, false).close)
 	return listener.Addr().String()
 }
 

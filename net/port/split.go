@@ -14,6 +14,7 @@ import (
 type splitter struct {
 	listener  *net.TCPListener
 	web, stun *branch
+	plain     *branch // for HTTP without TLS. It may be web.
 	limit     int
 	patience  time.Duration // for the first byte
 	running   sync.WaitGroup
@@ -24,11 +25,15 @@ type splitter struct {
 	closed bool
 }
 
-func split(listener *net.TCPListener, limit int, patience time.Duration) *splitter {
+// split gives HTTP without TLS a branch of its own if plainApart is set.
+func split(listener *net.TCPListener, limit int, patience time.Duration, plainApart bool) *splitter {
 	s := &splitter{
 		listener: listener, limit: limit, patience: patience,
 		web: newBranch(listener.Addr()), stun: newBranch(listener.Addr()),
 		open: map[*conn]bool{}, held: map[netip.Prefix]int{},
+	}
+	if s.plain = s.web; plainApart {
+		s.plain = newBranch(listener.Addr())
 	}
 	s.running.Go(s.accept)
 	return s
@@ -95,6 +100,8 @@ func (s *splitter) sort(c *conn) {
 	to := s.web
 	if c.first[0] < 8 {
 		to = s.stun
+	} else if c.first[0] != 22 {
+		to = s.plain
 	}
 	select {
 	case to.conns <- c:
@@ -104,7 +111,7 @@ func (s *splitter) sort(c *conn) {
 }
 
 func (s *splitter) close() {
-	_ = errors.Join(s.listener.Close(), s.web.Close(), s.stun.Close())
+	_ = errors.Join(s.listener.Close(), s.web.Close(), s.plain.Close(), s.stun.Close())
 	s.mu.Lock()
 	s.closed = true
 	for c := range s.open {

@@ -24,6 +24,8 @@ type Options struct {
 	// Token is what a host must know to open a room.
 	Token     string
 	Cert, Key string
+	// ACME and ACMEDirectory are as in port.Options.
+	ACME, ACMEDirectory string
 	// AllowPrivate lets TURN send to loopback, link-local and private addresses.
 	AllowPrivate bool
 	Page         http.Handler
@@ -72,6 +74,7 @@ func Start(o Options) (*Relay, error) {
 	}
 	p, err := port.Open(port.Options{
 		Listen: o.Listen, PublicAddress: o.PublicAddress, Cert: o.Cert, Key: o.Key,
+		ACME: o.ACME, ACMEDirectory: o.ACMEDirectory,
 		Connections: maxConnections, Notice: o.Notice,
 	})
 	if err != nil {

@@ -1,0 +1,56 @@
+package port
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/confer-rtc/confer/net/internal/ca"
+)
+
+// borrowedConnections bounds those to port 443 or 80. An authority checks from a handful of places.
+const borrowedConnections = 64
+
+// useACME makes the domain the name outside. --public-address still gives the address and the port.
+func (p *Port) useACME(o Options) (err error) {
+	if o.Cert != "" || o.Key != "" {
+		return errors.New("--acme gets a certificate, and --cert names one: give only one of them")
+	}
+	if p.keeper, err = ca.New(ca.Options{Domain: o.ACME, Directory: o.ACMEDirectory, Notice: o.Notice}); err != nil {
+		return err
+	}
+	if p.Public, err = ResolvePublic(cmp.Or(o.PublicAddress, p.keeper.Domain)); err != nil && o.PublicAddress == "" {
+		return fmt.Errorf("cannot find %s, which --acme names: give it an A or AAAA record with this machine's public address", p.keeper.Domain)
+	}
+	p.Public.Name = p.keeper.Domain
+	return err
+}
+
+// keepCertificate runs until Close. The port itself answers either challenge, for a router may
+// forward 443 or 80 to it.
+func (p *Port) keepCertificate() {
+	ctx, stop := context.WithCancel(context.Background())
+	p.stopKeeper = stop
+	p.serving.Go(func() { _ = newServer(p.keeper).Serve(p.tcp.plain) }) // ends only by Close
+	p.serving.Go(func() { p.keeper.Run(ctx, ca.Site{Port: p.UDP.Bound().Port(), Borrow: p.borrow}) })
+}
+
+// borrow answers challenges, and nothing else, on another port of the same address.
+func (p *Port) borrow(number uint16) (release func(), err error) {
+	if number == p.UDP.Bound().Port() {
+		return func() {}, nil
+	}
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(p.UDP.Bound().Addr(), number)))
+	if err != nil {
+		return nil, err
+	}
+	s, server := split(listener, borrowedConnections, clientTimeout, true), newServer(p.keeper)
+	_ = s.stun.Close()                                 // it cannot fail
+	s.running.Go(func() { _ = server.Serve(s.plain) }) // both end only by release
+	s.running.Go(func() { _ = server.Serve(tls.NewListener(s.web, &tls.Config{GetConfigForClient: p.keeper.Handshake})) })
+	return s.close, nil
+}
