@@ -56,6 +56,14 @@ func (p *Page) Go(ctx context.Context, url string) error {
 	return fmt.Errorf("the browser cannot load the page: %s", outcome.ErrorText)
 }
 
+// Resize sets the size of the page's viewport, in CSS pixels that are one device pixel each.
+func (p *Page) Resize(ctx context.Context, width, height int) error {
+	if p.conn.Firefox {
+		return p.Command(ctx, "browsingContext.setViewport", Params{"context": p.ID, "viewport": Params{"width": width, "height": height}}, nil)
+	}
+	return p.Command(ctx, "Emulation.setDeviceMetricsOverride", Params{"width": width, "height": height, "deviceScaleFactor": 1, "mobile": false}, nil)
+}
+
 // Eval awaits a JavaScript expression and decodes its value, through JSON, into result unless that is nil.
 func (p *Page) Eval(ctx context.Context, expression string, result any) error {
 	method, params := "Runtime.evaluate", Params{}

@@ -42,6 +42,11 @@ func (t *Tab) Go(url string) error {
 	return patiently(func(ctx context.Context) error { return t.page.Go(ctx, url) })
 }
 
+// Resize is like remote.Page.Resize.
+func (t *Tab) Resize(width, height int) error {
+	return patiently(func(ctx context.Context) error { return t.page.Resize(ctx, width, height) })
+}
+
 // Eval is like remote.Page.Eval.
 func (t *Tab) Eval(expression string, result any) error {
 	if err := patiently(func(ctx context.Context) error { return t.page.Eval(ctx, expression, result) }); err != nil {
@@ -71,6 +76,29 @@ func (t *Tab) Click(element string) error {
 		return t.Command("Input.dispatchMouseEvent", Params{"type": kind, "x": at.X, "y": at.Y, "button": "left", "clickCount": 1}, nil)
 	}
 	return errors.Join(step("mousePressed"), step("mouseReleased"))
+}
+
+// namedKeys have a code and a text in Chromium, and a character of WebDriver's in Firefox.
+var namedKeys = map[string]struct {
+	code            int
+	text, webDriver string
+}{"Tab": {9, "", "\ue004"}, "Enter": {13, "\r", "\ue006"}, "Escape": {27, "", "\ue00c"}}
+
+// Press presses and releases a key: a character, Tab, Enter or Escape.
+func (t *Tab) Press(key string) error {
+	named, ok := namedKeys[key]
+	if !ok {
+		named.text, named.webDriver = key, key
+	}
+	if t.browser.remote.Firefox {
+		steps := []Params{{"type": "keyDown", "value": named.webDriver}, {"type": "keyUp", "value": named.webDriver}}
+		keyboard := Params{"type": "key", "id": "keyboard", "actions": steps}
+		return t.Command("input.performActions", Params{"context": t.page.ID, "actions": []Params{keyboard}}, nil)
+	}
+	step := func(kind string) error {
+		return t.Command("Input.dispatchKeyEvent", Params{"type": kind, "key": key, "text": named.text, "windowsVirtualKeyCode": named.code}, nil)
+	}
+	return errors.Join(step("keyDown"), step("keyUp"))
 }
 
 // Screenshot returns what the tab shows, as PNG.
