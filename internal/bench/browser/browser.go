@@ -5,12 +5,16 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/internal/bench/meter"
 	"github.com/confer-rtc/confer/internal/remote"
 )
+
+// What confer's page needs beside a picture, and above and below it, in pixels and with some to spare.
+const pageMargin, pageBars = 64, 160
 
 // Browser has one page.
 type Browser struct {
@@ -45,6 +49,10 @@ func Open(ctx context.Context, o Options, address string, clip *meter.Clip) (*Br
 	}
 	if err == nil {
 		b.page, err = b.conn.NewPage(ctx, fmt.Sprintf("%s\nglobalThis.probe = new Probe(%d, %d, %d);", probe, clip.Width, clip.Height, clip.FPS))
+	}
+	if err == nil && strings.HasPrefix(address, "http") {
+		// confer's page asks for no more pixels than it shows.
+		err = b.page.Resize(ctx, clip.Width+pageMargin, clip.Height+pageBars)
 	}
 	if err == nil {
 		err = b.page.Go(ctx, address)
