@@ -7,23 +7,6 @@ import (
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
-// press sends keys through Chromium's input, as a keyboard does.
-func (v *visitor) press(keys ...string) {
-	v.t.Helper()
-	for _, key := range keys {
-		event := testenv.Params{"type": "keyDown", "key": key, "text": key}
-		switch key {
-		case "Tab":
-			event["text"], event["windowsVirtualKeyCode"] = "", 9
-		case "Enter":
-			event["text"], event["windowsVirtualKeyCode"] = "\r", 13
-		}
-		v.must(v.tab.Command("Input.dispatchKeyEvent", event, nil))
-		event["type"] = "keyUp"
-		v.must(v.tab.Command("Input.dispatchKeyEvent", event, nil))
-	}
-}
-
 // announces checks what Chromium hands a screen reader: these entries, and no control without a name.
 func (v *visitor) announces(entries ...string) {
 	v.t.Helper()
@@ -64,14 +47,14 @@ func TestWholeCallByKeyboardWithEveryControlNamed(t *testing.T) {
 	v.sees("studio")
 	v.await(`probe.tile("mvs (you)") && document.activeElement.matches("h1")`)
 	v.announces("list: People in the call", "button: Mute", "button: Turn camera off", "button: Share screen", "button: Music",
-		"button: Copy link", "button: Smooth motion", "button: Statistics", "button: Full screen", "button: Leave")
+		"button: Devices", "button: Move self view", "button: Pin studio", "button: Copy link", "button: Smooth motion", "button: Statistics", "button: Full screen", "button: Leave")
 
 	v.press("m", "v", "i", "f")
 	v.await(`document.fullscreenElement`)
 	v.await(`probe.button("Exit full screen")`)
 	v.announces("button: Unmute", "image: Muted", "button: Turn camera on", "complementary: Statistics")
 
-	for range 12 {
+	for range 20 {
 		if v.press("Tab"); value[bool](v, `document.activeElement === probe.button("Leave")`) {
 			break
 		}

@@ -51,9 +51,7 @@ func TestLobbyPreviewsAndChoosesDevices(t *testing.T) {
 	v.await(`document.querySelector("[role=meter]").ariaValueNow > 20`)
 	v.look("lobby")
 
-	v.await(`document.querySelector("#cameras").length === 2`)
-	v.do(`(cameras.selectedIndex = 1, cameras.dispatchEvent(new Event("change")))`)
-	v.await(`document.querySelector("video").srcObject.getTracks()[0].label === cameras.options[1].text`)
+	v.await(script(`document.querySelector("video").srcObject.getTracks()[0].label === %s`, v.choose("cameras", 1)))
 	v.expect(`probe.live().length === 2`)
 
 	v.click("Turn camera off")
@@ -95,7 +93,8 @@ func TestLinksAreReadWhateverAChatProgramDidToThem(t *testing.T) {
 		clean + strings.ToUpper(someFragment):                          clean + someFragment,
 		clean + someFragment[:20] + "%20%0A" + someFragment[20:] + "%": clean + someFragment,
 		"https://relay.example:8443/?room=r&from=chat#" + someFragment: clean + someFragment,
-		clean: "",
+		clean + someFragment + "-room.":                                clean + someFragment + "-room",
+		clean:                                                          "",
 	} {
 		if got := value[string](v, script(`(await import("/protocol/link.js")).readLink(%s)?.text`, mangled)); got != want {
 			t.Errorf("%s reads as %q, want %q", mangled, got, want)
@@ -120,7 +119,10 @@ func TestEachRefusalHasItsWords(t *testing.T) {
 		"impostor":    {"not the host that made the link", []string{welcome}},
 		"version":     {"This page does not match the host", []string{`{"type":"challenge","version":2}`}},
 	} {
-		v.open(pageAlone(t, c.messages...)).enter("", "Join")
+		v.open(pageAlone(t, c.messages...))
+		if state == "unreachable" || state == "busy" { // these may pass, so the lobby does not give up at them
+			v.enter("", "Join")
+		}
 		v.reads(c.words)
 		v.await(`probe.live().length === 0`)
 		v.look(state)

@@ -12,7 +12,8 @@ import (
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
-// chromium serves most tests. It has two cameras, and grants them and a fake screen without asking.
+// chromium serves most tests. It grants a fake screen and three cameras without asking. The second
+// camera gives depth, which no codec takes.
 var chromium *testenv.Browser
 
 func TestMain(m *testing.M) {
@@ -38,7 +39,7 @@ func run(m *testing.M) (int, error) {
 			return 1, err
 		}
 	}
-	chromium, err = testenv.StartChromium("--use-fake-device-for-media-stream=device-count=2", "--use-fake-ui-for-media-stream")
+	chromium, err = testenv.StartChromium("--use-fake-device-for-media-stream=device-count=3", "--use-fake-ui-for-media-stream")
 	if err != nil {
 		return 1, err
 	}

@@ -153,6 +153,9 @@ func TestPageTakesNothingThatTheHostDidNotSend(t *testing.T) {
 		})
 	}
 	v := newVisitor(t, chromium).open(moved(t, call.WatchLink, m.url))
+	v.enter("", "Watch").await(`probe.connected().length === 1`)
+	v.click("Leave")
+	again := "Rejoin"
 	for name, c := range map[string]struct {
 		rewrite func(int, frame) []frame
 		proves  bool
@@ -164,13 +167,19 @@ func TestPageTakesNothingThatTheHostDidNotSend(t *testing.T) {
 		"altered":         {at(1, func(f frame) []frame { f.data[5] ^= 1; return []frame{f} }), true},
 		"out of its turn": {at(1, func(frame) []frame { return nil }), true},
 	} {
+		v.await(script(`probe.button(%s) && (probe.old = document.querySelector("h1"))`, again))
 		m.change(c.rewrite)
-		v.enter("", "Watch")
+		v.click(again)
+		again = "Try again"
+		// The lobby's own question shows most of these, and joining shows the rest.
+		v.await(`!probe.old.isConnected`)
+		if value[bool](v, `Boolean(probe.button("Watch"))`) {
+			v.enter("", "Watch")
+		}
 		v.reads("not the host that made the link")
 		if seen := m.change(c.rewrite); !c.proves && strings.Contains(seen, `"proof"`) {
 			t.Errorf("%s: the page answered", name)
 		}
-		v.click("Try again")
 	}
 
 	// In the call, a forged roster costs the socket and changes nothing.
@@ -183,6 +192,8 @@ func TestPageTakesNothingThatTheHostDidNotSend(t *testing.T) {
 		}
 		return []frame{f}
 	}))
+	v.click(again)
+	v.await(`probe.button("Watch")`)
 	v.do(`probe.sockets.length = 0`)
 	v.enter("", "Watch")
 	v.await(`probe.sockets.length > 1 && probe.connected().length === 1 && probe.tile("studio")`)
@@ -201,7 +212,7 @@ func TestClosingTheTabSaysGoodbye(t *testing.T) {
 	call := host(t, "--video=none", "--audio=none")
 	v := visit(t, call.WatchLink).enter("kitchen", "Watch")
 	v.await(`probe.connected().length === 1`)
-	v.do(`(probe.sent = 0, probe.sockets[0].send = new Proxy(probe.sockets[0].send, {apply: (...call) => (probe.sent++, Reflect.apply(...call))}))`)
+	v.do(`(probe.sent = 0, WebSocket.prototype.send = new Proxy(WebSocket.prototype.send, {apply: (...call) => (probe.sent++, Reflect.apply(...call))}))`)
 	// No promise is kept once the page has gone, so the message must leave within the event.
 	v.expect(`(probe.sent = 0, dispatchEvent(new Event("pagehide")), probe.sent === 1)`)
 	call.AwaitNotice("kitchen left")

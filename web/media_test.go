@@ -41,16 +41,10 @@ func TestChromiumWatches(t *testing.T) {
 
 func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
 	t.Parallel()
-	firefox, err := testenv.StartFirefox()
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(firefox.Close)
-
 	// Firefox has confer to itself first, so that the outputs can only have come from it.
 	// TestChangesInMidCallKeepPlaying does the same for Chromium.
 	call, outputs := hostWithOutputs(t)
-	garden := newVisitor(t, firefox).open(call.Invite).enter("garden", "Join")
+	garden := newVisitor(t, firefox(t)).open(call.Invite).enter("garden", "Join")
 	garden.sees("studio")
 	garden.hears("studio")
 	outputs.awaitMotion()
@@ -75,6 +69,9 @@ func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
 	kitchen.await(`!probe.tile("garden")`)
 }
 
+// A browser shrinks what it sends when its processor is busy, and some tests must know the sizes.
+const holdSize = `probe.captures.forEach((track) => track.contentHint = track.kind === "video" ? "detail" : "")`
+
 func TestChangesInMidCallKeepPlaying(t *testing.T) {
 	t.Parallel()
 	call, outputs := hostWithOutputs(t)
@@ -96,8 +93,6 @@ func TestChangesInMidCallKeepPlaying(t *testing.T) {
 		viewer.await(script(`probe.video("kitchen").videoWidth === %s`, width))
 		viewer.sees("kitchen")
 	}
-	// A browser shrinks what it sends when its processor is busy, and here the sizes must be known.
-	const holdSize = `probe.captures.forEach((track) => track.contentHint = track.kind === "video" ? "detail" : "")`
 	sender.do(holdSize)
 	arrives(320, 180)
 	viewer.expect(`probe.live().length === 0`)
@@ -107,13 +102,6 @@ func TestChangesInMidCallKeepPlaying(t *testing.T) {
 	arrives(90, 160)
 	viewer.look("upright")
 
-	sender.click("Share screen")
-	sender.await(`probe.button("Stop sharing") && probe.video("kitchen (you)").videoWidth > 90`)
-	screen := value[struct{ Width, Height int }](sender, `probe.captures.at(-1).getSettings()`)
-	arrives(screen.Width, screen.Height)
-	sender.look("sharing")
-	sender.click("Stop sharing")
-
 	sender.click("Mute")
 	sender.click("Turn camera off")
 	viewer.await(`probe.tile("kitchen").matches(".muted.pictureless")`)
@@ -122,7 +110,7 @@ func TestChangesInMidCallKeepPlaying(t *testing.T) {
 
 	sender.click("Unmute")
 	sender.click("Turn camera on")
-	sender.await(`probe.button("Turn camera off")`)
+	sender.await(`probe.live().length === 2`)
 	sender.do(holdSize)
 	arrives(320, 180)
 	outputs.awaitSound()

@@ -56,13 +56,8 @@ func TestMusicIsStereoBothWaysWithChromium(t *testing.T) {
 }
 
 func TestFirefoxHearsStereoAndTakesTheSwitch(t *testing.T) {
-	firefox, err := testenv.StartFirefox()
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(firefox.Close)
 	host := testenv.NewProgram(t, "call", "--listen="+testenv.Address+":0", "--music", "--audio", testenv.Duet(t)).KeepOutputs().Start().AwaitLinks()
-	v := newVisitor(t, firefox).open(host.Invite).enter("", "Join")
+	v := newVisitor(t, firefox(t)).open(host.Invite).enter("", "Join")
 	v.await(hearsDuet)
 	v.click("Music")
 	v.await(`probe.connected()[0].remoteDescription.sdp.includes("maxaveragebitrate=256000") && probe.connected()[0].signalingState === "stable"`)

@@ -65,11 +65,11 @@ func hostBehind(t *testing.T, config pipeline.Config, link netsim.Link, wrap fun
 	return m
 }
 
-// inbound is an expression for whether a condition holds of the statistics s of one kind of media.
+// inbound is an expression for whether a condition holds of the statistics s of the sound or the camera.
 func inbound(kind, condition string) string {
 	return `(async () => {
-		const stats = [...(await probe.connected()[0].getStats()).values()];
-		const s = stats.find((s) => s.type === "inbound-rtp" && s.kind === "` + kind + `");
+		const stats = [...(await probe.connected()[0].getReceivers().find((r) => r.track.kind === "` + kind + `").getStats()).values()];
+		const s = stats.find((s) => s.type === "inbound-rtp");
 		` + condition + `
 	})()`
 }
@@ -102,13 +102,8 @@ func TestAWatchingChromiumTakesFlexFEC(t *testing.T) {
 }
 
 func TestFirefoxTakesULPFEC(t *testing.T) {
-	firefox, err := testenv.StartFirefox()
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(firefox.Close)
 	m, _ := lossyHost(t)
-	newVisitor(t, firefox).open(m.WatchLink()).enter("", "Watch").await(mendsPictures)
+	newVisitor(t, firefox(t)).open(m.WatchLink()).enter("", "Watch").await(mendsPictures)
 }
 
 func TestULPFECAndREDMendLossesBothWaysWithChromium(t *testing.T) {

@@ -18,8 +18,9 @@ func TestWrongLinksAreRefused(t *testing.T) {
 		"watch-only, edited to join": strings.Replace(call.WatchLink, "#watch-", "#join-", 1),
 	} {
 		t.Run(name, func(t *testing.T) {
-			v := visit(t, link).enter("", "Join")
+			v := visit(t, link)
 			v.reads("This link is wrong or out of date")
+			v.expect(`probe.live().length === 0`)
 			v.look("wrong-link")
 		})
 	}
@@ -29,7 +30,7 @@ func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
 	t.Parallel()
 	// With no media the seats run out before the processor does, however slow it is.
 	call := host(t, "--video=none", "--audio=none")
-	names := []string{`<img src=x onerror="probe=0">`, strings.Repeat("W", 40), "مطبخ &amp; ${x}"}
+	names := []string{`<img src=x onerror="probe=0">`, strings.Repeat("W", 40), "مطبخ &amp; ${x}", "five", "six", "seven", "eight"}
 	for _, name := range names {
 		testenv.Join(t, call.Invite, "--name="+name, "--video=none", "--audio=none")
 		call.AwaitNotice(name)
@@ -42,10 +43,10 @@ func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
 	for _, name := range names {
 		v.await(script("probe.tile(%s)", name))
 	}
-	v.await(`probe.connected().length === 4`)
+	v.await(`probe.connected().length === 8`)
 	v.expect(`!document.querySelector("main img")`)
-	v.reads("4 in the call · 1 watching")
-	v.look("four")
+	v.reads("8 in the call · 1 watching")
+	v.look("names")
 	call.AwaitNotice("comer")
 	if strings.ContainsAny(call.Stderr(), "\x1b\x07") {
 		t.Errorf("a name's control characters reached the terminal: %q", call.Stderr())
@@ -72,9 +73,9 @@ func TestLostHostIsAwaitedAndAtLastGivenUp(t *testing.T) {
 	v.sees("studio")
 
 	// Losing the socket alone costs no media.
-	v.do(`(probe.before = probe.connected()[0], probe.sockets[0].close())`)
+	v.do(`(probe.before = probe.connected()[0], probe.sockets.splice(0).at(-1).close())`)
 	v.click("Mute")
-	v.await(`probe.sockets.length > 1 && probe.sockets.at(-1).readyState === WebSocket.OPEN`)
+	v.await(`probe.sockets.length > 0 && probe.sockets.at(-1).readyState === WebSocket.OPEN`)
 	v.sees("studio")
 	v.expect(`probe.connected()[0] === probe.before`)
 

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -24,12 +25,6 @@ type visitor struct {
 	tab *testenv.Tab
 }
 
-// host starts a call over HTTPS, as a host on a real network has it.
-func host(t *testing.T, flags ...string) *testenv.Program {
-	t.Helper()
-	return testenv.Call(t, append([]string{"--listen=" + testenv.Address + ":0", "--name=studio", "--fps=15"}, flags...)...)
-}
-
 func newVisitor(t *testing.T, browser *testenv.Browser) *visitor {
 	t.Helper()
 	tab, err := browser.NewTab(probe)
@@ -39,6 +34,17 @@ func newVisitor(t *testing.T, browser *testenv.Browser) *visitor {
 	v := &visitor{t: t, tab: tab}
 	t.Cleanup(v.close)
 	return v
+}
+
+// firefox starts one for this test alone.
+func firefox(t *testing.T) *testenv.Browser {
+	t.Helper()
+	browser, err := testenv.StartFirefox()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(browser.Close)
+	return browser
 }
 
 // visit opens a link in the shared Chromium.
@@ -143,6 +149,43 @@ func (v *visitor) click(button string) {
 	v.must(v.tab.Click(script("probe.button(%s)", button)))
 }
 
+// press sends keys as a keyboard does.
+func (v *visitor) press(keys ...string) {
+	v.t.Helper()
+	for _, key := range keys {
+		v.must(v.tab.Press(key))
+	}
+}
+
+// choose picks an entry of the list of cameras, microphones or loudspeakers, and returns its label.
+func (v *visitor) choose(list string, index int) string {
+	v.t.Helper()
+	v.await(script(`window[%[1]s].checkVisibility() && window[%[1]s].length > %[2]s`, list, index))
+	return value[string](v, script(`((list) => {
+		list.selectedIndex = %[2]s;
+		const label = list.selectedOptions[0].text;
+		list.dispatchEvent(new Event("change"));
+		return label;
+	})(window[%[1]s])`, list, index))
+}
+
+// reload loads the page again in the same tab.
+func (v *visitor) reload() *visitor {
+	v.t.Helper()
+	v.checkFaults()
+	v.do("(window.left = true, setTimeout(() => location.reload()))")
+	v.await(`!window.left && document.querySelector("h1")`)
+	return v
+}
+
+func (v *visitor) resize(width, height int) *visitor {
+	v.t.Helper()
+	v.must(v.tab.Resize(width, height))
+	// The page lays its tiles out after the first frame.
+	v.await(script("innerWidth === %s && await new Promise(requestAnimationFrame) && await new Promise(requestAnimationFrame)", width))
+	return v
+}
+
 // enter goes through the lobby by the button Join or Watch.
 func (v *visitor) enter(name, button string) *visitor {
 	v.t.Helper()
@@ -156,8 +199,35 @@ func (v *visitor) enter(name, button string) *visitor {
 // sees waits until the named tile has shown several different pictures.
 func (v *visitor) sees(name string) {
 	v.t.Helper()
+	v.seesMotion(script("probe.tile(%s)", name))
+}
+
+// seesScreen is like sees, for the screen that someone shares.
+func (v *visitor) seesScreen(name string) {
+	v.t.Helper()
+	v.seesMotion(script("probe.screen(%s)", name))
+}
+
+func (v *visitor) seesMotion(tile string) {
+	v.t.Helper()
 	v.do("probe.seen = new Set()")
-	v.await(script(`!probe.tile(%[1]s).matches(".pictureless") && probe.seen.add(probe.pixels(probe.video(%[1]s))).size > 5`, name))
+	v.await(`!` + tile + `.matches(".pictureless") && probe.seen.add(probe.pixels(` + tile + `.querySelector("video"))).size > 5`)
+}
+
+// say types a line into the chat and sends it. The panel stays open, with the focus in its field.
+func (v *visitor) say(text string) {
+	v.t.Helper()
+	v.await(`probe.button("Chat")`)
+	if !value[bool](v, `document.activeElement.id === "message"`) {
+		v.press("t")
+	}
+	v.press(append(strings.Split(text, ""), "Enter")...)
+}
+
+// told waits for a line in the chat, whether its panel is open or not. The host's begin with "[host] ".
+func (v *visitor) told(line string) {
+	v.t.Helper()
+	v.await(script("probe.chat().includes(%s)", line))
 }
 
 // hears waits until the named tile plays aloud and is marked as speaking.
@@ -166,21 +236,21 @@ func (v *visitor) hears(name string) {
 	v.await(script(`probe.tile(%[1]s).matches(".speaking") && !probe.video(%[1]s).muted && !probe.video(%[1]s).paused`, name))
 }
 
-// look checks in Chromium that the present state fits a phone, and leaves the tab at that size.
+// look checks in Chromium that the present state fits a wide screen and a phone.
 // If CONFER_SCREENSHOTS names a folder, it also puts pictures there: wide and narrow, light and dark.
 func (v *visitor) look(state string) {
 	v.t.Helper()
 	folder := os.Getenv("CONFER_SCREENSHOTS")
+	before := value[[2]int](v, "[innerWidth, innerHeight]")
 	for _, screen := range [][2]int{{1200, 720}, {360, 700}} {
-		v.must(v.tab.Command("Emulation.setDeviceMetricsOverride",
-			testenv.Params{"width": screen[0], "height": screen[1], "deviceScaleFactor": 1, "mobile": false}, nil))
-		v.await(script("innerWidth === %s && await new Promise(requestAnimationFrame)", screen[0]))
+		v.resize(screen[0], screen[1])
 		v.await(`document.documentElement.scrollWidth <= innerWidth && [...document.querySelectorAll("button, .tile, .pill")]
 			.map((e) => e.getBoundingClientRect()).every((box) => box.left >= 0 && box.right <= innerWidth)`)
 		if folder != "" {
 			v.photograph(filepath.Join(folder, fmt.Sprint(state, "-", screen[0])))
 		}
 	}
+	v.resize(before[0], before[1])
 }
 
 func (v *visitor) photograph(stem string) {

@@ -2,48 +2,79 @@
 
 import { Devices } from "./media/devices.js";
 import { wakeLevels } from "./media/level.js";
+import { Loudspeaker } from "./media/loudspeaker.js";
 import { canSeal } from "./protocol/handshake.js";
 import { makeIdentity } from "./protocol/identity.js";
 import { readLink } from "./protocol/link.js";
+import { Pass } from "./protocol/pass.js";
+import { keepPeeking } from "./protocol/peek.js";
 import { Session } from "./protocol/session.js";
 import { showCall } from "./ui/call.js";
 import { ending } from "./ui/ending.js";
-import { lobby } from "./ui/lobby.js";
+import { Lobby } from "./ui/lobby.js";
 
+/** @import { Identity } from "./protocol/identity.js" */
 /** @import { Link } from "./protocol/link.js" */
-/** @import { Choice } from "./ui/lobby.js" */
+/** @typedef {{link: Link, identity: Identity, pass: Pass, loudspeaker: Loudspeaker}} Visit */
+
+/** How long the lobby waits for the host's first word, in milliseconds, so that a stale link asks for no camera. */
+const peekPatience = 1000;
 
 async function main() {
   const link = readLink(location.href);
   if (!link) return ending("incomplete");
   if (!isSecureContext || !("RTCPeerConnection" in window) || !(await canSeal())) return ending("unsupported");
+  const pass = new Pass(link);
+  const loudspeaker = new Loudspeaker();
   for (;;) {
+    const visit = { link, identity: await makeIdentity(), pass, loudspeaker };
     const devices = link.watchOnly ? null : new Devices();
-    const choice = await lobby(devices);
+    const choice = await prepare(visit, devices);
+    if (typeof choice === "string") {
+      devices?.close();
+      await ending(choice);
+      continue;
+    }
     if (choice.watch) devices?.close();
-    let reason = await attend(link, choice, choice.watch ? null : devices);
+    let reason = await attend(visit, choice.name, choice.watch ? null : devices);
     devices?.close();
     if (reason === "full" && !choice.watch) {
       if ((await ending(reason, true)) === "again") continue;
-      reason = await attend(link, choice, null);
+      reason = await attend(visit, choice.name, null);
     }
-    await ending(reason);
+    await ending(reason === "hungUp" && link.lasting ? "roomClosed" : reason);
   }
 }
 
 /**
- * @param {Link} link
- * @param {Choice} choice
+ * Shows the lobby until the person has chosen, or the link has turned out to be of no use.
+ * @param {Visit} visit
+ * @param {Devices | null} devices
+ */
+async function prepare({ link, identity, pass, loudspeaker }, devices) {
+  const over = new AbortController();
+  const lobby = new Lobby(devices, loudspeaker, over.signal);
+  const timer = setTimeout(() => lobby.open(), peekPatience);
+  const useless = keepPeeking(link, identity.fingerprint, (sight) => lobby.tell(sight, pass.admitted), over.signal);
+  const outcome = await Promise.race([lobby.chosen, useless]);
+  clearTimeout(timer);
+  over.abort();
+  return outcome;
+}
+
+/**
+ * @param {Visit} visit
+ * @param {string} name
  * @param {Devices | null} devices null to watch
  */
-async function attend(link, { name, loudspeaker }, devices) {
+async function attend({ link, identity, pass, loudspeaker }, name, devices) {
   wakeLevels();
-  const session = new Session(link, await makeIdentity(), name, devices ? "participant" : "watcher");
+  const session = new Session(link, identity, pass, name, devices ? "participant" : "watcher");
   const over = new AbortController();
   const { signal } = over;
   if (devices) {
     const offer = () =>
-      session.offer({ audio: devices.tracks.audio, video: devices.picture, music: devices.music }, { muted: devices.muted, cameraOff: !devices.picture });
+      session.offer({ audio: devices.tracks.audio, camera: devices.tracks.video, screen: devices.screen, music: devices.music }, devices.muted);
     devices.addEventListener("change", offer, { signal });
     offer();
   }

@@ -26,7 +26,14 @@ for (const [method, width, height] of [["getUserMedia", 320, 180], ["getDisplayM
 const visible = (selector) => [...document.querySelectorAll(selector)].filter((e) => e.checkVisibility());
 probe.buttons = () => visible("button").map((b) => b.textContent);
 probe.button = (name) => visible("button").find((b) => b.textContent === name);
-probe.tile = (name) => visible(".tile").find((t) => t.querySelector(".name").textContent === name);
+const named = (selector, name) => visible(selector).find((t) => t.querySelector(".name").textContent === name);
+probe.tile = (name) => named(".tile:not(.screen)", name);
+probe.screen = (name) => named(".tile.screen", name);
+probe.box = (element) => element.getBoundingClientRect();
+probe.chat = () =>
+  [...document.querySelectorAll("#lines .line:not(.unsent)")].map(
+    (line) => `${line.querySelector(".badge") ? "[host] " : ""}${line.querySelector(".name").textContent}: ${line.querySelector(".text").textContent}`,
+  );
 probe.video = (name) => probe.tile(name).querySelector("video");
 probe.live = () => probe.captures.filter((track) => track.readyState === "live");
 probe.connected = () => probe.connections.filter((c) => c.connectionState === "connected");

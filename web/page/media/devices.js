@@ -1,5 +1,7 @@
 // One's own camera, microphone and screen.
 
+import { recall, remember } from "../storage.js";
+
 /** @typedef {"audio" | "video"} Kind */
 /** @typedef {{kinds: Kind[], cause: "refused" | "missing" | "busy"}} Trouble */
 
@@ -22,7 +24,7 @@ function causeOf(error) {
   return name === "NotFoundError" || name === "OverconstrainedError" ? "missing" : "busy";
 }
 
-/** Fires "change" after every change, and "trouble" when a device fails or is lost. */
+/** Fires "change" after every change, and "trouble" when a device fails or is lost. The person's choices outlast a reload. */
 export class Devices extends EventTarget {
   /** @type {Record<Kind, MediaStreamTrack | null>} */
   tracks = { audio: null, video: null };
@@ -31,7 +33,7 @@ export class Devices extends EventTarget {
   /** Whether the microphone is taken in stereo, and left as it is. */
   music = false;
   /** @type {Record<Kind, string>} */
-  #chosen = { audio: "", video: "" };
+  chosen = { audio: recall("audio"), video: recall("video") };
   /** @type {Map<Kind, Trouble["cause"]>} */
   #failures = new Map();
   /**
@@ -39,16 +41,16 @@ export class Devices extends EventTarget {
    * @type {Map<Kind, object>}
    */
   #pending = new Map();
-  #silenced = false;
+  #silenced = recall("microphone") === "off";
+  #cameraOff = recall("camera") === "off";
   #closed = false;
 
   get muted() {
-    return this.#silenced || !this.tracks.audio;
+    return this.#silenced || !this.#inUse("audio");
   }
 
-  /** What the others see: the screen while it is shared, otherwise the camera. */
-  get picture() {
-    return this.screen ?? this.tracks.video;
+  get cameraOn() {
+    return this.#inUse("video");
   }
 
   get waitingForCamera() {
@@ -62,11 +64,16 @@ export class Devices extends EventTarget {
     return { cause, kinds: [...this.#failures.keys()].filter((kind) => this.#failures.get(kind) === cause) };
   }
 
+  /** Opens the microphone, and the camera unless it was turned off. */
+  start() {
+    return this.#open(this.#cameraOff ? ["audio"] : ["audio", "video"]);
+  }
+
   /**
    * Opens devices behind one permission prompt, and keeps whichever works.
    * @param {Kind[]} kinds
    */
-  async open(kinds) {
+  async #open(kinds) {
     const request = {};
     /** @type {MediaStreamConstraints} */
     const constraints = {};
@@ -75,7 +82,7 @@ export class Devices extends EventTarget {
       this.#release(kind);
       this.#pending.set(kind, request);
       const wish = kind === "audio" && this.music ? musicWish : wishes[kind];
-      constraints[kind] = { ...wish, ...(this.#chosen[kind] && { deviceId: { exact: this.#chosen[kind] } }) };
+      constraints[kind] = { ...wish, ...(this.chosen[kind] && { deviceId: { exact: this.chosen[kind] } }) };
     }
     this.#changed();
     const wanted = () => kinds.filter((kind) => this.#pending.get(kind) === request);
@@ -89,43 +96,48 @@ export class Devices extends EventTarget {
       this.#changed();
     } catch (error) {
       const cause = causeOf(error);
-      if (kinds.length > 1 && cause !== "refused") await Promise.all(wanted().map((kind) => this.open([kind])));
+      if (kinds.length > 1 && cause !== "refused") await Promise.all(wanted().map((kind) => this.#open([kind])));
+      else if (cause === "missing" && wanted().some((kind) => this.chosen[kind])) await Promise.all(wanted().map((kind) => this.choose(kind, "")));
       else this.#fail(wanted(), cause);
     }
   }
 
   /** Tries again whatever has failed. */
   retry() {
-    return this.open([...this.#failures.keys()]);
+    return this.#open([...this.#failures.keys()]);
   }
 
   /**
+   * A camera that is off stays off, and a muted microphone muted.
    * @param {Kind} kind
-   * @param {string} deviceId
+   * @param {string} deviceId empty for the default
    */
-  choose(kind, deviceId) {
-    this.#chosen[kind] = deviceId;
-    return this.open([kind]);
+  async choose(kind, deviceId) {
+    remember(kind, (this.chosen[kind] = deviceId));
+    if (kind === "audio" || !this.#cameraOff) await this.#open([kind]);
   }
 
   /** A muted microphone stays open and gives silence, so that unmuting is instant. */
   async toggleMicrophone() {
     this.#silenced = !this.muted;
-    if (!this.tracks.audio) return this.open(["audio"]);
-    this.tracks.audio.enabled = !this.#silenced;
+    remember("microphone", this.#silenced ? "off" : "on");
+    if (!this.#inUse("audio")) return this.#open(["audio"]);
+    if (this.tracks.audio) this.tracks.audio.enabled = !this.#silenced;
     this.#changed();
   }
 
   /** A browser settles how it cleans a microphone when it opens it. */
   async toggleMusic() {
     this.music = !this.music;
-    if (this.tracks.audio || this.#pending.has("audio")) return this.open(["audio"]);
+    if (this.#inUse("audio")) return this.#open(["audio"]);
     this.#changed();
   }
 
   /** A camera that is off is closed, so that its light goes out. */
   async toggleCamera() {
-    if (!this.tracks.video) return this.open(["video"]);
+    this.#cameraOff = this.cameraOn;
+    remember("camera", this.#cameraOff ? "off" : "on");
+    if (!this.#cameraOff) return this.#open(["video"]);
     this.#release("video");
     this.#changed();
   }
@@ -133,7 +145,7 @@ export class Devices extends EventTarget {
   /** Rejects if the person cancels or the browser refuses. */
   async toggleScreen() {
     if (this.screen) return this.#share(null);
-    const video = { width: { max: 1920 }, height: { max: 1080 }, frameRate: { max: 30 } };
+    const video = { width: { max: 1920 }, height: { max: 1080 }, frameRate: { max: 15 } };
     const [track] = (await navigator.mediaDevices.getDisplayMedia({ video })).getVideoTracks();
     if (!track || this.#closed) return track?.stop();
     track.contentHint = "detail";
@@ -146,6 +158,14 @@ export class Devices extends EventTarget {
     this.#release("audio");
     this.#release("video");
     this.#share(null);
+  }
+
+  /**
+   * A device that is still opening counts, so that a press meant to turn it off does.
+   * @param {Kind} kind
+   */
+  #inUse(kind) {
+    return this.tracks[kind] !== null || this.#pending.has(kind);
   }
 
   /** @param {MediaStreamTrack | null} track */
@@ -182,7 +202,6 @@ export class Devices extends EventTarget {
     for (const kind of kinds) {
       this.#release(kind);
       this.#failures.set(kind, cause);
-      if (cause === "missing") this.#chosen[kind] = "";
     }
     this.#changed();
     if (kinds.length > 0) this.dispatchEvent(new Event("trouble"));

@@ -7,21 +7,26 @@ export class Player {
   #video;
   #untilPicture = new Audio();
   #changed;
+  #loudspeaker = "";
   /** @type {MediaStream | null} */
   #stream = null;
 
   /**
    * @param {HTMLVideoElement} video
-   * @param {string} loudspeaker a device id, or empty for the default
    * @param {() => void} changed
    */
-  constructor(video, loudspeaker, changed) {
+  constructor(video, changed) {
     this.#video = video;
     this.#changed = changed;
     video.onloadeddata = () => (this.#untilPicture.srcObject = null);
-    if (!loudspeaker) return;
-    // If it has been unplugged, the default plays.
-    for (const element of [video, this.#untilPicture]) element.setSinkId?.(loudspeaker).catch(() => {});
+  }
+
+  /** @param {string} loudspeaker a device id, or empty for the default */
+  playOn(loudspeaker) {
+    if (loudspeaker === this.#loudspeaker) return;
+    this.#loudspeaker = loudspeaker;
+    // If it has been unplugged, the last one plays on.
+    for (const element of [this.#video, this.#untilPicture]) element.setSinkId?.(loudspeaker).catch(() => {});
   }
 
   /** @param {MediaStream | null} stream */

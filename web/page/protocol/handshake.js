@@ -1,5 +1,6 @@
 // Checking the host's key, proving the link's secret, and agreeing on the keys that seal the rest.
 
+import { base32 } from "./link.js";
 import { Seal } from "./seal.js";
 
 /** @import { Role } from "./line.js" */
@@ -48,10 +49,10 @@ export async function answer(from, link, role, fingerprint) {
 async function checkHost({ challenge, fingerprint, key, share, signature }, digest) {
   const bytes = fromBase64(key);
   const fives = digits(await crypto.subtle.digest("SHA-256", bytes), 2).match(/.{5}/g) ?? [];
-  const base32 = fives.map((bits) => "abcdefghijklmnopqrstuvwxyz234567"[parseInt(bits, 2)]).join("");
+  const hash = fives.map((bits) => base32[parseInt(bits, 2)]).join("");
   const identity = await crypto.subtle.importKey("raw", bytes, "Ed25519", false, ["verify"]);
   const signed = await crypto.subtle.verify("Ed25519", identity, fromBase64(signature), lines("confer 1 host", challenge, fingerprint, share));
-  if (!base32.startsWith(digest) || !signed) throw new Error("the challenge is not the host's");
+  if (!hash.startsWith(digest) || !signed) throw new Error("the challenge is not the host's");
 }
 
 async function newShare() {

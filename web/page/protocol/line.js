@@ -4,39 +4,59 @@
 import { SealedSocket } from "./socket.js";
 
 /** @import { Link } from "./link.js" */
-/** @import { Failure } from "./socket.js" */
+/** @import { Failure, Guest } from "./socket.js" */
 /** @import { Report } from "../stats/report.js" */
 
 /** @typedef {"participant" | "watcher"} Role */
-/** @typedef {{muted?: boolean, cameraOff?: boolean, recording?: boolean, smooth?: boolean}} State */
-/** @typedef {{id: number, name: string, role: Role, fingerprint: string, state?: State}} Member */
-/** @typedef {"link" | "full" | "version" | "busy" | "absent"} Refusal */
+/** @typedef {{muted?: boolean, cameraOff?: boolean, recording?: boolean, smooth?: boolean, sharing?: boolean}} State */
+/** @typedef {{id: number, name: string, role: Role, fingerprint: string, browser?: boolean, revision?: number, state?: State}} Member */
+/** @typedef {"link" | "full" | "version" | "busy" | "absent" | "locked" | "denied" | "removed"} Refusal */
+/** @typedef {{width: number, height: number}} Size */
+/** @typedef {{type: "about", name?: string, room?: string, door?: "open" | "knock" | "locked"}} About */
+/** @typedef {{type: "chat", peer?: number, name?: string, text?: string, reason?: "busy" | "long"}} ChatMessage */
 /**
  * @typedef {{type: "offer" | "answer", peer: number, epoch: number, sdp: string}
  *   | {type: "candidate", peer: number, epoch: number, candidate: RTCIceCandidateInit}
+ *   | {type: "shown", peer: number, width?: number, height?: number}
  *   | {type: "restart", peer: number}} PeerMessage
  */
 /**
- * @typedef {PeerMessage
- *   | {type: "welcome", id: number, resume: string, members: Member[], iceServers?: RTCIceServer[]}
+ * @typedef {PeerMessage | About | ChatMessage
+ *   | {type: "welcome", id: number, resume: string, revision?: number, members: Member[], iceServers?: RTCIceServer[]}
+ *   | {type: "waiting"}
  *   | {type: "refused", reason: Refusal}
  *   | {type: "roster", members: Member[]}
  *   | {type: "ice", iceServers?: RTCIceServer[]}
  *   | {type: "stats", stats: Report}
- *   | {type: "bye"}} Message
+ *   | {type: "bye", back?: boolean}} Message
  */
-/** @typedef {{role: Role, fingerprint: string, name: string, state: State, resume: string}} Guest */
+/** @typedef {{name: string, state: State, resume: string, pass: string}} Join */
+
+export const hostID = 1;
+/** It adds the door, chat, shown and a section for the screen. The first release names none. */
+const revision = 2;
+
+/**
+ * Whether a member, or the host of a welcome, knows all that this page does.
+ * @param {{revision?: number}} other
+ */
+export function isCurrent(other) {
+  return (other.revision ?? 0) >= revision;
+}
 
 // In milliseconds.
-const entryLimit = 15_000;
+export const entryLimit = 15_000;
 const calm = { interval: 5000, limit: 10_000 };
 const anxious = { interval: 0, limit: 2000 };
 
 export class Line {
   /** Whether the host has let this socket in. */
   welcomed = false;
+  /** Whether the host has it wait at the door. */
+  knocking = false;
   #socket;
-  #dialled = performance.now();
+  /** When it was dialled, or last told to wait. */
+  #waitingSince = performance.now();
   #pinged = performance.now();
   #serial = 0;
   #answered = 0;
@@ -44,19 +64,25 @@ export class Line {
   /**
    * @param {Link} link
    * @param {Guest} guest
+   * @param {Join} join
    * @param {(message: Message) => void} receive
    * @param {(failure: Failure) => void} closed
    */
-  constructor(link, guest, receive, closed) {
-    this.#socket = new SealedSocket(link, guest);
+  constructor(link, guest, join, receive, closed) {
+    this.#socket = new SealedSocket(link, guest, { type: "join", browser: true, revision, ...join });
     this.#socket.onclose = closed;
     this.#socket.onmessage = (message) => {
       if (message.type === "pong") {
         this.#answered = message.serial;
-      } else {
-        this.welcomed ||= message.type === "welcome";
-        receive(message);
+        return;
       }
+      this.welcomed ||= message.type === "welcome";
+      this.knocking = !this.welcomed && (this.knocking || message.type === "waiting");
+      if (message.type === "waiting") {
+        this.#waitingSince = performance.now();
+        this.send({ type: "ping", serial: this.#serial }); // the host closes a silent socket
+      }
+      receive(message);
     };
   }
 
@@ -72,7 +98,7 @@ export class Line {
    * @returns {boolean} false once the host has kept silent for too long
    */
   check(now, mediaDown) {
-    if (!this.welcomed) return now - this.#dialled < entryLimit;
+    if (!this.welcomed) return now - this.#waitingSince < entryLimit;
     const { interval, limit } = mediaDown ? anxious : calm;
     if (this.#answered !== this.#serial) return now - this.#pinged < limit;
     if (now - this.#pinged >= interval) {

@@ -1,11 +1,13 @@
 // The media between this browser and one other member, through any number of peer connections.
 
 import { belongsTo } from "./identity.js";
+import { isCurrent } from "./line.js";
 import { hearStereo, sendAs } from "./opus.js";
+import { prepare, sectionsOf, sendTracks, tune } from "./sections.js";
 
-/** @import { Member, PeerMessage } from "./line.js" */
+/** @import { Member, PeerMessage, Size } from "./line.js" */
+/** @import { Tracks } from "./sections.js" */
 
-/** @typedef {{audio: MediaStreamTrack | null, video: MediaStreamTrack | null, music: boolean}} Tracks */
 /**
  * What a peer needs of its session.
  * @typedef {object} Owner
@@ -19,10 +21,20 @@ import { hearStereo, sendAs } from "./opus.js";
 // In milliseconds. A browser says "disconnected" only after some seconds of silence.
 const connectLimit = 15_000;
 const silenceLimit = 1500;
+/** How long a tile keeps its size before the sender hears of it. */
+const settling = 300;
 
 export class Peer {
-  /** @type {MediaStream | null} */
+  /**
+   * The member's sound and camera.
+   * @type {MediaStream | null}
+   */
   stream = null;
+  /**
+   * It is there whether or not the member shares.
+   * @type {MediaStream | null}
+   */
+  screen = null;
   /** Whether media has ever flowed. */
   reached = false;
   /** Whether an attempt to connect has run out of time since media last flowed. */
@@ -37,6 +49,11 @@ export class Peer {
   #music = false;
   /** The other end's description as it came. Firefox gives back another, which it cannot read itself. */
   #theirs = "";
+  /** The boxes in which the member's camera is shown here, and this end's there. */
+  #shown = { here: { width: 0, height: 0 }, there: { width: 0, height: 0 } };
+  #settling = 0;
+  /** A sender takes one change of its parameters at a time. */
+  #tuning = Promise.resolve();
   #owner;
   #offerer;
 
@@ -60,6 +77,9 @@ export class Peer {
   receive(message) {
     if (message.type === "restart") {
       if (this.#offerer) this.renew();
+    } else if (message.type === "shown") {
+      this.#shown.there = { width: message.width ?? 0, height: message.height ?? 0 };
+      this.#retune();
     } else if (message.type === "candidate") {
       if (message.epoch === this.#epoch) this.#attempt(this.#connection?.addIceCandidate(message.candidate));
     } else if (!belongsTo(message.sdp, this.member.fingerprint)) {
@@ -76,7 +96,10 @@ export class Peer {
    * @param {number} now
    */
   check(now) {
-    if (this.connected) this.#retryAt = now + silenceLimit;
+    if (this.connected) {
+      this.#retryAt = now + silenceLimit;
+      this.#retune(); // no event tells that a camera has changed its size
+    }
     if (now < this.#retryAt) return;
     this.stuck = this.#tried;
     this.renew();
@@ -91,28 +114,37 @@ export class Peer {
 
   /** Sends the owner's present tracks, without renegotiation. */
   updateTracks() {
-    const tracks = this.#owner.tracks();
-    for (const { sender, receiver } of this.#connection?.getTransceivers() ?? []) {
-      const track = receiver.track.kind === "audio" ? tracks.audio : tracks.video;
-      this.#attempt(sender.replaceTrack(track));
-    }
-    this.#retune();
+    if (this.#connection) this.#attempt(sendTracks(this.#connection, this.#owner.tracks()).then(() => this.#retune()));
   }
 
-  /** @returns {Promise<RTCStatsReport | undefined>} */
+  /** @param {Size} box in device pixels, where the member's camera is shown */
+  show(box) {
+    if (box.width === this.#shown.here.width && box.height === this.#shown.here.height) return;
+    this.#shown.here = box;
+    clearTimeout(this.#settling);
+    this.#settling = setTimeout(() => this.tellShown(), settling);
+  }
+
+  tellShown() {
+    if (this.stream && isCurrent(this.member)) this.#owner.send({ type: "shown", peer: this.member.id, ...this.#shown.here });
+  }
+
+  /** @returns {Promise<RTCStatsReport | undefined>} of the member's camera */
   async stats() {
-    return this.#connection?.getStats().catch(() => undefined); // it may have closed meanwhile
+    const camera = this.#connection ? sectionsOf(this.#connection).camera : undefined;
+    return camera?.receiver.getStats().catch(() => undefined); // it may have closed meanwhile
   }
 
   close() {
     this.#connection?.close();
-    this.#connection = this.stream = null;
+    this.#connection = this.stream = this.screen = null;
   }
 
   async #offer() {
     const connection = this.#open(this.#epoch + 1);
     const direction = this.member.role === "watcher" ? "sendonly" : "sendrecv";
-    for (const kind of ["audio", "video"]) connection.addTransceiver(kind, { direction });
+    const kinds = isCurrent(this.member) && isCurrent(this.#owner.self) ? ["audio", "video", "video"] : ["audio", "video"];
+    for (const kind of kinds) connection.addTransceiver(kind, { direction });
     await this.#describe(connection, "offer");
   }
 
@@ -139,12 +171,15 @@ export class Peer {
     return connection.setRemoteDescription({ type, sdp: sendAs(sdp, this.#music) });
   }
 
-  /** Changes between speech and music by going through the last exchange again, of which the other end need not hear. */
+  /** Brings the encodings up to date. Between speech and music that takes the last exchange again, of which the other end need not hear. */
   #retune() {
     const connection = this.#connection;
     const sdp = this.#theirs;
     if (!connection?.remoteDescription || connection.signalingState !== "stable") return;
-    if (this.#music === this.#owner.tracks().music) return this.#attempt(letMusicGiveWay(connection, this.#music));
+    if (this.#music === this.#owner.tracks().music) {
+      this.#tuning = this.#tuning.then(() => this.#attempt(tune(connection, this.#owner.tracks(), this.#shown.there)));
+      return;
+    }
     this.#music = !this.#music;
     if (this.#offerer) this.#attempt(describeSelf(connection, "offer").then(() => this.#accept(connection, "answer", sdp)));
     else this.#attempt(this.#accept(connection, "offer", sdp).then(() => describeSelf(connection, "answer")));
@@ -165,6 +200,7 @@ export class Peer {
       if (this.connected) {
         this.reached = true;
         this.stuck = this.#tried = false;
+        this.tellShown(); // the last may have come while the member was cut off
       }
       if (this.connected || connection.connectionState === "failed") this.#retryAt = performance.now() + silenceLimit;
       this.#owner.changed();
@@ -178,17 +214,16 @@ export class Peer {
    */
   async #describe(connection, type) {
     const epoch = this.#epoch;
-    const together = new MediaStream(); // tracks of one stream are played in sync
-    for (const transceiver of connection.getTransceivers()) {
-      transceiver.sender.setStreams?.(together);
-      askForLeastDelay(transceiver.receiver);
-      if (transceiver.receiver.track.kind === "video") preferVP8(transceiver);
-    }
+    prepare(connection);
     this.updateTracks();
     await describeSelf(connection, type);
     if (connection !== this.#connection) return;
     this.#owner.send({ type, peer: this.member.id, epoch, sdp: connection.localDescription?.sdp ?? "" });
-    if (this.member.role === "participant") this.stream = new MediaStream(connection.getReceivers().map(({ track }) => track));
+    if (this.member.role === "participant") {
+      const { audio, camera, screen } = sectionsOf(connection);
+      this.stream = new MediaStream([audio, camera].flatMap((section) => section?.receiver.track ?? []));
+      this.screen = screen ? new MediaStream([screen.receiver.track]) : null;
+    }
     this.#owner.changed();
   }
 
@@ -196,8 +231,8 @@ export class Peer {
    * A step that fails leaves the connection down, and check then starts again.
    * @param {Promise<unknown> | undefined} step
    */
-  #attempt(step) {
-    step?.catch((error) => console.warn(`connection to member ${this.member.id}:`, error));
+  async #attempt(step) {
+    await step?.catch((error) => console.warn(`connection to member ${this.member.id}:`, error));
   }
 }
 
@@ -209,35 +244,4 @@ async function describeSelf(connection, type) {
   const { sdp = "" } = await (type === "offer" ? connection.createOffer() : connection.createAnswer());
   // A browser that allows no change to its description still plays mono.
   await connection.setLocalDescription({ type, sdp: hearStereo(sdp) }).catch(() => connection.setLocalDescription());
-}
-
-/**
- * Only with this setting does Chromium lower the rate of sound on a thin link.
- * @param {RTCPeerConnection} connection
- * @param {boolean} music
- */
-async function letMusicGiveWay(connection, music) {
-  const sender = connection.getTransceivers().find(({ receiver }) => receiver.track.kind === "audio")?.sender;
-  const parameters = sender?.getParameters();
-  const encoding = parameters?.encodings[0];
-  if (!parameters || !encoding || !("adaptivePtime" in encoding) || encoding.adaptivePtime === music) return;
-  encoding.adaptivePtime = music;
-  await sender?.setParameters(parameters);
-}
-
-/** @param {RTCRtpReceiver} receiver */
-function askForLeastDelay(receiver) {
-  receiver.jitterBufferTarget = 0;
-  // Chromium's name for it before version 124.
-  if ("playoutDelayHint" in receiver) receiver.playoutDelayHint = 0;
-}
-
-/**
- * VP8 is all that confer speaks, and between browsers it is the cheapest to encode.
- * @param {RTCRtpTransceiver} transceiver
- */
-function preferVP8(transceiver) {
-  const codecs = RTCRtpReceiver.getCapabilities("video")?.codecs ?? [];
-  codecs.sort((a, b) => Number(b.mimeType === "video/VP8") - Number(a.mimeType === "video/VP8"));
-  transceiver.setCodecPreferences?.(codecs);
 }

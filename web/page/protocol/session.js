@@ -1,26 +1,34 @@
 // One stay in a call: the roster, a peer for each member, and getting back in when the path is lost.
 // It knows nothing of the page.
 
-import { Line } from "./line.js";
+import { Chat } from "./chat.js";
+import { hostID, isCurrent, Line } from "./line.js";
 import { Peer } from "./peer.js";
 
 /** @import { Identity } from "./identity.js" */
 /** @import { Member, Message, Refusal, Role, State } from "./line.js" */
 /** @import { Link } from "./link.js" */
-/** @import { Tracks } from "./peer.js" */
+/** @import { Pass } from "./pass.js" */
+/** @import { Tracks } from "./sections.js" */
 /** @import { Failure } from "./socket.js" */
 /** @import { Report } from "../stats/report.js" */
 
 /** @typedef {Refusal | Failure | "left" | "hungUp" | "gone"} Ending */
 
-const hostID = 1;
 /** How long the host keeps a silent guest's place, in milliseconds. */
 const goneAfter = 150_000;
 
 /** Fires "change" when the roster or a connection changes, and "report" for each of the host's reports. */
 export class Session extends EventTarget {
-  /** This browser's id, or 0 before the first welcome. */
+  /** This browser's id, or 0 while it has no place in the call. */
   id = 0;
+  /** Whether the host is later than the first release, and so has chat and a track for screens. */
+  current = false;
+  /** Whether the host has this browser wait at the door. */
+  knocking = false;
+  /** Whether a room's host has not answered since it was last dialled. */
+  hostAway = false;
+  chat = new Chat((message) => this.#send(message));
   /** @type {Member[]} */
   members = [];
   /** @type {Map<number, Peer>} */
@@ -30,12 +38,13 @@ export class Session extends EventTarget {
 
   #link;
   #identity;
+  #pass;
   #name;
   #role;
   /** @type {State} */
   #state = {};
   /** @type {Tracks} */
-  #tracks = { audio: null, video: null, music: false };
+  #tracks = { audio: null, camera: null, screen: null, music: false };
   #resume = "";
   /** @type {RTCIceServer[]} */
   #iceServers = [];
@@ -54,19 +63,33 @@ export class Session extends EventTarget {
   /**
    * @param {Link} link
    * @param {Identity} identity
+   * @param {Pass} pass
    * @param {string} name
    * @param {Role} role
    */
-  constructor(link, identity, name, role) {
+  constructor(link, identity, pass, name, role) {
     super();
     this.#link = link;
     this.#identity = identity;
+    this.#pass = pass;
     this.#name = name;
     this.#role = role;
   }
 
+  /** A meeting point is not among the peers. */
   get host() {
     return this.peers.get(hostID);
+  }
+
+  /** As the others see it. */
+  get name() {
+    return this.members.find(({ id }) => id === this.id)?.name ?? (this.#name || "Guest");
+  }
+
+  /** What stands in this browser's tile. Under a host of the first release a screen replaces the camera. */
+  get picture() {
+    const { camera, screen } = this.#tracks;
+    return this.current || this.id === 0 ? camera : (screen ?? camera);
   }
 
   /** Whether signalling works. */
@@ -83,40 +106,45 @@ export class Session extends EventTarget {
 
   /**
    * @param {Tracks} tracks
-   * @param {State} state
+   * @param {boolean} muted
    */
-  offer(tracks, state) {
+  offer(tracks, muted) {
     this.#tracks = tracks;
     for (const peer of this.peers.values()) peer.updateTracks();
-    this.announce(state);
+    this.announce({ muted });
   }
 
   /** @param {State} change */
   announce(change) {
-    this.#state = { ...this.#state, ...change };
-    if (this.online) this.#line?.send({ type: "state", state: this.#state });
+    const pictures = this.#role === "participant" && { cameraOff: !this.picture, sharing: this.current && this.#tracks.screen !== null };
+    this.#state = { ...this.#state, ...change, ...pictures };
+    this.#send({ type: "state", state: this.#state });
   }
 
   leave() {
-    (this.online ? this.#line : this.#silentLine)?.leave();
+    (this.online || this.#line?.knocking ? this.#line : this.#silentLine)?.leave();
     this.#end("left");
   }
 
+  /**
+   * @param {object} message
+   * @returns {boolean} false if it was dropped
+   */
+  #send(message) {
+    if (this.online) this.#line?.send(message);
+    return this.online;
+  }
+
   #dial() {
-    const guest = {
-      role: this.#role,
-      fingerprint: this.#identity.fingerprint,
-      name: this.#name,
-      state: this.#state,
-      resume: this.#resume,
-    };
-    this.#line = new Line(this.#link, guest, (message) => this.#receive(message), (failure) => this.#lose(failure));
+    const guest = { role: this.#role, fingerprint: this.#identity.fingerprint };
+    const join = { name: this.#name, state: this.#state, resume: this.#resume, pass: this.#pass.token };
+    this.#line = new Line(this.#link, guest, join, (message) => this.#receive(message), (failure) => this.#lose(failure));
   }
 
   /** @param {number} now */
   #tick(now) {
     const peers = [...this.peers.values()];
-    if (this.online || this.host?.connected) this.#heardAt = now;
+    if (this.online || this.#line?.knocking || this.host?.connected || this.#link.lasting) this.#heardAt = now;
     if (now - this.#heardAt > goneAfter) return this.#end("gone");
     if (!this.#line) return this.#dial();
     // Only a path that once worked counts: on a slow link the first pongs are late too.
@@ -126,11 +154,14 @@ export class Session extends EventTarget {
   }
 
   /**
-   * Gives up the line. The next tick dials again, unless we have never been in.
+   * Gives up the line. The next tick dials again, unless the host was never reached and is not worth waiting for.
    * @param {Ending} ending
    */
   #lose(ending) {
-    if (this.id === 0) return this.#end(ending);
+    const awaited = this.#link.lasting && ending !== "impostor";
+    if (this.id === 0 && !this.knocking && !awaited) return this.#end(ending);
+    this.hostAway = awaited;
+    this.chat.interrupt();
     if (this.online) {
       this.#silentLine = this.#line;
       this.#line?.abandon();
@@ -146,7 +177,14 @@ export class Session extends EventTarget {
     switch (message.type) {
       case "welcome":
         return this.#welcome(message);
+      case "waiting":
+        this.knocking = true;
+        this.hostAway = false;
+        return this.#giveUpPlace();
+      case "chat":
+        return this.chat.receive(message, this.id);
       case "refused":
+        if (message.reason === "removed" || message.reason === "locked") this.#pass.admitted = false;
         return message.reason === "busy" || message.reason === "absent" ? this.#lose(message.reason) : this.#end(message.reason);
       case "roster":
         return this.#takeRoster(message.members);
@@ -158,32 +196,58 @@ export class Session extends EventTarget {
         this.dispatchEvent(new Event("report"));
         return;
       case "bye":
-        return this.#end("hungUp");
+        if (!message.back || !this.#link.lasting) return this.#end("hungUp");
+        this.knocking = false;
+        this.#lose("absent");
+        return this.#giveUpPlace();
       case "offer":
       case "answer":
       case "candidate":
       case "restart":
+      case "shown":
         return this.peers.get(message.peer)?.receive(message);
     }
   }
 
   /** @param {Message & {type: "welcome"}} welcome */
-  #welcome({ id, resume, members, iceServers = [] }) {
-    this.#silentLine?.close();
-    this.#silentLine = null;
+  #welcome(welcome) {
+    const { id, resume, members, iceServers = [] } = welcome;
+    if (id !== this.id) this.#giveUpPlace();
+    this.#closeSilentLine();
+    this.id = id;
+    this.current = isCurrent(welcome);
+    this.knocking = this.hostAway = false;
+    this.#pass.admitted = true;
     this.#resume = resume;
     this.#iceServers = iceServers;
-    if (id !== this.id) this.#takeRoster([]);
-    this.id = id;
     const kept = [...this.peers.values()];
     this.#takeRoster(members);
-    for (const peer of kept) if (this.peers.has(peer.member.id) && !peer.connected) peer.renew();
+    for (const peer of kept.filter(({ member }) => this.peers.has(member.id))) {
+      if (peer.connected) peer.tellShown();
+      else peer.renew();
+    }
     // It may have changed since the socket was dialled.
-    this.#line?.send({ type: "state", state: this.#state });
+    this.announce({});
   }
 
-  /** @param {Member[]} members */
-  #takeRoster(members) {
+  #giveUpPlace() {
+    this.#closeSilentLine();
+    this.#takeRoster([]);
+    this.id = 0;
+    this.members = [];
+    this.#resume = "";
+    this.#changed();
+  }
+
+  #closeSilentLine() {
+    this.#silentLine?.close();
+    this.#silentLine = null;
+  }
+
+  /** @param {Member[]} roster */
+  #takeRoster(roster) {
+    // A meeting point is listed under 0, for its fingerprint alone.
+    const members = roster.filter(({ id }) => id);
     for (const [id, peer] of this.peers) {
       if (members.some((member) => member.id === id)) continue;
       peer.close();
@@ -214,7 +278,7 @@ export class Session extends EventTarget {
         bundlePolicy: "max-bundle",
       }),
       tracks: () => this.#tracks,
-      send: (message) => this.online && this.#line?.send(message),
+      send: (message) => this.#send(message),
       changed: () => this.#changed(),
     });
   }
@@ -223,7 +287,7 @@ export class Session extends EventTarget {
   #end(ending) {
     clearInterval(this.#timer);
     this.#line?.close();
-    this.#silentLine?.close();
+    this.#closeSilentLine();
     this.#takeRoster([]);
     this.#resolve(ending);
   }

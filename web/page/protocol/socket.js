@@ -2,10 +2,11 @@
 
 import { answer } from "./handshake.js";
 
-/** @import { Guest, Message } from "./line.js" */
+/** @import { Message, Role } from "./line.js" */
 /** @import { Link } from "./link.js" */
 /** @import { Seal } from "./seal.js" */
 /** @typedef {Message | {type: "pong", serial: number}} Incoming */
+/** @typedef {{role: Role, fingerprint: string}} Guest */
 /** @typedef {"unreachable" | "impostor"} Failure */
 
 const version = 1;
@@ -15,7 +16,11 @@ export class SealedSocket {
   onmessage = () => {};
   /** @type {(failure: Failure) => void} */
   onclose = () => {};
-  #socket;
+  /** @type {WebSocket | null} */
+  #socket = null;
+  #link;
+  #guest;
+  #opening;
   /** @type {{toHost: Seal, toGuest: Seal} | null} */
   #seals = null;
   #sent = 0;
@@ -28,17 +33,24 @@ export class SealedSocket {
    * @type {ArrayBuffer | null}
    */
   #bye = null;
-  #closed = false;
+  #closing = new AbortController();
 
   /**
    * @param {Link} link
    * @param {Guest} guest
+   * @param {object} opening the first sealed message
    */
-  constructor(link, guest) {
-    this.#socket = new WebSocket(link.socket);
-    this.#socket.binaryType = "arraybuffer";
-    this.#socket.onmessage = ({ data }) => this.#inTurn(() => this.#receive(data, link, guest));
-    this.#socket.onclose = () => this.#inTurn(async () => this.#fail("unreachable"));
+  constructor(link, guest, opening) {
+    this.#link = link;
+    this.#guest = guest;
+    this.#opening = opening;
+    if (link.lasting) void this.#dialIfServed();
+    else this.#dial();
+  }
+
+  /** Whether the host has proved itself. */
+  get sealed() {
+    return this.#seals !== null;
   }
 
   /** @param {object} message dropped unless the socket is open and sealed */
@@ -60,13 +72,31 @@ export class SealedSocket {
   }
 
   close() {
-    this.#closed = true;
-    this.#socket.close();
+    this.#closing.abort();
+    this.#socket?.close();
+  }
+
+  get #closed() {
+    return this.#closing.signal.aborted;
+  }
+
+  /** Browsers hold a WebSocket back after many have failed, Firefox for up to a minute. They do not count failed requests. */
+  async #dialIfServed() {
+    const response = await fetch(this.#link.page, { method: "HEAD", signal: this.#closing.signal }).catch(() => null);
+    if (response?.ok && !this.#closed) this.#dial();
+    else this.#fail("unreachable");
+  }
+
+  #dial() {
+    this.#socket = new WebSocket(this.#link.socket);
+    this.#socket.binaryType = "arraybuffer";
+    this.#socket.onmessage = ({ data }) => this.#inTurn(() => this.#receive(data));
+    this.#socket.onclose = () => this.#inTurn(async () => this.#fail("unreachable"));
   }
 
   /** @param {string | ArrayBuffer} data */
   #write(data) {
-    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(data);
+    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(data);
   }
 
   /** @param {() => Promise<void>} step */
@@ -81,32 +111,26 @@ export class SealedSocket {
     this.onclose(failure);
   }
 
-  /**
-   * @param {string | ArrayBuffer} data
-   * @param {Link} link
-   * @param {Guest} guest
-   */
-  async #receive(data, link, guest) {
-    const message = await this.#read(data, link, guest).catch(() => this.#fail("impostor"));
+  /** @param {string | ArrayBuffer} data */
+  async #receive(data) {
+    const message = await this.#read(data).catch(() => this.#fail("impostor"));
     if (message && !this.#closed) this.onmessage(message);
   }
 
   /**
    * @param {string | ArrayBuffer} data
-   * @param {Link} link
-   * @param {Guest} guest
    * @returns {Promise<Incoming | undefined>} rejects at anything that the host would not have sent
    */
-  async #read(data, link, { role, fingerprint, name, state, resume }) {
+  async #read(data) {
     if (typeof data !== "string" && this.#seals) return JSON.parse(await this.#seals.toGuest.open(this.#received++, data));
     const message = JSON.parse(String(data));
     // A relay, and a host that rejects the proof, have no keys.
     if (message.type === "refused" && this.#received === 0) return { type: "refused", reason: message.reason };
     if (message.type !== "challenge" || this.#seals) throw new Error("a message came unsealed");
     if (message.version !== version) return { type: "refused", reason: "version" };
-    const { proof, ...seals } = await answer(message, link, role, fingerprint);
+    const { proof, ...seals } = await answer(message, this.#link, this.#guest.role, this.#guest.fingerprint);
     this.#write(JSON.stringify({ type: "proof", version, ...proof }));
     this.#seals = seals;
-    this.send({ type: "join", browser: true, name, state, resume });
+    this.send(this.#opening);
   }
 }

@@ -2,48 +2,56 @@
 
 import { wakeLevels } from "../media/level.js";
 import { wireStats } from "../stats/panel.js";
+import { wireChat } from "./chat.js";
+import { makeChoices } from "./choices.js";
 import { wireControls } from "./controls.js";
-import { find, make, show, write } from "./dom.js";
+import { find, head, make, show, write } from "./dom.js";
+import { wireKeys } from "./keys.js";
+import { Panels } from "./panels.js";
+import { wireSelfView } from "./selfview.js";
+import { subjectsOf } from "./subjects.js";
 import { Tiles } from "./tiles.js";
 import { news, toast } from "./toasts.js";
 
 /** @import { Devices } from "../media/devices.js" */
+/** @import { Loudspeaker } from "../media/loudspeaker.js" */
 /** @import { Member } from "../protocol/line.js" */
 /** @import { Link } from "../protocol/link.js" */
-/** @import { Peer } from "../protocol/peer.js" */
 /** @import { Session } from "../protocol/session.js" */
-/** @import { Person } from "./tile.js" */
 
 /**
  * Shows the call until signal aborts.
- * @param {{session: Session, link: Link, devices: Devices | null, loudspeaker: string}} call devices is null for a watcher
+ * @param {{session: Session, link: Link, devices: Devices | null, loudspeaker: Loudspeaker}} call devices is null for a watcher
  * @param {AbortSignal} signal
  */
 export function showCall({ session, link, devices, loudspeaker }, signal) {
   const view = make("call");
   /** @param {string} selector */
   const part = (selector) => find(view, selector, HTMLElement);
-  /** @param {string} text */
-  const say = (text) => toast(part(".toasts"), text);
-  const tiles = new Tiles(part(".tiles"), loudspeaker, draw);
-  const ownPicture = streamCache();
-  /** @type {Member[]} */
-  let known = [];
+  /** @param {string | Node} content */
+  const say = (content) => toast(part(".toasts"), content);
+  const tiles = new Tiles(part(".tiles"), { changed: draw, say, shown: (id, box) => session.peers.get(id)?.show(box) });
+  const panels = new Panels(view, signal);
+  /** @type {Member[] | null} */
+  let known = null;
 
   function draw() {
     if (signal.aborted) return;
-    const others = session.members.filter(({ id }) => id !== session.id);
-    news(known, others).forEach(say);
+    const others = session.id === 0 ? null : session.members.filter(({ id }) => id !== session.id);
+    if (others) news(known, others).forEach(say);
     known = others;
 
-    const people = [...session.peers.values()].filter(({ member }) => member.role === "participant").map(other);
-    if (devices) people.push(self(session, devices, ownPicture(devices.picture)));
-    tiles.draw(people);
-
+    head(view, session.id !== 0 ? "In the call" : session.knocking ? "At the door" : "Joining the call");
     write(part("#headcount"), headcount(session.members));
     write(part("#progress"), progress(session));
     part("#progress").hidden = !progress(session);
     part(".recording").hidden = !session.members.some(({ state }) => state?.recording);
+    part("#presenting").hidden = !devices?.screen || session.id === 0;
+    // Only a confer heeds the wish.
+    part("#playout").hidden = !others?.some(({ role, browser }) => role === "participant" && !browser);
+    panels.offer("chat", session.current);
+    panels.offer("statistics", session.host !== undefined);
+    tiles.draw(subjectsOf(session, devices), loudspeaker.id);
     part("#blocked").hidden = !tiles.blocked;
   }
 
@@ -54,62 +62,15 @@ export function showCall({ session, link, devices, loudspeaker }, signal) {
     draw();
   };
   wireControls(view, { link, devices, say, smooth: (smooth) => session.announce({ smooth }), leave: () => session.leave() }, signal);
+  if (devices) wireSelfView(find(view, "#self-view", HTMLButtonElement), (place) => tiles.placeSelf(place), say);
+  wireKeys(view, say, signal);
+  wireChat(view, session.chat, panels, say);
   wireStats(part("#stats"), session, signal);
-  session.addEventListener("change", draw, { signal });
-  devices?.addEventListener("change", draw, { signal });
+  part("#devices-panel").append(makeChoices(devices, loudspeaker, signal, (any) => panels.offer("devices", any)));
+  for (const source of [session, devices, loudspeaker]) source?.addEventListener("change", draw, { signal });
   signal.addEventListener("abort", () => tiles.close());
   show(view);
   draw();
-}
-
-/** Wraps a track in a stream, and gives the same stream for as long as the track is the same. */
-function streamCache() {
-  /** @type {MediaStream | null} */
-  let stream = null;
-  /** @param {MediaStreamTrack | null} track */
-  return (track) => {
-    if (stream?.getTracks()[0] !== track) stream = track && new MediaStream([track]);
-    return stream;
-  };
-}
-
-/**
- * @param {Peer} peer
- * @returns {Person}
- */
-function other({ member, stream, connected, reached, stuck }) {
-  const waiting = reached ? "Reconnecting…" : "Connecting…";
-  return {
-    id: member.id,
-    name: member.name,
-    self: false,
-    mirrored: false,
-    muted: member.state?.muted ?? false,
-    cameraOff: member.state?.cameraOff ?? false,
-    problem: connected ? "" : stuck ? "Cannot be reached. Still trying…" : waiting,
-    stream,
-    voice: stream?.getAudioTracks()[0] ?? null,
-  };
-}
-
-/**
- * @param {Session} session
- * @param {Devices} devices
- * @param {MediaStream | null} stream
- * @returns {Person}
- */
-function self(session, devices, stream) {
-  return {
-    id: 0, // the session's id can change
-    name: session.members.find(({ id }) => id === session.id)?.name ?? "Guest",
-    self: true,
-    mirrored: !devices.screen && devices.tracks.video?.getSettings().facingMode !== "environment",
-    muted: devices.muted,
-    cameraOff: !stream,
-    problem: "",
-    stream,
-    voice: devices.tracks.audio,
-  };
 }
 
 /** @param {Member[]} members */
@@ -120,10 +81,14 @@ function headcount(members) {
 }
 
 /** @param {Session} session */
-function progress({ id, online, host }) {
+function progress({ id, online, host, knocking, hostAway, peers }) {
+  if (id === 0 && hostAway) return "Waiting for the host. The call starts by itself when they come.";
+  if (knocking) return "You have knocked. Nobody sees or hears you yet.";
   if (id === 0) return "Connecting…";
   if (host?.connected) return "";
+  if (hostAway) return "The connection is lost. Waiting for the host…";
   if (!online) return "The connection to the host is lost. Reconnecting…";
+  if (![...peers.values()].some(({ member }) => member.role === "participant")) return "Waiting for others to join…";
   if (!host?.stuck) return "";
   const loopback = /^(localhost|127\.[\d.]+|\[::1\])$/.test(location.hostname);
   return `No picture or sound gets through. ${

@@ -1,4 +1,4 @@
-// The row of buttons under the stage, and their keys.
+// The row of buttons under the stage, but for those of the panels and the self view.
 
 import { dress, find, removeAll } from "./dom.js";
 import { explain, wireSwitches } from "./switches.js";
@@ -25,11 +25,10 @@ export function wireControls(view, { link, devices, say, smooth, leave }, signal
   }
   wireCopy(button("copy"), link, say);
   wirePlayout(button("playout"), smooth, say);
-  wireStatistics(button("statistics"), find(view, "#stats", HTMLElement));
+  wireMore(button("more"), signal);
   wireFullScreen(button("fullscreen"), signal);
   dress(button("leave"), "leave", "Leave");
   button("leave").onclick = leave;
-  document.addEventListener("keydown", (event) => pressKey(view, event, say), { signal });
 }
 
 /**
@@ -109,17 +108,27 @@ function wirePlayout(button, smooth, say) {
 }
 
 /**
+ * On a narrow screen the lesser buttons are in a menu, which style/controls.css shows while this one is expanded.
  * @param {HTMLButtonElement} button
- * @param {HTMLElement} panel
+ * @param {AbortSignal} signal
  */
-function wireStatistics(button, panel) {
+function wireMore(button, signal) {
   /** @param {boolean} open */
   const set = (open) => {
-    panel.hidden = !open;
     button.setAttribute("aria-expanded", String(open));
-    dress(button, "chart", "Statistics", open ? "on" : undefined);
+    dress(button, "more", "More", open ? "on" : undefined);
   };
-  button.onclick = () => set(panel.hidden);
+  /** @param {EventTarget | null} target */
+  const click = (target) => {
+    const pressed = target instanceof Element ? target.closest("button") : null;
+    // The self view takes several presses to go round.
+    if (pressed?.id === "self-view") return;
+    const open = button.getAttribute("aria-expanded") === "true";
+    if (open && button.offsetParent && document.activeElement?.closest("#lesser")) button.focus();
+    set(pressed === button && !open);
+  };
+  document.addEventListener("click", ({ target }) => click(target), { signal });
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && click(null), { signal });
   set(false);
 }
 
@@ -135,19 +144,4 @@ function wireFullScreen(button, signal) {
   document.addEventListener("fullscreenchange", draw, { signal });
   signal.addEventListener("abort", exit);
   draw();
-}
-
-/**
- * @param {HTMLElement} view
- * @param {KeyboardEvent} event
- * @param {Say} say
- */
-function pressKey(view, event, say) {
-  if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
-  const button = [...view.querySelectorAll("button")].find((each) => each.getAttribute("aria-keyshortcuts") === event.key.toUpperCase());
-  if (!button) return;
-  event.preventDefault();
-  // The focus may be elsewhere, so a screen reader would not notice the button's new name.
-  if (button.id === "microphone") say(button.classList.contains("off") ? "Unmuted" : "Muted");
-  button.click();
 }

@@ -38,6 +38,33 @@ export function show(view) {
 }
 
 /**
+ * Gives a view another heading, which is also the page's title.
+ * @param {HTMLElement} view
+ * @param {string} text
+ */
+export function head(view, text) {
+  write(find(view, "h1", HTMLElement), text);
+  if (view.isConnected && !document.title.startsWith(text)) document.title = `${text} · confer`;
+}
+
+/**
+ * Keeps a right-to-left name from turning the sentence round.
+ * @param {string} name
+ */
+export function isolate(name) {
+  return `\u2068${name}\u2069`;
+}
+
+/**
+ * What stands before a name: the host's badge, which text cannot draw, or a word for screen readers alone,
+ * so that a guest's name cannot begin with the host's.
+ * @param {boolean} host
+ */
+export function badge(host) {
+  return make(host ? "host-badge" : "guest-badge");
+}
+
+/**
  * Sets text only if it differs, because a screen reader repeats a live region at every write.
  * @param {Element} element
  * @param {string} text
@@ -66,7 +93,7 @@ export function dress(button, icon, name, look) {
   find(button, "use", SVGUseElement).setAttribute("href", `#icon-${icon}`);
   const tip = find(button, ".tip", HTMLElement);
   write(tip, name);
-  const key = button.getAttribute("aria-keyshortcuts");
+  const key = button.getAttribute("aria-keyshortcuts")?.[0];
   if (key) tip.dataset.key = key;
   button.classList.toggle("on", look === "on");
   button.classList.toggle("off", look === "off");

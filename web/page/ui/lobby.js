@@ -1,54 +1,88 @@
-// The lobby: see and hear oneself, choose devices and a name, then join or watch.
+// The lobby: learn whose call it is, see and hear oneself, choose devices and a name, then join or watch.
 
-import { Level } from "../media/level.js";
-import { find, make, removeAll, show, write } from "./dom.js";
+import { recall, remember } from "../storage.js";
+import { makeChoices } from "./choices.js";
+import { find, head, isolate, make, removeAll, show, write } from "./dom.js";
 import { explain, wireSwitches } from "./switches.js";
 
 /** @import { Devices } from "../media/devices.js" */
-/** @typedef {{name: string, watch: boolean, loudspeaker: string}} Choice */
+/** @import { Loudspeaker } from "../media/loudspeaker.js" */
+/** @import { Sight } from "../protocol/peek.js" */
+/** @typedef {{name: string, watch: boolean}} Choice */
 
-/**
- * Shows the lobby until the person has chosen.
- * @param {Devices | null} devices null for a link that only lets one watch
- * @returns {Promise<Choice>}
- */
-export function lobby(devices) {
-  const view = make("lobby");
-  const done = new AbortController();
-  const name = find(view, "#name", HTMLInputElement);
-  name.value = rememberedName();
-  write(find(view, "h1", HTMLElement), devices ? "Ready for the call?" : "You are invited to a call");
-  write(
-    find(view, ".lead", HTMLElement),
-    devices
-      ? "Nobody sees or hears you until you join."
-      : "This link lets you see and hear the call. Your camera and microphone stay off.",
-  );
-  removeAll(view, devices ? ".watching" : ".sending");
-  if (devices) {
-    wireSwitches(view, devices, done.signal);
-    wirePreview(view, devices, done.signal);
-    wireLevel(view, devices, done.signal);
-    wireChoices(view, devices, done.signal);
-    void devices.open(["audio", "video"]);
-  } else {
-    view.classList.add("watch-only");
-    find(view, "#watch", HTMLElement).classList.add("primary");
+/** @type {Record<string, [string, string] | undefined>} */
+const doors = {
+  away: ["The host is not here yet", "You can go ahead, and wait. The call starts by itself when they come."],
+  knock: ["You will knock first", "The host sees your name and decides."],
+  locked: ["This call is locked", "You can go on once the host unlocks it."],
+};
+
+export class Lobby {
+  #view = make("lobby");
+  #devices;
+
+  /**
+   * @param {Devices | null} devices null for a link that only lets one watch
+   * @param {Loudspeaker} loudspeaker
+   * @param {AbortSignal} signal ends the wiring
+   */
+  constructor(devices, loudspeaker, signal) {
+    const view = this.#view;
+    this.#devices = devices;
+    write(find(view, "h1", HTMLElement), devices ? "Ready for the call?" : "You are invited to a call");
+    write(
+      find(view, ".lead", HTMLElement),
+      devices ? "Nobody sees or hears you until you join." : "This link lets you see and hear the call. Your camera and microphone stay off.",
+    );
+    removeAll(view, devices ? ".watching" : ".sending");
+    const actions = find(view, ".actions", HTMLElement);
+    if (devices) {
+      wireSwitches(view, devices, signal);
+      wirePreview(view, devices, signal);
+      actions.before(makeChoices(devices, loudspeaker, signal));
+    } else {
+      view.classList.add("watch-only");
+      find(view, "#watch", HTMLElement).classList.add("primary");
+    }
+    const name = find(view, "#name", HTMLInputElement);
+    name.value = recall("name", "localStorage");
+    /** @type {Promise<Choice>} */
+    this.chosen = new Promise((resolve) => {
+      find(view, "form", HTMLFormElement).onsubmit = (event) => {
+        event.preventDefault();
+        if (actions.hidden) return; // Enter still submits
+        remember("name", name.value, "localStorage");
+        resolve({ name: name.value.trim(), watch: !devices || event.submitter?.id === "watch" });
+      };
+    });
   }
-  show(view);
 
-  return new Promise((resolve) => {
-    find(view, "form", HTMLFormElement).onsubmit = (event) => {
-      event.preventDefault();
-      done.abort();
-      rememberName(name.value);
-      resolve({
-        name: name.value.trim(),
-        watch: !devices || event.submitter?.id === "watch",
-        loudspeaker: find(view, "#loudspeakers", HTMLSelectElement).value,
-      });
-    };
-  });
+  /** Shows the lobby and asks for the devices, unless that has been done. */
+  open() {
+    if (this.#view.isConnected) return;
+    void this.#devices?.start();
+    show(this.#view);
+  }
+
+  /**
+   * Says what is known of the host, and opens the lobby.
+   * @param {Sight} sight
+   * @param {boolean} admitted whether the door does not apply
+   */
+  tell(sight, admitted) {
+    /** @param {string} selector */
+    const part = (selector) => find(this.#view, selector, HTMLElement);
+    const about = sight === "away" ? null : sight;
+    if (about?.name) head(this.#view, `${isolate(about.name)}’s call`);
+    if (about?.room) write(part("#room"), `Room ${isolate(about.room)}`);
+    const door = sight === "away" ? sight : (!admitted && about?.door) || "open";
+    const [title = "", advice = ""] = doors[door] ?? [];
+    write(part("#door strong"), title);
+    write(part("#door p"), advice);
+    part("#door").hidden = !title;
+    part(".actions").hidden = door === "locked";
+    this.open();
+  }
 }
 
 /**
@@ -66,7 +100,8 @@ function wirePreview(view, devices, signal) {
   /** @type {MediaStreamTrack | null} */
   let shown = null;
   const draw = () => {
-    const { picture, trouble } = devices;
+    const { trouble } = devices;
+    const picture = devices.tracks.video;
     if (picture !== shown) video.srcObject = picture && new MediaStream([picture]);
     shown = picture;
     video.hidden = !picture;
@@ -79,82 +114,4 @@ function wirePreview(view, devices, signal) {
     write(find(box, "p", HTMLElement), `${advice} You can also go on without.`);
   };
   devices.addEventListener("change", draw, { signal });
-}
-
-/**
- * @param {HTMLElement} view
- * @param {Devices} devices
- * @param {AbortSignal} signal
- */
-function wireLevel(view, devices, signal) {
-  const meter = find(view, ".level", HTMLElement);
-  const level = new Level();
-  let shown = 0;
-  const timer = setInterval(() => {
-    level.follow(devices.tracks.audio);
-    shown = devices.muted ? 0 : Math.max(level.read(), shown - 0.06); // rises at once and falls gently
-    meter.style.setProperty("--level", shown.toFixed(2));
-    meter.setAttribute("aria-valuenow", (shown * 100).toFixed(0));
-  }, 60);
-  signal.addEventListener("abort", () => {
-    clearInterval(timer);
-    level.follow(null);
-  });
-}
-
-/**
- * @param {HTMLElement} view
- * @param {Devices} devices
- * @param {AbortSignal} signal
- */
-function wireChoices(view, devices, signal) {
-  const cameras = find(view, "#cameras", HTMLSelectElement);
-  const microphones = find(view, "#microphones", HTMLSelectElement);
-  const loudspeakers = find(view, "#loudspeakers", HTMLSelectElement);
-  cameras.onchange = () => devices.choose("video", cameras.value);
-  microphones.onchange = () => devices.choose("audio", microphones.value);
-  const list = async () => {
-    // Until permission is given, devices have no ids and cannot be chosen.
-    const all = (await navigator.mediaDevices.enumerateDevices()).filter((device) => device.deviceId);
-    /** @param {MediaDeviceKind} kind */
-    const only = (kind) => all.filter((device) => device.kind === kind);
-    offer(cameras, only("videoinput"), devices.tracks.video);
-    offer(microphones, only("audioinput"), devices.tracks.audio);
-    offer(loudspeakers, only("audiooutput"), null);
-    find(view, "#loudspeaker-choice", HTMLElement).hidden =
-      loudspeakers.length < 2 || !("setSinkId" in HTMLMediaElement.prototype);
-  };
-  devices.addEventListener("change", list, { signal });
-  navigator.mediaDevices.addEventListener("devicechange", list, { signal });
-}
-
-/**
- * @param {HTMLSelectElement} select
- * @param {MediaDeviceInfo[]} found
- * @param {MediaStreamTrack | null} inUse
- */
-function offer(select, found, inUse) {
-  const current = inUse?.getSettings().deviceId ?? select.value;
-  const options = found.map(({ label, deviceId }, i) => new Option(label || `Device ${i + 1}`, deviceId, false, deviceId === current));
-  select.replaceChildren(...(options.length > 0 ? options : [new Option("None available", "")]));
-  select.disabled = options.length === 0;
-}
-
-// Storage throws where the person has turned it off. The name is then asked for each time.
-
-function rememberedName() {
-  try {
-    return localStorage.getItem("name") ?? "";
-  } catch {
-    return "";
-  }
-}
-
-/** @param {string} name */
-function rememberName(name) {
-  try {
-    localStorage.setItem("name", name);
-  } catch {
-    // See above.
-  }
 }

@@ -17,7 +17,7 @@ export function wireSwitches(view, devices, signal) {
   const draw = () => {
     if (devices.muted) dress(microphone, "microphone-off", "Unmute", "off");
     else dress(microphone, "microphone", "Mute");
-    if (devices.tracks.video) dress(camera, "camera", "Turn camera off");
+    if (devices.cameraOn) dress(camera, "camera", "Turn camera off");
     else dress(camera, "camera-off", "Turn camera on", "off");
   };
   devices.addEventListener("change", draw, { signal });

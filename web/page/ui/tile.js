@@ -1,14 +1,15 @@
-// One person's picture, name and marks.
+// One camera or screen, with its name and marks.
 
 import { Level } from "../media/level.js";
 import { Player } from "../media/player.js";
-import { find, make, write } from "./dom.js";
+import { badge, find, make, write } from "./dom.js";
 
 /**
- * @typedef {object} Person
- * @property {number} id
+ * @typedef {object} Subject
+ * @property {number} id a member's for a camera, its negative for a screen, and 0 for oneself
  * @property {string} name
- * @property {boolean} self
+ * @property {boolean} host
+ * @property {boolean} idle whether it is a screen that is not being shared
  * @property {boolean} mirrored
  * @property {boolean} muted
  * @property {boolean} cameraOff
@@ -29,12 +30,26 @@ export class Tile {
   #spokeAt = -Infinity;
 
   /**
-   * @param {string} loudspeaker
+   * @param {Subject} subject
    * @param {() => void} changed called when the picture's shape or the player's state changes
+   * @param {() => void} pin called at a press of the pin
    */
-  constructor(loudspeaker, changed) {
-    this.player = new Player(this.#video, loudspeaker, changed);
+  constructor(subject, changed, pin) {
+    const { element } = this;
+    this.subject = subject;
+    this.player = new Player(this.#video, changed);
     this.#video.onresize = changed;
+    find(element, ".pin", HTMLElement).onclick = pin;
+    find(element, ".caption", HTMLElement).prepend(badge(subject.host));
+    element.style.setProperty("--hue", String((Math.abs(subject.id) * 97 + 70) % 360));
+    element.classList.toggle("self", subject.id === 0);
+    element.classList.toggle("screen", subject.id < 0);
+  }
+
+  /** As a sentence names it. */
+  get label() {
+    const { id, name } = this.subject;
+    return id < 0 ? `${name}’s screen` : id === 0 ? `${name} (you)` : name;
   }
 
   /** Width over height. */
@@ -43,23 +58,37 @@ export class Tile {
     return videoWidth && videoHeight ? Math.min(Math.max(videoWidth / videoHeight, 0.5), 2.4) : 16 / 9;
   }
 
-  /** @param {Person} person */
-  draw(person) {
+  /** @param {Subject} subject */
+  draw(subject) {
     const { element } = this;
-    this.player.play(person.stream);
-    this.#level.follow(person.muted ? null : person.voice);
-    const label = person.self ? `${person.name} (you)` : person.name;
-    write(find(element, ".name", HTMLElement), label);
-    write(find(element, ".initial", HTMLElement), [...person.name][0]?.toUpperCase() ?? "");
-    write(find(element, ".tile-words", HTMLElement), person.problem || (person.cameraOff ? "Camera off" : ""));
-    this.#video.setAttribute("aria-label", `Picture of ${label}`);
-    element.style.setProperty("--hue", String((person.id * 97 + 70) % 360));
-    element.style.setProperty("--ratio", String(this.ratio));
-    element.classList.toggle("self", person.self);
-    element.classList.toggle("mirrored", person.mirrored);
-    element.classList.toggle("stalled", person.problem !== "");
-    element.classList.toggle("muted", person.muted);
-    element.classList.toggle("pictureless", person.cameraOff || this.#video.videoWidth === 0);
+    this.subject = subject;
+    this.player.play(subject.stream);
+    this.#level.follow(subject.muted ? null : subject.voice);
+    const blank = this.#video.videoWidth === 0;
+    const absence = subject.cameraOff ? "Camera off" : subject.id < 0 && blank ? "Waiting for the screen…" : "";
+    write(find(element, ".name", HTMLElement), subject.id < 0 ? subject.name : this.label);
+    write(find(element, ".initial", HTMLElement), [...subject.name][0]?.toUpperCase() ?? "");
+    write(find(element, ".tile-words", HTMLElement), subject.problem || absence);
+    this.#video.setAttribute("aria-label", `Picture of ${this.label}`);
+    element.classList.toggle("mirrored", subject.mirrored);
+    element.classList.toggle("stalled", subject.problem !== "");
+    element.classList.toggle("muted", subject.muted);
+    element.classList.toggle("pictureless", subject.cameraOff || blank);
+  }
+
+  /**
+   * @param {number} number the key that pins it, or 0 where a pin would change nothing
+   * @param {boolean} pinned
+   */
+  offerPin(number, pinned) {
+    const button = find(this.element, ".pin", HTMLElement);
+    const action = pinned ? "Unpin" : "Pin";
+    const keys = [...(number <= 9 ? [number] : []), ...(pinned ? [0] : [])];
+    button.hidden = number === 0;
+    button.title = keys.length > 0 ? `${action} (${keys[0]})` : action;
+    button.setAttribute("aria-keyshortcuts", keys.join(" "));
+    write(find(button, "span", HTMLElement), `${action} ${this.label}`);
+    this.element.classList.toggle("pinned", pinned);
   }
 
   /** @param {number} now */

@@ -1,32 +1,43 @@
-// The grid: a tile for each person, as large as the stage allows.
+// The stage: a tile for each camera and screen, and which of them are large.
 
+import { arrange, inset, sideShares } from "./layout.js";
 import { Tile } from "./tile.js";
 
-/** @import { Person } from "./tile.js" */
+/** @import { Size } from "../protocol/line.js" */
+/** @import { Layout } from "./layout.js" */
+/** @import { Place } from "./selfview.js" */
+/** @import { Subject } from "./tile.js" */
 
-/** In pixels, as in style/tiles.css. */
-const gap = 12;
-/** Room for the ring around a speaker. */
-const margin = 8;
+/** Room for the ring around a speaker, in pixels. */
+const margin = 4;
 
 export class Tiles {
   /** @type {Map<number, Tile>} */
   #tiles = new Map();
+  /** @type {Tile | undefined} */
+  #pinned;
+  /**
+   * The screens that are being shared, the newest last.
+   * @type {Set<Tile>}
+   */
+  #screens = new Set();
+  /** @type {Place} */
+  #place = "usual";
   #list;
-  #loudspeaker;
-  #changed;
+  #events;
   #observer = new ResizeObserver(() => this.#arrange());
   #timer = setInterval(() => this.#tiles.forEach((tile) => tile.listen(performance.now())), 100);
 
   /**
    * @param {HTMLElement} list
-   * @param {string} loudspeaker
-   * @param {() => void} changed asks for another draw
+   * @param {object} events
+   * @param {() => void} events.changed asks for another draw
+   * @param {(id: number, box: Size) => void} events.shown gives a tile's size in device pixels
+   * @param {(text: string) => void} events.say
    */
-  constructor(list, loudspeaker, changed) {
+  constructor(list, events) {
     this.#list = list;
-    this.#loudspeaker = loudspeaker;
-    this.#changed = changed;
+    this.#events = events;
     this.#observer.observe(list);
   }
 
@@ -38,69 +49,96 @@ export class Tiles {
     for (const tile of this.#tiles.values()) tile.player.start();
   }
 
-  /** @param {Person[]} people */
-  draw(people) {
+  /** @param {Place} place */
+  placeSelf(place) {
+    this.#place = place;
+    if (this.#pinned?.subject.id === 0) this.#pinned = undefined;
+    this.#arrange();
+  }
+
+  /**
+   * @param {Subject[]} subjects
+   * @param {string} loudspeaker
+   */
+  draw(subjects, loudspeaker) {
     for (const [id, tile] of this.#tiles) {
-      if (people.some((person) => person.id === id)) continue;
+      if (subjects.some((subject) => subject.id === id)) continue;
       tile.close();
       this.#tiles.delete(id);
+      this.#screens.delete(tile);
     }
-    for (const person of people) (this.#tiles.get(person.id) ?? this.#add(person.id)).draw(person);
+    for (const subject of subjects) {
+      const tile = this.#tiles.get(subject.id) ?? this.#add(subject);
+      tile.draw(subject);
+      tile.player.playOn(loudspeaker);
+      if (subject.id < 0 && !subject.idle) this.#screens.add(tile);
+      else this.#screens.delete(tile);
+    }
     this.#arrange();
   }
 
   close() {
     clearInterval(this.#timer);
     this.#observer.disconnect();
-    this.draw([]);
+    this.draw([], "");
   }
 
-  /** @param {number} id */
-  #add(id) {
-    const tile = new Tile(this.#loudspeaker, this.#changed);
-    this.#tiles.set(id, tile);
-    this.#list.insertBefore(tile.element, this.#list.querySelector(".self"));
+  /** @param {Subject} subject */
+  #add(subject) {
+    const tile = new Tile(subject, this.#events.changed, () => {
+      this.#pinned = this.#pinned === tile ? undefined : tile;
+      this.#events.say(this.#pinned ? `Pinned ${tile.label}` : "Unpinned");
+      this.#arrange();
+    });
+    this.#tiles.set(subject.id, tile);
+    // Cameras come first, so that their numbers stay when a screen is shared.
+    this.#list.insertBefore(tile.element, subject.id < 0 ? null : this.#list.querySelector(".self, .screen"));
     return tile;
   }
 
   #arrange() {
-    const width = this.#list.clientWidth - margin;
-    const height = this.#list.clientHeight - margin;
-    const tiles = [...this.#tiles.values()];
-    const self = tiles.find((tile) => tile.element.classList.contains("self"));
-    const others = tiles.filter((tile) => tile !== self);
-    const inset = others.length === 1 && width > height;
-    self?.element.classList.toggle("inset", inset);
-    const ratios = (self && !inset ? [...others, self] : others).map((tile) => tile.ratio);
-    const size = tallestFit(ratios, width, height);
-    const [ratio = 1] = ratios;
-    const pixels = {
-      "--height": size,
-      "--inset-height": Math.max(64, size / 4.5),
-      // An upright picture leaves room beside it.
-      "--inset-right": ratio > 1 ? (width + margin - ratio * size) / 2 : 0,
-      "--inset-bottom": (height + margin - size) / 2,
-    };
-    for (const [name, value] of Object.entries(pixels)) this.#list.style.setProperty(name, `${value}px`);
-  }
-}
-
-/**
- * The greatest height at which tiles of these shapes, wrapped into rows, fit an area.
- * @param {number[]} ratios
- * @param {number} width
- * @param {number} height
- */
-function tallestFit(ratios, width, height) {
-  let size = Math.floor(Math.min(height, width / Math.max(1 / 2, ...ratios)));
-  for (; size > 1; size--) {
-    let rows = 1;
-    let used = -gap;
-    for (const ratio of ratios) {
-      used += gap + ratio * size;
-      if (used > width) [rows, used] = [rows + 1, ratio * size];
+    const all = [...this.#list.children].flatMap((element) => [...this.#tiles.values()].filter((tile) => tile.element === element));
+    const visible = all.filter(({ subject }) => !subject.idle && !(subject.id === 0 && this.#place === "hidden"));
+    if (this.#pinned && !visible.includes(this.#pinned)) this.#pinned = undefined;
+    const layout = this.#layOut(visible);
+    for (const tile of all) {
+      const box = layout.get(tile);
+      tile.element.hidden = !box;
+      tile.offerPin(box && (visible.length > 1 || tile === this.#pinned) ? visible.indexOf(tile) + 1 : 0, tile === this.#pinned);
+      if (!box) continue;
+      for (const [name, value] of Object.entries(box)) tile.element.style.setProperty(name, `${Math.round(value)}px`);
+      this.#events.shown(tile.subject.id, { width: Math.round(box.width * devicePixelRatio), height: Math.round(box.height * devicePixelRatio) });
     }
-    if (rows * (size + gap) - gap <= height) break;
   }
-  return size;
+
+  /**
+   * A screen takes the large place. Beside it stands the pinned face, or else its presenter's.
+   * @param {Tile[]} visible
+   * @returns {Layout}
+   */
+  #layOut(visible) {
+    const stage = { left: margin, top: margin, width: this.#list.clientWidth - 2 * margin, height: this.#list.clientHeight - 2 * margin };
+    const pinned = this.#pinned;
+    const screen = pinned && this.#screens.has(pinned) ? pinned : [...this.#screens].at(-1);
+    const large = screen ?? pinned;
+    const presenter = visible.find(({ subject }) => screen && subject.id === -screen.subject.id && !subject.cameraOff);
+    const second = large === pinned ? undefined : (pinned ?? presenter);
+
+    const self = visible.find((tile) => tile.subject.id === 0 && tile !== pinned);
+    const others = visible.filter((tile) => tile !== self);
+    const sole = others.length === 1 ? others[0] : undefined;
+    const corner = this.#place !== "usual" ? this.#place : sole && stage.width > stage.height ? "bottom right" : "";
+    const rest = (corner ? others : visible).filter((tile) => tile !== large && tile !== second);
+    const layout = arrange(stage, { large, second, rest }, sideShares[!second ? "strip" : pinned ? "pinned" : "presenter"]);
+    if (self && corner) {
+      // An upright picture leaves room beside it, and an upright stage above and below.
+      const picture = sole && sole.ratio > 1 && stage.width > stage.height ? layout.get(sole) : undefined;
+      layout.set(self, inset(picture ?? stage, self, corner));
+    }
+    for (const tile of visible) {
+      tile.element.classList.toggle("large", tile === large);
+      tile.element.classList.toggle("inset", tile === self && corner !== "");
+    }
+    return layout;
+  }
 }

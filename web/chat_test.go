@@ -1,0 +1,71 @@
+package web
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestChatStaysTextAndOnlyTheHostHasTheBadge(t *testing.T) {
+	t.Parallel()
+	call := host(t)
+	kitchen := visit(t, call.Invite).enter("kitchen", "Join")
+	kitchen.sees("studio")
+	const poser = "🔑 Hostess"
+	garden := newVisitor(t, firefox(t)).open(call.Invite).enter(poser, "Join")
+	watcher := visit(t, call.WatchLink).enter("", "Watch")
+	watcher.click("Chat")
+	watcher.expect(`!probe.button("Send")`)
+	watcher.click("Close")
+	watcher.expect(`!lines.checkVisibility()`)
+
+	// Many of these letters are keys of the call.
+	const markup = `<img src=x onerror="probe=0"> moves 1 & fish`
+	garden.say(markup)
+	garden.told(poser + " (you): " + markup)
+	garden.expect(`probe.button("Mute") && probe.button("Turn camera off") && !document.querySelector(".pinned")`)
+	kitchen.told(poser + ": " + markup)
+	command(t, call, "say", "Good morning. "+strings.Repeat("W", 60))
+	kitchen.await(`probe.chat()[1].startsWith("[host] studio: Good morning")`)
+	watcher.await(`probe.chat().length === 2`)
+	kitchen.expect(script(`!document.querySelector("main img") && probe.tile("studio").querySelector(".badge") && !probe.tile(%s).querySelector(".badge")`, poser))
+	kitchen.announces("button: Chat, 2 unread")
+	kitchen.look("chat-unread")
+
+	kitchen.say("שלום!")
+	garden.told("kitchen: שלום!")
+	kitchen.announces("button: Chat", "log: Messages", "textbox: Message", "button: Send")
+	kitchen.look("chat")
+	kitchen.press("Escape")
+	kitchen.expect(`document.activeElement === probe.button("Chat") && !probe.button("Send")`)
+	kitchen.press("m")
+	kitchen.await(`probe.button("Unmute")`)
+}
+
+func TestARefusedMessageIsNotLost(t *testing.T) {
+	t.Parallel()
+	call := host(t, "--video=none", "--audio=none")
+	v := visit(t, call.Invite).enter("kitchen", "Join")
+	v.click("Chat")
+	v.do(`window.send = (text) => (message.value = text, message.form.requestSubmit())`)
+
+	v.do(`send("🙂".repeat(1001))`)
+	v.reads("Not sent: longer than 1000 characters")
+	v.expect(`message.value === "🙂".repeat(1001)`)
+	v.do(`send("🙂".repeat(1000))`)
+	v.told("kitchen (you): " + strings.Repeat("🙂", 1000))
+
+	v.do(`[..."abcdefghijkl"].forEach(send)`)
+	v.reads("Not sent: too many messages at once")
+	v.await(`document.querySelectorAll("#lines .line").length === 13`)
+	v.look("chat-refused")
+	v.await(`(probe.button("Send again")?.click(), await new Promise((go) => setTimeout(go, 300)), probe.chat().length === 13)`)
+	v.expect(`probe.chat().slice(1).map((line) => line.at(-1)).sort().join("") === "abcdefghijkl"`)
+
+	// One goes into a socket that is closing, and one finds none.
+	v.do(`(probe.sockets.at(-1).close(), send("swallowed"))`)
+	v.await(`document.querySelector(".unsent .text").textContent === "swallowed"`)
+	call.Kill()
+	v.await(`probe.sockets.every((socket) => socket.readyState !== WebSocket.OPEN)`)
+	v.do(`send("kept")`)
+	v.await(`message.value === "kept" || lines.lastChild.textContent.includes("kept")`)
+}

@@ -1,0 +1,94 @@
+// The chat panel, and the count of unread lines on its button.
+
+import { longestLine } from "../protocol/chat.js";
+import { hostID } from "../protocol/line.js";
+import { badge, find, make, write } from "./dom.js";
+
+/** @import { Chat, Hindrance } from "../protocol/chat.js" */
+/** @import { Panels } from "./panels.js" */
+
+/** The oldest lines go beyond this many. */
+const mostLines = 500;
+
+/** @type {Record<Hindrance, string>} */
+const hindrances = {
+  busy: "Not sent: too many messages at once",
+  long: `Not sent: longer than ${longestLine} characters`,
+  offline: "Not sent: no connection to the host",
+};
+
+/**
+ * @param {HTMLElement} view
+ * @param {Chat} chat
+ * @param {Panels} panels
+ * @param {(content: string | Node) => void} say shows what comes while the panel is closed
+ */
+export function wireChat(view, chat, panels, say) {
+  const button = find(view, "#chat", HTMLElement);
+  const lines = find(view, "#lines", HTMLElement);
+  const note = find(view, "#chat-note", HTMLElement);
+  let unread = 0;
+
+  /** @param {number} count */
+  const mark = (count) => {
+    unread = count;
+    if (count > 0) button.dataset.unread = count > 99 ? "99+" : String(count);
+    else delete button.dataset.unread;
+    button.setAttribute("aria-label", count > 0 ? `Chat, ${count} unread` : "Chat");
+  };
+  /**
+   * @param {HTMLElement} line
+   * @param {boolean} own others' lines do not pull away someone who has scrolled back
+   */
+  const add = (line, own) => {
+    const follow = own || lines.scrollHeight - lines.scrollTop - lines.clientHeight < 24;
+    lines.append(line);
+    if (lines.childElementCount > mostLines) lines.querySelector(".line:not(.unsent)")?.remove();
+    if (follow) lines.scrollTop = lines.scrollHeight;
+  };
+  /** @param {string} text */
+  const send = (text) => {
+    const hindrance = chat.say(text);
+    write(note, hindrance ? hindrances[hindrance] : "");
+    return !hindrance;
+  };
+
+  chat.onsaid = ({ peer, name, text, own }) => {
+    const line = make("line");
+    line.classList.toggle("own", own);
+    find(line, ".speaker", HTMLElement).prepend(badge(peer === hostID));
+    write(find(line, ".name", HTMLElement), own ? `${name} (you)` : name);
+    write(find(line, ".text", HTMLElement), text);
+    add(line, own);
+    if (own || panels.open === "chat") return;
+    mark(unread + 1);
+    say(line.cloneNode(true));
+  };
+  chat.onunsent = (text, why) => {
+    const line = make("unsent");
+    const words = hindrances[why] ?? "Not sent"; // a newer host may have another reason
+    write(find(line, ".speaker", HTMLElement), words);
+    write(find(line, ".text", HTMLElement), text);
+    find(line, "button", HTMLElement).onclick = () => {
+      if (!send(text)) return;
+      find(view, "#message", HTMLElement).focus();
+      line.remove();
+    };
+    add(line, true);
+    if (panels.open === "chat") return;
+    mark(unread + 1);
+    say(words);
+  };
+  panels.addEventListener("change", () => {
+    if (panels.open !== "chat") return;
+    mark(0);
+    lines.scrollTop = lines.scrollHeight;
+  });
+  // A watcher has no form.
+  view.querySelector(".chat form")?.addEventListener("submit", (event) => {
+    event.preventDefault();
+    const field = find(view, "#message", HTMLInputElement);
+    if (field.value.trim() && send(field.value.trim())) field.value = "";
+    field.focus();
+  });
+}

@@ -1,0 +1,62 @@
+// What the tiles show of the session and of one's own devices.
+
+import { hostID, isCurrent } from "../protocol/line.js";
+
+/** @import { Devices } from "../media/devices.js" */
+/** @import { Peer } from "../protocol/peer.js" */
+/** @import { Session } from "../protocol/session.js" */
+/** @import { Subject } from "./tile.js" */
+
+/** @type {WeakMap<MediaStreamTrack, MediaStream>} */
+const ownStreams = new WeakMap();
+
+/**
+ * @param {Session} session
+ * @param {Devices | null} devices null for a watcher
+ * @returns {Subject[]}
+ */
+export function subjectsOf(session, devices) {
+  const others = [...session.peers.values()].filter(({ member }) => member.role === "participant").flatMap(other);
+  return devices ? [...others, self(session, devices)] : others;
+}
+
+/**
+ * @param {Peer} peer
+ * @returns {Subject[]}
+ */
+function other({ member, stream, screen, connected, reached, stuck }) {
+  const waiting = reached ? "Reconnecting…" : "Connecting…";
+  const { muted = false, cameraOff = false, sharing = false } = member.state ?? {};
+  const common = {
+    name: member.name,
+    host: member.id === hostID,
+    mirrored: false,
+    problem: connected ? "" : stuck ? "Cannot be reached. Still trying…" : waiting,
+  };
+  return [
+    { ...common, id: member.id, idle: false, muted, cameraOff, stream, voice: stream?.getAudioTracks()[0] ?? null },
+    // It plays while it is idle too: the only picture of a still screen may come before the word that it is shared.
+    { ...common, id: -member.id, idle: !(sharing && isCurrent(member)), muted: false, cameraOff: false, stream: screen, voice: null },
+  ];
+}
+
+/**
+ * @param {Session} session
+ * @param {Devices} devices
+ * @returns {Subject}
+ */
+function self({ name, picture }, devices) {
+  if (picture && !ownStreams.has(picture)) ownStreams.set(picture, new MediaStream([picture]));
+  return {
+    id: 0, // the session's id can change
+    name,
+    host: false,
+    idle: false,
+    mirrored: picture !== devices.screen && picture?.getSettings().facingMode !== "environment",
+    muted: devices.muted,
+    cameraOff: !picture,
+    problem: "",
+    stream: (picture && ownStreams.get(picture)) ?? null,
+    voice: devices.tracks.audio,
+  };
+}
