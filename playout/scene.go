@@ -3,11 +3,13 @@
 package playout
 
 import (
+	"cmp"
 	"image"
 	"image/color"
-	"strings"
-	"unicode"
+	"slices"
+	"time"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout/internal/label"
 	"github.com/confer-rtc/confer/playout/internal/sdl"
 )
@@ -18,147 +20,143 @@ var (
 	speaking = color.RGBA{64, 208, 128, 255}
 	bright   = color.NRGBA{244, 246, 248, 255}
 	dim      = color.NRGBA{168, 176, 188, 255}
+	warning  = color.NRGBA{255, 99, 99, 255}
 	smoke    = color.NRGBA{12, 14, 18, 190}
-	discs    = []color.NRGBA{{62, 99, 190, 255}, {146, 80, 170, 255}, {24, 128, 128, 255}, {176, 96, 48, 255}}
+	// The plates of buttons: at rest, for something that is on, and for something that is off or final.
+	plain  = color.NRGBA{52, 58, 70, 255}
+	accent = color.NRGBA{38, 98, 208, 255}
+	alarm  = color.NRGBA{186, 44, 44, 255}
 )
 
-// scene draws the call: the others in a grid, the self view in a corner, and a bar below.
+// scene is what the window shows. It is composed when anything but a picture's content changes, and
+// painted for every picture. From the top it has a knock, the stage, the latest lines, the entry and the bar.
+// None of them lies over another, so that no hands are covered.
 type scene struct {
-	textures
-	// em is the height of letters, which every other measure follows.
-	em int
+	*textures
+	front *front
+	shown func(int, media.Size)
+
+	tiles  []Tile
+	status string
+	news
+	stage
+	chat
+	pointing
+
+	// em is the height of letters, which every other measure follows. least is the lowest that can be read.
+	em, least int
+	pieces    []piece
+	targets   []target
+	// expires is when something that is shown should go, or zero.
+	expires time.Time
 }
 
-func newScene(surface *sdl.Window) *scene {
-	return &scene{textures: newTextures(surface)}
+// piece is a texture, or else a rectangle of one colour.
+type piece struct {
+	area     image.Rectangle
+	texture  sdl.Texture
+	mirrored bool
+	fill     color.RGBA
 }
 
-func (s *scene) draw(tiles []Tile, status string) {
-	stage := s.surface.Bounds()
-	s.em = min(max(min(stage.Dx()/80, stage.Dy()/45), 12), 40)
-	s.surface.Fill(stage, backdrop)
-	bar := stage
-	stage.Max.Y -= label.Height(s.em) + s.em/2
-	bar.Min.Y = stage.Max.Y
-
-	var room [8]Tile
-	var self Tile
-	others := room[:0]
-	for _, t := range tiles {
-		if t.Self {
-			self = t
+func (s *scene) paint() {
+	for i := range s.pieces {
+		if p := &s.pieces[i]; p.fill.A > 0 {
+			s.surface.Fill(p.area, p.fill)
 		} else {
-			others = append(others, t)
+			s.surface.Draw(p.texture, p.area, p.mirrored)
 		}
 	}
-	alone := len(others) == 0
-	if alone && self.Self {
-		others = append(others, self)
-	}
-	stage = stage.Inset(s.em / 4)
-	for i, cell := range grid(stage, len(others)) {
-		s.drawTile(others[i], cell.Inset(s.em/4), s.em)
-	}
-	if !alone && self.Self {
-		size := image.Pt(max(stage.Dx()/5, 8*s.em), stage.Dy()/4)
-		corner := stage.Max.Sub(image.Pt(s.em, s.em))
-		inset := fit(image.Rectangle{Max: size}, s.pictures[self.ID].Size)
-		inset = inset.Add(corner.Sub(inset.Max))
-		s.surface.Fill(inset.Inset(-2), backdrop)
-		s.drawTile(self, inset, max(s.em*4/5, 11))
-	}
-	s.drawBar(bar, self, status)
 	s.surface.Present()
-	s.endDrawing()
 }
 
-// fit centres a picture of the given proportions in area. With none, it takes those of a wide camera.
-func fit(area image.Rectangle, picture image.Point) image.Rectangle {
-	if picture == (image.Point{}) {
-		picture = image.Pt(16, 9)
+func (s *scene) takeNews() bool {
+	n, changed := s.front.take()
+	if !changed {
+		return false
 	}
-	size := image.Pt(min(area.Dx(), area.Dy()*picture.X/picture.Y), min(area.Dy(), area.Dx()*picture.Y/picture.X))
-	return image.Rectangle{Max: size}.Add(area.Min.Add(area.Size().Sub(size).Div(2)))
-}
-
-func (s *scene) drawTile(t Tile, cell image.Rectangle, em int) {
-	picture, live := s.pictures[t.ID]
-	area := fit(cell, picture.Size)
-	if t.Speaking && !t.Muted {
-		s.surface.Fill(area.Inset(-s.em/5), speaking)
-	}
-	if live {
-		s.surface.Draw(picture, area, t.Self)
-	} else {
-		s.surface.Fill(area, card)
-		disc := s.label(label.Label{Text: initial(t.Name), Size: max(area.Dy()/7, 1), MaxWidth: area.Dx(), Round: true,
-			Ink: bright, Plate: discs[uint(t.ID)%uint(len(discs))]})
-		s.place(disc, area.Min.Add(area.Size().Sub(disc.Size).Div(2)))
-	}
-
-	inner := area.Inset(em / 2)
-	tag := func(mark label.Mark, text string) sdl.Texture {
-		return s.label(label.Label{Mark: mark, Text: text, Size: em, MaxWidth: inner.Dx(), Ink: bright, Plate: smoke})
-	}
-	name, mark := t.Name, label.NoMark
-	if t.Self {
-		name = "You"
-	}
-	if t.Muted {
-		mark = label.Muted
-	}
-	s.place(tag(mark, name), image.Pt(inner.Min.X, inner.Max.Y-label.Height(em)))
-	corner := inner.Min
-	if t.Recording {
-		corner.X += s.place(tag(label.Recording, "Recording"), corner) + em/2
-	}
-	if t.CameraOff && inner.Max.X-corner.X > 20*em {
-		s.place(tag(label.CameraOff, "Camera off"), corner)
-	}
-}
-
-func initial(name string) string {
-	for _, r := range name {
-		if unicode.In(r, unicode.L, unicode.N) {
-			return strings.ToUpper(string(r))
+	s.news = n
+	for _, f := range slices.Backward(n.failures) {
+		if f.key == sdl.Enter {
+			s.entry.restore(f.Argument)
 		}
 	}
-	return ""
+	for _, f := range n.failures {
+		s.remark(f.err.Error(), true)
+	}
+	return true
 }
 
-// drawBar puts the status on the left, and on the right as many hints as there is room for.
-func (s *scene) drawBar(bar image.Rectangle, self Tile, status string) {
-	hints := [...][2]string{{"m", "Mute"}, {"c", "Camera off"}, {"q", "Quit"}, {"f", "Full screen"}, {"− +", "Frame rate"}}
-	if self.Muted {
-		hints[0][1] = "Unmute"
-	}
-	if self.CameraOff {
-		hints[1][1] = "Camera on"
-	}
-	if s.surface.FullScreen() {
-		hints[3] = [2]string{"Esc", "Leave full screen"}
-	}
-	size := max(s.em*7/8, 11)
-	at := image.Pt(bar.Min.X+s.em/2, bar.Min.Y+(bar.Dy()-label.Height(size))/2-s.em/8)
-	right := bar.Max.X - s.em/2
-	at.X += s.place(s.label(label.Label{Text: status, Size: size, MaxWidth: right - at.X, Ink: bright}), at)
-
-	shown := make([]sdl.Texture, 0, len(hints))
-	for _, hint := range hints {
-		t := s.label(label.Label{Key: hint[0], Text: hint[1], Size: size, MaxWidth: 20 * size, Ink: dim})
-		if right-t.Size.X < at.X {
-			break
-		}
-		shown, right = append(shown, t), right-t.Size.X
-	}
-	at.X = right
-	for _, t := range shown {
-		at.X += s.place(t, at)
+func (s *scene) compose(now time.Time) {
+	if s.composeOnce(now); s.hover() { // something else has come under the pointer
+		s.composeOnce(now)
 	}
 }
 
-// place draws t at its own size, and returns its width.
-func (s *scene) place(t sdl.Texture, corner image.Point) int {
-	s.surface.Draw(t, image.Rectangle{corner, corner.Add(t.Size)}, false)
-	return t.Size.X
+func (s *scene) composeOnce(now time.Time) {
+	s.pieces, s.targets, s.expires = s.pieces[:0], s.targets[:0], time.Time{}
+	whole, density := s.surface.Bounds(), s.surface.Density()
+	s.least = int(11 * density)
+	s.em = min(max(min(whole.Dx()/80, whole.Dy()/45), int(12*density)), int(40*density))
+	s.fill(whole, backdrop)
+
+	area := whole.Inset(s.em / 4)
+	tip, tipArea := s.addBar(&area)
+	s.reportShown(area)
+	s.addKnock(&area)
+	s.addChat(&area, now)
+	s.addStage(area)
+	if tip.Text != "" {
+		width := s.fonts.Width(tip)
+		s.place(tip, image.Pt(max(0, min((tipArea.Min.X+tipArea.Max.X-width)/2, whole.Max.X-width)), tipArea.Min.Y-tip.Height()-s.em/6))
+	}
+	s.sweep()
+}
+
+// text is a label in the letters of the bar and the chat.
+func (s *scene) text(text string, room int) label.Label {
+	return label.Label{Text: text, Size: max(s.em*7/8, s.least), MaxWidth: room, Ink: bright}
+}
+
+// cutBottom takes a strip off area.
+func cutBottom(area *image.Rectangle, height int) image.Rectangle {
+	strip := *area
+	area.Max.Y = max(area.Min.Y, area.Max.Y-height)
+	strip.Min.Y = area.Max.Y
+	return strip
+}
+
+func (s *scene) fill(area image.Rectangle, c color.RGBA) {
+	s.pieces = append(s.pieces, piece{area: area, fill: c})
+}
+
+// place returns the area that the label takes.
+func (s *scene) place(l label.Label, corner image.Point) image.Rectangle {
+	t := s.label(l)
+	area := image.Rectangle{corner, corner.Add(t.Size)}
+	s.pieces = append(s.pieces, piece{area: area, texture: t})
+	return area
+}
+
+// button places a label that does something when it is clicked. It lightens under the pointer, darkens
+// while it is held, and is faint until its command is done.
+func (s *scene) button(l label.Label, corner image.Point, a action) image.Rectangle {
+	l.Plate = cmp.Or(l.Plate, plain)
+	if a == s.hovered && a == s.held {
+		l.Plate = mix(l.Plate, 0)
+	} else if a == s.hovered {
+		l.Plate = mix(l.Plate, 255)
+	}
+	if slices.Contains(s.pending, a.key) {
+		l.Ink.A /= 2
+	}
+	area := s.place(l, corner)
+	s.targets = append(s.targets, target{area, a})
+	return area
+}
+
+// mix moves a colour a fifth of the way to a grey.
+func mix(c color.NRGBA, grey int) color.NRGBA {
+	part := func(v uint8) uint8 { return uint8((4*int(v) + grey) / 5) }
+	return color.NRGBA{part(c.R), part(c.G), part(c.B), c.A}
 }

@@ -3,6 +3,7 @@ package playout
 import (
 	"errors"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -11,7 +12,14 @@ type Tile struct {
 	ID                                          int
 	Name                                        string
 	Self, Muted, CameraOff, Speaking, Recording bool
+	// Host gives the tile a badge, and Presenting marks the face of someone who shares a screen.
+	Host, Presenting bool
+	// Screen makes this a participant's shared screen, which takes the large place. With CameraOff it
+	// has no place, but keeps a picture that comes before the word that it is shared.
+	Screen bool
 }
+
+func (t Tile) unshared() bool { return t.Screen && t.CameraOff }
 
 // Key is something that the person at the window asks for.
 type Key int
@@ -33,9 +41,17 @@ type ScreenOptions struct {
 	Size media.Size
 	// FPS is the rate in a Y4M header, and the most at which a grid is written.
 	FPS int
-	// Key is called on the window's goroutine, so it must not wait for Close.
+	// Key is called on a goroutine of the window's, so it must not wait for Close.
 	Key    func(Key)
 	Notice func(string)
+
+	// Call, if set, is what a window shows and commands. Key then gets only a KeyQuit that cannot wait its turn.
+	Call control.Call
+	// Controls, if set, is offered as "People and devices". Neither it nor Call may wait for Close.
+	Controls func() error
+	// Shown, if set, gets the box in pixels that a window has for another's camera, whenever that may have
+	// changed. It must not block.
+	Shown func(id int, box media.Size)
 }
 
 // ErrNoDisplay is wrapped by the error for a window that cannot be had.
@@ -59,6 +75,9 @@ func OpenScreen(o ScreenOptions) (Screen, error) {
 	}
 	if o.Notice == nil {
 		o.Notice = func(string) {}
+	}
+	if o.Shown == nil {
+		o.Shown = func(int, media.Size) {}
 	}
 	if o.FPS <= 0 {
 		o.FPS = 30

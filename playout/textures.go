@@ -14,13 +14,14 @@ import (
 type textures struct {
 	surface  *sdl.Window
 	fonts    label.Fonts
+	code     qrCode
 	pictures map[int]sdl.Texture
-	// labels were used in this drawing, and earlier in the one before.
+	// labels were used in this composition, and earlier in the one before.
 	labels, earlier map[label.Label]sdl.Texture
 }
 
-func newTextures(surface *sdl.Window) textures {
-	return textures{surface: surface, pictures: map[int]sdl.Texture{},
+func newTextures(surface *sdl.Window) *textures {
+	return &textures{surface: surface, pictures: map[int]sdl.Texture{},
 		labels: map[label.Label]sdl.Texture{}, earlier: map[label.Label]sdl.Texture{}}
 }
 
@@ -31,9 +32,10 @@ func freeAll[K comparable](all map[K]sdl.Texture) {
 	clear(all)
 }
 
-// forget frees every texture. It comes between drawings.
+// forget frees every texture. It comes between compositions.
 func (x *textures) forget() {
 	freeAll(x.pictures)
+	x.code.free()
 	freeAll(x.earlier)
 }
 
@@ -42,21 +44,33 @@ func (x *textures) close() {
 	x.fonts.Close()
 }
 
-// load empties fresh into the textures, and drops the pictures of those who have left or gone dark.
-func (x *textures) load(fresh map[int]*media.Frame, tiles []Tile) {
+// load empties fresh into the textures, and reports whether any has changed its size, and so is a new one.
+func (x *textures) load(fresh map[int]*media.Frame) (resized bool) {
 	for id, f := range fresh {
 		t := x.pictures[id]
+		was := t.Size
 		x.surface.LoadFrame(&t, f)
-		x.pictures[id] = t
+		x.pictures[id], resized = t, resized || t.Size != was
 		f.Release()
 	}
 	clear(fresh)
+	return resized
+}
+
+// prune drops the pictures of those who have left or gone dark since the tiles were as before.
+func (x *textures) prune(tiles, before []Tile) {
 	for id, t := range x.pictures {
-		if !slices.ContainsFunc(tiles, func(o Tile) bool { return o.ID == id && !o.CameraOff }) {
+		early := func(o Tile) bool { return o.unshared() && !slices.ContainsFunc(before, lit(id)) }
+		i := slices.IndexFunc(tiles, func(o Tile) bool { return o.ID == id })
+		if i < 0 || tiles[i].CameraOff && !early(tiles[i]) {
 			t.Free()
 			delete(x.pictures, id)
 		}
 	}
+}
+
+func lit(id int) func(Tile) bool {
+	return func(t Tile) bool { return t.ID == id && !t.CameraOff }
 }
 
 func (x *textures) label(l label.Label) sdl.Texture {
@@ -72,8 +86,8 @@ func (x *textures) label(l label.Label) sdl.Texture {
 	return t
 }
 
-// endDrawing frees the labels that this drawing did not use.
-func (x *textures) endDrawing() {
+// sweep frees the labels that this composition did not use.
+func (x *textures) sweep() {
 	freeAll(x.earlier)
 	x.labels, x.earlier = x.earlier, x.labels
 }

@@ -15,22 +15,14 @@ import (
 )
 
 const (
-	// inputEvery is how often keys are read while no picture comes. A picture wakes the window itself.
+	// inputEvery is how often keys and the pointer are read while no picture comes. A picture wakes the window itself.
 	inputEvery = 25 * time.Millisecond
 	// While others' pictures come at least this often, the self view is drawn along with them, so
 	// that it never holds one of them up.
 	selfRidesAlong = 50 * time.Millisecond
 )
 
-var (
-	firstWindow, smallestWindow = image.Pt(1280, 720), image.Pt(320, 200)
-
-	keys = map[rune]Key{
-		'm': KeyMute, 'c': KeyCamera, 'q': KeyQuit,
-		'-': KeySlower, sdl.KeypadMinus: KeySlower,
-		'+': KeyFaster, '=': KeyFaster, sdl.KeypadPlus: KeyFaster,
-	}
-)
+var firstWindow, smallestWindow = image.Pt(1280, 720), image.Pt(320, 200)
 
 // window hands the state of the call to the one thread that may use SDL.
 type window struct {
@@ -40,6 +32,8 @@ type window struct {
 	mu     sync.Mutex
 	tiles  []Tile
 	status string
+	// changed is set with tiles and status.
+	changed bool
 	// fresh holds each tile's picture until it is drawn. The newest wins.
 	fresh map[int]*media.Frame
 	// lastOther is when a picture last came that was not the self view.
@@ -61,7 +55,7 @@ func (w *window) Arrange(tiles []Tile) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if !slices.Equal(w.tiles, tiles) {
-		w.tiles = slices.Clone(tiles)
+		w.tiles, w.changed = slices.Clone(tiles), true
 		wake(w.work)
 	}
 }
@@ -88,7 +82,7 @@ func (w *window) SetStatus(line string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.status != line {
-		w.status = line
+		w.status, w.changed = line, true
 		wake(w.work)
 	}
 }
@@ -115,54 +109,50 @@ func (w *window) run(opened chan<- error) {
 		return
 	}
 	defer surface.Close()
-	s := newScene(surface)
-	defer s.close()
+	x := newTextures(surface)
+	defer x.close()
+	options := w.options
+	if options.Call == nil {
+		options.Call = keyCall{w}
+	}
+	f := startFront(options, &x.fonts, w.work)
+	defer f.close()
+	w.loop(&scene{textures: x, front: f, shown: options.Shown, pointing: pointing{pointer: image.Pt(-1, -1)}})
+}
+
+func (w *window) loop(s *scene) {
 	ticker := time.NewTicker(inputEvery)
 	defer ticker.Stop()
 	taken := map[int]*media.Frame{}
 	for {
-		changed := false
+		woken := false
 		select {
 		case <-w.work:
-			changed = true
+			woken = true
 		case <-ticker.C:
 		}
-		if changed = w.readInput(s) || changed; !changed {
+		now := time.Now()
+		stale := s.readInput()
+		if stale = stale || !s.expires.IsZero() && now.After(s.expires); !stale && !woken {
 			continue
 		}
+		before := s.tiles
 		w.mu.Lock()
 		taken, w.fresh = w.fresh, taken
-		tiles, status, ended := w.tiles, w.status, w.ended
+		s.tiles, s.status = w.tiles, w.status
+		changed, ended := w.changed, w.ended
+		w.changed = false
 		w.mu.Unlock()
-		s.load(taken, tiles)
-		if ended {
+		if changed {
+			wake(s.front.stale)
+		}
+		if stale = s.load(taken) || stale || changed; ended {
 			return
 		}
-		s.draw(tiles, status)
-	}
-}
-
-// readInput reports whether the window needs drawing again.
-func (w *window) readInput(s *scene) (changed bool) {
-	for {
-		switch event, key := s.surface.Poll(); event {
-		case sdl.Nothing:
-			return changed
-		case sdl.Lost:
-			s.forget()
-		case sdl.Closed:
-			w.options.Key(KeyQuit)
-		case sdl.Pressed:
-			w.press(s.surface, key)
+		if s.takeNews() || stale {
+			s.prune(s.tiles, before)
+			s.compose(time.Now())
 		}
-		changed = true
-	}
-}
-
-func (w *window) press(surface *sdl.Window, key rune) {
-	if action, ok := keys[key]; ok {
-		w.options.Key(action)
-	} else if key == 'f' || key == sdl.Escape {
-		surface.SetFullScreen(key == 'f' && !surface.FullScreen())
+		s.paint()
 	}
 }

@@ -6,10 +6,8 @@ import (
 	"errors"
 	"image"
 	"image/color"
-	"image/png"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -19,21 +17,9 @@ import (
 
 var (
 	red, green, blue = color.RGBA{255, 0, 0, 255}, color.RGBA{0, 255, 0, 255}, color.RGBA{0, 0, 255, 255}
-	markRed          = color.RGBA{255, 99, 99, 255}
+	markRed          = color.RGBA(warning)
+	extent           = testenv.Extent
 )
-
-// extent bounds the pixels that are near c, which are seldom on the soft edge of something else.
-func extent(m *image.RGBA, c color.RGBA) (r image.Rectangle) {
-	near := func(a, b uint8) bool { return max(a, b)-min(a, b) < 8 }
-	for y := 0; y < m.Rect.Dy(); y += 2 {
-		for x := 0; x < m.Rect.Dx(); x += 2 {
-			if p := m.RGBAAt(x, y); near(p.R, c.R) && near(p.G, c.G) && near(p.B, c.B) {
-				r = r.Union(image.Rect(x, y, x+2, y+2))
-			}
-		}
-	}
-	return r
-}
 
 func shaped(r image.Rectangle, width, height int) bool {
 	off := r.Dx() - r.Dy()*width/height
@@ -50,17 +36,7 @@ func TestWindow(t *testing.T) {
 	check(t, err)
 	defer func() { check(t, s.Close()) }()
 	id := display.Window()
-	// The test's -artifacts flag keeps a picture of each step.
-	see := func(what string, met func(*image.RGBA) bool) {
-		t.Helper()
-		var shot *image.RGBA
-		defer func() {
-			file, err := os.Create(filepath.Join(t.ArtifactDir(), what+".png"))
-			check(t, err)
-			check(t, errors.Join((&png.Encoder{CompressionLevel: png.NoCompression}).Encode(file, shot), file.Close()))
-		}()
-		await(t, what, func() bool { shot = display.Screenshot(); return met(shot) })
-	}
+	see := display.See
 
 	tiles := []Tile{{ID: self, Self: true, Name: "study"}}
 	s.Arrange(tiles)

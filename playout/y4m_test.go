@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -89,6 +90,32 @@ func TestSeveralSendersMakeAGrid(t *testing.T) {
 	awaitHalves(100, 200)
 	s.Arrange([]Tile{{ID: kitchen}})
 	awaitHalves(200, 200)
+}
+
+func TestScreenTakesMostOfTheFrame(t *testing.T) {
+	path := namedPipe(t, "out.y4m")
+	s, _ := openY4MFor(t, ScreenOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
+	tiles := []Tile{{ID: guest}, {ID: -guest, Screen: true, CameraOff: true}}
+	s.Arrange(tiles)
+	_, next := readY4M(t, path, 128*72*3/2, func() {
+		s.Show(-guest, flat(256, 144, 200, 128, 128))
+		s.Show(guest, flat(64, 36, 100, 128, 128))
+	})
+	near := func(a, b byte) bool { return max(a, b)-min(a, b) <= 2 }
+	expect := func(when string, want ...byte) {
+		row := next()[36*128:]
+		if got := []byte{row[4], row[86], row[110]}; !slices.EqualFunc(got, want, near) {
+			t.Errorf("%s the frame has %v across it, not %v", when, got, want)
+		}
+	}
+	expect("before the sharing", 100, 100, 100)
+	tiles[1].CameraOff = false
+	s.Arrange(tiles)
+	expect("during the sharing", 200, 200, 100)
+	tiles[1].CameraOff = true
+	s.Arrange(tiles)
+	s.Show(guest, flat(64, 36, 100, 128, 128))
+	expect("after the sharing", 100, 100, 100)
 }
 
 func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {

@@ -1,11 +1,13 @@
 package playout
 
 import (
+	"image"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/playout/internal/layout"
 	"github.com/confer-rtc/confer/playout/internal/outlet"
 )
 
@@ -33,9 +35,11 @@ type y4mScreen struct {
 }
 
 type sender struct {
-	id     int
+	Tile
 	latest *media.Frame // nil before the first
 }
+
+func (o sender) shown() bool { return o.latest != nil && !o.unshared() }
 
 func openY4M(o ScreenOptions) (Screen, error) {
 	out, err := outlet.Open(o.Name, ".y4m")
@@ -67,12 +71,16 @@ func (s *y4mScreen) arrange(tiles []Tile) {
 	old := s.senders
 	s.senders = nil
 	for _, t := range tiles {
-		if t.Self || t.CameraOff {
+		if t.Self || t.CameraOff && !t.Screen {
 			continue
 		}
-		next := sender{id: t.ID}
-		if i := slices.IndexFunc(old, func(o sender) bool { return o.id == t.ID }); i >= 0 {
+		next := sender{Tile: t}
+		if i := slices.IndexFunc(old, func(o sender) bool { return o.ID == t.ID }); i >= 0 && (!t.unshared() || old[i].unshared()) {
 			next.latest, old[i].latest = old[i].latest, nil
+			if next.shown() && old[i].unshared() { // a still screen sends no second picture
+				s.stale = true
+				wake(s.work)
+			}
 		}
 		s.senders = append(s.senders, next)
 	}
@@ -84,14 +92,17 @@ func (s *y4mScreen) arrange(tiles []Tile) {
 func (s *y4mScreen) Show(id int, f *media.Frame) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	i := slices.IndexFunc(s.senders, func(o sender) bool { return o.id == id })
+	i := slices.IndexFunc(s.senders, func(o sender) bool { return o.ID == id })
 	if i < 0 {
 		f.Release()
 		return
 	}
 	release(s.senders[i].latest)
 	s.senders[i].latest = f
-	s.stale = slices.ContainsFunc(s.senders, func(o sender) bool { return o.id != id && o.latest != nil })
+	if !s.senders[i].shown() {
+		return
+	}
+	s.stale = slices.ContainsFunc(s.senders, func(o sender) bool { return o.ID != id && o.shown() })
 	if !s.stale {
 		if len(s.queue) == fileQueue || len(s.queue) == pipeQueue && !s.out.Regular() {
 			s.dequeue().Release()
@@ -133,12 +144,13 @@ func (s *y4mScreen) run() error {
 		return err
 	}
 	var pictures []*media.Frame
+	var roles []layout.Picture
 	var gridDue time.Time
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
 		now := time.Now()
-		pictures = pictures[:0]
+		pictures, roles = pictures[:0], roles[:0]
 		s.mu.Lock()
 		for len(s.queue) > 1 && !s.out.Regular() && now.Sub(s.waiting) > pipePatience {
 			s.dequeue().Release()
@@ -149,8 +161,9 @@ func (s *y4mScreen) run() error {
 			timer.Reset(gridDue.Sub(now))
 		} else if s.stale {
 			for _, o := range s.senders {
-				if o.latest != nil {
+				if o.shown() {
 					pictures = append(pictures, o.latest.Hold())
+					roles = append(roles, layout.Picture{Shape: image.Pt(o.latest.Width, o.latest.Height), Screen: o.Screen, Presenter: o.Presenting})
 				}
 			}
 			interval := time.Second / time.Duration(s.stream.fps)
@@ -162,7 +175,7 @@ func (s *y4mScreen) run() error {
 		s.mu.Unlock()
 
 		if len(pictures) > 0 {
-			if err := s.stream.write(pictures); err != nil {
+			if err := s.stream.write(pictures, roles); err != nil {
 				return err
 			}
 			continue

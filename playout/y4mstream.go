@@ -6,6 +6,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/playout/internal/layout"
 	"github.com/confer-rtc/confer/playout/internal/outlet"
 )
 
@@ -19,14 +20,14 @@ type y4mStream struct {
 	pool media.Pool
 }
 
-// write makes one frame of the pictures, and releases them.
-func (s *y4mStream) write(pictures []*media.Frame) error {
+// write makes one frame of the pictures, and releases them. Where there are several, roles has an entry for each.
+func (s *y4mStream) write(pictures []*media.Frame, roles []layout.Picture) error {
 	if s.size == (media.Size{}) {
 		s.size = pictures[0].Size
 	}
 	size, f := s.size, pictures[0]
 	if len(pictures) > 1 || f.Size != size {
-		f = s.compose(pictures)
+		f = s.compose(pictures, roles)
 	}
 	defer f.Release()
 	mark := frameMark
@@ -37,11 +38,11 @@ func (s *y4mStream) write(pictures []*media.Frame) error {
 	return s.out.Write(mark, f.Data[:size.Pixels()+2*size.Chroma().Pixels()])
 }
 
-func (s *y4mStream) compose(pictures []*media.Frame) *media.Frame {
+func (s *y4mStream) compose(pictures []*media.Frame, roles []layout.Picture) *media.Frame {
 	f := s.pool.Picture(s.size)
 	cells := []image.Rectangle{image.Rect(0, 0, f.Width, f.Height)}
 	if len(pictures) > 1 {
-		cells = grid(cells[0], len(pictures))
+		cells, _ = layout.Stage(cells[0], roles)
 		paint(f.Data[:f.Pixels()], 16)
 		paint(f.Data[f.Pixels():], 128)
 	}

@@ -1,7 +1,8 @@
-// Package label draws the words and marks that lie over the pictures in the window.
+// Package label draws the words and marks of the window.
 package label
 
 import (
+	"cmp"
 	"image"
 	"image/color"
 	"image/draw"
@@ -11,60 +12,123 @@ import (
 )
 
 // Label describes one line of plain text on a rounded plate. It can be the key of a map.
+// Its parts come in the order of the fields, and each may be absent.
 type Label struct {
-	// Key is drawn as a key's cap, before the mark and the text.
+	// Key is drawn as a key's cap.
 	Key  string
 	Mark Mark
+	// Badge is drawn in colours that no text can have.
+	Badge string
+	// Name says whose words the text is.
+	Name string
 	Text string
 	// Size is the height of the letters in pixels. Text is cut short to keep within MaxWidth.
 	Size, MaxWidth int
-	// Round makes the plate a disc.
-	Round      bool
-	Ink, Plate color.NRGBA
+	// Round makes the plate a disc, and Tight makes it as low as a row of a paragraph.
+	Round, Tight, Indent bool
+	// MarkInk is Ink if it is zero.
+	Ink, MarkInk, Plate color.NRGBA
 }
 
-var keyCap = color.NRGBA{255, 255, 255, 40}
+var (
+	keyCap     = color.NRGBA{255, 255, 255, 40}
+	badgePlate = color.NRGBA{255, 200, 60, 255}
+	badgeInk   = color.NRGBA{30, 24, 0, 255}
+	nameInk    = color.NRGBA{140, 186, 255, 255}
+)
 
-// Height is that of every label of the given Size.
-func Height(size int) int { return 2 * size }
+// Height depends on Size and Tight alone.
+func (l Label) Height() int {
+	if l.Tight {
+		return l.Size * 3 / 2
+	}
+	return 2 * l.Size
+}
+
+func (l Label) pad() int {
+	if l.Tight {
+		return l.Size / 3
+	}
+	return l.Size * 2 / 3
+}
+
+// parts is a label's text in glyphs, with the left edge of each part.
+type parts struct {
+	key, badge, name, text                 line
+	markAt, badgeAt, nameAt, textAt, width int
+}
+
+func (f *Fonts) measure(l Label) (p parts) {
+	pad, gap := l.pad(), l.Size/3
+	x := pad
+	place := func(width int) (left int) {
+		if left = x; width > 0 {
+			x += width + gap
+		}
+		return left
+	}
+	if l.Indent {
+		x += l.Size
+	}
+	if p.key = f.shape(l.Key, l.Size, l.MaxWidth); l.Key != "" {
+		place(p.key.width + pad)
+	}
+	if l.Mark != NoMark {
+		p.markAt = place(l.Size + gap/3)
+	}
+	if p.badge = f.shape(l.Badge, l.Size*5/6, l.MaxWidth); l.Badge != "" {
+		p.badgeAt = place(p.badge.width + 2*gap)
+	}
+	p.name = f.shape(l.Name, l.Size, (l.MaxWidth-x)/2)
+	p.nameAt = place(p.name.width)
+	p.text = f.shape(l.Text, l.Size, l.MaxWidth-x-pad)
+	p.textAt = place(p.text.width)
+	p.width = max(1, min(x-gap+pad, l.MaxWidth))
+	if l.Round || l.Key+l.Badge+l.Name+l.Text == "" && l.Mark != NoMark {
+		p.width = l.Height()
+		p.markAt, p.textAt = (p.width-l.Size)/2, (p.width-p.text.width)/2
+	}
+	return p
+}
+
+// Width is that of the label's pixels. A mark alone makes a square.
+func (f *Fonts) Width(l Label) int { return f.measure(l).width }
 
 // Draw returns the label's pixels.
 func (f *Fonts) Draw(l Label) *image.NRGBA {
-	height, pad := Height(l.Size), l.Size*2/3
-	key := f.shape(l.Key, l.Size, l.MaxWidth)
-	left := pad
-	if l.Key != "" {
-		left = key.width + 2*pad + pad/2
-	}
-	markAt := left
-	if l.Mark != NoMark {
-		left += l.Size + pad/2
-	}
-	text := f.shape(l.Text, l.Size, l.MaxWidth-left-pad)
-	width, radius := left+text.width+pad, float32(l.Size)/2
-	if l.Round {
-		width, left, radius = height, (height-text.width)/2, float32(height)/2
-	}
-
-	m := image.NewRGBA(image.Rect(0, 0, width, height))
+	p, height, pad := f.measure(l), l.Height(), l.pad()
+	m := image.NewRGBA(image.Rect(0, 0, p.width, height))
 	paint := func(c color.NRGBA, outline func(*vector.Rasterizer)) {
-		r := vector.NewRasterizer(width, height)
+		r := vector.NewRasterizer(p.width, height)
 		outline(r)
 		r.Draw(m, m.Rect, image.NewUniform(c), image.Point{})
 	}
-	paint(l.Plate, func(r *vector.Rasterizer) { pen{r, 0, 0, 1}.box(0, 0, float32(width), float32(height), radius) })
-	baseline := height/2 + l.Size*3/8
-	if l.Key != "" {
-		edge := float32(l.Size) / 5
-		paint(keyCap, func(r *vector.Rasterizer) {
-			pen{r, 0, 0, 1}.box(edge, edge, float32(key.width+2*pad)-edge, float32(height)-edge, 1.5*edge)
+	plate := func(c color.NRGBA, left, right int, margin, radius float32) {
+		paint(c, func(r *vector.Rasterizer) {
+			pen{r, 0, 0, 1}.box(float32(left), margin, float32(right), float32(height)-margin, radius)
 		})
-		key.draw(m, fixed.P(pad, baseline), l.Ink)
 	}
-	paint(l.Mark.colour(l.Ink), func(r *vector.Rasterizer) {
-		l.Mark.outline(pen{r, float32(markAt), float32(height-l.Size) / 2, float32(l.Size) / markGrid})
-	})
-	text.draw(m, fixed.P(left, baseline), l.Ink)
+	size, baseline := float32(l.Size), height/2+l.Size*3/8
+	if l.Round {
+		plate(l.Plate, 0, p.width, 0, float32(height)/2)
+	} else if l.Plate.A > 0 {
+		plate(l.Plate, 0, p.width, 0, float32(height)/4)
+	}
+	if l.Key != "" {
+		plate(keyCap, l.Size/5, p.key.width+2*pad-l.Size/5, size/5, size*0.3)
+		p.key.draw(m, fixed.P(pad, baseline), l.Ink)
+	}
+	if l.Mark != NoMark {
+		paint(cmp.Or(l.MarkInk, l.Ink), func(r *vector.Rasterizer) {
+			l.Mark.outline(pen{r, float32(p.markAt), float32((height - l.Size) / 2), size / markGrid})
+		})
+	}
+	if l.Badge != "" {
+		plate(badgePlate, p.badgeAt, p.badgeAt+p.badge.width+l.Size/3*2, (float32(height)-size*1.2)/2, size/4)
+		p.badge.draw(m, fixed.P(p.badgeAt+l.Size/3, baseline-l.Size/14), badgeInk)
+	}
+	p.name.draw(m, fixed.P(p.nameAt, baseline), nameInk)
+	p.text.draw(m, fixed.P(p.textAt, baseline), l.Ink)
 
 	straight := image.NewNRGBA(m.Rect)
 	draw.Draw(straight, m.Rect, m, image.Point{}, draw.Src)

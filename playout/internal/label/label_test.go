@@ -44,7 +44,7 @@ func FuzzTextKeepsWithinItsWidth(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		l := plain(text)
 		l.Mark = Muted
-		if size := fonts.Draw(l).Rect.Size(); size.X > l.MaxWidth || size.Y != Height(l.Size) {
+		if size := fonts.Draw(l).Rect.Size(); size.X > l.MaxWidth || size.Y != l.Height() {
 			t.Errorf("the label measures %v", size)
 		}
 	})

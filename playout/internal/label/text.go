@@ -4,112 +4,12 @@ import (
 	"image"
 	"image/color"
 	"image/draw"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"unicode"
 
 	"golang.org/x/image/font"
-	"golang.org/x/image/font/gofont/gomedium"
-	"golang.org/x/image/font/opentype"
-	"golang.org/x/image/font/sfnt"
 	"golang.org/x/image/math/fixed"
 )
-
-// fontFolder is searched for the letters that the built-in font lacks.
-const fontFolder = "/usr/share/fonts"
-
-// Fonts finds a font for each letter. Its zero value is ready. It is not safe for concurrent use.
-type Fonts struct {
-	// fonts starts with the built-in one.
-	fonts []*sfnt.Font
-	files []*os.File
-	// missing holds letters that no installed font has, so that each is searched for once.
-	missing map[rune]bool
-	buffer  sfnt.Buffer
-}
-
-// Close closes the font files.
-func (f *Fonts) Close() {
-	for _, file := range f.files {
-		_ = file.Close() // only read
-	}
-	*f = Fonts{}
-}
-
-func (f *Fonts) has(candidate *sfnt.Font, r rune) bool {
-	index, err := candidate.GlyphIndex(&f.buffer, r)
-	if err != nil || index == 0 {
-		return false
-	}
-	_, err = candidate.LoadGlyph(&f.buffer, index, fixed.I(16), nil)
-	return err == nil
-}
-
-// fontFor reports false if no font in use has the letter. The built-in font then draws a box.
-func (f *Fonts) fontFor(r rune) (*sfnt.Font, bool) {
-	i := slices.IndexFunc(f.fonts, func(o *sfnt.Font) bool { return f.has(o, r) })
-	return f.fonts[max(i, 0)], i >= 0
-}
-
-// cover takes into use the installed fonts that letters need, in one pass over them.
-func (f *Fonts) cover(letters []rune) {
-	if f.fonts == nil {
-		builtIn, _ := sfnt.Parse(gomedium.TTF) // known to be sound
-		f.fonts, f.missing = []*sfnt.Font{builtIn}, map[rune]bool{}
-	}
-	settled := func(r rune) bool {
-		_, ok := f.fontFor(r)
-		return ok || f.missing[r]
-	}
-	wanted := slices.DeleteFunc(slices.Clone(letters), settled)
-	if len(wanted) == 0 {
-		return
-	}
-	for _, path := range installed() {
-		if !f.load(path, wanted) {
-			continue
-		}
-		if wanted = slices.DeleteFunc(wanted, settled); len(wanted) == 0 {
-			return
-		}
-	}
-	for _, r := range wanted {
-		f.missing[r] = true
-	}
-}
-
-// installed lists font files with the shortest names first, which puts plain styles before bold and italic.
-func installed() (paths []string) {
-	_ = filepath.WalkDir(fontFolder, func(path string, _ fs.DirEntry, _ error) error { // skips what it cannot read
-		if slices.Contains([]string{".ttf", ".otf", ".ttc"}, strings.ToLower(filepath.Ext(path))) {
-			paths = append(paths, path)
-		}
-		return nil
-	})
-	length := func(path string) int { return len(strings.Replace(filepath.Base(path), "-Regular", "", 1)) }
-	slices.SortStableFunc(paths, func(a, b string) int { return length(a) - length(b) })
-	return paths
-}
-
-// load keeps the font at path if it has any of the letters.
-func (f *Fonts) load(path string, letters []rune) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return false
-	}
-	if collection, err := sfnt.ParseCollectionReaderAt(file); err == nil {
-		found, err := collection.Font(0)
-		if err == nil && slices.ContainsFunc(letters, func(r rune) bool { return f.has(found, r) }) {
-			f.fonts, f.files = append(f.fonts, found), append(f.files, file)
-			return true
-		}
-	}
-	_ = file.Close() // only read
-	return false
-}
 
 type glyph struct {
 	face    font.Face
@@ -123,27 +23,24 @@ type line struct {
 	width  int
 }
 
-// shape ends the line with an ellipsis if it would be wider than room.
-func (f *Fonts) shape(text string, size, room int) line {
-	letters := slices.DeleteFunc([]rune(text), func(r rune) bool {
+func visible(text string) []rune {
+	return slices.DeleteFunc([]rune(text), func(r rune) bool {
 		return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Variation_Selector)
 	})
-	f.cover(letters)
-	faces := map[*sfnt.Font]font.Face{}
-	glyphOf := func(r rune) glyph {
-		found, _ := f.fontFor(r)
-		if faces[found] == nil {
-			faces[found], _ = opentype.NewFace(found, &opentype.FaceOptions{Size: float64(size), DPI: 72}) // never fails
-		}
-		advance, _ := faces[found].GlyphAdvance(r)
-		return glyph{faces[found], r, advance}
+}
+
+// shape ends the line with an ellipsis if it would be wider than room.
+func (f *Fonts) shape(text string, size, room int) line {
+	if text == "" {
+		return line{}
 	}
+	f.Prepare(text + "…")
 	var glyphs []glyph
 	var width fixed.Int26_6
-	for _, r := range letters {
-		glyphs = append(glyphs, glyphOf(r))
+	for _, r := range visible(text) {
+		glyphs = append(glyphs, f.glyph(r, size))
 		if width += glyphs[len(glyphs)-1].advance; width.Ceil() > room {
-			dots := glyphOf('…')
+			dots := f.glyph('…', size)
 			for width += dots.advance; width.Ceil() > room && len(glyphs) > 0; glyphs = glyphs[:len(glyphs)-1] {
 				width -= glyphs[len(glyphs)-1].advance
 			}
@@ -153,6 +50,60 @@ func (f *Fonts) shape(text string, size, room int) line {
 	}
 	turnRightToLeft(glyphs)
 	return line{glyphs, width.Ceil()}
+}
+
+// Wrap divides a label into rows that keep within its MaxWidth, between words where it can. The rows after
+// the first have only text. Under a name they are indented, so that they cannot pass for a message of their own.
+func (f *Fonts) Wrap(l Label) (rows []Label) {
+	f.Prepare(l.Text)
+	for letters := visible(l.Text); len(letters) > 0 || rows == nil; {
+		l.Text = ""
+		room := l.MaxWidth - f.measure(l).textAt - l.pad()
+		var width fixed.Int26_6
+		end, space := 0, 0
+		for ; end < len(letters); end++ {
+			if letters[end] == ' ' {
+				space = end
+			}
+			if width += f.glyph(letters[end], l.Size).advance; width.Ceil() > room && end > 0 {
+				break
+			}
+		}
+		next := end
+		if end < len(letters) && space > 0 {
+			end, next = space, space+1
+		}
+		l.Text, letters = string(letters[:end]), letters[next:]
+		rows = append(rows, l)
+		l.Indent = l.Indent || l.Name != ""
+		l.Key, l.Mark, l.Badge, l.Name = "", NoMark, "", ""
+	}
+	return rows
+}
+
+// Window returns the stretch of letters that fits in room and has the place caret in it,
+// and how far from its left end that place is.
+func (f *Fonts) Window(letters []rune, caret, size, room int) (text string, caretAt int) {
+	f.Prepare(string(letters))
+	advance := func(i int) fixed.Int26_6 {
+		if len(visible(string(letters[i]))) == 0 {
+			return 0
+		}
+		return f.glyph(letters[i], size).advance
+	}
+	var before, after fixed.Int26_6
+	start, end := caret, caret
+	forward := func(limit int) {
+		for ; end < len(letters) && (before+after+advance(end)).Ceil() <= limit; end++ {
+			after += advance(end)
+		}
+	}
+	forward(room / 4)
+	for ; start > 0 && (before+after+advance(start-1)).Ceil() <= room; start-- {
+		before += advance(start - 1)
+	}
+	forward(room)
+	return string(letters[start:end]), before.Round()
 }
 
 // turnRightToLeft reverses each stretch of a script that is read from the right.

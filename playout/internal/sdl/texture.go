@@ -2,7 +2,14 @@
 
 package sdl
 
-// #include <SDL.h>
+/*
+#include <SDL.h>
+
+static void draw(SDL_Renderer *renderer, SDL_Texture *texture, SDL_Rect area, _Bool mirrored) {
+	if (mirrored) SDL_RenderCopyEx(renderer, texture, NULL, &area, 0, NULL, SDL_FLIP_HORIZONTAL);
+	else SDL_RenderCopy(renderer, texture, NULL, &area);
+}
+*/
 import "C"
 
 import (
@@ -58,11 +65,7 @@ func (w *Window) LoadImage(m *image.NRGBA) (t Texture) {
 
 // Draw scales t to fill r.
 func (w *Window) Draw(t Texture, r image.Rectangle, mirrored bool) {
-	switch area := rect(r); {
-	case t.texture == nil:
-	case mirrored:
-		C.SDL_RenderCopyEx(w.renderer, t.texture, nil, &area, 0, nil, C.SDL_FLIP_HORIZONTAL)
-	default:
-		C.SDL_RenderCopy(w.renderer, t.texture, nil, &area)
+	if t.texture != nil {
+		C.draw(w.renderer, t.texture, rect(r), C._Bool(mirrored))
 	}
 }

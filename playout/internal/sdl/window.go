@@ -8,22 +8,10 @@ package sdl
 #cgo pkg-config: sdl2
 #include <SDL.h>
 
-enum { nothing, changed, lost, closed, pressed };
-
-static int next_event(int *key) {
-	SDL_Event e;
-	while (SDL_PollEvent(&e)) {
-		switch (e.type) {
-		case SDL_QUIT: return closed;
-		case SDL_RENDER_DEVICE_RESET: return lost;
-		case SDL_WINDOWEVENT: return changed;
-		case SDL_KEYDOWN:
-			if (e.key.repeat || e.key.keysym.mod & (KMOD_CTRL | KMOD_LALT | KMOD_GUI)) break;
-			*key = e.key.keysym.sym;
-			return pressed;
-		}
-	}
-	return nothing;
+// A rectangle comes by value, because one that Go points to would be allocated.
+static void fill(SDL_Renderer *renderer, SDL_Rect area, Uint8 r, Uint8 g, Uint8 b) {
+	SDL_SetRenderDrawColor(renderer, r, g, b, 255);
+	SDL_RenderFillRect(renderer, &area);
 }
 
 static void set_hints(void) {
@@ -31,6 +19,8 @@ static void set_hints(void) {
 	SDL_SetHint(SDL_HINT_RENDER_VSYNC, "0");
 	SDL_SetHint(SDL_HINT_RENDER_SCALE_QUALITY, "linear");
 	SDL_SetHint(SDL_HINT_VIDEO_X11_NET_WM_BYPASS_COMPOSITOR, "0");
+	// A click on Mute has to mute, even if another window had the keyboard.
+	SDL_SetHint(SDL_HINT_MOUSE_FOCUS_CLICKTHROUGH, "1");
 	// WebRTC's pictures are BT.601 at every size.
 	SDL_SetYUVConversionMode(SDL_YUV_CONVERSION_BT601);
 }
@@ -49,6 +39,7 @@ import (
 type Window struct {
 	window   *C.SDL_Window
 	renderer *C.SDL_Renderer
+	typing   bool
 }
 
 // Open shows a resizable window, made smaller than size if the screen is.
@@ -111,31 +102,6 @@ func (w *Window) Close() {
 	C.SDL_Quit()
 }
 
-// Event is something that happened to the window.
-type Event int
-
-// The events that need more than a new drawing. After Lost, every texture has to be made again.
-const (
-	Nothing Event = C.nothing
-	Lost    Event = C.lost
-	Closed  Event = C.closed
-	Pressed Event = C.pressed
-)
-
-// Keys that are not a character. The others are their lower-case character.
-const (
-	Escape      = C.SDLK_ESCAPE
-	KeypadMinus = C.SDLK_KP_MINUS
-	KeypadPlus  = C.SDLK_KP_PLUS
-)
-
-// Poll returns the next event without waiting, and for Pressed the key.
-func (w *Window) Poll() (Event, rune) {
-	var key C.int
-	event := C.next_event(&key)
-	return Event(event), rune(key)
-}
-
 // FullScreen reports whether the window covers the screen.
 func (w *Window) FullScreen() bool {
 	return C.SDL_GetWindowFlags(w.window)&C.SDL_WINDOW_FULLSCREEN != 0
@@ -157,11 +123,16 @@ func (w *Window) Bounds() image.Rectangle {
 	return image.Rect(0, 0, int(width), int(height))
 }
 
+// Density is the number of pixels to one of the desktop's units of length. It is above 1 on a HiDPI screen.
+func (w *Window) Density() float64 {
+	var width C.int
+	C.SDL_GetWindowSize(w.window, &width, nil)
+	return float64(max(w.Bounds().Dx(), 1)) / float64(max(width, 1))
+}
+
 // Fill paints a rectangle in an opaque colour.
 func (w *Window) Fill(r image.Rectangle, c color.RGBA) {
-	area := rect(r)
-	C.SDL_SetRenderDrawColor(w.renderer, C.Uint8(c.R), C.Uint8(c.G), C.Uint8(c.B), 255)
-	C.SDL_RenderFillRect(w.renderer, &area)
+	C.fill(w.renderer, rect(r), C.Uint8(c.R), C.Uint8(c.G), C.Uint8(c.B))
 }
 
 // Present shows what has been drawn, without waiting for the screen's refresh.

@@ -1,0 +1,197 @@
+//go:build !nowindow
+
+package playout
+
+import (
+	"errors"
+	"reflect"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/playout/internal/label"
+)
+
+const (
+	viewEvery = 250 * time.Millisecond
+	// One request more than this is refused.
+	mostRequests = 32
+	// hangUpPatience is how long a hang-up waits behind a slow command, such as one that has opened a dialog.
+	hangUpPatience = time.Second
+)
+
+var (
+	errBusy = errors.New("the call is still busy with earlier commands: try again in a moment")
+
+	// keyVerbs are what a key does: whichever is offered when its turn comes.
+	keyVerbs = map[rune][]control.Verb{
+		keyMute: {control.Mute, control.Unmute}, keyCamera: {control.CameraOff, control.CameraOn}, keyShare: {control.Share, control.Unshare},
+		keySlower: {control.Slower}, keyFaster: {control.Faster}, keyDoor: {control.SetDoor},
+	}
+	nextDoor = map[control.Door]control.Door{control.Open: control.Knock, control.Knock: control.Locked, control.Locked: control.Open}
+)
+
+// request is a command and the key that stands for it. With no verb, it is the key's in keyVerbs.
+type request struct {
+	key rune
+	control.Command
+}
+
+type failure struct {
+	request
+	err error
+}
+
+// news is what the drawing thread knows of the call.
+type news struct {
+	view control.View
+	// pending are the keys of the requests that are not done, oldest first.
+	pending  []rune
+	failures []failure
+}
+
+// front deals with the call on goroutines of its own, so that no picture waits for it.
+type front struct {
+	options  ScreenOptions
+	fonts    *label.Fonts
+	requests chan request
+	// stale asks for a new view, and redraw is told of news.
+	stale, redraw, stop chan struct{}
+	running             sync.WaitGroup
+	// looking keeps an older view from replacing a newer.
+	looking sync.Mutex
+
+	mu       sync.Mutex
+	news     news
+	changed  bool
+	hangUpBy time.Time
+}
+
+func startFront(o ScreenOptions, fonts *label.Fonts, redraw chan struct{}) *front {
+	f := &front{options: o, fonts: fonts, requests: make(chan request, mostRequests),
+		stale: make(chan struct{}, 1), redraw: redraw, stop: make(chan struct{})}
+	f.running.Go(f.watch)
+	f.running.Go(f.serve)
+	return f
+}
+
+// close drops the requests that have not begun.
+func (f *front) close() {
+	close(f.stop)
+	f.running.Wait()
+}
+
+func (f *front) update(change func(*news)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	change(&f.news)
+	f.changed = true
+	wake(f.redraw)
+}
+
+// take reports false if there is nothing new. It gives each failure once.
+func (f *front) take() (n news, changed bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n, changed = f.news, f.changed
+	f.news.failures, f.changed = nil, false
+	return n, changed
+}
+
+func (f *front) ask(r request) {
+	f.update(func(n *news) {
+		if r.Verb == control.HangUp && len(n.pending) > 0 && f.hangUpBy.IsZero() {
+			f.hangUpBy = time.Now().Add(hangUpPatience)
+		}
+		select {
+		case f.requests <- r:
+			n.pending = append(slices.Clip(n.pending), r.key)
+		default:
+			n.failures = append(n.failures, failure{r, errBusy})
+		}
+	})
+}
+
+func (f *front) watch() {
+	ticker := time.NewTicker(viewEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-f.stop:
+			return
+		case <-f.stale:
+		case <-ticker.C:
+		}
+		f.look()
+		if f.hangUpIsLate() {
+			f.options.Key(KeyQuit)
+		}
+	}
+}
+
+func (f *front) hangUpIsLate() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	late := !f.hangUpBy.IsZero() && time.Now().After(f.hangUpBy)
+	if late || len(f.news.pending) == 0 {
+		f.hangUpBy = time.Time{}
+	}
+	return late && len(f.news.pending) > 0
+}
+
+func (f *front) look() {
+	f.looking.Lock()
+	defer f.looking.Unlock()
+	view := f.options.Call.View()
+	if reflect.DeepEqual(&view, &f.news.view) { // which is written only under looking
+		return
+	}
+	for _, p := range slices.Concat(view.People, view.Knocking) {
+		f.fonts.Prepare(p.Name)
+	}
+	for _, l := range slices.Concat(view.Chat, view.Notices) {
+		f.fonts.Prepare(l.Name + l.Text)
+	}
+	f.update(func(n *news) { n.view = view })
+}
+
+func (f *front) serve() {
+	for {
+		select {
+		case <-f.stop:
+			return
+		case r := <-f.requests:
+			select {
+			case <-f.stop:
+				return
+			default:
+			}
+			err := f.do(r)
+			f.look()
+			f.update(func(n *news) {
+				if n.pending = n.pending[1:]; err != nil {
+					n.failures = append(n.failures, failure{r, err})
+				}
+			})
+		}
+	}
+}
+
+func (f *front) do(r request) error {
+	if r.key == keyControls {
+		return f.options.Controls()
+	}
+	if verbs, ok := keyVerbs[r.key]; ok {
+		view := f.options.Call.View()
+		// A button keeps its verb, so that a second click on Mute cannot undo a first that is slow.
+		i := slices.IndexFunc(verbs, func(v control.Verb) bool { return view.Offers(v) && (r.Verb == "" || r.Verb == v) })
+		if i < 0 {
+			return nil
+		}
+		if r.Verb = verbs[i]; r.Verb == control.SetDoor {
+			r.Argument = string(nextDoor[view.Door])
+		}
+	}
+	return f.options.Call.Do(r.Command)
+}
