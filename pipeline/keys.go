@@ -1,33 +1,23 @@
 package pipeline
 
 import (
-	"fmt"
-	"time"
+	"slices"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/playout"
 )
 
+var verbsOfKey = map[playout.Key][]control.Verb{
+	playout.KeyMute: {control.Mute, control.Unmute}, playout.KeyCamera: {control.CameraOff, control.CameraOn},
+	playout.KeySlower: {control.Slower}, playout.KeyFaster: {control.Faster}, playout.KeyQuit: {control.HangUp},
+}
+
+// key does whichever of the key's verbs is offered.
 func (c *Call) key(key playout.Key) {
-	switch key {
-	case playout.KeyQuit:
-		c.end(nil)
-	case playout.KeyMute:
-		if c.microphone != nil {
-			c.microphone.Muted.Store(!c.microphone.Muted.Load())
-			c.announce()
-		}
-	case playout.KeyCamera:
-		if c.camera != nil {
-			c.camera.SetOff(!c.camera.Off())
-			c.announce()
-		}
-	case playout.KeySlower, playout.KeyFaster:
-		if c.camera != nil {
-			remark := fmt.Sprintf("Sending up to %.0f fps", c.camera.Step(key == playout.KeyFaster))
-			c.status.mu.Lock()
-			c.status.remark, c.status.until = remark, time.Now().Add(remarkTime)
-			c.status.mu.Unlock()
+	verbs := verbsOfKey[key]
+	if i := slices.IndexFunc(verbs, c.View().Offers); i >= 0 {
+		if err := c.Do(control.Command{Verb: verbs[i]}); err != nil {
+			c.config.Notice(err.Error())
 		}
 	}
-	c.arrange()
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout"
 )
@@ -18,17 +19,55 @@ const (
 	window = "window"
 	// speakingLevel is the loudness from which a tile is marked.
 	speakingLevel = 0.02
-	// remarkTime is how long the answer to a key stays in the window.
-	remarkTime = 2 * time.Second
+	// settleTime is how long a tile keeps its size before the sender is told, so that dragging the
+	// window's edge does not make it start its encoder again and again.
+	settleTime = 400 * time.Millisecond
 )
 
 // statusLine is what the window last got, so that it is redrawn only for a change.
 type statusLine struct {
-	mu     sync.Mutex
-	tiles  []playout.Tile
-	line   string
-	remark string
-	until  time.Time
+	mu    sync.Mutex
+	tiles []playout.Tile
+	line  string
+	boxes boxes
+}
+
+// boxes are the sizes at which the window shows each member's camera. They have a lock of their own, which
+// is held only briefly, because the window's thread takes it.
+type boxes struct {
+	mu   sync.Mutex
+	byID map[int]box
+}
+
+type box struct {
+	size  media.Size
+	since time.Time
+}
+
+func (b *boxes) set(id int, size media.Size) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.byID == nil {
+		b.byID = map[int]box{}
+	}
+	if b.byID[id].size != size {
+		b.byID[id] = box{size, time.Now()}
+	}
+}
+
+// settled returns the boxes that have lasted, and forgets those that have no tile.
+func (b *boxes) settled(tiles []playout.Tile, now time.Time) map[int]media.Size {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	sizes := map[int]media.Size{}
+	for id, box := range b.byID {
+		if !slices.ContainsFunc(tiles, func(t playout.Tile) bool { return t.ID == id }) {
+			delete(b.byID, id)
+		} else if now.Sub(box.since) >= settleTime {
+			sizes[id] = box.size
+		}
+	}
+	return sizes
 }
 
 func (c *Call) openScreen() error {
@@ -39,6 +78,7 @@ func (c *Call) openScreen() error {
 	screen, err := playout.OpenScreen(playout.ScreenOptions{
 		Name: cmp.Or(c.config.VideoOut, window), Size: c.config.VideoOutSize,
 		FPS: cmp.Or(c.config.FPS, int(defaultMode.FPS)), Key: c.key, Notice: c.config.Notice,
+		Call: c, Controls: c.config.Controls, Shown: c.status.boxes.set,
 	})
 	if err == nil {
 		c.screen = screen
@@ -69,40 +109,73 @@ func (c *Call) arrange() {
 	if c.screen == nil {
 		return
 	}
-	own := c.state()
-	tiles := []playout.Tile{{ID: selfID, Name: *c.name.Load(), Self: true, Muted: own.Muted, CameraOff: own.CameraOff, Recording: own.Recording}}
-	line, watchers := "", 0
-	for _, m := range c.members.All() {
-		info := m.info.Load()
-		if info.Watcher {
-			watchers++
-			own.Recording = own.Recording || info.Recording
-			continue
-		}
-		if !m.connected.Load() {
-			line = "Connecting to " + info.Name
-		}
-		speaking := !info.Muted && m.receiving.Sound().Level > speakingLevel
-		tiles = append(tiles, playout.Tile{ID: m.id, Name: info.Name, Muted: info.Muted, CameraOff: info.CameraOff, Speaking: speaking, Recording: info.Recording})
-	}
-	switch {
-	case time.Now().Before(s.until):
-		line = s.remark
-	case own.Recording && !tiles[0].Recording:
-		line = "A watcher is recording this call"
-	case line == "" && c.microphone != nil && c.microphone.Absent.Load():
-		line = "You are muted: there is no microphone"
-	case line == "" && watchers > 0:
-		line = fmt.Sprintf("%d watching", watchers)
-	case len(tiles) == 1:
-		line = "Waiting for someone to join"
-	}
+	view := c.View()
+	tiles := c.tiles(view.Self)
 	if !slices.Equal(tiles, s.tiles) {
 		s.tiles = tiles
 		c.screen.Arrange(tiles)
 	}
-	if line != s.line {
+	if line := c.statusOf(view); line != s.line {
 		s.line = line
 		c.screen.SetStatus(line)
 	}
+	if m := c.mesh.Load(); m != nil {
+		for id, size := range s.boxes.settled(tiles, time.Now()) {
+			if view.Self.Recording { // a recording wants all that there is
+				size = media.Size{}
+			}
+			m.SetShown(id, size)
+		}
+	}
+}
+
+func (c *Call) tiles(self control.Person) (tiles []playout.Tile) {
+	if !c.meetingPoint.Load() {
+		tiles = append(tiles, playout.Tile{
+			ID: selfID, Name: *c.name.Load(), Self: true, Host: self.ID == control.HostID,
+			Muted: self.Muted, CameraOff: self.CameraOff, Recording: self.Recording,
+		})
+	}
+	for _, m := range c.members.All() {
+		info := m.info.Load()
+		if info.Watcher {
+			continue
+		}
+		host, sharing := m.id == control.HostID, info.Screens && info.Sharing
+		tiles = append(tiles, playout.Tile{
+			ID: m.id, Name: info.Name, Host: host, Presenting: sharing, Muted: info.Muted, CameraOff: info.CameraOff, Recording: info.Recording,
+			Speaking: !info.Muted && m.receiving.Sound().Level > speakingLevel,
+		}, playout.Tile{ID: screenTile(m.id), Name: info.Name, Host: host, Screen: true, CameraOff: !sharing})
+	}
+	return tiles
+}
+
+// statusOf is the one lasting thing that the person should know most, if any.
+func (c *Call) statusOf(view control.View) string {
+	watchers := 0
+	for _, p := range view.People {
+		if p.Watcher && p.Recording && !view.Self.Recording {
+			return "A watcher is recording this call"
+		} else if p.Watcher {
+			watchers++
+		}
+	}
+	for _, m := range c.members.All() {
+		if info := m.info.Load(); !info.Watcher && !m.connected.Load() {
+			return "Connecting to " + info.Name
+		}
+	}
+	switch others := len(view.People) - watchers; {
+	case view.Waiting != "": // the window shows that itself
+		return ""
+	case c.meetingPoint.Load() && len(view.People) > 0:
+		return fmt.Sprintf("%d in the call, %d watching", others, watchers)
+	case c.microphone != nil && c.microphone.Absent.Load():
+		return "You are muted: there is no microphone"
+	case watchers > 0:
+		return fmt.Sprintf("%d watching", watchers)
+	case others == 0 && len(c.members.All()) == 0:
+		return "Waiting for someone to join"
+	}
+	return ""
 }

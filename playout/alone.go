@@ -61,12 +61,14 @@ func (s *scene) addAlone(area image.Rectangle) {
 	self, mirror := s.self()
 	mirror = mirror && s.corner != hidden
 	cell := area
-	if s.view.Invite != "" || s.view.Waiting != "" {
+	// Watchers, who were not given the invite, would see it on a shared screen.
+	invite := s.view.Invite != "" && !s.view.Self.Sharing
+	if invite || s.view.Waiting != "" {
 		// The invite comes first where there is no room for both.
-		if mirror = mirror && (s.view.Invite == "" || max(area.Dx()*2/3, area.Dy()) > 28*s.em); mirror {
+		if mirror = mirror && (!invite || max(area.Dx()*2/3, area.Dy()) > 28*s.em); mirror {
 			cell, area = layout.Split(area, s.pictures[self.ID].Size, 36)
 		}
-		if area = area.Inset(s.em / 4); s.view.Invite != "" {
+		if area = area.Inset(s.em / 4); invite {
 			s.addInvite(area)
 		} else {
 			line := s.text(s.view.Waiting, area.Dx())

@@ -75,7 +75,7 @@ func (s *scene) rows(p passing, room int) []label.Label {
 	case p.Name == "":
 		l.Ink = dim
 	default:
-		if l.Name = p.Name; p.From == control.HostID {
+		if l.Name = p.Name + ":"; p.From == control.HostID {
 			l.Badge = hostBadge
 		}
 	}

@@ -253,7 +253,7 @@ func TestScreenPinsAndSelfView(t *testing.T) {
 			t.Errorf("a face of %v is reported among %v", face.Size(), d.boxes)
 		}
 	})
-	d.Key("3")
+	d.Key("4")
 	d.find("a pinned screen", green, wider(1000))
 	d.Key("1")
 	tiles[2].CameraOff = true

@@ -35,17 +35,17 @@ type stage struct {
 
 func (s *stage) isPinned(id int) bool { return s.pinned && s.pin == id }
 
-// numbered returns the tiles in the order of the keys that pin them: faces, screens, and then the self view.
+// numbered returns the tiles in the order of the keys that pin them: faces, the self view, and then screens.
 func (s *scene) numbered() []Tile {
 	rank := func(t Tile) int {
-		if t.Self {
+		if t.Screen {
 			return 2
-		} else if t.Screen {
+		} else if t.Self {
 			return 1
 		}
 		return 0
 	}
-	tiles := slices.DeleteFunc(slices.Clone(s.tiles), Tile.unshared)
+	tiles := slices.DeleteFunc(slices.Clone(s.tiles), func(t Tile) bool { return t.unshared() || t.Self && s.corner == hidden })
 	if !slices.ContainsFunc(tiles, func(t Tile) bool { return !t.Self }) {
 		return nil
 	}
@@ -84,7 +84,7 @@ func (s *scene) moveSelfView() {
 
 func (s *scene) dropSelfView() { s.corner = layout.NearestCorner(s.insetRange, s.pointer) }
 
-// arrange gives cells to the tiles, which are the first of those numbered. The self view has one only while it is pinned.
+// arrange gives cells to the tiles. The self view has one only while it is pinned.
 func (s *scene) arrange(area image.Rectangle) (tiles []Tile, cells []image.Rectangle, large int) {
 	tiles = slices.DeleteFunc(s.numbered(), func(t Tile) bool { return t.Self && !s.isPinned(t.ID) })
 	pictures := make([]layout.Picture, len(tiles))
@@ -116,15 +116,16 @@ func (s *scene) addStage(area image.Rectangle) {
 		s.addAlone(area)
 		return
 	}
+	numbered := s.numbered()
 	for i, t := range tiles {
-		s.addTile(t, cells[i], i+1)
+		s.addTile(t, cells[i], slices.Index(numbered, t)+1)
 	}
 	self, ok := s.self()
 	if !ok || s.corner == hidden || s.isPinned(self.ID) {
 		return
 	}
 
-	room := image.Pt(max(area.Dx()/5, 7*s.em), area.Dy()/4)
+	room := image.Pt(max(area.Dx()/5, min(8*s.em, area.Dx()/4)), area.Dy()/4)
 	if large >= 0 && len(tiles) > 1 {
 		room = room.Mul(3).Div(4)
 	} else if len(tiles) > 1 {
@@ -144,13 +145,20 @@ func (s *scene) addStage(area image.Rectangle) {
 		place = place.Add(s.pointer.Sub(s.heldAt))
 	}
 	s.fill(place.Inset(-2), backdrop)
-	s.addTile(self, place, len(tiles)+1)
+	s.addTile(self, place, slices.Index(numbered, self)+1)
 }
 
 // addTile makes the tile a target if it has a number.
 func (s *scene) addTile(t Tile, cell image.Rectangle, number int) {
 	picture, live := s.pictures[t.ID]
 	area := layout.Fit(cell, picture.Size)
+	tag := label.Label{Size: min(max(area.Dx()/28, s.least), s.em), Ink: bright, MarkInk: warning, Plate: smoke, Tight: true}
+	// On a small picture the name would cover the hands, so it goes below if there is room.
+	roomy := area.Dx() > 21*tag.Size
+	below := !roomy && cell.Dy()-area.Dy() >= tag.Height()
+	if below {
+		area = area.Sub(image.Pt(0, tag.Height()/2))
+	}
 	if t.Speaking && !t.Muted {
 		s.fill(area.Inset(-s.em/5), speaking)
 	}
@@ -167,11 +175,11 @@ func (s *scene) addTile(t Tile, cell image.Rectangle, number int) {
 		s.targets = append(s.targets, target{area, pin})
 	}
 
-	tag := label.Label{Size: min(max(area.Dx()/28, s.least), s.em), Ink: bright, MarkInk: warning, Plate: smoke, Tight: true}
 	inner := area.Inset(min(tag.Size/3, area.Dy()/24))
 	tag.MaxWidth = inner.Dx()
-	roomy := inner.Dx() > 20*tag.Size
-	if name := nameTag(t, tag, inner.Dy() > 2*tag.Height()); name != tag {
+	if below {
+		s.place(nameTag(t, tag, true), image.Pt(area.Min.X, area.Max.Y+1))
+	} else if name := nameTag(t, tag, inner.Dy() > 3*tag.Height()); name != tag {
 		s.place(name, image.Pt(inner.Min.X, inner.Max.Y-tag.Height()))
 	}
 	corner := inner.Min
@@ -191,7 +199,9 @@ func (s *scene) addTile(t Tile, cell image.Rectangle, number int) {
 			l.Plate = accent
 		}
 		if s.hovered == pin && inner.Dx() > 10*tag.Size {
-			l.Tight, l.Text = false, map[bool]string{false: "Pin", true: "Unpin"}[s.isPinned(t.ID)]
+			if l.Tight, l.Text = false, "Pin"; s.isPinned(t.ID) {
+				l.Text = "Unpin"
+			}
 			if number <= 9 && !s.typing {
 				l.Key = strconv.Itoa(number)
 			}
@@ -207,15 +217,14 @@ func nameTag(t Tile, l label.Label, words bool) label.Label {
 	} else if t.Muted {
 		l.Mark = label.Muted
 	}
-	if !words {
-		return l
-	}
-	if l.Text = t.Name; t.Self {
+	if words && t.Self {
 		l.Text = "You"
+	} else if words {
+		l.Text = t.Name
 	}
-	if t.Host && l.MaxWidth > 8*l.Size {
+	if t.Host && words && l.MaxWidth > 8*l.Size {
 		l.Badge = hostBadge
-	} else if t.Host {
+	} else if t.Host && (words || !t.Self) {
 		l.Badge = hostBadge[:1]
 	}
 	return l
