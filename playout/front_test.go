@@ -195,6 +195,9 @@ func TestChat(t *testing.T) {
 	d.Key("Return", "Return")
 	d.expect("say mq vs1, f")
 
+	d.Do("key", "--delay", "0", "Escape", "t", "o", "k", "Return")
+	d.expect("say ok")
+
 	d.SetClipboard("Grüße\nПривет")
 	d.Type("one two x")
 	d.Key("BackSpace", "ctrl+v", "Home", "Delete", "ctrl+Right", "ctrl+Right", "ctrl+BackSpace", "2")

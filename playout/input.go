@@ -56,6 +56,7 @@ type pointing struct {
 // readInput reports whether the scene needs composing again.
 func (s *scene) readInput() (changed bool) {
 	s.surface.Gather()
+	shortcut := false // the last key was one, so any text that it makes is not meant
 	for {
 		switch e := s.surface.Next(); e.Kind {
 		case sdl.Nothing:
@@ -66,7 +67,10 @@ func (s *scene) readInput() (changed bool) {
 		case sdl.Closed:
 			s.act(action{key: keyHangUp})
 		case sdl.Pressed, sdl.Typed, sdl.Composed:
-			if s.typing {
+			if e.Kind == sdl.Pressed {
+				shortcut = !s.typing
+			}
+			if s.typing && !shortcut {
 				s.edit(e)
 			} else if e.Kind == sdl.Pressed && !e.Again && !e.Ctrl && !e.Alt {
 				s.press(e.Key)

@@ -21,7 +21,7 @@ func (d *Display) Key(keys ...string) {
 	d.Do(append([]string{"key"}, keys...)...)
 }
 
-// Type presses the keys for text, which should be ASCII: xdotool makes other letters by changing the
+// Type presses the keys for text, which should be one line of ASCII: xdotool makes other letters by changing the
 // keyboard's map for a moment, which a busy program misses.
 func (d *Display) Type(text string) {
 	d.t.Helper()

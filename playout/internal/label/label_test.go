@@ -49,3 +49,40 @@ func FuzzTextKeepsWithinItsWidth(f *testing.F) {
 		}
 	})
 }
+
+func FuzzWrappingLosesNoLetter(f *testing.F) {
+	for _, seed := range []string{"", " ", "a few words that need more than one row", strings.Repeat("W", 500), "厨房 🎉  x\u202e"} {
+		f.Add(seed)
+	}
+	var fonts Fonts
+	f.Cleanup(fonts.Close)
+	f.Fuzz(func(t *testing.T, text string) {
+		l := plain(text)
+		l.Badge, l.Name = "HOST", "a name that is too long for its half"
+		all := ""
+		for i, row := range fonts.Wrap(l) {
+			all += row.Text
+			if (row.Badge != "") != (i == 0) || row.Indent != (i > 0) {
+				t.Errorf("row %d is %+v", i, row)
+			}
+			if shown := fonts.measure(row).text.glyphs; len(shown) != len([]rune(row.Text)) {
+				t.Errorf("%q is cut short to %d letters", row.Text, len(shown))
+			}
+		}
+		if want := string(visible(text)); strings.ReplaceAll(all, " ", "") != strings.ReplaceAll(want, " ", "") {
+			t.Errorf("the rows hold %q", all)
+		}
+	})
+}
+
+func TestLongTextFollowsItsCaret(t *testing.T) {
+	var f Fonts
+	defer f.Close()
+	letters := []rune("start " + strings.Repeat("middle ", 50) + "end")
+	if text, at := f.Window(letters, 0, 16, 200); !strings.HasPrefix(text, "start") || at != 0 {
+		t.Errorf("with the caret first, %q is shown and the caret at %d", text, at)
+	}
+	if text, at := f.Window(letters, len(letters), 16, 200); !strings.HasSuffix(text, "end") || at < 180 || at > 200 {
+		t.Errorf("with the caret last, %q is shown and the caret at %d", text, at)
+	}
+}
