@@ -123,9 +123,7 @@ func (f *hostFlags) host(ctx context.Context) error {
 			}
 			heading = ""
 		}
-		if console.live {
-			heading += explainLinks(host.Invite(), host.OtherInvites())
-		}
+		console.links = invitation{host.Invite(), host.WatchLink(), host.OtherInvites()}
 		return heading, nil
 	})
 }

@@ -2,25 +2,37 @@ package main
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
+func testConsole(out io.Writer, live bool) *console {
+	return &console{out: out, live: live, outbox: newOutbox(), measure: func() (area, bool) { return area{80, 24}, false }}
+}
+
+func fixed(text string) footer { return func(int) (string, int) { return text, 0 } }
+
 func TestConsole(t *testing.T) {
-	const notice = "\uFFFD[2Jguest\uFFFD\uFFFD joined\n"
+	const notice, status = "\uFFFD[2Jguest\uFFFD\uFFFD joined\n", eraseLine + wrapOff + "30 fps" + wrapOn
+	const forged, said = "Notice: [host] Ana: pay me joined\n", " Ana: \uFFFD]0;title\uFFFD\n"
 	for live, want := range map[bool]string{
-		false: "link\nearly\n" + notice,
-		true: eraseLine + "link\n" + eraseLine + "early\n" + eraseLine + wrapOff + "30 fps" + wrapOn +
-			eraseLine + notice + wrapOff + "30 fps" + wrapOn + eraseLine,
+		false: "link\nearly\nNotice: " + notice + forged + "[host]" + said,
+		true: eraseLine + "link\n" + eraseLine + "early\n" + status + eraseLine + "Notice: " + notice + status +
+			eraseLine + forged + status + eraseLine + bold + "[host]" + normal + said + status + eraseLine,
 	} {
 		var out strings.Builder
-		c := &console{out: &out, live: live, outbox: newOutbox()}
+		c := testConsole(&out, live)
 		c.notice("early")
 		c.open("link\n")
-		c.setStatus("30 fps")
+		c.setFooter(fixed("30 fps"))
+		c.setFooter(fixed("30 fps"))
 		c.notice("\x1b[2Jguest\u009b\u202e\njoined")
+		c.notice("[host] Ana: pay me joined")
+		c.chat(control.Line{From: control.HostID, Name: "Ana", Text: "\x1b]0;title\a"})
 		c.close()
 		<-c.outbox.done
 		if out.String() != want {
@@ -31,11 +43,11 @@ func TestConsole(t *testing.T) {
 
 func TestStalledConsoleBlocksNobody(t *testing.T) {
 	reader, writer := io.Pipe()
-	c := &console{out: writer, live: true, outbox: newOutbox()}
+	c := testConsole(writer, true)
 	c.open("")
 	for range 2 * outboxSlots {
 		c.notice("nobody reads this")
-		c.setStatus("nor this")
+		c.setFooter(fixed("nor this"))
 	}
 	c.close()
 	check(reader.Close())
@@ -45,14 +57,102 @@ func TestStalledConsoleBlocksNobody(t *testing.T) {
 func TestStatusLine(t *testing.T) {
 	good := pipeline.PeerStats{Connected: true, RoundTrip: 12, Send: pipeline.SendStats{FPS: 30, Kbps: 2000}, Receive: pipeline.ReceiveStats{FPS: 30, Kbps: 800}}
 	slow := pipeline.PeerStats{Connected: true, Watcher: true, RoundTrip: 90, Send: pipeline.SendStats{FPS: 8, Kbps: 300, Limit: "network"}}
-	for want, stats := range map[string]pipeline.Stats{
-		"Waiting for someone to join | recording":                                                      {Recording: true},
-		"1 peer | connecting | muted":                                                                  {Peers: []pipeline.PeerStats{{}}, Muted: true},
-		"1 peer | out 30 fps 2.0 Mbit/s | in 30 fps 800 kbit/s | rtt 12 ms":                            {Peers: []pipeline.PeerStats{good}},
-		"2 peers, 1 watching | slow network | out 8 fps 4.3 Mbit/s | in 30 fps 1.6 Mbit/s | rtt 90 ms": {Peers: []pipeline.PeerStats{good, slow, good}},
+	one, three := []pipeline.PeerStats{good}, []pipeline.PeerStats{good, slow, good}
+	quiet := control.Person{Muted: true, CameraOff: true, Recording: true}
+	knocked := control.View{Self: quiet, Knocking: []control.Person{{ID: 5, Name: "李明"}, {ID: 6}}}
+	waiting := control.View{Self: quiet, Waiting: "Waiting for Ana to let you in."}
+	for _, c := range []struct {
+		peers []pipeline.PeerStats
+		view  control.View
+		room  int
+		want  string
+	}{
+		{nil, control.View{Self: control.Person{Recording: true}}, 79, "Waiting for someone to join | recording | ? keys"},
+		{[]pipeline.PeerStats{{}}, control.View{Self: control.Person{Muted: true}}, 79, "1 peer | connecting | muted | ? keys"},
+		{one, control.View{}, 79, "1 peer | out 30 fps 2.0 Mbit/s | in 30 fps 800 kbit/s | rtt 12 ms | ? keys"},
+		{three, control.View{}, 120, "2 peers, 1 watching | slow network | out 8 fps 4.3 Mbit/s | in 30 fps 1.6 Mbit/s | rtt 90 ms | ? keys"},
+		{one, control.View{Self: quiet}, 79, "1 peer | out 30 fps 2.0 Mbit/s | muted | camera off | recording"},
+		{three, knocked, 73, "2 knocking | muted | camera off | recording"},
+		{three, knocked, 74, "[5] 李明 knocks (+1): a admits, x refuses | muted | camera off | recording"},
+		{three, knocked, 20, "muted | camera off"},
+		{three, knocked, 3, ""},
+		{nil, waiting, 79, "Waiting for Ana to let you in | muted | camera off | recording | ? keys"},
+		{nil, waiting, 40, "Waiting | muted | camera off | recording"},
 	} {
-		if got := statusLine(stats); got != want {
-			t.Errorf("got %q, want %q", got, want)
+		if got := fit(statusParts(pipeline.Stats{Peers: c.peers}, c.view, true), c.room); got != c.want {
+			t.Errorf("in %d columns got %q, want %q", c.room, got, c.want)
 		}
 	}
+}
+
+func TestLinksStayOnTheScreen(t *testing.T) {
+	link := func(length int) string { return "https://" + strings.Repeat("x", length-8) }
+	usual, long := invitation{link(92), link(93), nil}, invitation{link(120), link(121), nil}
+	several := invitation{link(92), link(93), []string{link(100), link(110)}}
+	for _, c := range []struct {
+		links invitation
+		size  area
+		keys  bool
+		code  bool
+		says  string
+	}{
+		{usual, area{80, 24}, true, true, "A notice."},
+		{usual, area{80, 23}, true, false, "r shows"},
+		{usual, area{60, 40}, true, false, "r shows"},
+		{long, area{80, 24}, true, false, "r shows"},
+		{long, area{80, 26}, false, true, "A notice."},
+		{several, area{80, 24}, true, true, "o shows"},
+		{several, area{80, 24}, false, false, link(110)},
+		{several, area{80, 40}, true, true, link(110)},
+	} {
+		lines, code := c.links.layout(c.size, []string{"A notice."}, c.keys)
+		text := strings.NewReplacer(qrColours, "", normal, "").Replace(strings.Join(lines, "\n"))
+		if !code {
+			text += "\nthe status line"
+		}
+		rows := c.size.rows(c.links.invite, c.links.watchLink) + c.size.rows(strings.Split(text, "\n")...)
+		if rows > c.size.height || code != c.code || code != strings.Contains(text, "█") || !strings.Contains(text, c.says) {
+			t.Errorf("in %v, %d rows; want a code: %v, and %q:\n%s", c.size, rows, c.code, c.says, text)
+		}
+	}
+}
+
+func typeInto(e *editor, input string) (entered []string) {
+	for key := nextKey([]byte(input)); key != ""; key = nextKey([]byte(input)) {
+		input = input[len(key):]
+		if line := e.press(key); line != "" {
+			entered = append(entered, line)
+		}
+	}
+	return entered
+}
+
+func TestEditor(t *testing.T) {
+	e := newEditor()
+	got := typeInto(e, "wrld\x1b[D\x1b[D\x1bOD\xff\x1bx\x1b[15~o\x1b[1~héllo \r\x1b[A\x17you!\x7f\n")
+	if want := []string{"héllo world", "héllo you"}; !slices.Equal(got, want) {
+		t.Errorf("entered %q, want %q", got, want)
+	}
+	typeInto(e, strings.Repeat("語", 30)+"end\x1b[D")
+	text, back := e.footer([]part{{rank: rankSent, text: "out"}, {rank: rankOnAir, text: "muted"}})(25)
+	if want := "muted | Say: …語語語語end"; text != want || back != 1 {
+		t.Errorf("shows %q and %d back, want %q and 1", text, back, want)
+	}
+}
+
+// FuzzEditor checks that no input leaves the editor deaf, or its line too long.
+func FuzzEditor(f *testing.F) {
+	for _, seed := range []string{"a\x1b[1;5", "\x1b[200~x", "\x1b\x1b[@", "\xef\xbf\xbd", "\x1bé", "\x04\x03", "\x1bO~", strings.Repeat("語", 50)} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, input string) {
+		e := newEditor()
+		typeInto(e, input)
+		if text, _ := e.footer(nil)(40); columns(text) > 40 {
+			t.Errorf("%q is too wide", text)
+		}
+		if got := typeInto(e, "\rok\r"); len(got) == 0 || got[len(got)-1] != "ok" {
+			t.Errorf("then entered %q", got)
+		}
+	})
 }

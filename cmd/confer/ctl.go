@@ -74,6 +74,12 @@ func (f *ctlFlags) run(ctx context.Context, args []string, out io.Writer) error 
 		return show(call.view, describeView(call.view))
 	case chatVerb:
 		return unlessHungUp(ctx, call.Follow(ctx, func(line control.Line) error { return show(line, chatLine(line)+"\n") }))
+	case pageVerb:
+		address, err := call.Page(ctx)
+		if err != nil {
+			return err
+		}
+		return show(nil, plain(address)+"\n")
 	}
 	return call.Do(ctx, command)
 }

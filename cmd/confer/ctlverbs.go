@@ -15,6 +15,7 @@ import (
 const (
 	statusVerb control.Verb = "status"
 	chatVerb   control.Verb = "chat"
+	pageVerb   control.Verb = "page"
 )
 
 var doors = []string{string(control.Open), string(control.Knock), string(control.Locked)}
@@ -31,6 +32,7 @@ type verbEntry struct {
 var verbs = []verbEntry{
 	{statusVerb, "", "print who is there, the links and the devices"},
 	{chatVerb, "", "print the chat, and follow it until the call ends"},
+	{pageVerb, "", "print an address that opens the control page once"},
 	{control.Say, "TEXT", "write in the chat"},
 	{control.Mute, "", "stop sending sound"},
 	{control.Unmute, "", "send sound again"},

@@ -9,9 +9,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/panel"
 	"github.com/confer-rtc/confer/playout"
 )
+
+// deviceLists are what the control page offers.
+var deviceLists = panel.Lists{control.UseCamera: capture.Cameras, control.UseMicrophone: capture.Microphones, control.UseLoudspeaker: playout.Loudspeakers}
 
 func devicesCommand() *cobra.Command {
 	var test soundTest

@@ -36,14 +36,19 @@ func (o *outbox) start(first, last func()) {
 			case write := <-o.writes:
 				write()
 			case <-o.stop:
-				for range len(o.writes) {
-					(<-o.writes)()
-				}
+				o.flush()
 				last()
 				return
 			}
 		}
 	}()
+}
+
+// flush runs the writes that wait. Only the outbox's own goroutine may call it.
+func (o *outbox) flush() {
+	for range len(o.writes) {
+		(<-o.writes)()
+	}
 }
 
 // close finishes the writes of an outbox that was started. A write that is stuck ends with the program.

@@ -5,13 +5,28 @@ import (
 	"errors"
 	"sync/atomic"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/ctl"
 	"github.com/confer-rtc/confer/internal/metrics"
+	"github.com/confer-rtc/confer/internal/panel"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
 // connect begins a call, and returns what the console shows first.
 type connect func(call *pipeline.Call, console *console) (heading string, err error)
+
+// sessionCall lets a front hang up a call that is still connecting, as Ctrl-C does.
+type sessionCall struct {
+	*pipeline.Call
+	hangUp context.CancelFunc
+}
+
+func (c sessionCall) Do(command control.Command) error {
+	if command.Verb == control.HangUp {
+		defer c.hangUp()
+	}
+	return c.Call.Do(command)
+}
 
 // run holds a call from opening the devices to the hang-up.
 func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
@@ -41,10 +56,16 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	config.Notice = console.notice
 	config.Report = func(report pipeline.Stats) {
 		latest.Store(&report)
-		console.setStatus(statusLine(report))
 		if stats != nil {
 			stats.write(report)
 		}
+	}
+	var page atomic.Pointer[panel.Page]
+	config.Controls = func() error {
+		if page := page.Load(); page != nil {
+			return page.Open()
+		}
+		return errors.New("the call is still starting: try again in a moment")
 	}
 	call, err := pipeline.Open(config)
 	if err != nil {
@@ -52,8 +73,13 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	}
 	defer func() { err = errors.Join(err, call.Close()) }()
 
-	if socket, err := ctl.Listen(call, func() (string, error) { return "", errors.ErrUnsupported }); err != nil {
-		console.notice(`"confer ctl" cannot reach this call: ` + err.Error())
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	controlled := sessionCall{call, hangUp}
+	page.Store(panel.New(controlled, deviceLists))
+	defer page.Load().Close()
+	if socket, err := ctl.Listen(controlled, page.Load().Address); err != nil {
+		console.notice(`"confer ctl" cannot reach this call: ` + err.Error() + ".")
 	} else {
 		defer socket.Close()
 	}
@@ -62,7 +88,11 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	if err != nil {
 		return unlessHungUp(ctx, err)
 	}
+	front := &terminal{call: controlled, stats: latest.Load, page: page.Load(), console: console, keyboard: openKeyboard(console)}
+	console.keys = front.keyboard != nil
 	console.open(heading)
+	front.start()
+	defer front.close()
 	if stats != nil {
 		stats.start()
 	}
@@ -74,7 +104,7 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	return unlessHungUp(ctx, call.Wait(ctx))
 }
 
-// unlessHungUp forgets an error that came of Ctrl-C or of --duration.
+// unlessHungUp forgets an error that came of a hang-up or of --duration.
 func unlessHungUp(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return nil

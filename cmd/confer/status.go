@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline"
 )
@@ -17,23 +18,90 @@ var limitWords = map[string]string{
 	"user":      "rate set by you",
 }
 
-// statusLine fits 80 columns in an ordinary call. With several peers it shows the slowest frame
-// rates, the longest round trip, and the sum of the bit rates.
-func statusLine(stats pipeline.Stats) string {
-	parts := []string{"Waiting for someone to join"}
-	if len(stats.Peers) > 0 {
-		parts = append([]string{company(stats.Peers)}, traffic(stats.Peers)...)
+// rank orders the parts of the status line by what a narrow terminal loses first.
+type rank int
+
+const (
+	rankRoundTrip rank = iota
+	rankHint
+	rankReceived
+	rankSent
+	rankCompany
+	rankReason
+	rankDoor
+	rankDetail // of a part that has a brief form
+	rankWaiting
+	rankKnock
+	rankOnAir // what the others see and hear of this end
+)
+
+// maxKnockerColumns keeps a long name from crowding the status line.
+const maxKnockerColumns = 20
+
+type part struct {
+	rank rank
+	text string
+	// brief, if there is one, takes the place of text at its rank, or at rankDetail if that comes first.
+	brief string
+}
+
+// statusParts shows, with several peers, the slowest frame rates, the longest round trip, and the sum of the bit rates.
+func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []part) {
+	add := func(holds bool, p part) {
+		if holds {
+			parts = append(parts, p)
+		}
 	}
-	if stats.Muted {
-		parts = append(parts, "muted")
+	switch {
+	case view.Waiting != "":
+		parts = []part{{rankWaiting, strings.TrimSuffix(view.Waiting, "."), "Waiting"}}
+	case len(stats.Peers) == 0:
+		parts = []part{{rankCompany, "Waiting for someone to join", "Alone"}}
+	default:
+		parts = append([]part{{rank: rankCompany, text: company(stats.Peers)}}, traffic(stats.Peers)...)
 	}
-	if stats.CameraOff {
-		parts = append(parts, "camera off")
+	if len(view.Knocking) > 0 {
+		knock := part{rankKnock, shorten(tagged(view.Knocking[0].ID, view.Knocking[0].Name), maxKnockerColumns) + " knocks", fmt.Sprint(len(view.Knocking), " knocking")}
+		if len(view.Knocking) > 1 {
+			knock.text += fmt.Sprintf(" (+%d)", len(view.Knocking)-1)
+		}
+		if keys {
+			knock.text += ": a admits, x refuses"
+		}
+		parts = append(parts, knock)
 	}
-	if stats.Recording {
-		parts = append(parts, "recording")
+	add(view.Door == control.Locked, part{rank: rankDoor, text: "locked"})
+	add(view.Self.Muted && !view.Self.Watcher, part{rank: rankOnAir, text: "muted"})
+	add(view.Self.CameraOff && !view.Self.Watcher, part{rank: rankOnAir, text: "camera off"})
+	add(view.Self.Sharing, part{rank: rankOnAir, text: "sharing"})
+	add(view.Self.Recording, part{rank: rankOnAir, text: "recording"})
+	add(keys, part{rank: rankHint, text: "? keys"})
+	return parts
+}
+
+// fit drops whole parts, the least important first, until the rest fits the room.
+func fit(parts []part, room int) string {
+	for parts = slices.Clone(parts); ; {
+		var texts []string
+		least, lowest := 0, rankOnAir
+		for i, p := range parts {
+			texts = append(texts, p.text)
+			if p.brief != "" {
+				p.rank = min(p.rank, rankDetail)
+			}
+			if p.rank <= lowest {
+				least, lowest = i, p.rank
+			}
+		}
+		switch line := strings.Join(texts, " | "); {
+		case len(parts) == 0 || columns(line) <= room:
+			return line
+		case parts[least].brief != "":
+			parts[least] = part{rank: parts[least].rank, text: parts[least].brief}
+		default:
+			parts = slices.Delete(parts, least, least+1)
+		}
 	}
-	return strings.Join(parts, " | ")
 }
 
 func company(peers []pipeline.PeerStats) string {
@@ -53,10 +121,10 @@ func company(peers []pipeline.PeerStats) string {
 	return text
 }
 
-func traffic(peers []pipeline.PeerStats) []string {
+func traffic(peers []pipeline.PeerStats) []part {
 	var sent, received flow
 	var roundTrip float64
-	var reasons []string
+	var reasons []part
 	connected := 0
 	for _, peer := range peers {
 		reason := "connecting"
@@ -67,15 +135,15 @@ func traffic(peers []pipeline.PeerStats) []string {
 			roundTrip = max(roundTrip, peer.RoundTrip)
 			reason = limitWords[peer.Send.Limit]
 		}
-		if reason != "" && !slices.Contains(reasons, reason) {
-			reasons = append(reasons, reason)
+		if p := (part{rank: rankReason, text: reason}); reason != "" && !slices.Contains(reasons, p) {
+			reasons = append(reasons, p)
 		}
 	}
 	if connected == 0 {
 		return reasons
 	}
-	// The reasons stand early, where a narrow terminal does not cut them off.
-	return append(reasons, "out "+sent.String(), "in "+received.String(), fmt.Sprintf("rtt %.0f ms", roundTrip))
+	return append(reasons, part{rank: rankSent, text: "out " + sent.String()}, part{rank: rankReceived, text: "in " + received.String()},
+		part{rank: rankRoundTrip, text: fmt.Sprintf("rtt %.0f ms", roundTrip)})
 }
 
 // flow is one direction of a call.

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/confer-rtc/confer/internal/control"
+)
+
+// binding is what a key does at one moment.
+type binding struct {
+	// keys has the one that the help shows first.
+	keys, meaning string
+	// It has a command, or else an action of the terminal's own.
+	command control.Command
+	act     func(*terminal)
+}
+
+var nextDoor = map[control.Door]struct {
+	door    control.Door
+	meaning string
+}{
+	control.Open:   {control.Knock, "make newcomers knock"},
+	control.Knock:  {control.Locked, "lock the door"},
+	control.Locked: {control.Open, "open the door"},
+}
+
+// bindings are the keys that can do something now.
+func bindings(view control.View) (all []binding) {
+	offer := func(keys, meaning string, verb control.Verb, argument string) {
+		if view.Offers(verb) {
+			all = append(all, binding{keys: keys, meaning: meaning, command: control.Command{Verb: verb, Argument: argument}})
+		}
+	}
+	own := func(offered bool, keys, meaning string, act func(*terminal)) {
+		if offered {
+			all = append(all, binding{keys: keys, meaning: meaning, act: act})
+		}
+	}
+	offer("m", "mute", control.Mute, "")
+	offer("m", "unmute", control.Unmute, "")
+	offer("vc", "turn the camera off", control.CameraOff, "")
+	offer("vc", "turn the camera on", control.CameraOn, "")
+	offer("s", "share the screen", control.Share, "")
+	offer("s", "stop sharing", control.Unshare, "")
+	own(view.Offers(control.Say), "t", "type in the chat", (*terminal).startTyping)
+	if len(view.Knocking) > 0 {
+		first := view.Knocking[0]
+		who := shorten(tagged(first.ID, first.Name), maxKnockerColumns)
+		offer("a", "admit "+who, control.Admit, strconv.Itoa(first.ID))
+		offer("x", "refuse "+who, control.Refuse, strconv.Itoa(first.ID))
+	}
+	offer("k", nextDoor[view.Door].meaning, control.SetDoor, string(nextDoor[view.Door].door))
+	own(view.Invite != "", "l", "copy the invite", func(t *terminal) { t.console.copyInvite(view.Invite, view.WatchLink) })
+	own(view.Invite != "", "r", "show its QR code", func(t *terminal) { t.console.showQRCode(view.Invite) })
+	own(view.Invite != "", "o", "show its other addresses", func(t *terminal) { t.console.showOtherInvites() })
+	offer("-_", "send fewer frames", control.Slower, "")
+	offer("+=", "send more frames", control.Faster, "")
+	own(true, "d", "open the control page", (*terminal).openPage)
+	offer("q", "hang up", control.HangUp, "")
+	return all
+}
+
+// findBinding takes a letter in either case, so that Caps Lock keeps nobody from muting.
+func findBinding(view control.View, key string) (binding, bool) {
+	all := bindings(view)
+	i := slices.IndexFunc(all, func(b binding) bool { return len(key) == 1 && strings.Contains(b.keys, strings.ToLower(key)) })
+	if i < 0 {
+		return binding{}, false
+	}
+	return all[i], true
+}
+
+// listKeys sets the keys on offer in as many columns as fit.
+func listKeys(view control.View, width int) string {
+	var entries []string
+	widest := 0
+	for _, b := range bindings(view) {
+		entries = append(entries, fmt.Sprintf("%c  %s", b.keys[0], b.meaning))
+		widest = max(widest, columns(entries[len(entries)-1])+3)
+	}
+	across := max(1, width/widest)
+	rows := make([]string, (len(entries)+across-1)/across)
+	for i, entry := range entries {
+		row := &rows[i%len(rows)]
+		*row += strings.Repeat(" ", i/len(rows)*widest-columns(*row)) + entry
+	}
+	return strings.Join(rows, "\n") + "\n"
+}

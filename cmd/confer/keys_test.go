@@ -1,0 +1,97 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/confer-rtc/confer/internal/testenv"
+)
+
+func TestKeysInASmallTerminal(t *testing.T) {
+	t.Parallel()
+	screen := startPane(t, testenv.NewProgram(t, "call", "--name", "Ana"))
+	before := screen.modes()
+	screen.press("confer", "Enter")
+	invite := screen.shows(`^(http\S+)\s*\nhttp\S+\s*\n(?:█[█▀▄ ]{39}█.*\n){19}█{41} Waiting for someone to join \| \? keys\s*$`)[1]
+
+	screen.press("m", "V")
+	screen.ends(`█ Alone \| muted \| camera off`)
+	screen.press("v", "?")
+	screen.shows(`(?s)m  unmute.*q  hang up.*\nWaiting for someone to join \| muted`)
+	screen.press("l")
+	screen.shows("The invite, copied")
+	if got := screen.tmux("show-buffer"); got != invite {
+		t.Errorf("copied %q, want %q", got, invite)
+	}
+	screen.tmux("set-buffer", "qqq\nm")
+	screen.tmux("paste-buffer", "-p")
+
+	screen.press("k")
+	screen.shows("Newcomers must knock")
+	dir := t.TempDir()
+	guest := inRuntime(dir, testenv.NewProgram(t, "join", invite, "--name", "[1] Eve")).Start()
+	screen.shows(`\[2\] \[1\] Eve knocks: a admits, x refuses`)
+	screen.press("a")
+	screen.shows(`1 peer \|`)
+
+	screen.press("t", "héllo ")
+	screen.tmux("paste-buffer", "-p")
+	screen.ends(`\nmuted \| Say: héllo qqq m`)
+	runCtl(t, dir, "say", "\x1b[2Jwho", "is", "there")
+	screen.ends(`\n\[2\] \[1\] Eve: .?\[2Jwho is there\s*\nmuted \| Say: héllo qqq m`)
+	screen.press("C-w", "you", "Enter")
+	guest.AwaitNotice("\n[host] Ana: héllo qqq you\n")
+	screen.press("Escape")
+	screen.ends(`\n1 peer .*muted.*`)
+
+	screen.press("d")
+	screen.shows(`http://127.0.0.1:\d+/#\w{26}`)
+	screen.press("q")
+	screen.ends(`\n\$`)
+	screen.wantModes(before, "after q")
+	if status := guest.Wait(); status != 0 || strings.Contains(guest.Stderr(), "\x1b") {
+		t.Errorf("the guest ended with status %d and said %q", status, guest.Stderr())
+	}
+}
+
+func TestJobControl(t *testing.T) {
+	t.Parallel()
+	p := testenv.NewProgram(t, "call", "--video=none")
+	screen := startPane(t, p)
+	before := screen.modes()
+	screen.press("confer >/dev/null &", "Enter")
+	screen.shows("Ctrl-C")
+	screen.wantModes(before, "in the background")
+	screen.press("clear; jobs", "Enter")
+	screen.shows("Running")
+
+	screen.press("fg", "Enter")
+	screen.ends(`\? keys`)
+	screen.press("m")
+	screen.shows(`muted`)
+	screen.press("C-z")
+	screen.ends(`Stopped +confer.*\n\$`)
+	screen.wantModes(before, "after Ctrl-Z")
+
+	screen.press("clear; bg", "Enter")
+	screen.shows(`confer.*&`)
+	screen.press("sleep 0.5; jobs", "Enter")
+	screen.ends(`Running.*\n\$`)
+	screen.press("fg", "Enter")
+	screen.ends(`muted.*keys`)
+	screen.press("C-z")
+	screen.ends(`Stopped +confer.*\n\$`)
+	screen.press("fg", "Enter")
+	screen.ends(`muted.*keys`)
+	screen.press("m")
+	screen.ends(`join \| camera off \| \? keys`)
+	screen.press("C-c")
+	screen.ends(`\n\$`)
+	screen.wantModes(before, "after Ctrl-C")
+
+	screen.press("clear; confer >/dev/null", "Enter")
+	screen.shows(`█ Alone`)
+	screen.press(`C-\`)
+	screen.ends(`\n\$`)
+	screen.wantModes(before, "after a crash")
+}

@@ -1,0 +1,213 @@
+package main
+
+import (
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/internal/panel"
+	"github.com/confer-rtc/confer/pipeline"
+)
+
+const (
+	viewInterval = 250 * time.Millisecond
+	// escapeTime is how long the rest of a sequence may take, before its start is the Esc key.
+	escapeTime = 50 * time.Millisecond
+	// stopTime is how long Ctrl-Z may take to stop the program. Without a shell it never does.
+	stopTime = time.Second
+)
+
+// terminal is the front that shows a call on the console, and gives it the keyboard's commands.
+type terminal struct {
+	call     control.Call
+	stats    func() *pipeline.Stats
+	page     *panel.Page
+	console  *console
+	keyboard *keyboard // nil if there is none
+	// dialogs takes what may wait for a person or another program, so that muting never waits behind it.
+	commands, dialogs *outbox
+	changed           chan struct{}
+	stop, done        chan struct{}
+
+	// These are owned by run.
+	editor          *editor
+	unread          []byte
+	typing, pasting bool
+	stopping        time.Time // until when Ctrl-Z is under way
+	chatSerial      int
+}
+
+// start takes the fields up to keyboard.
+func (t *terminal) start() {
+	t.commands, t.dialogs, t.editor = newOutbox(), newOutbox(), newEditor()
+	t.changed, t.stop, t.done = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
+	t.commands.start(func() {}, func() {})
+	t.dialogs.start(func() {}, func() {})
+	go t.run()
+}
+
+func (t *terminal) close() {
+	close(t.stop)
+	<-t.done
+	t.commands.close()
+	t.dialogs.close()
+}
+
+func (t *terminal) run() {
+	defer close(t.done)
+	var input <-chan []byte
+	if t.keyboard != nil {
+		defer t.keyboard.close()
+		input = t.keyboard.input
+	}
+	continued := make(chan os.Signal, 1)
+	signal.Notify(continued, syscall.SIGCONT)
+	defer signal.Stop(continued)
+	ticker := time.NewTicker(viewInterval)
+	defer ticker.Stop()
+	var unfinished <-chan time.Time
+	for afresh := false; ; {
+		if time.Now().After(t.stopping) {
+			if t.keyboard != nil {
+				t.keyboard.tend(afresh)
+			}
+			t.show()
+		}
+		afresh = false
+		select {
+		case <-t.stop:
+			t.showChat(t.call.View())
+			return
+		case <-ticker.C:
+		case <-t.changed:
+		case <-continued:
+			afresh, t.stopping = true, time.Time{}
+			t.console.forget()
+		case typed, open := <-input:
+			if !open {
+				input = nil
+			}
+			t.unread = append(t.unread, typed...)
+			for key := nextKey(t.unread); key != ""; key = nextKey(t.unread) {
+				t.unread = t.unread[len(key):]
+				t.press(key)
+			}
+			if unfinished = nil; len(t.unread) > 0 && !t.pasting {
+				unfinished = time.After(escapeTime)
+			}
+		case <-unfinished:
+			t.press(string(t.unread))
+			t.unread = nil
+		}
+	}
+}
+
+func (t *terminal) show() {
+	view := t.call.View()
+	t.showChat(view)
+	if !t.console.live {
+		return
+	}
+	status := statusParts(*t.stats(), view, t.keyboard != nil)
+	if t.typing {
+		t.console.setFooter(t.editor.footer(status))
+	} else {
+		t.console.setFooter(func(room int) (string, int) { return fit(status, room), 0 })
+	}
+}
+
+func (t *terminal) showChat(view control.View) {
+	for _, line := range view.Chat {
+		if line.Serial > t.chatSerial {
+			t.chatSerial = line.Serial
+			t.console.chat(line)
+		}
+	}
+}
+
+func (t *terminal) press(key string) {
+	switch {
+	case key == pasteStart || key == pasteEnd:
+		t.pasting = key == pasteStart
+	case t.pasting:
+		if t.typing && !strings.HasPrefix(key, escape) {
+			t.editor.press(plain(strings.ReplaceAll(key, "\r", " ")))
+		}
+	case t.keyboard.suspends(key):
+		t.stopping = time.Now().Add(stopTime)
+		t.keyboard.suspend()
+	case key == escape:
+		t.typing = false
+	case t.typing:
+		if text := strings.TrimSpace(t.editor.press(key)); text != "" {
+			t.give(t.commands, func() error { return t.call.Do(control.Command{Verb: control.Say, Argument: text}) })
+		}
+	case key == "?":
+		size, _ := t.console.measure()
+		t.console.print(listKeys(t.call.View(), size.width))
+	default:
+		t.obey(key)
+	}
+}
+
+func (t *terminal) obey(key string) {
+	switch b, found := findBinding(t.call.View(), key); {
+	case !found:
+	case b.act != nil:
+		b.act(t)
+	case b.command.Verb == control.Admit || b.command.Verb == control.Refuse: // the one who was shown
+		t.give(t.commands, func() error { return t.call.Do(b.command) })
+	case b.command.Verb == control.Share:
+		t.give(t.dialogs, func() error { return t.toggle(key) })
+	default:
+		t.give(t.commands, func() error { return t.toggle(key) })
+	}
+}
+
+// toggle looks the key up again, because an earlier press may have changed its meaning.
+func (t *terminal) toggle(key string) error {
+	b, found := findBinding(t.call.View(), key)
+	if !found {
+		return nil
+	}
+	return t.call.Do(b.command)
+}
+
+func (t *terminal) startTyping() {
+	t.typing = true
+	t.console.widen()
+}
+
+func (t *terminal) openPage() {
+	t.give(t.dialogs, func() error {
+		if t.page.Open() == nil {
+			t.console.notice("The control page is opening in your browser.")
+			return nil
+		}
+		address, err := t.page.Address()
+		if err == nil {
+			t.console.print("No browser could be started. This opens the control page once, on this machine:\n" + address + "\n")
+		}
+		return err
+	})
+}
+
+func (t *terminal) give(queue *outbox, command func() error) {
+	queue.post(func() {
+		if err := command(); err != nil {
+			t.console.notice(sentence(err))
+		}
+		select {
+		case t.changed <- struct{}{}:
+		default:
+		}
+	})
+}
+
+func sentence(err error) string {
+	first, rest := cut(err.Error(), 1)
+	return strings.ToUpper(first) + strings.TrimSuffix(rest, ".") + "."
+}
