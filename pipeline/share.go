@@ -91,9 +91,9 @@ func (c *Call) runShare(ctx context.Context, s *share) {
 	s.stop(nil)
 	c.sharer.mu.Lock()
 	_ = s.screen.Close() // no picture is lost by that
+	c.recorder.End(ownScreenID)
 	c.sharer.current.Store(nil)
 	c.sharer.mu.Unlock()
-	c.recorder.End(ownScreenID)
 	c.announce()
 	if err == nil {
 		c.config.Notice("The screen is no longer shared.")

@@ -32,6 +32,7 @@ type Screen struct {
 	controller *Controller
 	processes  []*rbe.Process
 	held       time.Time // it stays at the least until then
+	retry      time.Time // more is not asked for before this
 }
 
 func screenRate(slices int) rbe.Rate { return rbe.Rate{X: slices, Y: screenPeriod, D: screenPeriod} }
@@ -85,7 +86,12 @@ func (s *Screen) ask(slices int) bool {
 
 // shrinkScreen reports whether it had time to give.
 func (c *Controller) shrinkScreen() bool {
-	return c.screen != nil && c.screen.slices.Load() > leastSlices && c.screen.ask(leastSlices)
+	s := c.screen
+	if s == nil || s.slices.Load() == leastSlices {
+		return false
+	}
+	s.retry = time.Time{}
+	return s.ask(leastSlices)
 }
 
 // fillScreen gives a busy screen about the most that fits.
@@ -95,6 +101,10 @@ func (c *Controller) fillScreen(now time.Time) {
 		c.shrinkScreen()
 		return
 	}
+	if now.Before(s.retry) {
+		return
+	}
+	s.retry = now.Add(retryAfter)
 	for slices := mostSlices; slices > int(s.slices.Load()) && !s.ask(slices); {
 		slices = slices * 2 / 3
 	}

@@ -88,6 +88,7 @@ type Video struct {
 	controller *Controller
 	processes  []*rbe.Process
 	share      share
+	largest    share // the latest at the largest size so far
 	capped     bool
 	retry      time.Time
 	resized    time.Time // costs measured before this were of another size
@@ -227,8 +228,19 @@ func (v *Video) publish(now time.Time, s share) {
 	if s.size != v.share.size {
 		v.resized = now
 	}
-	v.share = s
+	if v.share = s; s.size.Pixels() >= v.largest.size.Pixels() {
+		v.largest = s
+	}
 	v.granted.Store(&grant{s.mode, v.capped, v.retry})
+}
+
+// shareAt allows for a small picture costing more by the pixel than a large one did.
+func (v *Video) shareAt(size media.Size) share {
+	s := v.share.at(size)
+	if size.Pixels() > v.share.size.Pixels() {
+		s.encode = max(min(s.encode, v.largest.at(size).encode), v.share.encode)
+	}
+	return s
 }
 
 // followWishes is a non-real-time process.
@@ -241,7 +253,7 @@ func (c *Controller) followWishes(event *rbe.Event, _ struct{}) {
 		if largest := v.Feed().Largest(); wish.size.Pixels() > largest.Pixels() {
 			wish.size = largest // it was made before the level changed
 		}
-		if !v.granted.Load().meets(wish, now) && v.reserve(now, v.share.at(wish.size), v.share.fps) != nil {
+		if !v.granted.Load().meets(wish, now) && v.reserve(now, v.shareAt(wish.size), v.share.fps) != nil {
 			v.capped, v.retry = wish.fps > v.share.fps, now.Add(retryAfter) // the next review makes room
 			v.publish(now, v.share)
 		}

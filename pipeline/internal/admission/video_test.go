@@ -146,7 +146,7 @@ func TestAScreenTakesWhatIsLeftAndGivesWayFirst(t *testing.T) {
 	fps := func(busy bool) float64 {
 		screen.Wish(busy)
 		m.Review()
-		m.clock.Advance(100 * time.Millisecond)
+		m.clock.Advance(retryAfter + 20*time.Millisecond)
 		return 1 / screen.Interval(30*time.Millisecond).Seconds()
 	}
 	alone := fps(true)
@@ -157,5 +157,17 @@ func TestAScreenTakesWhatIsLeftAndGivesWayFirst(t *testing.T) {
 	m.Release(Request{Videos: []*Video{second}})
 	if again, still := fps(true), fps(false); again != alone || still > 2 {
 		t.Errorf("it gets back %.1f fps of %.1f, and keeps %.1f when it is still", again, alone, still)
+	}
+}
+
+func TestAThumbnailsCostDoesNotKeepAPictureFromGrowingBack(t *testing.T) {
+	m := newMachine(t)
+	m.size = media.Size{Width: 1280, Height: 720}
+	v := m.video()
+	thumbnail := v.share.at(media.Size{Width: 160, Height: 90})
+	thumbnail.encode = time.Millisecond // 64 ms for the whole, by the pixel
+	v.restore(m.clock.Now(), thumbnail)
+	if m.wish(v, 30); v.share.size != m.size || v.Reserved() != 30 {
+		t.Errorf("it has %v at %v fps", v.share.size, v.Reserved())
 	}
 }
