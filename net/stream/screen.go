@@ -1,6 +1,10 @@
 package stream
 
-import "time"
+import (
+	"time"
+
+	"github.com/confer-rtc/confer/internal/media"
+)
 
 const (
 	// screenSlack is how far a screen may run ahead of the estimate, which spares a timer for each packet on a quick path.
@@ -32,6 +36,20 @@ func (v *VideoSender) GiveWay() { v.sender.screen = v }
 // Empty reports whether every frame that was put has left.
 func (v *VideoSender) Empty() bool { return v.unsent == 0 }
 
+// Gaps is the rate that sound and the other pictures have lately left to a screen.
+func (v *VideoSender) Gaps(now time.Time) media.Bitrate {
+	left := v.sender.control.Rate(now)
+	for _, sound := range v.sender.sounds {
+		left -= sound.usage.rate(now)
+	}
+	for _, other := range v.sender.videos {
+		if other != v {
+			left -= other.usage.rate(now) + other.repairs.rate(now)
+		}
+	}
+	return max(left, 0)
+}
+
 // PutScreen is Put for a screen whose buffer is empty. urgent says that someone waits to read the frame.
 func (v *VideoSender) PutScreen(now time.Time, f *Frame, urgent bool) {
 	v.Put(now, f)
@@ -50,7 +68,7 @@ func (s *Sender) screenNeed(now time.Time) Need {
 		return NoNeed
 	case v.unsent > 0 && v.urgent:
 		return UrgentNeed
-	case v.unsent > 2*FullPacket || v.usage.rate(now) > smallScreen*s.control.Rate(now):
+	case v.unsent > FullPacket || v.usage.rate(now) > smallScreen*s.control.Rate(now):
 		return SomeNeed
 	}
 	return NoNeed

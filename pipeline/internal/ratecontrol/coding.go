@@ -24,7 +24,7 @@ const (
 	// Beside a screen that has something to send, a camera keeps between these percentages of the rate.
 	leastKept, mostKept = 20, 80
 	// lentQuantizer is what it bears for the moment in which a new page crosses.
-	lentQuantizer = 48
+	lentQuantizer = 52
 )
 
 // Coded is a frame that has been encoded.

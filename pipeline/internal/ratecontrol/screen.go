@@ -14,8 +14,8 @@ const (
 	screenFrameTime = 100 * time.Millisecond
 	// The bounds of its budget. The upper keeps it well within the packets that can be sent again.
 	leastScreenBudget, mostScreenBudget media.Bytes = 2000, 150_000
-	// A frame of over largeFrame budgets is a new page, unless it follows another such within pageGap.
-	largeFrame = 2
+	// A frame that would hold the whole path for over largeFrame is a new page, unless it follows another such within pageGap.
+	largeFrame = 200 * time.Millisecond
 	pageGap    = 500 * time.Millisecond
 	// Empty frames follow the last, to show a receiver that it has lost the end. They slow down to lastBeat, since
 	// a browser asks for a keyframe after three seconds without a frame.
@@ -70,15 +70,15 @@ type Order struct {
 
 // Order is for the frame that is about to be encoded.
 func (s *Screen) Order(now time.Time) Order {
-	rate, _ := videoRate(s.sender.Status(now))
-	o := Order{min(max(rate.In(screenFrameTime), leastScreenBudget), mostScreenBudget), s.wantsKey() && now.Sub(s.keyLeft) >= screenKeyEvery}
+	budget := min(max(s.sender.Gaps(now).In(screenFrameTime), leastScreenBudget), mostScreenBudget)
+	o := Order{budget, s.wantsKey() && now.Sub(s.keyLeft) >= screenKeyEvery}
 	s.ordered, s.forceKey = now, s.forceKey && !o.Key
 	return o
 }
 
-// Put hands the send buffer the frame that was made to an order.
-func (s *Screen) Put(now time.Time, o Order, coded Coded, progress Progress) {
-	s.large, s.sharp = media.Bytes(len(coded.Data)) > largeFrame*o.Budget, progress != Blurred
+// Put hands the send buffer the frame of the last Order.
+func (s *Screen) Put(now time.Time, coded Coded, progress Progress) {
+	s.large, s.sharp = media.Bytes(len(coded.Data)) > s.sender.Status(now).Rate.In(largeFrame), progress != Blurred
 	if s.beat = min(2*s.beat, lastBeat); progress != Unchanged {
 		s.beat = firstBeat
 	}

@@ -140,7 +140,7 @@ func (t *screenTrack) put(now time.Time, j *screenJob) bool {
 	p := t.peer
 	p.mu.Lock()
 	if t.control == j.control {
-		t.control.Put(now, j.order, j.coded, j.progress)
+		t.control.Put(now, j.coded, j.progress)
 	}
 	p.mu.Unlock()
 	p.transmitter.wake()
