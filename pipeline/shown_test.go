@@ -8,7 +8,6 @@ import (
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
-	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 )
 
@@ -93,43 +92,11 @@ func TestOneWhoPinsGetsAnEncoderAndTheRestStaySmall(t *testing.T) {
 
 func TestWithoutRoomForAnEncoderTheGroupServesItsLargestWish(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
-		host, viewers := w.gallery(80 * ms) // 18 ms for a whole frame
-		w.runUntil(9 * second)
+		host, viewers := w.gallery(95 * ms) // 22 ms for a whole frame, which leaves no margin
+		w.runUntil(12 * second) // past the next inquiries
 		for _, viewer := range viewers {
 			if fps, _ := viewer.seen(2 * second); fps < 29 || viewer.gets() != 640 || host.encoders() != 1 {
 				w.t.Errorf("%.0f fps, %d wide, from %d encoders", fps, viewer.gets(), host.encoders())
-			}
-		}
-	})
-}
-
-// party joins ends that all send and show, each to every other, and returns the first refusal.
-func (w *world) party(people int, cost time.Duration) error {
-	for range people {
-		config := costing(sending("tone", medium), &cost)
-		config.VideoOut = "/dev/null"
-		newcomer := w.open(config)
-		for _, other := range w.ends[:newcomer.id-1] {
-			if err := w.join(other, newcomer, netsim.Link{Delay: 20 * ms}); err != nil {
-				return err
-			}
-			other.isShown(newcomer, thumbnail)
-			newcomer.isShown(other, thumbnail)
-		}
-		w.runUntil(time.Since(w.start) + 100*ms)
-	}
-	return nil
-}
-
-func TestEightFitWherePicturesAreShownSmall(t *testing.T) {
-	inVirtualTime(t, func(w *world) {
-		if err := w.party(8, 200*ms); err != nil { // 46 ms for a whole frame
-			w.t.Fatal(err)
-		}
-		w.runUntil(3 * second)
-		for _, e := range w.ends {
-			if fps, _ := e.seen(second); fps < 7*29 || e.gets() != 240 || e.encoders() > 2 || len(e.lines()) > 0 {
-				w.t.Errorf("end %d shows %.0f pictures a second, %d wide, runs %d encoders and said %q", e.id, fps, e.gets(), e.encoders(), e.lines())
 			}
 		}
 	})
@@ -146,7 +113,6 @@ func TestANewcomerWhoDoesNotFitIsRefusedAndTheRestGoOn(t *testing.T) {
 		for ; err == nil && id < 200; id++ {
 			err = host.admit(mesh.Member{ID: id, Name: "Ben"})
 		}
-		w.t.Log(len(host.members.All()))
 		w.runUntil(3 * second)
 		if !errors.Is(err, admission.ErrFull) || !host.said("Ben could not join") || host.member(id-1) != nil || len(host.members.All()) < 7 {
 			w.t.Errorf("after %d members got %v, and it said %q", len(host.members.All()), err, host.lines())

@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
@@ -33,14 +34,17 @@ func (v *Video) Inquire(now time.Time) ratecontrol.Room {
 
 // answerInquiries lets each trial hold its room until all have had their turn.
 func (c *Controller) answerInquiries(now time.Time) {
+	// A refusal makes the group's picture larger, whose cost is a guess until it has been measured.
+	guessed := slices.ContainsFunc(c.videos, func(v *Video) bool { return now.Sub(v.resized) < settling+time.Second })
 	for _, v := range c.videos {
-		if asked := v.inquiry.Load(); asked == nil || !asked.answered.IsZero() {
+		asked := v.inquiry.Load()
+		if asked == nil || !asked.answered.IsZero() {
 			continue
 		}
 		c.reclaim(now)
 		trial, answer := c.provenShare().at(v.sizeAt(c.Level())), &inquiry{ratecontrol.NoRoom, now}
 		trial.encode, trial.idle = time.Duration(float64(trial.encode)*upMargin), false
-		if v.revise(trial, v.Feed().FPS) == nil {
+		if (asked.room != ratecontrol.NoRoom || !guessed) && v.revise(trial, v.Feed().FPS) == nil {
 			answer.room = ratecontrol.SomeRoom
 			defer v.restore(now, v.share)
 		}
