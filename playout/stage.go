@@ -153,9 +153,9 @@ func (s *scene) addTile(t Tile, cell image.Rectangle, number int) {
 	picture, live := s.pictures[t.ID]
 	area := layout.Fit(cell, picture.Size)
 	tag := label.Label{Size: min(max(area.Dx()/28, s.least), s.em), Ink: bright, MarkInk: warning, Plate: smoke, Tight: true}
-	// On a small picture the name would cover the hands, so it goes below if there is room.
+	// The name would cover a small picture's hands or a screen's text, so it goes below if there is room.
 	roomy := area.Dx() > 21*tag.Size
-	below := !roomy && cell.Dy()-area.Dy() >= tag.Height()
+	below := (!roomy || t.Screen) && cell.Dy()-area.Dy() >= tag.Height()
 	if below {
 		area = area.Sub(image.Pt(0, tag.Height()/2))
 	}
