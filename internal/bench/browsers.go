@@ -58,7 +58,10 @@ func (t *trial) watchInBrowser(ctx context.Context, invite string) error {
 	if err := e.page.Press(ctx, "Watch"); err != nil {
 		return err
 	}
-	return e.page.AwaitPicture(ctx)
+	if err := e.page.AwaitPicture(ctx); err != nil {
+		return err
+	}
+	return e.page.CheckTile(ctx, t.clip)
 }
 
 // sendFromBrowser has the clip as the camera of confer's own page.

@@ -97,6 +97,15 @@ func (b *Browser) Press(ctx context.Context, label string) error {
 // AwaitPicture returns once the page has had a stamped picture.
 func (b *Browser) AwaitPicture(ctx context.Context) error { return b.call(ctx, nil, "awaitPicture") }
 
+// CheckTile returns an error if confer's page shows the picture smaller than the clip, and so asks for less.
+func (b *Browser) CheckTile(ctx context.Context, clip *meter.Clip) error {
+	var width int
+	if err := b.page.Eval(ctx, `document.querySelector(".tile").offsetWidth`, &width); err != nil || width >= clip.Width {
+		return err
+	}
+	return fmt.Errorf("the page shows %d of the clip's %d pixels across: give the browser a larger window", width, clip.Width)
+}
+
 // FilmStart is when the page's first frame was due.
 func (b *Browser) FilmStart(ctx context.Context) (time.Time, error) {
 	var at float64
