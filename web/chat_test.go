@@ -10,7 +10,7 @@ func TestChatStaysTextAndOnlyTheHostHasTheBadge(t *testing.T) {
 	call := host(t)
 	kitchen := visit(t, call.Invite).enter("kitchen", "Join")
 	kitchen.sees("studio")
-	const poser = "🔑 Hostess"
+	const poser = "▌Hostess▐"
 	garden := newVisitor(t, firefox(t)).open(call.Invite).enter(poser, "Join")
 	watcher := visit(t, call.WatchLink).enter("", "Watch")
 	watcher.click("Chat")

@@ -15,6 +15,13 @@ const screenWidth = `(async (video) => {
 	return video.videoWidth;
 })(document.createElement("video"))`
 
+// screenGivesWay is an expression for whether a shared screen keeps its size and yields to the camera on every connection.
+const screenGivesWay = `probe.connected().every((c) => {
+	const [, camera, screen] = c.getSenders(), sent = screen.getParameters();
+	return sent.degradationPreference === "maintain-resolution" && sent.encodings[0].priority === "very-low" &&
+		camera.getParameters().encodings[0].priority === "low";
+})`
+
 func TestAScreenGoesBesideTheFaceAndTakesTheLargePlace(t *testing.T) {
 	call := host(t)
 	kitchen := visit(t, call.Invite).enter("kitchen", "Join")
@@ -33,11 +40,8 @@ func TestAScreenGoesBesideTheFaceAndTakesTheLargePlace(t *testing.T) {
 		v.expect(script(`probe.screen("kitchen").querySelector("video").videoWidth === %s`, width))
 		v.expect(`probe.box(probe.screen("kitchen")).width > 740 && ` + widthOf("kitchen") + ` > 280`)
 	}
-	kitchen.await(`probe.connected().every((c) => {
-		const [, camera, screen] = c.getSenders(), sent = screen.getParameters();
-		return screen.track.contentHint === "detail" && sent.degradationPreference === "maintain-resolution" &&
-			sent.encodings[0].priority === "very-low" && camera.getParameters().encodings[0].priority === "low";
-	})`)
+	kitchen.await(screenGivesWay)
+	kitchen.expect(`probe.captures.at(-1).contentHint === "detail"`)
 	kitchen.look("sharing")
 	viewer.look("screen")
 
@@ -79,6 +83,7 @@ func TestConferAndFirefoxShareAStillScreen(t *testing.T) {
 	garden.await(`probe.button("Stop sharing")`)
 	kitchen.await(showsScreen("garden", value[int](garden, screenWidth)))
 	kitchen.sees("garden")
+	garden.await(screenGivesWay)
 	kitchen.look("two-screens")
 	garden.click("Stop sharing")
 	kitchen.await(showsScreen("studio", 1280))

@@ -46,6 +46,8 @@ export function wireChat(view, chat, panels, say) {
     if (lines.childElementCount > mostLines) lines.querySelector(".line:not(.unsent)")?.remove();
     if (follow) lines.scrollTop = lines.scrollHeight;
   };
+  // More than one would cover a signer's hands.
+  const dropPreview = () => view.querySelector(".toasts .line")?.parentElement?.remove();
   /** @param {string} text */
   const send = (text) => {
     const hindrance = chat.say(text);
@@ -62,6 +64,7 @@ export function wireChat(view, chat, panels, say) {
     add(line, own);
     if (own || panels.open === "chat") return;
     mark(unread + 1);
+    dropPreview();
     say(line.cloneNode(true));
   };
   chat.onunsent = (text, why) => {
@@ -82,6 +85,7 @@ export function wireChat(view, chat, panels, say) {
   panels.addEventListener("change", () => {
     if (panels.open !== "chat") return;
     mark(0);
+    dropPreview();
     lines.scrollTop = lines.scrollHeight;
   });
   // A watcher has no form.
