@@ -142,7 +142,7 @@ func TestEditor(t *testing.T) {
 
 // FuzzEditor checks that no input leaves the editor deaf, or its line too long.
 func FuzzEditor(f *testing.F) {
-	for _, seed := range []string{"a\x1b[1;5", "\x1b[200~x", "\x1b\x1b[@", "\xef\xbf\xbd", "\x1bé", "\x04\x03", "\x1bO~", strings.Repeat("語", 50)} {
+	for _, seed := range []string{"a\x1b[1;5", "\x1b[200~x", "\x1b\x1b[@", "\xef\xbf\xbd", "\x1bé", "\x04\x03", "\x1bO~", "\x1bO\x03A", strings.Repeat("語", 50)} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, input string) {

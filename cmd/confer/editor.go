@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -22,7 +23,10 @@ type editor struct {
 	before, after string
 }
 
-// editingKeys are other terminals' forms of the keys that x/term knows.
+// knownSequences are x/term's arrows, Home, End, Delete, and moves by a word.
+var knownSequences = []string{"\x1b[A", "\x1b[B", "\x1b[C", "\x1b[D", "\x1b[H", "\x1b[F", "\x1b[3~", "\x1b[1;3C", "\x1b[1;3D"}
+
+// editingKeys are other terminals' forms of those.
 var editingKeys = map[string]string{
 	"\x1b[1~": "\x1b[H", "\x1bOH": "\x1b[H", "\x1b[4~": "\x1b[F", "\x1bOF": "\x1b[F",
 	"\x1bOA": "\x1b[A", "\x1bOB": "\x1b[B", "\x1bOC": "\x1b[C", "\x1bOD": "\x1b[D",
@@ -49,9 +53,8 @@ func (e *editor) press(key string) (line string) {
 	if known, found := editingKeys[key]; found {
 		key = known
 	}
-	// x/term would wait for the end of these for ever, or stop at them.
-	unfinished := strings.HasPrefix(key, escape) && !strings.Contains("ABCDFH~", key[len(key)-1:])
-	if unfinished || key == pasteStart || key == "\x03" || strings.ContainsRune(key, utf8.RuneError) {
+	// x/term may stop at any other, and then never read on.
+	if strings.HasPrefix(key, escape) && !slices.Contains(knownSequences, key) || key == "\x03" || strings.ContainsRune(key, utf8.RuneError) {
 		return ""
 	}
 	e.keys.Reset(key + "\x00")
