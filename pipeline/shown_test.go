@@ -93,7 +93,7 @@ func TestOneWhoPinsGetsAnEncoderAndTheRestStaySmall(t *testing.T) {
 func TestWithoutRoomForAnEncoderTheGroupServesItsLargestWish(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
 		host, viewers := w.gallery(95 * ms) // 22 ms for a whole frame, which leaves no margin
-		w.runUntil(12 * second) // past the next inquiries
+		w.runUntil(12 * second)             // past the next inquiries
 		for _, viewer := range viewers {
 			if fps, _ := viewer.seen(2 * second); fps < 29 || viewer.gets() != 640 || host.encoders() != 1 {
 				w.t.Errorf("%.0f fps, %d wide, from %d encoders", fps, viewer.gets(), host.encoders())
