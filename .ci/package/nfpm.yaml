@@ -24,6 +24,9 @@ recommends:
 suggests:
   - ffmpeg
   - libjack-jackd2-0 | libjack0
+  # These two share a Wayland screen.
+  - libpipewire-0.3-0 | libpipewire-0.3-0t64
+  - xdg-desktop-portal
   # These two are under the GPL, and are loaded for H.264 if they are there.
   - ${X264}
   - ${AVCODEC}

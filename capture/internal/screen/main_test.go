@@ -54,7 +54,7 @@ type viewer struct {
 func share(t *testing.T, name string) *viewer {
 	t.Helper()
 	v := &viewer{t: t, ended: make(chan error, 1)}
-	opening, opened := context.WithCancel(t.Context())
+	opening, opened := context.WithTimeout(t.Context(), 20*time.Second)
 	video, err := capture.OpenScreen(opening, name, v.notices.Add)
 	opened()
 	must(t, err)

@@ -10,13 +10,17 @@ import (
 	"os"
 	"time"
 
+	"github.com/confer-rtc/confer/capture/internal/portal"
 	"github.com/confer-rtc/confer/capture/internal/x11"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/yuv"
 )
 
-// interval is the least time between two frames.
-const interval = time.Second / 15
+const (
+	maxFPS = 15
+	// interval is the least time between two frames.
+	interval = time.Second / maxFPS
+)
 
 // desktop is a window system's way of showing what is on the screen.
 type desktop interface {
@@ -46,13 +50,17 @@ func openDesktop(ctx context.Context, name string, notice func(string)) (desktop
 		name = ""
 	}
 	if name == "" && os.Getenv("WAYLAND_DISPLAY") != "" {
-		return nil, errors.New("a Wayland desktop cannot be shared from here: share it from a browser")
+		return portal.Open(ctx, maxFPS)
 	}
 	display := cmp.Or(name, os.Getenv("DISPLAY"))
 	if display == "" {
 		return nil, errors.New("there is no screen to share, as neither DISPLAY nor WAYLAND_DISPLAY is set: name an X display, as in --share :0")
 	}
-	return x11.Open(ctx, display, interval, notice)
+	d, err := x11.Open(ctx, display, interval, notice)
+	if name == "" && errors.Is(err, x11.ErrXwayland) {
+		return portal.Open(ctx, maxFPS)
+	}
+	return d, err
 }
 
 // Run delivers the picture, and then each one that differs from the one before.

@@ -34,8 +34,13 @@ type xServer struct {
 
 func startXvfb(t *testing.T, mode string, flags ...string) *xServer {
 	t.Helper()
+	return startXServer(t, "Xvfb", append(flags, "-screen", "0", mode)...)
+}
+
+func startXServer(t *testing.T, program string, flags ...string) *xServer {
+	t.Helper()
 	// The socket file could be that of the desktop's own server. The abstract socket is this namespace's.
-	cmd := exec.Command("Xvfb", append([]string{"-displayfd", "1", "-screen", "0", mode, "-nolisten", "unix", "-noreset"}, flags...)...)
+	cmd := exec.Command(program, append([]string{"-displayfd", "1", "-nolisten", "unix", "-noreset"}, flags...)...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	out, err := cmd.StdoutPipe()
 	must(t, err)
@@ -48,7 +53,11 @@ func startXvfb(t *testing.T, mode string, flags ...string) *xServer {
 
 func startX(t *testing.T, mode string, flags ...string) *xServer {
 	t.Helper()
-	x := startXvfb(t, mode, flags...)
+	return startXvfb(t, mode, flags...).connect()
+}
+
+func (x *xServer) connect() *xServer {
+	t := x.t
 	socket, err := net.Dial("unix", "@/tmp/.X11-unix/X"+x.name[1:])
 	must(t, err)
 	t.Cleanup(func() { _ = socket.Close() })
