@@ -37,8 +37,9 @@ func (c *Call) View() (view control.View) {
 	if m := c.mesh.Load(); m != nil {
 		view = m.View()
 	}
-	own := c.state()
-	view.Self.Muted, view.Self.CameraOff, view.Self.Sharing, view.Self.Recording = own.Muted, own.CameraOff, own.Sharing, own.Recording
+	if own := c.state(); !view.MeetingPoint {
+		view.Self.Muted, view.Self.CameraOff, view.Self.Sharing, view.Self.Recording = own.Muted, own.CameraOff, own.Sharing, own.Recording
+	}
 	view.Camera, view.Microphone, view.Loudspeaker = c.deviceNames()
 	view.Chat, view.Notices = c.chat.latest(), c.notices.latest()
 	view.Offered = slices.Concat(c.offered(), view.Offered)

@@ -53,7 +53,7 @@ func TestAWholeLesson(t *testing.T) {
 		name := []string{"Ben", "Ida"}[i]
 		v.await(`/Ana.?’s call/.test(document.body.innerText)`)
 		v.enter(name, "Join").reads(knocked)
-		v.expect(`probe.connections.every((c) => !c.remoteDescription)`)
+		v.expect(`probe.connections.every((c) => c.signalingState === "closed")`)
 		ana.AwaitView(name+" to be admitted by the key", func(view control.View) bool {
 			window.Key("a")
 			return len(view.People) == i+1

@@ -22,8 +22,8 @@ func relayCommand() *cobra.Command {
 	var f relayFlags
 	command := &cobra.Command{
 		Use:   "relay",
-		Short: "Run a meeting point for hosts and guests behind NAT",
-		Long: `Run a meeting point on a machine that everyone can reach. It carries signalling,
+		Short: "Bring together hosts and guests behind NAT",
+		Long: `Run a relay on a machine that everyone can reach. It carries signalling,
 serves the page, and relays media where there is no direct path. It prints the
 URL that hosts give to --via, and they need its token too.`,
 		Example: `  # On a public machine

@@ -7,6 +7,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
+	"github.com/confer-rtc/confer/pipeline"
 )
 
 func TestRoomOutlastsAShutdownAndEndsWithAHangUp(t *testing.T) {
@@ -53,6 +54,9 @@ func TestMeetingPoint(t *testing.T) {
 		awaitPeers(guest, 1)
 	}
 	view := host.AwaitView("both guests", func(v control.View) bool { return len(v.People) == 2 })
+	if status := fit(statusParts(pipeline.Stats{}, view, false), 80); status != "2 at the meeting point" {
+		t.Errorf("its status line is %q", status)
+	}
 	for _, verb := range []control.Verb{control.Mute, control.Unmute, control.CameraOn, control.Record, control.Share} {
 		if view.Offers(verb) {
 			t.Errorf("it offers %s", verb)

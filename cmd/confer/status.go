@@ -55,6 +55,8 @@ func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []pa
 	switch {
 	case view.Waiting != "":
 		parts = []part{{rankWaiting, strings.TrimSuffix(view.Waiting, "."), "Waiting"}}
+	case view.MeetingPoint && len(view.People) > 0:
+		parts = []part{{rank: rankCompany, text: fmt.Sprint(len(view.People), " at the meeting point")}}
 	case len(stats.Peers) == 0:
 		parts = []part{{rankCompany, "Waiting for someone to join", "Alone"}}
 	default:

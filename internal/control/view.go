@@ -17,6 +17,8 @@ type View struct {
 	WatchLink string `json:"watch_link,omitempty"`
 	Room      string `json:"room,omitempty"`
 	Door      Door   `json:"door,omitempty"`
+	// MeetingPoint says that this end is a host with no media and no seat.
+	MeetingPoint bool `json:"meeting_point,omitempty"`
 	// Waiting is a line that says why a guest is not in the call, or empty.
 	Waiting string `json:"waiting,omitempty"`
 

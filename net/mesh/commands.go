@@ -60,7 +60,7 @@ func inOrder[T any](byID map[int]T) (values []T) {
 }
 
 func (h *host) describe() control.View {
-	view := control.View{Room: h.room.Name, Door: h.room.Door, Offered: []control.Verb{control.Say, control.SetDoor}}
+	view := control.View{Room: h.room.Name, Door: h.room.Door, MeetingPoint: h.meetingPoint, Offered: []control.Verb{control.Say, control.SetDoor}}
 	for _, st := range h.seats {
 		view.People = append(view.People, person(st.member))
 	}
