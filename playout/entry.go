@@ -88,9 +88,9 @@ func (s *scene) edit(event sdl.Event) {
 		e.composing = append(e.composing, []rune(event.Text)...)
 	case event.Kind == sdl.Composed:
 		e.composing = []rune(event.Text)
-	case len(e.composing) > 0: // the keys are the input method's
 	case key == sdl.Escape:
 		s.act(action{key: keyChat})
+	case len(e.composing) > 0: // the keys are the input method's
 	case key == sdl.Enter:
 		s.act(action{key: sdl.Enter})
 	case key == 'v' && event.Ctrl || key == sdl.Insert && event.Shift:
