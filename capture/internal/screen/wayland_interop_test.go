@@ -3,6 +3,7 @@
 package screen_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"image/color"
@@ -192,4 +193,26 @@ func TestInteropWaylandRefusals(t *testing.T) {
 
 	t.Setenv("DBUS_SESSION_BUS_ADDRESS", "unix:path="+w.dir+"/none")
 	wantError(t, open(t.Context()), "there is no session bus")
+}
+
+func TestInteropWaylandScreenReachesAGuest(t *testing.T) {
+	testenv.NewProgram(t, "call") // which builds it, while HOME still leads to Go's caches
+	w := startWayland(t)
+	w.startPortal()
+	out := filepath.Join(t.TempDir(), "out.y4m")
+	shows := func(luma byte) func() bool {
+		return func() bool {
+			const width, height = 64, 36
+			data, _ := os.ReadFile(out) // empty at first
+			frames := bytes.Split(data, []byte("FRAME\n"))
+			last := frames[len(frames)-1]
+			return len(frames) > 1 && len(last) > width*height && last[width*height/2+width/2]-(luma-3) <= 6
+		}
+	}
+	host := testenv.NewProgram(t, "call", "--video=none", "--share=default")
+	defer w.press("alt+s")()
+	guest := testenv.Join(t, host.Start().AwaitLinks().Invite, "--video=none", "--video-out="+out, "--video-out-size=64x36")
+	guest.Await("the orange screen", shows(142))
+	w.paint(blue)
+	guest.Await("the blue screen", shows(71))
 }
