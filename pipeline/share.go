@@ -20,9 +20,9 @@ const ownScreenID = math.MinInt
 type sharer struct {
 	// mu orders the start and the end of a share with the members' coming and going.
 	mu       sync.Mutex
-	current  atomic.Pointer[share] // nil while none is shared
-	opening  atomic.Bool
-	recorded atomic.Pointer[member] // from whose stream its last recorded picture was taken
+	current  atomic.Pointer[share]              // nil while none is shared
+	opening  atomic.Pointer[context.CancelFunc] // set while a screen is being chosen
+	recorded atomic.Pointer[member]             // from whose stream its last recorded picture was taken
 }
 
 // share is one screen, from its opening to its closing.
@@ -32,26 +32,29 @@ type share struct {
 	ended  chan struct{}
 }
 
-var errSharing = errors.New("a screen is being shared already: stop that first")
-
 func (c *Call) canShare() bool { return capture.HasScreen() }
 
 func (c *Call) sharing() bool { return c.sharer.current.Load() != nil }
 
 // startSharing takes a value of --share. It may wait for the person to choose a screen in the desktop's dialog.
 func (c *Call) startSharing(name string) error {
-	if c.sharer.opening.Swap(true) {
-		return errSharing
+	ctx, giveUp := context.WithCancel(c.ctx)
+	defer giveUp()
+	if !c.sharer.opening.CompareAndSwap(nil, &giveUp) {
+		return errors.New("a screen is being chosen: answer the desktop's dialog")
 	}
-	defer c.sharer.opening.Store(false)
+	defer c.sharer.opening.Store(nil)
 	if c.sharing() {
-		return errSharing
+		return errors.New("a screen is being shared already: stop that first")
 	}
-	source, err := capture.OpenScreen(c.ctx, name, c.config.Notice)
-	if err != nil {
-		return err
+	source, err := capture.OpenScreen(ctx, name, c.config.Notice)
+	if err == nil {
+		err = c.shareSource(source)
 	}
-	return c.shareSource(source)
+	if ctx.Err() != nil { // stopSharing came meanwhile, and found nothing to close
+		c.stopSharing()
+	}
+	return err
 }
 
 // shareSource sends a screen to every member, present or to come, and closes it in the end.
@@ -102,8 +105,11 @@ func (c *Call) runShare(ctx context.Context, s *share) {
 	}
 }
 
-// stopSharing returns once the screen is closed.
+// stopSharing returns once the screen is closed. It also withdraws a dialog that is open.
 func (c *Call) stopSharing() {
+	if giveUp := c.sharer.opening.Load(); giveUp != nil {
+		(*giveUp)()
+	}
 	if s := c.sharer.current.Load(); s != nil {
 		s.stop(nil)
 		<-s.ended
