@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/netsim"
-	"github.com/confer-rtc/confer/playout"
 	"github.com/confer-rtc/confer/rbe"
 )
 
@@ -109,29 +109,29 @@ func TestKeysMuteStopTheCameraAndRenegotiateTheRate(t *testing.T) {
 	guest.await("pictures", 0, func(p PeerStats) bool { return p.Receive.FPS > 27 })
 
 	for range 4 {
-		host.key(playout.KeySlower)
+		host.do(control.Slower)
 	}
 	host.await("10 fps", 0, func(p PeerStats) bool {
 		return p.Send.ReservedFPS < 12 && p.Send.FPS > 8 && p.Send.FPS < 12 && p.Send.Limit == "user"
 	})
 	for range 4 {
-		host.key(playout.KeyFaster)
+		host.do(control.Faster)
 	}
 	host.await("30 fps", 0, func(p PeerStats) bool { return p.Send.ReservedFPS > 27 && p.Send.FPS > 27 })
 
-	host.key(playout.KeyCamera)
+	host.do(control.CameraOff)
 	guest.await("sound alone", 0, func(p PeerStats) bool { return p.Receive.FPS == 0 && p.Receive.Kbps > 15 })
 	host.await("the time given back", 0, func(p PeerStats) bool { return p.Send.ReservedFPS == 1 })
-	host.key(playout.KeyMute)
+	host.do(control.Mute)
 	guest.await("only the padding that samples the path", 0, func(p PeerStats) bool {
 		info := guest.member(1).info.Load()
 		return p.Receive.Kbps < 8 && info.Muted && info.CameraOff
 	})
 
-	host.key(playout.KeyCamera)
+	host.do(control.CameraOn)
 	host.await("the camera's rate again", 0, func(p PeerStats) bool { return p.Send.ReservedFPS > 27 && p.Send.FPS > 27 })
 
-	host.key(playout.KeyQuit)
+	host.do(control.HangUp)
 	if err := host.Wait(context.Background()); err != nil {
 		t.Error(err)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/mesh"
@@ -122,3 +123,10 @@ func (e *end) lines() []string {
 }
 
 var small = media.Size{Width: 320, Height: 180}
+
+// do is for a command that cannot fail.
+func (c *Call) do(verb control.Verb) {
+	if err := c.Do(control.Command{Verb: verb}); err != nil {
+		panic(err)
+	}
+}

@@ -8,9 +8,9 @@ import (
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/h264"
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/netsim"
-	"github.com/confer-rtc/confer/playout"
 )
 
 // codingCamera gives the pattern as H.264, with a keyframe every two seconds.
@@ -141,10 +141,10 @@ func TestNothingPassesWhileTheCameraIsOffAndThePictureReturnsAtOnce(t *testing.T
 		host := w.open(codedSource())
 		viewer := w.audience(host, plain)[0]
 		w.runUntil(2500 * ms)
-		host.key(playout.KeyCamera)
+		host.do(control.CameraOff)
 		w.runUntil(4300 * ms)
 		off, _ := viewer.seen(1700 * ms)
-		host.key(playout.KeyCamera)
+		host.do(control.CameraOn)
 		w.runUntil(5 * second)
 		if on, _ := viewer.seen(second / 2); off > 0 || on < 28 || len(viewer.lines()) > 0 {
 			w.t.Errorf("%.0f fps while off and %.0f after, and it said %q", off, on, viewer.lines())

@@ -74,10 +74,10 @@ func (c *Call) openScreen() error {
 	if c.config.VideoOut == None {
 		return nil
 	}
-	c.status.mu.Lock() // a key may come before OpenScreen returns
+	c.status.mu.Lock() // a command may come before OpenScreen returns
 	screen, err := playout.OpenScreen(playout.ScreenOptions{
 		Name: cmp.Or(c.config.VideoOut, window), Size: c.config.VideoOutSize,
-		FPS: cmp.Or(c.config.FPS, int(defaultMode.FPS)), Key: c.key, Notice: c.config.Notice,
+		FPS: cmp.Or(c.config.FPS, int(defaultMode.FPS)), Notice: c.config.Notice,
 		Call: c, Controls: c.config.Controls, Shown: c.status.boxes.set,
 	})
 	if err == nil {

@@ -17,8 +17,6 @@ const (
 	viewEvery = 250 * time.Millisecond
 	// One request more than this is refused.
 	mostRequests = 32
-	// hangUpPatience is how long a hang-up waits behind a slow command, such as one that has opened a dialog.
-	hangUpPatience = time.Second
 )
 
 var (
@@ -29,7 +27,6 @@ var (
 		keyMute: {control.Mute, control.Unmute}, keyCamera: {control.CameraOff, control.CameraOn}, keyShare: {control.Share, control.Unshare},
 		keySlower: {control.Slower}, keyFaster: {control.Faster}, keyDoor: {control.SetDoor},
 	}
-	nextDoor = map[control.Door]control.Door{control.Open: control.Knock, control.Knock: control.Locked, control.Locked: control.Open}
 )
 
 // request is a command and the key that stands for it. With no verb, it is the key's in keyVerbs.
@@ -53,26 +50,27 @@ type news struct {
 
 // front deals with the call on goroutines of its own, so that no picture waits for it.
 type front struct {
-	options  ScreenOptions
-	fonts    *label.Fonts
-	requests chan request
+	options ScreenOptions
+	fonts   *label.Fonts
+	// dialogs takes what may wait for a person or another program, so that muting never waits behind it.
+	commands, dialogs chan request
 	// stale asks for a new view, and redraw is told of news.
 	stale, redraw, stop chan struct{}
 	running             sync.WaitGroup
 	// looking keeps an older view from replacing a newer.
 	looking sync.Mutex
 
-	mu       sync.Mutex
-	news     news
-	changed  bool
-	hangUpBy time.Time
+	mu      sync.Mutex
+	news    news
+	changed bool
 }
 
 func startFront(o ScreenOptions, fonts *label.Fonts, redraw chan struct{}) *front {
-	f := &front{options: o, fonts: fonts, requests: make(chan request, mostRequests),
+	f := &front{options: o, fonts: fonts, commands: make(chan request, mostRequests), dialogs: make(chan request, mostRequests),
 		stale: make(chan struct{}, 1), redraw: redraw, stop: make(chan struct{})}
 	f.running.Go(f.watch)
-	f.running.Go(f.serve)
+	f.running.Go(func() { f.serve(f.commands) })
+	f.running.Go(func() { f.serve(f.dialogs) })
 	return f
 }
 
@@ -100,12 +98,13 @@ func (f *front) take() (n news, changed bool) {
 }
 
 func (f *front) ask(r request) {
+	queue := f.commands
+	if r.key == keyShare || r.key == keyControls {
+		queue = f.dialogs
+	}
 	f.update(func(n *news) {
-		if r.Verb == control.HangUp && len(n.pending) > 0 && f.hangUpBy.IsZero() {
-			f.hangUpBy = time.Now().Add(hangUpPatience)
-		}
 		select {
-		case f.requests <- r:
+		case queue <- r:
 			n.pending = append(slices.Clip(n.pending), r.key)
 		default:
 			n.failures = append(n.failures, failure{r, errBusy})
@@ -124,20 +123,7 @@ func (f *front) watch() {
 		case <-ticker.C:
 		}
 		f.look()
-		if f.hangUpIsLate() {
-			f.options.Key(KeyQuit)
-		}
 	}
-}
-
-func (f *front) hangUpIsLate() bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	late := !f.hangUpBy.IsZero() && time.Now().After(f.hangUpBy)
-	if late || len(f.news.pending) == 0 {
-		f.hangUpBy = time.Time{}
-	}
-	return late && len(f.news.pending) > 0
 }
 
 func (f *front) look() {
@@ -156,12 +142,12 @@ func (f *front) look() {
 	f.update(func(n *news) { n.view = view })
 }
 
-func (f *front) serve() {
+func (f *front) serve(queue <-chan request) {
 	for {
 		select {
 		case <-f.stop:
 			return
-		case r := <-f.requests:
+		case r := <-queue:
 			select {
 			case <-f.stop:
 				return
@@ -170,7 +156,8 @@ func (f *front) serve() {
 			err := f.do(r)
 			f.look()
 			f.update(func(n *news) {
-				if n.pending = n.pending[1:]; err != nil {
+				done := slices.Index(n.pending, r.key)
+				if n.pending = slices.Concat(n.pending[:done], n.pending[done+1:]); err != nil {
 					n.failures = append(n.failures, failure{r, err})
 				}
 			})
@@ -190,7 +177,7 @@ func (f *front) do(r request) error {
 			return nil
 		}
 		if r.Verb = verbs[i]; r.Verb == control.SetDoor {
-			r.Argument = string(nextDoor[view.Door])
+			r.Argument = string(view.Door.Next())
 		}
 	}
 	return f.options.Call.Do(r.Command)

@@ -77,7 +77,7 @@ func (d deskCall) Do(c control.Command) (err error) {
 
 func openDesk(t *testing.T, view control.View) *desk {
 	d := &desk{Display: testenv.StartDisplay(t), t: t, view: view, answers: make(chan error, 1), boxes: map[int]media.Size{}}
-	o := ScreenOptions{Name: "window", Call: deskCall{d}, Key: func(k Key) { d.did.Add(fmt.Sprint("key ", k)) }}
+	o := ScreenOptions{Name: "window", Call: deskCall{d}}
 	o.Shown = func(id int, box media.Size) { d.change(func(*control.View) { d.boxes[id] = box }) }
 	if view.Invite != "" {
 		o.Controls = func() error { d.did.Add("controls"); return nil }
@@ -138,8 +138,10 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.Point(testenv.Middle(mute))
 	d.See("a button under the pointer", func(m *image.RGBA) bool { return colourOf(m, mute) == mix(plain, 255) })
 	d.Drag(testenv.Middle(mute), image.Pt(0, 719)) // which is no click
-	d.Key("m", "m", "v", "c", "s", "s", "k", "k", "k", "minus", "plus", "a", "x", "d")
-	d.expect("mute", "unmute", "camera-off", "camera-on", "share", "unshare", "door knock", "door locked", "door open", "slower", "faster", "controls")
+	d.Key("m", "m", "v", "c", "k", "k", "k", "minus", "plus", "a", "x")
+	d.expect("mute", "unmute", "camera-off", "camera-on", "door knock", "door locked", "door open", "slower", "faster")
+	d.Key("s", "s", "d")
+	d.expect("share", "unshare", "controls")
 
 	d.Resize(320, 200)
 	var bar []image.Rectangle
@@ -148,10 +150,13 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 		return len(bar) == 12 && bar[11].Dx() < 30 && d.ScanQR(m) == invite
 	})
 	d.SetClipboard("something else")
-	for _, i := range []int{0, 1, 2, 4, 5, 6, 9, 10, 11} {
-		d.Click(bar[i])
+	for i, command := range []string{"mute", "camera-off", "share", 5: "door knock", "controls", 9: "slower", "faster", "hang-up"} {
+		if command != "" {
+			d.Click(bar[i])
+			d.expect(command)
+		}
 	}
-	d.expect("mute", "camera-off", "share", "door knock", "controls", "slower", "faster", "hang-up")
+	d.Click(bar[4])
 	await(t, "the link on the clipboard again", func() bool { return d.Clipboard() == invite })
 	d.See("buttons that show their state", func(m *image.RGBA) bool {
 		return colourOf(m, bar[0]) == alarm && colourOf(m, bar[1]) == alarm && colourOf(m, bar[2]) == accent
@@ -166,7 +171,7 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.expect("admit 7", "refuse 7", "admit 7", "refuse 7")
 }
 
-func TestSlowCommandHoldsUpNoPicture(t *testing.T) {
+func TestDialogHoldsUpNoPictureAndNoCommand(t *testing.T) {
 	d := openDesk(t, control.View{Offered: []control.Verb{control.Mute, control.Share, control.HangUp}})
 	d.Arrange([]Tile{{ID: guest}})
 	mute := d.bar(4)[0] // with full screen, and nothing else
@@ -174,16 +179,17 @@ func TestSlowCommandHoldsUpNoPicture(t *testing.T) {
 	d.Key("s", "v", "d", "t")
 	d.expect("share")
 	d.Click(mute)
-	d.Click(mute)
+	d.expect("mute")
 	d.Show(guest, flat(640, 360, 81, 90, 240))
 	d.find("a picture meanwhile", red, func(r image.Rectangle) bool { return r.Dx() > 1000 })
 	d.answers <- errors.New("the screen cannot be shared: allow it in the dialog")
 	d.See("the error", func(m *image.RGBA) bool { return extent(above(m, 682), color.RGBA(alarm)).Dx() > 200 })
-	d.expect("mute")
 
 	d.answers <- errSlow
-	d.Key("s", "q")
-	d.expect("share", fmt.Sprint("key ", KeyQuit))
+	d.Key("s")
+	d.expect("share")
+	d.Key("q")
+	d.expect("hang-up")
 }
 
 func TestChat(t *testing.T) {
@@ -277,6 +283,31 @@ func TestScreenPinsAndSelfView(t *testing.T) {
 	tiles[2].CameraOff = false
 	d.Arrange(tiles)
 	d.See("no screen from last time", func(m *image.RGBA) bool { return extent(m, red).Dx() < 400 && extent(m, green).Empty() })
+}
+
+// Lines of one pixel, three apart, are an even grey when they are averaged, and bands when they are sampled.
+func TestReducedScreenLosesNoStroke(t *testing.T) {
+	d := openDesk(t, control.View{})
+	d.Arrange([]Tile{{ID: -guest, Screen: true}})
+	for _, width := range []int{500, 330} {
+		for _, ink := range []byte{16, 126} {
+			page := flat(1920, 1080, 235, 128, 128)
+			for i := 0; i < page.Pixels(); i += 3 {
+				page.Data[i] = ink
+			}
+			d.Show(-guest, page)
+			d.Resize(width, 400)
+			depth := (235 - int(ink)) * 255 / 219
+			d.See("an even grey", func(m *image.RGBA) bool {
+				for x := width / 4; x < width*3/4; x++ {
+					if off := int(m.RGBAAt(x, 180).G) - (255 - depth/3); max(off, -off) > depth/4 {
+						return false
+					}
+				}
+				return true
+			})
+		}
+	}
 }
 
 func TestPicturesAllocateNothing(t *testing.T) {

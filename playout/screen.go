@@ -45,7 +45,7 @@ type ScreenOptions struct {
 	Key    func(Key)
 	Notice func(string)
 
-	// Call, if set, is what a window shows and commands. Key then gets only a KeyQuit that cannot wait its turn.
+	// Call, if set, is what a window shows and commands. Key is then never called.
 	Call control.Call
 	// Controls, if set, is offered as "People and devices". Neither it nor Call may wait for Close.
 	Controls func() error

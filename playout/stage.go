@@ -162,6 +162,9 @@ func (s *scene) addTile(t Tile, cell image.Rectangle, number int) {
 	if t.Speaking && !t.Muted {
 		s.fill(area.Inset(-s.em/5), speaking)
 	}
+	if screen := s.screens[t.ID]; screen != nil && screen.fit(s.surface, area.Size()) {
+		picture = screen.texture
+	}
 	if live && !t.CameraOff {
 		s.pieces = append(s.pieces, piece{area: area, texture: picture, mirrored: t.Self})
 	} else {

@@ -16,12 +16,13 @@ type textures struct {
 	fonts    label.Fonts
 	code     qrCode
 	pictures map[int]sdl.Texture
+	screens  map[int]*reduced // of the pictures that are screens
 	// labels were used in this composition, and earlier in the one before.
 	labels, earlier map[label.Label]sdl.Texture
 }
 
 func newTextures(surface *sdl.Window) *textures {
-	return &textures{surface: surface, pictures: map[int]sdl.Texture{},
+	return &textures{surface: surface, pictures: map[int]sdl.Texture{}, screens: map[int]*reduced{},
 		labels: map[label.Label]sdl.Texture{}, earlier: map[label.Label]sdl.Texture{}}
 }
 
@@ -34,7 +35,9 @@ func freeAll[K comparable](all map[K]sdl.Texture) {
 
 // forget frees every texture. It comes between compositions.
 func (x *textures) forget() {
-	freeAll(x.pictures)
+	for id := range x.pictures {
+		x.drop(id)
+	}
 	x.code.free()
 	freeAll(x.earlier)
 }
@@ -45,12 +48,18 @@ func (x *textures) close() {
 }
 
 // load empties fresh into the textures, and reports whether any has changed its size, and so is a new one.
-func (x *textures) load(fresh map[int]*media.Frame) (resized bool) {
+func (x *textures) load(fresh map[int]*media.Frame, tiles []Tile) (resized bool) {
 	for id, f := range fresh {
 		t := x.pictures[id]
 		was := t.Size
 		x.surface.LoadFrame(&t, f)
 		x.pictures[id], resized = t, resized || t.Size != was
+		if x.screens[id] == nil && slices.ContainsFunc(tiles, func(o Tile) bool { return o.ID == id && o.Screen }) {
+			x.screens[id] = new(reduced)
+		}
+		if screen := x.screens[id]; screen != nil {
+			screen.take(x.surface, f)
+		}
 		f.Release()
 	}
 	clear(fresh)
@@ -59,14 +68,23 @@ func (x *textures) load(fresh map[int]*media.Frame) (resized bool) {
 
 // prune drops the pictures of those who have left or gone dark since the tiles were as before.
 func (x *textures) prune(tiles, before []Tile) {
-	for id, t := range x.pictures {
+	for id := range x.pictures {
 		early := func(o Tile) bool { return o.unshared() && !slices.ContainsFunc(before, lit(id)) }
 		i := slices.IndexFunc(tiles, func(o Tile) bool { return o.ID == id })
 		if i < 0 || tiles[i].CameraOff && !early(tiles[i]) {
-			t.Free()
-			delete(x.pictures, id)
+			x.drop(id)
 		}
 	}
+}
+
+func (x *textures) drop(id int) {
+	t := x.pictures[id]
+	t.Free()
+	if screen := x.screens[id]; screen != nil {
+		screen.free()
+	}
+	delete(x.pictures, id)
+	delete(x.screens, id)
 }
 
 func lit(id int) func(Tile) bool {

@@ -146,7 +146,7 @@ func (w *window) loop(s *scene) {
 		if changed {
 			wake(s.front.stale)
 		}
-		if stale = s.load(taken) || stale || changed; ended {
+		if stale = s.load(taken, s.tiles) || stale || changed; ended {
 			return
 		}
 		if s.takeNews() || stale {

@@ -18,14 +18,7 @@ type binding struct {
 	act     func(*terminal)
 }
 
-var nextDoor = map[control.Door]struct {
-	door    control.Door
-	meaning string
-}{
-	control.Open:   {control.Knock, "make newcomers knock"},
-	control.Knock:  {control.Locked, "lock the door"},
-	control.Locked: {control.Open, "open the door"},
-}
+var doorMeanings = map[control.Door]string{control.Knock: "make newcomers knock", control.Locked: "lock the door", control.Open: "open the door"}
 
 // bindings are the keys that can do something now.
 func bindings(view control.View) (all []binding) {
@@ -52,7 +45,7 @@ func bindings(view control.View) (all []binding) {
 		offer("a", "admit "+who, control.Admit, strconv.Itoa(first.ID))
 		offer("x", "refuse "+who, control.Refuse, strconv.Itoa(first.ID))
 	}
-	offer("k", nextDoor[view.Door].meaning, control.SetDoor, string(nextDoor[view.Door].door))
+	offer("k", doorMeanings[view.Door.Next()], control.SetDoor, string(view.Door.Next()))
 	own(view.Invite != "", "l", "copy the invite", func(t *terminal) { t.console.copyInvite(view.Invite, view.WatchLink) })
 	own(view.Invite != "", "r", "show its QR code", func(t *terminal) { t.console.showQRCode(view.Invite) })
 	own(view.Invite != "", "o", "show its other addresses", func(t *terminal) { t.console.showOtherInvites() })

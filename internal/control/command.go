@@ -52,6 +52,9 @@ const (
 	Locked Door = "locked"
 )
 
+// Next is the state that the door's key leads to.
+func (d Door) Next() Door { return map[Door]Door{Open: Knock, Knock: Locked, Locked: Open}[d] }
+
 // Call is what a front needs. Both methods are safe for concurrent use.
 type Call interface {
 	// Do returns once the command has taken effect, which for a device may take seconds. Its error is

@@ -13,6 +13,8 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+
+	"github.com/confer-rtc/confer/internal/state"
 )
 
 // Authority is the folder for what one certificate authority has given. Each has its own, so that a
@@ -50,7 +52,7 @@ func (a Authority) file(domain string) string { return filepath.Join(string(a), 
 
 // Issued returns the stored certificate of a domain, however old, or nil if there is none.
 func (a Authority) Issued(domain string) (*tls.Certificate, error) {
-	path, _ := locate(a.file(domain)) // Account has told the user
+	path, _ := state.Locate(a.file(domain)) // Account has told the user
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, nil
@@ -59,7 +61,7 @@ func (a Authority) Issued(domain string) (*tls.Certificate, error) {
 	if err != nil || pair.Leaf.VerifyHostname(domain) != nil {
 		return nil, fmt.Errorf("%s is not a certificate for %s with its key: restore it, or delete it to get a new one", path, domain)
 	}
-	return &pair, makePrivate(path)
+	return &pair, state.MakePrivate(path)
 }
 
 // Keep stores a chain, which starts with the domain's own certificate, and returns it ready to serve.
@@ -79,9 +81,9 @@ func (a Authority) Keep(domain string, key crypto.Signer, chain [][]byte, notice
 	if err != nil {
 		return nil, err
 	}
-	path, err := locate(a.file(domain))
+	path, err := state.Locate(a.file(domain))
 	if err == nil {
-		err = stage(path, data, os.Rename)
+		err = state.Stage(path, data, os.Rename)
 	}
 	if err != nil {
 		notice(cannotKeep(a.file(domain), err))

@@ -19,6 +19,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/state"
 	"github.com/confer-rtc/confer/internal/textfile"
 )
 
@@ -87,7 +88,7 @@ type SelfSigned struct {
 
 // Follow starts from what Certificate returned for names.
 func Follow(pair tls.Certificate, names []string) *SelfSigned {
-	path, _ := locate(certificateFile) // Certificate has told the user
+	path, _ := state.Locate(certificateFile) // Certificate has told the user
 	return &SelfSigned{path: path, pair: pair, names: names}
 }
 
@@ -148,7 +149,7 @@ func renew(path string, held tls.Certificate, names []string) (tls.Certificate, 
 	if unread != nil {
 		return pair, unread
 	}
-	return pair, stage(path, data, os.Rename)
+	return pair, state.Stage(path, data, os.Rename)
 }
 
 func newCertificate(names ...string) ([]byte, error) {

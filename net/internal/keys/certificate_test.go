@@ -12,11 +12,13 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/state"
 )
 
 func ownFolder(t *testing.T) (certificatePath string) {
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
-	path, _ := locate(certificateFile)
+	path, _ := state.Locate(certificateFile)
 	return path
 }
 

@@ -9,9 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"syscall"
 	"time"
+
+	"github.com/confer-rtc/confer/internal/state"
 )
 
 // Identity returns the key whose hash is in every link that this user makes.
@@ -32,10 +33,10 @@ func Identity(notice func(string)) (ed25519.PrivateKey, error) {
 // keep reads a stored file, and makes it first if it is missing. Where nothing can be stored, what
 // it made serves for this run.
 func keep(name string, create func() ([]byte, error), notice func(string)) (data []byte, path string, err error) {
-	path, err = locate(name)
+	path, err = state.Locate(name)
 	if err == nil {
 		if data, err := os.ReadFile(path); err == nil {
-			return data, path, makePrivate(path)
+			return data, path, state.MakePrivate(path)
 		}
 	}
 	fresh, createErr := create()
@@ -55,32 +56,9 @@ func cannotKeep(name string, err error) string {
 	return fmt.Sprintf("Cannot keep %s for later calls (%v): set XDG_STATE_HOME to a folder that you can write.", name, err)
 }
 
-// locate returns no path with an error.
-func locate(name string) (string, error) {
-	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
-		return filepath.Join(state, "confer", name), nil
-	}
-	home, err := os.UserHomeDir()
-	if err != nil {
-		return "", err
-	}
-	return filepath.Join(home, ".local", "state", "confer", name), nil
-}
-
-func makePrivate(path string) error {
-	info, err := os.Stat(path)
-	if err == nil && info.Mode().Perm()&0o077 != 0 {
-		err = os.Chmod(path, 0o600)
-	}
-	if err != nil {
-		return fmt.Errorf("other users can read a key (%w): run chmod 600 on it", err)
-	}
-	return nil
-}
-
 // store makes the file appear whole. If another run got there first, its contents are returned.
 func store(path string, data []byte) ([]byte, error) {
-	err := stage(path, data, func(staged, path string) error {
+	err := state.Stage(path, data, func(staged, path string) error {
 		if err := os.Link(staged, path); err != nil && !errors.Is(err, os.ErrExist) {
 			return os.Rename(staged, path) // some file systems have no hard links
 		}
@@ -90,23 +68,6 @@ func store(path string, data []byte) ([]byte, error) {
 		return nil, err
 	}
 	return os.ReadFile(path)
-}
-
-// stage writes data to a private file beside path, for place to put there.
-func stage(path string, data []byte, place func(staged, path string) error) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".new-*")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(file.Name()) }()
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return place(file.Name(), path)
 }
 
 // lock makes programs take turns at a folder. It gives up on one that was stopped in its turn, and on
