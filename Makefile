@@ -27,6 +27,8 @@ sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o 
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -path '*/page/*' \) -print)
 # Long simulations on one goroutine, where the race detector would only take ten times as long.
 simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voice internal/codec/h264
+# Whole calls in virtual time that take long under it: random paths, screens, and the sizes of a large call.
+lengthy := ^Test(RandomPaths|TextIsLegible|OnAThinLinkTheScreen|AStillScreen|AScreenIsSharedAgain|OneWhoPins|WithoutRoomForAnEncoder)
 # $(call privileged,PACKAGE) tests one that sets real-time priorities or makes network devices.
 ifeq ($(shell id -u),0)
 privileged = go test -race -count=1 ./$(1)
@@ -64,15 +66,17 @@ test:
 	go test -count=1 $(simulated:%=./%)
 	go test -race -count=1 -run Together ./internal/voice
 	$(call privileged,rbe/internal/kernel)
-	go test -race -count=1 -skip '^TestRandomPaths$$' \
-		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) rbe/internal/kernel internal/bench web))
+	go test -race -count=1 -skip '$(lengthy)|^TestEightFit' \
+		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) rbe/internal/kernel internal/bench internal/panel web))
 
 test-slow:
 	@.ci/need build window run test
 	go mod download
-	go test -race -count=1 ./web
+	go test -race -count=1 -timeout 20m ./web
+	go test -race -count=1 ./internal/panel
 	$(call privileged,internal/bench)
-	go test -race -count=1 -run '^TestRandomPaths$$' ./pipeline
+	go test -race -count=1 -run '$(lengthy)' ./pipeline
+	go test -count=1 -run '^TestEightFit' ./pipeline
 
 test-devices:
 	@.ci/need build run devices

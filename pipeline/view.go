@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/mesh"
 )
 
 // keptLines bounds the chat and the notices that fronts can look back on. The oldest gives way.
@@ -37,9 +38,8 @@ func (c *Call) View() (view control.View) {
 	if m := c.mesh.Load(); m != nil {
 		view = m.View()
 	}
-	if own := c.state(); !view.MeetingPoint {
-		view.Self.Muted, view.Self.CameraOff, view.Self.Sharing, view.Self.Recording = own.Muted, own.CameraOff, own.Sharing, own.Recording
-	}
+	own := either(view.MeetingPoint, mesh.State{}, c.state())
+	view.Self.Muted, view.Self.CameraOff, view.Self.Sharing, view.Self.Recording = own.Muted, own.CameraOff, own.Sharing, own.Recording
 	view.Camera, view.Microphone, view.Loudspeaker = c.deviceNames()
 	view.Chat, view.Notices = c.chat.latest(), c.notices.latest()
 	view.Offered = slices.Concat(c.offered(), view.Offered)

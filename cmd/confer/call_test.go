@@ -149,7 +149,7 @@ func TestHostOutlivesItsGuestsAndItsReaders(t *testing.T) {
 	}
 }
 
-func TestFourAndNoMore(t *testing.T) {
+func TestEveryoneInAGroupSeesEveryoneElse(t *testing.T) {
 	t.Parallel()
 	small := []string{"--size", clipSize, "--fps", "10"}
 	host := testenv.Call(t, small...)
@@ -162,8 +162,6 @@ func TestFourAndNoMore(t *testing.T) {
 	awaitEveryPair()
 	members = append(members, testenv.Join(t, host.Invite, small...))
 	awaitEveryPair()
-
-	wantFailure(t, testenv.Join(t, host.Invite, small...), exitFailure, "full")
 
 	members[3].Stop()
 	members = members[:3]

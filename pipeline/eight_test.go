@@ -1,5 +1,3 @@
-//go:build interop
-
 package pipeline
 
 import (
@@ -27,7 +25,7 @@ func (w *world) party(people int, cost time.Duration) error {
 	return nil
 }
 
-func TestInteropEightFitWherePicturesAreShownSmall(t *testing.T) {
+func TestEightFitWherePicturesAreShownSmall(t *testing.T) {
 	inVirtualTime(t, func(w *world) {
 		if err := w.party(8, 200*ms); err != nil { // 46 ms for a whole frame
 			w.t.Fatal(err)
