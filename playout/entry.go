@@ -117,12 +117,6 @@ func (s *scene) edit(event sdl.Event) {
 		s.scrolled += 5
 	case key == sdl.PageDown:
 		s.scrolled -= 5
-	case !s.surface.Typing() && key >= ' ' && key <= '~' && !event.Ctrl && !event.Alt:
-		// This key was gathered along with the one that opened the entry, so no text will follow it.
-		if event.Shift {
-			key = unicode.ToUpper(key)
-		}
-		e.insert(string(key))
 	}
 }
 

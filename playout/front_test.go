@@ -201,8 +201,11 @@ func TestChat(t *testing.T) {
 	d.Key("Return", "Return")
 	d.expect("say mq vs1, f")
 
-	d.Do("key", "--delay", "0", "Escape", "t", "o", "k", "Return")
-	d.expect("say ok")
+	d.Key("Escape", "m")
+	d.expect("mute")
+	d.Do("type", "--delay", "0", "t<OK?>")
+	d.Key("Return")
+	d.expect("say <OK?>")
 
 	d.SetClipboard("Grüße\nПривет")
 	d.Type("one two x")
@@ -212,7 +215,7 @@ func TestChat(t *testing.T) {
 	d.expect("say ne 2 Grüße Привет")
 	d.See("a message that was refused", func(m *image.RGBA) bool { return extent(above(m, 650), color.RGBA(alarm)).Dx() > 100 })
 	d.Key("Escape", "m")
-	d.expect("mute")
+	d.expect("unmute")
 	d.Click(bar[3])
 	d.Key("Return", "Escape")
 	d.expect("say ne 2 Grüße Привет")

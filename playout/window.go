@@ -109,6 +109,7 @@ func (w *window) run(opened chan<- error) {
 		return
 	}
 	defer surface.Close()
+	surface.TypeAfter(keyChat)
 	x := newTextures(surface)
 	defer x.close()
 	options := w.options

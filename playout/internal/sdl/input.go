@@ -25,6 +25,18 @@ static int key_of(SDL_Keysym key) {
 	return key.sym;
 }
 
+static int typing_key;
+
+static int watch_for_typing(void *unused, SDL_Event *e) {
+	if (e->type == SDL_KEYDOWN && key_of(e->key.keysym) == typing_key && !SDL_IsTextInputActive()) SDL_StartTextInput();
+	return 0;
+}
+
+static void type_after(int key) {
+	typing_key = key;
+	SDL_AddEventWatch(watch_for_typing, NULL);
+}
+
 static event next_event(void) {
 	SDL_Event e;
 	while (SDL_PeepEvents(&e, 1, SDL_GETEVENT, SDL_FIRSTEVENT, SDL_LASTEVENT) > 0) {
@@ -110,7 +122,7 @@ type Event struct {
 	At image.Point
 }
 
-// Gather takes in what has happened, for Next. Text comes only if SetTyping had it on by now.
+// Gather takes in what has happened, for Next. Text comes only after SetTyping or the key of TypeAfter.
 func (w *Window) Gather() { C.SDL_PumpEvents() }
 
 // Next returns the next event that has been gathered.
@@ -134,17 +146,16 @@ func scale(p image.Point, by float64) image.Point {
 	return image.Pt(int(float64(p.X)*by), int(float64(p.Y)*by))
 }
 
-// Typing reports whether keys make text.
-func (w *Window) Typing() bool { return w.typing }
+// TypeAfter has a key turn typing on while it is being gathered, so that the keys gathered with it make their text too.
+func (w *Window) TypeAfter(key rune) { C.type_after(C.int(key)) }
 
 // SetTyping says whether keys make text. While they do, an input method may keep keys to itself.
 func (w *Window) SetTyping(on bool) {
-	if on && !w.typing {
+	if typing := C.SDL_IsTextInputActive() == C.SDL_TRUE; on && !typing {
 		C.SDL_StartTextInput()
-	} else if !on && w.typing {
+	} else if !on && typing {
 		C.SDL_StopTextInput()
 	}
-	w.typing = on
 }
 
 // SetCaret tells an input method where to offer its choices.

@@ -39,7 +39,6 @@ import (
 type Window struct {
 	window   *C.SDL_Window
 	renderer *C.SDL_Renderer
-	typing   bool
 }
 
 // Open shows a resizable window, made smaller than size if the screen is.
