@@ -16,7 +16,8 @@ import (
 // givesWay holds when, for three spans of two seconds in a row, the page has sent both pictures and more sound than speech takes, and
 // all of it has fitted the link with little queue.
 const givesWay = `(async () => {
-	const stats = [...(await probe.connected()[0].getStats()).values()], find = (type, kind) => stats.find((s) => s.type === type && s.kind === kind);
+	const [microphone, camera] = probe.connected()[0].getSenders();
+	const stats = [...(await microphone.getStats()).values(), ...(await camera.getStats()).values()], find = (type, kind) => stats.find((s) => s.type === type && s.kind === kind);
 	const sound = find("outbound-rtp", "audio"), pictures = find("outbound-rtp", "video"), heard = find("remote-inbound-rtp", "audio");
 	if (!sound || !pictures || !heard) return false;
 	const now = {at: sound.timestamp, sound: sound.bytesSent, frames: pictures.framesSent, lost: heard.packetsLost}, then = probe.then ??= now;
