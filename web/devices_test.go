@@ -23,6 +23,7 @@ func TestDevicesChangeInMidCallAndOutlastAReload(t *testing.T) {
 	v.await(sends("audio", microphone))
 	outputs.awaitSound()
 	v.await(sends("video", v.choose("cameras", 2)))
+	v.await(sends("video", v.choose("cameras", 0))) // the only one whose picture moves
 	outputs.awaitMotion()
 	v.choose("loudspeakers", 2)
 	v.await(playsOnTheChosenLoudspeaker)

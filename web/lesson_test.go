@@ -98,7 +98,9 @@ func TestAWholeLesson(t *testing.T) {
 	window.See("a pinned face", large)
 
 	ben.press("d")
-	ben.await(sends("video", ben.choose("cameras", 2)))
+	ben.choose("cameras", 2) // whose picture is plain
+	ida.await(`probe.pixels(probe.video("Ben")).split(",").every((value, i, all) => Math.abs(value - all[i % 4]) < 20)`)
+	ben.choose("cameras", 0)
 	ida.sees("Ben")
 	ana.Do("camera", magentaClip(t))
 	for _, v := range []*visitor{ben, ida} {
@@ -111,11 +113,11 @@ func TestAWholeLesson(t *testing.T) {
 	ana = restart(t, ana)
 	ana.AwaitNotice("Ben joined")
 	ana.AwaitNotice("Ida joined")
-	window.See("both guests back", inGrid)
 	for v, other := range map[*visitor]string{ben: "Ida", ida: "Ben"} {
 		v.sees("Ana")
 		v.sees(other)
 	}
+	window.See("both guests back", inGrid)
 
 	address, err := ana.Try("page")
 	ben.must(err)
