@@ -140,6 +140,9 @@ func (h *host) letIn(st *seat) error {
 }
 
 func (h *host) setDoor(door control.Door) {
+	if door == control.Locked || h.room.Door == control.Open {
+		h.forgetAbsent()
+	}
 	h.room.Door = door
 	for _, st := range inOrder(h.knocking) {
 		switch {
@@ -160,7 +163,7 @@ var doorWords = map[control.Door]string{
 }
 
 // remove puts a guest or a WHEP player out. They still have the link, and can come back as someone
-// else, so an open door turns to knocking, and the passes of those who are not here now are forgotten.
+// else, so an open door turns to knocking.
 func (h *host) remove(person control.Person) {
 	for session, p := range h.players {
 		if p.member.ID == person.ID {
@@ -170,10 +173,8 @@ func (h *host) remove(person control.Person) {
 	if st := h.seats[person.ID]; st != nil {
 		h.room.Removed.Add(st.pass)
 	}
-	h.room.Admitted = nil
 	for id, st := range h.seats {
 		if id != person.ID && !h.room.Removed.Has(st.pass) {
-			h.room.Admitted.Add(st.pass)
 			continue
 		}
 		if st.current() {
@@ -183,11 +184,19 @@ func (h *host) remove(person control.Person) {
 		}
 		h.vacate(st)
 	}
-	if h.room.Door == control.Open {
+	if h.forgetAbsent(); h.room.Door == control.Open {
 		h.room.Door = control.Knock
 		h.events.Notice("Newcomers must knock from now on, so that " + person.Name + " stays out.")
 	}
 	h.saveRoom()
+}
+
+// forgetAbsent makes newcomers of those who have left, since the host shuts the door behind the people in view.
+func (h *host) forgetAbsent() {
+	h.room.Admitted = nil
+	for _, st := range inOrder(h.seats) {
+		h.room.Admitted.Add(st.pass)
+	}
 }
 
 func (h *host) saveRoom() {

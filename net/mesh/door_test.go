@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/signal"
@@ -88,7 +89,9 @@ func TestNothingPassesTheDoorEitherWay(t *testing.T) {
 func TestLockKeepsOutOnlyNewcomers(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
-	expectAnswer(t, host.Invite(), "known", signal.Welcome).Send(signal.Message{Type: signal.Bye})
+	expectAnswer(t, host.Invite(), "gone", signal.Welcome).Send(signal.Message{Type: signal.Bye})
+	host.await("left bare", 1)
+	known := expectAnswer(t, host.Invite(), "known", signal.Welcome)
 	host.do(control.SetDoor, "knock")
 	waiting := join(t, host.Invite(), "waiting")
 	host.refuses(control.SetDoor, "ajar", "open, knock or locked")
@@ -98,6 +101,9 @@ func TestLockKeepsOutOnlyNewcomers(t *testing.T) {
 	}
 	expectRefusal(t, host.WatchLink(), "new", signal.Locked)
 	expectRefusal(t, host.Invite(), "", signal.Locked)
+	expectRefusal(t, host.Invite(), "gone", signal.Locked)
+	known.Send(signal.Message{Type: signal.Bye})
+	host.await("left bare", 2)
 	expectAnswer(t, host.Invite(), "known", signal.Welcome)
 
 	host.do(control.SetDoor, "knock")
@@ -156,6 +162,23 @@ func TestFullCallLeavesAGuestAtTheDoor(t *testing.T) {
 	host.await("left first", 1)
 	host.do(control.Admit, "second")
 	second.hears("host")
+}
+
+func TestAnEventMayWaitForJoinToReturn(t *testing.T) {
+	t.Parallel()
+	returned := make(chan struct{})
+	m, err := Join(t.Context(), startHost(t, HostOptions{}, 0).Invite(), Options{}, Events{Admit: func(Member) error {
+		select {
+		case <-returned:
+		case <-time.After(time.Minute):
+			t.Error("Join waits for its own event")
+		}
+		return nil
+	}})
+	if close(returned); err != nil {
+		t.Fatal(err)
+	}
+	m.Close()
 }
 
 func TestANumberIsNeverAName(t *testing.T) {

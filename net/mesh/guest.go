@@ -71,10 +71,12 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	}
 	s, answer, err := g.dial(ctx)
 	switch {
+	case err == nil && answer.Type == signal.Waiting:
+		m.start(waitingAtDoor, func() { g.line.adopt(s, answer) })
 	case err == nil:
-		m.start(func() { g.line.adopt(s, answer) })
+		m.start("", func() { g.line.adopt(s, answer) })
 	case parsed.Lasting && ctx.Err() == nil && mayComeLater(err):
-		m.start(func() {
+		m.start(waitingForHost, func() {
 			if !errors.Is(err, signal.Absent) { // the link may be wrong, and not just early
 				m.events.Notice(fmt.Sprintf("So far, %v.", explainDial(ctx, parsed.Base(), err, "trying again")))
 			}

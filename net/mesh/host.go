@@ -86,10 +86,12 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 		m.release()
 		return nil, err
 	}
-	m.start(func() {
-		if o.Knock && h.room.Door == control.Open {
-			h.room.Door = control.Knock
-		} else if h.room.Door != control.Open { // by an earlier call's doing
+	inherited := h.room.Door != control.Open
+	if o.Knock && !inherited {
+		h.room.Door = control.Knock
+	}
+	m.start("", func() {
+		if inherited {
 			h.events.Notice(doorWords[h.room.Door])
 		}
 		h.saveRoom()

@@ -184,10 +184,11 @@ func (m *Mesh) onLoop(f func()) bool {
 	return true
 }
 
-// start has the loop run first, and returns when View shows the outcome.
-func (m *Mesh) start(first func()) {
+// start does not wait for first, whose events may wait for the caller. Until then View has only what is known already.
+func (m *Mesh) start(waiting string, first func()) {
+	m.publish()
+	m.view.Waiting = waiting
 	go m.loop(first)
-	m.onLoop(func() {})
 }
 
 func (m *Mesh) loop(first func()) {
