@@ -54,7 +54,25 @@ func (m *Mesh) say(text string) error {
 
 func (h *host) say(text string) { h.broadcast(h.self, text) }
 
-func (g *guest) say(text string) { g.send(signal.Message{Type: signal.Chat, Text: text}) }
+func (g *guest) say(text string) {
+	g.unanswered = append(g.unanswered, text)
+	g.send(signal.Message{Type: signal.Chat, Text: text})
+}
+
+func (g *guest) chatCame(message signal.Message) {
+	if len(g.unanswered) > 0 && (message.Reason != "" || message.Peer == g.self.ID) {
+		g.unanswered = g.unanswered[1:]
+	}
+	g.hear(message)
+}
+
+// chatInterrupted gives back what a lost socket may have swallowed.
+func (g *guest) chatInterrupted() {
+	for _, text := range g.unanswered {
+		g.events.Notice("Perhaps not sent, as the connection broke: " + text)
+	}
+	g.unanswered = nil
+}
 
 func (h *host) chatFrom(st *seat, text string) {
 	if text = signal.OneLine(text); text == "" || st.member.Role != signal.Participant {

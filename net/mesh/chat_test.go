@@ -77,3 +77,33 @@ func TestShownSizeReachesItsSender(t *testing.T) {
 	ann.await("shown ben 0x0", 1)
 	ann.expect("shown", 2)
 }
+
+func TestShownSizeOutlastsItsSendersSocket(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	ann, ben := enter(t, host.Invite(), barePrint("AA"), ""), enter(t, host.Invite(), barePrint("BB"), "")
+	ann.Send(signal.Message{Type: signal.Shown, Peer: ben.welcome.ID, Width: 960, Height: 540})
+	ann.Send(signal.Message{Type: signal.Ping})
+	ann.next(func(m signal.Message) bool { return m.Type == signal.Pong })
+	ben = enter(t, host.Invite(), barePrint("BB"), ben.welcome.Resume)
+	if m := ben.next(func(m signal.Message) bool { return m.Type == signal.Shown }); m.Peer != ann.welcome.ID || m.Width != 960 {
+		t.Errorf("got %+v", m)
+	}
+}
+
+func TestALineThatMayBeLostIsGivenBack(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	ann := join(t, host.Invite(), "ann")
+	ann.do(control.Say, "heard")
+	ann.await("chat 2 ann: heard", 1)
+	g := ann.side.(*guest)
+	ann.onLoop(func() {
+		g.line.socket.Close()
+		g.say("swallowed")
+	})
+	if got := ann.await("notice Perhaps not sent", 1); !strings.HasSuffix(got, ": swallowed") {
+		t.Errorf("got %q", got)
+	}
+	ann.expect("notice Perhaps not sent", 1)
+}

@@ -34,6 +34,9 @@ func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Membe
 			h.changeState(st, member.State)
 			h.attach(st, s)
 			h.welcome(st)
+			for _, shown := range st.shownBy {
+				st.send(shown)
+			}
 			return
 		}
 	}
@@ -45,7 +48,10 @@ func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Membe
 		}
 	}
 	member.ID = h.newID(join.Resume)
-	st := &seat{pair: &pair{member: h.nameGuest(member), joined: time.Now()}, pass: join.Pass, client: client, stopPacing: func() {}}
+	st := &seat{
+		pair: &pair{member: h.nameGuest(member), joined: time.Now()}, pass: join.Pass, client: client,
+		shownBy: map[int]signal.Message{}, stopPacing: func() {},
+	}
 	var refusal signal.Refusal
 	switch {
 	case h.room.Removed.Has(st.pass):
@@ -139,16 +145,14 @@ func (h *host) letIn(st *seat) error {
 	return nil
 }
 
+// setDoor keeps those who are knocking when it locks, since the door's key leads through the lock to the open door.
 func (h *host) setDoor(door control.Door) {
 	if door == control.Locked || h.room.Door == control.Open {
 		h.forgetAbsent()
 	}
 	h.room.Door = door
 	for _, st := range inOrder(h.knocking) {
-		switch {
-		case door == control.Locked:
-			h.turnAway(st, signal.Locked)
-		case door == control.Open && h.letIn(st) != nil:
+		if door == control.Open && h.letIn(st) != nil {
 			h.turnAway(st, signal.Full)
 		}
 	}
@@ -170,8 +174,10 @@ func (h *host) remove(person control.Person) {
 			h.dropPlayer(session)
 		}
 	}
-	if st := h.seats[person.ID]; st != nil {
+	if st := h.seats[person.ID]; st != nil && st.pass != "" {
 		h.room.Removed.Add(st.pass)
+	} else { // a pass of nobody's still keeps the room's door shut next time
+		h.room.Removed.Add(signal.NewSecret())
 	}
 	for id, st := range h.seats {
 		if id != person.ID && !h.room.Removed.Has(st.pass) {

@@ -96,9 +96,6 @@ func TestLockKeepsOutOnlyNewcomers(t *testing.T) {
 	waiting := join(t, host.Invite(), "waiting")
 	host.refuses(control.SetDoor, "ajar", "open, knock or locked")
 	host.do(control.SetDoor, "locked")
-	if err := waiting.ends(); !errors.Is(err, signal.Locked) {
-		t.Errorf("got %v", err)
-	}
 	expectRefusal(t, host.WatchLink(), "new", signal.Locked)
 	expectRefusal(t, host.Invite(), "", signal.Locked)
 	expectRefusal(t, host.Invite(), "gone", signal.Locked)
@@ -106,8 +103,6 @@ func TestLockKeepsOutOnlyNewcomers(t *testing.T) {
 	host.await("left bare", 2)
 	expectAnswer(t, host.Invite(), "known", signal.Welcome)
 
-	host.do(control.SetDoor, "knock")
-	waiting = join(t, host.Invite(), "waiting")
 	host.do(control.SetDoor, "open")
 	waiting.hears("host")
 }

@@ -41,6 +41,8 @@ type guest struct {
 	// These are the host's, as it last gave them.
 	hostFingerprint, roomName string
 	hostRevision              int
+	// unanswered has this end's messages until the host passes them on or refuses them.
+	unanswered []string
 	// declined holds the members that Admit refused, so that people are told once.
 	declined map[int]bool
 	shutAt   time.Time
@@ -166,7 +168,7 @@ func (g *guest) handle(message signal.Message) {
 	case signal.Refused:
 		g.refused(message.Reason)
 	case signal.Chat:
-		g.hear(message)
+		g.chatCame(message)
 	case signal.Roster:
 		g.follow(message.Members)
 	case signal.ICE:

@@ -2,6 +2,7 @@ package mesh
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -87,7 +88,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 		return nil, err
 	}
 	inherited := h.room.Door != control.Open
-	if o.Knock && !inherited {
+	if o.Knock || inherited { // a lock may be last week's, and would send away all who are waiting
 		h.room.Door = control.Knock
 	}
 	m.start("", func() {
@@ -102,7 +103,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 
 // open returns what the loop must do first.
 func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
-	h.door = signal.Door{Invite: h.room.Invite, Watch: h.room.Watch}
+	h.door = signal.Door{Invite: h.room.Invite, Watch: h.room.Watch, Elsewhere: secretsBeside(h.room)}
 	if h.door.Identity, err = keys.Identity(h.events.Notice); err != nil {
 		return nil, err
 	}
@@ -152,6 +153,17 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 	return first, nil
 }
 
+// secretsBeside leaves out rooms that cannot be read, which are not this call's trouble.
+func secretsBeside(room *rooms.Room) (secrets []string) {
+	all, _ := rooms.List()
+	for _, other := range all {
+		if other.Invite != room.Invite {
+			secrets = append(secrets, other.Invite, other.Watch)
+		}
+	}
+	return secrets
+}
+
 func (h *host) openPort(o HostOptions) (*port.Port, error) {
 	p, err := port.Open(port.Options{
 		Listen: o.Listen, PublicAddress: o.PublicAddress, Cert: o.Cert, Key: o.Key,
@@ -190,11 +202,13 @@ func (h *host) check(s *signal.Socket, from netip.Addr) {
 	stop := context.AfterFunc(h.ctx, s.Close)
 	member, join, err := h.door.Greet(s)
 	stop()
+	if err == nil || errors.Is(err, signal.Absent) {
+		h.attempts.Succeed(from)
+	}
 	if err != nil {
 		s.Dismiss(err)
 		return
 	}
-	h.attempts.Succeed(from)
 	if !h.post(func() { h.arrive(s, port.Client(from), member, join) }) {
 		s.Close()
 	}

@@ -2,6 +2,7 @@ package mesh
 
 import (
 	"errors"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -65,7 +66,7 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 	early.await("notice "+waitingForHost, 2)
 	host = startHost(t, o, 0)
 	host.hears("early")
-	expectRefusal(t, link, "new", signal.Locked)
+	expectAnswer(t, link, "new", signal.Waiting)
 	host.Close()
 	if err := early.ends(); err != nil {
 		t.Errorf("a hang-up gave %v", err)
@@ -94,6 +95,47 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 		t.Error("the links that were promised are not the call's")
 	}
 	expectAnswer(t, host.Invite(), "eve", signal.Welcome)
+}
+
+func TestAnEarlyGuestWaitsThroughAnotherCall(t *testing.T) {
+	t.Parallel()
+	choir, lesson := HostOptions{Listen: "127.0.0.1:7013", Room: "choir"}, HostOptions{Listen: "127.0.0.1:7013", Room: "lesson"}
+	host := startHost(t, choir, 0)
+	link, watchLink := host.Invite(), host.WatchLink()
+	host.Close()
+
+	host = startHost(t, lesson, 0)
+	for range 50 { // more than the wrong attempts that one client may make
+		expectRefusal(t, watchLink, "early", signal.Absent)
+	}
+	early := join(t, link, "early")
+	early.await("notice "+waitingForHost, 1)
+	expectAnswer(t, host.Invite(), "pupil", signal.Welcome)
+	host.Close()
+	startHost(t, choir, 0)
+	early.hears("host")
+}
+
+func TestARoomRemembersItsDoorWithoutALock(t *testing.T) {
+	t.Parallel()
+	o := HostOptions{Listen: "127.0.0.1:7014", Room: "door", Knock: true}
+	host := startHost(t, o, 0)
+	link := host.Invite()
+	host.do(control.SetDoor, "open")
+	expectAnswer(t, link, "ann", signal.Welcome)
+	host.ExpectReturn()
+	host.Close()
+
+	host = startHost(t, o, 0)
+	expectAnswer(t, link, "ann", signal.Welcome)
+	host.do(control.SetDoor, "open")
+	old := enter(t, link, barePrint("BB"), "") // has no pass
+	host.do(control.Remove, strconv.Itoa(old.welcome.ID))
+	host.Close()
+
+	o.Knock = false
+	startHost(t, o, 0)
+	expectAnswer(t, link, "new", signal.Waiting)
 }
 
 func TestReturningGuestNeverGetsItsOldID(t *testing.T) {

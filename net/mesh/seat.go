@@ -7,7 +7,6 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
@@ -29,6 +28,8 @@ type seat struct {
 	spoke    time.Time
 	reminded time.Time
 	chat     chatLimit
+	// shownBy has each other guest's last word on its size, which is said once and may meet a dead socket.
+	shownBy map[int]signal.Message
 
 	client netip.Prefix // where the guest first came from
 	limit  *rate.Limiter
@@ -98,7 +99,7 @@ func (h *host) makeRoom(newcomer *seat) bool {
 // seat follows makeRoom.
 func (h *host) seat(st *seat) {
 	st.resume = newResume(st.member.ID)
-	if h.room.Admitted.Add(st.pass) && h.room.Door != control.Open { // shutting the door saves the rest
+	if h.room.Admitted.Add(st.pass) {
 		h.saveRoom()
 	}
 	h.seats[st.member.ID] = st
@@ -172,9 +173,18 @@ func (h *host) fromGuest(st *seat, message signal.Message) {
 		}
 		if message.Peer == hostID {
 			h.fromMember(passed)
-		} else if to := h.seats[message.Peer]; to != nil && mayPass(passed.Type, st.member, to.member) && to.socket != nil && to.socket.Backlog() < maxForwarded {
-			to.send(passed)
+		} else if to := h.seats[message.Peer]; to != nil && mayPass(passed.Type, st.member, to.member) {
+			to.forward(passed)
 		}
+	}
+}
+
+func (st *seat) forward(message signal.Message) {
+	if message.Type == signal.Shown {
+		st.shownBy[message.Peer] = signal.Message{Type: signal.Shown, Peer: message.Peer, Width: message.Width, Height: message.Height}
+	}
+	if st.socket != nil && st.socket.Backlog() < maxForwarded {
+		st.send(message)
 	}
 }
 
@@ -199,6 +209,9 @@ func (h *host) changeState(st *seat, state State) {
 
 func (h *host) vacate(st *seat) {
 	delete(h.seats, st.member.ID)
+	for _, other := range h.seats {
+		delete(other.shownBy, st.member.ID)
+	}
 	h.hangUpOn(st)
 	h.limits.leave(st.client, st.limit)
 	if h.meetingPoint {

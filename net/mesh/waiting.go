@@ -26,6 +26,7 @@ const (
 
 // wait takes one of the reasons above, or nothing once the guest is in.
 func (g *guest) wait(reason string) {
+	g.chatInterrupted()
 	if reason != g.waiting && reason != "" {
 		g.events.Notice(reason + ".")
 	}
@@ -53,12 +54,9 @@ func (g *guest) dialFailed(err error) {
 }
 
 // saysGone reports whether a failure to dial suggests that the host's program has stopped. Only a
-// guest who will wait for it may take a relay's word, as the host may be no more than cut off.
+// guest who will wait for it may take the word that it is absent, as the host may be no more than cut off.
 func (g *guest) saysGone(err error) bool {
-	if g.link.Room != "" {
-		return g.link.Lasting && errors.Is(err, signal.Absent)
-	}
-	return errors.Is(err, syscall.ECONNREFUSED)
+	return g.link.Lasting && errors.Is(err, signal.Absent) || g.link.Room == "" && errors.Is(err, syscall.ECONNREFUSED)
 }
 
 func (g *guest) refused(reason signal.Refusal) {

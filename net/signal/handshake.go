@@ -64,6 +64,8 @@ type Door struct {
 	Fingerprint string
 	// Invite and Watch are the two secrets.
 	Invite, Watch string
+	// Elsewhere has the secrets of the host's other rooms, whose guests are only early.
+	Elsewhere []string
 }
 
 // Check challenges a guest. It returns what the guest proved and said of itself, without an id, and
@@ -96,6 +98,9 @@ func (d *Door) Greet(s *Socket) (guest Member, join Message, err error) {
 	text := guestText(challenge.Challenge, proof)
 	invited, watching := proves(proof.Proof, d.Invite, text), proves(proof.Proof, d.Watch, text)
 	allowed := proof.Role == Participant && invited || proof.Role == Watcher && (invited || watching)
+	if !allowed && slices.ContainsFunc(d.Elsewhere, func(secret string) bool { return proves(proof.Proof, secret, text) }) {
+		return guest, join, Absent
+	}
 	if !allowed || !fingerprintPattern.MatchString(proof.Fingerprint) {
 		return guest, join, WrongLink
 	}
