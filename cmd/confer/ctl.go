@@ -38,7 +38,7 @@ also reach confer-camera.service. WHO is a number from "status", or a name.
   confer ctl --call lesson hang-up
 
   # Who is at the door
-  confer ctl status --json | jq -r '.knocking[].name'`,
+  confer ctl status --json | jq -r '.knocking[]?.name'`,
 		ValidArgsFunction: f.complete,
 		RunE: func(command *cobra.Command, args []string) error {
 			return f.run(command.Context(), args, command.OutOrStdout())

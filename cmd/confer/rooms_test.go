@@ -29,7 +29,8 @@ func TestRoomOutlastsAShutdownAndEndsWithAHangUp(t *testing.T) {
 	guest.AwaitNotice("Waiting for the host to open the room")
 	second := testenv.NewProgram(t, "call", flags...).WithStateOf(first).Start().AwaitLinks()
 	awaitPeers(second, 1)
-	second.Stop()
+	second.Do("hang-up")
+	testenv.NewProgram(t, "call", flags...).WithStateOf(first).Start().AwaitLinks().Stop() // the port and the room are free at once
 	if status := guest.Wait(); status != 0 || second.Stdout() != first.Stdout() {
 		t.Errorf("the guest ended with status %d, and the links were\n%s%s", status, first.Stdout(), second.Stdout())
 	}

@@ -28,10 +28,32 @@ func (c sessionCall) Do(command control.Command) error {
 	return c.Call.Do(command)
 }
 
+// scriptedCall answers a hang-up only when the files are whole, and the port and the room are free.
+type scriptedCall struct {
+	control.Call
+	closed chan struct{}
+}
+
+func (c scriptedCall) Do(command control.Command) error {
+	err := c.Call.Do(command)
+	if command.Verb == control.HangUp {
+		<-c.closed
+	}
+	return err
+}
+
 // run holds a call from opening the devices to the hang-up.
 func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	console := newConsole()
 	defer console.close()
+
+	var socket *ctl.Server
+	closed := make(chan struct{})
+	defer func() {
+		if close(closed); socket != nil {
+			socket.Close()
+		}
+	}()
 
 	var latest atomic.Pointer[pipeline.Stats]
 	latest.Store(&pipeline.Stats{})
@@ -78,10 +100,8 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	controlled := sessionCall{call, hangUp}
 	page.Store(panel.New(controlled, deviceLists))
 	defer page.Load().Close()
-	if socket, err := ctl.Listen(controlled, page.Load().Address); err != nil {
+	if socket, err = ctl.Listen(scriptedCall{controlled, closed}, page.Load().Address); err != nil {
 		console.notice(`"confer ctl" cannot reach this call: ` + err.Error() + ".")
-	} else {
-		defer socket.Close()
 	}
 
 	heading, err := begin(call, console)
