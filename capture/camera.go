@@ -58,8 +58,14 @@ type camera struct {
 }
 
 func openCamera(name string, o VideoOptions) (Video, error) {
-	c := &camera{options: o, named: true}
-	if err := c.start(context.Background(), candidate{name: name}); err != nil {
+	c := &camera{options: o, named: true, power: power{off: o.Off}, current: candidate{name: name}}
+	var err error
+	if !o.Off {
+		err = c.start(context.Background(), c.current)
+	} else if !isLibcamera(name) {
+		err = unix.Access(name, unix.R_OK|unix.W_OK)
+	}
+	if err != nil {
 		return nil, explainCamera(name, err)
 	}
 	return c, nil
@@ -67,7 +73,10 @@ func openCamera(name string, o VideoOptions) (Video, error) {
 
 // openDefaultCamera neither fails nor waits for a frame.
 func openDefaultCamera(o VideoOptions) (Video, error) {
-	c := &camera{options: o, failed: map[candidate]time.Time{}}
+	c := &camera{options: o, power: power{off: o.Off}, failed: map[candidate]time.Time{}}
+	if o.Off {
+		return c, nil
+	}
 	if err := c.search(context.Background(), func(context.Context) error { return nil }); err != nil {
 		c.miss(err)
 	}

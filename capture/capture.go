@@ -59,6 +59,8 @@ type VideoOptions struct {
 	H264 bool
 	// PreferH264 has a camera that offers both give H.264, and not pictures that are yet to be coded.
 	PreferH264 bool
+	// Off leaves a camera shut until its SetOff(false), so Open finds out only whether it is there.
+	Off bool
 }
 
 // Open takes what OpenVideo does.
@@ -102,6 +104,8 @@ type AudioOptions struct {
 	Music bool
 	// Channels are the source's that are used, counted from 1. Empty is all.
 	Channels []int
+	// Required makes a missing default microphone an error, as a named one is.
+	Required bool
 	// Notice gets lines for the person. Absent, if set, is told when a microphone goes and comes.
 	// Neither may block.
 	Notice func(string)

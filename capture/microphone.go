@@ -57,12 +57,17 @@ func Microphones() ([]media.Device, error) { return soundcard.List(soundcard.Cap
 func openMicrophone(name string, o AudioOptions) (Audio, error) {
 	m := &microphone{name: name, AudioOptions: o, blocks: blockClock{layout: o.layout()}}
 	err := m.open()
+	there := errors.Is(err, errMicBusy) || errors.Is(err, errMicDenied) || errors.Is(err, errMicUnfit)
 	switch {
 	case err == nil:
 		m.ever = true
 	case name != "":
 		return nil, fmt.Errorf("%q %w", name, err)
-	case errors.Is(err, errMicBusy) || errors.Is(err, errMicDenied) || errors.Is(err, errMicUnfit):
+	case there && o.Required:
+		return nil, fmt.Errorf("the default microphone %w", err)
+	case o.Required:
+		return nil, errors.New(`there is no default microphone: choose one from "confer devices"`)
+	case there:
 		m.lose("You are muted, because the microphone " + err.Error())
 	default:
 		m.lose("There is no microphone, so you are muted until one is plugged in")

@@ -63,10 +63,10 @@ func openNetCamera(address string, o VideoOptions, times netTimes) (Video, error
 	if err != nil {
 		return nil, err
 	}
-	c := &netCamera{Address: parsed, options: o, times: times, turned: make(chan struct{}, 1)}
+	c := &netCamera{Address: parsed, options: o, times: times, off: o.Off, turned: make(chan struct{}, 1)}
 	if err := c.connect(context.Background()); errors.As(err, new(refusal)) {
 		return nil, fmt.Errorf("the %s %w", c.Name, err)
-	} else if err != nil {
+	} else if err != nil && !o.Off {
 		c.trouble = err
 		o.Notice(fmt.Sprintf("The %s cannot be reached (%v): video begins when it answers", c.Name, err))
 	}

@@ -94,6 +94,9 @@ func TestWithNoMicrophoneAnEndIsMutedUntilOneComes(t *testing.T) {
 	server.Do(t, "pactl", "unload-module", "module-remap-source")
 	host := testenv.Call(t, "--audio", "default")
 	testenv.AwaitStats(host, "being muted", func(stats pipeline.Stats) bool { return stats.Muted })
+	if _, err := testenv.Call(t, "--audio", "tone").Try("microphone", "default"); err == nil || !strings.Contains(err.Error(), "no default microphone") {
+		t.Errorf("giving up a source that works for none gave %v", err)
+	}
 	server.Do(t, "pactl", "load-module", "module-remap-source", "master="+testenv.Room+".monitor")
 	host.AwaitNotice("There is a microphone now")
 	testenv.AwaitStats(host, "being heard", func(stats pipeline.Stats) bool { return !stats.Muted })

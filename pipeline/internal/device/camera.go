@@ -71,7 +71,11 @@ func (c *Camera) Use(name string) error {
 }
 
 func (c *Camera) open(name string) error {
-	source, err := c.options.Open(name)
+	options := c.options
+	c.mu.Lock()
+	options.Off = c.off
+	c.mu.Unlock()
+	source, err := options.Open(name)
 	if err != nil {
 		return err
 	}

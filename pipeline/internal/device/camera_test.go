@@ -67,6 +67,10 @@ func TestCameraChangesStaysOffAndFallsBack(t *testing.T) {
 	expect(96, 0, 1)
 
 	c.SetOff(true)
+	unseen := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("a camera that is off was asked") }))
+	defer unseen.Close()
+	use(unseen.URL, "")
+	use("/dev/video99", "there is no camera at")
 	use(front, "")
 	expect(0, 0, 0)
 	c.SetOff(false)

@@ -86,7 +86,8 @@ func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Mic
 
 func (k *Microphone) open(name string) (in *input, err error) {
 	o, opened := k.options, &input{name: name}
-	opened.Audio, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Notice: o.Notice, Absent: func(absent bool) {
+	working := k.input.Load() != nil && !k.Absent.Load() // and so not to be given up for none
+	opened.Audio, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Required: working, Notice: o.Notice, Absent: func(absent bool) {
 		if opened.absent.Store(absent); k.input.Load() == opened {
 			k.Absent.Store(absent)
 			o.Changed()
