@@ -92,10 +92,8 @@ func Open(config Config) (*Call, error) {
 		}
 	}
 	c.startInputs() // frames may flow only now that every stage which they reach exists
-	if config.Share != "" {
-		if err := c.startSharing(config.Share); err != nil {
-			return nil, errors.Join(err, c.Close())
-		}
+	if err := c.shareFromStart(); err != nil {
+		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
 }

@@ -85,13 +85,15 @@ func (c *Call) stepFrameRate(up bool) error {
 
 // whyNoScreen is nil at an end whose screen others would get.
 func (c *Call) whyNoScreen() error {
-	switch m := c.mesh.Load(); {
+	switch m, host := c.mesh.Load(), c.member(control.HostID); {
 	case m == nil:
 		return errors.New("a screen is shared only in a call that is hosted or joined")
 	case c.meetingPoint.Load():
 		return errors.New("a meeting point sends no media: share from an end that has joined")
 	case m.View().Self.Watcher:
 		return errors.New("a watcher sends nothing: join with the invite to share a screen")
+	case host != nil && !host.info.Load().Screens:
+		return errors.New("the host runs an older confer, whose calls have no shared screens: ask the host to update")
 	}
 	return nil
 }

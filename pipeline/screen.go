@@ -30,6 +30,8 @@ type statusLine struct {
 	tiles []playout.Tile
 	line  string
 	boxes boxes
+	// sharers are the members who share a screen, in the order in which they began.
+	sharers []int
 }
 
 // boxes are the sizes at which the window shows each member's camera. They have a lock of their own, which
@@ -111,6 +113,7 @@ func (c *Call) arrange() {
 	}
 	view := c.View()
 	tiles := c.tiles(view.Self)
+	s.putNewestScreenLast(tiles)
 	if !slices.Equal(tiles, s.tiles) {
 		s.tiles = tiles
 		c.screen.Arrange(tiles)
@@ -148,6 +151,25 @@ func (c *Call) tiles(self control.Person) (tiles []playout.Tile) {
 		}, playout.Tile{ID: screenTile(m.id), Name: info.Name, Host: host, Screen: true, CameraOff: !sharing})
 	}
 	return tiles
+}
+
+// putNewestScreenLast gives it the large place, as the page does, and makes its owner the one presenter.
+func (s *statusLine) putNewestScreenLast(tiles []playout.Tile) {
+	s.sharers = slices.DeleteFunc(s.sharers, func(id int) bool {
+		return !slices.ContainsFunc(tiles, func(t playout.Tile) bool { return t.ID == id && t.Presenting })
+	})
+	for _, t := range tiles {
+		if t.Presenting && !slices.Contains(s.sharers, t.ID) {
+			s.sharers = append(s.sharers, t.ID)
+		}
+	}
+	for i, t := range tiles {
+		tiles[i].Presenting = t.Presenting && t.ID == s.sharers[len(s.sharers)-1]
+	}
+	turn := func(t playout.Tile) int {
+		return slices.IndexFunc(s.sharers, func(id int) bool { return t.ID == screenTile(id) })
+	}
+	slices.SortStableFunc(tiles, func(a, b playout.Tile) int { return turn(a) - turn(b) })
 }
 
 // statusOf is the one lasting thing that the person should know most, if any.

@@ -36,6 +36,21 @@ func (c *Call) canShare() bool { return capture.HasScreen() }
 
 func (c *Call) sharing() bool { return c.sharer.current.Load() != nil }
 
+// shareFromStart does not wait for the desktop, whose dialog would hold up the call and its hang-up.
+func (c *Call) shareFromStart() error {
+	switch name := c.config.Share; {
+	case name == "default" && c.canShare():
+		c.running.Go(func() {
+			if err := c.startSharing(name); err != nil && c.ctx.Err() == nil {
+				c.config.Notice(fmt.Sprintf("No screen is shared, and the call goes on: %v.", err))
+			}
+		})
+	case name != "":
+		return c.startSharing(name)
+	}
+	return nil
+}
+
 // startSharing takes a value of --share. It may wait for the person to choose a screen in the desktop's dialog.
 func (c *Call) startSharing(name string) error {
 	ctx, giveUp := context.WithCancel(c.ctx)
@@ -145,7 +160,9 @@ func (c *Call) tendScreens(m *member, newFrames bool) {
 			c.recorder.End(screenTile(m.id))
 		}
 	}
-	if c.sharing() && m.connected.Load() && !m.takesScreen.Load() && !m.toldNoScreen {
+	if !c.sharing() {
+		m.toldNoScreen = false
+	} else if m.connected.Load() && !m.takesScreen.Load() && !m.toldNoScreen {
 		m.toldNoScreen = true
 		c.config.Notice(m.name() + " cannot see your screen: an older confer or a WHEP player takes only the camera.")
 	}

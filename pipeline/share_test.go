@@ -12,6 +12,7 @@ import (
 	"github.com/confer-rtc/confer/internal/yuv"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/netsim"
+	"github.com/confer-rtc/confer/playout"
 )
 
 const (
@@ -197,4 +198,23 @@ func TestTheSharerIsToldOnceOfAMemberThatTakesNoScreen(t *testing.T) {
 			w.t.Errorf("it got %.0f fps, and the sharer was told %q", fps, lines)
 		}
 	})
+}
+
+func TestTheNewestScreenComesLast(t *testing.T) {
+	var s statusLine
+	for _, step := range []struct {
+		sharing []int
+		newest  int
+	}{{[]int{3}, 3}, {[]int{2, 3}, 2}, {[]int{2, 3, 4}, 4}, {[]int{2, 3}, 2}, {[]int{3}, 3}} {
+		var tiles []playout.Tile
+		for id := 2; id <= 4; id++ {
+			sharing := slices.Contains(step.sharing, id)
+			tiles = append(tiles, playout.Tile{ID: id, Presenting: sharing}, playout.Tile{ID: screenTile(id), Screen: true, CameraOff: !sharing})
+		}
+		s.putNewestScreenLast(tiles)
+		presenter := slices.IndexFunc(tiles, func(t playout.Tile) bool { return t.Presenting })
+		if tiles[len(tiles)-1].ID != screenTile(step.newest) || tiles[presenter].ID != step.newest {
+			t.Errorf("with %v sharing, the tiles are %+v", step.sharing, tiles)
+		}
+	}
 }

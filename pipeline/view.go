@@ -59,7 +59,7 @@ func (c *Call) offered() []control.Verb {
 	} else if c.camera != nil {
 		verbs = append(verbs, control.UseCamera, control.CameraOff, control.Slower, control.Faster)
 	}
-	if c.sharing() {
+	if c.sharing() || c.sharer.opening.Load() != nil {
 		verbs = append(verbs, control.Unshare)
 	} else if c.canShare() && c.whyNoScreen() == nil {
 		verbs = append(verbs, control.Share)

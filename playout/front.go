@@ -99,7 +99,7 @@ func (f *front) take() (n news, changed bool) {
 
 func (f *front) ask(r request) {
 	queue := f.commands
-	if r.key == keyShare || r.key == keyControls {
+	if r.key == keyControls || r.key == keyShare && !f.options.Call.View().Offers(control.Unshare) { // which withdraws the dialog
 		queue = f.dialogs
 	}
 	f.update(func(n *news) {

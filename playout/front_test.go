@@ -188,6 +188,9 @@ func TestDialogHoldsUpNoPictureAndNoCommand(t *testing.T) {
 	d.answers <- errSlow
 	d.Key("s")
 	d.expect("share")
+	d.change(func(v *control.View) { v.Offered = []control.Verb{control.Unshare, control.HangUp} })
+	d.Key("s")
+	d.expect("unshare")
 	d.Key("q")
 	d.expect("hang-up")
 }
@@ -286,6 +289,31 @@ func TestScreenPinsAndSelfView(t *testing.T) {
 	tiles[2].CameraOff = false
 	d.Arrange(tiles)
 	d.See("no screen from last time", func(m *image.RGBA) bool { return extent(m, red).Dx() < 400 && extent(m, green).Empty() })
+}
+
+func TestAPinWaitsForWhoeverComesBack(t *testing.T) {
+	d := openDesk(t, control.View{})
+	seat := func(ida, ben int) {
+		d.Arrange([]Tile{{ID: ida, Name: "Ida"}, {ID: ben, Name: "Ben"}})
+		d.Show(ida, flat(640, 360, 81, 90, 240))
+		d.Show(ben, flat(640, 360, 145, 54, 34))
+	}
+	large := func(r image.Rectangle) bool { return r.Dx() > 880 }
+	inGrid := func(r image.Rectangle) bool { return r.Dx() > 400 && r.Dx() < 660 }
+	seat(2, 3)
+	d.Click(d.find("Ida", red, inGrid))
+	d.find("Ida pinned", red, large)
+	d.Arrange([]Tile{{ID: 3, Name: "Ben"}})
+	d.find("Ben alone", green, large)
+	seat(4, 3)
+	d.find("Ida pinned after a reload", red, large)
+	seat(3, 4)
+	d.Show(3, flat(640, 360, 41, 240, 110))
+	d.find("Ida pinned, though Ben has her old id", blue, large)
+	d.Key("0")
+	d.find("the grid", blue, inGrid)
+	seat(5, 6)
+	d.find("Ida unpinned for good", red, inGrid)
 }
 
 // Lines of one pixel, three apart, are an even grey when they are averaged, and bands when they are sampled.

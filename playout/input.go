@@ -168,9 +168,9 @@ func (s *scene) act(a action) {
 	case keyCopy:
 		s.copyInvite()
 	case keyPin:
-		s.pinned, s.pin = !s.isPinned(a.id), a.id
+		s.pinned, s.pin, s.pinnedFace = !s.isPinned(a.id), a.id, ""
 	case keyUnpin:
-		s.pinned = false
+		s.pinned, s.pinnedFace = false, ""
 	case keySelfView:
 		s.moveSelfView()
 	case keyFullScreen, sdl.Escape:

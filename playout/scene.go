@@ -102,6 +102,7 @@ func (s *scene) composeOnce(now time.Time) {
 
 	area := whole.Inset(s.em / 4)
 	tip, tipArea := s.addBar(&area)
+	s.followPin()
 	s.reportShown(area)
 	s.addKnock(&area)
 	s.addChat(&area, now)

@@ -28,12 +28,30 @@ type stage struct {
 	// pin is a tile's id while pinned is set.
 	pin    int
 	pinned bool
-	corner int
+	// pinnedFace is the name on another's pinned face, and outlasts the tile.
+	pinnedFace string
+	corner     int
 	// inset is the self view while it lies over the others, and insetRange the area whose corners it takes.
 	inset, insetRange image.Rectangle
 }
 
 func (s *stage) isPinned(id int) bool { return s.pinned && s.pin == id }
+
+// followPin gives the pin back to someone who returns under another id, as after a reload or a restart of the host.
+func (s *scene) followPin() {
+	tiles := s.numbered()
+	named := func(t Tile) bool { return s.pinnedFace != "" && t.Name == s.pinnedFace && !t.Self && !t.Screen }
+	i := slices.IndexFunc(tiles, func(t Tile) bool { return s.isPinned(t.ID) && (s.pinnedFace == "" || named(t)) })
+	if i < 0 {
+		i = slices.IndexFunc(tiles, named)
+	}
+	if s.pinned = i >= 0; !s.pinned {
+		return
+	}
+	if s.pin = tiles[i].ID; !tiles[i].Self && !tiles[i].Screen {
+		s.pinnedFace = tiles[i].Name
+	}
+}
 
 // numbered returns the tiles in the order of the keys that pin them: faces, the self view, and then screens.
 func (s *scene) numbered() []Tile {
@@ -110,7 +128,6 @@ func (s *scene) reportShown(area image.Rectangle) {
 
 func (s *scene) addStage(area image.Rectangle) {
 	tiles, cells, large := s.arrange(area)
-	s.pinned = slices.ContainsFunc(tiles, func(t Tile) bool { return s.isPinned(t.ID) })
 	s.inset = image.Rectangle{}
 	if len(tiles) == 0 {
 		s.addAlone(area)

@@ -102,6 +102,9 @@ func TestAWholeLesson(t *testing.T) {
 	ida.await(`probe.pixels(probe.video("Ben")).split(",").every((value, i, all) => Math.abs(value - all[i % 4]) < 20)`)
 	ben.choose("cameras", 0)
 	ida.sees("Ben")
+	ben.do(`document.querySelector("select").focus()`)
+	ben.press("m")
+	ida.await(`probe.tile("Ben").matches(".muted")`)
 	ana.Do("camera", magentaClip(t))
 	for _, v := range []*visitor{ben, ida} {
 		v.await(`(([r, g, b]) => r > 180 && g < 70 && b > 180)(probe.pixels(probe.video("Ana")).split(","))`)
@@ -118,6 +121,8 @@ func TestAWholeLesson(t *testing.T) {
 		v.sees(other)
 	}
 	window.See("both guests back", inGrid)
+	ben.await(`probe.button("Unpin Ida")`)
+	ida.await(`probe.button("Unpin Ben")`)
 
 	address, err := ana.Try("page")
 	ben.must(err)

@@ -55,6 +55,10 @@ func TestAScreenGoesBesideTheFaceAndTakesTheLargePlace(t *testing.T) {
 	garden.seesScreen("kitchen")
 	kitchen.click("Stop sharing")
 	garden.await(`!probe.screen("kitchen")`)
+	viewer.await(`[...document.querySelectorAll(".screen video")].every((video) => video.videoWidth === 0)`)
+	kitchen.click("Share screen")
+	garden.seesScreen("kitchen")
+	viewer.seesScreen("kitchen")
 	kitchen.expect(`probe.connections.length === probe.old`)
 }
 

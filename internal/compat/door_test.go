@@ -3,6 +3,7 @@
 package compat
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/testenv"
@@ -53,11 +54,14 @@ func TestReleasedGuestAtAMeetingPoint(t *testing.T) {
 	}
 }
 
-func TestReleasedHostHasNoChat(t *testing.T) {
+func TestReleasedHostHasNoChatAndNoScreens(t *testing.T) {
 	t.Parallel()
 	guest := current.program(t, "join", released.program(t, "call").Start().AwaitLinks().Invite).Start()
 	guest.AwaitNotice("joined")
 	if _, err := guest.Try("say", "hello"); err == nil {
 		t.Error("a message was lost in silence")
+	}
+	if _, err := guest.Try("share"); err == nil || !strings.Contains(err.Error(), "older confer") {
+		t.Errorf("sharing gave %v", err)
 	}
 }

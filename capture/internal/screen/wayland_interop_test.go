@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
@@ -210,9 +211,19 @@ func TestInteropWaylandScreenReachesAGuest(t *testing.T) {
 		}
 	}
 	host := testenv.NewProgram(t, "call", "--video=none", "--share=default")
-	defer w.press("alt+s")()
 	guest := testenv.Join(t, host.Start().AwaitLinks().Invite, "--video=none", "--video-out="+out, "--video-out-size=64x36")
+	stop := w.press("alt+s")
+	defer stop()
 	guest.Await("the orange screen", shows(142))
 	w.paint(blue)
 	guest.Await("the blue screen", shows(71))
+	stop()
+
+	undecided := testenv.Call(t, "--video=none", "--share=default")
+	waitFor(t, "the dialog", func() bool { return w.dialog() == nil })
+	undecided.AwaitView("a way to withdraw it", func(v control.View) bool { return v.Offers(control.Unshare) && !v.Self.Sharing })
+	undecided.Do("hang-up")
+	if status := undecided.Wait(); status != 0 {
+		t.Errorf("a hang-up beside the dialog gave status %d", status)
+	}
 }

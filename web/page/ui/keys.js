@@ -9,9 +9,9 @@ export function wireKeys(view, say, signal) {
   /** @param {KeyboardEvent} event */
   const press = (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
-    // A list takes letters too, to find an entry.
-    if (event.target instanceof HTMLInputElement || event.target instanceof HTMLSelectElement) return;
     const key = event.key.toUpperCase();
+    // A list takes letters too, to find an entry. It keeps the focus after a choice, and must not keep anyone live.
+    if (event.target instanceof HTMLInputElement || (event.target instanceof HTMLSelectElement && key !== "M" && key !== "V")) return;
     const button = [...view.querySelectorAll("button")].find((each) => !each.hidden && each.getAttribute("aria-keyshortcuts")?.split(" ").includes(key));
     if (!button) return;
     event.preventDefault();

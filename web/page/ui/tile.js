@@ -61,6 +61,7 @@ export class Tile {
   /** @param {Subject} subject */
   draw(subject) {
     const { element } = this;
+    if (subject.idle && !this.subject.idle) this.player.play(null); // or the next share would open on this one's last picture
     this.subject = subject;
     this.player.play(subject.stream);
     this.#level.follow(subject.muted ? null : subject.voice);

@@ -16,6 +16,8 @@ export class Tiles {
   #tiles = new Map();
   /** @type {Tile | undefined} */
   #pinned;
+  /** The name on another's pinned face. It outlasts the tile, since one who reloads or outlives the host's restart gets a new one. */
+  #pinnedFace = "";
   /**
    * The screens that are being shared, the newest last.
    * @type {Set<Tile>}
@@ -87,6 +89,7 @@ export class Tiles {
   #add(subject) {
     const tile = new Tile(subject, this.#events.changed, () => {
       this.#pinned = this.#pinned === tile ? undefined : tile;
+      this.#pinnedFace = this.#pinned && tile.subject.id > 0 ? tile.subject.name : "";
       this.#events.say(this.#pinned ? `Pinned ${tile.label}` : "Unpinned");
       this.#arrange();
     });
@@ -99,7 +102,8 @@ export class Tiles {
   #arrange() {
     const all = [...this.#list.children].flatMap((element) => [...this.#tiles.values()].filter((tile) => tile.element === element));
     const visible = all.filter(({ subject }) => !subject.idle && !(subject.id === 0 && this.#place === "hidden"));
-    if (this.#pinned && !visible.includes(this.#pinned)) this.#pinned = undefined;
+    const candidates = visible.filter(({ subject }) => !this.#pinnedFace || (subject.id > 0 && subject.name === this.#pinnedFace));
+    if (!this.#pinned || !candidates.includes(this.#pinned)) this.#pinned = this.#pinnedFace ? candidates[0] : undefined;
     const layout = this.#layOut(visible);
     for (const tile of all) {
       const box = layout.get(tile);
