@@ -29,6 +29,8 @@ sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o 
 simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voice internal/codec/h264
 # Whole calls in virtual time that take long under it: random paths, screens, and the sizes of a large call.
 lengthy := ^Test(RandomPaths|TextIsLegible|OnAThinLinkTheScreen|AStillScreen|AScreenIsSharedAgain|OneWhoPins|WithoutRoomForAnEncoder)
+# Packages that spend long waiting for sound servers, windows and broken paths.
+waiting := capture playout net/mesh
 # $(call privileged,PACKAGE) tests one that sets real-time priorities or makes network devices.
 ifeq ($(shell id -u),0)
 privileged = go test -race -count=1 ./$(1)
@@ -67,13 +69,13 @@ test:
 	go test -race -count=1 -run Together ./internal/voice
 	$(call privileged,rbe/internal/kernel)
 	go test -race -count=1 -skip '$(lengthy)|^TestEightFit' \
-		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) rbe/internal/kernel internal/bench internal/panel web))
+		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) $(waiting) rbe/internal/kernel internal/bench internal/panel web))
 
 test-slow:
 	@.ci/need build window run test
 	go mod download
 	go test -race -count=1 -timeout 20m ./web
-	go test -race -count=1 ./internal/panel
+	go test -race -count=1 ./internal/panel $(waiting:%=./%)
 	$(call privileged,internal/bench)
 	go test -race -count=1 -run '$(lengthy)' ./pipeline
 	go test -count=1 -run '^TestEightFit' ./pipeline
