@@ -20,6 +20,7 @@ const (
 	firstReleaseWait = 9 * time.Second
 	// knockSilence is longer than any guest leaves between pings. A browser's timers slow to one a minute in a hidden tab.
 	knockSilence = 75 * time.Second
+	lingerTime   = 2 * time.Second
 )
 
 // arrive decides on a guest who has proved the link: back to its seat, in, to the door, or away.
@@ -131,8 +132,26 @@ func (h *host) tendDoor(now time.Time) {
 func (h *host) turnAway(st *seat, reason signal.Refusal) {
 	delete(h.knocking, st.member.ID)
 	st.send(signal.Message{Type: signal.Refused, Reason: inWordsOf(st.member, reason)})
-	h.hangUpOn(st)
+	h.linger(st)
 	h.limits.leave(st.client, st.limit)
+}
+
+// linger is hangUpOn, but lets the guest close first. Close drops what a busy machine has not
+// written in a moment, and a guest that loses its refusal knocks again.
+func (h *host) linger(st *seat) {
+	s, stopPacing := st.socket, st.stopPacing
+	if st.socket = nil; s == nil {
+		stopPacing()
+		return
+	}
+	h.running.Go(func() {
+		select {
+		case <-time.After(lingerTime):
+		case <-h.ctx.Done():
+		}
+		stopPacing()
+		s.Close()
+	})
 }
 
 // letIn leaves the guest at the door if the call is full.
