@@ -183,6 +183,12 @@ func join(t *testing.T, link, name string) end {
 	return e
 }
 
+// shut also waits for the port, which Close does only briefly.
+func (e end) shut() {
+	e.Close()
+	<-e.released
+}
+
 func (e end) ends() error {
 	e.t.Helper()
 	select {

@@ -94,8 +94,7 @@ func TestAdmissionRefusesAsFull(t *testing.T) {
 
 func TestEachFailureHasOneClearLine(t *testing.T) {
 	old := startHost(t, HostOptions{Listen: "127.0.0.1:7002"}, 0)
-	old.Close()
-	<-old.released
+	old.shut()
 	host := startHost(t, HostOptions{Listen: "127.0.0.1:7002"}, 0)
 	web := httptest.NewServer(http.NotFoundHandler())
 	defer web.Close()

@@ -49,7 +49,7 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 	if _, err := Host(t.Context(), HostOptions{Listen: "127.0.0.1:0", Room: o.Room}, Events{}); err == nil || !strings.Contains(err.Error(), "a call is running") {
 		t.Errorf("a second host got %v", err)
 	}
-	host.Close()
+	host.shut()
 
 	early := join(t, link, "early")
 	if waiting := early.View().Waiting; waiting != waitingForHost {
@@ -62,12 +62,12 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 	host.do(control.SetDoor, "locked")
 
 	host.ExpectReturn()
-	host.Close()
+	host.shut()
 	early.await("notice "+waitingForHost, 2)
 	host = startHost(t, o, 0)
 	host.hears("early")
 	expectAnswer(t, link, "new", signal.Waiting)
-	host.Close()
+	host.shut()
 	if err := early.ends(); err != nil {
 		t.Errorf("a hang-up gave %v", err)
 	}
@@ -75,7 +75,7 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 	host = startHost(t, o, 0)
 	expectRefusal(t, link, "eve", signal.Removed)
 	expectAnswer(t, link, early.side.(*guest).pass, signal.Waiting)
-	host.Close()
+	host.shut()
 
 	room, err := rooms.Open(o.Room, false)
 	if err != nil {
@@ -102,7 +102,7 @@ func TestAnEarlyGuestWaitsThroughAnotherCall(t *testing.T) {
 	choir, lesson := HostOptions{Listen: "127.0.0.1:7013", Room: "choir"}, HostOptions{Listen: "127.0.0.1:7013", Room: "lesson"}
 	host := startHost(t, choir, 0)
 	link, watchLink := host.Invite(), host.WatchLink()
-	host.Close()
+	host.shut()
 
 	host = startHost(t, lesson, 0)
 	for range 50 { // more than the wrong attempts that one client may make
@@ -111,7 +111,7 @@ func TestAnEarlyGuestWaitsThroughAnotherCall(t *testing.T) {
 	early := join(t, link, "early")
 	early.await("notice "+waitingForHost, 1)
 	expectAnswer(t, host.Invite(), "pupil", signal.Welcome)
-	host.Close()
+	host.shut()
 	startHost(t, choir, 0)
 	early.hears("host")
 }
@@ -124,14 +124,14 @@ func TestARoomRemembersItsDoorWithoutALock(t *testing.T) {
 	host.do(control.SetDoor, "open")
 	expectAnswer(t, link, "ann", signal.Welcome)
 	host.ExpectReturn()
-	host.Close()
+	host.shut()
 
 	host = startHost(t, o, 0)
 	expectAnswer(t, link, "ann", signal.Welcome)
 	host.do(control.SetDoor, "open")
 	old := enter(t, link, barePrint("BB"), "") // has no pass
 	host.do(control.Remove, strconv.Itoa(old.welcome.ID))
-	host.Close()
+	host.shut()
 
 	o.Knock = false
 	startHost(t, o, 0)
@@ -151,7 +151,7 @@ func TestWithoutARoomNobodyWaits(t *testing.T) {
 	host := startHost(t, o, 0)
 	guest := join(t, host.Invite(), "guest")
 	host.ExpectReturn()
-	host.Close()
+	host.shut()
 	if err := guest.ends(); err != nil {
 		t.Error(err)
 	}
