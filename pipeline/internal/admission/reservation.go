@@ -74,6 +74,11 @@ type Reservation struct {
 	advice    atomic.Pointer[rbe.Advice] // not yet acted on
 }
 
+// Background stands for a non-real-time process, which reserves nothing but starts and stops with those that do.
+func Background(spec rbe.Spec) *Reservation {
+	return &Reservation{Specs: func(rbe.Rate, []time.Duration, func(rbe.Advice)) []rbe.Spec { return []rbe.Spec{spec} }}
+}
+
 // Refused reports whether its stages lately took more time than they could be given. A lane may call it.
 func (r *Reservation) Refused(now time.Time) bool {
 	retry := r.retry.Load()
@@ -85,8 +90,8 @@ func (r *Reservation) Refused(now time.Time) bool {
 func (r *Reservation) need(now time.Time, short bool) (rate rbe.Rate, costs []time.Duration, changed bool) {
 	rate, costs = r.Rate, make([]time.Duration, len(r.Costs))
 	var traffic float64
-	for i, p := range r.processes {
-		stats := p.Stats()
+	for i := range costs {
+		stats := r.processes[i].Stats()
 		if i == 0 {
 			traffic = stats.ActualRate
 		}

@@ -33,32 +33,42 @@ var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }
 
 // decoder is one track's decode stage. Its event queue is the buffer of whole frames.
 type decoder struct {
-	decoding
-	port *rbe.Port[*media.CodedPicture]
+	track *videoTrack
+	port  *rbe.Port[*media.CodedPicture] // nil rests the codec
 
-	waiting  atomic.Int32 // frames in the queue
+	waiting  atomic.Int32 // events in the queue
 	dropping bool         // belongs to reassemble: a frame was dropped since the last keyframe
-	shown    time.Time
-}
 
-// decoding turns one track's frames into pictures.
-type decoding struct {
-	track     *videoTrack
 	codec     codec.Decoder // nil until the first frame
 	of        media.Codec
 	yuv       yuv.Converter
+	shown     time.Time
 	complaint time.Time
 }
 
 func newDecoder(v *videoTrack) *decoder {
-	d := &decoder{decoding: decoding{track: v}}
+	d := &decoder{track: v}
 	d.port = rbe.NewPort(d.recycle)
 	return d
 }
 
+func (d *decoder) post(p *media.CodedPicture) bool {
+	d.waiting.Add(1)
+	return d.port.Post(p)
+}
+
 func (d *decoder) recycle(p *media.CodedPicture) {
 	d.waiting.Add(-1)
-	codedPictures.Put(p)
+	if p != nil {
+		codedPictures.Put(p)
+	}
+}
+
+// background is the stage for a shared screen, whose large frames would hold a lane for longer than a face's may wait.
+func (d *decoder) background() *admission.Reservation {
+	return admission.Background(rbe.Background[*media.CodedPicture]{
+		Name: stage.Name("decode screen", d.track.peer.options.ID), Port: d.port, Program: d.decodeScreen, Space: frameQueue,
+	})
 }
 
 func (d *decoder) reservation() *admission.Reservation {
@@ -87,36 +97,23 @@ func (d *decoder) put(p media.CodedPicture) {
 	if d.dropping && !p.Key {
 		return
 	}
-	d.waiting.Add(1)
-	if d.dropping = !d.port.Post(copyOf(p)); d.dropping {
+	own := codedPictures.Get().(*media.CodedPicture)
+	p.Data = append(own.Data[:0], p.Data...)
+	*own = p
+	if d.dropping = !d.post(own); d.dropping {
 		d.track.broken.Store(true)
 	}
 }
 
-// copyOf takes its memory from codedPictures.
-func copyOf(p media.CodedPicture) *media.CodedPicture {
-	own := codedPictures.Get().(*media.CodedPicture)
-	p.Data = append(own.Data[:0], p.Data...)
-	*own = p
-	return own
-}
-
 func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	defer d.recycle(coded)
-	o := &d.track.peer.options
-	o.Events.Trace(stage.DecodeBegan, coded.Captured)
-	var picture *media.Frame
-	var err error
-	stage.Helped(event, d.track.Helped && coded.Codec == media.H264, func() { picture, err = d.picture(coded) })
-	if err != nil {
-		d.failed(event.Now(), "picture", err)
-		return
-	}
+	events := &d.track.peer.options.Events
+	events.Trace(stage.DecodeBegan, coded.Captured)
+	picture := d.picture(event, coded)
 	if picture == nil {
 		return
 	}
-	picture.Captured = coded.Captured
-	o.Events.Trace(stage.Decoded, picture.Captured)
+	events.Trace(stage.Decoded, picture.Captured)
 	// Every frame must be decoded for the next one's sake, but a late one need not be shown.
 	if now := event.Now(); d.waiting.Load() > 1 && now.Sub(coded.Arrived) > lateAfter && now.Sub(d.shown) < longestShedding {
 		picture.Release()
@@ -126,29 +123,52 @@ func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
 	d.track.presenter.decoded.Emit(event, picture)
 }
 
-// picture follows the peer from one codec to another. H.264 may state colours and a shape of its own.
-func (d *decoding) picture(coded *media.CodedPicture) (*media.Frame, error) {
-	if d.codec == nil || coded.Codec != d.of {
+func (d *decoder) decodeScreen(event *rbe.Event, coded *media.CodedPicture) {
+	defer d.recycle(coded)
+	if coded == nil {
 		d.close()
-		d.codec, d.of = d.track.Codecs[coded.Codec].NewDecoder(), coded.Codec
+		d.yuv = yuv.Converter{}
+	} else if picture := d.picture(event, coded); picture != nil {
+		d.track.Show(picture)
 	}
-	picture, err := d.codec.Decode(coded.Data)
-	if picture == nil {
-		return nil, err
+}
+
+// picture follows the peer from one codec to another, and is nil if there is none to show.
+func (d *decoder) picture(event *rbe.Event, coded *media.CodedPicture) (picture *media.Frame) {
+	var err error
+	stage.Helped(event, d.track.Helped && coded.Codec == media.H264, func() {
+		if d.codec == nil || coded.Codec != d.of {
+			d.close()
+			d.codec, d.of = d.track.Codecs[coded.Codec].NewDecoder(), coded.Codec
+		}
+		if picture, err = d.codec.Decode(coded.Data); picture != nil {
+			picture, err = d.yuv.Picture(picture) // H.264 may state colours and a shape of its own
+		}
+	})
+	if err != nil {
+		d.failed(event.Now(), err)
+		return nil
 	}
-	return d.yuv.Picture(picture)
+	if picture != nil {
+		picture.Captured = coded.Captured
+	}
+	return picture
 }
 
 // failed has a keyframe asked for, and now and then tells the person what it is that cannot be shown.
-func (d *decoding) failed(now time.Time, what string, err error) {
+func (d *decoder) failed(now time.Time, err error) {
 	d.track.broken.Store(true)
 	if o := &d.track.peer.options; !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {
+		what := "picture"
+		if d.track.Screen {
+			what = "screen"
+		}
 		d.complaint = now
 		o.Events.Notice("Cannot show the " + what + " from " + o.Name() + ": " + err.Error())
 	}
 }
 
-func (d *decoding) close() {
+func (d *decoder) close() {
 	if d.codec != nil {
 		d.codec.Close()
 		d.codec = nil

@@ -1,6 +1,7 @@
 package receive
 
 import (
+	"bytes"
 	"strings"
 	"testing"
 	"time"
@@ -17,14 +18,14 @@ import (
 var hugeKey = media.CodedPicture{Key: true, Data: []byte{0, 0, 0, 0x9d, 1, 0x2a, 0xff, 0x3f, 0xff, 0x3f}}
 
 // admitted returns a peer's decoder, which runs only as the clock advances.
-func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
+func admitted(t *testing.T, screen bool, notice func(string)) (*decoder, *rbe.Clock) {
 	check := func(err error) {
 		if err != nil {
 			t.Fatal(err)
 		}
 	}
 	p, err := NewPeer(Options{
-		Name: func() string { return "ann" }, Videos: []Video{{Codecs: codec.Set{vp8.Codec{}}, Show: (*media.Frame).Release}}, Sounds: []Sound{{}},
+		Name: func() string { return "ann" }, Videos: []Video{{Codecs: codec.Set{vp8.Codec{}}, Screen: screen, Show: (*media.Frame).Release}}, Sounds: []Sound{{}},
 		Events: stage.Events{Notice: notice, Trace: func(stage.Point, time.Time) {}},
 	})
 	check(err)
@@ -41,7 +42,7 @@ func admitted(t *testing.T, notice func(string)) (*decoder, *rbe.Clock) {
 
 func TestHugePicturesGetOneLine(t *testing.T) {
 	var lines []string
-	d, clock := admitted(t, func(line string) { lines = append(lines, line) })
+	d, clock := admitted(t, false, func(line string) { lines = append(lines, line) })
 	for range 4 {
 		d.put(hugeKey)
 		clock.Advance(time.Second)
@@ -52,13 +53,39 @@ func TestHugePicturesGetOneLine(t *testing.T) {
 }
 
 func TestFramesThatWaitForTheDecoderAreBounded(t *testing.T) {
-	d, _ := admitted(t, func(string) {})
-	waiting := 0
-	for d.put(hugeKey); !d.dropping && waiting < 1000; d.put(hugeKey) {
-		waiting++
+	for _, screen := range []bool{false, true} {
+		d, _ := admitted(t, screen, func(string) {})
+		waiting := 0
+		for d.put(hugeKey); !d.dropping && waiting < 1000; d.put(hugeKey) {
+			waiting++
+		}
+		if waiting != 48 || !d.track.broken.Load() {
+			t.Errorf("screen %t: %d frames wait, and a keyframe is wanted: %t", screen, waiting, d.track.broken.Load())
+		}
 	}
-	if waiting != 48 || !d.track.broken.Load() {
-		t.Errorf("%d frames wait, and a keyframe is wanted: %t", waiting, d.track.broken.Load())
+}
+
+func TestFramesThatHaveWaitedAreDecodedOnceAndInOrder(t *testing.T) {
+	var pool media.Pool
+	for _, screen := range []bool{false, true} {
+		var encoder vp8.Encoder
+		defer encoder.Close()
+		d, clock := admitted(t, screen, func(line string) { t.Error(line) })
+		var sent, shown []byte
+		d.track.Show = func(f *media.Frame) { shown = append(shown, (f.Data[0]+10)/20) }
+		for grey := byte(1); grey <= 10; grey++ {
+			picture := pool.Picture(media.Size{Width: 64, Height: 64})
+			copy(picture.Data, bytes.Repeat([]byte{20 * grey}, len(picture.Data)))
+			data, key, err := encoder.Encode(picture, codec.Plan{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			d.put(media.CodedPicture{Data: data, Key: key, Arrived: clock.Now()})
+			sent = append(sent, grey)
+		}
+		if clock.Advance(time.Second); !bytes.Equal(shown, sent) {
+			t.Errorf("screen %t: sent %v, shown %v", screen, sent, shown)
+		}
 	}
 }
 
@@ -68,7 +95,7 @@ func TestALatePictureIsShedOnlyForANewerOne(t *testing.T) {
 	var encoder vp8.Encoder
 	defer encoder.Close()
 	for waited, want := range map[time.Duration]int{0: 5, time.Second: 2} {
-		d, clock := admitted(t, func(string) {})
+		d, clock := admitted(t, false, func(string) {})
 		shown := 0
 		d.track.Show = func(*media.Frame) { shown++ }
 		for range 5 {

@@ -67,8 +67,10 @@ func NewPeer(o Options) (*Peer, error) {
 func (p *Peer) Reservations() []*admission.Reservation {
 	all := []*admission.Reservation{p.reassembler.reservation()}
 	for _, v := range p.videos {
-		if v.decoder != nil {
+		if v.presenter != nil {
 			all = append(all, v.decoder.reservation(), v.presenter.reservation())
+		} else if v.decoder != nil {
+			all = append(all, v.decoder.background())
 		}
 	}
 	return all
@@ -140,8 +142,8 @@ func (p *Peer) Stats() (s Stats) {
 // RestScreen frees the decoder of a screen that is no longer shared.
 func (p *Peer) RestScreen() {
 	for _, v := range p.videos {
-		if v.screen != nil {
-			v.screen.rest()
+		if v.Screen && v.decoder != nil {
+			v.decoder.post(nil)
 		}
 	}
 }

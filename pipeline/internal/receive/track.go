@@ -30,10 +30,9 @@ type videoTrack struct {
 	Video
 	peer      *Peer
 	place     int
-	decoder   *decoder // nil without Show or for a screen, as is presenter
-	presenter *presenter
-	screen    *screenDecoder // nil unless it is a screen that is shown
-	broken    atomic.Bool    // tells reassemble to wait for a keyframe
+	decoder   *decoder    // nil without Show
+	presenter *presenter  // nil without Show, and for a screen
+	broken    atomic.Bool // tells reassemble to wait for a keyframe
 
 	// The peer's lock guards these.
 	stream *stream.VideoReceiver // nil while the connection has no such track
@@ -44,10 +43,11 @@ type videoTrack struct {
 
 func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
 	v := &videoTrack{Video: video, peer: p, place: place}
-	if v.Show != nil && v.Screen {
-		v.screen = &screenDecoder{decoding: decoding{track: v}}
-	} else if v.Show != nil {
-		v.decoder, v.presenter = newDecoder(v), newPresenter(v)
+	if v.Show != nil {
+		v.decoder = newDecoder(v)
+	}
+	if v.Show != nil && !v.Screen {
+		v.presenter = newPresenter(v)
 	}
 	return v
 }
@@ -56,9 +56,6 @@ func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
 func (v *videoTrack) put(coded media.CodedPicture) {
 	if !v.Screen {
 		v.peer.options.Events.Trace(stage.Reassembled, coded.Captured)
-	}
-	if v.screen != nil {
-		v.screen.put(coded)
 	}
 	if v.decoder != nil {
 		v.decoder.put(coded)
@@ -77,12 +74,10 @@ func (v *videoTrack) name(process string) string {
 }
 
 func (v *videoTrack) close() {
-	if v.screen != nil {
-		v.screen.working.Wait()
-		v.screen.close()
-	}
 	if v.decoder != nil {
 		v.decoder.close()
+	}
+	if v.presenter != nil {
 		v.presenter.alarm.Stop()
 	}
 }
