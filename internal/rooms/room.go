@@ -2,6 +2,7 @@
 package rooms
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/confer-rtc/confer/internal/control"
@@ -40,6 +41,10 @@ func New() *Room {
 
 // Lasts reports whether the room is stored.
 func (r *Room) Lasts() bool { return r.file != nil }
+
+// Remove keeps someone out until the room is renewed. For one with no pass it lists a pass of nobody's,
+// so that later meetings still begin with knocking.
+func (r *Room) Remove(pass string) { r.Removed.Add(cmp.Or(pass, signal.NewSecret())) }
 
 // Adjourn ends a meeting: at the next, everyone is a newcomer. They knock if someone is to stay out.
 func (r *Room) Adjourn() {

@@ -112,7 +112,7 @@ func (h *host) do(command control.Command) error {
 		if command.Verb == control.Admit {
 			return h.letIn(h.knocking[who.ID])
 		}
-		h.turnAway(h.knocking[who.ID], signal.Denied)
+		h.deny(h.knocking[who.ID])
 	case control.Remove:
 		who, err := choose(view.People, argument, "in the call")
 		if err != nil {

@@ -20,7 +20,6 @@ const (
 	firstReleaseWait = 9 * time.Second
 	// knockSilence is longer than any guest leaves between pings. A browser's timers slow to one a minute in a hidden tab.
 	knockSilence = 75 * time.Second
-	lingerTime   = 2 * time.Second
 )
 
 // arrive decides on a guest who has proved the link: back to its seat, in, to the door, or away.
@@ -57,6 +56,8 @@ func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Membe
 	switch {
 	case h.room.Removed.Has(st.pass):
 		refusal = signal.Removed
+	case h.denied.Has(st.attempt()):
+		refusal = signal.Denied
 	case h.room.Door == control.Open || h.room.Admitted.Has(st.pass):
 		if !h.makeRoom(st) {
 			refusal = signal.Full
@@ -132,27 +133,18 @@ func (h *host) tendDoor(now time.Time) {
 func (h *host) turnAway(st *seat, reason signal.Refusal) {
 	delete(h.knocking, st.member.ID)
 	st.send(signal.Message{Type: signal.Refused, Reason: inWordsOf(st.member, reason)})
-	h.linger(st)
+	h.hangUpOn(st)
 	h.limits.leave(st.client, st.limit)
 }
 
-// linger is hangUpOn, but lets the guest close first. Close drops what a busy machine has not
-// written in a moment, and a guest that loses its refusal knocks again.
-func (h *host) linger(st *seat) {
-	s, stopPacing := st.socket, st.stopPacing
-	if st.socket = nil; s == nil {
-		stopPacing()
-		return
-	}
-	h.running.Go(func() {
-		select {
-		case <-time.After(lingerTime):
-		case <-h.ctx.Done():
-		}
-		stopPacing()
-		s.Close()
-	})
+// deny remembers the attempt, because a guest whose socket fails before the refusal has come will dial again.
+func (h *host) deny(st *seat) {
+	h.denied.Add(st.attempt())
+	h.turnAway(st, signal.Denied)
 }
+
+// attempt is the same on each of a guest's sockets. A person who tries again has another fingerprint.
+func (st *seat) attempt() string { return st.pass + st.member.Fingerprint }
 
 // letIn leaves the guest at the door if the call is full.
 func (h *host) letIn(st *seat) error {
@@ -193,11 +185,11 @@ func (h *host) remove(person control.Person) {
 			h.dropPlayer(session)
 		}
 	}
-	if st := h.seats[person.ID]; st != nil && st.pass != "" {
-		h.room.Removed.Add(st.pass)
-	} else { // a pass of nobody's still keeps the room's door shut next time
-		h.room.Removed.Add(signal.NewSecret())
+	var pass string
+	if st := h.seats[person.ID]; st != nil {
+		pass = st.pass
 	}
+	h.room.Remove(pass)
 	for id, st := range h.seats {
 		if id != person.ID && !h.room.Removed.Has(st.pass) {
 			continue

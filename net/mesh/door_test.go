@@ -56,6 +56,19 @@ func TestKnockIsAdmittedOrRefused(t *testing.T) {
 	host.refuses(control.Admit, "ann", "nobody is knocking")
 }
 
+func TestARefusalThatWasLostIsGivenAgain(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Knock: true}, 0)
+	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+	host.do(control.Refuse, "2")
+	expectRefusal(t, host.Invite(), "pass", signal.Denied)
+	expectAnswer(t, host.Invite(), "another's", signal.Waiting)
+	again := signal.Message{Type: signal.Join, Pass: "pass", Revision: signal.Revision}
+	if g, err := tryWith(t, host.Invite(), barePrint("BB"), again); err != nil || g.welcome.Type != signal.Waiting {
+		t.Errorf("one who tried again got %q and %v", g.welcome.Type, err)
+	}
+}
+
 func TestNothingPassesTheDoorEitherWay(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)

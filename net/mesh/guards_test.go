@@ -204,8 +204,7 @@ func TestKnocksPastTheLimitAreLeft(t *testing.T) {
 	for limit := time.Now().Add(time.Minute); answers.Load() == 0 && time.Now().Before(limit); {
 		time.Sleep(2 * time.Millisecond)
 	}
-	host.Close()
-	<-host.released
+	host.shut()
 	if answers.Load() != 1 {
 		t.Errorf("%d knocks were answered, with room for one", answers.Load())
 	}

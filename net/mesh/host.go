@@ -57,6 +57,7 @@ type host struct {
 
 	seats    map[int]*seat
 	knocking map[int]*seat
+	denied   rooms.Passes
 	players  map[string]*pair // by WHEP session
 	lastID   int
 	limits   spareLimits
