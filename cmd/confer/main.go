@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/internal/control"
+	_ "github.com/confer-rtc/confer/internal/malloc" // less memory
 	_ "github.com/confer-rtc/confer/internal/sysmon" // fewer wake-ups
 )
 
