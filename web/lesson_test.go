@@ -110,7 +110,9 @@ func TestAWholeLesson(t *testing.T) {
 		v.await(`(([r, g, b]) => r > 180 && g < 70 && b > 180)(probe.pixels(probe.video("Ana")).split(","))`)
 	}
 
-	ana.Kill()
+	if ana.Kill(); strings.Contains(ana.Stderr(), "Cannot show") {
+		t.Error("a decoder failed")
+	}
 	ben.reads(awaitsHost)
 	ida.reads(awaitsHost)
 	ana = restart(t, ana)
