@@ -112,13 +112,14 @@ func (w *wayland) dialog(then ...string) error {
 	return cmd.Run()
 }
 
-// press answers the dialog that is about to open, with a key.
+// press answers the dialog that is about to open, with a key. Its list of monitors can come after the
+// focus has, and then none is chosen until Tab reaches one.
 func (w *wayland) press(key string) (stop func()) {
 	ctx, cancel := context.WithCancel(w.t.Context())
 	var pressing sync.WaitGroup
 	pressing.Go(func() {
 		for ; ctx.Err() == nil; time.Sleep(200 * time.Millisecond) {
-			_ = w.dialog("windowfocus", "key", key) // it may not be there yet
+			_ = w.dialog("windowfocus", "key", "Tab", key) // it may not be there yet
 		}
 	})
 	return func() { cancel(); pressing.Wait() }
