@@ -191,6 +191,7 @@ func (c *Call) Close() error {
 	if m := c.mesh.Load(); m != nil {
 		m.Close()
 	}
+	c.stopSharing()
 	c.running.Wait()
 	var errs []error
 	if c.speaker != nil {

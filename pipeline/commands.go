@@ -27,7 +27,7 @@ func (c *Call) Do(command control.Command) error {
 		if err := c.whyNoScreen(); err != nil {
 			return err
 		}
-		return c.startSharing(argument)
+		return c.startSharing(argument, command.Background)
 	case control.Unshare:
 		c.stopSharing()
 		return nil

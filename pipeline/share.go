@@ -20,9 +20,9 @@ const ownScreenID = math.MinInt
 type sharer struct {
 	// mu orders the start and the end of a share with the members' coming and going.
 	mu       sync.Mutex
-	current  atomic.Pointer[share]              // nil while none is shared
-	opening  atomic.Pointer[context.CancelFunc] // set while a screen is being chosen
-	recorded atomic.Pointer[member]             // from whose stream its last recorded picture was taken
+	current  atomic.Pointer[share]  // nil while none is shared
+	opening  atomic.Pointer[share]  // set while a screen is being chosen, and has none yet
+	recorded atomic.Pointer[member] // from whose stream its last recorded picture was taken
 }
 
 // share is one screen, from its opening to its closing.
@@ -38,38 +38,47 @@ func (c *Call) sharing() bool { return c.sharer.current.Load() != nil }
 
 // shareFromStart does not wait for the desktop, whose dialog would hold up the call and its hang-up.
 func (c *Call) shareFromStart() error {
-	switch name := c.config.Share; {
-	case name == "default" && c.canShare():
-		c.running.Go(func() {
-			if err := c.startSharing(name); err != nil && c.ctx.Err() == nil {
-				c.config.Notice(fmt.Sprintf("No screen is shared, and the call goes on: %v.", err))
-			}
-		})
-	case name != "":
-		return c.startSharing(name)
+	if name := c.config.Share; name != "" {
+		return c.startSharing(name, name == "default" && c.canShare())
 	}
 	return nil
 }
 
-// startSharing takes a value of --share. It may wait for the person to choose a screen in the desktop's dialog.
-func (c *Call) startSharing(name string) error {
-	ctx, giveUp := context.WithCancel(c.ctx)
-	defer giveUp()
-	if !c.sharer.opening.CompareAndSwap(nil, &giveUp) {
+// startSharing takes a value of --share. Unless it is in the background, it waits for the person to choose
+// a screen in the desktop's dialog.
+func (c *Call) startSharing(name string, background bool) error {
+	ctx, stop := context.WithCancelCause(c.ctx)
+	opening := &share{stop: stop, ended: make(chan struct{})}
+	if !c.sharer.opening.CompareAndSwap(nil, opening) {
+		stop(nil)
 		return errors.New("a screen is being chosen: answer the desktop's dialog")
 	}
-	defer c.sharer.opening.Store(nil)
+	open := func() error {
+		defer close(opening.ended)
+		defer c.sharer.opening.Store(nil)
+		defer stop(nil)
+		err := c.shareNamed(ctx, name)
+		if background && err != nil && ctx.Err() == nil {
+			c.config.Notice(fmt.Sprintf("No screen is shared, and the call goes on: %v.", err))
+		}
+		return err
+	}
+	if !background {
+		return open()
+	}
+	go func() { _ = open() }() // Close waits for it through stopSharing
+	return nil
+}
+
+func (c *Call) shareNamed(ctx context.Context, name string) error {
 	if c.sharing() {
 		return errors.New("a screen is being shared already: stop that first")
 	}
 	source, err := capture.OpenScreen(ctx, name, c.config.Notice)
-	if err == nil {
-		err = c.shareSource(source)
+	if err != nil {
+		return err
 	}
-	if ctx.Err() != nil { // stopSharing came meanwhile, and found nothing to close
-		c.stopSharing()
-	}
-	return err
+	return c.shareSource(source)
 }
 
 // shareSource sends a screen to every member, present or to come, and closes it in the end.
@@ -122,10 +131,12 @@ func (c *Call) runShare(ctx context.Context, s *share) {
 
 // stopSharing returns once the screen is closed. It also withdraws a dialog that is open.
 func (c *Call) stopSharing() {
-	if giveUp := c.sharer.opening.Load(); giveUp != nil {
-		(*giveUp)()
-	}
-	if s := c.sharer.current.Load(); s != nil {
+	c.sharer.opening.Load().end()
+	c.sharer.current.Load().end() // which the dialog may just have begun
+}
+
+func (s *share) end() {
+	if s != nil {
 		s.stop(nil)
 		<-s.ended
 	}

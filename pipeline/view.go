@@ -59,7 +59,7 @@ func (c *Call) offered() []control.Verb {
 	} else if c.camera != nil {
 		verbs = append(verbs, control.UseCamera, control.CameraOff, control.Slower, control.Faster)
 	}
-	if c.sharing() || c.sharer.opening.Load() != nil {
+	if c.sharer.opening.Load() != nil || c.sharing() { // in the order in which they come
 		verbs = append(verbs, control.Unshare)
 	} else if c.canShare() && c.whyNoScreen() == nil {
 		verbs = append(verbs, control.Share)

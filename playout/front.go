@@ -52,8 +52,8 @@ type news struct {
 type front struct {
 	options ScreenOptions
 	fonts   *label.Fonts
-	// dialogs takes what may wait for a person or another program, so that muting never waits behind it.
-	commands, dialogs chan request
+	// pages opens the control page, which waits for a browser, so that muting never waits behind it.
+	commands, pages chan request
 	// stale asks for a new view, and redraw is told of news.
 	stale, redraw, stop chan struct{}
 	running             sync.WaitGroup
@@ -66,11 +66,11 @@ type front struct {
 }
 
 func startFront(o ScreenOptions, fonts *label.Fonts, redraw chan struct{}) *front {
-	f := &front{options: o, fonts: fonts, commands: make(chan request, mostRequests), dialogs: make(chan request, mostRequests),
+	f := &front{options: o, fonts: fonts, commands: make(chan request, mostRequests), pages: make(chan request, mostRequests),
 		stale: make(chan struct{}, 1), redraw: redraw, stop: make(chan struct{})}
 	f.running.Go(f.watch)
 	f.running.Go(func() { f.serve(f.commands) })
-	f.running.Go(func() { f.serve(f.dialogs) })
+	f.running.Go(func() { f.serve(f.pages) })
 	return f
 }
 
@@ -99,8 +99,8 @@ func (f *front) take() (n news, changed bool) {
 
 func (f *front) ask(r request) {
 	queue := f.commands
-	if r.key == keyControls || r.key == keyShare && !f.options.Call.View().Offers(control.Unshare) { // which withdraws the dialog
-		queue = f.dialogs
+	if r.key == keyControls {
+		queue = f.pages
 	}
 	f.update(func(n *news) {
 		select {
@@ -180,5 +180,6 @@ func (f *front) do(r request) error {
 			r.Argument = string(view.Door.Next())
 		}
 	}
+	r.Background = true
 	return f.options.Call.Do(r.Command)
 }

@@ -61,6 +61,9 @@ func (d deskCall) Do(c control.Command) (err error) {
 	if err == errSlow {
 		err = <-d.answers
 	}
+	if c.Verb == control.Share && !c.Background {
+		d.t.Error("the window would wait for the desktop's dialog")
+	}
 	d.change(func(v *control.View) {
 		for _, pair := range keyVerbs {
 			if i := slices.Index(pair, c.Verb); i >= 0 && err == nil {
@@ -140,8 +143,10 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.Drag(testenv.Middle(mute), image.Pt(0, 719)) // which is no click
 	d.Key("m", "m", "v", "c", "k", "k", "k", "minus", "plus", "a", "x")
 	d.expect("mute", "unmute", "camera-off", "camera-on", "door knock", "door locked", "door open", "slower", "faster")
-	d.Key("s", "s", "d")
-	d.expect("share", "unshare", "controls")
+	d.Key("s", "s", "m", "m")
+	d.expect("share", "unshare", "mute", "unmute")
+	d.Key("d")
+	d.expect("controls")
 
 	d.Resize(320, 200)
 	var bar []image.Rectangle
@@ -171,26 +176,17 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.expect("admit 7", "refuse 7", "admit 7", "refuse 7")
 }
 
-func TestDialogHoldsUpNoPictureAndNoCommand(t *testing.T) {
+func TestSlowCommandHoldsUpNoPicture(t *testing.T) {
 	d := openDesk(t, control.View{Offered: []control.Verb{control.Mute, control.Share, control.HangUp}})
 	d.Arrange([]Tile{{ID: guest}})
-	mute := d.bar(4)[0] // with full screen, and nothing else
+	d.bar(4) // with full screen, and nothing else
 	d.answers <- errSlow
 	d.Key("s", "v", "d", "t")
 	d.expect("share")
-	d.Click(mute)
-	d.expect("mute")
 	d.Show(guest, flat(640, 360, 81, 90, 240))
 	d.find("a picture meanwhile", red, func(r image.Rectangle) bool { return r.Dx() > 1000 })
-	d.answers <- errors.New("the screen cannot be shared: allow it in the dialog")
+	d.answers <- errors.New("a screen is being chosen: answer the desktop's dialog")
 	d.See("the error", func(m *image.RGBA) bool { return extent(above(m, 682), color.RGBA(alarm)).Dx() > 200 })
-
-	d.answers <- errSlow
-	d.Key("s")
-	d.expect("share")
-	d.change(func(v *control.View) { v.Offered = []control.Verb{control.Unshare, control.HangUp} })
-	d.Key("s")
-	d.expect("unshare")
 	d.Key("q")
 	d.expect("hang-up")
 }

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"io"
+	"net"
 	"strings"
 	"testing"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
@@ -52,6 +55,33 @@ func TestKeysInASmallTerminal(t *testing.T) {
 	if status := guest.Wait(); status != 0 || strings.Contains(guest.Stderr(), "\x1b") {
 		t.Errorf("the guest ended with status %d and said %q", status, guest.Stderr())
 	}
+}
+
+// A display that never answers keeps a share waiting, as the desktop's dialog does.
+func TestNoKeyWaitsBehindAShare(t *testing.T) {
+	t.Parallel()
+	display := must(net.Listen("unix", "@/tmp/.X11-unix/X999"))
+	defer func() { _ = display.Close() }() // in case the test fails first
+	host := testenv.NewProgram(t, "call")
+	host.Cmd.Env = append(host.Cmd.Env, "DISPLAY=:999")
+	keyboard, screen, _ := startOnTerminal(t, host)
+	host.Await("the keys", func() bool { return strings.Contains(screen(), "? keys") })
+
+	for _, step := range []struct {
+		keys    string
+		muted   bool
+		offered control.Verb
+	}{{"sm", true, control.Unshare}, {"ssm", false, control.Unshare}, {"sssm", true, control.Share}, {"ssm", false, control.Share}} {
+		must(io.WriteString(keyboard, step.keys))
+		view := host.AwaitView("the last key of "+step.keys, func(v control.View) bool { return v.Self.Muted == step.muted })
+		if !view.Offers(step.offered) || len(view.Notices) > 0 {
+			t.Fatalf("%q left the offers %q and the notices %v", step.keys, view.Offered, view.Notices)
+		}
+	}
+
+	check(display.Close())
+	must(io.WriteString(keyboard, "s"))
+	host.Await("word of the failure", func() bool { return strings.Contains(screen(), "No screen is shared") })
 }
 
 func TestJobControl(t *testing.T) {

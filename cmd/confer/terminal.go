@@ -27,10 +27,10 @@ type terminal struct {
 	page     *panel.Page
 	console  *console
 	keyboard *keyboard // nil if there is none
-	// dialogs takes what may wait for a person or another program, so that muting never waits behind it.
-	commands, dialogs *outbox
-	changed           chan struct{}
-	stop, done        chan struct{}
+	// pages opens the control page, which waits for a browser, so that muting never waits behind it.
+	commands, pages *outbox
+	changed         chan struct{}
+	stop, done      chan struct{}
 
 	// These are owned by run.
 	editor          *editor
@@ -42,10 +42,10 @@ type terminal struct {
 
 // start takes the fields up to keyboard.
 func (t *terminal) start() {
-	t.commands, t.dialogs, t.editor = newOutbox(), newOutbox(), newEditor()
+	t.commands, t.pages, t.editor = newOutbox(), newOutbox(), newEditor()
 	t.changed, t.stop, t.done = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
 	t.commands.start(func() {}, func() {})
-	t.dialogs.start(func() {}, func() {})
+	t.pages.start(func() {}, func() {})
 	go t.run()
 }
 
@@ -53,7 +53,7 @@ func (t *terminal) close() {
 	close(t.stop)
 	<-t.done
 	t.commands.close()
-	t.dialogs.close()
+	t.pages.close()
 }
 
 func (t *terminal) run() {
@@ -160,8 +160,6 @@ func (t *terminal) obey(key string) {
 		b.act(t)
 	case b.command.Verb == control.Admit || b.command.Verb == control.Refuse: // the one who was shown
 		t.give(t.commands, func() error { return t.call.Do(b.command) })
-	case b.command.Verb == control.Share:
-		t.give(t.dialogs, func() error { return t.toggle(key) })
 	default:
 		t.give(t.commands, func() error { return t.toggle(key) })
 	}
@@ -173,6 +171,7 @@ func (t *terminal) toggle(key string) error {
 	if !found {
 		return nil
 	}
+	b.command.Background = true
 	return t.call.Do(b.command)
 }
 
@@ -182,7 +181,7 @@ func (t *terminal) startTyping() {
 }
 
 func (t *terminal) openPage() {
-	t.give(t.dialogs, func() error {
+	t.give(t.pages, func() error {
 		if t.page.Open() == nil {
 			t.console.notice("The control page is opening in your browser.")
 			return nil

@@ -40,6 +40,9 @@ const (
 type Command struct {
 	Verb     Verb   `json:"verb"`
 	Argument string `json:"argument,omitempty"`
+	// Background lets Share return before the person has answered the desktop's dialog, for a front whose
+	// next command must not wait. A failure is then a notice. Other verbs ignore it.
+	Background bool `json:"-"`
 }
 
 // Door says what happens to a newcomer who has the link.
