@@ -70,9 +70,13 @@ func Dial(ctx context.Context, network, address string) (net.Conn, error) {
 	case <-refused:
 	case <-time.After(headStart):
 	}
-	conn, directErr := new(net.Dialer).DialContext(ctx, network, address)
+	// Even a dial that is cancelled asks a name server, which need not learn whom the proxy reached.
+	directErr := ctx.Err()
 	if directErr == nil {
-		offer(conn)
+		var conn net.Conn
+		if conn, directErr = new(net.Dialer).DialContext(ctx, network, address); directErr == nil {
+			offer(conn)
+		}
 	}
 	<-refused
 	select {

@@ -63,6 +63,12 @@ func echoes(t *testing.T, conn net.Conn, err error) {
 
 func TestOnlyTheProxyNeedKnowTheName(t *testing.T) {
 	standIn(t, "ann:s%40fe@", http.StatusOK)
+	usual := net.DefaultResolver
+	defer func() { net.DefaultResolver = usual }()
+	net.DefaultResolver = &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {
+		t.Error("a name server was asked")
+		return nil, net.ErrClosed
+	}}
 	conn, err := Dial(t.Context(), "tcp", "host.invalid:8443")
 	echoes(t, conn, err)
 
