@@ -3,7 +3,6 @@ package mesh
 import (
 	"context"
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"slices"
@@ -27,8 +26,8 @@ func TestMain(m *testing.M) {
 		return
 	}
 	testenv.Isolate()
-	// These tests wait far more than they work.
-	_ = flag.Set("test.parallel", "40")
+	// Each test begins with its handshakes. Many more at once would outlast a guest's patience on a slow machine.
+	testenv.RunAtOnce(12)
 	state, err := os.MkdirTemp("", "confer-state")
 	if err != nil {
 		panic(err)

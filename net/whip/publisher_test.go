@@ -2,7 +2,6 @@ package whip
 
 import (
 	"context"
-	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -30,7 +29,7 @@ const token = "secret-token"
 
 func TestMain(m *testing.M) {
 	testenv.Isolate()
-	_ = flag.Set("test.parallel", "20") // these tests wait far more than they work
+	testenv.RunAtOnce(20)
 	goleak.VerifyTestMain(m)
 }
 
