@@ -18,8 +18,11 @@ const (
 	sendQueue = 512
 	// maxBacklog bounds the bytes in that queue, with the same policy.
 	maxBacklog = 1 << 20
-	// flushTime is how long Close lets queued messages leave.
-	flushTime = 200 * time.Millisecond
+	// flushTime is how long queued messages may take to leave a closing socket. Only a peer that does
+	// not read uses it up, and it outlasts the stalls of a busy machine.
+	flushTime = 2 * time.Second
+	// lingerTime is how long a refused peer's next message is waited for.
+	lingerTime = 200 * time.Millisecond
 )
 
 var errMalformed = errors.New("the other end does not speak confer's protocol")
@@ -158,9 +161,10 @@ func decode(f frame, opener *seal) (m Message, err error) {
 // Refuse sends a refusal and closes the socket. Nothing else may be receiving.
 func (s *Socket) Refuse(reason Refusal) {
 	s.Send(Message{Type: Refused, Reason: reason})
+	s.flush()
 	// Closing over unread messages would reset the connection, and might lose the refusal.
 	for range 3 {
-		if _, err := s.read(flushTime); err != nil {
+		if _, err := s.read(lingerTime); err != nil {
 			break
 		}
 	}
@@ -169,6 +173,14 @@ func (s *Socket) Refuse(reason Refusal) {
 
 // Close gives queued messages a moment to leave, and makes Receive fail. It may be called again.
 func (s *Socket) Close() {
+	s.flush()
+	s.cancel()
+	_ = s.ws.CloseNow() // it may be closed already
+	<-s.written
+}
+
+// flush ends sending, and waits for what is queued.
+func (s *Socket) flush() {
 	s.mu.Lock()
 	if !s.closing {
 		s.closing = true
@@ -179,9 +191,6 @@ func (s *Socket) Close() {
 	case <-s.written:
 	case <-time.After(flushTime):
 	}
-	s.cancel()
-	_ = s.ws.CloseNow() // it may be closed already
-	<-s.written
 }
 
 // Splice copies frames both ways without reading them, until either socket ends. It closes both.
