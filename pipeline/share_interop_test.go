@@ -11,6 +11,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/mesh"
@@ -63,6 +64,28 @@ func (l *leaky) WriteRTP(h *rtp.Header, payload []byte) error {
 		return nil
 	}
 	return l.Conn.WriteRTP(h, payload)
+}
+
+// starved makes a screen's encoder as slow as it is on a busy machine, while it is on.
+type starved struct {
+	codec.Video
+	on atomic.Bool
+}
+
+type starvedEncoder struct {
+	codec.Encoder
+	on *atomic.Bool
+}
+
+func (s *starved) NewEncoder(form codec.Form) codec.Encoder {
+	return starvedEncoder{s.Video.NewEncoder(form), &s.on}
+}
+
+func (s starvedEncoder) Encode(picture *media.Frame, plan codec.Plan) ([]byte, bool, error) {
+	if s.on.Load() {
+		time.Sleep(200 * time.Millisecond)
+	}
+	return s.Encoder.Encode(picture, plan)
 }
 
 func check(t *testing.T, err error) {
@@ -164,7 +187,8 @@ func exchangeScreens(t *testing.T, browser *testenv.Browser, offers bool) {
 	}
 
 	await("the face", func() bool { return face.FramesDecoded > 30 && e.members.All()[0].receiving.Stats().Frames > 10 })
-	d := make(desktop, 1)
+	d, vp8 := make(desktop, 1), &starved{Video: e.codecs.set[media.VP8]}
+	e.codecs.set[media.VP8] = vp8 // the camera has its own already
 	check(t, e.shareSource(d))
 	d.show(newPage(1, 0))
 	await("the screen", func() bool { return screen.FrameWidth == fullHD.Width })
@@ -182,6 +206,7 @@ func exchangeScreens(t *testing.T, browser *testenv.Browser, offers bool) {
 	m.receiving.RestScreen()
 	moreScreens("its screen after a request for a keyframe")
 
+	vp8.on.Store(true)
 	asked, last, still := screen.PliCount, 0, 0
 	e.await("a still screen for five seconds", 0, func(s PeerStats) bool {
 		if seconds := int(time.Since(e.began).Seconds()); seconds > last {

@@ -62,6 +62,18 @@ func (s *Screen) Due(changed bool) (at time.Time, ready bool) {
 	return at, s.sender.Empty()
 }
 
+// Latest is when the next frame should be encoded even if the processor is short, since the keyframe that a browser
+// would ask for costs more. It is zero before the first order.
+func (s *Screen) Latest() time.Time {
+	switch {
+	case s.ordered.IsZero():
+		return time.Time{}
+	case s.left.Before(s.ordered): // that frame was discarded
+		return s.ordered.Add(lastBeat)
+	}
+	return s.left.Add(lastBeat)
+}
+
 // Order is what the path asks of a screen's frame.
 type Order struct {
 	Budget media.Bytes

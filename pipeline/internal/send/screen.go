@@ -2,6 +2,7 @@ package send
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -41,6 +42,7 @@ type Screen struct {
 
 	// These belong to the source.
 	job     screenJob
+	wishes  []screenWish // kept for its room
 	working bool
 	shown   time.Time // when a frame last showed anything new
 
@@ -83,7 +85,7 @@ func (s *Screen) wake() {
 	}
 }
 
-// turn sends the frame that has been made, and orders the next when one is due and the reservation allows.
+// turn sends the frame that has been made, and orders the next when its turn has come.
 func (s *Screen) turn(event *rbe.Event, _ struct{}) {
 	s.woken.Store(false)
 	now, changes := event.Now(), s.changes.Load()
@@ -95,29 +97,42 @@ func (s *Screen) turn(event *rbe.Event, _ struct{}) {
 	if s.working || changes == 0 {
 		return
 	}
-	var next *screenTrack
-	var due time.Time
+	s.wishes = s.wishes[:0]
 	busy := now.Sub(s.shown) < stillAfter
 	for _, t := range s.tracks.All() {
-		at, ready, fresh := t.due(changes)
-		if busy = busy || fresh; ready && (next == nil || at.Before(due)) {
-			next, due = t, at
+		wish, ready, fresh := t.wish(changes)
+		if busy = busy || fresh; ready {
+			s.wishes = append(s.wishes, wish)
 		}
 	}
 	s.reservation.Wish(busy)
-	if next == nil {
+	if len(s.wishes) == 0 {
 		return
 	}
-	if rested := s.job.began.Add(s.reservation.Interval(s.job.took)); rested.After(due) {
-		if due = rested; busy && rested.Sub(now) > regrantTime {
-			due = now.Add(regrantTime)
-		}
+	rested := s.job.began.Add(s.reservation.Interval(s.job.took))
+	next, due := nextTurn(s.wishes, rested)
+	if busy && min(rested.Sub(now), due.Sub(now)) > regrantTime {
+		due = now.Add(regrantTime)
 	}
 	if due.After(now) {
 		s.alarm.Set(now, due)
 	} else if s.working = next.order(now, changes, &s.job); s.working {
 		s.jobs.Post(&s.job)
 	}
+}
+
+// nextTurn gives it to the track that is due first, once the encoder has rested, or sooner to one that cannot wait so long.
+func nextTurn(wishes []screenWish, rested time.Time) (next *screenTrack, at time.Time) {
+	first := slices.MinFunc(wishes, func(a, b screenWish) int { return a.due.Compare(b.due) })
+	if next, at = first.track, first.due; rested.After(at) {
+		at = rested
+	}
+	for _, w := range wishes {
+		if !w.latest.IsZero() && w.latest.Before(at) {
+			next, at = w.track, w.latest
+		}
+	}
+	return next, at
 }
 
 func (s *Screen) encode(_ *rbe.Event, j *screenJob) {

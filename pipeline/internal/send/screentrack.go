@@ -99,15 +99,22 @@ func (t *screenTrack) heard() {
 	}
 }
 
-// due is as in ratecontrol.Screen. fresh says that the peer has yet to be sent the newest picture.
-func (t *screenTrack) due(changes uint64) (at time.Time, ready, fresh bool) {
+// screenWish is when a track would like its next frame, as in ratecontrol.Screen.
+type screenWish struct {
+	track       *screenTrack
+	due, latest time.Time
+}
+
+// wish also reports whether the last frame has left, and whether the peer has yet to be sent the newest picture.
+func (t *screenTrack) wish(changes uint64) (w screenWish, ready, fresh bool) {
 	t.peer.mu.Lock()
 	defer t.peer.mu.Unlock()
 	if t.control == nil {
-		return at, false, false
+		return w, false, false
 	}
-	at, ready = t.control.Due(changes != t.changes)
-	return at, ready, changes != t.changes
+	fresh = changes != t.changes
+	due, ready := t.control.Due(fresh)
+	return screenWish{t, due, t.control.Latest()}, ready, fresh
 }
 
 // order begins a job, unless the connection has just gone.
