@@ -27,10 +27,15 @@ const (
 	UseCamera      Verb = "camera"
 	UseMicrophone  Verb = "microphone"
 	UseLoudspeaker Verb = "loudspeaker"
-	// Admit, Refuse and Remove take a person's id or name. The first two need neither while only one person knocks.
+	// Admit, Refuse, Remove and SendBack take a person's id or name. The first two need neither while only one
+	// person knocks. The last two also find someone who has reloaded since, or is doing so.
 	Admit  Verb = "admit"
 	Refuse Verb = "refuse"
 	Remove Verb = "remove"
+	// SendBack puts a guest outside the door, where they may knock again.
+	SendBack Verb = "send-back"
+	// Rejoin is a guest's consent to come back, after it was out of the call for so long that its devices closed.
+	Rejoin Verb = "rejoin"
 	// SetDoor takes a Door.
 	SetDoor Verb = "door"
 	HangUp  Verb = "hang-up"

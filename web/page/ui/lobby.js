@@ -3,7 +3,8 @@
 import { recall, remember } from "../storage.js";
 import { makeChoices } from "./choices.js";
 import { find, head, isolate, make, removeAll, show, write } from "./dom.js";
-import { explain, wireSwitches } from "./switches.js";
+import { wirePreview } from "./preview.js";
+import { wireSwitches } from "./switches.js";
 
 /** @import { Devices } from "../media/devices.js" */
 /** @import { Loudspeaker } from "../media/loudspeaker.js" */
@@ -83,35 +84,4 @@ export class Lobby {
     part(".actions").hidden = door === "locked";
     this.open();
   }
-}
-
-/**
- * @param {HTMLElement} view
- * @param {Devices} devices
- * @param {AbortSignal} signal
- */
-function wirePreview(view, devices, signal) {
-  const video = find(view, "video", HTMLVideoElement);
-  const box = find(view, ".trouble", HTMLElement);
-  find(box, "#retry", HTMLButtonElement).onclick = () => {
-    find(view, "h1", HTMLElement).focus(); // the button is about to go
-    void devices.retry();
-  };
-  /** @type {MediaStreamTrack | null} */
-  let shown = null;
-  const draw = () => {
-    const { trouble } = devices;
-    const picture = devices.tracks.video;
-    if (picture !== shown) video.srcObject = picture && new MediaStream([picture]);
-    shown = picture;
-    video.hidden = !picture;
-    const absence = devices.waitingForCamera ? "Allow the camera and microphone if your browser asks." : "Your camera is off";
-    write(find(view, ".preview-words", HTMLElement), picture ? "" : absence);
-    box.hidden = !trouble;
-    if (!trouble) return;
-    const { title, advice } = explain(trouble);
-    write(find(box, "strong", HTMLElement), title);
-    write(find(box, "p", HTMLElement), `${advice} You can also go on without.`);
-  };
-  devices.addEventListener("change", draw, { signal });
 }
