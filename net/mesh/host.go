@@ -105,7 +105,12 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 // open returns what the loop must do first.
 func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
 	h.door = signal.Door{Invite: h.room.Invite, Watch: h.room.Watch, Elsewhere: secretsBeside(h.room)}
-	if h.door.Identity, err = keys.Identity(h.events.Notice); err != nil {
+	if o.Room != "" {
+		h.door.Identity, err = keys.LastingIdentity()
+	} else {
+		h.door.Identity, err = keys.Identity(h.events.Notice)
+	}
+	if err != nil {
 		return nil, err
 	}
 	public, err := front.ParsePublic(o.PublicURL)

@@ -30,6 +30,14 @@ func Identity(notice func(string)) (ed25519.PrivateKey, error) {
 	return nil, fmt.Errorf("%s is not an Ed25519 key: restore it, or delete it to get a new one", path)
 }
 
+// LastingIdentity is Identity for links that must work again later, as a room's do. A key that cannot
+// be stored is an error.
+func LastingIdentity() (ed25519.PrivateKey, error) {
+	var unstored error
+	key, err := Identity(func(line string) { unstored = errors.New(line) })
+	return key, errors.Join(err, unstored)
+}
+
 // keep reads a stored file, and makes it first if it is missing. Where nothing can be stored, what
 // it made serves for this run.
 func keep(name string, create func() ([]byte, error), notice func(string)) (data []byte, path string, err error) {
