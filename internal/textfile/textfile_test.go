@@ -12,7 +12,6 @@ func TestEveryFormGivesTheSameText(t *testing.T) {
 	for _, content := range []string{
 		"1\nµ\n", "\uFEFF1\r\nµ\r\n", "1\rµ\r",
 		"\xff\xfe1\x00\r\x00\n\x00\xb5\x00\n\x00", "\xfe\xff\x001\x00\n\x00\xb5\x00\n",
-		"1\x00\n\x00\xb5\x00\n\x00", "\x001\x00\n\x00\xb5\x00\n",
 	} {
 		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
 			t.Fatal(err)

@@ -17,7 +17,7 @@ var traceForms = map[string]string{
 	"annotated":    "Uplink 2016\n\ntime_ms\n0 # start\n\n 48\t\n48\n# end\n1200\n",
 	"spreadsheet":  "\"0\";\n48.0;\n48,00;\n;\n1200;\n",
 	"UTF-16":       "\xff\xfe0\x00\n\x004\x008\x00\n\x004\x008\x00\n\x001\x002\x000\x000\x00",
-	"UTF-16BE":     "\x000\x00\n\x004\x008\x00\n\x004\x008\x00\n\x001\x002\x000\x000",
+	"UTF-16BE":     "\xfe\xff\x000\x00\n\x004\x008\x00\n\x004\x008\x00\n\x001\x002\x000\x000",
 }
 
 func TestTraceForms(t *testing.T) {

@@ -61,11 +61,11 @@ func New(o Options) (*Keeper, error) {
 		return nil, fmt.Errorf("--acme-directory takes the https address of an authority's directory, such as %s", acme.LetsEncryptURL)
 	}
 	k.store = keys.AuthorityAt(k.directory)
-	if k.account, err = k.store.Account(k.notice); err != nil {
-		return nil, err
-	}
 	stored, err := k.store.Issued(k.Domain)
 	if err != nil {
+		return nil, err
+	}
+	if k.account, err = k.store.Account(k.notice); err != nil {
 		return nil, err
 	}
 	k.held.Store(stored)

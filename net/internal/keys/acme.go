@@ -7,14 +7,12 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"net/url"
 	"os"
 	"path/filepath"
-
-	"github.com/confer-rtc/confer/internal/state"
 )
 
 // Authority is the folder for what one certificate authority has given. Each has its own, so that a
@@ -29,39 +27,30 @@ func AuthorityAt(directory *url.URL) Authority {
 
 // Account returns the key by which the authority knows this user.
 func (a Authority) Account(notice func(string)) (crypto.Signer, error) {
-	data, path, err := keep(filepath.Join(string(a), "account.key"), func() ([]byte, error) {
+	account := file[*ecdsa.PrivateKey]{filepath.Join(string(a), "account.key"), "an ECDSA key", decodeKey[*ecdsa.PrivateKey]}
+	return account.keepIfPossible(func() ([]byte, error) {
 		key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 		if err != nil {
 			return nil, err
 		}
 		return encodeKey(key)
 	}, notice)
-	if err != nil {
-		return nil, err
-	}
-	if block, _ := pem.Decode(data); block != nil {
-		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes) // reported below
-		if key, ok := parsed.(*ecdsa.PrivateKey); ok {
-			return key, nil
-		}
-	}
-	return nil, fmt.Errorf("%s is not an ECDSA key: restore it, or delete it to get a new one", path)
 }
 
-func (a Authority) file(domain string) string { return filepath.Join(string(a), domain+".pem") }
+func (a Authority) issued(domain string) file[*tls.Certificate] {
+	return file[*tls.Certificate]{filepath.Join(string(a), domain+".pem"), "a certificate for " + domain + " with its key", func(data []byte) (*tls.Certificate, bool) {
+		pair, ok := decodePair(data)
+		return &pair, ok && pair.Leaf.VerifyHostname(domain) == nil
+	}}
+}
 
 // Issued returns the stored certificate of a domain, however old, or nil if there is none.
 func (a Authority) Issued(domain string) (*tls.Certificate, error) {
-	path, _ := state.Locate(a.file(domain)) // Account has told the user
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, nil
+	pair, err := a.issued(domain).open()
+	if errors.As(err, &unkept{}) {
+		return nil, nil // Account tells the user of a folder that cannot be used
 	}
-	pair, err := tls.X509KeyPair(data, data)
-	if err != nil || pair.Leaf.VerifyHostname(domain) != nil {
-		return nil, fmt.Errorf("%s is not a certificate for %s with its key: restore it, or delete it to get a new one", path, domain)
-	}
-	return &pair, state.MakePrivate(path)
+	return pair, err
 }
 
 // Keep stores a chain, which starts with the domain's own certificate, and returns it ready to serve.
@@ -81,12 +70,8 @@ func (a Authority) Keep(domain string, key crypto.Signer, chain [][]byte, notice
 	if err != nil {
 		return nil, err
 	}
-	path, err := state.Locate(a.file(domain))
-	if err == nil {
-		err = state.Stage(path, data, os.Rename)
-	}
-	if err != nil {
-		notice(cannotKeep(a.file(domain), err))
+	if err := a.issued(domain).write(data, os.Rename); err != nil {
+		notice(sentence(err))
 	}
 	return &pair, nil
 }

@@ -13,19 +13,16 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/state"
 	"github.com/confer-rtc/confer/internal/textfile"
 )
 
 const (
-	certificateFile = "https.pem"
-	commonName      = "confer"
+	commonName = "confer"
 	// Apple's systems reject a certificate that lasts over 825 days, even one that the user accepts.
 	certificateLife = 800 * 24 * time.Hour
 	// maxNames leaves room for the links of a few networks. Past it, the oldest names are dropped.
@@ -34,13 +31,20 @@ const (
 
 var loopback = []string{"localhost", "127.0.0.1", "::1"}
 
+var selfSigned = file[tls.Certificate]{"https.pem", "a certificate with its key", decodePair}
+
+// decodePair reads a key and its certificates from one file.
+func decodePair(data []byte) (tls.Certificate, bool) {
+	pair, err := tls.X509KeyPair(data, data)
+	return pair, err == nil
+}
+
 func readPair(certFile, keyFile string) (tls.Certificate, error) {
-	const largest = 1 << 20
-	cert, err := textfile.Read(certFile, largest)
+	cert, err := textfile.Read(certFile, largestFile)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	key, err := textfile.Read(keyFile, largest)
+	key, err := textfile.Read(keyFile, largestFile)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
@@ -60,17 +64,13 @@ func Certificate(certFile, keyFile string, notice func(string), names ...string)
 		}
 		return pair, nil
 	}
-	data, path, err := keep(certificateFile, func() ([]byte, error) { return newCertificate(names...) }, notice)
+	pair, err := selfSigned.keepIfPossible(func() ([]byte, error) { return newCertificate(names...) }, notice)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	pair, err := tls.X509KeyPair(data, data)
-	if err != nil {
-		return pair, fmt.Errorf("%s is not a certificate with its key: restore it, or delete it to get a new one", path)
-	}
 	if !serves(pair, names) {
-		if pair, err = renew(path, pair, names); err != nil {
-			notice(cannotKeep(certificateFile, err))
+		if pair, err = renew(pair, names); err != nil {
+			notice(sentence(err))
 		}
 	}
 	return pair, nil
@@ -79,8 +79,6 @@ func Certificate(certFile, keyFile string, notice func(string), names ...string)
 // SelfSigned is the self-signed certificate of a running program. It follows the stored file, which
 // another program may renew, so that a client that trusts the file can reach both.
 type SelfSigned struct {
-	path string
-
 	mu    sync.Mutex
 	pair  tls.Certificate
 	names []string
@@ -88,8 +86,7 @@ type SelfSigned struct {
 
 // Follow starts from what Certificate returned for names.
 func Follow(pair tls.Certificate, names []string) *SelfSigned {
-	path, _ := state.Locate(certificateFile) // Certificate has told the user
-	return &SelfSigned{path: path, pair: pair, names: names}
+	return &SelfSigned{pair: pair, names: names}
 }
 
 // Current returns the certificate to serve now.
@@ -102,21 +99,13 @@ func (s *SelfSigned) Name(names []string) *tls.Certificate {
 	if names != nil {
 		s.names = names
 	}
-	if stored, err := readStored(s.path); err == nil && serves(stored, s.names) {
+	if stored, err := selfSigned.open(); err == nil && serves(stored, s.names) {
 		s.pair = stored
 	} else if !serves(s.pair, s.names) {
-		s.pair, _ = renew(s.path, s.pair, s.names) // what cannot be stored serves for this run
+		s.pair, _ = renew(s.pair, s.names) // what cannot be stored serves for this run
 	}
 	pair := s.pair
 	return &pair
-}
-
-func readStored(path string) (tls.Certificate, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	return tls.X509KeyPair(data, data)
 }
 
 // serves reports whether there is no need for a new certificate. One that the user put in the place
@@ -129,9 +118,9 @@ func serves(pair tls.Certificate, names []string) bool {
 
 // renew stores a certificate with the stored key, the given names and the earlier ones. Even with an
 // error it returns one to serve. A file that was deleted or damaged meanwhile is left so.
-func renew(path string, held tls.Certificate, names []string) (tls.Certificate, error) {
-	defer lock(filepath.Dir(path))()
-	stored, unread := readStored(path)
+func renew(held tls.Certificate, names []string) (tls.Certificate, error) {
+	defer lock()()
+	stored, unread := selfSigned.open()
 	if unread == nil {
 		if serves(stored, names) {
 			return stored, nil
@@ -149,7 +138,7 @@ func renew(path string, held tls.Certificate, names []string) (tls.Certificate, 
 	if unread != nil {
 		return pair, unread
 	}
-	return pair, state.Stage(path, data, os.Rename)
+	return pair, selfSigned.write(data, os.Rename)
 }
 
 func newCertificate(names ...string) ([]byte, error) {

@@ -18,7 +18,7 @@ import (
 
 func ownFolder(t *testing.T) (certificatePath string) {
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
-	path, _ := state.Locate(certificateFile)
+	path, _ := state.Locate(selfSigned.name)
 	return path
 }
 
@@ -77,14 +77,14 @@ func TestOldestNamesAreDropped(t *testing.T) {
 }
 
 func TestProgramsAtOnceLoseNoName(t *testing.T) {
-	path := ownFolder(t)
+	ownFolder(t)
 	var programs sync.WaitGroup
 	pairs := make([]tls.Certificate, 8)
 	for i := range pairs {
 		programs.Go(func() { pairs[i] = named(t, fmt.Sprint("203.0.113.", i)) })
 	}
 	programs.Wait()
-	stored, err := readStored(path)
+	stored, err := selfSigned.open()
 	if err != nil {
 		t.Fatal(err)
 	}

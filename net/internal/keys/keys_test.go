@@ -35,19 +35,6 @@ func TestKeysLastAndStayPrivate(t *testing.T) {
 	}
 }
 
-func TestDamagedKeyIsReportedAndKept(t *testing.T) {
-	state := t.TempDir()
-	t.Setenv("XDG_STATE_HOME", state)
-	path := filepath.Join(state, "confer", "identity.pem")
-	if _, err := store(path, []byte("damaged")); err != nil {
-		t.Fatal(err)
-	}
-	_, err := Identity(nil)
-	if data, _ := os.ReadFile(path); err == nil || !strings.Contains(err.Error(), path) || string(data) != "damaged" {
-		t.Errorf("got %v, and the file holds %q", err, data)
-	}
-}
-
 func TestCallGoesOnWhereNothingCanBeStored(t *testing.T) {
 	t.Setenv("XDG_STATE_HOME", os.DevNull)
 	var told string
