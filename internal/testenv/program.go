@@ -91,7 +91,7 @@ func NewProgram(t testing.TB, command string, args ...string) *Program {
 	if command == "call" || command == "join" || command == "publish" {
 		line = append(line, "--video=pattern", "--size=320x180", "--audio=tone", "--realtime=off", "--stats="+filepath.Join(p.dir, "stats"))
 	}
-	p.Cmd = exec.Command(confer(t), append(line, args...)...)
+	p.Cmd = exec.Command(confer(t), lastOfEachFlag(append(line, args...))...)
 	p.Cmd.Env = append(os.Environ(), "XDG_CONFIG_HOME="+filepath.Join(p.dir, "config"),
 		"XDG_STATE_HOME="+filepath.Join(p.dir, "state"), "GORACE=atexit_sleep_ms=0")
 	p.Cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -116,6 +116,7 @@ func (p *Program) read(name string) []byte {
 // Start runs the program.
 func (p *Program) Start() *Program {
 	p.t.Helper()
+	p.Cmd.Args = lastOfEachFlag(p.Cmd.Args)
 	if err := p.Cmd.Start(); err != nil {
 		p.t.Fatal(err)
 	}

@@ -1,0 +1,25 @@
+package testenv
+
+import (
+	"slices"
+	"strings"
+)
+
+// repeatable are the flags that add to a list.
+var repeatable = []string{"--stun", "--turn", "--report", "--require", "--case", "--scenario", "--system", "--section", "--count"}
+
+// lastOfEachFlag leaves out each flag that is given again later. So a test can override a default, which
+// confer itself refuses.
+func lastOfEachFlag(args []string) (kept []string) {
+	name := func(arg string) string { name, _, _ := strings.Cut(arg, "="); return name }
+	for i := 0; i < len(args); i++ {
+		flag := name(args[i])
+		again := slices.ContainsFunc(args[i+1:], func(later string) bool { return name(later) == flag })
+		if !again || !strings.HasPrefix(flag, "--") || slices.Contains(repeatable, flag) {
+			kept = append(kept, args[i])
+		} else if flag == args[i] && !strings.HasPrefix(args[i+1], "--") {
+			i++ // its value
+		}
+	}
+	return kept
+}
