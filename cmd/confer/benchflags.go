@@ -114,7 +114,7 @@ func (f *benchFlags) outputs() report.Options {
 	}
 	o.Notice = func(line string) { fmt.Fprintln(os.Stderr, plain(line)) }
 	if f.json {
-		o.Text, o.JSON = os.Stderr, os.Stdout
+		o.Text, o.JSON = os.Stderr, wholeLines{os.Stdout}
 	}
 	if isTerminal(os.Stderr) {
 		o.Terminal = os.Stderr

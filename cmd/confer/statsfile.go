@@ -52,7 +52,7 @@ func (s *statsFile) write(stats pipeline.Stats) {
 	line, err := json.Marshal(stats)
 	s.outbox.post(func() {
 		if s.file != nil && err == nil {
-			_, err = s.file.Write(append(line, '\n'))
+			_, err = wholeLines{s.file}.Write(append(line, '\n'))
 		}
 		s.check(err)
 	})
