@@ -65,6 +65,7 @@ func run(ctx context.Context, args []string) int {
 	root, parsed := rootCommand(), false
 	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
 	root.SetArgs(args)
+	root.SetOut(wholeLines{os.Stdout})
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
@@ -104,6 +105,7 @@ frames instead of older ones.`,
 	for _, command := range documented(root) {
 		command.Flags().SortFlags = false
 		completeFlags(command)
+		refuseSecondValues(command)
 	}
 	return root
 }

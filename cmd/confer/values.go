@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spf13/pflag"
+
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -51,12 +53,14 @@ func (v *value[T]) Set(text string) error {
 	return err
 }
 
-// repeated is a flag that adds to a list each time that it is given.
-func repeated[T any](list *[]T, kind string, parse func(string) (T, error)) *value[[]T] {
-	return checked(list, kind, "", func(text string) ([]T, error) {
+// listFlag is a flag that adds an item each time that it is given.
+type listFlag struct{ pflag.Value }
+
+func repeated[T any](items *[]T, kind string, parse func(string) (T, error)) listFlag {
+	return listFlag{checked(items, kind, "", func(text string) ([]T, error) {
 		item, err := parse(text)
-		return append(*list, item), err
-	})
+		return append(*items, item), err
+	})}
 }
 
 // either is a flag of two words. The first is the default.
