@@ -13,7 +13,7 @@ const (
 	idSegment, idVoid                                         = 0x18538067, 0xEC
 	idSeekHead, idSeek, idSeekID, idSeekPosition              = 0x114D9B74, 0x4DBB, 0x53AB, 0x53AC
 	idInfo, idTimestampScale, idDuration                      = 0x1549A966, 0x2AD7B1, 0x4489
-	idDateUTC, idLanguage                                     = 0x4461, 0x22B59C
+	idDateUTC, idLanguage, idDefaultDuration                  = 0x4461, 0x22B59C, 0x23E383
 	idTitle, idMuxingApp, idWritingApp                        = 0x7BA9, 0x4D80, 0x5741
 	idTracks, idTrackEntry, idTrackNumber, idTrackUID         = 0x1654AE6B, 0xAE, 0xD7, 0x73C5
 	idTrackType, idCodecID, idCodecPrivate, idSeekPreRoll     = 0x83, 0x86, 0x63A2, 0x56BB

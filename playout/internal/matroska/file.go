@@ -58,6 +58,7 @@ type file struct {
 	origin time.Time
 	// pictures is nil before the first.
 	pictures *pictureKind
+	rate     frameRate
 	// length counts the bytes that are whole on the disk, and duration what they last.
 	length   int64
 	duration time.Duration
@@ -190,7 +191,8 @@ func (f *file) writeHeader(duration time.Duration, cuesAt int64, segmentSize uin
 			private = element(idCodecPrivate, k.private)
 		}
 		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, pictureTrack), number(idTrackUID, pictureTrack), number(idTrackType, 1), anyLanguage,
-			text(idCodecID, k.codecID), private, element(idVideo, number(idPixelWidth, int64(k.size.Width)), number(idPixelHeight, int64(k.size.Height))))...)
+			text(idCodecID, k.codecID), private, number(idDefaultDuration, int64(f.rate.period())),
+			element(idVideo, number(idPixelWidth, int64(k.size.Width)), number(idPixelHeight, int64(k.size.Height))))...)
 	}
 	h = append(h, element(idTracks, tracks)...)
 	h = appendHead(h, idVoid, uint64(f.room)-uint64(len(h))-3, 2)

@@ -19,7 +19,7 @@ const (
 	concealment = 60 * time.Millisecond
 	step        = opus.Step * time.Second / media.SampleRate
 	// pictureTime is how long the last picture is taken to last.
-	pictureTime = time.Second / 30
+	pictureTime = time.Second / usualRate
 	// Each change of codec makes a file. After changesAtOnce, a sender gets one each changeSpacing.
 	changesAtOnce, changeSpacing = 8, time.Second
 )
@@ -185,6 +185,7 @@ func (w *Writer) writePicture(p packet, at time.Duration) {
 	if w.file.pictures == nil {
 		w.file.addTrack(p.keyframe)
 	}
+	w.file.rate.add(at)
 	w.file.add(pictureTrack, at, pictureTime, p.keyframe != nil, p.data)
 }
 
