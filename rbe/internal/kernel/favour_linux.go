@@ -119,8 +119,13 @@ func (f *favour) raiseAll() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.demoted.Store(false)
-	for tid := range f.threads() {
-		f.raise(tid)
+	threads := f.threads()
+	for _, r := range []role{shortLane, longLane, ordinary} { // RealtimeKit may have no place for the last
+		for tid := range threads {
+			if f.roles[tid] == r {
+				f.raise(tid)
+			}
+		}
 	}
 }
 

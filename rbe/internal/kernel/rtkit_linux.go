@@ -2,9 +2,11 @@ package kernel
 
 import (
 	"context"
+	"maps"
 	"time"
 
 	"github.com/godbus/dbus/v5"
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -12,7 +14,7 @@ const (
 	kitPath = "/org/freedesktop/RealtimeKit1"
 	kitWait = time.Second
 	// The daemon serves 25 threads for each user, and the sound server needs some of them. So only
-	// lanes and threads that have done kitWork are raised, and no more than kitThreads.
+	// lanes and threads that have done kitWork are raised, and no more than kitThreads at a time.
 	kitThreads = 16
 	kitWork    = 2 * time.Millisecond
 	// kitRest is the daemon's window for counting requests.
@@ -58,11 +60,19 @@ func (k *realtimeKit) raise(tid int, r role) bool {
 	if k.weighted.raise(tid, r) {
 		return true // the thread already had that nice value, or a better one
 	}
-	if r == ordinary && cpuTime(threadClock(tid)) < kitWork ||
-		!k.granted[tid] && len(k.granted) >= kitThreads || time.Since(k.refused) < kitRest {
+	if r == ordinary && cpuTime(threadClock(tid)) < kitWork || time.Since(k.refused) < kitRest {
 		return false
 	}
-	return k.ask(tid, r)
+	return k.hasPlace(tid) && k.ask(tid, r)
+}
+
+// hasPlace counts as the daemon does, which forgets a thread that has ended or is no longer raised.
+func (k *realtimeKit) hasPlace(tid int) bool {
+	maps.DeleteFunc(k.granted, func(holder int, _ bool) bool {
+		now, err := unix.SchedGetAttr(holder, 0)
+		return err != nil || now.Nice >= 0
+	})
+	return k.granted[tid] || len(k.granted) < kitThreads
 }
 
 func (k *realtimeKit) ask(tid int, r role) bool {
