@@ -45,10 +45,12 @@ contents:
     file_info:
       mode: 0600
   - src: .ci/package/limits.conf
-    dst: /etc/security/limits.d/confer.conf
+    dst: /etc/security/limits.d/10-confer.conf
     type: config|noreplace
     file_info:
       mode: 0644
 scripts:
+  preinstall: .ci/package/conffiles
   postinstall: .ci/package/postinst
   preremove: .ci/package/prerm
+  postremove: .ci/package/conffiles

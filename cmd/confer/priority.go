@@ -9,7 +9,7 @@ import (
 )
 
 // packagedLimits is the file by which the Debian package offers real-time priority to a group.
-const packagedLimits = "/etc/security/limits.d/confer.conf"
+const packagedLimits = "/etc/security/limits.d/10-confer.conf"
 
 // describePriority asks the kernel as a call would.
 func describePriority() string {
@@ -33,5 +33,5 @@ func advisePriority(backing string, cores int, packaged bool) string {
 	case packaged:
 		return fmt.Sprintf(how, backing, "sudo usermod -aG confer $USER")
 	}
-	return fmt.Sprintf(how, backing, `echo "$USER - rtprio 11" | sudo tee /etc/security/limits.d/confer-$USER.conf`)
+	return fmt.Sprintf(how, backing, `echo "$USER - rtprio 4" | sudo tee /etc/security/limits.d/confer-$USER.conf`)
 }

@@ -10,7 +10,7 @@ func TestTheAdviceOnPriorityFitsTheMachine(t *testing.T) {
 		"the best there is":   advisePriority("SCHED_RR", 2, true),
 		"needs a second core": advisePriority("nice", 1, true),
 		"usermod -aG confer":  advisePriority("RealtimeKit", 2, true),
-		"rtprio 11":           advisePriority("none", 2, false),
+		"rtprio 4":            advisePriority("none", 2, false),
 	} {
 		if !strings.Contains(got, want) {
 			t.Errorf("%q lacks %q", got, want)

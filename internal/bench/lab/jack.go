@@ -16,7 +16,7 @@ func StartJACK(ctx context.Context) (*Process, error) {
 	if err := errors.Join(os.Setenv("JACK_DEFAULT_SERVER", name), os.Setenv("JACK_NO_START_SERVER", "1")); err != nil {
 		return nil, err
 	}
-	server, err := Place{}.Start(exec.Command("jackd", "--name", name, fmt.Sprint("-P", jackPriority), "-d", "dummy", "-r48000", "-p128"))
+	server, err := Place{}.Start(exec.Command("jackd", "--name", name, "-d", "dummy", "-r48000", "-p128"))
 	if err != nil {
 		return nil, err
 	}

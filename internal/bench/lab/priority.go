@@ -8,12 +8,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Real-time priorities. A call stays below all of them.
+// Real-time priorities, above those of a call and of the sound servers, which keep their defaults.
 const (
-	soundServerPriority = 20
-	meterPriority       = 30
-	stallWatchPriority  = 40
-	jackPriority        = 60 // its clients get five less
+	meterPriority      = 30
+	stallWatchPriority = 40
 )
 
 // sleepers is room for the goroutines that sleep in the kernel, each of which holds a processor
@@ -23,15 +21,15 @@ const sleepers = 16
 // Raise puts this whole process above what it measures, where that is allowed, until lower is called.
 func Raise() (raised bool, lower func()) {
 	before := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + sleepers)
-	return scheduleAll(os.Getpid(), meterPriority), func() {
-		scheduleAll(os.Getpid(), 0)
+	return scheduleAll(meterPriority), func() {
+		scheduleAll(0)
 		runtime.GOMAXPROCS(before)
 	}
 }
 
-func scheduleAll(process, priority int) (granted bool) {
+func scheduleAll(priority int) (granted bool) {
 	for range 2 { // the second pass meets threads born during the first
-		for _, thread := range numberedEntries("/proc/" + strconv.Itoa(process) + "/task") {
+		for _, thread := range numberedEntries("/proc/self/task") {
 			granted = schedule(thread, priority) || granted
 		}
 	}

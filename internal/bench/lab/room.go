@@ -45,22 +45,20 @@ func OpenRoom(ctx context.Context, dir string, voice io.Reader, recording *os.Fi
 	err := errors.Join(
 		os.WriteFile(script, fmt.Appendf(nil, roomScript, "channels=1 channel_map=mono remix=no", socket, "channel_map="+airChannels), 0o600),
 		os.WriteFile(alsa, []byte("pcm.default.type pulse\nctl.default.type pulse\n"), 0o600))
-	start := func(cmd *exec.Cmd) {
+	start := func(place Place, cmd *exec.Cmd) {
 		if err != nil {
 			return
 		}
 		cmd.Env = slices.Concat(os.Environ(), r.Env, []string{"HOME=" + dir, "XDG_RUNTIME_DIR=" + dir, "XDG_CONFIG_HOME=" + dir,
 			"DBUS_SESSION_BUS_ADDRESS=disabled:", "DBUS_SYSTEM_BUS_ADDRESS=disabled:"})
 		var process *Process
-		if process, err = (Place{priority: soundServerPriority}).Start(cmd); err == nil {
+		if process, err = place.Start(cmd); err == nil {
 			r.processes = append(r.processes, process)
 		}
 	}
-	start(exec.Command("pulseaudio", "-n", "--file="+script, "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"))
+	start(Place{}, exec.Command("pulseaudio", "-n", "--file="+script, "--exit-idle-time=-1", "--use-pid-file=no"))
 	for err == nil {
 		if _, missing := os.Stat(socket); missing == nil {
-			// The server leaves the real-time class as it starts.
-			scheduleAll(r.processes[0].cmd.Process.Pid, soundServerPriority)
 			break
 		}
 		time.Sleep(10 * time.Millisecond)
@@ -69,10 +67,10 @@ func OpenRoom(ctx context.Context, dir string, voice io.Reader, recording *os.Fi
 	// The recorder's short buffer sets the room's period, the same for every system.
 	recorder := exec.Command("parec", "--device=air.monitor", "--latency-msec=5", "--format=s16le", "--rate=48000", "--channels=3", "--channel-map="+airChannels)
 	recorder.Stdout = recording
-	start(recorder)
+	start(Place{priority: meterPriority}, recorder)
 	player := exec.Command("pacat", "--device=speaker", "--latency-msec=200", "--format=s16le", "--rate=48000", "--channels=1")
 	player.Stdin = voice
-	start(player)
+	start(Place{priority: meterPriority}, player)
 	if err != nil {
 		r.Close()
 		return nil, err

@@ -50,8 +50,8 @@ func softLimit(resource int) uint64 {
 	return limit.Cur
 }
 
-// topPriority stays under the sound server, which starts at 20.
-const topPriority = 11
+// topPriority stays under every sound server. The lowest are PulseAudio and JACK's clients, at 5.
+const topPriority = 4
 
 // roundRobin is SCHED_RR, with the short lane one above every other thread.
 type roundRobin struct{ top uint32 }

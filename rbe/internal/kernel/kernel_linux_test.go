@@ -132,7 +132,7 @@ func TestRoundRobinCoversEveryThreadAndNoChild(t *testing.T) {
 		return
 	}
 	f := seek(t, 2, "SCHED_RR")
-	if short, long := laneAttributes(f, true), laneAttributes(f, false); short.Priority <= long.Priority || short.Priority >= 20 {
+	if short, long := laneAttributes(f, true), laneAttributes(f, false); short.Priority <= long.Priority || short.Priority >= 5 { // PulseAudio's, and that of JACK's clients
 		t.Errorf("the short lane has priority %d and the long %d", short.Priority, long.Priority)
 	}
 	var locked, done sync.WaitGroup
@@ -313,6 +313,19 @@ func privateKit(t *testing.T) string {
 	return address
 }
 
+// startBusyThread returns once a thread has done enough work to be worth raising.
+func startBusyThread() (tid int, end func()) {
+	tids, release := make(chan int), make(chan struct{})
+	go func() {
+		runtime.LockOSThread() // so that the thread ends with the goroutine
+		for ThreadTime() <= kitWork {
+		}
+		tids <- unix.Gettid()
+		<-release
+	}()
+	return <-tids, func() { close(release) }
+}
+
 func TestRealtimeKitRaisesLanesAndBusyThreads(t *testing.T) {
 	if !inChild(t, func() string { return privateKit(t) }) {
 		return
@@ -323,22 +336,39 @@ func TestRealtimeKitRaisesLanesAndBusyThreads(t *testing.T) {
 	if got := laneAttributes(f, true); got.Nice != -15 {
 		t.Errorf("the short lane has %+v", got)
 	}
-	for range 3 {
-		tids, release := make(chan int), make(chan struct{})
-		defer close(release)
-		go func() {
-			runtime.LockOSThread()
-			defer runtime.UnlockOSThread()
-			for ThreadTime() <= kitWork {
-			}
-			tids <- unix.Gettid()
-			<-release
-		}()
-		tid := <-tids
-		eventually(t, "a busy thread raised", func() bool { return attributes(tid).Nice == -15 })
+	// More threads come and go than the daemon is asked to raise at once.
+	for range kitThreads + 1 {
+		tid, end := startBusyThread()
+		f.raiseAll()
+		if got := attributes(tid); got.Nice != -15 {
+			t.Errorf("a busy thread has %+v", got)
+		}
+		end()
+		eventually(t, "the end of a thread", func() bool { return tid == os.Getpid() || !new(favour).threads()[tid] })
 	}
 	checkChildIsPlain(t)
 	if softLimit(unix.RLIMIT_RTTIME) != limit {
 		t.Error("RLIMIT_RTTIME changed")
+	}
+}
+
+// roleLog is a class that only notes what it is asked for.
+type roleLog struct {
+	sliced
+	asked *[]role
+}
+
+func (c roleLog) raise(_ int, r role) bool { *c.asked = append(*c.asked, r); return true }
+
+func TestLanesAreRaisedFirst(t *testing.T) {
+	var asked []role
+	f := &favour{class: roleLog{asked: &asked}, roles: map[int]role{}, raised: map[int]role{}}
+	for _, r := range []role{ordinary, longLane, ordinary, shortLane} {
+		tid, end := startBusyThread()
+		defer end()
+		f.roles[tid] = r
+	}
+	if f.raiseAll(); asked[0] != shortLane || asked[1] != longLane {
+		t.Errorf("the roles were raised in the order %v", asked)
 	}
 }
