@@ -38,11 +38,14 @@ type microphone struct {
 	name string // empty for the default
 	AudioOptions
 	device soundcard.Stream // nil while it is away
+	// waker stands in for the device, to have a Bluetooth headset's microphone switched on. It is mostly nil.
+	waker soundcard.Stream
 	// away is whether the person knows it to be, and ever whether it has been there.
 	away, ever bool
 
 	mu       sync.Mutex // between Run and the device's thread
 	deliver  func(media.Sound)
+	openings int // only the latest is heard
 	channels channelMap
 	samples  []float32
 	blocks   blockClock
@@ -78,9 +81,14 @@ func openMicrophone(name string, o AudioOptions) (Audio, error) {
 func (m *microphone) open() error {
 	m.mu.Lock()
 	m.channels = channelMap{layout: m.layout(), chosen: m.Channels}
+	m.openings++
+	opening := m.openings
 	m.mu.Unlock()
 	device, err := soundcard.Open(soundcard.Request{
-		Direction: soundcard.Capture, Name: m.name, Channels: m.channels.highest(), Period: min(micPeriod, m.layout().Frames), Samples: m.receive,
+		Direction: soundcard.Capture, Name: m.name, Voice: !m.Music, Channels: m.channels.highest(), Period: min(micPeriod, m.layout().Frames),
+		Samples: func(samples []int16, channels int, latency time.Duration) {
+			m.receive(opening, samples, channels, latency)
+		},
 	})
 	switch {
 	case errors.Is(err, soundcard.ErrUnknown):
@@ -103,9 +111,12 @@ func (m *microphone) open() error {
 }
 
 // receive runs on the device's thread, and delivers from there to save a wake-up.
-func (m *microphone) receive(samples []int16, channels int, latency time.Duration) {
+func (m *microphone) receive(opening int, samples []int16, channels int, latency time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if opening != m.openings {
+		return
+	}
 	if m.heard = time.Now(); m.deliver == nil || m.channels.highest() > channels {
 		return
 	}
@@ -134,9 +145,12 @@ func (m *microphone) Run(ctx context.Context, deliver func(media.Sound)) error {
 	defer m.sendTo(nil)
 	for opened := time.Now(); sleep(ctx, retryTime); {
 		if m.device != nil && m.device.Superseded() {
-			_ = m.Close() // never fails
 			m.Notice("The default microphone has changed, and the call follows it")
-			if opened = time.Now(); m.open() == nil {
+			// The old one closes last, or a headset would leave the profile in which it has a microphone.
+			old := m.device
+			m.device, opened = nil, time.Now()
+			err := m.open()
+			if old.Close(); err == nil {
 				continue
 			}
 		}
@@ -146,12 +160,22 @@ func (m *microphone) Run(ctx context.Context, deliver func(media.Sound)) error {
 			m.regain()
 		case m.device == nil || m.device.Failed() || heard.After(opened) || time.Since(opened) > micStartTime:
 			m.lose("The microphone has stopped or was unplugged: sound resumes when it is back")
-			_ = m.Close() // never fails
+			closeStream(&m.device)
 			opened = time.Now()
-			_ = m.open() // the person has been told
+			err := m.open() // the person has been told
+			m.wakeHeadset(errors.Is(err, errNoSuchMic) && m.name == "" && !m.Music)
 		}
 	}
 	return nil
+}
+
+func (m *microphone) wakeHeadset(wanted bool) {
+	if !wanted || m.waker != nil && m.waker.Failed() {
+		closeStream(&m.waker)
+	}
+	if wanted && m.waker == nil {
+		m.waker = soundcard.WakeHeadset()
+	}
 }
 
 func (m *microphone) lose(notice string) {
@@ -178,9 +202,14 @@ func (m *microphone) regain() {
 func (m *microphone) Microphone() bool { return true }
 
 func (m *microphone) Close() error {
-	if m.device != nil {
-		m.device.Close()
-		m.device = nil
-	}
+	closeStream(&m.device)
+	closeStream(&m.waker)
 	return nil
+}
+
+func closeStream(stream *soundcard.Stream) {
+	if *stream != nil {
+		(*stream).Close()
+		*stream = nil
+	}
 }

@@ -86,7 +86,7 @@ func TestNoSoundSystemGivesOneLine(t *testing.T) {
 }
 
 func TestTheDefaultMicrophoneIsFollowedAndIsNeverAMonitor(t *testing.T) {
-	for name, start := range map[string]func(testing.TB) *testenv.Pulse{"PulseAudio": testenv.StartPulse, "PipeWire": testenv.StartPipeWire} {
+	for name, start := range soundServers {
 		t.Run(name, func(t *testing.T) { followDefault(t, start(t)) })
 	}
 }

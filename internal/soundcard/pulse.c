@@ -10,7 +10,8 @@
 	X(context_new) X(context_connect) X(context_get_state) X(context_disconnect) X(context_unref) \
 	X(context_get_server_info) X(context_get_sink_info_list) X(context_get_source_info_list) \
 	X(context_subscribe) X(context_set_subscribe_callback) X(operation_get_state) X(operation_cancel) X(operation_unref) \
-	X(channel_map_init_auto) X(stream_new) X(stream_connect_playback) X(stream_connect_record) X(stream_get_state) \
+	X(proplist_new) X(proplist_sets) X(proplist_free) \
+	X(channel_map_init_auto) X(stream_new_with_proplist) X(stream_connect_playback) X(stream_connect_record) X(stream_get_state) \
 	X(stream_writable_size) X(stream_write) X(stream_peek) X(stream_drop) X(stream_get_latency) X(stream_get_timing_info) X(stream_unref)
 
 #define DECLARE(name) __typeof__(pa_##name) *name;
@@ -92,12 +93,12 @@ int pulse_list(pulse *p, int playback) {
 		finish(p, playback ? pa.context_get_sink_info_list(p->context, add_sink, p) : pa.context_get_source_info_list(p->context, add_source, p));
 }
 
-int pulse_open(pulse *p, int playback, const pulse_device *device, int channels, int rate, int period, int buffer) {
+int pulse_open(pulse *p, int playback, const pulse_device *device, int phone, int channels, int rate, int period, int buffer) {
 	pa_stream_flags_t flags = PA_STREAM_ADJUST_LATENCY | PA_STREAM_AUTO_TIMING_UPDATE | PA_STREAM_INTERPOLATE_TIMING | PA_STREAM_NOT_MONOTONIC;
 	// When a microphone goes, the server would move its streams to whatever is left, a monitor too.
 	if (device) flags |= PA_STREAM_DONT_MOVE;
 	pa_channel_map map;
-	if (playback) {
+	if (playback || !device) {
 		pa.channel_map_init_auto(&map, channels, PA_CHANNEL_MAP_DEFAULT);
 	} else {
 		map = device->map;
@@ -110,7 +111,11 @@ int pulse_open(pulse *p, int playback, const pulse_device *device, int channels,
 		.maxlength = -1, .prebuf = -1, .tlength = buffer * p->frame_bytes, .minreq = period * p->frame_bytes, .fragsize = period * p->frame_bytes,
 	};
 	const char *name = device ? device->name : NULL;
-	if (!(p->stream = pa.stream_new(p->context, "Call", &spec, &map)) ||
+	pa_proplist *properties = pa.proplist_new();
+	if (phone) pa.proplist_sets(properties, PA_PROP_MEDIA_ROLE, "phone");
+	p->stream = pa.stream_new_with_proplist(p->context, "Call", &spec, &map, properties);
+	pa.proplist_free(properties);
+	if (!p->stream ||
 		(playback ? pa.stream_connect_playback(p->stream, name, &sizes, flags, NULL, NULL) : pa.stream_connect_record(p->stream, name, &sizes, flags)) < 0) return 0;
 	TURN_WHILE(p, pa.stream_get_state(p->stream) == PA_STREAM_CREATING);
 	return pa.stream_get_state(p->stream) == PA_STREAM_READY;

@@ -33,6 +33,9 @@ type pulseDevice struct {
 	c *C.pulse_device // valid until the next list
 }
 
+// isMonitor reports whether it is a source that carries what a loudspeaker plays.
+func (d pulseDevice) isMonitor() bool { return d.c.monitor != 0 }
+
 func connectPulse() (pulseServer, error) {
 	if !loadPulse() {
 		return pulseServer{}, errNoServer
@@ -61,8 +64,8 @@ func (s pulseServer) list(d Direction) (devices []pulseDevice, err error) {
 	named, usual := os.Getenv([...]string{Capture: "PULSE_SOURCE", Playback: "PULSE_SINK"}[d]), C.GoString(&s.c.default_name[0])
 	for _, wanted := range []func(pulseDevice) bool{
 		func(d pulseDevice) bool { return d.Name == named },
-		func(d pulseDevice) bool { return d.c.monitor == 0 && d.Name == usual },
-		func(d pulseDevice) bool { return d.c.monitor == 0 },
+		func(d pulseDevice) bool { return !d.isMonitor() && d.Name == usual },
+		func(d pulseDevice) bool { return !d.isMonitor() },
 	} {
 		if i := slices.IndexFunc(devices, wanted); i >= 0 {
 			devices[i].Default = true
@@ -104,7 +107,15 @@ func (s pulseServer) open(r Request) (Stream, error) {
 	if r.Direction == Playback && r.Name == "" {
 		device.c = nil
 	}
-	if C.pulse_open(s.c, C.int(r.Direction), device.c, C.int(r.Channels), media.SampleRate, C.int(r.Period), C.int(r.Buffer)) == 0 {
+	return s.start(r, device, r.wantsHeadset(device))
+}
+
+func (s pulseServer) start(r Request, device pulseDevice, phoneRole bool) (Stream, error) {
+	var phone C.int
+	if phoneRole {
+		phone = 1
+	}
+	if C.pulse_open(s.c, C.int(r.Direction), device.c, phone, C.int(r.Channels), media.SampleRate, C.int(r.Period), C.int(r.Buffer)) == 0 {
 		return nil, errors.New("the sound server refuses it")
 	}
 	stream := &pulseStream{server: s, request: r, device: device.Name, channels: int(s.c.frame_bytes) / 2}

@@ -27,8 +27,8 @@ int pulse_load(void);
 // These return zero for a failure.
 int pulse_connect(pulse *p);
 int pulse_list(pulse *p, int playback);
-// device is NULL for the default loudspeaker, which the server may then move.
-int pulse_open(pulse *p, int playback, const pulse_device *device, int channels, int rate, int period, int buffer);
+// device is NULL for the server's default, from which the server may move the stream. phone gives it that media.role.
+int pulse_open(pulse *p, int playback, const pulse_device *device, int phone, int channels, int rate, int period, int buffer);
 // Returns the frames that can be written or were recorded, zero after a while with none, or -1 for a failure.
 int pulse_wait(pulse *p);
 void pulse_write(pulse *p, const void *samples, int frames);

@@ -33,6 +33,9 @@ type Request struct {
 	Name string
 	// Client, if set, is what the stream is called under JACK.
 	Client string
+	// Voice marks a recording of speech, for which a Bluetooth headset may give up its sound quality
+	// to switch its microphone on.
+	Voice bool
 	// Channels is how many are played. A recording has the device's own, and this many if the device lets it choose.
 	Channels int
 	// Period is the frames that should come at a time, and Buffer those that should wait to be played.
