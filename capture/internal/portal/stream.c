@@ -4,6 +4,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "pixels.h"
 #include "stream.h"
 
 #define FUNCTIONS(F) \
@@ -17,6 +18,9 @@
 #define DECLARE(name) __typeof__(pw_##name) *name;
 static struct { FUNCTIONS(DECLARE) } pw;
 
+// This is SPA_META_VideoTransform, which headers before PipeWire 0.3.62 lack. It holds one uint32_t.
+enum { META_TRANSFORM = 8 };
+
 struct stream {
 	struct pw_thread_loop *loop;
 	struct pw_context *context;
@@ -25,6 +29,7 @@ struct stream {
 	int wake;
 	// The loop's lock guards the rest.
 	picture_form form;
+	const pixel_layout *layout; // NULL until a format is agreed
 	int ended;
 	// Only the newest picture is held back, so that the desktop always has a buffer for the next.
 	struct pw_buffer *newest;
@@ -54,14 +59,18 @@ static void on_param(void *data, uint32_t id, const struct spa_pod *param) {
 	struct spa_video_info_raw raw = {0};
 	if (id != SPA_PARAM_Format || !param || spa_format_video_raw_parse(param, &raw) < 0) return;
 	hold(s, NULL);
-	s->form = (picture_form){raw.size.width, raw.size.height, raw.format == SPA_VIDEO_FORMAT_RGBx || raw.format == SPA_VIDEO_FORMAT_RGBA};
+	s->layout = pixel_layout_of(raw.format);
+	s->form = (picture_form){raw.size.width, raw.size.height, s->layout && pixels_are_rgbx(s->layout)};
 
 	uint8_t space[512];
 	struct spa_pod_builder b = SPA_POD_BUILDER_INIT(space, sizeof space);
-	const struct spa_pod *buffers = spa_pod_builder_add_object(&b, SPA_TYPE_OBJECT_ParamBuffers, SPA_PARAM_Buffers,
+	const struct spa_pod *params[2];
+	params[0] = spa_pod_builder_add_object(&b, SPA_TYPE_OBJECT_ParamBuffers, SPA_PARAM_Buffers,
 		SPA_PARAM_BUFFERS_buffers, SPA_POD_CHOICE_RANGE_Int(3, 2, 16),
 		SPA_PARAM_BUFFERS_dataType, SPA_POD_CHOICE_FLAGS_Int(1 << SPA_DATA_MemFd | 1 << SPA_DATA_MemPtr));
-	pw.stream_update_params(s->stream, &buffers, 1);
+	params[1] = spa_pod_builder_add_object(&b, SPA_TYPE_OBJECT_ParamMeta, SPA_PARAM_Meta,
+		SPA_PARAM_META_type, SPA_POD_Id(META_TRANSFORM), SPA_PARAM_META_size, SPA_POD_Int(sizeof(uint32_t)));
+	pw.stream_update_params(s->stream, params, 2);
 }
 
 static void on_remove_buffer(void *data, struct pw_buffer *buffer) {
@@ -71,10 +80,10 @@ static void on_remove_buffer(void *data, struct pw_buffer *buffer) {
 
 // lines finds the picture in a buffer. It returns NULL for one that has none, or only part of one.
 static const uint8_t *lines(const stream *s, const struct pw_buffer *buffer, size_t *stride) {
-	if (buffer->buffer->n_datas < 1 || s->form.width < 1 || s->form.height < 1) return NULL;
+	if (buffer->buffer->n_datas < 1 || !s->layout || s->form.width < 1 || s->form.height < 1) return NULL;
 	const struct spa_data *d = buffer->buffer->datas;
 	struct spa_chunk chunk = *d->chunk; // it is in memory that the desktop may write
-	uint64_t line = 4 * (uint64_t)s->form.width;
+	uint64_t line = s->layout->bytes * (uint64_t)s->form.width;
 	*stride = chunk.stride > 0 ? (uint64_t)chunk.stride : line;
 	if (!d->data || chunk.size == 0 || chunk.flags & SPA_CHUNK_FLAG_CORRUPTED || *stride < line) return NULL;
 	if (chunk.offset + (uint64_t)*stride * (s->form.height - 1) + line > d->maxsize) return NULL;
@@ -96,22 +105,36 @@ static const struct pw_stream_events events = {
 	.state_changed = on_state, .param_changed = on_param, .remove_buffer = on_remove_buffer, .process = on_process,
 };
 
-static int connect_node(stream *s, uint32_t node, int fps) {
-	uint8_t space[1024];
-	struct spa_pod_builder b = SPA_POD_BUILDER_INIT(space, sizeof space);
+// offer describes a stream in any of count layouts.
+static const struct spa_pod *offer(struct spa_pod_builder *b, const pixel_layout *layouts, int count, int fps) {
+	struct spa_pod_frame object, choice;
 	struct spa_fraction most = {fps, 1}, none = {0, 1};
-	const struct spa_pod *format = spa_pod_builder_add_object(&b, SPA_TYPE_OBJECT_Format, SPA_PARAM_EnumFormat,
+	spa_pod_builder_push_object(b, &object, SPA_TYPE_OBJECT_Format, SPA_PARAM_EnumFormat);
+	spa_pod_builder_add(b,
 		SPA_FORMAT_mediaType, SPA_POD_Id(SPA_MEDIA_TYPE_video),
 		SPA_FORMAT_mediaSubtype, SPA_POD_Id(SPA_MEDIA_SUBTYPE_raw),
-		SPA_FORMAT_VIDEO_format, SPA_POD_CHOICE_ENUM_Id(5, SPA_VIDEO_FORMAT_BGRx,
-			SPA_VIDEO_FORMAT_BGRx, SPA_VIDEO_FORMAT_BGRA, SPA_VIDEO_FORMAT_RGBx, SPA_VIDEO_FORMAT_RGBA),
 		SPA_FORMAT_VIDEO_size, SPA_POD_CHOICE_RANGE_Rectangle(&SPA_RECTANGLE(1920, 1080), &SPA_RECTANGLE(1, 1), &SPA_RECTANGLE(16384, 16384)),
 		SPA_FORMAT_VIDEO_framerate, SPA_POD_CHOICE_RANGE_Fraction(&none, &none, &most),
-		SPA_FORMAT_VIDEO_maxFramerate, SPA_POD_CHOICE_RANGE_Fraction(&most, &none, &most));
+		SPA_FORMAT_VIDEO_maxFramerate, SPA_POD_CHOICE_RANGE_Fraction(&most, &none, &most), 0);
+	spa_pod_builder_prop(b, SPA_FORMAT_VIDEO_format, 0);
+	spa_pod_builder_push_choice(b, &choice, SPA_CHOICE_Enum, 0);
+	spa_pod_builder_id(b, layouts[0].format); // the default comes before the choices
+	for (int i = 0; i < count; i++) spa_pod_builder_id(b, layouts[i].format);
+	spa_pod_builder_pop(b, &choice);
+	return spa_pod_builder_pop(b, &object);
+}
+
+static int connect_node(stream *s, uint32_t node, int fps) {
+	uint8_t space[2048];
+	struct spa_pod_builder b = SPA_POD_BUILDER_INIT(space, sizeof space);
+	// The plain layouts are an offer of their own, so that a desktop with a choice takes one of them.
+	const struct spa_pod *offers[2];
+	offers[0] = offer(&b, pixel_layouts, PLAIN_LAYOUTS, fps);
+	offers[1] = offer(&b, pixel_layouts + PLAIN_LAYOUTS, LAYOUTS - PLAIN_LAYOUTS, fps);
 	pw.stream_add_listener(s->stream, &s->listener, &events, s);
 	// Without DONT_RECONNECT, a camera could take the place of a screen that has gone.
 	return pw.stream_connect(s->stream, PW_DIRECTION_INPUT, node,
-		PW_STREAM_FLAG_AUTOCONNECT | PW_STREAM_FLAG_MAP_BUFFERS | PW_STREAM_FLAG_DONT_RECONNECT, &format, 1);
+		PW_STREAM_FLAG_AUTOCONNECT | PW_STREAM_FLAG_MAP_BUFFERS | PW_STREAM_FLAG_DONT_RECONNECT, offers, 2);
 }
 
 stream *stream_open(int remote, uint32_t node, int fps, int wake) {
@@ -139,7 +162,9 @@ static int take(stream *s, picture_form *form, uint8_t *into, size_t room) {
 	if (!from) return STREAM_IDLE;
 	*form = s->form;
 	if (line * form->height > room) return STREAM_NO_ROOM;
-	for (int y = 0; y < form->height; y++) memcpy(into + y * line, from + y * stride, line);
+	for (int y = 0; y < form->height; y++) pixels_unpack(into + y * line, from + y * stride, form->width, s->layout);
+	const uint32_t *transform = spa_buffer_find_meta_data(s->newest->buffer, META_TRANSFORM, sizeof *transform);
+	form->transform = transform ? *transform % 8 : 0;
 	hold(s, NULL);
 	return STREAM_PICTURE;
 }
