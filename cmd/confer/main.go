@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -20,9 +19,6 @@ import (
 	_ "github.com/confer-rtc/confer/internal/malloc" // less memory
 	_ "github.com/confer-rtc/confer/internal/sysmon" // fewer wake-ups
 )
-
-// version is set by the Makefile.
-var version string
 
 const (
 	exitFailure = 1
@@ -143,12 +139,4 @@ func oneArgument(otherwise string) cobra.PositionalArgs {
 		}
 		return nil
 	}
-}
-
-// release is the program's version, which go install records without the Makefile.
-func release() string {
-	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
-		return info.Main.Version
-	}
-	return version
 }

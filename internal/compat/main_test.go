@@ -46,9 +46,9 @@ func (v version) program(t *testing.T, command string, args ...string) *testenv.
 	return p
 }
 
-func TestExportedAPIIsCompatible(t *testing.T) {
+func TestTheLibraryIsCompatible(t *testing.T) {
 	t.Parallel()
-	apidiff := exec.Command("apidiff", "-m", "-incompatible", filepath.Join(releaseFolder, "api"), "github.com/confer-rtc/confer")
+	apidiff := exec.Command("apidiff", "-incompatible", filepath.Join(releaseFolder, "api"), "./rbe")
 	var complaints strings.Builder
 	apidiff.Dir, apidiff.Stderr = testenv.Root, &complaints
 	// Its status is 0 whatever it finds.
