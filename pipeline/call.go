@@ -53,6 +53,10 @@ type Call struct {
 
 	chat, notices history
 	meetingPoint  atomic.Bool
+	// cameraLapsed says that the camera was on when this guest's consent lapsed.
+	cameraLapsed atomic.Bool
+	// announcing keeps a state that was read earlier from being told later.
+	announcing sync.Mutex
 
 	ctx     context.Context // ends the goroutines in running
 	stop    context.CancelFunc
@@ -137,6 +141,7 @@ func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, 
 // Join returns once the host of the link has let this end in, or it waits at the door or for a room's host.
 func (c *Call) Join(ctx context.Context, link string, options mesh.Options) error {
 	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
+	options.Attended = c.hasWindow()
 	c.name.Store(&options.Name)
 	m, err := mesh.Join(ctx, link, options, c.events())
 	if err == nil {
@@ -225,6 +230,8 @@ func (c *Call) state() mesh.State {
 
 // announce tells everyone of a change in this end's state.
 func (c *Call) announce() {
+	c.announcing.Lock()
+	defer c.announcing.Unlock()
 	if m := c.mesh.Load(); m != nil {
 		m.SetState(c.state())
 	}

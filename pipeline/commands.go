@@ -41,11 +41,13 @@ func (c *Call) Do(command control.Command) error {
 		return c.startRecording(argument)
 	case control.StopRecording:
 		return c.stopRecording()
-	case control.Say, control.Admit, control.Refuse, control.Remove, control.SetDoor:
+	case control.Say, control.Admit, control.Refuse, control.Remove, control.SendBack, control.SetDoor:
 		if m := c.mesh.Load(); m != nil {
 			return m.Do(command)
 		}
 		return errors.New("there is no chat and no door until a call is hosted or joined")
+	case control.Rejoin:
+		return c.rejoin()
 	case control.HangUp:
 		c.end(nil)
 		return nil
@@ -85,15 +87,13 @@ func (c *Call) stepFrameRate(up bool) error {
 
 // whyNoScreen is nil at an end whose screen others would get.
 func (c *Call) whyNoScreen() error {
-	switch m, host := c.mesh.Load(), c.member(control.HostID); {
+	switch m := c.mesh.Load(); {
 	case m == nil:
 		return errors.New("a screen is shared only in a call that is hosted or joined")
 	case c.meetingPoint.Load():
 		return errors.New("a meeting point sends no media: share from an end that has joined")
 	case m.View().Self.Watcher:
 		return errors.New("a watcher sends nothing: join with the invite to share a screen")
-	case host != nil && !host.info.Load().Screens:
-		return errors.New("the host runs an older confer, whose calls have no shared screens: ask the host to update")
 	}
 	return nil
 }

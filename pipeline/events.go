@@ -12,7 +12,7 @@ import (
 func (c *Call) events() mesh.Events {
 	return mesh.Events{
 		Admit: c.admit, Connected: c.connected, Changed: c.changed, Interrupted: c.interrupted,
-		Resumed: c.resumed, Left: c.left, Notice: c.config.Notice, Chat: c.chat.add, Shown: c.shownBy,
+		Resumed: c.resumed, Left: c.left, Notice: c.config.Notice, Chat: c.chat.add, Shown: c.shownBy, Lapsed: c.lapsed,
 	}
 }
 

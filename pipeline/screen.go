@@ -144,7 +144,7 @@ func (c *Call) tiles(self control.Person) (tiles []playout.Tile) {
 		if info.Watcher {
 			continue
 		}
-		host, sharing := m.id == control.HostID, info.Screens && info.Sharing
+		host, sharing := m.id == control.HostID, info.Sharing
 		tiles = append(tiles, playout.Tile{
 			ID: m.id, Name: info.Name, Host: host, Presenting: sharing, Muted: info.Muted, CameraOff: info.CameraOff, Recording: info.Recording,
 			Speaking: !info.Muted && m.receiving.Sound().Level > speakingLevel,

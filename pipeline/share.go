@@ -175,6 +175,6 @@ func (c *Call) tendScreens(m *member, newFrames bool) {
 		m.toldNoScreen = false
 	} else if m.connected.Load() && !m.takesScreen.Load() && !m.toldNoScreen {
 		m.toldNoScreen = true
-		c.config.Notice(m.name() + " cannot see your screen: an older confer or a WHEP player takes only the camera.")
+		c.config.Notice(m.name() + " cannot see your screen: a WHEP player takes only the camera.")
 	}
 }

@@ -36,7 +36,7 @@ func (c *Call) useMicrophone(name string) error {
 	if c.microphone == nil {
 		return errNoMicrophone
 	}
-	if err := checkDevice(name, "mute the microphone"); err != nil || name == c.microphone.Name() && c.microphone.InRoom() {
+	if err := checkDevice(name, "mute the microphone"); err != nil || name == c.microphone.Name() && c.microphone.InRoom() && !c.microphone.Absent.Load() {
 		return err
 	}
 	return c.microphone.Use(name)

@@ -3,6 +3,8 @@ package web
 import (
 	"strings"
 	"testing"
+
+	"github.com/confer-rtc/confer/internal/control"
 )
 
 func TestChatStaysTextAndOnlyTheHostHasTheBadge(t *testing.T) {
@@ -61,11 +63,35 @@ func TestARefusedMessageIsNotLost(t *testing.T) {
 	v.await(`(probe.button("Send again")?.click(), await new Promise((go) => setTimeout(go, 300)), probe.chat().length === 13)`)
 	v.expect(`probe.chat().slice(1).map((line) => line.at(-1)).sort().join("") === "abcdefghijkl"`)
 
-	// One goes into a socket that is closing, and one finds none.
-	v.do(`(probe.sockets.at(-1).close(), send("swallowed"))`)
-	v.await(`document.querySelector(".unsent .text").textContent === "swallowed"`)
 	call.Kill()
 	v.await(`probe.sockets.every((socket) => socket.readyState !== WebSocket.OPEN)`)
 	v.do(`send("kept")`)
-	v.await(`message.value === "kept" || lines.lastChild.textContent.includes("kept")`)
+	v.await(`message.value === "kept" || document.body.innerText.includes("Your message is sent when")`)
+}
+
+func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
+	t.Parallel()
+	call := host(t, "--video=none", "--audio=none")
+	v := visit(t, call.Invite).enter("kitchen", "Join")
+	v.say("before")
+	v.told("kitchen (you): before")
+
+	// The path goes dark towards the page, and then both ways.
+	v.do(`(probe.dark = probe.sockets.at(-1)).onmessage = null`)
+	v.say("arrived")
+	call.AwaitNotice("arrived")
+	command(t, call, "say", "unheard")
+	v.do(`probe.dark.send = () => {}`)
+	v.say("swallowed")
+	v.do(`probe.dark.close()`)
+	v.told("kitchen (you): swallowed")
+	v.say("after")
+	v.told("kitchen (you): after")
+	v.expect(`probe.chat().map((line) => line.split(": ")[1]).join() === "before,arrived,unheard,swallowed,after" && !document.querySelector(".unsent")`)
+	call.AwaitView("five lines", func(view control.View) bool { return len(view.Chat) == 5 && view.Chat[4].Text == "after" })
+
+	v.reload().reads("studio")
+	command(t, call, "say", "during the reload")
+	v.enter("kitchen", "Join").told("[host] studio: during the reload")
+	v.expect(`probe.chat().length === 1`)
 }

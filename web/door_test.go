@@ -47,7 +47,89 @@ func TestKnockingIsRefusedOrAdmittedAndTheRemovedStayOut(t *testing.T) {
 	v.expect(`probe.live().length === 0 && probe.connected().length === 0`)
 	v.look("removed")
 	command(t, call, "door", "open")
-	v.reload().enter("another name", "Join").reads("The host removed you from the call")
+	v.reload().reads("The host removed you from the call")
+}
+
+func TestAdmissionIsForOneStayAndOneRole(t *testing.T) {
+	t.Parallel()
+	call := host(t, "--knock", "--video=none", "--audio=none")
+	const inside = `probe.connected().length === 1`
+	v := visit(t, call.Invite).enter("kitchen", "Watch")
+	command(t, call, "admit")
+	v.await(inside)
+	v.reload().reads("To join, you will knock first")
+	v.look("lobby-watcher")
+	v.enter("kitchen", "Join").reads(knocked)
+	command(t, call, "admit")
+	v.await(inside)
+
+	command(t, call, "send-back", "kitchen")
+	v.reads(knocked)
+	v.expect(`probe.connected().length === 0`)
+	command(t, call, "admit")
+	v.await(inside)
+
+	v.click("Leave")
+	v.click("Rejoin")
+	v.reads("You will knock first")
+	v.enter("kitchen", "Join").reads(knocked)
+	call.Kill()
+	v.reads("The host cannot be reached, and may have gone")
+}
+
+func TestTheLobbyFollowsARecordingAndTheHostsGoing(t *testing.T) {
+	t.Parallel()
+	for flag, gone := range map[string]string{"--room=lesson": "The host has gone", "--name=studio": "The host cannot be reached"} {
+		call := host(t, "--knock", "--video=none", "--audio=none", flag)
+		v, knocker := visit(t, call.Invite), visit(t, call.WatchLink).enter("", "Watch")
+		v.reads("You will knock first")
+		v.expect(`!recorded.checkVisibility()`)
+		command(t, call, "record", t.TempDir())
+		v.reads("This call is being recorded")
+		v.look("lobby-recorded")
+		knocker.await(`document.querySelector(".recording").checkVisibility()`)
+		call.Stop()
+		v.reads(gone)
+		v.expect(`!recorded.checkVisibility()`)
+		v.look("lobby-gone")
+	}
+}
+
+func TestATabThatIsLeftOpenClosesItsDevicesAndAsks(t *testing.T) {
+	t.Parallel()
+	call := host(t, "--room=lesson", "--knock", "--video=none", "--audio=none")
+	// A machine that sleeps moves only its wall clock on.
+	skips := map[*visitor]string{}
+	for _, skip := range []string{`probe.skip(180)`, `Date.now = ((now) => () => now() + 180_000)(Date.now)`} {
+		v := visit(t, call.Invite).enter("kitchen", "Join")
+		command(t, call, "admit")
+		v.await(`probe.connected().length === 1`)
+		skips[v] = skip
+	}
+	if err := call.Cmd.Process.Signal(syscall.SIGHUP); err != nil {
+		t.Fatal(err)
+	}
+	call.Wait()
+	for v, skip := range skips {
+		v.reads(awaitsHost)
+		v.do(skip)
+		v.reads("The host is not here")
+		v.expect(`probe.live().length === 0`)
+		v.look("lapsed")
+	}
+	call = restart(t, call)
+	for v := range skips {
+		v.reads("The host is here")
+		v.expect(`probe.live().length === 0`)
+	}
+	if said := call.Stderr(); strings.Contains(said, "kitchen") {
+		t.Errorf("without a click the host said %q", said)
+	}
+	for v := range skips {
+		v.click("Rejoin")
+		v.reads("You will knock first")
+		v.enter("kitchen", "Join").reads(knocked)
+	}
 }
 
 func TestTheLobbyFollowsTheLock(t *testing.T) {
@@ -62,7 +144,7 @@ func TestTheLobbyFollowsTheLock(t *testing.T) {
 	v.await(`probe.button("Join")`)
 
 	// The lobby is kept from looking again, as if the lock had come just before the click.
-	v.do(`new Promise((done) => (window.setTimeout = (peek, wait) => wait === 5000 && done()))`)
+	v.do(`new Promise((done) => (window.setTimeout = (peek, wait) => wait === 1500 && done()))`)
 	command(t, call, "door", "locked")
 	v.enter("", "Join").reads("The host lets nobody else in")
 	v.look("locked")
@@ -82,7 +164,7 @@ func TestGuestsOfARoomComeBackByThemselves(t *testing.T) {
 		call.Wait()
 		for _, v := range []*visitor{kitchen, garden} {
 			v.reads(awaitsHost)
-			v.do(`(probe.skip(600), probe.old = probe.connections.length)`)
+			v.do(`(probe.old = probe.connections.length)`)
 		}
 		kitchen.look("host-" + signal.String())
 		call = restart(t, call)

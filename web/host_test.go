@@ -3,7 +3,6 @@ package web
 import (
 	"net/url"
 	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/testenv"
@@ -35,8 +34,7 @@ func restart(t *testing.T, old *testenv.Program) *testenv.Program {
 func command(t *testing.T, call *testenv.Program, words ...string) {
 	t.Helper()
 	call.Await("ctl "+words[0], func() bool {
-		ctl := testenv.NewProgram(t, "ctl", append([]string{"--call=" + strconv.Itoa(call.Cmd.Process.Pid)}, words...)...)
-		ctl.Cmd.Env = call.Cmd.Env
-		return ctl.Start().Wait() == 0
+		_, err := call.Try(words...)
+		return err == nil
 	})
 }

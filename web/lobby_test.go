@@ -132,13 +132,17 @@ func TestEachRefusalHasItsWords(t *testing.T) {
 // scriptedHost is pageAlone with a real handshake before the messages, which are then sealed.
 func scriptedHost(t *testing.T, messages ...string) string {
 	public, private, _ := ed25519.GenerateKey(nil)
-	door := signal.Door{Identity: private, Fingerprint: "sha-256 AA", Invite: signal.NewSecret(), Watch: signal.NewSecret()}
+	door := signal.Greeter{Identity: private, Fingerprint: "sha-256 AA", Invite: signal.NewSecret(), Watch: signal.NewSecret()}
 	routes := http.NewServeMux()
 	routes.Handle("/", Handler())
 	routes.HandleFunc("/signal", func(w http.ResponseWriter, r *http.Request) {
 		socket := signal.Upgrade(w, r)
 		defer socket.Close()
-		_, _, err := door.Check(socket)
+		_, join, err := door.Greet(socket)
+		if join.Type == signal.Peek {
+			socket.Send(signal.Message{Type: signal.About})
+			return
+		}
 		for _, text := range messages {
 			var message signal.Message
 			err = errors.Join(err, json.Unmarshal([]byte(text), &message))

@@ -126,9 +126,6 @@ func TestNothingCanBeReadOnEitherSideOfARelay(t *testing.T) {
 			}
 		}
 	}
-	if strings.Contains(call.Stderr(), "did not prove") {
-		t.Error("the host doubts a relay that has the token")
-	}
 }
 
 func TestPageTakesNothingThatTheHostDidNotSend(t *testing.T) {

@@ -94,32 +94,3 @@ func TestConferAndFirefoxShareAStillScreen(t *testing.T) {
 	command(t, call, "unshare")
 	kitchen.await(`!probe.screen("studio")`)
 }
-
-// asFirstRelease hides the revision both ways, so that the host takes the page for the first release's, and the page the host.
-const asFirstRelease = `(({stringify, parse}) => {
-	const old = (key, value) => (key === "revision" ? undefined : value);
-	JSON.stringify = (value) => stringify(value, old);
-	JSON.parse = (text) => parse(text, old);
-})({stringify: JSON.stringify, parse: JSON.parse})`
-
-func TestTowardsTheFirstReleaseAScreenReplacesTheCamera(t *testing.T) {
-	t.Parallel()
-	call := host(t, "--video=none", "--audio=none")
-	old := visit(t, call.Invite)
-	old.do(asFirstRelease)
-	old.enter("old", "Join").await(`probe.connected().length === 1`)
-	kitchen := visit(t, call.Invite).enter("kitchen", "Join")
-	old.sees("kitchen")
-	old.expect(`!probe.button("Chat") && probe.connected().every((c) => c.getTransceivers().length === 2)`)
-
-	for sender, viewer := range map[*visitor]*visitor{kitchen: old, old: kitchen} {
-		name := map[*visitor]string{kitchen: "kitchen", old: "old"}[sender]
-		sender.click("Turn camera off")
-		viewer.await(script(`probe.tile(%s).matches(".pictureless")`, name))
-		sender.click("Share screen")
-		sender.await(`probe.button("Stop sharing")`)
-		viewer.await(script(`probe.video(%s).videoWidth === %s`, name, value[int](sender, screenWidth)))
-		viewer.sees(name)
-		viewer.expect(script(`!probe.screen(%s)`, name))
-	}
-}

@@ -53,6 +53,12 @@ func TestFullCallOffersWatchingAndNamesStayText(t *testing.T) {
 	}
 }
 
+func TestAPeerWithoutProcessorTimeIsNoFirewall(t *testing.T) {
+	t.Parallel()
+	v := visit(t, scriptedHost(t, welcome, `{"type":"declined","peer":1}`)).enter("", "Watch")
+	v.reads("Their computer has no processor time left for you")
+}
+
 func TestBlockedAutoplayAsksForAClick(t *testing.T) {
 	t.Parallel()
 	call := host(t)

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/rooms"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/port"
@@ -21,6 +22,7 @@ type hostFlags struct {
 	via, viaToken       string
 	room                string
 	knock, meetingPoint bool
+	door                control.Door // empty unless --knock is given
 }
 
 func callCommand() *cobra.Command {
@@ -55,12 +57,15 @@ The call stays open when a guest leaves, until Ctrl-C.`,
 			if err := f.leaveMediaOut(command.Flags()); err != nil {
 				return err
 			}
+			if command.Flags().Changed("knock") {
+				f.door = map[bool]control.Door{true: control.Knock, false: control.Open}[f.knock]
+			}
 			return f.host(command.Context())
 		},
 	}
 	flags := command.Flags()
 	flags.Var(checked(&f.room, "NAME", "", rooms.CheckName), "room", "keep the links under this name for later calls (otherwise they are fresh)")
-	flags.BoolVar(&f.knock, "knock", false, "make newcomers wait until you admit them")
+	flags.BoolVar(&f.knock, "knock", false, "make newcomers wait until you admit them (a room remembers this, until --knock=false)")
 	flags.BoolVar(&f.meetingPoint, "meeting-point", false, "only bring the guests together, with no picture, no sound and no seat")
 	f.add(flags)
 	f.server.add(flags, port.Default+", or nowhere with --via")
@@ -89,7 +94,7 @@ func (f *hostFlags) host(ctx context.Context) error {
 		return err
 	}
 	options := mesh.HostOptions{Options: f.options, Listen: f.server.listen, PublicURL: f.server.publicURL, Cert: f.server.cert, Key: f.server.key, Page: web.Handler()}
-	options.Room, options.Knock, options.MeetingPoint = f.room, f.knock, f.meetingPoint
+	options.Room, options.Door, options.MeetingPoint = f.room, f.door, f.meetingPoint
 	options.ACME, options.ACMEDirectory = f.server.acme, f.server.acmeDirectory
 	if f.via != "" {
 		options.Via, options.ViaToken = f.via, token(f.viaToken, relayTokenVariable)

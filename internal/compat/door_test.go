@@ -3,40 +3,64 @@
 package compat
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
-func TestReleasedGuestAtTheDoor(t *testing.T) {
+func TestTheDoorAndTheChatInEachMix(t *testing.T) {
 	t.Parallel()
-	host := current.program(t, "call", "--room", "lesson", "--knock").KeepOutputs().Start().AwaitLinks()
-	turnedAway := func(link, name string, meanwhile func()) {
-		t.Helper()
-		guest := released.program(t, "join", link, "--name", name).Start()
-		if meanwhile(); guest.Wait() != 1 {
-			t.Errorf("%s ended with status %d", name, guest.Wait())
-		}
-	}
-	turnedAway(host.WatchLink, "Ignored", func() { host.AwaitNotice("Ignored has stopped knocking") })
-	turnedAway(host.Invite, "Refused", func() { host.AwaitNotice("Refused is knocking"); host.Do("refuse") })
-	for _, stats := range testenv.Stats[struct{ Peers []any }](host) {
-		if len(stats.Peers) > 0 {
-			t.Fatalf("someone at the door was a peer: %v", stats.Peers)
-		}
-	}
+	for hostVersion, guestVersion := range map[version]version{released: current, current: released} {
+		t.Run(fmt.Sprintf("%s host, %s guest", hostVersion, guestVersion), func(t *testing.T) {
+			t.Parallel()
+			host := hostVersion.program(t, "call", "--room", "lesson", "--knock").KeepOutputs().Start().AwaitLinks()
+			refused := guestVersion.program(t, "join", host.Invite, "--name", "Refused").Start()
+			host.AwaitNotice("Refused is knocking")
+			if host.Do("refuse"); refused.Wait() != 1 {
+				t.Errorf("one who was refused ended with status %d", refused.Wait())
+			}
 
-	guest := released.program(t, "join", host.Invite, "--name", "Ben").KeepOutputs().Start()
+			guest := guestVersion.program(t, "join", host.Invite, "--name", "Ben").KeepOutputs().Start()
+			host.AwaitNotice("Ben is knocking")
+			host.Do("admit")
+			guest.AwaitMedia()
+			host.AwaitMedia()
+			host.Do("say", "good morning")
+			guest.Do("say", "and to you")
+			for _, p := range []*testenv.Program{host, guest} {
+				p.AwaitView("both lines", func(v control.View) bool { return len(v.Chat) == 2 })
+			}
+			if hostVersion == current {
+				host.Do("send-back", "Ben")
+				guest.AwaitView("the door", func(v control.View) bool { return v.Waiting != "" })
+				host.Do("admit")
+				host.Await("Ben's return", func() bool { return strings.Count(host.Stderr(), "Ben joined") == 2 })
+			}
+			if host.Do("remove", "Ben"); guest.Wait() != 1 || strings.Contains(guest.Stderr(), "not sent") {
+				t.Errorf("one who was removed ended with status %d: %s", guest.Wait(), guest.Stderr())
+			}
+		})
+	}
+}
+
+func TestARoomOfTheReleaseOpens(t *testing.T) {
+	t.Parallel()
+	listen := "--listen=" + freeAddress(t)
+	old := released.program(t, "call", "--room", "lesson", "--knock", listen).Start().AwaitLinks()
+	released.program(t, "join", old.Invite, "--name", "Ben").Start()
+	old.AwaitNotice("Ben is knocking")
+	old.Do("admit")
+	old.Kill()
+
+	host := current.program(t, "call", "--room", "lesson", listen).WithStateOf(old)
+	if host.Start().AwaitLinks(); host.Invite != old.Invite || host.WatchLink != old.WatchLink {
+		t.Error("the links have changed")
+	}
+	host.AwaitNotice("Newcomers must knock")
 	host.AwaitNotice("Ben is knocking")
-	host.Do("admit")
-	host.Do("say", "a message that it does not know")
-	guest.AwaitMedia()
-	host.AwaitMedia()
-	host.Do("remove", "Ben")
-	guest.Wait()
-	host.Do("door", "locked")
-	turnedAway(host.Invite, "Ben", func() {})
 }
 
 func TestReleasedGuestAtAMeetingPoint(t *testing.T) {
@@ -51,17 +75,5 @@ func TestReleasedGuestAtAMeetingPoint(t *testing.T) {
 	host.Stop()
 	if status := old.Wait(); status != 0 {
 		t.Errorf("it ended with status %d when the host hung up", status)
-	}
-}
-
-func TestReleasedHostHasNoChatAndNoScreens(t *testing.T) {
-	t.Parallel()
-	guest := current.program(t, "join", released.program(t, "call").Start().AwaitLinks().Invite).Start()
-	guest.AwaitNotice("joined")
-	if _, err := guest.Try("say", "hello"); err == nil {
-		t.Error("a message was lost in silence")
-	}
-	if _, err := guest.Try("share"); err == nil || !strings.Contains(err.Error(), "older confer") {
-		t.Errorf("sharing gave %v", err)
 	}
 }

@@ -2,8 +2,8 @@
 package rooms
 
 import (
-	"cmp"
 	"slices"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/signal"
@@ -25,39 +25,41 @@ type Room struct {
 	// Claim holds the room's place at a relay.
 	Claim string `json:"claim"`
 	// Link is the invite that the last call printed.
-	Link string       `json:"link,omitempty"`
-	Door control.Door `json:"door"`
-	// Admitted lasts until the host hangs up, and Removed until the room is renewed.
-	Admitted Passes `json:"admitted,omitempty"`
-	Removed  Passes `json:"removed,omitempty"`
+	Link string `json:"link,omitempty"`
+	Access
 
 	file *file // nil unless it is stored
 }
 
+// Access is what the door knows that outlasts the host's program.
+type Access struct {
+	Door control.Door `json:"door"`
+	// Stays let guests back in after a crash or a restart.
+	Stays []Stay `json:"stays,omitempty"`
+	// Removed lasts until the room is renewed.
+	Removed Passes `json:"removed,omitempty"`
+}
+
+// Stay is one guest's admission.
+type Stay struct {
+	// Pass is the digest of the guest's.
+	Pass    string    `json:"pass"`
+	Watcher bool      `json:"watcher,omitzero"`
+	Until   time.Time `json:"until"`
+}
+
 // New draws the secrets for one call.
 func New() *Room {
-	return &Room{Version: version, Invite: signal.NewSecret(), Watch: signal.NewSecret(), Claim: signal.NewClaim(), Door: control.Open}
+	return &Room{Version: version, Invite: signal.NewSecret(), Watch: signal.NewSecret(), Claim: signal.NewClaim(), Access: Access{Door: control.Open}}
 }
 
 // Lasts reports whether the room is stored.
 func (r *Room) Lasts() bool { return r.file != nil }
 
-// Remove keeps someone out until the room is renewed. For one with no pass it lists a pass of nobody's,
-// so that later meetings still begin with knocking.
-func (r *Room) Remove(pass string) { r.Removed.Add(cmp.Or(pass, signal.NewSecret())) }
-
-// Adjourn ends a meeting: at the next, everyone is a newcomer. They knock if someone is to stay out.
-func (r *Room) Adjourn() {
-	if r.Admitted, r.Door = nil, control.Open; len(r.Removed) > 0 {
-		r.Door = control.Knock
-	}
-}
-
 // Renew makes the links and the passes worthless. The claim stays, so that an old link through a relay
 // still reaches the host, who says that it is stale.
 func (r *Room) Renew() {
-	r.Invite, r.Watch, r.Removed = signal.NewSecret(), signal.NewSecret(), nil
-	r.Adjourn()
+	r.Invite, r.Watch, r.Access = signal.NewSecret(), signal.NewSecret(), Access{Door: r.Door}
 	r.Link, _ = r.Links()
 }
 
@@ -73,17 +75,15 @@ func (r *Room) Links() (invite, watch string) {
 	return invite, link.String()
 }
 
-// Passes lists the digests of guests' passes, oldest first. A guest of the first release has none, and is in no list.
+// Passes lists the digests of guests' passes, oldest first.
 type Passes []string
 
-// Has takes a pass as the guest gave it.
-func (p Passes) Has(pass string) bool { return slices.Contains(p, signal.Digest([]byte(pass))) }
+// Has takes a digest.
+func (p Passes) Has(pass string) bool { return slices.Contains(p, pass) }
 
-// Add reports whether the pass is new.
-func (p *Passes) Add(pass string) bool {
-	if pass == "" || p.Has(pass) {
-		return false
+// Add takes a digest.
+func (p *Passes) Add(pass string) {
+	if !p.Has(pass) {
+		*p = append((*p)[max(0, len(*p)+1-maxPasses):], pass)
 	}
-	*p = append((*p)[max(0, len(*p)+1-maxPasses):], signal.Digest([]byte(pass)))
-	return true
 }

@@ -6,8 +6,10 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/signal"
 )
 
 // stored puts a file where the room "lesson" is kept, with access for everyone.
@@ -42,6 +44,24 @@ const version1 = `{
 }
 `
 
+// admitted says neither when nor as what, so those guests knock again.
+const admitted = `  "admitted": [
+    "jgiv4dl5jnac4max2ailyhaoqp"
+  ],
+`
+
+func TestStaysOpen(t *testing.T) {
+	stored(t, strings.Replace(version1, admitted, `"stays": [{"pass": "jgiv4dl5jnac4max2ailyhaoqp", "watcher": true, "until": "2027-01-02T18:00:00Z"}],`, 1))
+	r, err := Open("lesson", false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	if want := (Stay{signal.Digest([]byte("ann")), true, time.Date(2027, 1, 2, 18, 0, 0, 0, time.UTC)}); len(r.Stays) != 1 || r.Stays[0] != want {
+		t.Errorf("got %+v", r.Stays)
+	}
+}
+
 func TestVersion1Opens(t *testing.T) {
 	for form, text := range map[string]string{"as written": version1, "from another editor": "\ufeff" + strings.ReplaceAll(version1, "\n", "\r\n")} {
 		path := stored(t, text)
@@ -51,7 +71,7 @@ func TestVersion1Opens(t *testing.T) {
 		}
 		_, watch := r.Links()
 		if watch != "https://192.0.2.7:8443/#watch-bbbbbbbbbbbbbbbbbbbbbbbbbb-dddddddddddddddddddddddddd-room" ||
-			r.Door != control.Locked || !r.Admitted.Has("ann") || r.Admitted.Has("eve") || !r.Removed.Has("eve") {
+			r.Door != control.Locked || len(r.Stays) > 0 || !r.Removed.Has(signal.Digest([]byte("eve"))) {
 			t.Errorf("%s: got %+v", form, r)
 		}
 		if info, _ := os.Stat(path); info.Mode().Perm() != 0o600 {
@@ -60,7 +80,7 @@ func TestVersion1Opens(t *testing.T) {
 		if err := r.Save(); err != nil {
 			t.Fatal(err)
 		}
-		if again, _ := os.ReadFile(path); string(again) != version1 {
+		if again, _ := os.ReadFile(path); string(again) != strings.Replace(version1, admitted, "", 1) {
 			t.Errorf("%s: it is written as\n%s", form, again)
 		}
 		r.Close()
@@ -119,7 +139,7 @@ func TestPassesAreBounded(t *testing.T) {
 	for i := range maxPasses + 1 {
 		p.Add(fmt.Sprint(i))
 	}
-	if len(p) != maxPasses || p.Has("0") || !p.Has("1") || p.Add("") || p.Has("") {
+	if len(p) != maxPasses || p.Has("0") || !p.Has("1") {
 		t.Errorf("%d are kept", len(p))
 	}
 }

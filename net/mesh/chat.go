@@ -3,6 +3,7 @@ package mesh
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -52,49 +53,6 @@ func (m *Mesh) say(text string) error {
 	return nil
 }
 
-func (h *host) say(text string) { h.broadcast(h.self, text) }
-
-func (g *guest) say(text string) {
-	g.unanswered = append(g.unanswered, text)
-	g.send(signal.Message{Type: signal.Chat, Text: text})
-}
-
-func (g *guest) chatCame(message signal.Message) {
-	if len(g.unanswered) > 0 && (message.Reason != "" || message.Peer == g.self.ID) {
-		g.unanswered = g.unanswered[1:]
-	}
-	g.hear(message)
-}
-
-// chatInterrupted gives back what a lost socket may have swallowed.
-func (g *guest) chatInterrupted() {
-	for _, text := range g.unanswered {
-		g.events.Notice("Perhaps not sent, as the connection broke: " + text)
-	}
-	g.unanswered = nil
-}
-
-func (h *host) chatFrom(st *seat, text string) {
-	if text = signal.OneLine(text); text == "" || st.member.Role != signal.Participant {
-		return
-	}
-	if refusal := st.chat.check(text); refusal != "" {
-		st.send(signal.Message{Type: signal.Chat, Reason: refusal, Text: text})
-		return
-	}
-	h.broadcast(st.member, text)
-}
-
-func (h *host) broadcast(from signal.Member, text string) {
-	message := signal.Message{Type: signal.Chat, Peer: from.ID, Name: from.Name, Text: text}
-	for _, st := range h.seats {
-		if st.current() { // the first release would not show it, and its page's socket is not sealed
-			st.send(message)
-		}
-	}
-	h.hear(message)
-}
-
 // hear cleans the message again, as a guest need not trust its host with its terminal.
 func (m *Mesh) hear(message signal.Message) {
 	text := []rune(signal.OneLine(message.Text))
@@ -104,4 +62,54 @@ func (m *Mesh) hear(message signal.Message) {
 	} else {
 		m.events.Chat(line)
 	}
+}
+
+// conversation is a guest's end of its mailbox at the host.
+type conversation struct {
+	mailbox string
+	// heard is the serial of the last line that came from it.
+	heard int64
+	// unanswered has this end's lines until the host passes them on or refuses them.
+	unanswered []signal.Message
+}
+
+func (g *guest) say(text string) {
+	line := signal.Message{Type: signal.Chat, Text: text, Ticket: signal.NewSecret()}
+	g.talk.unanswered = append(g.talk.unanswered, line)
+	g.send(line)
+}
+
+func (g *guest) chatCame(line signal.Message) {
+	t := &g.talk
+	if line.Serial != 0 && line.Serial <= t.heard {
+		return // it came on the old socket too
+	}
+	if lost := line.Serial - t.heard - 1; lost > 0 {
+		g.events.Notice(fmt.Sprintf("The break was too long for the chat: %d of its messages are lost.", lost))
+	}
+	t.heard = line.Serial
+	if t.mailbox != "" {
+		t.unanswered = slices.DeleteFunc(t.unanswered, func(own signal.Message) bool { return own.Ticket == line.Ticket })
+	} else if len(t.unanswered) > 0 && (line.Reason != "" || line.Peer == g.self.ID) { // a host of 0.2 returns no ticket
+		t.unanswered = t.unanswered[1:]
+	}
+	g.hear(line)
+}
+
+// resumeChat repeats what the host may not have got, if it can tell what it has.
+func (g *guest) resumeChat(welcome signal.Message) {
+	if welcome.Mailbox == "" || welcome.Mailbox != g.talk.mailbox {
+		g.giveUpChat()
+		g.talk = conversation{mailbox: welcome.Mailbox, heard: welcome.Serial}
+	}
+	for _, line := range g.talk.unanswered {
+		g.send(line)
+	}
+}
+
+func (g *guest) giveUpChat() {
+	for _, line := range g.talk.unanswered {
+		g.events.Notice("Perhaps not sent, as the connection broke: " + line.Text)
+	}
+	g.talk.unanswered = nil
 }

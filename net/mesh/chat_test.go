@@ -1,8 +1,11 @@
 package mesh
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
@@ -38,7 +41,7 @@ func TestHostLimitsChatItself(t *testing.T) {
 	watcher.next(func(m signal.Message) bool { return m.Type == signal.Pong })
 	host.expect("chat", 0)
 
-	g, old := expectAnswer(t, host.Invite(), "guest", signal.Welcome), enter(t, host.Invite(), barePrint("BB"), "")
+	g := expectAnswer(t, host.Invite(), "guest", signal.Welcome)
 	isChat := func(m signal.Message) bool { return m.Type == signal.Chat }
 	g.Send(signal.Message{Type: signal.Chat, Text: strings.Repeat("a", maxChat+1)})
 	if back := g.next(isChat); back.Reason != signal.TooLong || len(back.Text) != maxChat+1 {
@@ -56,10 +59,6 @@ func TestHostLimitsChatItself(t *testing.T) {
 	}
 	if heard := host.count("chat 3 bare: flood"); heard < chatBurst || heard > sent/2 || heard+refused != sent {
 		t.Errorf("%d were heard and %d refused", heard, refused)
-	}
-	old.Send(signal.Message{Type: signal.Ping})
-	if m := old.next(func(m signal.Message) bool { return isChat(m) || m.Type == signal.Pong }); isChat(m) {
-		t.Error("a guest of the first release was sent the chat")
 	}
 }
 
@@ -81,29 +80,97 @@ func TestShownSizeReachesItsSender(t *testing.T) {
 func TestShownSizeOutlastsItsSendersSocket(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
-	ann, ben := enter(t, host.Invite(), barePrint("AA"), ""), enter(t, host.Invite(), barePrint("BB"), "")
+	ann, ben := enter(t, host.Invite(), barePrint("AA")), enter(t, host.Invite(), barePrint("BB"))
 	ann.Send(signal.Message{Type: signal.Shown, Peer: ben.welcome.ID, Width: 960, Height: 540})
 	ann.Send(signal.Message{Type: signal.Ping})
 	ann.next(func(m signal.Message) bool { return m.Type == signal.Pong })
-	ben = enter(t, host.Invite(), barePrint("BB"), ben.welcome.Resume)
+	ben = enterAgain(t, host.Invite(), barePrint("BB"), ben.pass, ben.welcome.Resume)
 	if m := ben.next(func(m signal.Message) bool { return m.Type == signal.Shown }); m.Peer != ann.welcome.ID || m.Width != 960 {
 		t.Errorf("got %+v", m)
 	}
 }
 
-func TestALineThatMayBeLostIsGivenBack(t *testing.T) {
+// deafen makes a guest lose what comes on its present socket, as a path does that has gone dark.
+func (e end) deafen() (s *signal.Socket) {
+	e.onLoop(func() {
+		l := &e.side.(*guest).line
+		s, l.socket, l.dialled = l.socket, nil, time.Now().Add(time.Hour)
+	})
+	e.t.Cleanup(s.Close)
+	return s
+}
+
+func (e end) redial() { e.onLoop(func() { e.side.(*guest).line.dialled = time.Time{} }) }
+
+func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
 	ann := join(t, host.Invite(), "ann")
-	ann.do(control.Say, "heard")
-	ann.await("chat 2 ann: heard", 1)
-	g := ann.side.(*guest)
+	ann.do(control.Say, "before")
+	ann.await("chat 2 ann: before", 1)
+	dark, g := ann.deafen(), ann.side.(*guest)
+	host.do(control.Say, "into the dark")
 	ann.onLoop(func() {
-		g.line.socket.Close()
+		g.say("arrived, with its echo lost")
+		dark.Send(g.talk.unanswered[0])
 		g.say("swallowed")
 	})
-	if got := ann.await("notice Perhaps not sent", 1); !strings.HasSuffix(got, ": swallowed") {
-		t.Errorf("got %q", got)
+	host.await("chat 2 ann: arrived", 1)
+	dark.Close()
+	host.do(control.Say, "to no socket")
+	ann.redial()
+	ann.await("chat 2 ann: swallowed", 1)
+	ann.do(control.Say, "after")
+	want := []string{"chat 2 ann: before", "chat 1 host: into the dark", "chat 2 ann: arrived, with its echo lost", "chat 1 host: to no socket", "chat 2 ann: swallowed", "chat 2 ann: after"}
+	for _, e := range []end{host, ann} {
+		if e.await("chat 2 ann: after", 1); !slices.Equal(e.find("chat"), want) {
+			t.Errorf("got %q", e.find("chat"))
+		}
 	}
-	ann.expect("notice Perhaps not sent", 1)
+	ann.expect("notice Perhaps", 0)
+}
+
+func TestChatFollowsAStayAndNoFurther(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	isChat := func(m signal.Message) bool { return m.Type == signal.Chat }
+	g := expectAnswer(t, host.Invite(), "pass", signal.Welcome)
+	for n, back := range []bool{true, false} {
+		g.Send(signal.Message{Type: signal.Bye, Back: back})
+		host.await("left bare", n+1)
+		host.do(control.Say, "while away")
+		g = expectAnswer(t, host.Invite(), "pass", signal.Welcome)
+		host.do(control.Say, "back")
+		if got := g.next(isChat).Text; (got == "while away") != back {
+			t.Errorf("after a bye with back %t came %q", back, got)
+		}
+	}
+}
+
+func TestWhatCannotBeMadeGoodIsTold(t *testing.T) {
+	t.Parallel()
+	o := HostOptions{Listen: "127.0.0.1:7017", Room: "chat"}
+	host := startHost(t, o, 0)
+	ann := join(t, host.Invite(), "ann")
+	ann.hears("host")
+	ann.deafen()
+	host.onLoop(func() {
+		for n := range mailboxLines + 3 {
+			hostSide(host).say(fmt.Sprint("line ", n, "."))
+		}
+	})
+	ann.redial()
+	ann.await(fmt.Sprint("chat 1 host: line ", mailboxLines+2), 1)
+	ann.expect("notice The break was too long for the chat: 3 of", 1)
+
+	ann.deafen()
+	ann.onLoop(func() { ann.side.say("to the host's last run") })
+	host.ExpectReturn()
+	host.shut()
+	host = startHost(t, o, 0)
+	ann.redial()
+	ann.await("notice Perhaps not sent, as the connection broke: to the host's last run", 1)
+	host.do(control.Say, "again")
+	ann.await("chat 1 host: again", 1)
+	host.expect("chat 2", 0)
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/internal/door"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
@@ -60,7 +61,7 @@ func inOrder[T any](byID map[int]T) (values []T) {
 }
 
 func (h *host) describe() control.View {
-	view := control.View{Room: h.room.Name, Door: h.room.Door, MeetingPoint: h.meetingPoint, Offered: []control.Verb{control.Say, control.SetDoor}}
+	view := control.View{Room: h.room.Name, Door: h.door.Mode(), MeetingPoint: h.meetingPoint, Offered: []control.Verb{control.Say, control.SetDoor}}
 	for _, st := range h.seats {
 		view.People = append(view.People, person(st.member))
 	}
@@ -72,7 +73,7 @@ func (h *host) describe() control.View {
 		view.Knocking = append(view.Knocking, person(st.member))
 	}
 	if len(view.People) > 0 {
-		view.Offered = append(view.Offered, control.Remove)
+		view.Offered = append(view.Offered, control.Remove, control.SendBack)
 	}
 	if len(view.Knocking) > 0 {
 		view.Offered = append(view.Offered, control.Admit, control.Refuse)
@@ -87,6 +88,8 @@ func (g *guest) describe() control.View {
 	}
 	if g.whyNoChat() == nil {
 		view.Offered = []control.Verb{control.Say}
+	} else if g.lapsed {
+		view.Offered = []control.Verb{control.Rejoin}
 	}
 	return view
 }
@@ -113,19 +116,42 @@ func (h *host) do(command control.Command) error {
 			return h.letIn(h.knocking[who.ID])
 		}
 		h.deny(h.knocking[who.ID])
-	case control.Remove:
-		who, err := choose(view.People, argument, "in the call")
+	case control.Remove, control.SendBack:
+		who, stay, err := h.find(view.People, argument)
 		if err != nil {
 			return err
 		}
-		h.remove(who)
+		h.putOut(who, stay, command.Verb == control.Remove)
+	case control.Rejoin:
+		return errors.New("only a guest can rejoin")
 	default:
 		return fmt.Errorf("there is no command %q", command.Verb)
 	}
 	return nil
 }
 
+// find takes the name or id of one who is in the call, or is reloading, or any id that they had before.
+// The stay is nil for a WHEP player.
+func (h *host) find(people []control.Person, who string) (control.Person, *door.Stay, error) {
+	if id, err := strconv.Atoi(who); err == nil {
+		if stay := h.door.Find(id); stay != nil {
+			return control.Person{ID: id, Name: stay.Name}, stay, nil
+		}
+	}
+	for _, stay := range h.door.Stays(time.Now()) {
+		present := slices.ContainsFunc(people, func(p control.Person) bool { return p.ID == stay.ID() })
+		if !present && stay.ID() != 0 {
+			people = append(people, control.Person{ID: stay.ID(), Name: stay.Name})
+		}
+	}
+	person, err := choose(people, who, "in the call")
+	return person, h.door.Find(person.ID), err
+}
+
 func (g *guest) do(command control.Command) error {
+	if command.Verb == control.Rejoin {
+		return g.rejoin()
+	}
 	if command.Verb != control.Say {
 		return errors.New("only the host can do that")
 	}
@@ -141,8 +167,6 @@ func (g *guest) whyNoChat() error {
 		return errors.New("a watcher can only read the chat: join with the invite to write")
 	case g.waiting != "" || !g.reaches(hostID, time.Now()):
 		return errors.New("there is no connection to the host: send it again when there is")
-	case g.hostRevision < signal.Revision:
-		return errors.New("the host runs an older confer, which has no chat")
 	}
 	return nil
 }

@@ -4,87 +4,103 @@ import (
 	"crypto/subtle"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/internal/door"
+	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
+// This file carries out what package door decides.
+
 const (
-	maxKnocking = 32
 	// remindEvery is how often a guest at the door is told that it still waits.
 	remindEvery = 5 * time.Second
-	// firstReleaseWait is how long such a guest can be kept at the door. It gives up after 10 s.
-	firstReleaseWait = 9 * time.Second
 	// knockSilence is longer than any guest leaves between pings. A browser's timers slow to one a minute in a hidden tab.
 	knockSilence = 75 * time.Second
+	// saveEvery is how often a room renews its stored stays, which after a crash count from the last time.
+	saveEvery = door.Grace - signal.Patience
 )
 
-// arrive decides on a guest who has proved the link: back to its seat, in, to the door, or away.
-func (h *host) arrive(s *signal.Socket, client netip.Prefix, member signal.Member, join signal.Message) {
+var refusals = map[door.Verdict]signal.Refusal{
+	door.Full: signal.Full, door.Crowded: signal.Busy, door.Locked: signal.Locked, door.Denied: signal.Denied, door.Removed: signal.Removed,
+}
+
+var doorWords = map[control.Door]string{
+	control.Open:   "The door is open: anyone with a link comes in.",
+	control.Knock:  "Newcomers must knock.",
+	control.Locked: "The call is locked: no newcomer gets in.",
+}
+
+// origin is where a guest's socket comes from.
+type origin struct {
+	client  netip.Addr
+	relayed bool
+}
+
+// arrive takes a guest who has proved the link: back to its seat, in, to the door, or away.
+func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join signal.Message) {
+	pass, now := signal.Digest([]byte(join.Pass)), time.Now()
 	if join.Type == signal.Peek {
-		s.Send(signal.Message{Type: signal.About, Name: h.self.Name, Room: h.room.Name, Door: string(h.room.Door)})
+		s.Send(h.about(pass, now))
 		h.running.Go(s.Close)
 		return
 	}
-	for _, st := range h.seats {
-		if equal(st.resume, join.Resume) && st.member.Fingerprint == member.Fingerprint && st.member.Role == member.Role {
-			h.changeState(st, member.State)
+	for _, st := range slices.Concat(inOrder(h.seats), inOrder(h.knocking)) {
+		if st.pass != pass || st.member.Fingerprint != member.Fingerprint || st.member.Role != member.Role {
+			continue
+		}
+		if h.knocking[st.member.ID] != nil {
+			st.member.State, st.relayed = member.State, from.relayed
 			h.attach(st, s)
-			h.welcome(st)
-			for _, shown := range st.shownBy {
-				st.send(shown)
-			}
+			h.remind(st, now)
 			return
 		}
-	}
-	for _, st := range h.knocking {
-		if join.Pass != "" && equal(st.pass, join.Pass) && st.member.Fingerprint == member.Fingerprint && st.member.Role == member.Role {
-			h.attach(st, s)
-			st.send(signal.Message{Type: signal.Waiting})
+		if equal(st.resume, join.Resume) {
+			st.relayed = from.relayed
+			h.resume(st, s, join)
 			return
 		}
 	}
 	member.ID = h.newID(join.Resume)
 	st := &seat{
-		pair: &pair{member: h.nameGuest(member), joined: time.Now()}, pass: join.Pass, client: client,
+		pair: &pair{member: h.nameGuest(member)}, pass: pass, client: port.Client(from.client), relayed: from.relayed,
 		shownBy: map[int]signal.Message{}, stopPacing: func() {},
 	}
-	var refusal signal.Refusal
-	switch {
-	case h.room.Removed.Has(st.pass):
-		refusal = signal.Removed
-	case h.denied.Has(st.attempt()):
-		refusal = signal.Denied
-	case h.room.Door == control.Open || h.room.Admitted.Has(st.pass):
-		if !h.makeRoom(st) {
-			refusal = signal.Full
-		}
-	case h.room.Door == control.Locked:
-		refusal = signal.Locked
-	case len(h.knocking) >= maxKnocking:
-		refusal = signal.Busy
-	default:
-		h.knocking[member.ID] = st
-	}
-	if refusal != "" {
-		h.running.Go(func() { s.Refuse(inWordsOf(member, refusal)) })
+	verdict := h.door.Arrive(st.guest(), now, func() bool { return h.makeRoom(st) })
+	if refusal := refusals[verdict]; refusal != "" {
+		h.running.Go(func() { s.Refuse(refusal) })
 		return
 	}
-	h.lastID, st.limit = member.ID, h.limits.take(client)
+	h.lastID, st.limit = member.ID, h.limits.take(st.client)
 	h.attach(st, s)
-	if h.knocking[member.ID] == nil {
-		h.seat(st)
-		return
-	}
-	h.remind(st, time.Now())
-	if st.current() {
-		h.events.Notice(st.member.Name + " is knocking.")
+	if verdict == door.Inside {
+		h.seat(st, join)
 	} else {
-		h.events.Notice(st.member.Name + " is knocking, from an older confer that waits only a few seconds.")
+		h.knock(st)
 	}
+}
+
+// about is what the lobby needs to tell the holder of a pass.
+func (h *host) about(pass string, now time.Time) signal.Message {
+	if h.door.Foresee(door.Guest{Pass: pass}, now) == door.Removed {
+		return signal.Message{Type: signal.Refused, Reason: signal.Removed}
+	}
+	about := signal.Message{Type: signal.About, Name: h.self.Name, Room: h.room.Name, Door: string(h.door.Mode()), Stay: "none", Recording: h.recorded()}
+	if stay := h.door.Admission(pass, now); stay != nil && stay.Watcher {
+		about.Stay = string(signal.Watcher)
+	} else if stay != nil {
+		about.Stay = string(signal.Participant)
+	}
+	return about
+}
+
+func (h *host) recorded() bool {
+	return slices.ContainsFunc(h.roster(), func(m signal.Member) bool { return m.State.Recording })
 }
 
 func equal(secret, given string) bool {
@@ -103,121 +119,117 @@ func (h *host) newID(resume string) int {
 	return h.lastID + 1
 }
 
-// inWordsOf gives a guest of the first release the nearest reason that it knows.
-func inWordsOf(member signal.Member, reason signal.Refusal) signal.Refusal {
-	if member.Revision < signal.Revision && reason != signal.Busy {
-		return signal.Full
+func (h *host) knock(st *seat) {
+	h.knocking[st.member.ID] = st
+	h.remind(st, time.Now())
+	if st.member.Role == signal.Watcher {
+		h.events.Notice(st.member.Name + " is knocking, only to watch.")
+	} else {
+		h.events.Notice(st.member.Name + " is knocking, to take part.")
 	}
-	return reason
 }
 
-// remind says nothing to a guest of the first release, which takes only a welcome or a refusal.
 func (h *host) remind(st *seat, now time.Time) {
-	if st.current() && now.Sub(st.reminded) >= remindEvery {
-		st.reminded = now
-		st.send(signal.Message{Type: signal.Waiting})
-	}
+	st.reminded = now
+	st.send(signal.Message{Type: signal.Waiting, Recording: h.recorded()})
 }
 
 func (h *host) tendDoor(now time.Time) {
 	for _, st := range h.knocking {
-		if st.socket == nil || now.Sub(st.spoke) > knockSilence || !st.current() && now.Sub(st.joined) > firstReleaseWait {
+		if st.socket == nil || now.Sub(st.spoke) > knockSilence {
 			h.turnAway(st, signal.Busy)
 			h.events.Notice(st.member.Name + " has stopped knocking.")
-		} else {
+		} else if now.Sub(st.reminded) >= remindEvery {
 			h.remind(st, now)
 		}
 	}
+	if len(h.seats) > 0 && now.Sub(h.saved) >= saveEvery {
+		h.saveRoom()
+	}
 }
 
+// turnAway is for a guest at the door.
 func (h *host) turnAway(st *seat, reason signal.Refusal) {
+	h.door.Drop(st.member.ID, time.Now())
 	delete(h.knocking, st.member.ID)
-	st.send(signal.Message{Type: signal.Refused, Reason: inWordsOf(st.member, reason)})
-	h.hangUpOn(st)
-	h.limits.leave(st.client, st.limit)
+	st.send(signal.Message{Type: signal.Refused, Reason: reason})
+	h.dismiss(st)
 }
 
-// deny remembers the attempt, because a guest whose socket fails before the refusal has come will dial again.
 func (h *host) deny(st *seat) {
-	h.denied.Add(st.attempt())
+	h.door.Deny(st.member.ID)
 	h.turnAway(st, signal.Denied)
 }
 
-// attempt is the same on each of a guest's sockets. A person who tries again has another fingerprint.
-func (st *seat) attempt() string { return st.pass + st.member.Fingerprint }
-
 // letIn leaves the guest at the door if the call is full.
 func (h *host) letIn(st *seat) error {
-	if !h.makeRoom(st) {
+	if !h.door.Admit(st.member.ID, time.Now(), func() bool { return h.makeRoom(st) }) {
 		return fmt.Errorf("the call is full: %s can come in when someone has left", st.member.Name)
 	}
 	delete(h.knocking, st.member.ID)
-	h.seat(st)
+	h.seat(st, signal.Message{})
 	return nil
 }
 
-// setDoor keeps those who are knocking when it locks, since the door's key leads through the lock to the open door.
-func (h *host) setDoor(door control.Door) {
-	if door == control.Locked || h.room.Door == control.Open {
-		h.forgetAbsent()
-	}
-	h.room.Door = door
+// setDoor keeps those who are knocking when it locks, for the host to answer.
+func (h *host) setDoor(mode control.Door) {
+	h.door.SetMode(mode)
 	for _, st := range inOrder(h.knocking) {
-		if door == control.Open && h.letIn(st) != nil {
+		if mode == control.Open && h.letIn(st) != nil {
 			h.turnAway(st, signal.Full)
 		}
 	}
 	h.saveRoom()
-	h.events.Notice(doorWords[door])
+	h.events.Notice(doorWords[mode])
 }
 
-var doorWords = map[control.Door]string{
-	control.Open:   "The door is open: anyone with a link comes in.",
-	control.Knock:  "Newcomers must knock.",
-	control.Locked: "The call is locked: no newcomer gets in.",
-}
-
-// remove puts a guest or a WHEP player out. They still have the link, and can come back as someone
-// else, so an open door turns to knocking.
-func (h *host) remove(person control.Person) {
+// putOut removes a guest or sends it back to the door, under whichever id it has now. A WHEP player is only dropped.
+func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 	for session, p := range h.players {
 		if p.member.ID == person.ID {
 			h.dropPlayer(session)
 		}
 	}
-	var pass string
-	if st := h.seats[person.ID]; st != nil {
-		pass = st.pass
+	wasOpen, now := h.door.Mode() == control.Open, time.Now()
+	var st *seat
+	if stay != nil {
+		st = h.seats[stay.ID()]
 	}
-	h.room.Remove(pass)
-	for id, st := range h.seats {
-		if id != person.ID && !h.room.Removed.Has(st.pass) {
-			continue
+	if remove {
+		h.door.Remove(stay, now)
+		for _, knocker := range h.knocking {
+			if stay != nil && knocker.pass == stay.Pass {
+				h.turnAway(knocker, signal.Removed)
+			}
 		}
-		if st.current() {
-			st.send(signal.Message{Type: signal.Refused, Reason: signal.Removed})
-		} else {
-			st.send(signal.Message{Type: signal.Bye})
-		}
+	} else {
+		h.door.SendBack(stay, now)
+	}
+	switch {
+	case st != nil && remove:
+		st.send(signal.Message{Type: signal.Refused, Reason: signal.Removed})
 		h.vacate(st)
+	case st != nil:
+		h.unseat(st)
+		h.lastID++ // a new id, as its connections are gone
+		st.pair = &pair{member: st.member}
+		st.member.ID = h.lastID
+		h.door.Knock(st.guest())
+		h.knock(st)
 	}
-	if h.forgetAbsent(); h.room.Door == control.Open {
-		h.room.Door = control.Knock
+	if wasOpen {
 		h.events.Notice("Newcomers must knock from now on, so that " + person.Name + " stays out.")
 	}
 	h.saveRoom()
 }
 
-// forgetAbsent makes newcomers of those who have left, since the host shuts the door behind the people in view.
-func (h *host) forgetAbsent() {
-	h.room.Admitted = nil
-	for _, st := range inOrder(h.seats) {
-		h.room.Admitted.Add(st.pass)
-	}
-}
-
+// saveRoom tells of a failure once, until it has worked again.
 func (h *host) saveRoom() {
-	if err := h.room.Save(); err != nil {
+	h.saved = time.Now()
+	h.room.Access = h.door.Stored(h.saved)
+	err := h.room.Save()
+	if err != nil && !h.unsaved {
 		h.events.Notice(fmt.Sprintf("The room's door will not be remembered: %v.", err))
 	}
+	h.unsaved = err != nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -35,7 +36,7 @@ func expectRefusal(t *testing.T, link, pass string, want signal.Refusal) {
 
 func TestKnockIsAdmittedOrRefused(t *testing.T) {
 	t.Parallel()
-	host := startHost(t, HostOptions{Knock: true}, 0)
+	host := startHost(t, HostOptions{Door: control.Knock}, 0)
 	ann := join(t, host.Invite(), "ann")
 	watcher := join(t, host.WatchLink(), "watcher")
 	if view := ann.View(); view.Waiting != waitingAtDoor || len(view.People) > 0 || view.Offers(control.Say) {
@@ -58,7 +59,7 @@ func TestKnockIsAdmittedOrRefused(t *testing.T) {
 
 func TestARefusalThatWasLostIsGivenAgain(t *testing.T) {
 	t.Parallel()
-	host := startHost(t, HostOptions{Knock: true}, 0)
+	host := startHost(t, HostOptions{Door: control.Knock}, 0)
 	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
 	host.do(control.Refuse, "2")
 	expectRefusal(t, host.Invite(), "pass", signal.Denied)
@@ -72,7 +73,7 @@ func TestARefusalThatWasLostIsGivenAgain(t *testing.T) {
 func TestNothingPassesTheDoorEitherWay(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
-	inside := enter(t, host.Invite(), barePrint("BB"), "")
+	inside := enter(t, host.Invite(), barePrint("BB"))
 	host.do(control.SetDoor, "knock")
 	outside := expectAnswer(t, host.Invite(), "pass", signal.Waiting)
 	inside.Send(signal.Message{Type: signal.Offer, Peer: 3, Epoch: 1, SDP: "v=0"})
@@ -104,17 +105,15 @@ func TestLockKeepsOutOnlyNewcomers(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
 	expectAnswer(t, host.Invite(), "gone", signal.Welcome).Send(signal.Message{Type: signal.Bye})
 	host.await("left bare", 1)
-	known := expectAnswer(t, host.Invite(), "known", signal.Welcome)
+	expectAnswer(t, host.Invite(), "reloading", signal.Welcome).Send(signal.Message{Type: signal.Bye, Back: true})
+	host.await("left bare", 2)
 	host.do(control.SetDoor, "knock")
 	waiting := join(t, host.Invite(), "waiting")
 	host.refuses(control.SetDoor, "ajar", "open, knock or locked")
 	host.do(control.SetDoor, "locked")
 	expectRefusal(t, host.WatchLink(), "new", signal.Locked)
-	expectRefusal(t, host.Invite(), "", signal.Locked)
 	expectRefusal(t, host.Invite(), "gone", signal.Locked)
-	known.Send(signal.Message{Type: signal.Bye})
-	host.await("left bare", 2)
-	expectAnswer(t, host.Invite(), "known", signal.Welcome)
+	expectAnswer(t, host.Invite(), "reloading", signal.Welcome)
 
 	host.do(control.SetDoor, "open")
 	waiting.hears("host")
@@ -127,6 +126,8 @@ func TestTheRemovedStayOut(t *testing.T) {
 	eve.hears("ann")
 	expectAnswer(t, host.Invite(), "spare", signal.Welcome).Send(signal.Message{Type: signal.Bye})
 	host.await("left bare", 1)
+	expectAnswer(t, host.Invite(), "reloading", signal.Welcome).Send(signal.Message{Type: signal.Bye, Back: true})
+	host.await("left bare", 2)
 	host.do(control.Remove, "Eve")
 	if err := eve.ends(); !errors.Is(err, signal.Removed) {
 		t.Errorf("got %v", err)
@@ -135,7 +136,100 @@ func TestTheRemovedStayOut(t *testing.T) {
 	expectRefusal(t, host.Invite(), eve.side.(*guest).pass, signal.Removed)
 	expectAnswer(t, host.Invite(), "spare", signal.Waiting)
 	expectAnswer(t, host.WatchLink(), "another", signal.Waiting)
+	expectAnswer(t, host.Invite(), "reloading", signal.Welcome)
+}
+
+func TestLeavingGivesUpAdmission(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Door: control.Knock}, 0)
+	g := expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+	host.do(control.Admit, "")
+	g.Send(signal.Message{Type: signal.Bye})
+	host.await("left bare", 1)
+	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+}
+
+func TestAWatcherKnocksAgainToTakePart(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Door: control.Knock}, 0)
+	expectAnswer(t, host.WatchLink(), "pass", signal.Waiting)
+	host.await("notice bare is knocking, only to watch", 1)
+	host.do(control.Admit, "")
+	if about, err := tryWith(t, host.Invite(), barePrint("AA"), signal.Message{Type: signal.Peek, Pass: "pass"}); err != nil || about.welcome.Stay != "watcher" {
+		t.Errorf("the lobby is told %+v, %v", about.welcome, err)
+	}
+	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
+	host.await("notice bare is knocking, to take part", 1)
+}
+
+func TestOnePassHoldsOneSeat(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	ann := join(t, host.Invite(), "ann")
+	host.do(control.SetDoor, "locked")
 	expectAnswer(t, host.Invite(), ann.side.(*guest).pass, signal.Welcome)
+	if err := ann.ends(); !errors.Is(err, signal.Replaced) || len(host.View().People) != 1 {
+		t.Errorf("got %v, and inside are %+v", err, host.View().People)
+	}
+}
+
+func TestRemoveFindsOneWhoReloads(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		who  string
+		back bool
+	}{{"2", true}, {"2", false}, {"bare", false}} {
+		host := startHost(t, HostOptions{}, 0)
+		expectAnswer(t, host.Invite(), "pass", signal.Welcome).Send(signal.Message{Type: signal.Bye, Back: true})
+		if host.await("left bare", 1); c.back {
+			expectAnswer(t, host.Invite(), "pass", signal.Welcome)
+		}
+		if host.do(control.Remove, c.who); len(host.View().People) > 0 {
+			t.Errorf("%+v: the guest is still inside", c)
+		}
+		expectRefusal(t, host.Invite(), "pass", signal.Removed)
+	}
+}
+
+func TestOneWhoIsSentBackKnocksAndCanComeInAgain(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	ann, ben := join(t, host.Invite(), "ann"), join(t, host.Invite(), "ben")
+	ann.hears("ben")
+	host.do(control.SendBack, "ann")
+	ann.await("notice "+waitingAtDoor, 1)
+	ben.await("left ann", 1)
+	if view := host.View(); view.Door != control.Knock || len(view.People) != 1 || len(view.Knocking) != 1 {
+		t.Errorf("the host has %+v", view)
+	}
+	expectAnswer(t, host.Invite(), ann.side.(*guest).pass, signal.Waiting)
+	host.do(control.Say, "about ann")
+	host.do(control.Admit, "ann")
+	ann.hears("ben")
+	ben.hears("ann")
+	ann.expect("chat", 0)
+}
+
+func TestACallThatEndsAtTheDoorIsAFailure(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Door: control.Knock}, 0)
+	ann := join(t, host.Invite(), "ann")
+	host.Close()
+	if err := ann.ends(); err == nil || !strings.Contains(err.Error(), "before the host let you in") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAGuestWithoutAPassOrARevisionIsToldToUpdate(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{}, 0)
+	for _, join := range []signal.Message{{Type: signal.Join, Pass: "pass"}, {Type: signal.Join, Revision: signal.Revision}} {
+		if _, err := tryWith(t, host.Invite(), barePrint("AA"), join); err == nil || !strings.Contains(err.Error(), "update") {
+			t.Errorf("%+v got %v", join, err)
+		}
+	}
+	host.await("notice Someone was turned away because their confer is too old", 1)
+	host.expect("admit", 0)
 }
 
 func TestRemovedPlayerGetsNoNewSession(t *testing.T) {
@@ -151,7 +245,7 @@ func TestRemovedPlayerGetsNoNewSession(t *testing.T) {
 
 func TestKnockerWhoDialsAgainKeepsItsPlace(t *testing.T) {
 	t.Parallel()
-	host := startHost(t, HostOptions{Knock: true}, 0)
+	host := startHost(t, HostOptions{Door: control.Knock}, 0)
 	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
 	again := expectAnswer(t, host.Invite(), "pass", signal.Waiting)
 	host.expect("notice bare is knocking", 1)
@@ -161,7 +255,7 @@ func TestKnockerWhoDialsAgainKeepsItsPlace(t *testing.T) {
 
 func TestFullCallLeavesAGuestAtTheDoor(t *testing.T) {
 	t.Parallel()
-	host := startHost(t, HostOptions{Knock: true}, 1)
+	host := startHost(t, HostOptions{Door: control.Knock}, 1)
 	first, second := join(t, host.Invite(), "first"), join(t, host.Invite(), "second")
 	host.do(control.Admit, "first")
 	first.hears("host")

@@ -113,6 +113,7 @@ func (a *application) events() Events {
 			delete(a.senders, m.ID)
 			a.write("left " + m.Name)
 		},
+		Lapsed: func() { a.write("lapsed") },
 		Notice: func(line string) { a.write("notice " + line) },
 		Chat:   func(line control.Line) { a.write(fmt.Sprintf("chat %d %s: %s", line.From, line.Name, line.Text)) },
 		Shown: func(m Member, size media.Size) {
@@ -165,8 +166,12 @@ func startHost(t *testing.T, o HostOptions, room int) end {
 }
 
 func tryJoin(t *testing.T, link, name string) (end, error) {
+	return joinWith(t, link, Options{Name: name})
+}
+
+func joinWith(t *testing.T, link string, o Options) (end, error) {
 	d := &diary{t: t}
-	m, err := Join(t.Context(), link, Options{Name: name}, (&application{name: name, write: d.write}).events())
+	m, err := Join(t.Context(), link, o, (&application{name: o.Name, write: d.write}).events())
 	if err == nil {
 		t.Cleanup(m.Close)
 	}

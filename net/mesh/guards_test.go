@@ -17,13 +17,14 @@ import (
 type bareGuest struct {
 	*signal.Socket
 	t       *testing.T
+	pass    string
 	welcome signal.Message
 }
 
 func barePrint(pair string) string { return "sha-256 " + pair + strings.Repeat(":"+pair, 31) }
 
-func tryEnter(t *testing.T, text, fingerprint, resume string) (bareGuest, error) {
-	return tryWith(t, text, fingerprint, signal.Message{Type: signal.Join, Name: "bare", Resume: resume})
+func tryEnter(t *testing.T, text, fingerprint, pass, resume string) (bareGuest, error) {
+	return tryWith(t, text, fingerprint, signal.Message{Type: signal.Join, Name: "bare", Resume: resume, Pass: pass, Revision: signal.Revision})
 }
 
 func tryWith(t *testing.T, text, fingerprint string, join signal.Message) (bareGuest, error) {
@@ -34,12 +35,18 @@ func tryWith(t *testing.T, text, fingerprint string, join signal.Message) (bareG
 	if err == nil {
 		t.Cleanup(s.Close)
 	}
-	return bareGuest{s, t, welcome}, err
+	return bareGuest{s, t, join.Pass, welcome}, err
 }
 
-func enter(t *testing.T, link, fingerprint, resume string) bareGuest {
+// enter comes with a new pass.
+func enter(t *testing.T, link, fingerprint string) bareGuest {
 	t.Helper()
-	g, err := tryEnter(t, link, fingerprint, resume)
+	return enterAgain(t, link, fingerprint, signal.NewSecret(), "")
+}
+
+func enterAgain(t *testing.T, link, fingerprint, pass, resume string) bareGuest {
+	t.Helper()
+	g, err := tryEnter(t, link, fingerprint, pass, resume)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -66,26 +73,22 @@ func postOffer(host end, token, offer string) int {
 	return response.StatusCode
 }
 
-func TestSeatIsResumedOnlyWithItsTokenFingerprintAndRole(t *testing.T) {
+func TestSeatIsResumedOnlyWithItsTokenPassFingerprintAndRole(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
-	own := enter(t, host.Invite(), barePrint("AA"), "").welcome
-	for name, g := range map[string]bareGuest{
-		"token":       enter(t, host.Invite(), barePrint("AA"), signal.NewSecret()),
-		"fingerprint": enter(t, host.Invite(), barePrint("BB"), own.Resume),
-		"role":        enter(t, host.WatchLink(), barePrint("AA"), own.Resume),
-	} {
-		if g.welcome.ID == own.ID {
-			t.Errorf("a guest with another %s got the seat", name)
+	for _, other := range []string{"token", "pass", "fingerprint", "role", "nothing"} {
+		own := enter(t, host.Invite(), barePrint("AA"))
+		with := map[string]string{"token": own.welcome.Resume, "pass": own.pass, "fingerprint": barePrint("AA"), "role": host.Invite()}
+		with[other] = map[string]string{"token": "wrong", "pass": "wrong", "fingerprint": barePrint("BB"), "role": host.WatchLink()}[other]
+		g := enterAgain(t, with["role"], with["fingerprint"], with["pass"], with["token"])
+		if resumed := g.welcome.ID == own.welcome.ID; resumed != (other == "nothing") {
+			t.Errorf("with another %s, resumed: %t", other, resumed)
 		}
-	}
-	if id := enter(t, host.Invite(), barePrint("AA"), own.Resume).welcome.ID; id != own.ID {
-		t.Errorf("its owner got seat %d, want %d", id, own.ID)
 	}
 }
 
 func TestGuestSpeaksToAnotherOnlyAsItselfAndInItsTurn(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
-	to, from := enter(t, host.Invite(), barePrint("AA"), ""), enter(t, host.WatchLink(), barePrint("BB"), "")
+	to, from := enter(t, host.Invite(), barePrint("AA")), enter(t, host.WatchLink(), barePrint("BB"))
 	const mark = 77
 	for _, kind := range []signal.Type{signal.Roster, signal.Welcome, signal.ICE, signal.Offer, signal.Answer} {
 		from.Send(signal.Message{Type: kind, Peer: to.welcome.ID, Epoch: mark, ID: hostID, Members: from.welcome.Members})
@@ -98,7 +101,7 @@ func TestGuestSpeaksToAnotherOnlyAsItselfAndInItsTurn(t *testing.T) {
 
 func TestDescriptionMustHaveTheRostersFingerprint(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
-	g := enter(t, host.Invite(), barePrint("AA"), "")
+	g := enter(t, host.Invite(), barePrint("AA"))
 	offer := g.next(func(m signal.Message) bool { return m.Type == signal.Offer })
 	conn, err := host.network.NewConn(peer.Config{Receive: true, Candidate: func(string) {}, Connected: func() {}})
 	if err != nil {
@@ -118,9 +121,9 @@ func TestDescriptionMustHaveTheRostersFingerprint(t *testing.T) {
 func TestWatchersAndPlayersAreBoundedApart(t *testing.T) {
 	host, offer := startHost(t, HostOptions{}, 0), playerOffer(t)
 	for range 32 {
-		enter(t, host.WatchLink(), barePrint("AA"), "")
+		enter(t, host.WatchLink(), barePrint("AA"))
 	}
-	if _, err := tryEnter(t, host.WatchLink(), barePrint("AA"), ""); !errors.Is(err, signal.Full) {
+	if _, err := tryEnter(t, host.WatchLink(), barePrint("AA"), "pass", ""); !errors.Is(err, signal.Full) {
 		t.Errorf("watcher 33 got %v", err)
 	}
 	for n := 1; n <= 33; n++ {
@@ -132,14 +135,14 @@ func TestWatchersAndPlayersAreBoundedApart(t *testing.T) {
 			t.Fatalf("player %d got %d", n, got)
 		}
 	}
-	if roster := enter(t, host.Invite(), barePrint("BB"), "").welcome.Members; len(roster) != 34 {
+	if roster := enter(t, host.Invite(), barePrint("BB")).welcome.Members; len(roster) != 34 {
 		t.Errorf("the roster has %d members, want the host, 32 watchers and the newcomer", len(roster))
 	}
 }
 
 func TestAdmissionRefusesAPlayer(t *testing.T) {
 	host := startHost(t, HostOptions{}, 1)
-	enter(t, host.Invite(), barePrint("AA"), "")
+	enter(t, host.Invite(), barePrint("AA"))
 	if got := postOffer(host, host.WatchLink(), playerOffer(t)); got != http.StatusServiceUnavailable {
 		t.Errorf("got %d", got)
 	}
@@ -148,7 +151,7 @@ func TestAdmissionRefusesAPlayer(t *testing.T) {
 func TestWrongSecretsAreRefusedThenLimited(t *testing.T) {
 	for name, try := range map[string]func(host end, link string) (refused, limited bool){
 		"handshake": func(_ end, link string) (bool, bool) {
-			_, err := tryEnter(t, link, barePrint("AA"), "")
+			_, err := tryEnter(t, link, barePrint("AA"), "pass", "")
 			return errors.Is(err, signal.WrongLink), errors.Is(err, signal.Busy)
 		},
 		"WHEP": func(host end, link string) (bool, bool) {
@@ -173,7 +176,7 @@ func TestWrongSecretsAreRefusedThenLimited(t *testing.T) {
 
 func TestRenewedCredentialsReachTheGuests(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
-	g := enter(t, host.Invite(), barePrint("AA"), "")
+	g := enter(t, host.Invite(), barePrint("AA"))
 	renewed := signal.Message{Type: signal.ICE, ICEServers: []signal.ICEServer{{Username: "renewed"}}}
 	host.onLoop(func() { (&relayLine{host: hostSide(host)}).fromRelay(renewed) })
 	if got := g.next(func(m signal.Message) bool { return m.Type == signal.ICE }).ICEServers; len(got) != 1 || got[0].Username != "renewed" {

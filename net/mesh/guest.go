@@ -10,7 +10,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -32,17 +31,17 @@ const (
 // guest is the side of a mesh that joined.
 type guest struct {
 	*Mesh
-	link   signal.Link
-	line   line
-	resume atomic.Pointer[string]
-	pass   string
+	link         signal.Link
+	line         line
+	resume, pass string
 	// waiting says why this end is not in the call, or is empty.
 	waiting string
 	// These are the host's, as it last gave them.
 	hostFingerprint, roomName string
-	hostRevision              int
-	// unanswered has this end's messages until the host passes them on or refuses them.
-	unanswered []string
+	talk                      conversation
+	// asks says that consent can lapse, lapsed that it has, and withHost is when the host was last heard.
+	asks, lapsed bool
+	withHost     time.Time
 	// declined holds the members that Admit refused, so that people are told once.
 	declined map[int]bool
 	shutAt   time.Time
@@ -64,14 +63,14 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 		m.self.Role = signal.Watcher
 	}
 	g := &guest{Mesh: m, link: parsed, pass: signal.NewSecret(), declined: map[int]bool{}, tunnels: map[string]*proxy.Tunnel{}}
-	g.resume.Store(new(""))
-	g.line = line{mesh: m, dial: g.dial, handle: g.handle, failed: g.dialFailed}
+	g.asks, g.withHost = o.Attended && parsed.Lasting && !parsed.Watch, time.Now()
+	g.line = line{mesh: m, dialler: g.dialler, handle: g.handle, failed: g.dialFailed}
 	m.side = g
 	if err := m.openAnyPort(parsed.Loopback(), o); err != nil {
 		m.release()
 		return nil, err
 	}
-	s, answer, err := g.dial(ctx)
+	s, answer, err := g.dialler()(ctx)
 	switch {
 	case err == nil && answer.Type == signal.Waiting:
 		m.start(waitingAtDoor, func() { g.line.adopt(s, answer) })
@@ -146,21 +145,31 @@ func timedOut(err error) bool {
 	return ok && netErr.Timeout()
 }
 
-func (g *guest) dial(ctx context.Context) (*signal.Socket, signal.Message, error) {
-	return greet(ctx, g.link.Socket(), func(s *signal.Socket) (signal.Message, error) {
-		g.mu.Lock()
-		join := signal.Message{Type: signal.Join, Name: g.self.Name, State: g.state, Resume: *g.resume.Load(), Pass: g.pass, Revision: signal.Revision}
-		g.mu.Unlock()
-		return signal.Enter(s, g.link, g.network.Fingerprint(), join)
-	})
+func (g *guest) dialler() dial {
+	opening := signal.Message{
+		Type: signal.Join, Name: g.self.Name, State: g.self.State, Resume: g.resume, Pass: g.pass, Revision: signal.Revision,
+		Mailbox: g.talk.mailbox, Serial: g.talk.heard,
+	}
+	if g.lapsed {
+		opening = signal.Message{Type: signal.Peek}
+	}
+	return func(ctx context.Context) (*signal.Socket, signal.Message, error) {
+		return greet(ctx, g.link.Socket(), func(s *signal.Socket) (signal.Message, error) {
+			return signal.Enter(s, g.link, g.network.Fingerprint(), opening)
+		})
+	}
 }
 
 func (g *guest) handle(message signal.Message) {
 	now := time.Now()
 	g.hostFingerprint = cmp.Or(message.Fingerprint, g.hostFingerprint)
+	g.withHost = now
 	switch message.Type {
+	case signal.About:
+		g.wait(lapsedHostHere)
 	case signal.Waiting:
 		g.dropAll()
+		g.giveUpChat()
 		g.shutAt = time.Time{}
 		g.wait(waitingAtDoor)
 	case signal.Welcome:
@@ -181,12 +190,19 @@ func (g *guest) handle(message signal.Message) {
 		if message.Back && g.link.Lasting {
 			g.dropAll()
 			g.wait(waitingForHost)
+		} else if g.waiting == waitingAtDoor {
+			g.end(errors.New("the call ended before the host let you in"))
 		} else {
 			g.end(nil)
 		}
 	case signal.Candidate:
 		g.fromMember(message)
 		g.tryThroughProxy(message)
+	case signal.Offer, signal.Restart:
+		if g.declined[message.Peer] { // the first word of that may have met a dead socket
+			g.send(signal.Message{Type: signal.Declined, Peer: message.Peer})
+		}
+		g.fromMember(message)
 	default:
 		g.fromMember(message)
 	}
@@ -207,9 +223,10 @@ func (g *guest) welcomed(welcome signal.Message, now time.Time) {
 		}
 	}
 	g.wait("")
-	g.hostRevision, g.roomName = welcome.Revision, signal.CleanName(welcome.Room)
+	g.roomName = signal.CleanName(welcome.Room)
 	g.self.ID, g.givenServers, g.shutAt = welcome.ID, welcome.ICEServers, time.Time{}
-	g.resume.Store(&welcome.Resume)
+	g.resume = welcome.Resume
+	g.resumeChat(welcome)
 	g.follow(welcome.Members)
 	for _, p := range g.pairs {
 		// The offer of a member who came while this end was away is lost.
@@ -245,6 +262,7 @@ func (g *guest) meet(member signal.Member) {
 	case err != nil:
 		if !g.declined[member.ID] {
 			g.declined[member.ID] = true
+			g.send(signal.Message{Type: signal.Declined, Peer: member.ID})
 			g.events.Notice(fmt.Sprintf("Not connecting to %s: %v.", member.Name, err))
 		}
 	case offersTo(g.self, member) || g.declined[member.ID]:
@@ -259,6 +277,7 @@ func (g *guest) meet(member signal.Member) {
 }
 
 func (g *guest) tick(now time.Time) {
+	g.watchConsent(now)
 	g.line.tick(now)
 	if host := g.pairs[hostID]; host != nil && host.connected && !g.line.answers(urgentInterval, now) {
 		host.renewAt = time.Time{} // another stall, which says nothing against the connection
@@ -276,4 +295,4 @@ func (g *guest) stateChanged() {
 
 func (g *guest) sockets() []*signal.Socket { return g.line.sockets() }
 
-func (g *guest) finish() {}
+func (g *guest) finish() { g.giveUpChat() }

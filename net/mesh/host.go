@@ -2,14 +2,15 @@ package mesh
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"net/http"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/rooms"
+	"github.com/confer-rtc/confer/net/internal/door"
 	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/internal/keys"
 	"github.com/confer-rtc/confer/net/peer"
@@ -34,8 +35,8 @@ type HostOptions struct {
 	Via, ViaToken string
 	// Room names the stored room whose links the call has. Without one they are fresh.
 	Room string
-	// Knock makes newcomers wait until the host admits them.
-	Knock bool
+	// Door, if set, replaces the room's. A call without a room is otherwise open.
+	Door control.Door
 	// MeetingPoint keeps the host out of the call: it has no seat, and no event brings it a member.
 	MeetingPoint bool
 	// Page answers every request but those for the WebSocket and WHEP.
@@ -47,7 +48,8 @@ type HostOptions struct {
 // host is the side of a mesh that made the call.
 type host struct {
 	*Mesh
-	door     signal.Door
+	greeter  signal.Greeter
+	door     *door.Door
 	room     *rooms.Room
 	attempts signal.Attempts
 	relay    *relayLine // or nil
@@ -55,14 +57,19 @@ type host struct {
 	underPath    bool
 	meetingPoint bool
 
-	seats    map[int]*seat
-	knocking map[int]*seat
-	denied   rooms.Passes
-	players  map[string]*pair // by WHEP session
-	lastID   int
-	limits   spareLimits
+	seats     map[int]*seat
+	knocking  map[int]*seat
+	mailboxes map[*door.Stay]*mailbox
+	players   map[string]*pair // by WHEP session
+	lastID    int
+	limits    spareLimits
 	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
 	rosterStale bool
+	// saved is when the room was last stored, and unsaved says that this failed.
+	saved   time.Time
+	unsaved bool
+	// toldOld is set once the host knows that a guest's confer is too old.
+	toldOld bool
 }
 
 // Host starts a call, and returns as soon as guests can find it. ctx bounds only that.
@@ -73,14 +80,12 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	}
 	h := &host{
 		Mesh: m, room: rooms.New(), meetingPoint: o.MeetingPoint, lastID: hostID,
-		seats: map[int]*seat{}, knocking: map[int]*seat{}, players: map[string]*pair{}, limits: spareLimits{},
+		seats: map[int]*seat{}, knocking: map[int]*seat{}, players: map[string]*pair{}, mailboxes: map[*door.Stay]*mailbox{}, limits: spareLimits{},
 	}
 	m.side = h
-	if o.Room != "" {
-		if h.room, err = rooms.Open(o.Room, true); err != nil {
-			m.release()
-			return nil, err
-		}
+	if err := h.openStored(o); err != nil {
+		m.release()
+		return nil, err
 	}
 	first, err := h.open(ctx, o)
 	if err != nil {
@@ -88,13 +93,9 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 		m.release()
 		return nil, err
 	}
-	inherited := h.room.Door != control.Open
-	if o.Knock || inherited { // a lock may be last week's, and would send away all who are waiting
-		h.room.Door = control.Knock
-	}
 	m.start("", func() {
-		if inherited {
-			h.events.Notice(doorWords[h.room.Door])
+		if h.room.Lasts() {
+			h.events.Notice(doorWords[h.door.Mode()])
 		}
 		h.saveRoom()
 		first()
@@ -102,17 +103,26 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	return m, nil
 }
 
-// open returns what the loop must do first.
-func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
-	h.door = signal.Door{Invite: h.room.Invite, Watch: h.room.Watch, Elsewhere: secretsBeside(h.room)}
-	if o.Room != "" {
-		h.door.Identity, err = keys.LastingIdentity()
-	} else {
-		h.door.Identity, err = keys.Identity(h.events.Notice)
+// openStored reads the key first, so that no room is made or changed without it.
+func (h *host) openStored(o HostOptions) (err error) {
+	var identity ed25519.PrivateKey
+	if o.Room == "" {
+		identity, err = keys.Identity(h.events.Notice)
+	} else if identity, err = keys.LastingIdentity(); err == nil {
+		h.room, err = rooms.Open(o.Room, true)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
+	h.greeter = signal.Greeter{Identity: identity, Invite: h.room.Invite, Watch: h.room.Watch, Elsewhere: secretsBeside(h.room)}
+	if h.door = door.New(h.room.Access, time.Now()); o.Door != "" {
+		h.door.SetMode(o.Door)
+	}
+	return nil
+}
+
+// open returns what the loop must do first.
+func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
 	public, err := front.ParsePublic(o.PublicURL)
 	if err != nil {
 		return nil, err
@@ -134,8 +144,8 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 	if err != nil {
 		return nil, err
 	}
-	h.door.Fingerprint = h.network.Fingerprint()
-	h.self.ID, h.self.Fingerprint = hostID, h.door.Fingerprint
+	h.greeter.Fingerprint = h.network.Fingerprint()
+	h.self.ID, h.self.Fingerprint = hostID, h.greeter.Fingerprint
 	h.self = named(h.self)
 
 	first = func() {}
@@ -191,7 +201,7 @@ func (h *host) routes(page http.Handler) http.Handler {
 	}
 	routes.HandleFunc("GET /signal", func(w http.ResponseWriter, r *http.Request) {
 		s := signal.Upgrade(w, r)
-		if s != nil && !h.post(func() { h.running.Go(func() { h.check(s, s.Remote.Addr()) }) }) {
+		if s != nil && !h.post(func() { h.running.Go(func() { h.check(s, origin{client: s.Remote.Addr()}) }) }) {
 			s.Close()
 		}
 	})
@@ -200,23 +210,33 @@ func (h *host) routes(page http.Handler) http.Handler {
 }
 
 // check runs the handshake off the loop, and hands the loop a guest that passes.
-func (h *host) check(s *signal.Socket, from netip.Addr) {
-	if !h.attempts.Begin(from, time.Now()) {
+func (h *host) check(s *signal.Socket, from origin) {
+	if !h.attempts.Begin(from.client, time.Now()) {
 		s.Refuse(signal.Busy)
 		return
 	}
 	stop := context.AfterFunc(h.ctx, s.Close)
-	member, join, err := h.door.Greet(s)
+	member, join, err := h.greeter.Greet(s)
 	stop()
 	if err == nil || errors.Is(err, signal.Absent) {
-		h.attempts.Succeed(from)
+		h.attempts.Succeed(from.client)
+	}
+	if errors.Is(err, signal.ErrOldGuest) {
+		h.post(h.tellOfOldGuest)
 	}
 	if err != nil {
 		s.Dismiss(err)
 		return
 	}
-	if !h.post(func() { h.arrive(s, port.Client(from), member, join) }) {
+	if !h.post(func() { h.arrive(s, from, member, join) }) {
 		s.Close()
+	}
+}
+
+func (h *host) tellOfOldGuest() {
+	if !h.toldOld {
+		h.toldOld = true
+		h.events.Notice("Someone was turned away because their confer is too old: ask them to update it.")
 	}
 }
 
@@ -230,6 +250,7 @@ func (h *host) tick(now time.Time) {
 		}
 	}
 	h.tendDoor(now)
+	h.forgetMailboxes(now)
 	h.dropSilentPlayers(now)
 	h.limits.forget(now)
 	if h.rosterStale {
@@ -274,8 +295,8 @@ func (h *host) sockets() []*signal.Socket {
 
 func (h *host) finish() {
 	if !h.returns.Load() {
-		h.room.Adjourn()
-		h.saveRoom()
+		h.door.HangUp()
 	}
+	h.saveRoom()
 	h.room.Close()
 }

@@ -18,7 +18,7 @@ func TestMessageLimitOutlastsTheSocketAndTheSeat(t *testing.T) {
 		began, resume := time.Now(), ""
 		for round := range rounds {
 			s, welcome, err := greet(t.Context(), link.Socket(), func(s *signal.Socket) (signal.Message, error) {
-				return signal.Enter(s, link, "sha-256 BB"+strings.Repeat(":BB", 31), signal.Message{Type: signal.Join, Resume: resume})
+				return signal.Enter(s, link, "sha-256 BB"+strings.Repeat(":BB", 31), signal.Message{Type: signal.Join, Resume: resume, Pass: "pass", Revision: signal.Revision})
 			})
 			if err != nil {
 				t.Fatal(err)

@@ -13,14 +13,17 @@ const (
 	urgentInterval, urgentWait = time.Second, 300 * time.Millisecond
 )
 
+// dial runs off the loop, and returns the socket with the message that accepted it.
+type dial func(context.Context) (*signal.Socket, signal.Message, error)
+
 // line keeps a socket open from a guest to the host, or from the host to a relay. It dials again
 // beside a doubtful socket, and keeps whichever shows life first.
 type line struct {
 	mesh *Mesh
-	// dial runs off the loop, and returns the socket with the message that accepted it.
-	dial   func(context.Context) (*signal.Socket, signal.Message, error)
-	handle func(signal.Message)
-	failed func(error)
+	// dialler is called on the loop before each attempt.
+	dialler func() dial
+	handle  func(signal.Message)
+	failed  func(error)
 	// pause is the least time between attempts, if that is more than the usual.
 	pause time.Duration
 
@@ -29,6 +32,8 @@ type line struct {
 	heard, pinged, asked time.Time
 	dialled              time.Time
 	stopDialling         context.CancelFunc
+	// hungUp counts the calls of hangUp.
+	hungUp int
 }
 
 // greet dials and runs a handshake, which ends early if ctx does.
@@ -74,6 +79,17 @@ func (l *line) send(message signal.Message) {
 	}
 }
 
+// hangUp closes the socket, and disowns an attempt that is under way. The next tick may dial again.
+func (l *line) hangUp() {
+	if l.hungUp++; l.stopDialling != nil {
+		l.stopDialling()
+	}
+	if l.socket != nil {
+		l.mesh.running.Go(l.socket.Close)
+	}
+	l.socket, l.dialled = nil, time.Time{}
+}
+
 func (l *line) sockets() []*signal.Socket {
 	if l.socket == nil {
 		return nil
@@ -107,14 +123,16 @@ func (l *line) tick(now time.Time) {
 func (l *line) redial(now time.Time) {
 	ctx, cancel := context.WithCancel(l.mesh.ctx)
 	l.dialled, l.stopDialling = now, cancel
+	dial, hungUp := l.dialler(), l.hungUp
 	l.mesh.running.Go(func() {
 		defer cancel()
-		s, accepted, err := l.dial(ctx)
-		taken := l.mesh.post(func() {
+		s, accepted, err := dial(ctx)
+		var taken bool
+		l.mesh.onLoop(func() {
 			l.stopDialling = nil
-			if err != nil {
+			if taken = l.hungUp == hungUp; taken && err != nil {
 				l.failed(err)
-			} else {
+			} else if taken {
 				l.adopt(s, accepted)
 			}
 		})

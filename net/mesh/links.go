@@ -12,12 +12,12 @@ func (h *host) makeLinks(places []signal.Link) {
 	defer h.mu.Unlock()
 	h.invites = nil
 	for i, link := range places {
-		link.Host, link.Secret = signal.Digest(h.door.Identity.Public().(ed25519.PublicKey)), h.door.Invite
+		link.Host, link.Secret = signal.Digest(h.greeter.Identity.Public().(ed25519.PublicKey)), h.greeter.Invite
 		link.Lasting = h.room.Lasts()
 		h.invites = append(h.invites, link.String())
 		if i == 0 {
 			h.room.Link = link.String()
-			link.Watch, link.Secret = true, h.door.Watch
+			link.Watch, link.Secret = true, h.greeter.Watch
 			h.watchLink = link.String()
 		}
 	}

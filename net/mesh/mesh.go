@@ -34,8 +34,6 @@ type Member struct {
 	// Name is never empty, and is safe to print.
 	Name             string
 	Watcher, Browser bool
-	// Screens says that connections to it have a second video track.
-	Screens bool
 	State
 }
 
@@ -57,6 +55,8 @@ type Events struct {
 	Chat func(control.Line)
 	// Shown brings the box in which a member shows this end's camera. Zero is no limit.
 	Shown func(Member, media.Size)
+	// Lapsed asks an attended guest to close its devices. It is out of the call until it gets Rejoin.
+	Lapsed func()
 }
 
 func (e *Events) fillIn() {
@@ -77,6 +77,9 @@ func (e *Events) fillIn() {
 	if e.Chat == nil {
 		e.Chat = func(control.Line) {}
 	}
+	if e.Lapsed == nil {
+		e.Lapsed = func() {}
+	}
 	if e.Shown == nil {
 		e.Shown = func(Member, media.Size) {}
 	}
@@ -88,6 +91,8 @@ type Options struct {
 	STUN, TURN    []string
 	PublicAddress string
 	State         State
+	// Attended says that a person sits at this guest, who must be asked before it comes back after a long break.
+	Attended bool
 	// Stereo says that this end's sound has two channels.
 	Stereo bool
 	// Codecs, if set, is asked what this end has beside VP8 for each new connection.
@@ -306,7 +311,7 @@ func (m *Mesh) Err() error {
 }
 
 // ExpectReturn makes the host's Close tell the guests of a room to wait for its next call, and keeps
-// the door as it is. It is for a host who is stopped, and has not hung up.
+// their stays. It is for a host who is stopped, and has not hung up.
 func (m *Mesh) ExpectReturn() { m.returns.Store(true) }
 
 // Close says goodbye. No event comes after it returns.

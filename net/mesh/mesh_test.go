@@ -92,6 +92,21 @@ func TestAdmissionRefusesAsFull(t *testing.T) {
 	guest.expect("admit", 1)
 }
 
+func TestAPeerWithoutProcessorTimeSaysSo(t *testing.T) {
+	host, d := startHost(t, HostOptions{}, 0), &diary{t: t}
+	early := join(t, host.Invite(), "early")
+	slow, err := Join(t.Context(), host.Invite(), Options{Name: "slow"}, (&application{name: "slow", write: d.write, room: 1}).events())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer slow.Close()
+	for _, e := range []end{early, join(t, host.Invite(), "late")} {
+		e.await("notice slow's machine has no processor time", 1)
+		e.onLoop(func() { e.watch(e.pairs[3], time.Now().Add(hintAfter+time.Second)) })
+		e.expect("notice", 1)
+	}
+}
+
 func TestEachFailureHasOneClearLine(t *testing.T) {
 	old := startHost(t, HostOptions{Listen: "127.0.0.1:7002"}, 0)
 	old.shut()

@@ -26,7 +26,7 @@ func named(member signal.Member) signal.Member {
 	return member
 }
 
-// nameGuest keeps a guest from passing as the host where only names are shown, as in the first release.
+// nameGuest keeps a guest from passing as the host where only names are shown, as in the terminal.
 // The mark goes in front, where a narrow tile does not cut it off.
 func (h *host) nameGuest(member signal.Member) signal.Member {
 	name := signal.CleanName(member.Name)

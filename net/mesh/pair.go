@@ -37,6 +37,8 @@ type pair struct {
 	epoch   int
 
 	connected, detoured, interrupted, hinted bool
+	// declined says that the member has no processor time for this end.
+	declined bool
 
 	joined time.Time
 	// began is when the latest connection was started or asked for.
@@ -57,13 +59,9 @@ type pair struct {
 func (p *pair) public() Member {
 	return Member{
 		ID: p.member.ID, Name: p.member.Name, Watcher: p.member.Role != signal.Participant,
-		Browser: p.member.Browser, Screens: p.current(), State: p.member.State,
+		Browser: p.member.Browser, State: p.member.State,
 	}
 }
-
-// current reports whether the member knows the door, the chat and the screen's track. A host of the
-// first release lists nobody as such.
-func (p *pair) current() bool { return p.member.Revision >= signal.Revision }
 
 func (p *pair) silentFor(d time.Duration, now time.Time) bool { return now.Sub(p.heard) > d }
 
@@ -130,7 +128,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 	}
 	conn, err := m.network.NewConn(peer.Config{
 		Send: m.self.Role == signal.Participant, Receive: p.member.Role == signal.Participant,
-		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Screen: p.current(), Stereo: m.stereo, Codecs: m.codecs.Now(),
+		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Screen: true, Stereo: m.stereo, Codecs: m.codecs.Now(),
 		Servers: m.servers(), Reached: p.reached, Detoured: p.detoured,
 		Candidate: func(text string) {
 			ifCurrent(func() {
@@ -139,7 +137,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 		},
 		Connected: func() {
 			ifCurrent(func() {
-				p.connected, p.interrupted, p.detoured, p.heard = true, false, conn.Route() != "udp", time.Now()
+				p.connected, p.interrupted, p.declined, p.detoured, p.heard = true, false, false, conn.Route() != "udp", time.Now()
 				m.events.Connected(p.public(), conn)
 			})
 		},
@@ -186,6 +184,9 @@ func (m *Mesh) fromMember(message signal.Message) {
 		p.conn.AddCandidate(message.Candidate.Candidate)
 	case message.Type == signal.Shown:
 		m.events.Shown(p.public(), shownSize(message))
+	case message.Type == signal.Declined && !p.declined:
+		p.declined, p.hinted = true, true
+		m.events.Notice(p.member.Name + "'s machine has no processor time left for you, so you cannot see or hear each other until someone leaves.")
 	case message.Type == signal.Restart && offerer:
 		p.renewAt, p.asked = p.began.Add(renewalGap), true
 		m.watch(p, time.Now())

@@ -70,7 +70,11 @@ func (p plan) start(write func(string)) error {
 	if p.Link != "" {
 		m, err = Join(context.Background(), p.Link, options, events)
 	} else {
-		m, err = Host(context.Background(), HostOptions{Options: options, Listen: p.Listen, Via: p.Via, ViaToken: relayToken, Room: p.Lasting, Knock: p.Lasting != ""}, events)
+		o := HostOptions{Options: options, Listen: p.Listen, Via: p.Via, ViaToken: relayToken, Room: p.Lasting}
+		if p.Lasting != "" {
+			o.Door = control.Knock
+		}
+		m, err = Host(context.Background(), o, events)
 	}
 	if err != nil {
 		return err
@@ -80,7 +84,9 @@ func (p plan) start(write func(string)) error {
 	}
 	go func() {
 		for ; p.Lasting != ""; time.Sleep(10 * time.Millisecond) {
-			_ = m.Do(control.Command{Verb: control.Admit}) // mostly nobody knocks
+			for _, person := range m.View().Knocking {
+				_ = m.Do(control.Command{Verb: control.Admit, Argument: fmt.Sprint(person.ID)}) // they may have gone
+			}
 		}
 		<-m.Done()
 		write(fmt.Sprint("done ", m.Err()))

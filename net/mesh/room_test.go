@@ -2,9 +2,9 @@ package mesh
 
 import (
 	"errors"
-	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/rooms"
@@ -94,7 +94,7 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 	if invite, watch := room.Links(); invite != host.Invite() || watch != host.WatchLink() {
 		t.Error("the links that were promised are not the call's")
 	}
-	expectAnswer(t, host.Invite(), "eve", signal.Welcome)
+	expectAnswer(t, host.Invite(), "eve", signal.Waiting)
 }
 
 func TestAnEarlyGuestWaitsThroughAnotherCall(t *testing.T) {
@@ -116,31 +116,48 @@ func TestAnEarlyGuestWaitsThroughAnotherCall(t *testing.T) {
 	early.hears("host")
 }
 
-func TestARoomRemembersItsDoorWithoutALock(t *testing.T) {
+func TestARoomKeepsTheDoorThatItsHostChose(t *testing.T) {
 	t.Parallel()
-	o := HostOptions{Listen: "127.0.0.1:7014", Room: "door", Knock: true}
+	for _, call := range []struct{ flag, starts, later control.Door }{
+		{"", control.Open, ""}, {control.Knock, control.Knock, ""}, {"", control.Knock, control.Locked}, {"", control.Knock, control.Open},
+		{"", control.Open, control.Knock}, {"", control.Knock, ""}, {control.Open, control.Open, ""}, {"", control.Open, ""},
+	} {
+		host := startHost(t, HostOptions{Room: "door", Door: call.flag}, 0)
+		host.await("notice "+doorWords[call.starts], 1)
+		expectAnswer(t, host.Invite(), "stranger", map[control.Door]signal.Type{control.Open: signal.Welcome, control.Knock: signal.Waiting}[call.starts])
+		if call.later != "" {
+			host.do(control.SetDoor, string(call.later))
+		}
+		host.shut()
+	}
+}
+
+func TestAStayOutlastsARestartOnlyForMinutes(t *testing.T) {
+	t.Parallel()
+	o := HostOptions{Room: "minutes"}
 	host := startHost(t, o, 0)
-	link := host.Invite()
-	host.do(control.SetDoor, "open")
-	expectAnswer(t, link, "ann", signal.Welcome)
+	expectAnswer(t, host.Invite(), "ann", signal.Welcome)
+	expectAnswer(t, host.Invite(), "ben", signal.Welcome)
+	host.do(control.SetDoor, "knock")
 	host.ExpectReturn()
 	host.shut()
-
+	room, err := rooms.Open(o.Room, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	room.Stays[1].Until = room.Stays[1].Until.Add(-5 * time.Minute)
+	if err := room.Save(); err != nil {
+		t.Fatal(err)
+	}
+	room.Close()
 	host = startHost(t, o, 0)
-	expectAnswer(t, link, "ann", signal.Welcome)
-	host.do(control.SetDoor, "open")
-	old := enter(t, link, barePrint("BB"), "") // has no pass
-	host.do(control.Remove, strconv.Itoa(old.welcome.ID))
-	host.shut()
-
-	o.Knock = false
-	startHost(t, o, 0)
-	expectAnswer(t, link, "new", signal.Waiting)
+	expectAnswer(t, host.Invite(), "ann", signal.Welcome)
+	expectAnswer(t, host.Invite(), "ben", signal.Waiting)
 }
 
 func TestReturningGuestNeverGetsItsOldID(t *testing.T) {
 	t.Parallel()
-	if id := enter(t, startHost(t, HostOptions{}, 0).Invite(), barePrint("AA"), newResume(2)).welcome.ID; id == 2 {
+	if id := enterAgain(t, startHost(t, HostOptions{}, 0).Invite(), barePrint("AA"), "pass", newResume(2)).welcome.ID; id == 2 {
 		t.Error("it would keep its dead connections")
 	}
 }

@@ -3,10 +3,12 @@ package mesh
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/confer-rtc/confer/net/internal/door"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
@@ -22,12 +24,14 @@ const (
 type seat struct {
 	// pair is among the mesh's pairs only once the guest is in, and never at a meeting point.
 	*pair
-	resume, pass string
-	socket       *signal.Socket // nil once closed
+	resume string
+	pass   string         // as a digest
+	socket *signal.Socket // nil once closed
 	// spoke is when the socket last brought a message, or closed.
 	spoke    time.Time
 	reminded time.Time
-	chat     chatLimit
+	// relayed says that the socket comes through the relay, and cutOff that the guest has been silent since the relay was lost.
+	relayed, cutOff bool
 	// shownBy has each other guest's last word on its size, which is said once and may meet a dead socket.
 	shownBy map[int]signal.Message
 
@@ -35,6 +39,11 @@ type seat struct {
 	limit  *rate.Limiter
 	// stopPacing frees a reader that waits for the limit.
 	stopPacing context.CancelFunc
+}
+
+func (st *seat) guest() door.Guest {
+	m := st.member
+	return door.Guest{ID: m.ID, Name: m.Name, Pass: st.pass, Fingerprint: m.Fingerprint, Watcher: m.Role == signal.Watcher}
 }
 
 func (st *seat) send(message signal.Message) {
@@ -48,9 +57,9 @@ func (st *seat) quietFor(d time.Duration, now time.Time) bool {
 }
 
 // abandoned reports whether to stop waiting. An outage closes no socket, so a closed one with no
-// media means that the guest's program is gone.
+// media means that the guest's program is gone, unless the relay's is.
 func (st *seat) abandoned(now time.Time) bool {
-	return st.quietFor(signal.Patience, now) || st.socket == nil && st.quietFor(interruptedAfter, now)
+	return st.quietFor(signal.Patience, now) || st.socket == nil && !st.cutOff && st.quietFor(interruptedAfter, now)
 }
 
 // stale reports whether the seat may go to a newcomer who finds no other, and who may well be the
@@ -59,8 +68,18 @@ func (st *seat) stale(now time.Time) bool {
 	return st.socket == nil || st.quietFor(interruptedAfter, now) && (!st.heard.IsZero() || now.Sub(st.spoke) > calmWait)
 }
 
-// makeRoom admits a guest, at the cost of stale seats if need be. It reports false if the call is full.
+// makeRoom admits a guest, in place of its earlier visit, and at the cost of stale seats if need be. It
+// reports false if the call is full.
 func (h *host) makeRoom(newcomer *seat) bool {
+	for _, st := range h.seats {
+		if st.pass != newcomer.pass {
+			continue
+		}
+		if st.member.Fingerprint != newcomer.member.Fingerprint { // otherwise it is one guest, who has dialled twice
+			st.send(signal.Message{Type: signal.Refused, Reason: signal.Replaced})
+		}
+		h.vacate(st)
+	}
 	role, limit := newcomer.member.Role, maxWatchers
 	if role == signal.Participant {
 		if limit = maxParticipants; !h.meetingPoint {
@@ -97,14 +116,12 @@ func (h *host) makeRoom(newcomer *seat) bool {
 }
 
 // seat follows makeRoom.
-func (h *host) seat(st *seat) {
+func (h *host) seat(st *seat, join signal.Message) {
 	st.resume = newResume(st.member.ID)
-	if h.room.Admitted.Add(st.pass) {
-		h.saveRoom()
-	}
 	h.seats[st.member.ID] = st
+	h.saveRoom()
 	h.announce(st)
-	h.welcome(st)
+	h.welcome(st, join)
 	if h.meetingPoint {
 		h.events.Notice(st.member.Name + " joined.")
 	} else {
@@ -112,26 +129,35 @@ func (h *host) seat(st *seat) {
 	}
 }
 
-func (h *host) welcome(st *seat) {
-	welcome := signal.Message{
-		Type: signal.Welcome, ID: st.member.ID, Resume: st.resume, ICEServers: h.servers(), Members: h.roster(st),
-		Revision: signal.Revision, Name: h.self.Name, Room: h.room.Name,
+// resume gives a seat back to its guest, who has dialled again.
+func (h *host) resume(st *seat, s *signal.Socket, join signal.Message) {
+	h.changeState(st, join.State)
+	h.attach(st, s)
+	h.welcome(st, join)
+	for _, shown := range st.shownBy {
+		st.send(shown)
 	}
-	if st.told = nil; !h.meetingPoint {
-		st.send(welcome)
-		return
+}
+
+func (h *host) welcome(st *seat, join signal.Message) {
+	box := h.mailboxOf(h.door.Find(st.member.ID))
+	box.rewind(join)
+	members := h.roster()
+	if h.meetingPoint { // every guest checks that the welcome lists the host
+		members = append(members, signal.Member{Name: h.self.Name, Role: signal.Watcher, Fingerprint: h.self.Fingerprint})
 	}
-	// Every guest checks that the welcome lists the host. The first release's page would connect to it, but for the roster after.
-	members := welcome.Members
-	welcome.Members = append(members, signal.Member{Name: h.self.Name, Role: signal.Watcher, Fingerprint: h.self.Fingerprint})
-	st.send(welcome)
-	st.send(signal.Message{Type: signal.Roster, Members: members})
+	st.told = nil
+	st.send(signal.Message{
+		Type: signal.Welcome, ID: st.member.ID, Resume: st.resume, ICEServers: h.servers(), Members: members,
+		Revision: signal.Revision, Name: h.self.Name, Room: h.room.Name, Mailbox: box.id, Serial: box.sent,
+	})
+	box.deliver(st)
 }
 
 // attach gives the seat a socket, in place of any that it had.
 func (h *host) attach(st *seat, s *signal.Socket) {
 	h.hangUpOn(st)
-	st.socket, st.spoke = s, time.Now()
+	st.socket, st.spoke, st.cutOff = s, time.Now(), false
 	ctx, cancel := context.WithCancel(h.ctx)
 	st.stopPacing = cancel
 	pace := func(message signal.Message) {
@@ -139,7 +165,7 @@ func (h *host) attach(st *seat, s *signal.Socket) {
 	}
 	h.listen(s, pace, func(message signal.Message) {
 		if st.socket == s {
-			st.spoke = time.Now()
+			st.spoke, st.cutOff = time.Now(), false
 			h.fromGuest(st, message)
 		}
 	}, func() {
@@ -156,17 +182,22 @@ func (h *host) fromGuest(st *seat, message signal.Message) {
 	if h.seats[st.member.ID] != st { // it is at the door
 		if message.Type == signal.Bye {
 			h.hangUpOn(st)
+		} else if message.Type == signal.NewState {
+			st.member.State = message.State
 		}
 		return
 	}
 	switch message.Type {
 	case signal.Chat:
-		h.chatFrom(st, message.Text)
+		h.chatFrom(st, message)
 	case signal.NewState:
 		h.changeState(st, message.State)
 	case signal.Bye:
+		if !message.Back {
+			h.door.Leave(st.member.ID, time.Now())
+		}
 		h.vacate(st)
-	case signal.Offer, signal.Answer, signal.Candidate, signal.Restart, signal.Shown:
+	case signal.Offer, signal.Answer, signal.Candidate, signal.Restart, signal.Shown, signal.Declined:
 		passed := signal.Message{
 			Type: message.Type, Peer: st.member.ID, Epoch: message.Epoch, SDP: message.SDP, Candidate: message.Candidate,
 			Width: message.Width, Height: message.Height,
@@ -192,7 +223,7 @@ func mayPass(kind signal.Type, from, to signal.Member) bool {
 	switch kind {
 	case signal.Offer:
 		return offersTo(from, to)
-	case signal.Candidate, signal.Shown:
+	case signal.Candidate, signal.Shown, signal.Declined:
 		return offersTo(from, to) || offersTo(to, from)
 	}
 	return offersTo(to, from)
@@ -207,19 +238,32 @@ func (h *host) changeState(st *seat, state State) {
 	}
 }
 
+// vacate ends a visit, but not its stay.
 func (h *host) vacate(st *seat) {
+	h.door.Drop(st.member.ID, slices.MaxFunc([]time.Time{st.spoke, st.heard}, time.Time.Compare))
+	h.saveRoom()
+	h.dismiss(st)
+	h.unseat(st)
+}
+
+// unseat takes a guest out of the call, and leaves it its socket.
+func (h *host) unseat(st *seat) {
 	delete(h.seats, st.member.ID)
+	clear(st.shownBy)
 	for _, other := range h.seats {
 		delete(other.shownBy, st.member.ID)
 	}
-	h.hangUpOn(st)
-	h.limits.leave(st.client, st.limit)
 	if h.meetingPoint {
 		h.events.Notice(st.member.Name + " left.")
 	} else {
 		h.drop(st.pair)
 	}
 	h.announce(nil)
+}
+
+func (h *host) dismiss(st *seat) {
+	h.hangUpOn(st)
+	h.limits.leave(st.client, st.limit)
 }
 
 func (h *host) hangUpOn(st *seat) {
@@ -230,17 +274,12 @@ func (h *host) hangUpOn(st *seat) {
 	}
 }
 
-// roster is the list for one guest.
-func (h *host) roster(to *seat) (members []signal.Member) {
+func (h *host) roster() (members []signal.Member) {
 	if !h.meetingPoint {
 		members = append(members, h.self)
 	}
 	for _, st := range inOrder(h.seats) {
-		member := st.member
-		if member.Browser && member.State.Sharing && !to.current() { // the screen comes in place of the camera
-			member.State.CameraOff = false
-		}
-		members = append(members, member)
+		members = append(members, st.member)
 	}
 	return members
 }
@@ -248,9 +287,10 @@ func (h *host) roster(to *seat) (members []signal.Member) {
 // announce sends the roster to all but a newcomer, who must hear its welcome first.
 func (h *host) announce(newcomer *seat) {
 	h.rosterStale = false
+	roster := signal.Message{Type: signal.Roster, Members: h.roster()}
 	for _, st := range h.seats {
 		if st != newcomer {
-			st.send(signal.Message{Type: signal.Roster, Members: h.roster(st)})
+			st.send(roster)
 		}
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
-	"sync/atomic"
+	"time"
 
 	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/port"
@@ -26,8 +26,6 @@ type relayLine struct {
 	token, claim string
 	knocks       chan struct{}
 	warned       bool
-	// proved is set once the relay has proved its token, which it must then do every time.
-	proved atomic.Bool
 }
 
 func newRelayLine(h *host, via, token string) (*relayLine, error) {
@@ -48,7 +46,7 @@ func newRelayLine(h *host, via, token string) (*relayLine, error) {
 	}
 	r := &relayLine{host: h, place: place, token: token, claim: h.room.Claim, knocks: make(chan struct{}, maxKnocks)}
 	r.place.Room = signal.Digest([]byte(r.claim))
-	r.line = line{mesh: h.Mesh, dial: r.dialRelay, handle: r.fromRelay, failed: r.dialFailed}
+	r.line = line{mesh: h.Mesh, dialler: func() dial { return r.dialRelay }, handle: r.fromRelay, failed: r.dialFailed}
 	return r, nil
 }
 
@@ -58,20 +56,12 @@ func (r *relayLine) register(ctx context.Context) (func(), error) {
 	if err != nil {
 		return nil, explainDial(ctx, r.place.Base(), err, "check the address after --via, and that confer relay runs there")
 	}
-	if !r.proved.Load() {
-		r.host.events.Notice("The relay did not prove its token: it runs an older confer, or something on the way poses as it. Until it is updated, a browser guest is not protected on the way from there.")
-	}
 	return func() { r.adopt(s, accepted) }, nil
 }
 
 func (r *relayLine) dialRelay(ctx context.Context) (*signal.Socket, signal.Message, error) {
 	return greet(ctx, r.place.Base()+"/host", func(s *signal.Socket) (signal.Message, error) {
 		servers, err := signal.Register(s, r.token, r.claim)
-		if err == nil && s.Sealed() {
-			r.proved.Store(true)
-		} else if err == nil && r.proved.Load() {
-			err = signal.Unproved
-		}
 		return signal.Message{Type: signal.ICE, ICEServers: servers}, err
 	})
 }
@@ -84,6 +74,16 @@ func (r *relayLine) dialFailed(err error) {
 	r.warned = true
 	err = explainDial(context.Background(), r.place.Base(), err, "trying again")
 	r.host.events.Notice(fmt.Sprintf("Nobody can join through the relay for now: %v.", err))
+}
+
+// tick notes whom the relay's loss has cut off, since their sockets then close though they have not gone.
+func (r *relayLine) tick(now time.Time) {
+	if r.socket == nil {
+		for _, st := range r.host.seats {
+			st.cutOff = st.relayed
+		}
+	}
+	r.line.tick(now)
 }
 
 func (r *relayLine) fromRelay(message signal.Message) {
@@ -114,5 +114,5 @@ func (r *relayLine) answer(knock signal.Message) {
 		return // the relay tells the guest
 	}
 	from, _ := netip.ParseAddr(knock.Address) // those without one share a limit
-	r.host.check(s, from)
+	r.host.check(s, origin{client: from, relayed: true})
 }

@@ -26,11 +26,10 @@ const (
 
 // wait takes one of the reasons above, or nothing once the guest is in.
 func (g *guest) wait(reason string) {
-	g.chatInterrupted()
 	if reason != g.waiting && reason != "" {
 		g.events.Notice(reason + ".")
 	}
-	if g.waiting, g.line.pause = reason, 0; reason == waitingForHost {
+	if g.waiting, g.line.pause = reason, 0; reason == waitingForHost || g.lapsed {
 		g.line.pause = absentRetry
 	}
 }
@@ -46,6 +45,8 @@ func (g *guest) dialFailed(err error) {
 	switch {
 	case refused && refusal.Final():
 		g.refused(refusal)
+	case g.lapsed:
+		g.wait(lapsedHostAway)
 	case g.line.socket != nil || !g.saysGone(err):
 		g.shutAt = time.Time{}
 	case g.shutAt.IsZero():
@@ -77,6 +78,7 @@ func (g *guest) watchHost(now time.Time) {
 	silentFor := func(d time.Duration) bool { return host == nil || host.silentFor(d, now) }
 	var gone error
 	switch {
+	case g.lapsed:
 	case host != nil && host.heard.IsZero() && now.Sub(host.joined) > noPathAfter && g.waiting == "" && g.reaches(hostID, now):
 		g.end(errors.New("the host answers, but there is no path for media: " + noPathAdvice))
 	case !g.shutAt.IsZero() && now.Sub(g.shutAt) > crashedAfter && silentFor(crashedAfter):
@@ -88,8 +90,14 @@ func (g *guest) watchHost(now time.Time) {
 		g.end(gone)
 	} else if gone != nil {
 		g.wait(waitingForHost)
-		for _, p := range g.pairs { // those that work go on, but nobody is there to mend the rest
-			if p.silentFor(crashedAfter, now) {
+		// Pairs that work go on, but nobody is there to mend the rest. A relay cannot tell a host who is gone
+		// from one who is cut off, and will come back to the same pairs.
+		wait := crashedAfter
+		if g.link.Room != "" {
+			wait = signal.Patience
+		}
+		for _, p := range g.pairs {
+			if p.silentFor(wait, now) {
 				g.drop(p)
 			}
 		}

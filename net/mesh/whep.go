@@ -80,7 +80,7 @@ func (h *host) authorise(w http.ResponseWriter, r *http.Request) bool {
 	if link, err := signal.ParseLink(token); err == nil {
 		token = link.Secret
 	}
-	if !strings.EqualFold(scheme, "Bearer") || !equal(h.door.Watch, token) {
+	if !strings.EqualFold(scheme, "Bearer") || !equal(h.greeter.Watch, token) {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 		http.Error(w, "give this call's watch-only link as the bearer token", http.StatusUnauthorized)
 		return false
@@ -145,7 +145,7 @@ func (h *host) startPlayer(w http.ResponseWriter, r *http.Request) {
 
 func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, string, error) {
 	switch {
-	case h.room.Door != control.Open:
+	case h.door.Mode() != control.Open:
 		return nil, "", errDoorShut
 	case h.meetingPoint:
 		return nil, "", errMeetingPoint

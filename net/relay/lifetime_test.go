@@ -2,8 +2,6 @@ package relay
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
 	"fmt"
 	"net"
 	"net/http"
@@ -13,7 +11,6 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
-	"github.com/coder/websocket/wsjson"
 
 	"github.com/confer-rtc/confer/net/signal"
 )
@@ -31,13 +28,8 @@ func (l *oneConn) Accept() (conn net.Conn, err error) {
 func (*oneConn) Close() error   { return nil }
 func (*oneConn) Addr() net.Addr { return &net.TCPAddr{} }
 
-// pipedHost is a host's socket over a pipe, because synctest's clock does not pass a real one.
-type pipedHost struct {
-	t  *testing.T
-	ws *websocket.Conn
-}
-
-func dialPiped(t *testing.T, r *Relay) pipedHost {
+// piped serves a socket over a pipe, because synctest's clock does not pass a real one.
+func piped(t *testing.T, serve func(*signal.Socket, *http.Request)) *websocket.Conn {
 	near, far := net.Pipe()
 	var serving sync.WaitGroup
 	serving.Add(1)
@@ -45,36 +37,37 @@ func dialPiped(t *testing.T, r *Relay) pipedHost {
 		defer serving.Done()
 		s := signal.Upgrade(w, request)
 		defer s.Close()
-		r.serveHost(s, request)
+		serve(s, request)
 	}))
 	transport := &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return near, nil }}
 	ws, _, err := websocket.Dial(t.Context(), "http://relay.example/host", &websocket.DialOptions{HTTPClient: &http.Client{Transport: transport}})
 	must(0, err)
 	t.Cleanup(func() { _ = ws.CloseNow(); serving.Wait() })
-	return pipedHost{t, ws}
+	return ws
 }
 
-func (h pipedHost) send(m signal.Message) { must(0, wsjson.Write(h.t.Context(), h.ws, m)) }
-
-func (h pipedHost) receive() (m signal.Message) {
-	must(0, wsjson.Read(h.t.Context(), h.ws, &m))
-	return m
-}
-
-// register uses the unsealed form, and returns the acceptance.
-func (h pipedHost) register(claim string) signal.Message {
-	mac := hmac.New(sha256.New, []byte(token))
-	must(fmt.Fprintf(mac, "confer 1 relay\n%s\n%s\n", h.receive().Challenge, claim))
-	h.send(signal.Message{Type: "register", Version: 1, Claim: claim, Proof: fmt.Sprintf("%x", mac.Sum(nil))})
-	return h.receive()
+// pipedHost registers a host by two pipes, joined at their dialling ends, and returns its TURN server.
+func pipedHost(t *testing.T, r *Relay, claim string) (*signal.Socket, signal.ICEServer) {
+	host := make(chan *signal.Socket)
+	a, b := piped(t, r.serveHost), piped(t, func(s *signal.Socket, _ *http.Request) { host <- s; <-t.Context().Done() })
+	for from, to := range map[*websocket.Conn]*websocket.Conn{a: b, b: a} {
+		go func() {
+			for kind, data, err := from.Read(t.Context()); err == nil; kind, data, err = from.Read(t.Context()) {
+				_ = to.Write(t.Context(), kind, data) // the other way's read fails too
+			}
+			_ = to.CloseNow()
+		}()
+	}
+	s := <-host
+	return s, must(signal.Register(s, token, claim))[1]
 }
 
 func TestSilentHandshakeIsClosed(t *testing.T) {
 	r := start(t, Options{})
 	synctest.Test(t, func(t *testing.T) {
-		host, began := dialPiped(t, r), time.Now()
-		host.receive()
-		if _, _, err := host.ws.Read(t.Context()); err == nil || time.Since(began) != 10*time.Second {
+		host, began := piped(t, r.serveHost), time.Now()
+		_, _, _ = host.Read(t.Context()) // the challenge
+		if _, _, err := host.Read(t.Context()); err == nil || time.Since(began) != 10*time.Second {
 			t.Errorf("got %v after %v", err, time.Since(began))
 		}
 	})
@@ -83,14 +76,14 @@ func TestSilentHandshakeIsClosed(t *testing.T) {
 func TestCredentialsAreRenewedBeforeTheyExpire(t *testing.T) {
 	r := start(t, Options{})
 	synctest.Test(t, func(t *testing.T) {
-		host, expiry := dialPiped(t, r), time.Now().Add(10*time.Minute)
-		first := host.register("claim").ICEServers[1]
+		host, first := pipedHost(t, r, "claim")
+		expiry := time.Now().Add(10 * time.Minute)
 		if want := fmt.Sprint(expiry.Unix(), ":", signal.Digest([]byte("claim"))); first.Username != want {
 			t.Errorf("the user is %s, want %s", first.Username, want)
 		}
 		for ; time.Now().Before(expiry); time.Sleep(5 * time.Second) {
-			host.send(signal.Message{Type: signal.Ping})
-			if m := host.receive(); m.Type == signal.ICE && m.ICEServers[1].Username > first.Username {
+			host.Send(signal.Message{Type: signal.Ping})
+			if m := must(host.Receive(time.Minute)); m.Type == signal.ICE && m.ICEServers[1].Username > first.Username {
 				return
 			}
 		}
@@ -102,13 +95,13 @@ func TestCallEnds150sAfterItsHostWasLastHeard(t *testing.T) {
 	for _, closes := range []bool{true, false} {
 		r := start(t, Options{})
 		synctest.Test(t, func(t *testing.T) {
-			host, name := dialPiped(t, r), signal.Digest([]byte("claim"))
-			host.register("claim")
+			host, _ := pipedHost(t, r, "claim")
+			name := signal.Digest([]byte("claim"))
 			time.Sleep(time.Minute)
-			host.send(signal.Message{Type: signal.Ping})
-			host.receive()
+			host.Send(signal.Message{Type: signal.Ping})
+			must(host.Receive(time.Minute))
 			if closes {
-				_ = host.ws.CloseNow()
+				host.Close()
 			}
 			time.Sleep(149 * time.Second)
 			before := r.isOpen(name)

@@ -155,7 +155,9 @@ func TestWaitingGuestMeetsAHostThatMoved(t *testing.T) {
 	if knock.Ticket != lost.Ticket || knock.Address != publicAddress {
 		t.Fatalf("got %+v after %+v", knock, lost)
 	}
-	dial(t, r.URL()+"/answer?ticket="+knock.Ticket).Send(signal.Message{Type: signal.Pong, Serial: 7})
+	answer := must(signal.DialAnswer(t.Context(), r.URL(), knock))
+	defer answer.Close()
+	answer.Send(signal.Message{Type: signal.Pong, Serial: 7})
 	if got := must(guest.Receive(time.Minute)); got.Serial != 7 {
 		t.Errorf("got %+v", got)
 	}

@@ -25,7 +25,6 @@ const (
 // room is one call. It outlives its host's last message by signal.Patience, unless the host says goodbye.
 type room struct {
 	host     *signal.Socket
-	sealed   bool      // as its claim demands, so for every socket alike
 	lost     time.Time // when a host that is now nil was last heard
 	visitors int
 	byClient map[netip.Prefix]int
@@ -120,7 +119,7 @@ func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message)
 		if len(r.rooms) >= maxRooms {
 			return nil
 		}
-		r.rooms[name] = &room{sealed: s.Sealed(), byClient: map[netip.Prefix]int{}}
+		r.rooms[name] = &room{byClient: map[netip.Prefix]int{}}
 	}
 	room := r.rooms[name]
 	if room.host != nil {
@@ -169,7 +168,7 @@ func (r *Relay) enter(name string, v *visitor) signal.Refusal {
 	case v.room.visitors >= maxVisitors || v.room.byClient[v.client] >= maxClientVisitors:
 		return signal.Busy
 	}
-	v.knock = signal.NewKnock(v.guest, v.room.sealed)
+	v.knock = signal.NewKnock(v.guest)
 	if v.room.host != nil {
 		v.room.host.Send(v.knock)
 	}

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -18,6 +19,9 @@ const handshakeTimeout = 10 * time.Second
 
 // ErrOtherHost is the error for a host that cannot prove the key in the link.
 var ErrOtherHost = errors.New("the machine that answered is not the host that made this link: ask the host for the current link")
+
+// ErrOldGuest is the error for a guest who has the link, but seals nothing or brings no pass.
+var ErrOldGuest = fmt.Errorf("a guest's confer is too old: %w", wrongVersion)
 
 var fingerprintPattern = regexp.MustCompile(`^sha-256 [0-9A-F]{2}(:[0-9A-F]{2}){31}$`)
 
@@ -58,8 +62,8 @@ func (s *Socket) expect(want ...Type) (Message, error) {
 	return m, nil
 }
 
-// Door is the host's side of the handshake.
-type Door struct {
+// Greeter is the host's side of the handshake.
+type Greeter struct {
 	Identity    ed25519.PrivateKey
 	Fingerprint string
 	// Invite and Watch are the two secrets.
@@ -68,18 +72,9 @@ type Door struct {
 	Elsewhere []string
 }
 
-// Check challenges a guest. It returns what the guest proved and said of itself, without an id, and
-// its resume token. An error that is a Refusal is the caller's to send.
-func (d *Door) Check(s *Socket) (guest Member, resume string, err error) {
-	guest, join, err := d.Greet(s)
-	if err == nil && join.Type != Join {
-		err = errMalformed
-	}
-	return guest, join.Resume, err
-}
-
-// Greet is Check, but returns the guest's whole first message, which may be a Peek.
-func (d *Door) Greet(s *Socket) (guest Member, join Message, err error) {
+// Greet challenges a guest. It returns what the guest proved and said of itself, without an id, and its
+// first message, which is a Join or a Peek. An error that is a Refusal is the caller's to send.
+func (d *Greeter) Greet(s *Socket) (guest Member, join Message, err error) {
 	own, err := newShare()
 	if err != nil {
 		return guest, join, err
@@ -104,21 +99,22 @@ func (d *Door) Greet(s *Socket) (guest Member, join Message, err error) {
 	if !allowed || !fingerprintPattern.MatchString(proof.Fingerprint) {
 		return guest, join, WrongLink
 	}
-	// The first release's page has no share. The proof covers it, so nobody else can leave it out.
-	unsealed := len(proof.Share) == 0
-	if !unsealed {
-		if err := s.startSealing(own, proof.Share, challenge.Challenge, toGuest, toHost); err != nil {
-			return guest, join, err
-		}
+	if len(proof.Share) == 0 {
+		return guest, join, ErrOldGuest
 	}
-	join, err = s.expect(Join, Peek)
-	guest = Member{Name: CleanName(join.Name), Role: proof.Role, Browser: unsealed || join.Browser, Fingerprint: proof.Fingerprint, State: join.State}
-	guest.Revision = min(join.Revision, Revision)
-	return guest, join, err
+	if err := s.startSealing(own, proof.Share, challenge.Challenge, toGuest, toHost); err != nil {
+		return guest, join, err
+	}
+	if join, err = s.expect(Join, Peek); err == nil && join.Type == Join && (join.Revision < Revision || join.Pass == "") {
+		err = ErrOldGuest
+	}
+	return Member{
+		Name: CleanName(join.Name), Role: proof.Role, Browser: join.Browser, Revision: Revision, Fingerprint: proof.Fingerprint, State: join.State,
+	}, join, err
 }
 
-// Enter is a native guest's side of the handshake. It sends join, and returns the welcome. If join has a
-// revision it may return Waiting instead, with the fingerprint that the welcome must list.
+// Enter is a native guest's side of the handshake. It sends a Join or a Peek, and returns the host's answer:
+// a Welcome, an About, or Waiting with the fingerprint that the welcome must list.
 func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, error) {
 	challenge, err := s.expect(challengeType)
 	if err != nil {
@@ -142,9 +138,14 @@ func Enter(s *Socket, link Link, fingerprint string, join Message) (Message, err
 		return Message{}, err
 	}
 	s.Send(join)
-	answer, err := s.expect(Welcome, Waiting)
-	if answer.Fingerprint = challenge.Fingerprint; err == nil && answer.Type == Welcome && !answer.Lists(challenge.Fingerprint) {
+	answer, err := s.expect(Welcome, Waiting, About)
+	switch answer.Fingerprint = challenge.Fingerprint; {
+	case err != nil || answer.Type != Welcome:
+	case !answer.Lists(challenge.Fingerprint):
 		err = ErrOtherHost
+	case answer.Revision < Revision:
+		s.Send(Message{Type: Bye})
+		err = OldHost
 	}
 	return answer, err
 }

@@ -42,9 +42,9 @@ func socketPair(t *testing.T) (client, server *Socket) {
 	return client, server
 }
 
-func newDoor() (*Door, Link) {
+func newDoor() (*Greeter, Link) {
 	public, private, _ := ed25519.GenerateKey(nil)
-	door := &Door{Identity: private, Fingerprint: hostPrint, Invite: NewSecret(), Watch: NewSecret()}
+	door := &Greeter{Identity: private, Fingerprint: hostPrint, Invite: NewSecret(), Watch: NewSecret()}
 	return door, Link{Secret: door.Invite, Host: Digest(public)}
 }
 
@@ -83,19 +83,19 @@ func edit(kind Type, change func(*Message)) func(frame) []frame {
 }
 
 // throughRelay runs a handshake and one roster past a relay that may rewrite each frame.
-func throughRelay(t *testing.T, door *Door, link Link, rewrite func(frame) []frame) (hostErr, guestErr error) {
+func throughRelay(t *testing.T, door *Greeter, link Link, rewrite func(frame) []frame) (hostErr, guestErr error) {
 	var all sync.WaitGroup
 	guest, host := meddled(t, &all, rewrite)
 	all.Go(func() {
 		var member Member
-		if member, _, hostErr = door.Check(host); hostErr != nil {
+		if member, _, hostErr = door.Greet(host); hostErr != nil {
 			host.Dismiss(hostErr)
 			return
 		}
-		host.Send(Message{Type: Welcome, Members: []Member{{Fingerprint: hostPrint}}})
+		host.Send(Message{Type: Welcome, Revision: Revision, Members: []Member{{Fingerprint: hostPrint}}})
 		host.Send(Message{Type: Roster, Members: []Member{member}})
 	})
-	if _, guestErr = Enter(guest, link, guestPrint, Message{Type: Join, Name: "kitchen"}); guestErr == nil {
+	if _, guestErr = Enter(guest, link, guestPrint, Message{Type: Join, Name: "kitchen", Pass: "pass", Revision: Revision}); guestErr == nil {
 		_, guestErr = guest.expect(Roster)
 	}
 	guest.Close()
@@ -136,7 +136,7 @@ func TestRelayCanForgeNothing(t *testing.T) {
 		"guest's version":     {edit(proofType, func(m *Message) { m.Version++ }), wrongVersion},
 		"guest's fingerprint": {edit(proofType, func(m *Message) { m.Fingerprint = otherPrint }), WrongLink},
 		"guest's role":        {edit(proofType, func(m *Message) { m.Role = Watcher }), WrongLink},
-		"guest as a browser":  {edit(proofType, func(m *Message) { m.Share = nil }), WrongLink},
+		"guest's share":       {edit(proofType, func(m *Message) { m.Share = nil }), WrongLink},
 		"altered roster":      {atSealed(3, func(f frame) []frame { f.data[5] ^= 1; return []frame{f} }), errForged},
 		"repeated welcome":    {atSealed(2, func(f frame) []frame { return []frame{f, f} }), errForged},
 		"dropped welcome":     {atSealed(2, func(frame) []frame { return nil }), errForged},
@@ -149,14 +149,14 @@ func TestRelayCanForgeNothing(t *testing.T) {
 	}
 }
 
-func TestFirstReleasesPageGetsIn(t *testing.T) {
+func TestAGuestThatSealsNothingIsRefused(t *testing.T) {
 	door, _ := newDoor()
 	for _, c := range []struct {
 		secret string
 		role   Role
 		want   error
 	}{
-		{door.Invite, Participant, nil}, {door.Invite, Watcher, nil}, {door.Watch, Watcher, nil},
+		{door.Invite, Participant, ErrOldGuest}, {door.Invite, Watcher, ErrOldGuest}, {door.Watch, Watcher, ErrOldGuest},
 		{door.Watch, Participant, WrongLink}, {door.Invite, "host", WrongLink}, {"", Watcher, WrongLink},
 	} {
 		browser, host := socketPair(t)
@@ -166,13 +166,27 @@ func TestFirstReleasesPageGetsIn(t *testing.T) {
 			mac := hmac.New(sha256.New, []byte(c.secret))
 			_, _ = fmt.Fprintf(mac, "confer 1 guest\n%s\n%s\n%s\n\n", challenge.Challenge, c.role, guestPrint)
 			browser.Send(Message{Type: "proof", Version: 1, Role: c.role, Fingerprint: guestPrint, Proof: fmt.Sprintf("%x", mac.Sum(nil))})
-			browser.Send(Message{Type: "join", Name: "kitchen\x1b"})
+			browser.Send(Message{Type: "join", Pass: "pass", Revision: Revision})
 		})
-		member, _, err := door.Check(host)
+		member, _, err := door.Greet(host)
 		answering.Wait()
-		if !errors.Is(err, c.want) || err == nil && member != (Member{Name: "kitchen", Role: c.role, Browser: true, Fingerprint: guestPrint}) {
+		if !errors.Is(err, c.want) {
 			t.Errorf("%+v gave %+v, %v", c, member, err)
 		}
+	}
+}
+
+func TestAHostWithoutARevisionIsLeft(t *testing.T) {
+	door, link := newDoor()
+	guest, host := socketPair(t)
+	var greeting sync.WaitGroup
+	defer greeting.Wait()
+	greeting.Go(func() {
+		_, _, _ = door.Greet(host)
+		host.Send(Message{Type: Welcome, Members: []Member{{Fingerprint: hostPrint}}})
+	})
+	if _, err := Enter(guest, link, guestPrint, Message{Type: Join}); !errors.Is(err, OldHost) {
+		t.Errorf("got %v", err)
 	}
 }
 

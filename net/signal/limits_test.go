@@ -27,7 +27,7 @@ func TestRosterMustHoldTheFingerprintThatTheHostSigned(t *testing.T) {
 	var hosting sync.WaitGroup
 	defer hosting.Wait()
 	hosting.Go(func() {
-		_, _, _ = door.Check(host) // a failure shows in Enter
+		_, _, _ = door.Greet(host) // a failure shows in Enter
 		host.Send(Message{Type: Welcome, Members: []Member{{Fingerprint: otherPrint}}})
 	})
 	if _, err := Enter(guest, link, guestPrint, Message{Type: Join}); !errors.Is(err, ErrOtherHost) {

@@ -30,7 +30,7 @@ type Link struct {
 	Lasting bool
 }
 
-// lastingMark ends a room's link, where the first release ignores it.
+// lastingMark ends a room's link.
 const lastingMark = "-room"
 
 const tokenLength = 26 // characters of base32: 130 bits

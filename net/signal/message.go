@@ -12,8 +12,7 @@ import (
 // version is that of the protocol.
 const version = 1
 
-// Revision counts what has been added within the version. A member of revision 2 waits at the door,
-// chats, says what size it shows, and has a second video track for a screen. The first release names none.
+// Revision counts what every end must know within the version. An end that names a lower one is refused.
 const Revision = 2
 
 // Patience is how long one end waits for another that has fallen silent.
@@ -48,6 +47,7 @@ const (
 	Waiting   Type = "waiting"
 	Chat      Type = "chat"
 	Shown     Type = "shown"
+	Declined  Type = "declined"
 )
 
 // Role says whether a member may send media.
@@ -91,6 +91,10 @@ type Message struct {
 	Text     string `json:"text,omitzero"`
 	Width    int    `json:"width,omitzero"`
 	Height   int    `json:"height,omitzero"`
+
+	Stay      string `json:"stay,omitzero"`
+	Recording bool   `json:"recording,omitzero"`
+	Mailbox   string `json:"mailbox,omitzero"`
 
 	Peer      int          `json:"peer,omitzero"`
 	Epoch     int          `json:"epoch,omitzero"`
@@ -152,6 +156,10 @@ const (
 	Locked       Refusal = "locked"
 	Denied       Refusal = "denied"
 	Removed      Refusal = "removed"
+	Replaced     Refusal = "replaced"
+	// OldHost and oldRelay are never sent: they are what this end makes of the other.
+	OldHost  Refusal = "old host"
+	oldRelay Refusal = "old relay"
 	// TooLong is only for a message in the chat.
 	TooLong Refusal = "long"
 )
@@ -163,7 +171,7 @@ func (r Refusal) Error() string {
 	case Full:
 		return "the call is full: try again when someone has left"
 	case wrongVersion:
-		return "the other end runs a version of confer with another protocol: install the same version on both"
+		return "the other end runs a version of confer with another protocol: update both"
 	case Busy:
 		return "the other end has too many connections or wrong attempts: try again in a minute"
 	case Absent:
@@ -174,6 +182,12 @@ func (r Refusal) Error() string {
 		return "the host did not let you in"
 	case Removed:
 		return "the host has removed you from the call"
+	case Replaced:
+		return "this guest has joined again from elsewhere"
+	case OldHost:
+		return "the host's confer is too old: ask the host to update it"
+	case oldRelay:
+		return "the relay cannot prove its token: update confer there, or if it is up to date, something on the way is posing as it"
 	case WrongToken:
 		return "the relay refused the token: give the one that it was started with"
 	case Unproved:

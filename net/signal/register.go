@@ -7,23 +7,13 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"strings"
 )
 
-// sealMark starts a claim whose holder must seal. The first release's proof covers the claim, so
-// someone who hides a relay's share from the host cannot hide the mark from the relay.
-const sealMark = "sealed-"
-
-// NewClaim draws a claim that a relay accepts only on a sealed socket, if it can seal at all.
-func NewClaim() string { return sealMark + NewSecret() }
-
-func relayText(challenge, claim string) []byte { return lines("confer 1 relay", challenge, claim) }
+// NewClaim draws the secret that holds a host's room at a relay. Relays of 0.2 demand the prefix.
+func NewClaim() string { return "sealed-" + NewSecret() }
 
 // registerText is what a host proves under the token.
 func registerText(challenge, register Message) []byte {
-	if len(register.Share) == 0 {
-		return relayText(challenge.Challenge, register.Claim)
-	}
 	encode := base64.StdEncoding.EncodeToString
 	return lines("confer 1 sealed relay", challenge.Challenge, register.Claim, encode(challenge.Share), encode(register.Share))
 }
@@ -31,32 +21,25 @@ func registerText(challenge, register Message) []byte {
 // relaySalt puts the token into the keys, so that the first message to open proves the relay.
 func relaySalt(challenge Message, token string) string { return challenge.Challenge + "\n" + token }
 
-// Register asks a relay for the room Digest(claim), and returns the relay's ICE servers. If the
-// socket is Sealed afterwards, the relay has proved the token too. That takes a NewClaim, and a relay
-// later than the first release.
+// Register asks a relay for the room Digest(claim), and returns the relay's ICE servers once it has
+// proved the token too.
 func Register(s *Socket, token, claim string) ([]ICEServer, error) {
 	challenge, err := s.expect(challengeType)
 	if err != nil {
 		return nil, err
 	}
-	if strings.Contains(challenge.Challenge, "\n") { // it could pass for the start of an unmarked claim
-		return nil, errMalformed
+	if len(challenge.Share) == 0 {
+		return nil, oldRelay
 	}
 	own, err := newShare()
 	if err != nil {
 		return nil, err
 	}
-	register := Message{Type: registerType, Version: version, Claim: claim}
-	sealing := len(challenge.Share) > 0 && strings.HasPrefix(claim, sealMark)
-	if sealing {
-		register.Share = own.PublicKey().Bytes()
-	}
+	register := Message{Type: registerType, Version: version, Claim: claim, Share: own.PublicKey().Bytes()}
 	register.Proof = prove(token, registerText(challenge, register))
 	s.Send(register)
-	if sealing {
-		if err := s.startSealing(own, challenge.Share, relaySalt(challenge, token), toRelay, fromRelay); err != nil {
-			return nil, err
-		}
+	if err := s.startSealing(own, challenge.Share, relaySalt(challenge, token), toRelay, fromRelay); err != nil {
+		return nil, err
 	}
 	accepted, err := s.expect(ICE)
 	if errors.Is(err, errForged) {
@@ -78,27 +61,19 @@ func CheckHost(s *Socket, token string) (room string, err error) {
 	if err != nil {
 		return "", err
 	}
-	sealing := len(register.Share) > 0
-	// This comes first so that the answer tells a meddler nothing of the token.
-	if sealing != strings.HasPrefix(register.Claim, sealMark) {
-		return "", Unproved
+	if len(register.Share) == 0 {
+		return "", wrongVersion
 	}
 	if !proves(register.Proof, token, registerText(challenge, register)) {
 		return "", WrongToken
 	}
-	if sealing {
-		err = s.startSealing(own, register.Share, relaySalt(challenge, token), fromRelay, toRelay)
-	}
-	return Digest([]byte(register.Claim)), err
+	return Digest([]byte(register.Claim)), s.startSealing(own, register.Share, relaySalt(challenge, token), fromRelay, toRelay)
 }
 
-// NewKnock announces a guest to the host. To a sealed one it also gives a key for the answer.
-func NewKnock(guest *Socket, sealed bool) Message {
-	knock := Message{Type: Knock, Ticket: NewSecret(), Address: guest.Remote.Addr().String()}
-	if sealed {
-		knock.Key = make([]byte, 32)
-		_, _ = rand.Read(knock.Key) // never fails
-	}
+// NewKnock announces a guest to the host, with a key for the answer.
+func NewKnock(guest *Socket) Message {
+	knock := Message{Type: Knock, Ticket: NewSecret(), Address: guest.Remote.Addr().String(), Key: make([]byte, 32)}
+	_, _ = rand.Read(knock.Key) // never fails
 	return knock
 }
 
@@ -119,10 +94,8 @@ func SpliceAnswer(guest, host *Socket, knock Message, request *http.Request) {
 	Splice(guest, host)
 }
 
-// startWrapping must come before any use of the socket. It does nothing without a key.
+// startWrapping must come before any use of the socket.
 func (s *Socket) startWrapping(key []byte, salt, out, in string) {
-	if len(key) > 0 {
-		s.ws.SetReadLimit(maxMessage + wrapOverhead)
-		s.wrapper, s.unwrapper = newSeal(key, salt, out), newSeal(key, salt, in)
-	}
+	s.ws.SetReadLimit(maxMessage + wrapOverhead)
+	s.wrapper, s.unwrapper = newSeal(key, salt, out), newSeal(key, salt, in)
 }

@@ -18,7 +18,7 @@ const relayToken, turnPassword = "a token for tests", "a TURN password"
 var acceptance = Message{Type: ICE, ICEServers: []ICEServer{{Credential: turnPassword}}}
 
 // registerPast registers a claim past something that may rewrite each frame.
-func registerPast(t *testing.T, claim string, rewrite func(frame) []frame) (sealed bool, hostErr, relayErr error) {
+func registerPast(t *testing.T, rewrite func(frame) []frame) (hostErr, relayErr error) {
 	var all sync.WaitGroup
 	host, relay := meddled(t, &all, rewrite)
 	all.Go(func() {
@@ -28,44 +28,35 @@ func registerPast(t *testing.T, claim string, rewrite func(frame) []frame) (seal
 		}
 		relay.Send(acceptance)
 	})
-	servers, hostErr := Register(host, relayToken, claim)
+	servers, hostErr := Register(host, relayToken, NewClaim())
 	if hostErr == nil && servers[0].Credential != turnPassword {
 		t.Errorf("the host got %+v", servers)
 	}
 	host.Close()
 	all.Wait()
-	return host.Sealed(), hostErr, relayErr
+	return hostErr, relayErr
 }
 
-func TestOnlyTheFirstReleasesClaimGoesUnsealed(t *testing.T) {
-	for claim, want := range map[string]bool{NewClaim(): true, NewSecret(): false} {
-		var seen []byte
-		sealed, hostErr, relayErr := registerPast(t, claim, func(f frame) []frame { seen = append(seen, f.data...); return []frame{f} })
-		if hostErr != nil || relayErr != nil || sealed != want || bytes.Contains(seen, []byte(turnPassword)) == want || bytes.Contains(seen, []byte(relayToken)) {
-			t.Errorf("host %v, relay %v, sealed %t, and on the way %q", hostErr, relayErr, sealed, seen)
-		}
+func TestTheWayToARelayShowsNoSecret(t *testing.T) {
+	var seen []byte
+	hostErr, relayErr := registerPast(t, func(f frame) []frame { seen = append(seen, f.data...); return []frame{f} })
+	if hostErr != nil || relayErr != nil || bytes.Contains(seen, []byte(turnPassword)) || bytes.Contains(seen, []byte(relayToken)) {
+		t.Errorf("host %v, relay %v, and on the way %q", hostErr, relayErr, seen)
 	}
 }
 
 func TestNobodyOnTheWayCanUndoTheSealToARelay(t *testing.T) {
-	both := func(first, second func(frame) []frame) func(frame) []frame {
-		return func(f frame) []frame { return second(first(f)[0]) }
-	}
 	share := bytes.Repeat([]byte{9}, 32)
-	hideShare := edit(challengeType, func(m *Message) { m.Share = nil })
 	for name, c := range map[string]struct {
 		rewrite func(frame) []frame
 		want    error
 	}{
-		"relay's share hidden":   {hideShare, Unproved},
-		"host's share hidden":    {edit(registerType, func(m *Message) { m.Share = nil }), Unproved},
-		"share and mark hidden":  {both(hideShare, edit(registerType, func(m *Message) { m.Claim = m.Claim[len(sealMark):] })), WrongToken},
+		"relay's share hidden":   {edit(challengeType, func(m *Message) { m.Share = nil }), oldRelay},
+		"host's share hidden":    {edit(registerType, func(m *Message) { m.Share = nil }), wrongVersion},
 		"relay's share replaced": {edit(challengeType, func(m *Message) { m.Share = share }), WrongToken},
 		"host's share replaced":  {edit(registerType, func(m *Message) { m.Share = share }), WrongToken},
-		"mark moved off the start": {both(edit(challengeType, func(m *Message) { m.Share, m.Challenge = nil, m.Challenge+"\nx" }),
-			edit(registerType, func(m *Message) { m.Claim = "x\n" + m.Claim })), errMalformed},
 	} {
-		if _, hostErr, relayErr := registerPast(t, NewClaim(), c.rewrite); !errors.Is(hostErr, c.want) || relayErr == nil {
+		if hostErr, relayErr := registerPast(t, c.rewrite); !errors.Is(hostErr, c.want) || relayErr == nil {
 			t.Errorf("%s: the host got %v, want %v; the relay got %v", name, hostErr, c.want, relayErr)
 		}
 	}
@@ -95,7 +86,7 @@ func TestAnswersToOneKnockShareNoKeyAndTakeNothingUnwrapped(t *testing.T) {
 	accepted := make(chan *Socket, 1)
 	web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { accepted <- Upgrade(w, r) }))
 	defer web.Close()
-	knock, seen := NewKnock(&Socket{}, true), map[string]bool{}
+	knock, seen := NewKnock(&Socket{}), map[string]bool{}
 	for range 2 {
 		host, err := DialAnswer(t.Context(), web.URL, knock)
 		if err != nil {

@@ -66,13 +66,6 @@ func (s *Socket) startSealing(own *ecdh.PrivateKey, share []byte, salt, out, in 
 	return nil
 }
 
-// Sealed reports whether the handshake has sealed the socket's messages.
-func (s *Socket) Sealed() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.sealer != nil
-}
-
 // wrap hides a whole frame, with its kind, in a binary one.
 func (s *seal) wrap(f frame) frame {
 	return frame{websocket.MessageBinary, s.close(append([]byte{byte(f.kind)}, f.data...))}

@@ -26,7 +26,7 @@ func TestVersion1Vectors(t *testing.T) {
 		{"the first to the guest", sealed(s.opener), "1ec227d1017df093d92866e2fbe1b0f5b4de"},
 		{"what the host signs", string(hostText(m)), "confer 1 host\nchallenge\nprint\n" + shareText + "\n"},
 		{"a guest's proof", prove("secret", guestText("challenge", m)), "99239f6e0327d4baa6dbe81737bacde24b3c0304d61b24a70145f734c3b72060"},
-		{"the proof to a relay", prove("secret", relayText("challenge", "claim")), "bf5e02c75bec3bc3a1e103166c5b08daed101dddd4d62c28a84ce835729ff89d"},
+		{"the proof to a relay", prove("secret", registerText(m, Message{Claim: "claim", Share: []byte{1}})), "11f21ec968bad20d1d537b4946529bab79c9d0a2de80d0ab6d9c93bde2585299"},
 	} {
 		if c.got != c.want {
 			t.Errorf("%s is %q, want %q", c.what, c.got, c.want)

@@ -15,6 +15,7 @@ import { Lobby } from "./ui/lobby.js";
 
 /** @import { Identity } from "./protocol/identity.js" */
 /** @import { Link } from "./protocol/link.js" */
+/** @import { Reason } from "./ui/ending.js" */
 /** @typedef {{link: Link, identity: Identity, pass: Pass, loudspeaker: Loudspeaker}} Visit */
 
 /** How long the lobby waits for the host's first word, in milliseconds, so that a stale link asks for no camera. */
@@ -42,8 +43,28 @@ async function main() {
       if ((await ending(reason, true)) === "again") continue;
       reason = await attend(visit, choice.name, null);
     }
-    await ending(reason === "hungUp" && link.lasting ? "roomClosed" : reason);
+    if (reason === "lapsed") await awaitHost(visit);
+    else await ending(reason === "hungUp" && link.lasting ? "roomClosed" : reason);
   }
+}
+
+/**
+ * Says whether a room's host is there, with the devices closed, until the person asks to rejoin.
+ * @param {Visit} visit
+ */
+async function awaitHost(visit) {
+  const over = new AbortController();
+  await new Promise((rejoin) => {
+    let shown = "";
+    /** @param {Reason} reason */
+    const say = (reason) => {
+      if (reason !== shown) void ending(reason).then(rejoin);
+      shown = reason;
+    };
+    say("lapsed");
+    void keepPeeking(visit, (sight) => say(sight === "away" ? "lapsed" : "hostCame"), over.signal).then(say);
+  });
+  over.abort();
 }
 
 /**
@@ -51,11 +72,11 @@ async function main() {
  * @param {Visit} visit
  * @param {Devices | null} devices
  */
-async function prepare({ link, identity, pass, loudspeaker }, devices) {
+async function prepare(visit, devices) {
   const over = new AbortController();
-  const lobby = new Lobby(devices, loudspeaker, over.signal);
+  const lobby = new Lobby(devices, visit.loudspeaker, over.signal);
   const timer = setTimeout(() => lobby.open(), peekPatience);
-  const useless = keepPeeking(link, identity.fingerprint, (sight) => lobby.tell(sight, pass.admitted), over.signal);
+  const useless = keepPeeking(visit, (sight) => lobby.tell(sight, visit.link.lasting), over.signal);
   const outcome = await Promise.race([lobby.chosen, useless]);
   clearTimeout(timer);
   over.abort();
@@ -78,7 +99,7 @@ async function attend({ link, identity, pass, loudspeaker }, name, devices) {
     devices.addEventListener("change", offer, { signal });
     offer();
   }
-  addEventListener("pagehide", () => session.leave(), { signal });
+  addEventListener("pagehide", () => session.leave(true), { signal });
   showCall({ session, link, devices, loudspeaker }, signal);
   const reason = await session.run();
   over.abort();

@@ -26,16 +26,17 @@ type Microphone struct {
 	// Muted keeps sound from every peer, and Absent says that there is no device to give any.
 	Muted, Absent atomic.Bool
 
-	options  MicrophoneOptions
-	source   *device.Switch[media.Sound]
-	input    atomic.Pointer[input] // what the switch has now
-	codec    codec.Audio
-	layout   media.Layout
-	cleaner  atomic.Pointer[voice.Cleaner] // nil until an input needs it
-	port     *rbe.Port[media.Sound]
-	block    media.Sound
-	tracks   stage.List[*audioTrack]
-	changing sync.Mutex
+	options   MicrophoneOptions
+	source    *device.Switch[media.Sound]
+	input     atomic.Pointer[input] // what the switch has now
+	codec     codec.Audio
+	layout    media.Layout
+	cleaner   atomic.Pointer[voice.Cleaner] // nil until an input needs it
+	port      *rbe.Port[media.Sound]
+	block     media.Sound
+	tracks    stage.List[*audioTrack]
+	changing  sync.Mutex
+	suspended bool // guarded by changing
 }
 
 // MicrophoneOptions hold the values of --audio and the flags that go with it.
@@ -118,11 +119,35 @@ func (k *Microphone) take(in *input) {
 func (k *Microphone) Use(name string) error {
 	k.changing.Lock()
 	defer k.changing.Unlock()
+	return k.use(name)
+}
+
+// Suspend closes a device until Resume or Use. A file or a pipe could not be taken up again, and runs on.
+func (k *Microphone) Suspend() {
+	k.changing.Lock()
+	defer k.changing.Unlock()
+	if k.suspended = k.InRoom(); k.suspended {
+		_ = k.source.Replace(nil, func() { k.Absent.Store(true) }) // fails only once the call is over
+	}
+}
+
+// Resume opens the device that Suspend closed.
+func (k *Microphone) Resume() error {
+	k.changing.Lock()
+	defer k.changing.Unlock()
+	if !k.suspended {
+		return nil
+	}
+	return k.use(k.Name())
+}
+
+func (k *Microphone) use(name string) error {
 	next, err := k.open(name)
 	if err != nil {
 		return err
 	}
 	defer k.options.Changed()
+	k.suspended = false
 	return k.source.Replace(next, func() { k.take(next) })
 }
 

@@ -1,7 +1,10 @@
-// The text chat. The host echoes each line to its sender, so a line counts as sent only once it is back.
+// The text chat. The host numbers the lines and keeps them in a mailbox for each guest, and echoes each line to
+// its sender. So whatever a broken socket swallows is sent again, either way, and nothing comes twice.
+
+import { newToken } from "./pass.js";
 
 /** @import { ChatMessage } from "./line.js" */
-/** @typedef {"busy" | "long" | "offline"} Hindrance */
+/** @typedef {"busy" | "long" | "offline" | "unknown"} Hindrance */
 
 /** In code points. */
 export const longestLine = 1000;
@@ -11,11 +14,17 @@ export class Chat {
   onsaid = () => {};
   /** @type {(text: string, why: Hindrance) => void} */
   onunsent = () => {};
+  /** @type {(count: number) => void} */
+  onlost = () => {};
+  /** Whether this browser has been in the call. */
+  open = false;
+  /** The mailbox, and the serial of the last line that came from it. */
+  position = { mailbox: "", serial: 0 };
   /**
-   * Oldest first. The host answers each, or the socket is given up within seconds.
-   * @type {string[]}
+   * This end's lines that the host has neither passed on nor refused, oldest first.
+   * @type {{type: "chat", text: string, ticket: string}[]}
    */
-  #unanswered = [];
+  unanswered = [];
   #send;
 
   /** @param {(message: object) => boolean} send false if signalling is down */
@@ -29,8 +38,9 @@ export class Chat {
    */
   say(text) {
     if ([...text].length > longestLine) return "long";
-    if (!this.#send({ type: "chat", text })) return "offline";
-    this.#unanswered.push(text);
+    const line = /** @type {const} */ ({ type: "chat", text, ticket: newToken() });
+    if (!this.#send(line)) return "offline";
+    this.unanswered.push(line);
     return null;
   }
 
@@ -38,14 +48,30 @@ export class Chat {
    * @param {ChatMessage} message
    * @param {number} self this browser's id
    */
-  receive({ peer = 0, name = "", text = "", reason }, self) {
-    if (reason || peer === self) this.#unanswered.shift();
+  receive({ peer = 0, name = "", text = "", serial = 0, ticket, reason }, self) {
+    const lost = serial - this.position.serial - 1;
+    if (lost > 0) this.onlost(lost);
+    this.position.serial = serial;
+    if (this.position.mailbox) this.unanswered = this.unanswered.filter((line) => line.ticket !== ticket);
+    else if (reason || peer === self) this.unanswered.shift(); // a host of 0.2 returns no ticket
     if (reason) this.onunsent(text, reason);
-    else this.onsaid({ peer, name, text, own: peer === self });
+    else this.onsaid({ peer, name, text, own: peer === self || ticket !== undefined });
   }
 
-  /** Gives back what a lost socket may have swallowed. */
-  interrupt() {
-    for (const text of this.#unanswered.splice(0)) this.onunsent(text, "offline");
+  /**
+   * Repeats what the host may not have got, if it can tell what it has.
+   * @param {{mailbox?: string, serial?: number}} welcome
+   */
+  resume({ mailbox = "", serial = 0 }) {
+    this.open = true;
+    if (!mailbox || mailbox !== this.position.mailbox) {
+      this.giveUp();
+      this.position = { mailbox, serial };
+    }
+    this.unanswered.forEach(this.#send);
+  }
+
+  giveUp() {
+    for (const { text } of this.unanswered.splice(0)) this.onunsent(text, "unknown");
   }
 }

@@ -1,4 +1,4 @@
-// One signalling socket: it pings, and hands every other message to its owner.
+// One signalling socket: it pings, and hands every message to its owner.
 // docs/protocol.md describes the messages.
 
 import { SealedSocket } from "./socket.js";
@@ -9,40 +9,34 @@ import { SealedSocket } from "./socket.js";
 
 /** @typedef {"participant" | "watcher"} Role */
 /** @typedef {{muted?: boolean, cameraOff?: boolean, recording?: boolean, smooth?: boolean, sharing?: boolean}} State */
-/** @typedef {{id: number, name: string, role: Role, fingerprint: string, browser?: boolean, revision?: number, state?: State}} Member */
-/** @typedef {"link" | "full" | "version" | "busy" | "absent" | "locked" | "denied" | "removed"} Refusal */
+/** @typedef {{id: number, name: string, role: Role, fingerprint: string, browser?: boolean, state?: State}} Member */
+/** @typedef {"link" | "full" | "version" | "busy" | "absent" | "locked" | "denied" | "removed" | "replaced"} Refusal */
 /** @typedef {{width: number, height: number}} Size */
-/** @typedef {{type: "about", name?: string, room?: string, door?: "open" | "knock" | "locked"}} About */
-/** @typedef {{type: "chat", peer?: number, name?: string, text?: string, reason?: "busy" | "long"}} ChatMessage */
+/** @typedef {Role | "none"} Stay */
+/** @typedef {{type: "about", name?: string, room?: string, door?: "open" | "knock" | "locked", stay?: Stay, recording?: boolean}} About */
+/** @typedef {{type: "chat", peer?: number, name?: string, text?: string, serial?: number, ticket?: string, reason?: "busy" | "long"}} ChatMessage */
 /**
  * @typedef {{type: "offer" | "answer", peer: number, epoch: number, sdp: string}
  *   | {type: "candidate", peer: number, epoch: number, candidate: RTCIceCandidateInit}
  *   | {type: "shown", peer: number, width?: number, height?: number}
- *   | {type: "restart", peer: number}} PeerMessage
+ *   | {type: "restart", peer: number}
+ *   | {type: "declined", peer: number}} PeerMessage
  */
 /**
  * @typedef {PeerMessage | About | ChatMessage
- *   | {type: "welcome", id: number, resume: string, revision?: number, members: Member[], iceServers?: RTCIceServer[]}
- *   | {type: "waiting"}
+ *   | {type: "welcome", id: number, resume: string, members: Member[], iceServers?: RTCIceServer[], mailbox?: string, serial?: number}
+ *   | {type: "waiting", recording?: boolean}
+ *   | {type: "pong", serial: number}
  *   | {type: "refused", reason: Refusal}
  *   | {type: "roster", members: Member[]}
  *   | {type: "ice", iceServers?: RTCIceServer[]}
  *   | {type: "stats", stats: Report}
  *   | {type: "bye", back?: boolean}} Message
  */
-/** @typedef {{name: string, state: State, resume: string, pass: string}} Join */
+/** @typedef {{name: string, state: State, resume: string, pass: string, mailbox: string, serial: number}} Join */
 
 export const hostID = 1;
-/** It adds the door, chat, shown and a section for the screen. The first release names none. */
 const revision = 2;
-
-/**
- * Whether a member, or the host of a welcome, knows all that this page does.
- * @param {{revision?: number}} other
- */
-export function isCurrent(other) {
-  return (other.revision ?? 0) >= revision;
-}
 
 // In milliseconds.
 export const entryLimit = 15_000;
@@ -72,12 +66,11 @@ export class Line {
     this.#socket = new SealedSocket(link, guest, { type: "join", browser: true, revision, ...join });
     this.#socket.onclose = closed;
     this.#socket.onmessage = (message) => {
-      if (message.type === "pong") {
-        this.#answered = message.serial;
-        return;
+      if (message.type === "pong") this.#answered = message.serial;
+      if (message.type === "welcome" || message.type === "waiting") {
+        this.welcomed = message.type === "welcome";
+        this.knocking = !this.welcomed;
       }
-      this.welcomed ||= message.type === "welcome";
-      this.knocking = !this.welcomed && (this.knocking || message.type === "waiting");
       if (message.type === "waiting") {
         this.#waitingSince = performance.now();
         this.send({ type: "ping", serial: this.#serial }); // the host closes a silent socket
@@ -113,9 +106,12 @@ export class Line {
     this.#socket.onmessage = this.#socket.onclose = () => {};
   }
 
-  /** Says goodbye, and closes. */
-  leave() {
-    this.#socket.leave();
+  /**
+   * Says goodbye, and closes.
+   * @param {boolean} back whether the host should keep this guest's admission for a while
+   */
+  leave(back) {
+    this.#socket.leave(back);
   }
 
   close() {

@@ -4,6 +4,11 @@ import { recall, remember } from "../storage.js";
 import { base32 } from "./link.js";
 
 /** @import { Link } from "./link.js" */
+/** @import { Stay } from "./line.js" */
+
+export function newToken() {
+  return Array.from(crypto.getRandomValues(new Uint8Array(26)), (byte) => base32[byte % 32]).join("");
+}
 
 export class Pass {
   #link;
@@ -11,22 +16,28 @@ export class Pass {
   /** @param {Link} link */
   constructor(link) {
     this.#link = link;
-    const key = `pass ${link.host}`;
-    this.token = recall(key) || Array.from(crypto.getRandomValues(new Uint8Array(26)), (byte) => base32[byte % 32]).join("");
-    remember(key, this.token);
+    this.token = recall(`pass ${link.host}`);
+    if (!this.token) this.renew();
   }
 
-  /** Whether the host has let it in by this link, and so will again whatever the door. */
-  get admitted() {
-    return recall(`admitted ${this.#link.host}`) === this.#call;
+  /** Gives up any admission, also where the host cannot be told. */
+  renew() {
+    remember(`pass ${this.#link.host}`, (this.token = newToken()));
+    this.stay = "none";
   }
 
-  set admitted(yes) {
-    remember(`admitted ${this.#link.host}`, yes ? this.#call : "");
+  /** As what the host has let it in by this link. A host of 0.2 does not tell the lobby that itself. */
+  get stay() {
+    return /** @type {Stay} */ (recall(this.#stayKey) || "none");
   }
 
-  /** Enough of the secret to tell one call of a host from its next. */
-  get #call() {
-    return this.#link.secret.slice(0, 6);
+  /** @param {Stay} stay */
+  set stay(stay) {
+    remember(this.#stayKey, stay);
+  }
+
+  /** It has enough of the secret to tell one call of a host from its next. */
+  get #stayKey() {
+    return `stay ${this.#link.host} ${this.#link.secret.slice(0, 6)}`;
   }
 }

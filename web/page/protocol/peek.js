@@ -5,35 +5,32 @@ import { SealedSocket } from "./socket.js";
 
 /** @import { About, Refusal } from "./line.js" */
 /** @import { Link } from "./link.js" */
+/** @import { Pass } from "./pass.js" */
 /** @import { Failure } from "./socket.js" */
 
-/** @typedef {About | "away" | null} Sight null where only joining can tell */
+/** @typedef {About | "away" | "busy"} Sight */
 
-// Between peeks, in milliseconds.
-const whileShutOut = 1000;
-const whileWelcome = 5000;
+/** In milliseconds. */
+const betweenPeeks = 1500;
 
 /**
- * Peeks again and again, since the host may come or change the door, until signal aborts.
- * @param {Link} link
- * @param {string} fingerprint
+ * Peeks again and again, since the host may come, go, record or change the door, until signal aborts.
+ * @param {{link: Link, identity: {fingerprint: string}, pass: Pass}} visit
  * @param {(sight: Sight) => void} see
  * @param {AbortSignal} signal
  * @returns {Promise<Refusal | Failure>} settles only if the link turns out to be of no use
  */
-export function keepPeeking(link, fingerprint, see, signal) {
+export function keepPeeking({ link, identity, pass }, see, signal) {
   return new Promise((giveUp) => {
     const again = async () => {
       if (signal.aborted) return;
-      const answer = await peek(link, fingerprint);
+      const answer = await peek(link, identity.fingerprint, pass.token);
       if (signal.aborted) return;
-      if (answer === "mute") return see(null);
-      const away = link.lasting && (answer === "unreachable" || answer === "absent");
-      if (typeof answer === "object") see(answer);
-      else if (away) see("away");
-      else if (answer === "unreachable" || answer === "busy") see(null);
+      if (typeof answer === "object") see({ stay: pass.stay, ...answer });
+      else if (answer === "unreachable" || (link.lasting && answer === "absent")) see("away");
+      else if (answer === "busy") see(answer);
       else return giveUp(answer);
-      setTimeout(again, away || (typeof answer === "object" && answer.door === "locked") ? whileShutOut : whileWelcome);
+      setTimeout(again, betweenPeeks);
     };
     void again();
   });
@@ -42,19 +39,20 @@ export function keepPeeking(link, fingerprint, see, signal) {
 /**
  * @param {Link} link
  * @param {string} fingerprint
- * @returns {Promise<About | Refusal | Failure | "mute">} "mute" for a host of the first release, which knows no peek
+ * @param {string} pass
+ * @returns {Promise<About | Refusal | Failure>}
  */
-function peek(link, fingerprint) {
-  const socket = new SealedSocket(link, { role: link.watchOnly ? "watcher" : "participant", fingerprint }, { type: "peek" });
+function peek(link, fingerprint, pass) {
+  const socket = new SealedSocket(link, { role: link.watchOnly ? "watcher" : "participant", fingerprint }, { type: "peek", pass });
   return new Promise((resolve) => {
-    /** @param {About | Refusal | Failure | "mute"} answer */
+    /** @param {About | Refusal | Failure} answer */
     const finish = (answer) => {
       clearTimeout(timer);
       socket.close();
       resolve(answer);
     };
     const timer = setTimeout(finish, entryLimit, "unreachable");
-    socket.onclose = (failure) => finish(failure === "unreachable" && socket.sealed ? "mute" : failure);
-    socket.onmessage = (message) => finish(message.type === "about" ? message : message.type === "refused" ? message.reason : "mute");
+    socket.onclose = finish;
+    socket.onmessage = (message) => finish(message.type === "about" ? message : message.type === "refused" ? message.reason : "version");
   });
 }

@@ -1,7 +1,6 @@
 // The media between this browser and one other member, through any number of peer connections.
 
 import { belongsTo } from "./identity.js";
-import { isCurrent } from "./line.js";
 import { hearStereo, sendAs } from "./opus.js";
 import { prepare, sectionsOf, sendTracks, tune } from "./sections.js";
 
@@ -39,6 +38,8 @@ export class Peer {
   reached = false;
   /** Whether an attempt to connect has run out of time since media last flowed. */
   stuck = false;
+  /** Whether the member's machine has no processor time for this browser. */
+  declined = false;
   /** @type {RTCPeerConnection | null} */
   #connection = null;
   #epoch = 0;
@@ -77,6 +78,8 @@ export class Peer {
   receive(message) {
     if (message.type === "restart") {
       if (this.#offerer) this.renew();
+    } else if (message.type === "declined") {
+      this.declined = true;
     } else if (message.type === "shown") {
       this.#shown.there = { width: message.width ?? 0, height: message.height ?? 0 };
       this.#retune();
@@ -126,7 +129,7 @@ export class Peer {
   }
 
   tellShown() {
-    if (this.stream && isCurrent(this.member)) this.#owner.send({ type: "shown", peer: this.member.id, ...this.#shown.here });
+    if (this.stream) this.#owner.send({ type: "shown", peer: this.member.id, ...this.#shown.here });
   }
 
   /** @returns {Promise<RTCStatsReport | undefined>} of the member's camera */
@@ -143,8 +146,7 @@ export class Peer {
   async #offer() {
     const connection = this.#open(this.#epoch + 1);
     const direction = this.member.role === "watcher" ? "sendonly" : "sendrecv";
-    const kinds = isCurrent(this.member) && isCurrent(this.#owner.self) ? ["audio", "video", "video"] : ["audio", "video"];
-    for (const kind of kinds) connection.addTransceiver(kind, { direction });
+    for (const kind of ["audio", "video", "video"]) connection.addTransceiver(kind, { direction });
     await this.#describe(connection, "offer");
   }
 
@@ -199,7 +201,7 @@ export class Peer {
     connection.onconnectionstatechange = () => {
       if (this.connected) {
         this.reached = true;
-        this.stuck = this.#tried = false;
+        this.stuck = this.declined = this.#tried = false;
         this.tellShown(); // the last may have come while the member was cut off
       }
       if (this.connected || connection.connectionState === "failed") this.#retryAt = performance.now() + silenceLimit;

@@ -9,7 +9,7 @@ const scales = [8, 6, 4, 3, 2, 1.5];
 
 /**
  * @param {RTCPeerConnection} connection
- * @returns {Partial<Record<"audio" | "camera" | "screen", RTCRtpTransceiver>>} no screen towards the first release
+ * @returns {Partial<Record<"audio" | "camera" | "screen", RTCRtpTransceiver>>}
  */
 export function sectionsOf(connection) {
   /** @param {string} kind */
@@ -40,7 +40,7 @@ export function sendTracks(connection, tracks) {
   const { audio, camera, screen } = sectionsOf(connection);
   return Promise.all([
     audio?.sender.replaceTrack(tracks.audio),
-    camera?.sender.replaceTrack(screen ? tracks.camera : (tracks.screen ?? tracks.camera)),
+    camera?.sender.replaceTrack(tracks.camera),
     screen?.sender.replaceTrack(tracks.screen),
   ]);
 }
@@ -53,11 +53,10 @@ export function sendTracks(connection, tracks) {
  */
 export function tune(connection, tracks, box) {
   const { audio, camera, screen } = sectionsOf(connection);
-  const face = camera?.sender.track === tracks.camera ? tracks.camera : null;
   return Promise.all([
     // Only with this setting does Chromium lower the rate of sound on a thin link. Firefox lacks it.
     encode(audio, (now) => ("adaptivePtime" in now ? { adaptivePtime: tracks.music } : {})),
-    encode(camera, () => ({ scaleResolutionDownBy: scaleFor(face?.getSettings() ?? {}, box) })),
+    encode(camera, () => ({ scaleResolutionDownBy: scaleFor(camera?.sender.track?.getSettings() ?? {}, box) })),
     // Half the share of the camera, which has the default.
     encode(screen, () => ({ priority: "very-low" }), "maintain-resolution"),
   ]);

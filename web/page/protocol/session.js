@@ -2,8 +2,9 @@
 // It knows nothing of the page.
 
 import { Chat } from "./chat.js";
-import { hostID, isCurrent, Line } from "./line.js";
+import { hostID, Line } from "./line.js";
 import { Peer } from "./peer.js";
+import { Stopwatch } from "./stopwatch.js";
 
 /** @import { Identity } from "./identity.js" */
 /** @import { Member, Message, Refusal, Role, State } from "./line.js" */
@@ -13,19 +14,21 @@ import { Peer } from "./peer.js";
 /** @import { Failure } from "./socket.js" */
 /** @import { Report } from "../stats/report.js" */
 
-/** @typedef {Refusal | Failure | "left" | "hungUp" | "gone"} Ending */
+/** @typedef {Refusal | Failure | "left" | "hungUp" | "gone" | "lapsed"} Ending */
 
-/** How long the host keeps a silent guest's place, in milliseconds. */
+/**
+ * How long the host keeps a silent guest's place, in milliseconds. Whatever comes after that is another
+ * call, into which no camera goes without a click.
+ */
 const goneAfter = 150_000;
 
 /** Fires "change" when the roster or a connection changes, and "report" for each of the host's reports. */
 export class Session extends EventTarget {
   /** This browser's id, or 0 while it has no place in the call. */
   id = 0;
-  /** Whether the host is later than the first release, and so has chat and a track for screens. */
-  current = false;
-  /** Whether the host has this browser wait at the door. */
+  /** Whether the host's last word was to wait at the door. */
   knocking = false;
+  #recordedAtDoor = false;
   /** Whether a room's host has not answered since it was last dialled. */
   hostAway = false;
   chat = new Chat((message) => this.#send(message));
@@ -55,7 +58,7 @@ export class Session extends EventTarget {
    * @type {Line | null}
    */
   #silentLine = null;
-  #heardAt = performance.now();
+  #withoutHost = new Stopwatch();
   #timer = 0;
   /** @type {(ending: Ending) => void} */
   #resolve = () => {};
@@ -86,10 +89,13 @@ export class Session extends EventTarget {
     return this.members.find(({ id }) => id === this.id)?.name ?? (this.#name || "Guest");
   }
 
-  /** What stands in this browser's tile. Under a host of the first release a screen replaces the camera. */
-  get picture() {
-    const { camera, screen } = this.#tracks;
-    return this.current || this.id === 0 ? camera : (screen ?? camera);
+  get recorded() {
+    return this.knocking ? this.#recordedAtDoor : this.members.some(({ state }) => state?.recording);
+  }
+
+  /** Whether the host has this browser wait at the door, and is there to answer. */
+  get atDoor() {
+    return this.#line?.knocking ?? false;
   }
 
   /** Whether signalling works. */
@@ -116,13 +122,15 @@ export class Session extends EventTarget {
 
   /** @param {State} change */
   announce(change) {
-    const pictures = this.#role === "participant" && { cameraOff: !this.picture, sharing: this.current && this.#tracks.screen !== null };
+    const pictures = this.#role === "participant" && { cameraOff: !this.#tracks.camera, sharing: this.#tracks.screen !== null };
     this.#state = { ...this.#state, ...change, ...pictures };
     this.#send({ type: "state", state: this.#state });
   }
 
-  leave() {
-    (this.online || this.#line?.knocking ? this.#line : this.#silentLine)?.leave();
+  /** @param {boolean} [back] for a page that is going, and may only be reloading: it keeps its admission */
+  leave(back = false) {
+    (this.online || this.atDoor ? this.#line : this.#silentLine)?.leave(back);
+    if (!back) this.#pass.renew();
     this.#end("left");
   }
 
@@ -137,15 +145,20 @@ export class Session extends EventTarget {
 
   #dial() {
     const guest = { role: this.#role, fingerprint: this.#identity.fingerprint };
-    const join = { name: this.#name, state: this.#state, resume: this.#resume, pass: this.#pass.token };
+    const join = { name: this.#name, state: this.#state, resume: this.#resume, pass: this.#pass.token, ...this.chat.position };
     this.#line = new Line(this.#link, guest, join, (message) => this.#receive(message), (failure) => this.#lose(failure));
   }
 
   /** @param {number} now */
   #tick(now) {
     const peers = [...this.peers.values()];
-    if (this.online || this.#line?.knocking || this.host?.connected || this.#link.lasting) this.#heardAt = now;
-    if (now - this.#heardAt > goneAfter) return this.#end("gone");
+    if (this.#withoutHost.elapsed <= goneAfter) {
+      if (this.host?.connected) this.#withoutHost.reset();
+    } else if (!this.online && !this.atDoor) {
+      // A line that seems to work gets its ping first: a clock may have been set.
+      if (!this.#link.lasting) return this.#end("gone");
+      if (this.#role === "participant") return this.#end("lapsed");
+    }
     if (!this.#line) return this.#dial();
     // Only a path that once worked counts: on a slow link the first pongs are late too.
     if (!this.#line.check(now, peers.some((peer) => peer.reached && !peer.connected))) return this.#lose("unreachable");
@@ -161,7 +174,6 @@ export class Session extends EventTarget {
     const awaited = this.#link.lasting && ending !== "impostor";
     if (this.id === 0 && !this.knocking && !awaited) return this.#end(ending);
     this.hostAway = awaited;
-    this.chat.interrupt();
     if (this.online) {
       this.#silentLine = this.#line;
       this.#line?.abandon();
@@ -174,17 +186,19 @@ export class Session extends EventTarget {
 
   /** @param {Message} message */
   #receive(message) {
+    if (message.type !== "refused") this.#withoutHost.reset();
     switch (message.type) {
       case "welcome":
         return this.#welcome(message);
       case "waiting":
         this.knocking = true;
         this.hostAway = false;
+        this.#recordedAtDoor = message.recording ?? false;
+        this.chat.giveUp();
         return this.#giveUpPlace();
       case "chat":
         return this.chat.receive(message, this.id);
       case "refused":
-        if (message.reason === "removed" || message.reason === "locked") this.#pass.admitted = false;
         return message.reason === "busy" || message.reason === "absent" ? this.#lose(message.reason) : this.#end(message.reason);
       case "roster":
         return this.#takeRoster(message.members);
@@ -205,6 +219,7 @@ export class Session extends EventTarget {
       case "candidate":
       case "restart":
       case "shown":
+      case "declined":
         return this.peers.get(message.peer)?.receive(message);
     }
   }
@@ -215,9 +230,8 @@ export class Session extends EventTarget {
     if (id !== this.id) this.#giveUpPlace();
     this.#closeSilentLine();
     this.id = id;
-    this.current = isCurrent(welcome);
     this.knocking = this.hostAway = false;
-    this.#pass.admitted = true;
+    this.#pass.stay = this.#role;
     this.#resume = resume;
     this.#iceServers = iceServers;
     const kept = [...this.peers.values()];
@@ -228,6 +242,7 @@ export class Session extends EventTarget {
     }
     // It may have changed since the socket was dialled.
     this.announce({});
+    this.chat.resume(welcome);
   }
 
   #giveUpPlace() {
@@ -285,6 +300,7 @@ export class Session extends EventTarget {
 
   /** @param {Ending} ending */
   #end(ending) {
+    if (["hungUp", "gone", "lapsed", "replaced"].includes(ending)) this.#pass.renew();
     clearInterval(this.#timer);
     this.#line?.close();
     this.#closeSilentLine();

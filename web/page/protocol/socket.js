@@ -5,14 +5,13 @@ import { answer } from "./handshake.js";
 /** @import { Message, Role } from "./line.js" */
 /** @import { Link } from "./link.js" */
 /** @import { Seal } from "./seal.js" */
-/** @typedef {Message | {type: "pong", serial: number}} Incoming */
 /** @typedef {{role: Role, fingerprint: string}} Guest */
 /** @typedef {"unreachable" | "impostor"} Failure */
 
 const version = 1;
 
 export class SealedSocket {
-  /** @type {(message: Incoming) => void} */
+  /** @type {(message: Message) => void} */
   onmessage = () => {};
   /** @type {(failure: Failure) => void} */
   onclose = () => {};
@@ -29,10 +28,11 @@ export class SealedSocket {
   #sending = Promise.resolve();
   #receiving = Promise.resolve();
   /**
-   * A bye that is sealed for the next turn, because a page that is closing cannot wait for WebCrypto.
-   * @type {ArrayBuffer | null}
+   * Both kinds of bye, sealed for the next turn, because a page that is closing cannot wait for WebCrypto.
+   * They share a nonce with the next message, so only one of the three may ever be sent.
+   * @type {{final: ArrayBuffer, back: ArrayBuffer} | null}
    */
-  #bye = null;
+  #byes = null;
   #closing = new AbortController();
 
   /**
@@ -48,26 +48,25 @@ export class SealedSocket {
     else this.#dial();
   }
 
-  /** Whether the host has proved itself. */
-  get sealed() {
-    return this.#seals !== null;
-  }
-
   /** @param {object} message dropped unless the socket is open and sealed */
   send(message) {
     const seal = this.#seals?.toHost;
     if (!seal) return;
     this.#sending = this.#sending.then(async () => {
       const number = this.#sent++;
-      const [sealed, bye] = await Promise.all([seal.close(number, message), seal.close(number + 1, { type: "bye" })]);
+      const bye = (/** @type {boolean} */ back) => seal.close(number + 1, { type: "bye", back });
+      const [sealed, final, back] = await Promise.all([seal.close(number, message), bye(false), bye(true)]);
       this.#write(sealed);
-      this.#bye = bye;
+      this.#byes = { final, back };
     });
   }
 
-  /** Says goodbye at once, in place of any message that is still being sealed, and closes. */
-  leave() {
-    if (this.#bye) this.#write(this.#bye);
+  /**
+   * Says goodbye at once, in place of any message that is still being sealed, and closes.
+   * @param {boolean} back
+   */
+  leave(back) {
+    if (this.#byes) this.#write(back ? this.#byes.back : this.#byes.final);
     this.close();
   }
 
@@ -119,7 +118,7 @@ export class SealedSocket {
 
   /**
    * @param {string | ArrayBuffer} data
-   * @returns {Promise<Incoming | undefined>} rejects at anything that the host would not have sent
+   * @returns {Promise<Message | undefined>} rejects at anything that the host would not have sent
    */
   async #read(data) {
     if (typeof data !== "string" && this.#seals) return JSON.parse(await this.#seals.toGuest.open(this.#received++, data));

@@ -45,11 +45,11 @@ export function showCall({ session, link, devices, loudspeaker }, signal) {
     write(part("#headcount"), headcount(session.members));
     write(part("#progress"), progress(session));
     part("#progress").hidden = !progress(session);
-    part(".recording").hidden = !session.members.some(({ state }) => state?.recording);
+    part(".recording").hidden = !session.recorded;
     part("#presenting").hidden = !devices?.screen || session.id === 0;
     // Only a confer heeds the wish.
     part("#playout").hidden = !others?.some(({ role, browser }) => role === "participant" && !browser);
-    panels.offer("chat", session.current);
+    panels.offer("chat", session.chat.open);
     panels.offer("statistics", session.host !== undefined);
     tiles.draw(subjectsOf(session, devices), loudspeaker.id);
     part("#blocked").hidden = !tiles.blocked;
@@ -64,7 +64,7 @@ export function showCall({ session, link, devices, loudspeaker }, signal) {
   wireControls(view, { link, devices, say, smooth: (smooth) => session.announce({ smooth }), leave: () => session.leave() }, signal);
   if (devices) wireSelfView(find(view, "#self-view", HTMLButtonElement), (place) => tiles.placeSelf(place), say);
   wireKeys(view, say, signal);
-  wireChat(view, session.chat, panels, say);
+  wireChat(view, session, panels, say);
   wireStats(part("#stats"), session, signal);
   part("#devices-panel").append(makeChoices(devices, loudspeaker, signal, (any) => panels.offer("devices", any)));
   for (const source of [session, devices, loudspeaker]) source?.addEventListener("change", draw, { signal });
@@ -81,9 +81,10 @@ function headcount(members) {
 }
 
 /** @param {Session} session */
-function progress({ id, online, host, knocking, hostAway, peers }) {
-  if (id === 0 && hostAway) return "Waiting for the host. The call starts by itself when they come.";
-  if (knocking) return "You have knocked. Nobody sees or hears you yet.";
+function progress({ id, online, host, knocking, atDoor, hostAway, peers }) {
+  if (id === 0 && hostAway) return "Waiting for the host. The call starts by itself if they come in the next few minutes.";
+  if (atDoor) return "You have knocked. Nobody sees or hears you until the host lets you in.";
+  if (knocking) return "The host cannot be reached, and may have gone. Trying again…";
   if (id === 0) return "Connecting…";
   if (host?.connected) return "";
   if (hostAway) return "The connection is lost. Waiting for the host…";

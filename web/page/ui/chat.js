@@ -4,7 +4,8 @@ import { longestLine } from "../protocol/chat.js";
 import { hostID } from "../protocol/line.js";
 import { badge, find, make, write } from "./dom.js";
 
-/** @import { Chat, Hindrance } from "../protocol/chat.js" */
+/** @import { Hindrance } from "../protocol/chat.js" */
+/** @import { Session } from "../protocol/session.js" */
 /** @import { Panels } from "./panels.js" */
 
 /** The oldest lines go beyond this many. */
@@ -15,15 +16,19 @@ const hindrances = {
   busy: "Not sent: too many messages at once",
   long: `Not sent: longer than ${longestLine} characters`,
   offline: "Not sent: no connection to the host",
+  unknown: "Perhaps not sent: the connection broke",
 };
+
+const delayed = "Your message is sent when the connection is back.";
 
 /**
  * @param {HTMLElement} view
- * @param {Chat} chat
+ * @param {Session} session
  * @param {Panels} panels
  * @param {(content: string | Node) => void} say shows what comes while the panel is closed
  */
-export function wireChat(view, chat, panels, say) {
+export function wireChat(view, session, panels, say) {
+  const { chat } = session;
   const button = find(view, "#chat", HTMLElement);
   const lines = find(view, "#lines", HTMLElement);
   const note = find(view, "#chat-note", HTMLElement);
@@ -82,6 +87,11 @@ export function wireChat(view, chat, panels, say) {
     mark(unread + 1);
     say(words);
   };
+  chat.onlost = (count) => say(`The break was too long for the chat: ${count} of its messages are lost.`);
+  session.addEventListener("change", () => {
+    if (!session.online && chat.unanswered.length > 0) write(note, delayed);
+    else if (session.online && note.textContent === delayed) write(note, "");
+  });
   panels.addEventListener("change", () => {
     if (panels.open !== "chat") return;
     mark(0);

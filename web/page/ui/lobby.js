@@ -8,19 +8,36 @@ import { wireSwitches } from "./switches.js";
 
 /** @import { Devices } from "../media/devices.js" */
 /** @import { Loudspeaker } from "../media/loudspeaker.js" */
+/** @import { About } from "../protocol/line.js" */
 /** @import { Sight } from "../protocol/peek.js" */
 /** @typedef {{name: string, watch: boolean}} Choice */
 
-/** @type {Record<string, [string, string] | undefined>} */
+/** @typedef {keyof typeof doors} Door */
 const doors = {
-  away: ["The host is not here yet", "You can go ahead, and wait. The call starts by itself when they come."],
+  open: ["", ""],
+  early: ["The host is not here yet", "You can go ahead, and wait. The call starts by itself if they come in the next few minutes."],
+  gone: ["The host has gone", "You can wait here for the next call in this room."],
+  unreachable: ["The host cannot be reached", "The call may be over, or your connection may be down."],
   knock: ["You will knock first", "The host sees your name and decides."],
+  knockToJoin: ["To join, you will knock first", "The host has let you in only to watch."],
   locked: ["This call is locked", "You can go on once the host unlocks it."],
+  lockedToJoin: ["This call is locked", "You can go on watching, and join once the host unlocks it."],
 };
+
+/**
+ * @param {About} about
+ * @param {boolean} mayJoin false for a link that only lets one watch
+ * @returns {Door}
+ */
+function doorFor({ door = "open", stay }, mayJoin) {
+  if (door === "open" || stay === "participant" || (stay === "watcher" && !mayJoin)) return "open";
+  return stay === "watcher" ? `${door}ToJoin` : door;
+}
 
 export class Lobby {
   #view = make("lobby");
   #devices;
+  #sawHost = false;
 
   /**
    * @param {Devices | null} devices null for a link that only lets one watch
@@ -51,7 +68,7 @@ export class Lobby {
     this.chosen = new Promise((resolve) => {
       find(view, "form", HTMLFormElement).onsubmit = (event) => {
         event.preventDefault();
-        if (actions.hidden) return; // Enter still submits
+        if (actions.hidden || event.submitter?.hidden) return; // Enter still submits
         remember("name", name.value, "localStorage");
         resolve({ name: name.value.trim(), watch: !devices || event.submitter?.id === "watch" });
       };
@@ -68,20 +85,36 @@ export class Lobby {
   /**
    * Says what is known of the host, and opens the lobby.
    * @param {Sight} sight
-   * @param {boolean} admitted whether the door does not apply
+   * @param {boolean} lasting whether the link is a room's
    */
-  tell(sight, admitted) {
-    /** @param {string} selector */
-    const part = (selector) => find(this.#view, selector, HTMLElement);
-    const about = sight === "away" ? null : sight;
-    if (about?.name) head(this.#view, `${isolate(about.name)}’s call`);
-    if (about?.room) write(part("#room"), `Room ${isolate(about.room)}`);
-    const door = sight === "away" ? sight : (!admitted && about?.door) || "open";
-    const [title = "", advice = ""] = doors[door] ?? [];
-    write(part("#door strong"), title);
-    write(part("#door p"), advice);
-    part("#door").hidden = !title;
-    part(".actions").hidden = door === "locked";
+  tell(sight, lasting) {
+    if (sight === "away") {
+      this.#describe(!lasting ? "unreachable" : this.#sawHost ? "gone" : "early", false);
+    } else if (sight !== "busy") {
+      this.#sawHost = true;
+      if (sight.name) head(this.#view, `${isolate(sight.name)}’s call`);
+      if (sight.room) write(this.#part("#room"), `Room ${isolate(sight.room)}`);
+      this.#describe(doorFor(sight, this.#devices !== null), sight.recording ?? false);
+    }
     this.open();
+  }
+
+  /**
+   * @param {Door} door
+   * @param {boolean} recorded
+   */
+  #describe(door, recorded) {
+    const [title = "", advice = ""] = doors[door];
+    write(this.#part("#door strong"), title);
+    write(this.#part("#door p"), advice);
+    this.#part("#door").hidden = !title;
+    this.#part("#recorded").hidden = !recorded;
+    this.#part(".actions").hidden = door === "locked";
+    if (this.#devices) this.#part("#join").hidden = door === "lockedToJoin";
+  }
+
+  /** @param {string} selector */
+  #part(selector) {
+    return find(this.#view, selector, HTMLElement);
   }
 }

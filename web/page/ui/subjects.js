@@ -1,6 +1,6 @@
 // What the tiles show of the session and of one's own devices.
 
-import { hostID, isCurrent } from "../protocol/line.js";
+import { hostID } from "../protocol/line.js";
 
 /** @import { Devices } from "../media/devices.js" */
 /** @import { Peer } from "../protocol/peer.js" */
@@ -24,19 +24,19 @@ export function subjectsOf(session, devices) {
  * @param {Peer} peer
  * @returns {Subject[]}
  */
-function other({ member, stream, screen, connected, reached, stuck }) {
-  const waiting = reached ? "Reconnecting…" : "Connecting…";
+function other({ member, stream, screen, connected, reached, stuck, declined }) {
+  const waiting = stuck ? "Cannot be reached. Still trying…" : reached ? "Reconnecting…" : "Connecting…";
   const { muted = false, cameraOff = false, sharing = false } = member.state ?? {};
   const common = {
     name: member.name,
     host: member.id === hostID,
     mirrored: false,
-    problem: connected ? "" : stuck ? "Cannot be reached. Still trying…" : waiting,
+    problem: connected ? "" : declined ? "Their computer has no processor time left for you." : waiting,
   };
   return [
     { ...common, id: member.id, idle: false, muted, cameraOff, stream, voice: stream?.getAudioTracks()[0] ?? null },
     // It plays while it is idle too: the only picture of a still screen may come before the word that it is shared.
-    { ...common, id: -member.id, idle: !(sharing && isCurrent(member)), muted: false, cameraOff: false, stream: screen, voice: null },
+    { ...common, id: -member.id, idle: !sharing, muted: false, cameraOff: false, stream: screen, voice: null },
   ];
 }
 
@@ -45,14 +45,15 @@ function other({ member, stream, screen, connected, reached, stuck }) {
  * @param {Devices} devices
  * @returns {Subject}
  */
-function self({ name, picture }, devices) {
+function self({ name }, devices) {
+  const picture = devices.tracks.video;
   if (picture && !ownStreams.has(picture)) ownStreams.set(picture, new MediaStream([picture]));
   return {
     id: 0, // the session's id can change
     name,
     host: false,
     idle: false,
-    mirrored: picture !== devices.screen && picture?.getSettings().facingMode !== "environment",
+    mirrored: picture?.getSettings().facingMode !== "environment",
     muted: devices.muted,
     cameraOff: !picture,
     problem: "",
