@@ -14,13 +14,17 @@ import (
 // firstFrameTime is how long a publisher waits to see what its camera gives. A media server keeps to one codec.
 const firstFrameTime = 3 * time.Second
 
+// publishedKeyInterval is for a media server, whose viewers can start only at a keyframe. Some servers never ask for one.
+const publishedKeyInterval = 2 * time.Second
+
 // codecs is what this end has for pictures, and what the user has chosen of it.
 type codecs struct {
 	set  codec.Set
 	h264 h264.Codec
 	// offersH264 may be false although the set has it, which then serves to decode a camera.
 	offersH264, namedH264 bool
-	spareCore             func() bool // nil if there never is one
+	spareCore             func() bool   // nil if there never is one
+	keyInterval           time.Duration // the longest between keyframes, or zero to send them only when they are needed
 }
 
 // forPeers is the set with a decoder that may take the spare core. A camera's has no stage that would be charged for it.
@@ -47,16 +51,23 @@ func (c *Call) openCodecs() error {
 	default:
 		return fmt.Errorf("there is no codec %q: choose auto, vp8 or h264", name)
 	}
+	wanted := k.offersH264
 	if k.h264.Encodes() && k.h264.Decodes() {
 		k.set[media.H264], k.namedH264 = k.h264, name == "h264"
 	} else if k.offersH264 {
 		k.offersH264 = false
 		c.config.Notice("Pictures go as VP8 alone, because H.264 needs " + h264.OpenH264 + ": install OpenH264.")
 	}
-	if k.offersH264 && c.config.VideoOut != None {
-		c.running.Go(func() { k.h264.DecodesQuickly() }) // loads it meanwhile
+	if wanted {
+		c.running.Go(c.tellUnusable) // which also loads the decoder before it is needed
 	}
 	return nil
+}
+
+func (c *Call) tellUnusable() {
+	for _, err := range h264.Unusable(c.config.VideoOut != None || c.codecs.set[media.H264] == nil) {
+		c.config.Notice("A library for H.264 is passed over, because " + err.Error() + ".")
+	}
 }
 
 // hasSpareCores reports whether each direction of pictures can have two. Music's packets would wait behind them.

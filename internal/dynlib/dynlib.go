@@ -4,30 +4,73 @@ package dynlib
 /*
 #cgo LDFLAGS: -ldl
 #include <dlfcn.h>
+#include <stdio.h>
 #include <stdlib.h>
+
+// The reason is kept for each thread, so one call has to fetch it too.
+static void *open_library(const char *name, char *reason, size_t room) {
+	void *library = dlopen(name, RTLD_LAZY);
+	if (!library) snprintf(reason, room, "%s", dlerror());
+	return library;
+}
 */
 import "C"
 
-import "unsafe"
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unsafe"
+)
+
+// ErrAbsent says that a library is not installed. Any other error is about one that is.
+var ErrAbsent = errors.New("it is not installed")
+
+// nearVersions is how far beyond the known versions LoadNewest looks for one to name in its error.
+const nearVersions = 10
 
 // Function is the address of one. It has the type that cgo gives to every pointer to a function.
 type Function = *[0]byte
 
-// Load sets each variable to the function of its name, and reports whether the library is there
-// and has them all. The library stays for as long as the program runs.
-func Load(file string, functions map[string]*Function) bool {
+// Load sets each variable to the function of its name. The library stays for as long as the program runs.
+func Load(file string, functions map[string]*Function) error {
 	name := C.CString(file)
 	defer C.free(unsafe.Pointer(name))
-	library := C.dlopen(name, C.RTLD_LAZY)
+	var text [512]C.char
+	library := C.open_library(name, &text[0], C.size_t(len(text)))
 	if library == nil {
-		return false
+		// The reason names a file that was found by its path, and a missing dependency by that one's name.
+		reason := C.GoString(&text[0])
+		if strings.Contains(reason, file+": ") && !strings.Contains(reason, "/"+file) {
+			return ErrAbsent
+		}
+		return fmt.Errorf("%s does not load (%s): install it again", file, reason)
 	}
 	for symbol, into := range functions {
 		name := C.CString(symbol)
 		*into = Function(C.dlsym(library, name))
 		if C.free(unsafe.Pointer(name)); *into == nil {
-			return false
+			return fmt.Errorf("%s has no %s: install another build of it", file, symbol)
 		}
 	}
-	return true
+	return nil
+}
+
+// LoadNewest calls load with each version of a library, newest first, until one succeeds.
+func LoadNewest(library string, oldest, newest int, load func(file string, version int) error) error {
+	file := func(version int) string { return fmt.Sprint(library, ".so.", version) }
+	trouble := ErrAbsent
+	for version := newest; version >= oldest; version-- {
+		if err := load(file(version), version); err == nil {
+			return nil
+		} else if trouble == ErrAbsent {
+			trouble = err
+		}
+	}
+	for version := newest + nearVersions; version >= oldest-nearVersions && trouble == ErrAbsent; version-- {
+		if (version < oldest || version > newest) && Load(file(version), nil) != ErrAbsent {
+			trouble = fmt.Errorf("%s is not among the versions %d to %d that confer knows: install one of those, or update confer", file(version), oldest, newest)
+		}
+	}
+	return trouble
 }

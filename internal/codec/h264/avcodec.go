@@ -5,7 +5,7 @@ package h264
 #include <stdint.h>
 #include <stdlib.h>
 
-// How a packet and a frame begin in libavcodec 58 to 62. The library allocates both.
+// How a packet and a frame begin in libavcodec 58 to 63. The library allocates both.
 typedef struct { void *buffer; int64_t pts, dts; uint8_t *data; int size; } av_packet;
 typedef struct { uint8_t *planes[8]; int strides[8]; void *extended; int width, height, samples, format; } av_frame;
 
@@ -73,22 +73,23 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// The versions of FFmpeg 4.0 to 8.
-const oldestAVCodec, newestAVCodec = 58, 62
+// The versions of FFmpeg 4.0 to 9.
+const oldestAVCodec, newestAVCodec = 58, 63
 
-var loadAVCodec = sync.OnceValue(func() bool {
+var loadAVCodec = sync.OnceValue(func() error {
 	av := C.av_functions()
-	for version := newestAVCodec; version >= oldestAVCodec; version-- {
-		if dynlib.Load(fmt.Sprint("libavcodec.so.", version), map[string]*dynlib.Function{
+	return dynlib.LoadNewest("libavcodec", oldestAVCodec, newestAVCodec, func(file string, _ int) error {
+		err := dynlib.Load(file, map[string]*dynlib.Function{
 			"avcodec_find_decoder_by_name": &av.find_decoder, "avcodec_alloc_context3": &av.new_context,
 			"av_opt_set": &av.set_option, "avcodec_open2": &av.open, "av_packet_alloc": &av.new_packet, "av_frame_alloc": &av.new_frame,
 			"avcodec_send_packet": &av.send, "avcodec_receive_frame": &av.receive, "avcodec_free_context": &av.free_context,
 			"av_packet_free": &av.free_packet, "av_frame_free": &av.free_frame, "av_log_set_level": &av.set_log_level,
-		}) {
-			return C.av_start() != 0
+		})
+		if err == nil && C.av_start() == 0 {
+			return fmt.Errorf("%s was built without a decoder for H.264: install a full build of FFmpeg", file)
 		}
-	}
-	return false
+		return err
+	})
 })
 
 type avDecoder struct {

@@ -4,8 +4,11 @@
 package h264
 
 import (
+	"slices"
+
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
+	"github.com/confer-rtc/confer/internal/dynlib"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -18,17 +21,27 @@ type Codec struct {
 }
 
 // Encodes reports whether there is an encoder.
-func (c Codec) Encodes() bool { return c.EncodesQuickly() || loadOpenH264() }
+func (c Codec) Encodes() bool { return c.EncodesQuickly() || loadOpenH264() == nil }
 
 // EncodesQuickly reports whether it is x264, which takes less time than VP8 and goes on after a discard.
-func (c Codec) EncodesQuickly() bool { return !c.OnlyOpenH264 && loadX264() }
+func (c Codec) EncodesQuickly() bool { return !c.OnlyOpenH264 && loadX264() == nil }
 
 // Decodes reports whether there is a decoder.
-func (c Codec) Decodes() bool { return loadOpenH264() || c.DecodesQuickly() }
+func (c Codec) Decodes() bool { return loadOpenH264() == nil || c.DecodesQuickly() }
 
 // DecodesQuickly reports whether it is libavcodec. OpenH264 takes twice as long over CABAC. The
 // first call takes tens of milliseconds.
-func (c Codec) DecodesQuickly() bool { return !c.OnlyOpenH264 && loadAVCodec() }
+func (c Codec) DecodesQuickly() bool { return !c.OnlyOpenH264 && loadAVCodec() == nil }
+
+// Unusable says what is wrong with each library that is installed and cannot be used. libavcodec takes
+// much memory, so it is looked at only if decoding is set.
+func Unusable(decoding bool) []error {
+	reasons := []error{loadX264(), loadOpenH264()}
+	if decoding {
+		reasons = append(reasons, loadAVCodec())
+	}
+	return slices.DeleteFunc(reasons, func(err error) bool { return err == nil || err == dynlib.ErrAbsent })
+}
 
 // NewEncoder returns one that has no size yet. It takes the sizes that codec.Form.Fit gives.
 func (c Codec) NewEncoder(form codec.Form) codec.Encoder {

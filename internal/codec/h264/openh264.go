@@ -116,19 +116,20 @@ var OpenH264 = fmt.Sprint("libopenh264.so.", C.wels_name)
 
 var errOpenH264 = errors.New(OpenH264 + " does not start")
 
-var loadOpenH264 = sync.OnceValue(func() bool {
+var loadOpenH264 = sync.OnceValue(func() error {
 	wels := C.wels_functions()
-	if !dynlib.Load(OpenH264, map[string]*dynlib.Function{
+	if err := dynlib.Load(OpenH264, map[string]*dynlib.Function{
 		"WelsCreateSVCEncoder": &wels.new_encoder, "WelsDestroySVCEncoder": &wels.free_encoder,
 		"WelsCreateDecoder": &wels.new_decoder, "WelsDestroyDecoder": &wels.free_decoder,
-	}) {
-		return false
+	}); err != nil {
+		return err
 	}
 	trial := C.wels_decoder_open() // Fedora and Flatpak have a stand-in of that name, which does nothing
-	if trial != nil {
-		C.wels_decoder_close(trial)
+	if trial == nil {
+		return fmt.Errorf("%w, and may be a stand-in: install Cisco's OpenH264", errOpenH264)
 	}
-	return trial != nil
+	C.wels_decoder_close(trial)
+	return nil
 })
 
 // welsEncoder makes Constrained Baseline.
@@ -138,7 +139,7 @@ type welsEncoder struct {
 }
 
 func openOpenH264Encoder(size media.Size, form codec.Form) (libraryEncoder, error) {
-	if !loadOpenH264() {
+	if loadOpenH264() != nil {
 		return nil, errOpenH264
 	}
 	e := &welsEncoder{c: (*C.wels_encoder)(C.calloc(1, C.sizeof_wels_encoder))}
@@ -176,7 +177,7 @@ type welsDecoder struct {
 }
 
 func openOpenH264Decoder() (libraryDecoder, error) {
-	if loadOpenH264() {
+	if loadOpenH264() == nil {
 		if c := C.wels_decoder_open(); c != nil {
 			return &welsDecoder{c: c}, nil
 		}

@@ -6,7 +6,7 @@ package h264
 
 // How x264's structures begin in builds 155 to 165, each with more room behind than any of those needs.
 // Every other setting is made by its name.
-typedef struct { int32_t before[7], width, height; int64_t rest[512]; } x264_settings;
+typedef struct { int32_t before[7], width, height, colour_space; int64_t rest[512]; } x264_settings;
 typedef struct {
 	int type, qp_plus_one, structure, key;
 	int64_t pts, dts;
@@ -37,12 +37,12 @@ static int x264_reconfigure(void *codec, x264_settings *s) { return x264.reconfi
 static int x264_invalidate(void *codec, int64_t from) { return x264.invalidate(codec, from); }
 static void x264_close(void *codec) { x264.close(codec); }
 
-// The units of a frame lie one after another.
-static x264_unit x264_encode(void *codec, uint8_t *y, uint8_t *u, uint8_t *v, int width, int64_t pts, int qp, int key) {
-	enum { idr = 1, predicted = 3, i420 = 2 };
+// The units of a frame lie one after another. The number of I420 differs between builds, but it is each one's default.
+static x264_unit x264_encode(void *codec, x264_settings *s, uint8_t *y, uint8_t *u, uint8_t *v, int64_t pts, int qp, int key) {
+	enum { idr = 1, predicted = 3 };
 	x264_picture coded = {0}, picture = {
 		.type = key ? idr : predicted, .qp_plus_one = qp + 1, .pts = pts,
-		.colour_space = i420, .plane_count = 3, .strides = {width, width / 2, width / 2}, .planes = {y, u, v},
+		.colour_space = s->colour_space, .plane_count = 3, .strides = {s->width, s->width / 2, s->width / 2}, .planes = {y, u, v},
 	};
 	x264_unit *units;
 	int count, size = x264.encode(codec, &units, &count, &picture, &coded);
@@ -80,18 +80,15 @@ const (
 	byRateAndLoss = "subme=7 me=hex partitions=i4x4,i8x8,p8x8 trellis=1"
 )
 
-var loadX264 = sync.OnceValue(func() bool {
+var loadX264 = sync.OnceValue(func() error {
 	x := C.x264_functions()
-	for build := newestX264; build >= oldestX264; build-- {
-		if dynlib.Load(fmt.Sprint("libx264.so.", build), map[string]*dynlib.Function{
+	return dynlib.LoadNewest("libx264", oldestX264, newestX264, func(file string, build int) error {
+		return dynlib.Load(file, map[string]*dynlib.Function{
 			"x264_param_default_preset": &x.preset, "x264_param_parse": &x.set, fmt.Sprint("x264_encoder_open_", build): &x.open,
 			"x264_encoder_reconfig": &x.reconfigure, "x264_encoder_invalidate_reference": &x.invalidate,
 			"x264_encoder_encode": &x.encode, "x264_encoder_close": &x.close,
-		}) {
-			return true
-		}
-	}
-	return false
+		})
+	})
 })
 
 // x264Encoder predicts each frame from the latest that the receiver will have, by telling the library
@@ -178,7 +175,7 @@ func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.
 		}
 	}
 	y, u, v := picture.Planes()
-	coded := C.x264_encode(e.codec, first(y), first(u), first(v), C.int(picture.Width), C.int64_t(this.pts), C.int(qp), flag(key))
+	coded := C.x264_encode(e.codec, e.settings, first(y), first(u), first(v), C.int64_t(this.pts), C.int(qp), flag(key))
 	if coded.size == 0 {
 		return nil, errors.New("x264 did not give the frame that was asked for")
 	}
