@@ -160,6 +160,7 @@ func (c *Call) enter(m *mesh.Mesh, told mesh.State) {
 // Publish returns once media flows to a media server.
 func (c *Call) Publish(ctx context.Context, options whip.Options) error {
 	options.Stereo, options.Codecs = c.config.Music, c.offer
+	c.codecs.keyInterval = publishedKeyInterval
 	c.awaitCamera(ctx)
 	publisher, err := whip.Start(ctx, options, c.events())
 	if err == nil {

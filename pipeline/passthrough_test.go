@@ -13,8 +13,11 @@ import (
 	"github.com/confer-rtc/confer/net/netsim"
 )
 
-// codingCamera gives the pattern as H.264, with a keyframe every two seconds.
-type codingCamera struct{ capture.Video }
+// codingCamera gives the pattern as H.264, with a keyframe in every so many frames.
+type codingCamera struct {
+	capture.Video
+	keyEvery int
+}
 
 func (c codingCamera) Run(ctx context.Context, deliver func(*media.Frame)) error {
 	encoder := h264.Codec{}.NewEncoder(codec.Form{Profile: codec.High})
@@ -24,7 +27,7 @@ func (c codingCamera) Run(ctx context.Context, deliver func(*media.Frame)) error
 	return c.Video.Run(ctx, func(picture *media.Frame) {
 		defer picture.Release()
 		plan := codec.Plan{Quantizer: 22}
-		if count++; count%60 == 1 {
+		if count++; count%c.keyEvery == 1 {
 			plan.Past = codec.Lost
 		}
 		data, key, err := encoder.Encode(picture, plan)
@@ -38,9 +41,11 @@ func (c codingCamera) Run(ctx context.Context, deliver func(*media.Frame)) error
 	})
 }
 
-func codedSource() Config {
+func codedSource() Config { return codedSourceOf(60) }
+
+func codedSourceOf(keyEvery int) Config {
 	config := sending(None, media.Size{})
-	config.Experiment.camera = codingCamera{capture.NewPattern(capture.Mode{Size: small, FPS: 30})}
+	config.Experiment.camera = codingCamera{capture.NewPattern(capture.Mode{Size: small, FPS: 30}), keyEvery}
 	return config
 }
 
@@ -150,4 +155,25 @@ func TestNothingPassesWhileTheCameraIsOffAndThePictureReturnsAtOnce(t *testing.T
 			w.t.Errorf("%.0f fps while off and %.0f after, and it said %q", off, on, viewer.lines())
 		}
 	})
+}
+
+func TestAMediaServerGetsAKeyframeEveryTwoSecondsWhateverTheCameraGives(t *testing.T) {
+	for _, c := range []struct {
+		source func() Config
+		passes bool
+	}{
+		{func() Config { return sending(None, small) }, false}, {codedSource, true}, {func() Config { return codedSourceOf(150) }, false},
+	} {
+		inVirtualTime(t, func(w *world) {
+			host := w.open(c.source())
+			host.codecs.keyInterval = publishedKeyInterval
+			w.audience(host, plain)
+			w.runUntil(3200 * ms)
+			before := host.sent(0).Keyframes
+			w.runUntil(9200 * ms)
+			if got := host.sent(0); got.Keyframes-before != 3 || got.Passthrough != c.passes {
+				w.t.Errorf("%d keyframes in 6 s: %+v", got.Keyframes-before, got)
+			}
+		})
+	}
 }

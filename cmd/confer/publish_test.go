@@ -100,6 +100,7 @@ func TestPublishReconnectsAndDeletesItsSessions(t *testing.T) {
 	server := startWHIPServer(t)
 	p := publish(t, server.URL+"/balancer", "right")
 	p.Await("pictures at the server", func() bool { return server.frames.Load() > 30 })
+	testenv.AwaitStats(p, "keyframes that the server has not asked for", func(s pipeline.Stats) bool { return len(s.Peers) == 1 && s.Peers[0].Send.Keyframes >= 3 })
 	server.forget()
 	p.AwaitNotice("is back")
 	p.Await("pictures in the new session", func() bool { return server.frames.Load() > 30 })

@@ -53,6 +53,9 @@ type Target struct {
 
 // Controller serves one track of a connection. It is not safe for concurrent use, nor beside its sender.
 type Controller struct {
+	// KeyInterval, if set, is the longest between keyframes, for a peer that may never ask for one.
+	KeyInterval time.Duration
+
 	coding
 	sender    *stream.VideoSender
 	began     time.Time
@@ -166,13 +169,18 @@ func (c *Controller) keyDue(now time.Time, status stream.Status) bool {
 	return c.sender.KeyAsked() && now.Sub(c.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0
 }
 
+// periodicKeyDue takes the frame that is nearest to the end of the interval, and waits out a stall.
+func (c *Controller) periodicKeyDue(now time.Time, status stream.Status) bool {
+	return c.KeyInterval > 0 && now.Sub(c.lastKey) >= c.KeyInterval-Period(max(c.taken, 1))/2 && !status.Stalled
+}
+
 // past is what became of the frames before that one.
 func (c *Controller) past(now time.Time) codec.Past {
 	status := c.sender.Status(now)
 	discarded := c.discarded
 	c.discarded = false
 	switch {
-	case c.origin != ownEncoder || c.forceKey || c.keyDue(now, status):
+	case c.origin != ownEncoder || c.forceKey || c.keyDue(now, status) || c.periodicKeyDue(now, status):
 		c.forceKey = false
 		return codec.Lost
 	case discarded:

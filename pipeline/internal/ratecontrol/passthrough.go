@@ -25,6 +25,8 @@ type Native struct {
 	FPS      float64
 	// Rate is on the wire, keyframes included, and zero until it is known.
 	Rate media.Bitrate
+	// KeyInterval is the time between its last two keyframes, or since the last if that is longer.
+	KeyInterval time.Duration
 	// MayRecode says that the processor has time to code it again.
 	MayRecode bool
 }
@@ -49,7 +51,8 @@ func (c *Controller) StopPassing() {
 // Pass takes each frame of a camera's own stream, and hands it to the send buffer if it belongs there.
 // Otherwise it reports whether the frame should be decoded and offered.
 func (c *Controller) Pass(now time.Time, coded Coded, n Native) (recode bool) {
-	if !n.Passable || !c.takes(coded.Form) {
+	fewKeys := c.KeyInterval > 0 && n.KeyInterval > c.KeyInterval*5/4 // a camera that is set to the same interval is a little uneven
+	if !n.Passable || !c.takes(coded.Form) || fewKeys && n.MayRecode {
 		c.StopPassing()
 		return true
 	}

@@ -21,6 +21,9 @@ type nativeStream struct {
 	bytes media.Bytes // on the wire, since then
 	rate  media.Bitrate
 
+	lastKey     time.Time
+	keyInterval time.Duration // between the last two
+
 	plain     bool // as of the latest keyframe: any receiver can start there, and shows what convert would give
 	reordered bool // WebRTC's receivers take no B slices
 	told      bool
@@ -36,6 +39,10 @@ func (s *nativeStream) observe(f *media.Frame, feed ratecontrol.Feed) ratecontro
 	length := media.Bytes(len(f.Data))
 	s.bytes += length + (length/stream.FullPacket+1)*stream.Overhead
 	if f.Key {
+		if !s.lastKey.IsZero() {
+			s.keyInterval = f.Captured.Sub(s.lastKey)
+		}
+		s.lastKey = f.Captured
 		s.plain = isPlain(f.Data) && s.options.Orientation == media.Orientation{}
 	}
 	if s.reordered = s.reordered || annexb.Bipredicted(f.Data); s.reordered {
@@ -46,7 +53,10 @@ func (s *nativeStream) observe(f *media.Frame, feed ratecontrol.Feed) ratecontro
 	if tooRich && s.plain && asked {
 		s.tell(fmt.Sprintf("its %.1f Mbit/s is above --max-bitrate", s.rate/media.Mbps))
 	}
-	return ratecontrol.Native{Passable: s.plain && !s.reordered && asked && !tooRich, Size: f.Size, FPS: feed.CameraFPS, Rate: s.rate}
+	return ratecontrol.Native{
+		Passable: s.plain && !s.reordered && asked && !tooRich, Size: f.Size, FPS: feed.CameraFPS, Rate: s.rate,
+		KeyInterval: max(s.keyInterval, f.Captured.Sub(s.lastKey)),
+	}
 }
 
 func isPlain(key []byte) bool {

@@ -30,6 +30,8 @@ type Options struct {
 	Events      stage.Events
 	// NoScaling cuts the rate-adaptation callback.
 	NoScaling bool
+	// KeyInterval is as in ratecontrol.Controller.
+	KeyInterval time.Duration
 
 	// RTCP gets all that the peer sends, since some of it concerns receiving.
 	RTCP func(packets []rtcp.Packet, arrived time.Time)

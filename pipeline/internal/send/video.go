@@ -52,7 +52,7 @@ func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
 		return
 	}
 	o, control := &v.peer.options, ratecontrol.New(track, v.source.options.PreferDetail, now)
-	v.control = control
+	v.control, control.KeyInterval = control, o.KeyInterval
 	track.ReportOverflow(v.chain.reservation.Source())
 	track.Left = func(picture media.CodedPicture) {
 		o.Events.Trace(stage.Transmitted, picture.Captured)
