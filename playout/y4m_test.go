@@ -114,8 +114,38 @@ func TestScreenTakesMostOfTheFrame(t *testing.T) {
 	expect("during the sharing", 200, 200, 100)
 	tiles[1].CameraOff = true
 	s.Arrange(tiles)
-	s.Show(guest, flat(64, 36, 100, 128, 128))
 	expect("after the sharing", 100, 100, 100)
+}
+
+func TestOutputGoesBlankWithTheLastSender(t *testing.T) {
+	const length = 64 * 36 * 3 / 2
+	black := string(flat(64, 36, 16, 128, 128).Data[:length])
+	for what, tiles := range map[string][2][]Tile{
+		"the camera is off": {{{ID: guest}}, {{ID: guest, CameraOff: true}}},
+		"the guest is gone": {{{ID: guest}}, nil},
+		"the share is over": {{{ID: guest, Screen: true}}, {{ID: guest, Screen: true, CameraOff: true}}},
+	} {
+		file, pipe := filepath.Join(t.TempDir(), "out.y4m"), namedPipe(t, "out.y4m")
+		toFile, _ := openY4MFor(t, ScreenOptions{Name: file})
+		toPipe, _ := openY4MFor(t, ScreenOptions{Name: pipe})
+		_, next := readY4M(t, pipe, length, func() {
+			for _, s := range []Screen{toFile, toPipe} {
+				s.Arrange(tiles[0])
+				s.Show(guest, flat(64, 36, 200, 90, 240))
+			}
+		})
+		for _, s := range []Screen{toFile, toPipe} {
+			s.Arrange(tiles[1])
+			s.Show(guest, flat(64, 36, 200, 90, 240)) // which was on its way
+		}
+		check(t, toFile.Close())
+		if raw := decode(t, file, "rawvideo"); string(raw[length:]) != black {
+			t.Fatalf("when %s, the file does not end in one black frame", what)
+		}
+		if next(); string(next()) != black {
+			t.Errorf("when %s, the pipe's frame is not black", what)
+		}
+	}
 }
 
 func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {

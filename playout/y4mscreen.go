@@ -27,7 +27,7 @@ type y4mScreen struct {
 
 	mu      sync.Mutex
 	senders []sender
-	// queue holds the pictures of a lone sender, and stale says that a grid needs writing.
+	// queue holds the pictures of a lone sender, and stale says that a grid needs writing. A grid of nobody is blank.
 	queue        []*media.Frame
 	stale, ended bool
 	// waiting is when the queue last stopped being empty.
@@ -62,12 +62,9 @@ func openY4M(o ScreenOptions) (Screen, error) {
 func (s *y4mScreen) Arrange(tiles []Tile) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.ended {
-		s.arrange(tiles)
+	if s.ended {
+		return
 	}
-}
-
-func (s *y4mScreen) arrange(tiles []Tile) {
 	old := s.senders
 	s.senders = nil
 	for _, t := range tiles {
@@ -85,6 +82,13 @@ func (s *y4mScreen) arrange(tiles []Tile) {
 		s.senders = append(s.senders, next)
 	}
 	for _, gone := range old {
+		if gone.shown() { // its last picture must not stay
+			for len(s.queue) > 0 && !s.out.Regular() {
+				s.dequeue().Release()
+			}
+			s.stale = true
+			wake(s.work)
+		}
 		release(gone.latest)
 	}
 }
@@ -127,8 +131,10 @@ func (s *y4mScreen) SetStatus(string) {}
 func (s *y4mScreen) end() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.arrange(nil)
-	s.ended, s.stale = true, false
+	for _, o := range s.senders {
+		release(o.latest)
+	}
+	s.senders, s.ended = nil, true
 }
 
 func (s *y4mScreen) Close() error {
@@ -151,15 +157,17 @@ func (s *y4mScreen) run() error {
 	for {
 		now := time.Now()
 		pictures, roles = pictures[:0], roles[:0]
+		grid := false
 		s.mu.Lock()
 		for len(s.queue) > 1 && !s.out.Regular() && now.Sub(s.waiting) > pipePatience {
 			s.dequeue().Release()
 		}
 		if len(s.queue) > 0 {
 			pictures = append(pictures, s.dequeue())
-		} else if s.stale && now.Before(gridDue) {
+		} else if s.stale && !s.ended && now.Before(gridDue) {
 			timer.Reset(gridDue.Sub(now))
 		} else if s.stale {
+			grid = true
 			for _, o := range s.senders {
 				if o.shown() {
 					pictures = append(pictures, o.latest.Hold())
@@ -174,7 +182,7 @@ func (s *y4mScreen) run() error {
 		ended := s.ended
 		s.mu.Unlock()
 
-		if len(pictures) > 0 {
+		if len(pictures) > 0 || grid && s.out.Written() > 0 {
 			if err := s.stream.write(pictures, roles); err != nil {
 				return err
 			}

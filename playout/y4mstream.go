@@ -21,12 +21,16 @@ type y4mStream struct {
 }
 
 // write makes one frame of the pictures, and releases them. Where there are several, roles has an entry for each.
+// With none, which cannot be the first frame, it is black.
 func (s *y4mStream) write(pictures []*media.Frame, roles []layout.Picture) error {
 	if s.size == (media.Size{}) {
 		s.size = pictures[0].Size
 	}
-	size, f := s.size, pictures[0]
-	if len(pictures) > 1 || f.Size != size {
+	var f *media.Frame
+	size := s.size
+	if len(pictures) == 1 && pictures[0].Size == size {
+		f = pictures[0]
+	} else {
 		f = s.compose(pictures, roles)
 	}
 	defer f.Release()
@@ -43,6 +47,8 @@ func (s *y4mStream) compose(pictures []*media.Frame, roles []layout.Picture) *me
 	cells := []image.Rectangle{image.Rect(0, 0, f.Width, f.Height)}
 	if len(pictures) > 1 {
 		cells, _ = layout.Stage(cells[0], roles)
+	}
+	if len(pictures) != 1 {
 		paint(f.Data[:f.Pixels()], 16)
 		paint(f.Data[f.Pixels():], 128)
 	}
