@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/typedpath"
 )
 
 const (
@@ -91,11 +92,12 @@ func unsaved(text string) string {
 func parseText(text string) (string, error) { return unsaved(text), nil }
 
 // parseName refuses an empty name, which is what a script's unset variable leaves.
+// It expands a ~, which a shell leaves alone after an equals sign.
 func parseName(text string) (string, error) {
 	if text == "" {
 		return "", errors.New("it is empty")
 	}
-	return text, nil
+	return typedpath.Expand(text)
 }
 
 func parseSize(text string) (media.Size, error) {
