@@ -36,7 +36,7 @@ func TestWindowCommandsTheCallAndAsksForWhatItShows(t *testing.T) {
 	if err := guest.Join(t.Context(), invite, mesh.Options{Name: "Ben"}); err != nil {
 		t.Fatal(err)
 	}
-	until("the key to admit the guest", func() bool { display.Key("a"); return len(host.View().People) == 1 })
+	until("the key to admit the guest", func() bool { display.Key("a", "ctrl+y"); return len(host.View().People) == 1 })
 	asked := func() (box media.Size) {
 		if m := guest.member(control.HostID); m != nil {
 			box = guest.boxOf(m)
@@ -60,7 +60,7 @@ func TestWindowCommandsTheCallAndAsksForWhatItShows(t *testing.T) {
 		t.Fatal(err)
 	}
 	until("no limit while recording", func() bool { return asked() == media.Size{} })
-	display.Key("Escape", "q")
+	display.Key("Escape", "q", "ctrl+y")
 	if err := host.Wait(t.Context()); err != nil {
 		t.Error(err)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"rsc.io/qr"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/playout/internal/label"
 	"github.com/confer-rtc/confer/playout/internal/layout"
 	"github.com/confer-rtc/confer/playout/internal/sdl"
@@ -71,17 +72,33 @@ func (s *scene) addAlone(area image.Rectangle) {
 		if area = area.Inset(s.em / 4); invite {
 			s.addInvite(area)
 		} else {
-			line := s.text(s.view.Waiting, area.Dx())
-			line.Size, line.Tight = s.em*5/4, true
-			if len(s.fonts.Wrap(line))*line.Height() > area.Dy() {
-				line.Size = s.least
-			}
-			rows := s.fonts.Wrap(line)
-			s.addCentred(rows, layout.Centre(area, image.Pt(area.Dx(), min(len(rows)*line.Height(), area.Dy()))))
+			s.addWaiting(area)
 		}
 	}
 	if mirror {
 		s.addTile(self, cell.Inset(s.em/4), 0)
+	}
+}
+
+// addWaiting says why this end is not in the call, with the button that rejoins it if that is offered.
+func (s *scene) addWaiting(area image.Rectangle) {
+	line, button := s.text(s.view.Waiting, area.Dx()), s.text("Rejoin the call", area.Dx())
+	line.Size, line.Tight, button.Plate = s.em*5/4, true, accent
+	below := 0
+	if s.view.Offers(control.Rejoin) {
+		below = s.em + button.Height()
+	}
+	if len(s.fonts.Wrap(line))*line.Height()+below > area.Dy() {
+		line.Size = s.least
+	}
+	rows := s.fonts.Wrap(line)
+	area = layout.Centre(area, image.Pt(area.Dx(), min(len(rows)*line.Height()+below, area.Dy())))
+	last := cutBottom(&area, below)
+	if s.addCentred(rows, area); last.Dy() >= button.Height() {
+		if !s.typing {
+			button.Key = string(keyRejoin)
+		}
+		s.button(button, image.Pt(last.Min.X+(last.Dx()-s.fonts.Width(button))/2, last.Max.Y-button.Height()), action{key: keyRejoin, id: 1})
 	}
 }
 

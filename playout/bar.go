@@ -8,6 +8,7 @@ import (
 	"image"
 	"image/color"
 	"slices"
+	"strings"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/playout/internal/label"
@@ -24,6 +25,7 @@ type barButton struct {
 var (
 	// verbButtons are shown while their verbs are offered.
 	verbButtons = []barButton{
+		{action{key: keyRejoin, verb: control.Rejoin}, label.Door, "Rejoin", "Rejoin the call", accent},
 		{action{key: keyMute, verb: control.Mute}, label.Microphone, "Mute", "", plain},
 		{action{key: keyMute, verb: control.Unmute}, label.Muted, "Unmute", "", alarm},
 		{action{key: keyCamera, verb: control.CameraOff}, label.Camera, "Camera off", "Turn the camera off", plain},
@@ -39,9 +41,9 @@ var (
 		control.Knock:  {action{key: keyDoor}, label.Bell, "Door: knock", "Newcomers knock. Lock the door", accent},
 		control.Locked: {action{key: keyDoor}, label.Lock, "Door locked", "The door is locked. Open it", alarm},
 	}
-	barOrder = []rune{keyMute, keyCamera, keyShare, keyChat, keyCopy, keyDoor, keyControls, keySelfView, keyFullScreen, keySlower, keyFaster, keyHangUp}
+	barOrder = []rune{keyRejoin, keyMute, keyCamera, keyShare, keyChat, keyCopy, keyDoor, keyControls, keySelfView, keyFullScreen, keySlower, keyFaster, keyHangUp}
 	// In a narrow window the buttons lose their words in this order.
-	wordOrder = []rune{keyFullScreen, keySelfView, keyCopy, keyDoor, keyControls, keyHangUp, keyShare, keyChat, keyCamera, keyMute}
+	wordOrder = []rune{keyFullScreen, keySelfView, keyCopy, keyDoor, keyControls, keyHangUp, keyShare, keyChat, keyCamera, keyMute, keyRejoin}
 )
 
 func (s *scene) barButtons() (buttons []barButton) {
@@ -138,10 +140,10 @@ func (s *scene) addKnock(area *image.Rectangle) {
 	s.fill(row, card)
 
 	buttons := s.fonts.Width(admit) + s.fonts.Width(refuse) + 2*gap
-	line := s.text("knocks", row.Dx()-buttons)
+	line := s.text(who.Knocks(), row.Dx()-buttons)
 	line.Mark, line.Name = label.Bell, who.Name
-	if who.Watcher {
-		line.Text = "asks to watch"
+	if buttons+s.fonts.Width(line) > row.Dx()-s.em { // the name gives way, so that the host still sees what is asked
+		line.Mark, line.Text = label.NoMark, strings.TrimPrefix(line.Text, "knocks ")
 	}
 	if more := len(s.view.Knocking) - 1; more > 0 {
 		line.Text += fmt.Sprintf(" (+%d)", more)

@@ -119,6 +119,9 @@ func (s *scene) addLatest(area *image.Rectangle, now time.Time) {
 	if len(s.numbered()) > 0 && s.view.Waiting != "" {
 		status = s.view.Waiting
 	}
+	if q, asked := s.guard.Question(); asked && q.Implied {
+		status = q.Yes + "…"
+	}
 	var rows []label.Label
 	if status != "" {
 		most--
@@ -136,9 +139,7 @@ func (s *scene) addLatest(area *image.Rectangle, now time.Time) {
 			more = more[:most]
 		}
 		rows = append(more, rows...)
-		if s.expires.IsZero() || p.until().Before(s.expires) {
-			s.expires = p.until()
-		}
+		s.expireAt(p.until())
 	}
 	if status != "" || len(rows) == 0 && !s.typing {
 		sample.Text, sample.MaxWidth = status, room

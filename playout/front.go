@@ -19,17 +19,9 @@ const (
 	mostRequests = 32
 )
 
-var (
-	errBusy = errors.New("the call is still busy with earlier commands: try again in a moment")
+var errBusy = errors.New("the call is still busy with earlier commands: try again in a moment")
 
-	// keyVerbs are what a key does: whichever is offered when its turn comes.
-	keyVerbs = map[rune][]control.Verb{
-		keyMute: {control.Mute, control.Unmute}, keyCamera: {control.CameraOff, control.CameraOn}, keyShare: {control.Share, control.Unshare},
-		keySlower: {control.Slower}, keyFaster: {control.Faster}, keyDoor: {control.SetDoor},
-	}
-)
-
-// request is a command and the key that stands for it. With no verb, it is the key's in keyVerbs.
+// request is a command and the key that stands for it.
 type request struct {
 	key rune
 	control.Command
@@ -116,13 +108,13 @@ func (f *front) watch() {
 	ticker := time.NewTicker(viewEvery)
 	defer ticker.Stop()
 	for {
+		f.look()
 		select {
 		case <-f.stop:
 			return
 		case <-f.stale:
 		case <-ticker.C:
 		}
-		f.look()
 	}
 }
 
@@ -139,6 +131,7 @@ func (f *front) look() {
 	for _, l := range slices.Concat(view.Chat, view.Notices) {
 		f.fonts.Prepare(l.Name + l.Text)
 	}
+	f.fonts.Prepare(view.Waiting + view.RecordingFailure)
 	f.update(func(n *news) { n.view = view })
 }
 
@@ -168,17 +161,6 @@ func (f *front) serve(queue <-chan request) {
 func (f *front) do(r request) error {
 	if r.key == keyControls {
 		return f.options.Controls()
-	}
-	if verbs, ok := keyVerbs[r.key]; ok {
-		view := f.options.Call.View()
-		// A button keeps its verb, so that a second click on Mute cannot undo a first that is slow.
-		i := slices.IndexFunc(verbs, func(v control.Verb) bool { return view.Offers(v) && (r.Verb == "" || r.Verb == v) })
-		if i < 0 {
-			return nil
-		}
-		if r.Verb = verbs[i]; r.Verb == control.SetDoor {
-			r.Argument = string(view.Door.Next())
-		}
 	}
 	r.Background = true
 	return f.options.Call.Do(r.Command)

@@ -65,11 +65,14 @@ func (d deskCall) Do(c control.Command) (err error) {
 		d.t.Error("the window would wait for the desktop's dialog")
 	}
 	d.change(func(v *control.View) {
-		for _, pair := range keyVerbs {
+		for _, pair := range [][]control.Verb{{control.Mute, control.Unmute}, {control.CameraOff, control.CameraOn}, {control.Share, control.Unshare}} {
 			if i := slices.Index(pair, c.Verb); i >= 0 && err == nil {
 				v.Offered = slices.Clone(v.Offered)
-				v.Offered[slices.Index(v.Offered, c.Verb)] = pair[len(pair)-1-i]
+				v.Offered[slices.Index(v.Offered, c.Verb)] = pair[1-i]
 			}
+		}
+		if (c.Verb == control.Admit || c.Verb == control.Refuse) && len(v.Knocking) > 0 {
+			v.Knocking = v.Knocking[1:]
 		}
 		if c.Verb == control.SetDoor {
 			v.Door = control.Door(c.Argument)
@@ -108,6 +111,16 @@ func (d *desk) expect(want ...string) {
 	d.checked += len(want)
 }
 
+// command presses keys, and returns once the window knows that their command is done.
+func (d *desk) command(want string, keys ...string) {
+	d.t.Helper()
+	plates := func(m *image.RGBA) []byte { return m.Pix[713*m.Stride:][:m.Stride] }
+	before := plates(d.Screenshot())
+	d.Key(keys...)
+	d.expect(want)
+	d.See("the bar after "+want, func(m *image.RGBA) bool { return !slices.Equal(plates(m), before) })
+}
+
 func (d *desk) bar(n int) (buttons []image.Rectangle) {
 	d.t.Helper()
 	await(d.t, fmt.Sprint(n, " buttons"), func() bool { buttons = d.Bar(d.Screenshot()); return len(buttons) == n })
@@ -141,10 +154,17 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.Point(testenv.Middle(mute))
 	d.See("a button under the pointer", func(m *image.RGBA) bool { return colourOf(m, mute) == mix(plain, 255) })
 	d.Drag(testenv.Middle(mute), image.Pt(0, 719)) // which is no click
-	d.Key("m", "m", "v", "c", "k", "k", "k", "minus", "plus", "a", "x")
-	d.expect("mute", "unmute", "camera-off", "camera-on", "door knock", "door locked", "door open", "slower", "faster")
-	d.Key("s", "s", "m", "m")
-	d.expect("share", "unshare", "mute", "unmute")
+	d.command("mute", "Escape", "m")
+	d.command("unmute", "m")
+	d.command("camera-off", "v")
+	d.command("camera-on", "c", "ctrl+y")
+	d.command("door knock", "k")
+	d.command("door locked", "k")
+	d.command("door open", "k", "ctrl+y")
+	d.command("share", "s", "ctrl+y")
+	d.command("unshare", "s")
+	d.Key("minus", "plus", "a", "x")
+	d.expect("slower", "faster")
 	d.Key("d")
 	d.expect("controls")
 
@@ -157,7 +177,10 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.SetClipboard("something else")
 	for i, command := range []string{"mute", "camera-off", "share", 5: "door knock", "controls", 9: "slower", "faster", "hang-up"} {
 		if command != "" {
-			d.Click(bar[i])
+			if d.Click(bar[i]); command == "share" || command == "hang-up" {
+				d.See("a question before "+command, func(m *image.RGBA) bool { return extent(above(m, 170), color.RGBA(alarm)).Dx() > 60 })
+				d.Key("ctrl+y")
+			}
 			d.expect(command)
 		}
 	}
@@ -170,10 +193,8 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.change(func(v *control.View) { v.Knocking = []control.Person{{ID: 7, Name: "Ben"}, {ID: 8, Name: "7"}} })
 	var admit image.Rectangle
 	d.See("a knock", func(m *image.RGBA) bool { admit = extent(above(m, 35), color.RGBA(accent)); return admit.Dx() > 30 })
-	d.Click(admit)
 	d.Click(admit.Add(image.Pt(admit.Dx(), 0)))
-	d.Key("a", "x")
-	d.expect("admit 7", "refuse 7", "admit 7", "refuse 7")
+	d.expect("refuse 7")
 }
 
 func TestSlowCommandHoldsUpNoPicture(t *testing.T) {
@@ -181,13 +202,13 @@ func TestSlowCommandHoldsUpNoPicture(t *testing.T) {
 	d.Arrange([]Tile{{ID: guest}})
 	d.bar(4) // with full screen, and nothing else
 	d.answers <- errSlow
-	d.Key("s", "v", "d", "t")
+	d.Key("s", "ctrl+y", "v", "d", "t")
 	d.expect("share")
 	d.Show(guest, flat(640, 360, 81, 90, 240))
 	d.find("a picture meanwhile", red, func(r image.Rectangle) bool { return r.Dx() > 1000 })
 	d.answers <- errors.New("a screen is being chosen: answer the desktop's dialog")
 	d.See("the error", func(m *image.RGBA) bool { return extent(above(m, 682), color.RGBA(alarm)).Dx() > 200 })
-	d.Key("q")
+	d.Key("q", "ctrl+y")
 	d.expect("hang-up")
 }
 

@@ -6,6 +6,7 @@ import (
 	"image"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/playout/internal/sdl"
@@ -24,12 +25,19 @@ const (
 	keyRefuse     = 'x'
 	keyDoor       = 'k'
 	keyHangUp     = 'q'
+	keyRejoin     = 'j'
 	keySlower     = '-'
 	keyFaster     = '+'
 	keyUnpin      = '0'
 	// keyPin stands for the digit of whichever tile its action names.
 	keyPin = '1'
+	// These have a button and no key, so they are values that no key has.
+	keyCancel, keyDismiss = -1, -2
 )
+
+// steadyTime is how long a button that has come under a resting pointer takes no click, which was meant for
+// what was there before. It outlasts a double click.
+const steadyTime = 600 * time.Millisecond
 
 var otherKeys = map[rune]rune{'c': keyCamera, '=': keyFaster}
 
@@ -51,6 +59,8 @@ type pointing struct {
 	pointer, heldAt image.Point
 	hovered, held   action
 	dragging        bool
+	// slidAt is when hovered came under the pointer, unless the pointer came to it.
+	slidAt time.Time
 }
 
 // readInput reports whether the scene needs composing again.
@@ -65,15 +75,22 @@ func (s *scene) readInput() (changed bool) {
 		case sdl.Lost:
 			s.forget()
 		case sdl.Closed:
-			s.act(action{key: keyHangUp})
+			s.close()
 		case sdl.Pressed, sdl.Typed, sdl.Composed:
 			if e.Kind == sdl.Pressed {
 				shortcut = !s.typing
 			}
-			if s.typing && !shortcut {
+			switch {
+			case s.answerByKey(e):
+			case s.typing && !shortcut:
 				s.edit(e)
-			} else if e.Kind == sdl.Pressed && !e.Again && !e.Ctrl && !e.Alt {
-				s.press(e.Key)
+			case e.Key == sdl.Escape:
+				s.act(action{key: sdl.Escape})
+			case e.Kind == sdl.Pressed && !e.Ctrl && !e.Alt && !e.Silent():
+				s.guard.Typed(e.Key, time.Now())
+				if !e.Again {
+					s.press(e.Key)
+				}
 			}
 		case sdl.Moved, sdl.Down, sdl.Up:
 			if !s.point(e) {
@@ -102,14 +119,19 @@ func (s *scene) hover() bool {
 func (s *scene) point(e sdl.Event) bool {
 	s.pointer = e.At
 	changed := s.hover()
+	if changed {
+		s.slidAt = time.Time{}
+	}
 	switch e.Kind {
 	case sdl.Down:
-		s.held, s.heldAt = s.hovered, e.At
+		if s.hovered.key == keyPin || time.Since(s.slidAt) > steadyTime {
+			s.held, s.heldAt = s.hovered, e.At
+		}
 	case sdl.Up:
 		if s.dragging {
 			s.dropSelfView()
 		} else if s.held == s.hovered {
-			s.act(s.held)
+			s.click(s.held)
 		}
 		s.held, s.dragging = action{}, false
 	default:
@@ -138,22 +160,69 @@ func (s *scene) press(key rune) {
 		}
 		a.id = s.view.Knocking[0].ID
 	}
-	s.act(a)
+	if command, ok := s.commandOf(a); !ok {
+		s.act(a)
+	} else if s.guard.Key(command, s.view, time.Now()) {
+		s.give(command)
+	}
 }
 
+func (s *scene) click(a action) {
+	if command, ok := s.commandOf(a); !ok {
+		s.act(a)
+	} else if s.guard.Click(command, s.view, time.Now()) {
+		s.give(command)
+	}
+}
+
+// close asks first only where that would end the call for others.
+func (s *scene) close() {
+	if s.view.EndsForAll() {
+		s.click(action{key: keyHangUp})
+	} else {
+		s.give(control.Command{Verb: control.HangUp})
+	}
+}
+
+// commandOf returns false for an action that has no command on offer.
+func (s *scene) commandOf(a action) (control.Command, bool) {
+	switch a.key {
+	case keyAdmit:
+		return control.Command{Verb: control.Admit, Argument: strconv.Itoa(a.id)}, true
+	case keyRefuse:
+		return control.Command{Verb: control.Refuse, Argument: strconv.Itoa(a.id)}, true
+	case keyDoor:
+		return control.Command{Verb: control.SetDoor, Argument: string(s.view.Door.Next())}, true
+	}
+	for _, b := range verbButtons {
+		if b.key == a.key && s.view.Offers(b.verb) {
+			return control.Command{Verb: b.verb}, true
+		}
+	}
+	return control.Command{}, false
+}
+
+// give takes a command that the guard has passed.
+func (s *scene) give(command control.Command) {
+	key := map[control.Verb]rune{control.Admit: keyAdmit, control.Refuse: keyRefuse, control.SetDoor: keyDoor}[command.Verb]
+	for _, b := range verbButtons {
+		if b.verb == command.Verb {
+			key = b.key
+		}
+	}
+	s.front.ask(request{key, command})
+}
+
+// act does what needs no guard.
 func (s *scene) act(a action) {
 	ask := func(verb control.Verb, argument string) {
 		s.front.ask(request{a.key, control.Command{Verb: verb, Argument: argument}})
 	}
 	switch a.key {
-	case keyMute, keyCamera, keyShare, keySlower, keyFaster, keyDoor:
-		ask(a.verb, "")
-	case keyHangUp:
-		ask(control.HangUp, "")
-	case keyAdmit:
-		ask(control.Admit, strconv.Itoa(a.id))
-	case keyRefuse:
-		ask(control.Refuse, strconv.Itoa(a.id))
+	case control.ConfirmKey, keyCancel:
+		s.answer(a.key == control.ConfirmKey)
+	case keyDismiss:
+		s.dismissed = s.view.RecordingFailure
 	case keyControls:
 		if s.front.options.Controls != nil && !slices.Contains(s.pending, a.key) {
 			ask("", "")

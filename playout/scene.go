@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout/internal/label"
 	"github.com/confer-rtc/confer/playout/internal/sdl"
@@ -29,8 +30,8 @@ var (
 )
 
 // scene is what the window shows. It is composed when anything but a picture's content changes, and
-// painted for every picture. From the top it has a knock, the stage, the latest lines, the entry and the bar.
-// None of them lies over another, so that no hands are covered.
+// painted for every picture. From the top it has a knock, the stage, the latest lines, the entry, an alert, a
+// question and the bar. None of them lies over another, so that no hands are covered.
 type scene struct {
 	*textures
 	front *front
@@ -42,6 +43,9 @@ type scene struct {
 	stage
 	chat
 	pointing
+	guard control.Guard
+	// dismissed is the alert that the person has closed.
+	dismissed string
 
 	// em is the height of letters, which every other measure follows. least is the lowest that can be read.
 	em, least int
@@ -89,6 +93,7 @@ func (s *scene) takeNews() bool {
 
 func (s *scene) compose(now time.Time) {
 	if s.composeOnce(now); s.hover() { // something else has come under the pointer
+		s.slidAt = now
 		s.composeOnce(now)
 	}
 }
@@ -104,14 +109,23 @@ func (s *scene) composeOnce(now time.Time) {
 	tip, tipArea := s.addBar(&area)
 	s.followPin()
 	s.reportShown(area)
+	asking := s.addQuestion(&area)
 	s.addKnock(&area)
+	s.addAlert(&area)
 	s.addChat(&area, now)
 	s.addStage(area)
-	if tip.Text != "" {
+	if tip.Text != "" && !asking { // it would cover the answers
 		width := s.fonts.Width(tip)
 		s.place(tip, image.Pt(max(0, min((tipArea.Min.X+tipArea.Max.X-width)/2, whole.Max.X-width)), tipArea.Min.Y-tip.Height()-s.em/6))
 	}
 	s.sweep()
+}
+
+// expireAt has the scene composed again at that time, if not before.
+func (s *scene) expireAt(at time.Time) {
+	if s.expires.IsZero() || at.Before(s.expires) {
+		s.expires = at
+	}
 }
 
 // text is a label in the letters of the bar and the chat.

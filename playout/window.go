@@ -151,6 +151,7 @@ func (w *window) loop(s *scene) {
 			return
 		}
 		if s.takeNews() || stale {
+			s.tendGuard(now)
 			s.prune(s.tiles, before)
 			s.compose(time.Now())
 		}

@@ -85,7 +85,7 @@ func TestWindow(t *testing.T) {
 	see("the narrow window again", func(m *image.RGBA) bool { return extent(m, red).Dx() <= 400 })
 
 	display.Window()
-	display.Do("key", "m", "c", "ctrl+c", "minus", "plus", "KP_Add", "q", "alt+F4")
+	display.Do("key", "m", "c", "ctrl+c", "minus", "plus", "KP_Add", "q", "ctrl+y", "alt+F4")
 	want := []Key{KeyMute, KeyCamera, KeySlower, KeyFaster, KeyFaster, KeyQuit, KeyQuit}
 	if got := pressed.First(t, len(want)); !slices.Equal(got, want) {
 		t.Errorf("the keys came as %v, not %v", got, want)

@@ -55,7 +55,7 @@ func TestAWholeLesson(t *testing.T) {
 		v.enter(name, "Join").reads(knocked)
 		v.expect(`probe.connections.every((c) => c.signalingState === "closed")`)
 		ana.AwaitView(name+" to be admitted by the key", func(view control.View) bool {
-			window.Key("a")
+			window.Key("a", "ctrl+y")
 			return len(view.People) == i+1
 		})
 		v.sees("Ana")
@@ -73,7 +73,7 @@ func TestAWholeLesson(t *testing.T) {
 	ana.AwaitNotice("Ida: ready")
 	ida.press("Escape")
 
-	window.Key("s")
+	window.Key("s", "ctrl+y")
 	for _, v := range []*visitor{ben, ida} {
 		v.await(showsScreen("Ana", 1280))
 		v.sees("Ana")
@@ -138,7 +138,7 @@ func TestAWholeLesson(t *testing.T) {
 	ben.reload().enter("Ben", "Join").reads("The host removed you from the call")
 
 	window.Window()
-	window.Key("q")
+	window.Key("q", "ctrl+y")
 	ida.reads("Keep the link")
 	if status := ana.Wait(); status != 0 || strings.Contains(ana.Stderr(), "is knocking") {
 		t.Errorf("the host ended with status %d, and said:\n%s", status, ana.Stderr())

@@ -165,10 +165,10 @@ func (f *ctlFlags) complete(command *cobra.Command, args []string, _ string) (wo
 		return keywords[deviceFlags[verb]], cobra.ShellCompDirectiveDefault
 	case control.SetDoor:
 		words = doors
-	case control.Admit, control.Refuse, control.Remove:
+	case control.Admit, control.Refuse, control.Remove, control.SendBack:
 		call, _ := f.choose(command.Context()) // without a call there is nobody to offer
 		people := call.view.Knocking
-		if verb == control.Remove {
+		if verb == control.Remove || verb == control.SendBack {
 			people = call.view.People
 		}
 		for _, person := range people {

@@ -89,6 +89,7 @@ func TestACallGoesOnWithoutItsSocket(t *testing.T) {
 
 func TestCtlVerbs(t *testing.T) {
 	here := must(os.Getwd())
+	t.Setenv("HOME", "/home/ana")
 	for line, want := range map[string]string{
 		"hangup":                     "hang-up ",
 		"hang up":                    "hang-up ",
@@ -96,7 +97,11 @@ func TestCtlVerbs(t *testing.T) {
 		"say hang up":                "say hang up",
 		"admit":                      "admit ",
 		"record":                     "record ",
-		"record ../takes":            "record " + here + "/../takes",
+		"record ../takes":            "record " + filepath.Dir(must(filepath.EvalSymlinks(here))) + "/takes",
+		"record ~/takes":             "record /home/ana/takes",
+		"camera ~/pipe":              "camera /home/ana/pipe",
+		"send back Ben":              "send-back Ben",
+		"rejoin":                     "rejoin ",
 		"camera ctl.go":              "camera " + here + "/ctl.go",
 		"camera pattern":             "camera pattern",
 		"camera rtsp://door/a.y4m":   "camera rtsp://door/a.y4m",

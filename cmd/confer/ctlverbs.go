@@ -9,6 +9,7 @@ import (
 
 	"github.com/confer-rtc/confer/internal/cameraurl"
 	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/internal/typedpath"
 )
 
 // The verbs of confer ctl that only ask.
@@ -50,7 +51,9 @@ var verbs = []verbEntry{
 	{control.Admit, "[WHO]", "let in someone who knocks"},
 	{control.Refuse, "[WHO]", "turn away someone who knocks"},
 	{control.Remove, "WHO", "put someone out of the call"},
+	{control.SendBack, "WHO", "put someone outside the door, to knock again"},
 	{control.SetDoor, strings.Join(doors, "|"), "say what happens to newcomers"},
+	{control.Rejoin, "", "come back to a call whose host was away for long"},
 	{control.HangUp, "", "leave the call, or end it if you are its host"},
 }
 
@@ -95,7 +98,7 @@ func parseCommand(args []string) (control.Command, error) {
 	case flag != "" && command.Argument == standard:
 		err = usagef("%s cannot take - in a running call: give a file or a named pipe", verb.name)
 	case verb.name == control.Record && command.Argument != "", flag != "" && namesFile(flag, command.Argument):
-		command.Argument, err = fromHere(command.Argument)
+		command.Argument, err = typedpath.Full(command.Argument)
 	}
 	return command, err
 }
@@ -107,17 +110,5 @@ func namesFile(flag, name string) bool {
 	}
 	first, _, _ := strings.Cut(name, "/")
 	_, err := os.Lstat(first)
-	return err == nil || slices.Contains([]string{".wav", ".y4m"}, strings.ToLower(filepath.Ext(name)))
-}
-
-// fromHere makes a path hold in the call's process. Like locateNew, it does not clean it.
-func fromHere(path string) (string, error) {
-	if filepath.IsAbs(path) {
-		return path, nil
-	}
-	here, err := os.Getwd()
-	if err != nil {
-		return "", fmt.Errorf("cannot tell where %s is: %w: give its whole path", path, err)
-	}
-	return strings.TrimSuffix(here, "/") + "/" + path, nil
+	return err == nil || strings.IndexAny(name, "~$") == 0 || slices.Contains([]string{".wav", ".y4m"}, strings.ToLower(filepath.Ext(name)))
 }

@@ -42,7 +42,7 @@ func TestWindowLoudspeakerAndMicrophone(t *testing.T) {
 		}
 		return true
 	}))
-	display.Do("key", "q")
+	display.Do("key", "q", "ctrl+y")
 	if status := guest.Wait(); status != 0 {
 		t.Errorf("exit status %d after the quit key", status)
 	}

@@ -32,6 +32,7 @@ func bindings(view control.View) (all []binding) {
 			all = append(all, binding{keys: keys, meaning: meaning, act: act})
 		}
 	}
+	offer("j", "rejoin the call", control.Rejoin, "")
 	offer("m", "mute", control.Mute, "")
 	offer("m", "unmute", control.Unmute, "")
 	offer("vc", "turn the camera off", control.CameraOff, "")
@@ -42,7 +43,7 @@ func bindings(view control.View) (all []binding) {
 	if len(view.Knocking) > 0 {
 		first := view.Knocking[0]
 		who := shorten(tagged(first.ID, first.Name), maxKnockerColumns)
-		offer("a", "admit "+who, control.Admit, strconv.Itoa(first.ID))
+		offer("a", "admit "+who+", who "+first.Knocks(), control.Admit, strconv.Itoa(first.ID))
 		offer("x", "refuse "+who, control.Refuse, strconv.Itoa(first.ID))
 	}
 	offer("k", doorMeanings[view.Door.Next()], control.SetDoor, string(view.Door.Next()))

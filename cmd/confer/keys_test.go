@@ -19,7 +19,9 @@ func TestKeysInASmallTerminal(t *testing.T) {
 
 	screen.press("m", "V")
 	screen.ends(`█ Alone \| muted \| camera off`)
-	screen.press("v", "?")
+	screen.press("?", "v")
+	screen.ends(`\nTurn the camera on\? Ctrl-Y: yes, Esc: no`)
+	screen.press("C-y")
 	screen.shows(`(?s)m  unmute.*q  hang up.*\nWaiting for someone to join \| muted`)
 	screen.press("l")
 	screen.shows("The invite, copied")
@@ -33,8 +35,8 @@ func TestKeysInASmallTerminal(t *testing.T) {
 	screen.shows("Newcomers must knock")
 	dir := t.TempDir()
 	guest := inRuntime(dir, testenv.NewProgram(t, "join", invite, "--name", "[1] Eve")).Start()
-	screen.shows(`\[2\] \[1\] Eve knocks: a admits, x refuses`)
-	screen.press("a")
+	screen.shows(`\[2\] \[1\] Eve knocks to join: a admits, x refuses`)
+	screen.press("a", "C-y")
 	screen.shows(`1 peer \|`)
 
 	screen.press("t", "héllo ")
@@ -50,6 +52,8 @@ func TestKeysInASmallTerminal(t *testing.T) {
 	screen.press("d")
 	screen.shows(`http://127.0.0.1:\d+/#\w{26}`)
 	screen.press("q")
+	screen.ends(`\nEnd the call for everyone\? Ctrl-Y: yes, Esc: no`)
+	screen.press("C-y")
 	screen.ends(`\n\$`)
 	screen.wantModes(before, "after q")
 	if status := guest.Wait(); status != 0 || strings.Contains(guest.Stderr(), "\x1b") {
@@ -71,7 +75,7 @@ func TestNoKeyWaitsBehindAShare(t *testing.T) {
 		keys    string
 		muted   bool
 		offered control.Verb
-	}{{"sm", true, control.Unshare}, {"ssm", false, control.Unshare}, {"sssm", true, control.Share}, {"ssm", false, control.Share}} {
+	}{{"s\x19m", true, control.Unshare}, {"sm\x19", false, control.Share}, {"s\x19m", true, control.Unshare}, {"sm\x19", false, control.Share}} {
 		must(io.WriteString(keyboard, step.keys))
 		view := host.AwaitView("the last key of "+step.keys, func(v control.View) bool { return v.Self.Muted == step.muted })
 		if !view.Offers(step.offered) || len(view.Notices) > 0 {
@@ -80,7 +84,7 @@ func TestNoKeyWaitsBehindAShare(t *testing.T) {
 	}
 
 	check(display.Close())
-	must(io.WriteString(keyboard, "s"))
+	must(io.WriteString(keyboard, "s\x19"))
 	host.Await("word of the failure", func() bool { return strings.Contains(screen(), "No screen is shared") })
 }
 

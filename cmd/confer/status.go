@@ -33,6 +33,7 @@ const (
 	rankWaiting
 	rankKnock
 	rankOnAir // what the others see and hear of this end
+	rankAlert
 )
 
 // maxKnockerColumns keeps a long name from crowding the status line.
@@ -62,11 +63,14 @@ func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []pa
 	default:
 		parts = append([]part{{rank: rankCompany, text: company(stats.Peers)}}, traffic(stats.Peers)...)
 	}
+	add(keys && view.Offers(control.Rejoin), part{rank: rankKnock, text: "j rejoins"})
 	if len(view.Knocking) > 0 {
-		knock := part{rankKnock, shorten(tagged(view.Knocking[0].ID, view.Knocking[0].Name), maxKnockerColumns) + " knocks", fmt.Sprint(len(view.Knocking), " knocking")}
-		if len(view.Knocking) > 1 {
-			knock.text += fmt.Sprintf(" (+%d)", len(view.Knocking)-1)
+		first := view.Knocking[0]
+		knocks := first.Knocks()
+		if more := len(view.Knocking) - 1; more > 0 {
+			knocks += fmt.Sprintf(" (+%d)", more)
 		}
+		knock := part{rankKnock, shorten(tagged(first.ID, first.Name), maxKnockerColumns) + " " + knocks, tagged(first.ID, "") + " " + knocks}
 		if keys {
 			knock.text += ": a admits, x refuses"
 		}
@@ -77,15 +81,22 @@ func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []pa
 	add(view.Self.CameraOff && !view.Self.Watcher, part{rank: rankOnAir, text: "camera off"})
 	add(view.Self.Sharing, part{rank: rankOnAir, text: "sharing"})
 	add(view.Self.Recording, part{rank: rankOnAir, text: "recording"})
+	add(view.RecordingFailure != "", part{rank: rankAlert, text: "RECORDING FAILED"})
 	add(keys, part{rank: rankHint, text: "? keys"})
 	return parts
+}
+
+// questionLine takes the place of the status line. In a narrow terminal the way to answer stays whole.
+func questionLine(q control.Question, room int) string {
+	const answers = " Ctrl-Y: yes, Esc: no"
+	return shorten(q.Text, max(room-len(answers), 1)) + answers
 }
 
 // fit drops whole parts, the least important first, until the rest fits the room.
 func fit(parts []part, room int) string {
 	for parts = slices.Clone(parts); ; {
 		var texts []string
-		least, lowest := 0, rankOnAir
+		least, lowest := 0, rankAlert
 		for i, p := range parts {
 			texts = append(texts, p.text)
 			if p.brief != "" {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"syscall"
 	"time"
+	"unicode/utf8"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/panel"
@@ -34,6 +35,7 @@ type terminal struct {
 
 	// These are owned by run.
 	editor          *editor
+	guard           control.Guard
 	unread          []byte
 	typing, pasting bool
 	stopping        time.Time // until when Ctrl-Z is under way
@@ -77,11 +79,16 @@ func (t *terminal) run() {
 			t.show()
 		}
 		afresh = false
+		var due <-chan time.Time
+		if q, asked := t.guard.Question(); asked {
+			due = time.After(time.Until(q.Until))
+		}
 		select {
 		case <-t.stop:
 			t.showChat(t.call.View())
 			return
 		case <-ticker.C:
+		case <-due:
 		case <-t.changed:
 		case <-continued:
 			afresh, t.stopping = true, time.Time{}
@@ -108,13 +115,22 @@ func (t *terminal) run() {
 func (t *terminal) show() {
 	view := t.call.View()
 	t.showChat(view)
+	if command, due := t.guard.Tend(view, time.Now()); due {
+		t.do(command)
+	}
 	if !t.console.live {
 		return
 	}
 	status := statusParts(*t.stats(), view, t.keyboard != nil)
-	if t.typing {
+	switch q, asked := t.guard.Question(); {
+	case t.typing:
 		t.console.setFooter(t.editor.footer(status))
-	} else {
+	case asked && !q.Implied:
+		t.console.setFooter(func(room int) (string, int) { return questionLine(q, room), 0 })
+	default:
+		if asked {
+			status = append(status, part{rank: rankOnAir, text: q.Yes + "…"})
+		}
 		t.console.setFooter(func(room int) (string, int) { return fit(status, room), 0 })
 	}
 }
@@ -132,47 +148,53 @@ func (t *terminal) press(key string) {
 	switch {
 	case key == pasteStart || key == pasteEnd:
 		t.pasting = key == pasteStart
+		t.guard.Typed(' ', time.Now()) // it counts as typing
 	case t.pasting:
 		if t.typing && !strings.HasPrefix(key, escape) {
 			t.editor.press(plain(strings.ReplaceAll(key, "\r", " ")))
 		}
 	case t.keyboard.suspends(key):
+		t.guard.Answer(false)
 		t.stopping = time.Now().Add(stopTime)
 		t.keyboard.suspend()
 	case key == escape:
 		t.typing = false
+		t.guard.Answer(false)
 	case t.typing:
 		if text := strings.TrimSpace(t.editor.press(key)); text != "" {
-			t.give(t.commands, func() error { return t.call.Do(control.Command{Verb: control.Say, Argument: text}) })
+			t.do(control.Command{Verb: control.Say, Argument: text})
 		}
-	case key == "?":
-		size, _ := t.console.measure()
-		t.console.print(listKeys(t.call.View(), size.width))
+	case key == string(control.ConfirmKey):
+		if command, asked := t.guard.Answer(true); asked {
+			t.do(command)
+		}
 	default:
 		t.obey(key)
 	}
 }
 
 func (t *terminal) obey(key string) {
-	switch b, found := findBinding(t.call.View(), key); {
+	view, now := t.call.View(), time.Now()
+	letter, _ := utf8.DecodeRuneInString(key)
+	t.guard.Typed(letter, now)
+	switch b, found := findBinding(view, key); {
+	case key == "?":
+		size, _ := t.console.measure()
+		t.console.print(listKeys(view, size.width))
 	case !found:
 	case b.act != nil:
 		b.act(t)
-	case b.command.Verb == control.Admit || b.command.Verb == control.Refuse: // the one who was shown
-		t.give(t.commands, func() error { return t.call.Do(b.command) })
-	default:
-		t.give(t.commands, func() error { return t.toggle(key) })
+	case t.guard.Key(b.command, view, now):
+		t.do(b.command)
+	}
+	if q, asked := t.guard.Question(); asked && !q.Implied {
+		t.console.widen()
 	}
 }
 
-// toggle looks the key up again, because an earlier press may have changed its meaning.
-func (t *terminal) toggle(key string) error {
-	b, found := findBinding(t.call.View(), key)
-	if !found {
-		return nil
-	}
-	b.command.Background = true
-	return t.call.Do(b.command)
+func (t *terminal) do(command control.Command) {
+	command.Background = true
+	t.give(t.commands, func() error { return t.call.Do(command) })
 }
 
 func (t *terminal) startTyping() {

@@ -28,6 +28,7 @@ func describeView(view control.View) string {
 			fmt.Fprintf(&text, "%-13s%s\n", heading, plain(value))
 		}
 	}
+	row("ALERT", view.RecordingFailure)
 	row("Waiting", view.Waiting)
 	row("Room", view.Room)
 	row("Invite", view.Invite)
@@ -38,8 +39,9 @@ func describeView(view control.View) string {
 		row("In the call", describePerson(person))
 	}
 	for _, person := range view.Knocking {
-		row("Knocking", tagged(person.ID, person.Name))
+		row("Knocking", tagged(person.ID, person.Name)+" "+person.Knocks())
 	}
+	row("Recording to", view.RecordingTo)
 	row("Camera", view.Camera)
 	row("Microphone", view.Microphone)
 	row("Loudspeaker", view.Loudspeaker)

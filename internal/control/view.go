@@ -32,6 +32,11 @@ type View struct {
 	Microphone  string `json:"microphone"`
 	Loudspeaker string `json:"loudspeaker"`
 
+	// RecordingTo is the full path of the folder that this end is recording in, or empty.
+	RecordingTo string `json:"recording_to,omitempty"`
+	// RecordingFailure is a line that says how the last recording was lost. It stays until another starts.
+	RecordingFailure string `json:"recording_failure,omitempty"`
+
 	// Chat and Notices are the latest lines, oldest first.
 	Chat    []Line `json:"chat"`
 	Notices []Line `json:"notices"`
@@ -39,6 +44,9 @@ type View struct {
 
 // Offers reports whether the verb can do something now.
 func (v View) Offers(verb Verb) bool { return slices.Contains(v.Offered, verb) }
+
+// EndsForAll reports whether hanging up here would end the call for other people too.
+func (v View) EndsForAll() bool { return v.Self.ID == HostID && len(v.People) > 0 }
 
 // Person is someone in the call or at its door. The name is the person's own choice, so only the id tells the host.
 type Person struct {
@@ -49,6 +57,14 @@ type Person struct {
 	CameraOff bool   `json:"camera_off"`
 	Sharing   bool   `json:"sharing"`
 	Recording bool   `json:"recording"`
+}
+
+// Knocks says what someone at the door asks for, in words that follow their name.
+func (p Person) Knocks() string {
+	if p.Watcher {
+		return "knocks to watch"
+	}
+	return "knocks to join"
 }
 
 // Line is a message in the chat, or a notice, which has no From and no Name. It is one line without control characters.

@@ -122,6 +122,9 @@ type Event struct {
 	At image.Point
 }
 
+// Silent reports whether the key is one that puts nothing in a text, such as Shift or an arrow.
+func (e Event) Silent() bool { return e.Key&C.SDLK_SCANCODE_MASK != 0 }
+
 // Gather takes in what has happened, for Next. Text comes only after SetTyping or the key of TypeAfter.
 func (w *Window) Gather() { C.SDL_PumpEvents() }
 
