@@ -3,15 +3,19 @@ package pipeline
 import (
 	"cmp"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/typedpath"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
 )
 
+const defaultRecordings = "~/Videos/confer"
+
 func (c *Call) openRecorder() error {
+	if c.recorder.FindCrash() {
+		c.config.Notice(c.recorder.Failure())
+	}
 	if c.config.Record == "" {
 		return nil
 	}
@@ -23,22 +27,17 @@ func (c *Call) recordingFailed(err error) {
 	c.announce()
 }
 
-// startRecording without a folder takes the last one, or else Videos/confer in the user's home.
+// startRecording without a folder takes the last one, or else the default.
 func (c *Call) startRecording(dir string) error {
 	if c.meetingPoint.Load() {
 		return errors.New("a meeting point gets no media: record at an end that has joined")
 	}
-	last := c.recordedTo.Load()
-	switch home, err := os.UserHomeDir(); {
-	case last != nil && (dir == "" || dir == *last) && c.recorder.Running():
-		return nil
-	case dir != "":
-	case last != nil:
+	if last := c.recordedTo.Load(); dir == "" && last != nil {
 		dir = *last
-	case err != nil:
-		return errors.New("there is no home folder to record in: name a folder")
-	default:
-		dir = filepath.Join(home, "Videos", "confer")
+	}
+	dir, err := typedpath.Full(cmp.Or(dir, defaultRecordings))
+	if err != nil || dir == c.recorder.Folder() {
+		return err
 	}
 	if err := c.recorder.Start(dir); err != nil {
 		return err

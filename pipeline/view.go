@@ -41,6 +41,7 @@ func (c *Call) View() (view control.View) {
 	own := either(view.MeetingPoint, mesh.State{}, c.state())
 	view.Self.Muted, view.Self.CameraOff, view.Self.Sharing, view.Self.Recording = own.Muted, own.CameraOff, own.Sharing, own.Recording
 	view.Camera, view.Microphone, view.Loudspeaker = c.deviceNames()
+	view.RecordingTo, view.RecordingFailure = c.recorder.Folder(), c.recorder.Failure()
 	view.Chat, view.Notices = c.chat.latest(), c.notices.latest()
 	view.Offered = slices.Concat(c.offered(), view.Offered)
 	return view

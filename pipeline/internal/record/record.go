@@ -4,6 +4,8 @@ package record
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,10 +32,18 @@ type Recorder struct {
 	port      *rbe.Port[func()]
 	failed    func(error)
 	queued    atomic.Int32
-	files     atomic.Pointer[playout.Recorder] // nil while nothing is recorded
+	files     atomic.Pointer[recording] // nil while nothing is recorded
+	failure   atomic.Pointer[string]
 
 	mu               sync.Mutex // for Start, Stop and Close
 	admitted, closed bool
+}
+
+// recording is the files of one Start.
+type recording struct {
+	*playout.Recorder
+	dir    string
+	marker marker
 }
 
 // New calls failed, off the lanes, when a failure has stopped a recording.
@@ -58,7 +68,40 @@ func (r *Recorder) Start(dir string) error {
 		return err
 	}
 	r.admitted, files.Stereo = true, r.stereo
-	return r.finish(r.files.Swap(files))
+	r.failure.Store(nil)
+	if err := r.finish(r.files.Swap(&recording{files, dir, mark(dir)})); err != nil {
+		r.failed(err) // the new one runs all the same
+	}
+	return nil
+}
+
+// Folder is the one that is being recorded in, or empty.
+func (r *Recorder) Folder() string {
+	if files := r.files.Load(); files != nil {
+		return files.dir
+	}
+	return ""
+}
+
+// Failure is a line that says how a recording was lost since the last Start, or empty.
+func (r *Recorder) Failure() string {
+	if line := r.failure.Load(); line != nil {
+		return *line
+	}
+	return ""
+}
+
+func (r *Recorder) noteFailure(err error) {
+	r.failure.Store(new(fmt.Sprintf("The recording failed at %s: %v.", time.Now().Format(time.TimeOnly), err)))
+}
+
+// FindCrash reports whether a crash has cut off a recording of this user's, and makes that the Failure.
+func (r *Recorder) FindCrash() bool {
+	dirs := crashed()
+	if len(dirs) > 0 {
+		r.failure.Store(new("A crash cut off the recording to " + strings.Join(dirs, " and ") + ". Its files still play, but it does not resume by itself."))
+	}
+	return len(dirs) > 0
 }
 
 // Running reports whether anything is being recorded.
@@ -79,7 +122,7 @@ func (r *Recorder) Close() error {
 	return r.finish(r.files.Swap(nil))
 }
 
-func (r *Recorder) finish(files *playout.Recorder) error {
+func (r *Recorder) finish(files *recording) error {
 	if files == nil {
 		return nil
 	}
@@ -88,7 +131,12 @@ func (r *Recorder) finish(files *playout.Recorder) error {
 		time.Sleep(10 * time.Millisecond) // the queue is full
 	}
 	<-done
-	return files.Close()
+	defer files.marker.remove()
+	err := files.Close()
+	if err != nil {
+		r.noteFailure(err)
+	}
+	return err
 }
 
 func (r *Recorder) post(job func()) bool {
@@ -102,9 +150,11 @@ func (r *Recorder) run(_ *rbe.Event, job func()) {
 }
 
 // write queues a job on the files. A failure has finished them, as far as that can be done.
-func (r *Recorder) write(files *playout.Recorder, job func() error) bool {
+func (r *Recorder) write(files *recording, job func() error) bool {
 	return r.post(func() {
 		if err := job(); err != nil && r.files.CompareAndSwap(files, nil) {
+			files.marker.remove()
+			r.noteFailure(err)
 			r.failed(err)
 		}
 	})
@@ -113,7 +163,7 @@ func (r *Recorder) write(files *playout.Recorder, job func() error) bool {
 // Stream is what the recorder remembers of one encoder's pictures. Its zero value waits for a
 // keyframe. It is not safe for concurrent use.
 type Stream struct {
-	files            *playout.Recorder
+	files            *recording
 	lastKey, lastAsk time.Time
 	whole            bool // nothing has been left out since lastKey
 }

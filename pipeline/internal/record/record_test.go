@@ -11,6 +11,7 @@ import (
 
 // stalled returns a recorder whose queue is full behind a write that waits for resume.
 func stalled(t *testing.T) (r *Recorder, unwritten *atomic.Int32, resume func()) {
+	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	scheduler, err := rbe.New(rbe.Config{})
 	if err == nil {
 		t.Cleanup(scheduler.Close)
