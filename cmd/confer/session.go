@@ -83,6 +83,11 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 		}
 	}
 	var page atomic.Pointer[panel.Page]
+	defer func() { // after the call, so that the page learns whether the recording was finished
+		if page := page.Load(); page != nil {
+			page.Close()
+		}
+	}()
 	config.Controls = func() error {
 		if page := page.Load(); page != nil {
 			return page.Open()
@@ -99,7 +104,6 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	defer hangUp()
 	controlled := sessionCall{call, hangUp}
 	page.Store(panel.New(controlled, deviceLists))
-	defer page.Load().Close()
 	if socket, err = ctl.Listen(scriptedCall{controlled, closed}, page.Load().Address); err != nil {
 		console.notice(`"confer ctl" cannot reach this call: ` + err.Error() + ".")
 	}

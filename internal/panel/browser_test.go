@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 	"time"
 
@@ -63,6 +62,8 @@ func TestInChromium(t *testing.T) {
 	browser := must(testenv.StartChromium())
 	defer browser.Close()
 	t.Run("every control", func(t *testing.T) { tryEveryControl(t, browser) })
+	t.Run("slips", func(t *testing.T) { trySlips(t, browser) })
+	t.Run("a lost recording", func(t *testing.T) { tryLosingARecording(t, browser) })
 	t.Run("a real call", func(t *testing.T) { tryARealCall(t, browser) })
 }
 
@@ -84,7 +85,7 @@ func tryARealCall(t *testing.T, browser *testenv.Browser) {
 	v.click("Remove Ben")
 	v.click("Remove")
 	guest.AwaitNotice("removed")
-	v.sees(`document.querySelectorAll("#people li").length === 1`)
+	v.reads("No longer in the call")
 	v.click("Hang up")
 	if status := host.Wait(); status != 0 {
 		t.Errorf("exit status %d", status)
@@ -98,7 +99,7 @@ func tryEveryControl(t *testing.T, browser *testenv.Browser) {
 	page, call := newPage(t)
 	view := control.View{
 		Offered: []control.Verb{control.Unmute, control.CameraOff, control.Share, control.Say, control.Record, control.UseCamera, control.UseMicrophone,
-			control.Admit, control.Refuse, control.Remove, control.SetDoor, control.HangUp},
+			control.Admit, control.Refuse, control.Remove, control.SendBack, control.SetDoor, control.HangUp},
 		Invite: "https://192.0.2.1:8443/#join-aaaaaaaaaaaaaaaaaaaaaaaaaa-bbbbbbbbbbbbbbbbbbbbbbbbbb-room", WatchLink: "https://192.0.2.1:8443/#watch-c-b-room",
 		Room: "lesson", Door: control.Knock, Camera: "/dev/video0", Microphone: "tone",
 		Self:     control.Person{ID: 1, Name: "Ana", Muted: true},
@@ -115,7 +116,7 @@ func tryEveryControl(t *testing.T, browser *testenv.Browser) {
 	v.sees(`document.title.startsWith("(2 at the door)") && !document.getElementById("loudspeaker").checkVisibility()`)
 	v.look("host")
 
-	for _, name := range []string{"Unmute", "Turn camera off", "Share screen", "Admit Cat", "Refuse " + markup, "is locked out", "Remove Host Ana", "Cancel", "Remove Ben"} {
+	for _, name := range []string{"Unmute", "Turn camera off", "Share screen", "Share", "Admit Cat", "Refuse " + markup, "is locked out", "Remove Host Ana", "Cancel", "Remove Ben"} {
 		v.click(name)
 	}
 	v.look("remove")
@@ -137,14 +138,7 @@ func tryEveryControl(t *testing.T, browser *testenv.Browser) {
 	v.click("Hang up")
 	v.reads("End the call for everyone?")
 	v.click("Hang up")
-	want := []string{"admit 4", "camera /dev/video2", "camera-off ", "door locked", "hang-up ", "record takes", "refuse 5", "remove 2", "say hello", "share ", "unmute "}
-	await(t, fmt.Sprint(want), func() (got []string, done bool) {
-		for _, command := range call.commands() {
-			got = append(got, string(command.Verb)+" "+command.Argument)
-		}
-		slices.Sort(got)
-		return got, slices.Equal(got, want)
-	})
+	call.gave(t, "admit 4", "camera /dev/video2", "camera-off ", "door locked", "hang-up ", "record takes", "refuse 5", "remove 2", "say hello", "share ", "unmute ")
 
 	call.set(control.View{Offered: []control.Verb{control.Mute, control.HangUp}, Waiting: "Waiting for Ana to let you in."})
 	check(v.Command("Page.reload", nil, nil))

@@ -5,6 +5,7 @@
 package panel
 
 import (
+	"context"
 	"crypto/rand"
 	"crypto/subtle"
 	"errors"
@@ -29,6 +30,11 @@ const (
 	maxConnections = 32
 	maxBytes       = 16 << 10 // of a request's header, and of its body
 	clientPatience = 10 * time.Second
+
+	// One more tab than maxWaiting is refused the last view, since a browser has only six connections for all of them.
+	maxWaiting = 4
+	// lastViewTime is how long Close lets that view take.
+	lastViewTime = 200 * time.Millisecond
 )
 
 // Lists find the devices that each of UseCamera, UseMicrophone and UseLoudspeaker can take.
@@ -39,6 +45,8 @@ type Page struct {
 	call  control.Call
 	lists Lists
 	key   string
+	// waiting has a slot for each request for the last view, which is answered when ended closes.
+	waiting, ended chan struct{}
 
 	mu      sync.Mutex
 	host    string // with the port
@@ -57,7 +65,7 @@ type ticket struct {
 
 // New returns the page of a call.
 func New(call control.Call, lists Lists) *Page {
-	return &Page{call: call, lists: lists, key: rand.Text()}
+	return &Page{call: call, lists: lists, key: rand.Text(), waiting: make(chan struct{}, maxWaiting), ended: make(chan struct{})}
 }
 
 // Address returns one that opens the page once, within five minutes.
@@ -100,14 +108,20 @@ func (p *Page) redeem(secret string, own func() bool, now time.Time) bool {
 
 func same(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
 
-// Close stops serving.
+// Close gives the last view to the tabs that wait for it, and stops serving.
 func (p *Page) Close() {
 	p.mu.Lock()
+	if !p.closed {
+		close(p.ended)
+	}
 	p.closed = true
 	server := p.server
 	p.mu.Unlock()
 	if server != nil {
-		_ = server.Close() // the page takes silence for the end of the call
+		ctx, cancel := context.WithTimeout(context.Background(), lastViewTime)
+		defer cancel()
+		_ = server.Shutdown(ctx) // what is not done by then is cut off
+		_ = server.Close()       // the page takes silence for the end of the call
 		<-p.served
 	}
 }

@@ -21,13 +21,14 @@ func (p *Page) routes() http.Handler {
 	routes := http.NewServeMux()
 	routes.Handle("GET /{$}", file("index.html", "text/html"))
 	routes.Handle("GET /panel.css", file("panel.css", "text/css"))
-	for _, script := range []string{"main.js", "api.js", "dom.js", "people.js", "chat.js", "devices.js"} {
+	for _, script := range []string{"main.js", "api.js", "dom.js", "people.js", "chat.js", "devices.js", "recording.js", "roster.js", "slips.js"} {
 		routes.Handle("GET /"+script, file(script, "text/javascript"))
 	}
 	routes.Handle("GET /style/base.css", web.Handler())
 	routes.Handle("GET /icon.svg", web.Handler())
 	routes.HandleFunc("POST /enter", p.enter)
 	routes.Handle("GET /view", p.private(func(w http.ResponseWriter, _ *http.Request) { answer(w, p.call.View()) }))
+	routes.Handle("GET /last-view", p.private(p.lastView))
 	routes.Handle("GET /devices", p.private(p.devices))
 	routes.Handle("POST /do", p.private(p.do))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -85,6 +86,22 @@ func (p *Page) do(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusConflict)
 	} else {
 		answer(w, p.call.View())
+	}
+}
+
+// lastView answers when the call has ended, so that the page can tell that from a crash.
+func (p *Page) lastView(w http.ResponseWriter, r *http.Request) {
+	select {
+	case p.waiting <- struct{}{}:
+		defer func() { <-p.waiting }()
+	default:
+		http.Error(w, "too many tabs have the control page open: close one", http.StatusTooManyRequests)
+		return
+	}
+	select {
+	case <-p.ended:
+		answer(w, p.call.View())
+	case <-r.Context().Done():
 	}
 }
 

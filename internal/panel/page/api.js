@@ -6,6 +6,7 @@
  * @typedef {{
  *   offered: string[] | null, invite?: string, watch_link?: string, room?: string, door?: string, waiting?: string,
  *   self: Person, people: Person[] | null, knocking: Person[] | null,
+ *   recording_to?: string, recording_failure?: string,
  *   camera: string, microphone: string, loudspeaker: string, chat: Line[] | null, notices: Line[] | null,
  * }} View
  * @typedef {Record<string, {devices: {name: string, description: string}[], failure?: string}>} DeviceLists
@@ -48,6 +49,10 @@ export async function enter() {
 
 /** @returns {Promise<View>} */
 export const fetchView = () => request("view");
+
+/** Is answered only when the call ends. Through the cache, a browser would make one tab's request wait for another's.
+ * @returns {Promise<View>} */
+export const fetchLastView = () => request("last-view", { cache: "no-store" });
 
 /** @returns {Promise<DeviceLists>} */
 export const fetchDevices = () => request("devices");

@@ -65,6 +65,7 @@ export function ask(yes, ...question) {
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => {
-    dialog.onclose = () => resolve(dialog.returnValue === "yes");
+    // The event of the question before may come late.
+    dialog.onclose = () => dialog.open || resolve(dialog.returnValue === "yes");
   });
 }

@@ -3,8 +3,10 @@
 import { command, enter, fetchView, HOST_ID, offers, Refusal } from "./api.js";
 import { chat } from "./chat.js";
 import { devices } from "./devices.js";
-import { ask, field, part, setText } from "./dom.js";
+import { ask, part, setText } from "./dom.js";
 import { people, states } from "./people.js";
+import { accountForRecording, recording } from "./recording.js";
+import { preventSlips, steadily } from "./slips.js";
 
 /** @import { Give, View } from "./api.js" */
 
@@ -30,7 +32,7 @@ let commands = 0;
 /** @param {View} view */
 function show(view) {
   part("call").hidden = false;
-  for (const section of sections) section(view);
+  steadily(() => sections.forEach((section) => section(view)));
 }
 
 /** @type {Give} */
@@ -57,13 +59,12 @@ async function give(source, verb, argument = "") {
 /** @returns {(view: View) => void} */
 function heading() {
   for (const id of ["microphone-switch", "camera-switch", "share-switch"]) {
-    part(id).onclick = () => give(part(id), part(id).dataset.verb ?? "");
+    part(id).onclick = async () => {
+      const verb = part(id).dataset.verb ?? "";
+      if (verb !== "share" || (await ask("Share", "Share your whole screen?"))) await give(part(id), verb);
+    };
   }
-  part("record").onsubmit = (event) => {
-    event.preventDefault();
-    const verb = part("record-switch").dataset.verb ?? "";
-    give(part("record"), verb, verb === "record" ? field("folder").value.trim() : "");
-  };
+  part("rejoin").onclick = () => give(part("rejoin"), "rejoin");
   part("hang-up").onclick = async () => {
     const forAll = latest?.self.id === HOST_ID && latest.people?.length;
     if (!forAll || (await ask("Hang up", "End the call for everyone?"))) await give(part("hang-up"), "hang-up");
@@ -84,8 +85,7 @@ function heading() {
       part(id).classList.toggle("panel-marked", offered === pairs[1]);
       setText(part(id), offered?.[1] ?? "");
     }
-    part("recording").hidden = part("record-switch").hidden;
-    field("folder").readOnly = !offers(view, "record");
+    part("rejoin").hidden = !offers(view, "rejoin");
     part("hang-up").hidden = !offers(view, "hang-up");
   };
 }
@@ -103,7 +103,8 @@ function end(title, text) {
 
 async function run() {
   await enter().catch(() => {}); // the view's request fails in the same way
-  sections.push(heading(), people(give), chat(give), devices(give));
+  preventSlips();
+  sections.push(heading(), people(give), chat(give), devices(give), recording(give));
   for (let silences = 0; silences < MAX_SILENCES; await new Promise((resolve) => setTimeout(resolve, POLL_MS))) {
     try {
       const before = commands;
@@ -118,6 +119,7 @@ async function run() {
     }
   }
   end("The call has ended", "You can close this tab.");
+  if (latest) await accountForRecording(latest);
 }
 
 // A new ticket in this tab changes only the fragment.

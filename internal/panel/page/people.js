@@ -1,7 +1,8 @@
 // Who is in the call, who knocks, and how others get in.
 
 import { offers } from "./api.js";
-import { ask, field, fill, make, named, part, setText } from "./dom.js";
+import { ask, field, make, part } from "./dom.js";
+import { roster } from "./roster.js";
 
 /** @import { Give, Person, View } from "./api.js" */
 
@@ -15,41 +16,45 @@ export function states(person) {
 
 /** @param {Give} give @returns {(view: View) => void} */
 export function people(give) {
-  /** @param {Person} person @param {string} label @param {string} verb @param {() => Promise<boolean>} [sure] */
-  function action(person, label, verb, sure) {
+  /** A question names the person, and its answer is for that id whatever has become of the list meanwhile.
+   * @param {Person} person @param {string} label @param {string} verb @param {[string, string]} [question] the words around the name */
+  function action(person, label, verb, question) {
     const button = make("button", verb === "admit" ? "primary" : "", label);
     button.ariaLabel = `${label} ${person.name}`;
-    button.onclick = async (event) => {
-      // The second click of a double click would land on whoever has moved up.
-      if (event.detail <= 1 && (!sure || (await sure()))) await give(button, verb, String(person.id));
+    button.dataset.verb = verb;
+    button.onclick = async () => {
+      if (!question || (await ask(label, question[0], make("bdi", "", person.name), question[1]))) await give(button, verb, String(person.id));
     };
     return button;
   }
-
-  /** @param {Person} person @param {...HTMLElement} buttons */
-  const row = (person, ...buttons) => make("li", "", make("div", "", ...named(person.id, person.name), make("small", "")), ...buttons);
-
   /** @param {Person} person */
-  const removal = (person) => action(person, "Remove", "remove", () => ask("Remove", "Remove ", make("bdi", "", person.name), " from the call?"));
+  const answers = (person) => [action(person, "Refuse", "refuse"), action(person, "Admit", "admit")];
+  /** @param {Person} person */
+  const dismissals = (person) => [
+    action(person, "Send back", "send-back", ["Send ", " back to the door, to knock again?"]),
+    action(person, "Remove", "remove", ["Remove ", " from the call?"]),
+  ];
+  const showKnocking = roster(part("knocking"), "No longer at the door");
+  const showPresent = roster(part("people"), "No longer in the call");
 
   const doors = [...part("door").querySelectorAll("input")];
-  for (const door of doors) door.onchange = () => give(part("door"), "door", door.value);
+  for (const door of doors) {
+    // An arrow key chooses too, and wraps round.
+    door.onchange = async () => {
+      if (door.value !== "open" || (await ask("Open", "Open the door to all who knock or have a link?"))) await give(part("door"), "door", door.value);
+    };
+  }
   copies("invite");
   copies("watch-link");
 
   return (view) => {
-    const knocking = view.knocking ?? [];
-    part("knocks").hidden = knocking.length === 0;
-    fill(part("knocking"), knocking, (p) => `${p.id} ${p.name}`, (p) => row(p, action(p, "Refuse", "refuse"), action(p, "Admit", "admit")));
+    showKnocking(view.knocking ?? [], (p) => (p.watcher ? "knocks to watch" : "knocks to join"), answers);
+    part("knocks").hidden = !part("knocking").firstChild;
 
     const present = [view.self, ...(view.people ?? [])].filter((p) => p.id !== 0);
-    const removable = (/** @type {Person} */ p) => p !== view.self && offers(view, "remove");
+    showPresent(present, (p) => [p === view.self && "you", states(p)].filter(Boolean).join(", "), (p) => (p === view.self ? [] : dismissals(p)));
+    for (const button of part("people").querySelectorAll("button")) button.hidden = !offers(view, button.dataset.verb ?? "");
     part("company").hidden = present.length === 0;
-    fill(part("people"), present, (p) => `${p.id} ${removable(p)} ${p.name}`, (p) => (removable(p) ? row(p, removal(p)) : row(p)));
-    part("people").querySelectorAll("small").forEach((small, i) => {
-      const person = present[i];
-      if (person) setText(small, [person === view.self && "you", states(person)].filter(Boolean).join(", "));
-    });
 
     part("links").hidden = !view.invite;
     for (const [id, link] of Object.entries({ invite: view.invite, "watch-link": view.watch_link })) {
