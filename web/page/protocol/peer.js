@@ -132,10 +132,9 @@ export class Peer {
     if (this.stream) this.#owner.send({ type: "shown", peer: this.member.id, ...this.#shown.here });
   }
 
-  /** @returns {Promise<RTCStatsReport | undefined>} of the member's camera */
+  /** @returns {Promise<RTCStatsReport | undefined>} */
   async stats() {
-    const camera = this.#connection ? sectionsOf(this.#connection).camera : undefined;
-    return camera?.receiver.getStats().catch(() => undefined); // it may have closed meanwhile
+    return this.#connection?.getStats().catch(() => undefined); // it may have closed meanwhile
   }
 
   close() {

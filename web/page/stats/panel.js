@@ -1,11 +1,14 @@
 // The statistics panel. It gathers while it is closed too, so that it opens with a history.
 
 import { find, write } from "../ui/dom.js";
+import { Arrivals } from "./arrivals.js";
 import { Plot } from "./plot.js";
-import { DelayEstimate } from "./report.js";
 
 /** @import { Session } from "../protocol/session.js" */
-/** @import { ProcessReport, SendReport } from "./report.js" */
+/** @import { PeerReport, ProcessReport } from "./report.js" */
+
+/** Reports, packets or pictures count as stopped after this many milliseconds. Reports come once a second. */
+const silenceLimit = 2500;
 
 /** @type {Record<string, string | undefined>} */
 const limits = {
@@ -26,27 +29,59 @@ export function wireStats(panel, session, signal) {
   const bitRate = new Plot("Bit rate", "kbit/s", 500);
   const buffer = new Plot("Send buffer", "ms", 100);
   find(panel, ".plots", HTMLElement).append(delay.element, frameRate.element, bitRate.element, buffer.element);
-  const estimate = new DelayEstimate();
+  const arrivals = new Arrivals(performance.now());
+  /** When each thing last came, or was last not to be expected. */
+  const heard = { report: performance.now(), packet: performance.now(), picture: performance.now() };
+  session.addEventListener("report", () => (heard.report = performance.now()), { signal });
 
   const draw = async () => {
-    const { report, host } = session;
+    const { host } = session;
+    const { muted, cameraOff } = host?.member.state ?? {};
+    const stats = await host?.stats();
+    const now = performance.now();
+    arrivals.update(stats, host?.stream?.getVideoTracks()[0]?.id, now);
+    if (!host) heard.report = now;
+    if (!host || arrivals.kbps > 0 || (muted && cameraOff)) heard.packet = now;
+    if (!host || arrivals.fps > 0 || cameraOff) heard.picture = now;
+
+    const report = host && now - heard.report < silenceLimit ? session.report : null;
     const peer = report?.peers?.[0];
-    if (!report || !peer) return;
-    delay.add(estimate.next(peer, await host?.stats()));
-    frameRate.add(peer.send.fps);
-    bitRate.add(peer.send.kbps);
-    buffer.add(peer.send.buffer_ms);
-    write(find(panel, "#summary", HTMLElement), `${picture(peer.send)} · round trip ${peer.round_trip_ms.toFixed(0)} ms`);
-    const rows = (report.processes ?? []).filter(({ lane }) => lane >= 0).map(row);
+    // The host goes on sending into a path that has died, and goes on reporting the last round trip.
+    const live = arrivals.kbps > 0 ? peer : undefined;
+    delay.add(live ? live.send.buffer_ms + live.round_trip_ms / 2 + arrivals.processingMs : NaN);
+    frameRate.add(arrivals.fps);
+    bitRate.add(arrivals.kbps);
+    buffer.add(live?.send.buffer_ms ?? NaN);
+
+    const media = silence("Nothing has arrived", now - heard.packet) || silence("No picture has arrived", now - heard.picture);
+    const alarm = `${media} ${silence("No report has come", now - heard.report)}`.trim();
+    const summary = find(panel, "#summary", HTMLElement);
+    write(summary, alarm || (peer ? describe(peer, cameraOff) : "Waiting for the host's first report."));
+    summary.classList.toggle("late", alarm !== "");
+    const rows = (report?.processes ?? []).filter(({ lane }) => lane >= 0).map(row);
     find(panel, "tbody", HTMLElement).replaceChildren(...rows);
   };
-  session.addEventListener("report", draw, { signal });
+  // By the clock, because a dead stream gives no event.
+  const timer = setInterval(draw, 1000);
+  signal.addEventListener("abort", () => clearInterval(timer));
 }
 
-/** @param {SendReport} send */
-function picture({ width, height, limit }) {
-  if (!width) return "No picture";
-  return [`${width} × ${height}`, limits[limit]].filter(Boolean).join(", ");
+/**
+ * @param {string} words
+ * @param {number} elapsedMs
+ * @returns {string} empty for a gap that is too short to mention
+ */
+function silence(words, elapsedMs) {
+  return elapsedMs < silenceLimit ? "" : `${words} for ${Math.round(elapsedMs / 1000)} s.`;
+}
+
+/**
+ * @param {PeerReport} peer
+ * @param {boolean | undefined} cameraOff
+ */
+function describe({ send: { width, height, limit }, round_trip_ms }, cameraOff) {
+  const picture = width && !cameraOff ? [`${width} × ${height}`, limits[limit]].filter(Boolean).join(", ") : "No picture";
+  return `${picture} · round trip ${round_trip_ms.toFixed(0)} ms`;
 }
 
 /** @param {ProcessReport} process */

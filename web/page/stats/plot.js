@@ -2,6 +2,8 @@
 
 import { find, make, write } from "../ui/dom.js";
 
+/** @typedef {[number, number]} Point */
+
 const samples = 60;
 
 export class Plot {
@@ -29,13 +31,28 @@ export class Plot {
     let top = this.#least;
     while (this.#values.some((each) => each > top)) top *= 2;
     const first = samples - this.#values.length;
-    const points = this.#values.flatMap((each, i) =>
-      Number.isNaN(each) ? [] : [[((first + i) * 100) / (samples - 1), 98 - (each * 96) / top]],
-    );
-    const base = points.length > 0 ? [[points.at(-1)?.[0], 100], [points[0]?.[0], 100]] : [];
-    find(this.element, "polyline", SVGElement).setAttribute("points", points.join(" "));
-    find(this.element, "polygon", SVGElement).setAttribute("points", [...points, ...base].join(" "));
+    // No line crosses a time without values.
+    /** @type {Point[][]} */
+    const stretches = [[]];
+    this.#values.forEach((each, i) => {
+      if (Number.isNaN(each)) stretches.push([]);
+      else stretches.at(-1)?.push([((first + i) * 100) / (samples - 1), 98 - (each * 96) / top]);
+    });
+    find(this.element, "svg", SVGElement).replaceChildren(...stretches.filter(({ length }) => length > 1).flatMap(shapes));
     write(find(this.element, "b", HTMLElement), Number.isNaN(value) ? "–" : `${value.toFixed(0)} ${this.#unit}`);
     write(find(this.element, "small", HTMLElement), `0 to ${top}, last minute`);
   }
+}
+
+/**
+ * A line, and the area under it.
+ * @param {Point[]} points
+ */
+function shapes(points) {
+  const base = [[points.at(-1)?.[0], 100], [points[0]?.[0], 100]];
+  return Object.entries({ polygon: [...points, ...base], polyline: points }).map(([name, corners]) => {
+    const shape = document.createElementNS("http://www.w3.org/2000/svg", name);
+    shape.setAttribute("points", corners.join(" "));
+    return shape;
+  });
 }
