@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"image"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/remote"
 )
@@ -55,15 +57,30 @@ func (t *Tab) Eval(expression string, result any) error {
 	return nil
 }
 
-// Click clicks with the mouse in the middle of the element that a JavaScript expression gives. Unlike
-// a script's click, it lets the page play sound.
+// Aim waits until the element that a JavaScript expression gives takes the pointer, as those of a new view
+// do only after a moment. It scrolls the element into sight and returns its middle.
+func (t *Tab) Aim(element string) (image.Point, error) {
+	for limit := time.Now().Add(browserPatience); time.Now().Before(limit); time.Sleep(50 * time.Millisecond) {
+		var at *image.Point
+		err := t.Eval(`((element) => {
+			if (getComputedStyle(element).pointerEvents === "none") return null;
+			element.scrollIntoView({block: "center"});
+			const box = element.getBoundingClientRect();
+			return {x: Math.round(box.x + box.width / 2), y: Math.round(box.y + box.height / 2)};
+		})(`+element+`)`, &at)
+		if err != nil {
+			return image.Point{}, err
+		}
+		if at != nil {
+			return *at, nil
+		}
+	}
+	return image.Point{}, fmt.Errorf("%s takes no pointer", element)
+}
+
+// Click clicks with the mouse where Aim says. Unlike a script's click, it lets the page play sound.
 func (t *Tab) Click(element string) error {
-	var at struct{ X, Y int }
-	err := t.Eval(`((element) => {
-		element.scrollIntoView({block: "center"});
-		const box = element.getBoundingClientRect();
-		return {x: Math.round(box.x + box.width / 2), y: Math.round(box.y + box.height / 2)};
-	})(`+element+`)`, &at)
+	at, err := t.Aim(element)
 	if err != nil {
 		return err
 	}

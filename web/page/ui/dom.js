@@ -1,5 +1,7 @@
 // Typed access to the templates and elements of index.html.
 
+import { settle } from "./settle.js";
+
 /**
  * @template {Element} T
  * @param {ParentNode} root
@@ -31,7 +33,9 @@ export function make(template) {
  * @param {HTMLElement} view
  */
 export function show(view) {
-  find(document, "main", HTMLElement).replaceChildren(view);
+  const main = find(document, "main", HTMLElement);
+  if (main.querySelector("h1")) settle(view); // the first view takes the place of nothing
+  main.replaceChildren(view);
   const heading = find(view, "h1", HTMLElement);
   document.title = `${heading.textContent} · confer`;
   heading.focus({ preventScroll: true });
@@ -86,7 +90,7 @@ export function removeAll(root, selector) {
  * @param {HTMLButtonElement} button
  * @param {string} icon
  * @param {string} name
- * @param {"on" | "off"} [look]
+ * @param {"on" | "off" | "waiting"} [look]
  */
 export function dress(button, icon, name, look) {
   if (!button.firstChild) button.append(copyOf("button-face"));
@@ -95,6 +99,5 @@ export function dress(button, icon, name, look) {
   write(tip, name);
   const key = button.getAttribute("aria-keyshortcuts")?.[0];
   if (key) tip.dataset.key = key;
-  button.classList.toggle("on", look === "on");
-  button.classList.toggle("off", look === "off");
+  for (const each of ["on", "off", "waiting"]) button.classList.toggle(each, look === each);
 }
