@@ -131,7 +131,8 @@ func (e *end) dial(tab *testenv.Tab, offers bool) *peer.Conn {
 
 func TestInteropScreensCrossBothWaysWithBrowsers(t *testing.T) {
 	for name, start := range map[string]func() (*testenv.Browser, error){
-		"Chromium": func() (*testenv.Browser, error) { return testenv.StartChromium() }, "Firefox": testenv.StartFirefox,
+		"Chromium": func() (*testenv.Browser, error) { return testenv.StartChromium() },
+		"Firefox":  func() (*testenv.Browser, error) { return testenv.StartFirefox() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			browser, err := start()

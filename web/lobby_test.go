@@ -11,7 +11,6 @@ import (
 
 	"github.com/coder/websocket"
 
-	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/signal"
 )
 
@@ -63,11 +62,7 @@ func TestLobbyPreviewsAndChoosesDevices(t *testing.T) {
 
 func TestRefusedPermissionAndMissingCameraHaveAWayForward(t *testing.T) {
 	t.Parallel()
-	browser, err := testenv.StartChromium("--use-fake-device-for-media-stream=device-count=0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(browser.Close)
+	browser := strictChromium(t, "--use-fake-device-for-media-stream=device-count=0")
 	link := pageAlone(t)
 	v := newVisitor(t, browser).permit(link, "denied", "camera", "microphone").open(link)
 	v.reads("Your browser has blocked the microphone")

@@ -37,9 +37,9 @@ func newVisitor(t *testing.T, browser *testenv.Browser) *visitor {
 }
 
 // firefox starts one for this test alone.
-func firefox(t *testing.T) *testenv.Browser {
+func firefox(t *testing.T, preferences ...string) *testenv.Browser {
 	t.Helper()
-	browser, err := testenv.StartFirefox()
+	browser, err := testenv.StartFirefox(preferences...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -99,7 +99,7 @@ func (v *visitor) open(link string) *visitor {
 func script(format string, args ...any) string {
 	literals := make([]any, len(args))
 	for i, arg := range args {
-		literals[i], _ = json.Marshal(arg) // only strings and numbers
+		literals[i], _ = json.Marshal(arg) // only plain values
 	}
 	return fmt.Sprintf(format, literals...)
 }

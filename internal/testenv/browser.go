@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -50,14 +51,14 @@ user_pref("media.navigator.video.default_width", 320);
 user_pref("media.navigator.video.default_height", 180);
 `
 
-// StartFirefox starts Firefox from PATH. Its camera cycles through colours and its microphone plays
-// 1 kHz; both are granted without asking. It needs a sound server to run Web Audio.
-func StartFirefox() (*Browser, error) {
+// StartFirefox starts Firefox from PATH, with further lines of user.js, which win. Its camera cycles through colours and
+// its microphone plays 1 kHz; both are granted without asking. It needs a sound server to run Web Audio.
+func StartFirefox(preferences ...string) (*Browser, error) {
 	b, err := newBrowser()
 	if err != nil {
 		return nil, err
 	}
-	flags, err := remote.PrepareFirefox(b.profile, firefoxPreferences)
+	flags, err := remote.PrepareFirefox(b.profile, firefoxPreferences+strings.Join(preferences, "\n"))
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(b.profile))
 	}

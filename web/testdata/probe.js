@@ -1,7 +1,7 @@
 // Runs before the page in every test. It keeps what the tests need to look at, and asks the fake
 // devices for small pictures and unprocessed sound to spare the processor.
 
-const probe = (window.probe = { faults: [], connections: [], sockets: [], captures: [] });
+const probe = (window.probe = { faults: [], connections: [], sockets: [], captures: [], requests: 0 });
 
 addEventListener("securitypolicyviolation", (e) => probe.faults.push(`${e.violatedDirective} blocked ${e.blockedURI}`));
 addEventListener("error", (e) => probe.faults.push(e.message ?? `cannot load ${e.target.src ?? e.target.href}`), true);
@@ -16,6 +16,7 @@ for (const [method, width, height] of [["getUserMedia", 320, 180], ["getDisplayM
   const real = navigator.mediaDevices?.[method].bind(navigator.mediaDevices);
   if (!real) continue;
   navigator.mediaDevices[method] = async (wish) => {
+    probe.requests++;
     const audio = wish.audio && { ...wish.audio, echoCancellation: false, noiseSuppression: false, autoGainControl: false };
     const stream = await real({ audio, video: wish.video && { ...wish.video, width, height, frameRate: 15 } });
     probe.captures.push(...stream.getTracks());

@@ -1,12 +1,10 @@
 // One's own camera, microphone and screen.
 
 import { recall, remember } from "../storage.js";
+import { isAbsence, permissions, refusalIn, whyEnded, whyNotOpened } from "./trouble.js";
 
+/** @import { Cause, Trouble } from "./trouble.js" */
 /** @typedef {"audio" | "video"} Kind */
-/** @typedef {{kinds: Kind[], cause: "refused" | "missing" | "busy"}} Trouble */
-
-/** @type {Trouble["cause"][]} */
-const causes = ["refused", "busy", "missing"];
 
 /** @type {Record<Kind, MediaTrackConstraints>} */
 const wishes = {
@@ -17,14 +15,10 @@ const wishes = {
 /** @type {MediaTrackConstraints} */
 const musicWish = { echoCancellation: false, noiseSuppression: false, autoGainControl: false, channelCount: { ideal: 2 } };
 
-/** @param {unknown} error from getUserMedia */
-function causeOf(error) {
-  const name = error instanceof Error ? error.name : "";
-  if (name === "NotAllowedError" || name === "SecurityError") return "refused";
-  return name === "NotFoundError" || name === "OverconstrainedError" ? "missing" : "busy";
-}
-
-/** Fires "change" after every change, and "trouble" when a device fails or is lost. The person's choices outlast a reload. */
+/**
+ * Fires "change" after every change, and "trouble", with a Trouble as its detail, when a device fails or is lost.
+ * The person's choices outlast a reload.
+ */
 export class Devices extends EventTarget {
   /** @type {Record<Kind, MediaStreamTrack | null>} */
   tracks = { audio: null, video: null };
@@ -34,7 +28,7 @@ export class Devices extends EventTarget {
   music = false;
   /** @type {Record<Kind, string>} */
   chosen = { audio: recall("audio"), video: recall("video") };
-  /** @type {Map<Kind, Trouble["cause"]>} */
+  /** @type {Map<Kind, Cause>} */
   #failures = new Map();
   /**
    * The newest request for each kind. A permission prompt can outlive the wish that raised it.
@@ -46,22 +40,22 @@ export class Devices extends EventTarget {
   #closed = false;
 
   get muted() {
-    return this.#silenced || !this.#inUse("audio");
+    return this.state("audio") !== "on";
   }
 
-  get cameraOn() {
-    return this.#inUse("video");
+  /**
+   * @param {Kind} kind
+   * @returns {"on" | "waiting" | "off"} "waiting" while the device is wanted and gives nothing yet
+   */
+  state(kind) {
+    if (!this.#inUse(kind) || (kind === "audio" && this.#silenced)) return "off";
+    return this.tracks[kind] && !this.#failures.has(kind) ? "on" : "waiting";
   }
 
-  get waitingForCamera() {
-    return this.#pending.has("video");
-  }
-
-  /** @returns {Trouble | null} the failure that is easiest to mend, with every kind that it applies to */
-  get trouble() {
-    const cause = causes.find((each) => [...this.#failures.values()].includes(each));
-    if (!cause) return null;
-    return { cause, kinds: [...this.#failures.keys()].filter((kind) => this.#failures.get(kind) === cause) };
+  /** @returns {Trouble[]} one for each cause */
+  get troubles() {
+    const kinds = [...this.#failures.keys()].sort();
+    return [...new Set(this.#failures.values())].map((cause) => ({ cause, kinds: kinds.filter((kind) => this.#failures.get(kind) === cause) }));
   }
 
   /** Opens the microphone, and the camera unless it was turned off. */
@@ -70,41 +64,79 @@ export class Devices extends EventTarget {
   }
 
   /**
-   * Opens devices behind one permission prompt, and keeps whichever works.
-   * @param {Kind[]} kinds
+   * Opens devices behind one permission prompt at most, and keeps whichever works.
+   * @param {Kind[]} kinds audio first
    */
   async #open(kinds) {
-    const request = {};
-    /** @type {MediaStreamConstraints} */
-    const constraints = {};
-    for (const kind of kinds) {
-      // A phone cannot open its second camera while the first runs.
-      this.#release(kind);
-      this.#pending.set(kind, request);
-      const wish = kind === "audio" && this.music ? musicWish : wishes[kind];
-      constraints[kind] = { ...wish, ...(this.chosen[kind] && { deviceId: { exact: this.chosen[kind] } }) };
+    const wanted = this.#beginRequest(kinds);
+    if (kinds.length > 1) {
+      // A request for both fails or waits as a whole, which is right only while both have the same permission.
+      const { audio, video } = await permissions();
+      // Requests queue, so the one that brings up a prompt goes last.
+      if (audio !== video) return this.#openEach(audio === "prompt" ? wanted().reverse() : wanted());
     }
-    this.#changed();
-    const wanted = () => kinds.filter((kind) => this.#pending.get(kind) === request);
+    const asked = wanted();
+    if (asked.length === 0) return;
     try {
-      const stream = await navigator.mediaDevices.getUserMedia(constraints);
+      const stream = await navigator.mediaDevices.getUserMedia(Object.fromEntries(asked.map((kind) => [kind, this.#wish(kind)])));
       for (const track of stream.getTracks()) {
         const kind = wanted().find((each) => each === track.kind);
-        if (kind) this.#keep(kind, track);
+        if (kind) this.#keep(kind, track, asked);
         else track.stop();
       }
       this.#changed();
     } catch (error) {
-      const cause = causeOf(error);
-      if (kinds.length > 1 && cause !== "refused") await Promise.all(wanted().map((kind) => this.#open([kind])));
-      else if (cause === "missing" && wanted().some((kind) => this.chosen[kind])) await Promise.all(wanted().map((kind) => this.choose(kind, "")));
-      else this.#fail(wanted(), cause);
+      const [kind] = wanted();
+      if (!kind) return;
+      if (asked.length > 1) return this.#salvage(wanted, refusalIn(error));
+      if (this.chosen[kind] && isAbsence(error)) return this.choose(kind, "");
+      const cause = await whyNotOpened(kind, error);
+      this.#fail(wanted(), cause);
     }
+  }
+
+  /** @param {Kind[]} kinds */
+  async #openEach(kinds) {
+    await Promise.all(kinds.map((kind) => this.#open([kind])));
+  }
+
+  /**
+   * Finds out which device made a request for both fail. After a refusal it asks only for what needs no prompt.
+   * @param {() => Kind[]} wanted
+   * @param {Cause | null} refusal
+   */
+  async #salvage(wanted, refusal) {
+    if (refusal) {
+      const states = await permissions();
+      this.#fail(wanted().filter((kind) => states[kind] !== "granted"), refusal);
+    }
+    await this.#openEach(wanted());
+  }
+
+  /**
+   * Closes devices, and marks them as waiting. A phone cannot open its second camera while the first runs.
+   * @param {Kind[]} kinds
+   * @returns {() => Kind[]} gives those of them that still wait for this request
+   */
+  #beginRequest(kinds) {
+    const request = {};
+    for (const kind of kinds) {
+      this.#release(kind);
+      this.#pending.set(kind, request);
+    }
+    this.#changed();
+    return () => kinds.filter((kind) => this.#pending.get(kind) === request);
+  }
+
+  /** @param {Kind} kind */
+  #wish(kind) {
+    const wish = kind === "audio" && this.music ? musicWish : wishes[kind];
+    return { ...wish, ...(this.chosen[kind] && { deviceId: { exact: this.chosen[kind] } }) };
   }
 
   /** Tries again whatever has failed. */
   retry() {
-    return this.#open([...this.#failures.keys()]);
+    return this.#open([...this.#failures.keys()].sort());
   }
 
   /**
@@ -119,7 +151,7 @@ export class Devices extends EventTarget {
 
   /** A muted microphone stays open and gives silence, so that unmuting is instant. */
   async toggleMicrophone() {
-    this.#silenced = !this.muted;
+    this.#silenced = this.state("audio") !== "off";
     remember("microphone", this.#silenced ? "off" : "on");
     if (!this.#inUse("audio")) return this.#open(["audio"]);
     if (this.tracks.audio) this.tracks.audio.enabled = !this.#silenced;
@@ -135,7 +167,7 @@ export class Devices extends EventTarget {
 
   /** A camera that is off is closed, so that its light goes out. */
   async toggleCamera() {
-    this.#cameraOff = this.cameraOn;
+    this.#cameraOff = this.#inUse("video");
     remember("camera", this.#cameraOff ? "off" : "on");
     if (!this.#cameraOff) return this.#open(["video"]);
     this.#release("video");
@@ -178,12 +210,36 @@ export class Devices extends EventTarget {
   /**
    * @param {Kind} kind
    * @param {MediaStreamTrack} track
+   * @param {Kind[]} together the kinds of the request that gave it
    */
-  #keep(kind, track) {
+  #keep(kind, track, together) {
+    const { deviceId } = track.getSettings(); // an ended track may have forgotten it
     this.#pending.delete(kind);
     this.tracks[kind] = track;
     if (kind === "audio") track.enabled = !this.#silenced;
-    track.onended = () => this.#fail([kind], "missing");
+    track.onended = () => this.#lose(kind, deviceId, together);
+    // The system holds a track's media back, as during a phone call.
+    track.onmute = track.onunmute = () => {
+      if (this.tracks[kind] !== track) return;
+      if (track.muted) return this.#report([kind], "paused");
+      this.#failures.delete(kind);
+      this.#changed();
+    };
+    if (track.muted) this.#report([kind], "paused");
+  }
+
+  /**
+   * @param {Kind} kind whose track has ended by itself
+   * @param {string | undefined} deviceId
+   * @param {Kind[]} together the kinds of the request that gave the track
+   */
+  async #lose(kind, deviceId, together) {
+    const wanted = this.#beginRequest([kind]);
+    const states = await permissions();
+    const cause = await whyEnded(kind, deviceId, states[kind]);
+    // When one permission is revoked, Chromium ends every track of the same request.
+    if (states[kind] === "granted" && together.some((each) => states[each] !== "granted")) await this.#open(wanted());
+    else this.#fail(wanted(), cause);
   }
 
   /** @param {Kind} kind */
@@ -196,15 +252,21 @@ export class Devices extends EventTarget {
 
   /**
    * @param {Kind[]} kinds
-   * @param {Trouble["cause"]} cause
+   * @param {Cause} cause
    */
   #fail(kinds, cause) {
-    for (const kind of kinds) {
-      this.#release(kind);
-      this.#failures.set(kind, cause);
-    }
+    for (const kind of kinds) this.#release(kind);
+    if (kinds.length > 0) this.#report(kinds, cause);
+  }
+
+  /**
+   * @param {Kind[]} kinds
+   * @param {Cause} cause
+   */
+  #report(kinds, cause) {
+    for (const kind of kinds) this.#failures.set(kind, cause);
     this.#changed();
-    if (kinds.length > 0) this.dispatchEvent(new Event("trouble"));
+    this.dispatchEvent(new CustomEvent("trouble", { detail: { kinds, cause } }));
   }
 
   #changed() {

@@ -24,11 +24,10 @@ export function makeChoices(devices, loudspeaker, signal, listed) {
   else removeAll(view, ".sending");
 
   const list = async () => {
-    // Until permission is given, devices have no ids and cannot be chosen.
-    const all = (await navigator.mediaDevices.enumerateDevices()).filter((device) => device.deviceId);
+    const all = await navigator.mediaDevices.enumerateDevices();
     /** @param {MediaDeviceKind} kind */
     const only = (kind) => all.filter((device) => device.kind === kind);
-    const outputs = "setSinkId" in HTMLMediaElement.prototype ? only("audiooutput") : [];
+    const outputs = "setSinkId" in HTMLMediaElement.prototype ? only("audiooutput").filter(({ deviceId }) => deviceId) : [];
     const unplugged = loudspeaker.id && outputs.length > 0 && !outputs.some(({ deviceId }) => deviceId === loudspeaker.id);
     if (unplugged) loudspeaker.choose("");
     offer(cameras, only("videoinput"), devices?.tracks.video?.getSettings().deviceId ?? devices?.chosen.video);
@@ -49,8 +48,10 @@ export function makeChoices(devices, loudspeaker, signal, listed) {
  * @param {string | undefined} current
  */
 function offer(select, found, current) {
-  const options = found.map(({ label, deviceId }, i) => new Option(label || `Device ${i + 1}`, deviceId, false, deviceId === current));
-  select.replaceChildren(...(options.length > 0 ? options : [new Option("None available", "")]));
+  // Until permission is given, devices have no ids and cannot be chosen.
+  const allowed = found.filter(({ deviceId }) => deviceId);
+  const options = allowed.map(({ label, deviceId }, i) => new Option(label || `Device ${i + 1}`, deviceId, false, deviceId === current));
+  select.replaceChildren(...(options.length > 0 ? options : [new Option(found.length > 0 ? "Not allowed yet" : "None available", "")]));
   select.disabled = options.length === 0;
 }
 

@@ -1,9 +1,11 @@
 // The row of buttons under the stage, but for those of the panels and the self view.
 
 import { dress, find, removeAll } from "./dom.js";
-import { explain, wireSwitches } from "./switches.js";
+import { wireSwitches } from "./switches.js";
+import { explain } from "./troubles.js";
 
 /** @import { Devices } from "../media/devices.js" */
+/** @import { Trouble } from "../media/trouble.js" */
 /** @import { Link } from "../protocol/link.js" */
 /** @typedef {(text: string) => void} Say */
 
@@ -16,10 +18,10 @@ export function wireControls(view, { link, devices, say, smooth, leave }, signal
   /** @param {string} id */
   const button = (id) => find(view, `#${id}`, HTMLButtonElement);
   if (devices) {
-    wireSwitches(view, devices, signal);
+    wireSwitches(view, devices, signal, say);
     wireShare(button("share"), devices, say, signal);
     wireMusic(button("music"), devices, say);
-    devices.addEventListener("trouble", () => sayTrouble(devices, say), { signal });
+    devices.addEventListener("trouble", (event) => sayTrouble(/** @type {CustomEvent} */ (event).detail, say), { signal });
   } else {
     removeAll(view, ".sending");
   }
@@ -32,11 +34,10 @@ export function wireControls(view, { link, devices, say, smooth, leave }, signal
 }
 
 /**
- * @param {Devices} devices
+ * @param {Trouble} trouble
  * @param {Say} say
  */
-function sayTrouble({ trouble }, say) {
-  if (!trouble) return;
+function sayTrouble(trouble, say) {
   const { title, advice } = explain(trouble);
   say(`${title}. ${advice}`);
 }
@@ -50,7 +51,11 @@ function sayTrouble({ trouble }, say) {
 function wireShare(button, devices, say, signal) {
   if (!navigator.mediaDevices.getDisplayMedia) return button.remove(); // phones
   button.onclick = () => devices.toggleScreen().catch(() => say("Your screen is not being shared."));
-  const draw = () => (devices.screen ? dress(button, "screen", "Stop sharing", "on") : dress(button, "screen", "Share screen"));
+  const draw = () => {
+    if (devices.screen) dress(button, "screen", "Stop sharing", "on");
+    else dress(button, "screen", "Share screen");
+    button.toggleAttribute("data-exposes", !devices.screen); // see keys.js
+  };
   devices.addEventListener("change", draw, { signal });
   draw();
 }

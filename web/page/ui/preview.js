@@ -1,9 +1,12 @@
 // The lobby's view of one's own camera, and of what is wrong with the devices.
 
-import { find, write } from "./dom.js";
-import { explain } from "./switches.js";
+import { find, make, write } from "./dom.js";
+import { wireKeys } from "./keys.js";
+import { settle } from "./settle.js";
+import { explain } from "./troubles.js";
 
 /** @import { Devices } from "../media/devices.js" */
+/** @import { Trouble } from "../media/trouble.js" */
 
 /**
  * @param {HTMLElement} view
@@ -13,25 +16,35 @@ import { explain } from "./switches.js";
 export function wirePreview(view, devices, signal) {
   const video = find(view, "video", HTMLVideoElement);
   const box = find(view, ".trouble", HTMLElement);
+  const causes = find(box, "#causes", HTMLElement);
   find(box, "#retry", HTMLButtonElement).onclick = () => {
     find(view, "h1", HTMLElement).focus(); // the button is about to go
+    settle(view);
     void devices.retry();
   };
+  wireKeys(view, () => {}, signal); // a name may be typed while Unmute has the focus
   /** @type {MediaStreamTrack | null} */
   let shown = null;
   const draw = () => {
-    const { trouble } = devices;
     const picture = devices.tracks.video;
     if (picture !== shown) video.srcObject = picture && new MediaStream([picture]);
     shown = picture;
     video.hidden = !picture;
-    const absence = devices.waitingForCamera ? "Allow the camera and microphone if your browser asks." : "Your camera is off";
-    write(find(view, ".preview-words", HTMLElement), picture ? "" : absence);
-    box.hidden = !trouble;
-    if (!trouble) return;
-    const { title, advice } = explain(trouble);
-    write(find(box, "strong", HTMLElement), title);
-    write(find(box, "p", HTMLElement), `${advice} You can also go on without.`);
+    const asking = devices.state("video") === "waiting";
+    write(find(view, ".preview-words", HTMLElement), picture ? "" : asking ? "Allow the camera if your browser asks." : "Your camera is off");
+    const paragraphs = devices.troubles.map(paragraph);
+    box.hidden = paragraphs.length === 0;
+    // A screen reader repeats an alert at every change.
+    if (causes.textContent !== paragraphs.map((each) => each.textContent).join("")) causes.replaceChildren(...paragraphs);
   };
   devices.addEventListener("change", draw, { signal });
+}
+
+/** @param {Trouble} trouble */
+function paragraph(trouble) {
+  const element = make("cause");
+  const { title, advice } = explain(trouble);
+  write(find(element, "strong", HTMLElement), title);
+  write(find(element, "span", HTMLElement), advice);
+  return element;
 }

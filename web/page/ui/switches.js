@@ -1,50 +1,41 @@
-// The microphone and camera buttons, and the words for a device that fails. The lobby and the call share them.
+// The microphone and camera buttons. The lobby and the call share them.
 
 import { dress, find } from "./dom.js";
 
-/** @import { Devices, Trouble } from "../media/devices.js" */
+/** @import { Devices, Kind } from "../media/devices.js" */
+
+/** For each state of a device, the button's name. The news is what to say on reaching the state. */
+const faces = {
+  audio: { id: "microphone", names: { on: "Mute", waiting: "Stay muted", off: "Unmute" }, news: { on: "Unmuted", off: "Muted" } },
+  video: { id: "camera", names: { on: "Turn camera off", waiting: "Keep camera off", off: "Turn camera on" }, news: { on: "Camera on", off: "Camera off" } },
+};
 
 /**
  * @param {HTMLElement} view
  * @param {Devices} devices
  * @param {AbortSignal} signal ends the wiring
+ * @param {(text: string) => void} [say] hears when a device has really gone on or off
  */
-export function wireSwitches(view, devices, signal) {
-  const microphone = find(view, "#microphone", HTMLButtonElement);
-  const camera = find(view, "#camera", HTMLButtonElement);
-  microphone.onclick = () => devices.toggleMicrophone();
-  camera.onclick = () => devices.toggleCamera();
-  const draw = () => {
-    if (devices.muted) dress(microphone, "microphone-off", "Unmute", "off");
-    else dress(microphone, "microphone", "Mute");
-    if (devices.cameraOn) dress(camera, "camera", "Turn camera off");
-    else dress(camera, "camera-off", "Turn camera on", "off");
-  };
-  devices.addEventListener("change", draw, { signal });
-  draw();
-}
-
-/**
- * @param {Trouble} trouble
- * @returns {{title: string, advice: string}}
- */
-export function explain({ kinds, cause }) {
-  const both = kinds.length > 1;
-  const one = kinds[0] === "video" ? "camera" : "microphone";
-  const things = both ? "camera and microphone" : one;
-  const them = both ? "them" : "it";
-  switch (cause) {
-    case "refused":
-      return {
-        title: `Your browser has blocked the ${things}`,
-        advice: `Allow ${them} with the icon beside the address, then try again.`,
-      };
-    case "missing":
-      return { title: `No ${both ? "camera or microphone" : one} was found`, advice: "Plug one in, then try again." };
-    case "busy":
-      return {
-        title: `The ${things} would not start`,
-        advice: `Close any other program that uses ${them}, then try again.`,
-      };
+export function wireSwitches(view, devices, signal, say) {
+  for (const kind of /** @type {Kind[]} */ (["audio", "video"])) {
+    const { id, names, news } = faces[kind];
+    const button = find(view, `#${id}`, HTMLButtonElement);
+    button.onclick = ({ detail: clicks }) => {
+      // The second half of a double tap must not undo a mute.
+      if (clicks > 1 && devices.state(kind) === "off") return;
+      void (kind === "audio" ? devices.toggleMicrophone() : devices.toggleCamera());
+    };
+    let wasOn = devices.state(kind) === "on";
+    const draw = () => {
+      const state = devices.state(kind);
+      dress(button, state === "on" ? id : `${id}-off`, names[state], state === "on" ? undefined : state);
+      button.toggleAttribute("data-exposes", state === "off"); // see keys.js
+      if (state === "waiting" || wasOn === (state === "on")) return;
+      wasOn = state === "on";
+      // A screen reader notices the button's new name only if that has the focus.
+      if (document.activeElement !== button) say?.(news[state]);
+    };
+    devices.addEventListener("change", draw, { signal });
+    draw();
   }
 }
