@@ -1,4 +1,15 @@
-// The keys of a call. Each presses the button that names it in aria-keyshortcuts.
+// The keys of a view. Each letter presses the button that names it in aria-keyshortcuts.
+//
+// Someone who types a sentence with the chat closed hits these keys too, and Space or Enter presses the
+// button that has the focus. So a button that has data-exposes, because it would start sending
+// sound or pictures, takes a key only if that stands alone: with no typing just before it or after it.
+
+// In milliseconds. The second delays the button, and so is shorter.
+const pauseBefore = 1500;
+const pauseAfter = 700;
+
+/** The keys of typing, other than characters. The last two are from accents and input methods. */
+const typingKeys = ["Enter", "Backspace", "Dead", "Process"];
 
 /**
  * @param {HTMLElement} view
@@ -6,20 +17,80 @@
  * @param {AbortSignal} signal ends the wiring
  */
 export function wireKeys(view, say, signal) {
+  /**
+   * The last key of typing, and the button that it pressed.
+   * @type {{time: number, pressed?: HTMLButtonElement} | null}
+   */
+  let last = null;
+  /** The timer of a key that waits to see whether typing follows. */
+  let waiting = 0;
+  let toldAt = -Infinity;
+
+  const forget = () => {
+    clearTimeout(waiting);
+    waiting = 0;
+    last = null;
+  };
+  /** @param {number} now */
+  const explain = (now) => {
+    if (now - toldAt < 5000) return; // once for a sentence
+    toldAt = now;
+    say("While you type, keys turn nothing on. T opens the chat.");
+  };
   /** @param {KeyboardEvent} event */
   const press = (event) => {
-    if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
-    const key = event.key.toUpperCase();
-    // A list takes letters too, to find an entry. It keeps the focus after a choice, and must not keep anyone live.
-    if (event.target instanceof HTMLInputElement || (event.target instanceof HTMLSelectElement && key !== "M" && key !== "V")) return;
-    const button = [...view.querySelectorAll("button")].find((each) => !each.hidden && each.getAttribute("aria-keyshortcuts")?.split(" ").includes(key));
+    const { key, timeStamp: now } = event;
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (key === "Tab" || key === "Escape") return forget();
+    if (key?.length !== 1 && !typingKeys.includes(key)) return; // autofill sends events without a key
+    const button = buttonFor(view, event);
+    // A held key presses once.
+    if (event.repeat) return button && event.preventDefault();
+
+    // A key may undo what it has just done, as after a cough.
+    const alone = !last || now - last.time > pauseBefore || last.pressed === button;
+    if (waiting) explain(now);
+    forget();
+    last = { time: now };
     if (!button) return;
     event.preventDefault();
-    const field = button.id === "chat" ? view.querySelector("#message") : null;
-    if (field instanceof HTMLElement && field.offsetParent) return field.focus();
-    // The focus may be elsewhere, so a screen reader would not notice the button's new name.
-    if (button.id === "microphone") say(button.classList.contains("off") ? "Unmuted" : "Muted");
-    button.click();
+    if (!button.hasAttribute("data-exposes")) {
+      last.pressed = button;
+      activate(view, button, key);
+    } else if (alone) {
+      waiting = setTimeout(() => {
+        forget();
+        if (button.hasAttribute("data-exposes")) button.click();
+      }, pauseAfter);
+    } else {
+      explain(now);
+    }
   };
   document.addEventListener("keydown", press, { signal });
+  document.addEventListener("pointerdown", forget, { signal });
+  signal.addEventListener("abort", forget);
+}
+
+/**
+ * @param {HTMLElement} view
+ * @param {KeyboardEvent} event
+ */
+function buttonFor(view, { key, target }) {
+  if (key === " " || key === "Enter") return target instanceof HTMLButtonElement ? target : undefined;
+  const letter = key.toUpperCase();
+  // A list takes letters too, to find an entry. It keeps the focus after a choice, and must not keep anyone live.
+  if (target instanceof HTMLInputElement || (target instanceof HTMLSelectElement && letter !== "M" && letter !== "V")) return;
+  return [...view.querySelectorAll("button")].find((each) => !each.hidden && each.getAttribute("aria-keyshortcuts")?.split(" ").includes(letter));
+}
+
+/**
+ * The chat's letter leads to its field, and so never closes it.
+ * @param {HTMLElement} view
+ * @param {HTMLButtonElement} button
+ * @param {string} key
+ */
+function activate(view, button, key) {
+  const field = key.toUpperCase() === "T" ? view.querySelector("#message") : null;
+  if (field instanceof HTMLElement && field.offsetParent) field.focus();
+  else button.click();
 }
