@@ -19,7 +19,6 @@ func (c *Call) lapsed() {
 	c.announce()
 }
 
-// rejoin leaves the camera and the microphone as the person had them. A screen is not shared again.
 func (c *Call) rejoin() error {
 	m := c.mesh.Load()
 	if m == nil {
@@ -28,6 +27,11 @@ func (c *Call) rejoin() error {
 	if err := m.Do(control.Command{Verb: control.Rejoin}); err != nil {
 		return err
 	}
+	return c.reopen()
+}
+
+// reopen leaves the camera and the microphone as the person had them. A screen is not shared again.
+func (c *Call) reopen() error {
 	defer c.announce()
 	if c.cameraLapsed.Swap(false) {
 		c.camera.SetOff(false)

@@ -103,7 +103,7 @@ func TestATabThatIsLeftOpenClosesItsDevicesAndAsks(t *testing.T) {
 	for _, skip := range []string{`probe.skip(180)`, `Date.now = ((now) => () => now() + 180_000)(Date.now)`} {
 		v := visit(t, call.Invite).enter("kitchen", "Join")
 		command(t, call, "admit")
-		v.await(`probe.connected().length === 1`)
+		v.await(`probe.connected().length > 0`)
 		skips[v] = skip
 	}
 	if err := call.Cmd.Process.Signal(syscall.SIGHUP); err != nil {

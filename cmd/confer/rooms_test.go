@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -27,10 +28,20 @@ func TestRoomOutlastsAShutdownAndEndsWithAHangUp(t *testing.T) {
 		t.Errorf("exit status %d", status)
 	}
 	guest.AwaitNotice("Waiting for the host to open the room")
+	flags = slices.Delete(flags, 2, 3) // the room remembers --knock
 	second := testenv.NewProgram(t, "call", flags...).WithStateOf(first).Start().AwaitLinks()
 	awaitPeers(second, 1)
 	second.Do("hang-up")
-	testenv.NewProgram(t, "call", flags...).WithStateOf(first).Start().AwaitLinks().Stop() // the port and the room are free at once
+	third := testenv.NewProgram(t, "call", flags...).WithStateOf(first).Start().AwaitLinks() // the port and the room are free at once
+	third.AwaitNotice("Newcomers must knock")
+	stranger := testenv.Join(t, first.Invite)
+	third.AwaitNotice("is knocking")
+	if third.Stop(); stranger.Wait() != 1 || !strings.Contains(stranger.Stderr(), "the call ended before the host let you in") {
+		t.Errorf("one who was knocking ended with status %d", stranger.Wait())
+	}
+	opened := testenv.NewProgram(t, "call", append(flags, "--knock=false")...).WithStateOf(first).Start()
+	opened.AwaitNotice("The door is open")
+	opened.Stop()
 	if status := guest.Wait(); status != 0 || second.Stdout() != first.Stdout() {
 		t.Errorf("the guest ended with status %d, and the links were\n%s%s", status, first.Stdout(), second.Stdout())
 	}

@@ -208,9 +208,7 @@ func (m *Mesh) loop(first func()) {
 		case f := <-m.work:
 			f()
 		case <-m.newState:
-			m.mu.Lock()
-			m.self.State = m.state
-			m.mu.Unlock()
+			m.self.State = m.State()
 			m.side.stateChanged()
 		case <-ticker.C:
 			now := time.Now()
@@ -272,6 +270,13 @@ func (m *Mesh) listen(s *signal.Socket, pace func(signal.Message), handle func(s
 			}
 		}
 	})
+}
+
+// State is what the others are told of this end.
+func (m *Mesh) State() State {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.state
 }
 
 // SetState tells the others. It never blocks.
