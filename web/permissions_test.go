@@ -112,6 +112,7 @@ func TestEachFailureOfADeviceHasItsWords(t *testing.T) {
 		{"NotAllowedError", "Permission denied by system", "Your system has blocked the camera"},
 		{"NotReadableError", "Device in use", "The camera is in use"},
 		{"NotFoundError", "The object can not be found here.", "Your system has blocked the camera"},
+		{"NotFoundError", "Requested device not found", "No camera was found"},
 		{"AbortError", "Starting videoinput failed", "The camera would not start"},
 	} {
 		v.do(script(`navigator.mediaDevices.getUserMedia = () => Promise.reject(new DOMException(%s, %s))`, c[1], c[0]))

@@ -34,8 +34,8 @@ export function refusalIn(error) {
  */
 export async function whyNotOpened(kind, error) {
   const { name = "", message = "" } = error instanceof Error ? error : {};
-  // Firefox lists a device that the system keeps from it, and then does not find it.
-  if (name === "NotFoundError") return (await listed(kind)).length > 0 ? "system" : "missing";
+  // Firefox on macOS lists a device that the system keeps from it, and then fails with these words.
+  if (name === "NotFoundError") return /found here/.test(message) && (await listed(kind)).length > 0 ? "system" : "missing";
   return refusalIn(error) ?? (/in use/i.test(message) ? "busy" : "failed");
 }
 
