@@ -81,18 +81,18 @@ func TestRejoinTakesAClickOrAConfirmedKey(t *testing.T) {
 	})
 	d.Arrange([]Tile{{ID: self, Self: true, CameraOff: true}})
 	bar := d.bar(5)
+	var button image.Rectangle
+	d.See("the button", func(m *image.RGBA) bool {
+		button = extent(m.SubImage(image.Rect(640, 0, 1280, 600)).(*image.RGBA), color.RGBA(accent))
+		return button.Dx() > 100 && button.Min.X > 900
+	})
+	d.Click(button)
+	d.expect("rejoin")
 	d.Type("joy j\n")
 	d.quiet()
 	d.Key("j")
 	d.asked("the question", bar)
 	d.Key("ctrl+y")
-	d.expect("rejoin")
-	var button image.Rectangle
-	d.See("the button", func(m *image.RGBA) bool {
-		button = extent(m.SubImage(image.Rect(640, 0, 1280, 600)).(*image.RGBA), color.RGBA(accent))
-		return button.Dx() > 100 && extent(above(m, 680), color.RGBA(alarm)).Empty()
-	})
-	d.Click(button)
 	d.expect("rejoin")
 }
 
