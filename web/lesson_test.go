@@ -135,7 +135,7 @@ func TestAWholeLesson(t *testing.T) {
 	}
 	ben.reads("The host removed you from the call")
 	ida.await(`!probe.tile("Ben") && probe.connected().length === 1`)
-	ben.reload().enter("Ben", "Join").reads("The host removed you from the call")
+	ben.reload().reads("The host removed you from the call")
 
 	window.Window()
 	window.Key("q", "ctrl+y")
