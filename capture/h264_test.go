@@ -40,7 +40,7 @@ func only(accessUnit []byte, types ...int) (kept []byte) {
 
 func slicesOf(accessUnit []byte) []byte { return only(accessUnit, annexb.Slice, annexb.IDR) }
 
-// framed has K for each keyframe, p for each other frame and a dot for each that is withheld.
+// framed has K for each keyframe, s for each other frame with an SPS, p for the rest, and a dot for each that is withheld.
 func framed(t *testing.T, h *h264Framer, units ...[]byte) (kinds string) {
 	t.Helper()
 	for _, unit := range units {
@@ -51,6 +51,8 @@ func framed(t *testing.T, h *h264Framer, units ...[]byte) (kinds string) {
 			kinds += "."
 		case f.Key:
 			kinds += "K"
+		case annexb.StartsWithSPS(f.Data):
+			kinds += "s"
 		default:
 			kinds += "p"
 		}
@@ -84,31 +86,66 @@ func TestH264IsWithheldUntilAKeyframe(t *testing.T) {
 	}
 }
 
-func TestRecoveryPointsAreKeyframesOnlyWhereThereAreNoIDRs(t *testing.T) {
-	for kind, want := range map[string]string{"intra-refresh=1": "...........KpppKp", "open-gop=1:bframes=1:b-adapt=0": "..........KpppKpp"} {
+func TestAStreamWithoutIDRsStartsAtARecoveryPoint(t *testing.T) {
+	for kind, want := range map[string]string{"intra-refresh=1": "...Kpppspppspppsp", "open-gop=1:bframes=1:b-adapt=0": "..Kpppspppspppspp"} {
 		units := accessUnits(t, "64x48", 18, "keyint=4:"+kind)
-		var notices []string
-		h := h264Framer{name: "it", notice: func(line string) { notices = append(notices, line) }}
-		if got := framed(t, &h, units[1:]...); got != want || len(notices) != 1 || !strings.Contains(notices[0], "without IDR") {
-			t.Errorf("%s: got %s and %q", kind, got, notices)
-		}
-		h = h264Framer{notice: noNotice(t)}
-		if got := framed(t, &h, slices.Concat(units[:2], units)...); got != "KpK"+strings.Repeat("p", 17) {
-			t.Errorf("%s, with IDRs too: got %s", kind, got)
+		if got := framed(t, &h264Framer{notice: noNotice(t)}, units[1:]...); got != want {
+			t.Errorf("%s: got %s", kind, got)
 		}
 	}
 }
 
-func TestH264WithNoKeyframeIsReportedOnce(t *testing.T) {
-	unit := accessUnits(t, "64x48", 2, "")[1]
-	var notices []string
-	h := h264Framer{name: "it", notice: func(line string) { notices = append(notices, line) }}
-	for i := range 4 {
-		_, err := h.frame(unit, time.Now().Add(time.Duration(i)*keyframePatience))
-		must(t, err)
+func TestAnIFrameThatIsNoIDRIsAKeyframeOnlyAsALastResort(t *testing.T) {
+	units := accessUnits(t, "64x48", 5, "keyint=20:min-keyint=10:scenecut=100 -vf 'geq=lum=if(gte(N\\,3)\\,X*4\\,Y*Y):cb=128'") // a scene cut at 3
+	h := h264Framer{notice: noNotice(t)}
+	if got := framed(t, &h, slices.Concat(units, units)...); got != "KppspKpppp" {
+		t.Errorf("got %s", got)
 	}
-	if len(notices) != 1 || !strings.Contains(notices[0], "no keyframe") {
-		t.Errorf("got %q", notices)
+	h.lose()
+	if got := framed(t, &h, units[3], units[4], units[0]); got != "..K" {
+		t.Errorf("after a loss: %s", got)
+	}
+	h = h264Framer{notice: noNotice(t)}
+	h.remember(units[0])
+	if got := framed(t, &h, units[2:4]...); got != ".." {
+		t.Errorf("joined in mid-stream: %s", got)
+	}
+	if f, _ := h.frame(units[3], time.Now().Add(2*idrPatience)); f == nil || !f.Key {
+		t.Error("it waits for ever for an IDR")
+	}
+}
+
+func TestH264FramesHaveOnlyWhatTheirSlicesNeed(t *testing.T) {
+	first, second := accessUnits(t, "64x48", 2, ""), accessUnits(t, "96x64", 2, "sps-id=3")
+	sets := func(units [][]byte) []byte { return only(units[0], annexb.SPS, annexb.PPS) }
+	junk := []byte("\x00\x00\x01\x06\x05\x3Ccut short\x80" + "\x00\x00\x01\x67\x64\x00\x1F\x80" + "\x00\x00\x01\x68\x08\x7F" + "\x00\x00\x01\xE5\x88\x84")
+	h := h264Framer{notice: noNotice(t)}
+	h.remember(slices.Concat(sets(second), sets(first)))
+	for _, units := range [][][]byte{first, second, first} {
+		for i, want := range [][]byte{slices.Concat(sets(units), slicesOf(units[0])), slicesOf(units[1])} {
+			if f, err := h.frame(slices.Concat(junk, slicesOf(units[i])), time.Now()); f == nil || !bytes.Equal(f.Data, want) {
+				t.Fatalf("frame %d: got %+v, %v", i, f, err)
+			}
+		}
+	}
+}
+
+func TestH264WithNoKeyframeIsReportedOnceWithItsCause(t *testing.T) {
+	units := accessUnits(t, "64x48", 2, "")
+	for want, before := range map[string][]byte{
+		"no keyframe to start":     only(units[0], annexb.SPS, annexb.PPS),
+		"no keyframe that has its": slicesOf(units[0]),
+		"are damaged":              slices.Concat(only(units[0], annexb.SPS)[:9], only(units[0], annexb.PPS, annexb.IDR)),
+	} {
+		var notices []string
+		h := h264Framer{name: "it", notice: func(line string) { notices = append(notices, line) }}
+		for i, unit := range [][]byte{before, units[1], units[1], units[1], units[1]} {
+			_, err := h.frame(unit, time.Now().Add(time.Duration(i)*keyframePatience))
+			must(t, err)
+		}
+		if len(notices) != 1 || !strings.Contains(notices[0], want) {
+			t.Errorf("got %q, want %q", notices, want)
+		}
 	}
 }
 

@@ -3,7 +3,6 @@ package capture
 import (
 	"bufio"
 	"bytes"
-	"errors"
 	"io"
 	"slices"
 	"time"
@@ -20,8 +19,6 @@ const (
 	readBytes   = 64 << 10
 )
 
-var shortStartCode = []byte(annexb.StartCode[1:])
-
 // readH264 recognises a live stream of H.264, raw or in MPEG-TS, from any point in it, and waits for
 // its first keyframe. Pictures that only ffmpeg can decode or scale down are foreign.
 func readH264(source io.Reader, framer *h264Framer) (pictureReader, error) {
@@ -29,8 +26,9 @@ func readH264(source io.Reader, framer *h264Framer) (pictureReader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &h264Reader{source: stream, framer: framer}
+	r := &h264Reader{source: stream, h264Splitter: h264Splitter{framer: framer}}
 	if r.first, _, err = r.next(); atEnd(err) {
+		framer.explain()
 		return nil, err
 	}
 	if err != nil || !framer.ordinary() {
@@ -53,8 +51,8 @@ func findH264(source io.Reader) (io.Reader, error) {
 		if len(head) < tsSignBytes && !bytes.HasPrefix(head, []byte(annexb.StartCode)) {
 			continue
 		}
-		if at := findTS(head); at >= 0 {
-			return &tsReader{r: bufio.NewReaderSize(io.MultiReader(bytes.NewReader(head[at:]), source), readBytes)}, nil
+		if at, stride := findTS(head); stride > 0 {
+			return &tsReader{stride: stride, r: bufio.NewReaderSize(io.MultiReader(bytes.NewReader(head[at:]), source), readBytes)}, nil
 		}
 		if !mayBeH264(head) {
 			break
@@ -88,7 +86,7 @@ func mayBeH264(head []byte) bool {
 			return false
 		}
 		if b == 1 && zeros >= 2 && i+1 < len(head) {
-			if kind := annexb.Type(head[i+1:]); head[i+1] >= 0x80 || kind != annexb.Slice && (kind < annexb.IDR || kind > annexb.Prefix) {
+			if kind := annexb.Type(head[i+1:]); head[i+1] >= 0x80 || kind != annexb.Slice && (kind < annexb.IDR || kind > annexb.LastType) {
 				return false
 			}
 		}
@@ -101,89 +99,44 @@ func mayBeH264(head []byte) bool {
 
 func showsH264(head []byte) bool {
 	count := 0
-	for unit := range annexb.Units(head) {
-		if annexb.IsSlice(unit) {
-			count++
-		}
+	for range annexb.Slices(head) {
+		count++
 	}
 	_, err := annexb.ReadParameters(head)
 	return err == nil || count >= sniffSlices
 }
 
-// h264Reader cuts a byte stream into access units. Nothing marks the end of one, and a pause may be
-// the writer's, so each is known to be whole only by the first bytes of the next.
+// h264Reader reads a byte stream. Nothing marks the end of an access unit in it, and a pause may be the
+// writer's, so each is known to be whole only by the first bytes of the next.
 type h264Reader struct {
+	h264Splitter
 	source io.Reader
-	framer *h264Framer
 	first  *media.Frame // read and not yet returned
-
-	data    []byte
-	start   int       // of the present access unit in data
-	scanned int       // no start code that is yet to be seen begins before this
-	sliced  bool      // the access unit has a slice
-	began   time.Time // when its first unit was read
 }
 
 // next gives no length, since a pipe has its own pace.
-func (r *h264Reader) next() (*media.Frame, time.Duration, error) {
-	f := r.first
-	for r.first = nil; f == nil; {
-		end, err := r.findEnd()
-		if err != nil {
-			return nil, 0, err
+func (r *h264Reader) next() (f *media.Frame, _ time.Duration, err error) {
+	for f, r.first = r.first, nil; f == nil && err == nil; {
+		if err = r.findEnd(); err == nil {
+			f, err = r.cut()
 		}
-		f, err = r.framer.frame(r.data[r.start:end], r.began)
-		if err != nil && !errors.Is(err, annexb.ErrDamaged) {
-			return nil, 0, err
-		}
-		r.start, r.sliced, r.began = end, false, time.Time{}
 	}
-	return f, 0, nil
+	return f, 0, err
 }
 
-func (r *h264Reader) findEnd() (int, error) {
-	for !r.scan() {
-		if r.start > 0 {
-			r.data, r.start, r.scanned = slices.Delete(r.data, 0, r.start), 0, r.scanned-r.start
+func (r *h264Reader) findEnd() (err error) {
+	for !r.scan(arrival{at: time.Now()}) {
+		if !r.trim() {
+			return errH264Bytes
 		}
-		if r.scanned > maxH264Bytes {
-			return 0, errH264Bytes
-		}
-		var err error
 		switch r.data, err = readMore(r.source, r.data); {
 		case err == errGap:
-			r.framer.lose()
-			r.data, r.scanned, r.sliced, r.began = r.data[:0], 0, false, time.Time{}
+			r.lose()
 		case err == io.EOF && r.sliced:
-			r.scanned = len(r.data)
-			return r.scanned, nil
+			return nil
 		case err != nil:
-			return 0, err
+			return err
 		}
 	}
-	return r.scanned, nil
-}
-
-// scan reports whether it has come to the start code of another access unit.
-func (r *h264Reader) scan() bool {
-	for {
-		at := bytes.Index(r.data[r.scanned:], shortStartCode)
-		if at < 0 {
-			r.scanned = max(r.scanned, len(r.data)-2)
-			return false
-		}
-		r.scanned += at
-		unit := r.data[r.scanned+len(shortStartCode):]
-		if len(unit) < 2 {
-			return false
-		}
-		if r.sliced && annexb.Leads(unit) {
-			return true
-		}
-		if r.began.IsZero() {
-			r.began = time.Now()
-		}
-		r.sliced = r.sliced || annexb.IsSlice(unit)
-		r.scanned += len(shortStartCode)
-	}
+	return nil
 }

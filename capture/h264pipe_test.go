@@ -180,6 +180,7 @@ func TestH264PipeIsBounded(t *testing.T) {
 func FuzzH264Pipe(f *testing.F) {
 	f.Add(bytes.Join(accessUnits(f, "16x16", 4, "keyint=2:qp=51"), nil))
 	f.Add(shell(f, x264Line("16x16", 3, "qp=51")+" -f mpegts -"))
+	f.Add(bytes.Repeat(muxPES(accessUnits(f, "16x16", 1, "qp=51")[0], 100), 2))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		frames, _ := readAllH264(iotest.HalfReader(bytes.NewReader(data)))
 		checkH264(t, frames)

@@ -38,6 +38,7 @@ type httpStream struct {
 	answered  int // times that the challenge has been
 
 	body  io.Closer
+	video bool // the body is a stream of coded video, and not of JPEG pictures
 	parts partReader
 	began time.Time // when the picture in parts did
 	pool  media.Pool
@@ -75,6 +76,9 @@ func (s *httpStream) request() error {
 		return s.camera.explainStatus(response.StatusCode)
 	}
 	s.parts.r.Reset(response.Body)
+	if s.video = videoType.MatchString(response.Header.Get("Content-Type")); s.video {
+		return nil
+	}
 	s.began, err = s.parts.next()
 	// A stream or a picture that ends early is an outage.
 	if kind := response.Header.Get("Content-Type"); err == io.EOF && !pictureType.MatchString(kind) {
@@ -83,7 +87,11 @@ func (s *httpStream) request() error {
 	return err
 }
 
-var pictureType = regexp.MustCompile(`(?i)^(multipart/|image/jpe?g)`)
+var (
+	pictureType = regexp.MustCompile(`(?i)^(multipart/|image/jpe?g)`)
+	// videoType has the formats in which cameras and encoders send live video.
+	videoType = regexp.MustCompile(`(?i)^video/(x-)?(mp2t|mpeg(ts)?|h26[45]|flv)\b`)
+)
 
 func (s *httpStream) get() (*http.Response, error) {
 	request, err := http.NewRequestWithContext(s.ctx, http.MethodGet, s.camera.URL.String(), nil)
@@ -119,6 +127,9 @@ func (s *httpStream) authorize(request *http.Request) error {
 }
 
 func (s *httpStream) play(alive func(), deliver func(*media.Frame)) error {
+	if s.video {
+		return s.playVideo(alive, deliver)
+	}
 	pace := pacer{slack: pipeSlack}
 	snapshot := true // the response has had one picture
 	for {
@@ -138,6 +149,36 @@ func (s *httpStream) play(alive func(), deliver func(*media.Frame)) error {
 			return err
 		}
 	}
+}
+
+func (s *httpStream) playVideo(alive func(), deliver func(*media.Frame)) error {
+	var framer *h264Framer
+	if s.camera.options.H264 {
+		framer = s.camera.newFramer()
+	}
+	source := &timedReader{Reader: s.parts.r}
+	playStream(s.ctx, source, framer, func(f *media.Frame) {
+		alive()
+		deliver(f)
+	}, s.camera.hangUp)
+	if cause := context.Cause(s.ctx); cause != errSilent || time.Since(source.last) > s.camera.times.silence/2 {
+		return cause
+	}
+	return refusal("sends video " + noKeyframe)
+}
+
+// timedReader knows when it last gave anything.
+type timedReader struct {
+	io.Reader
+	last time.Time
+}
+
+func (r *timedReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	if n > 0 {
+		r.last = time.Now()
+	}
+	return n, err
 }
 
 func (s *httpStream) close() { _ = s.body.Close() } // it was only read

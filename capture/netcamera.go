@@ -13,8 +13,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/bluenviron/gortsplib/v5"
-
 	"github.com/confer-rtc/confer/internal/cameraurl"
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -49,6 +47,7 @@ type netCamera struct {
 	stream  netStream // nil between connections
 	ctx     context.Context
 	trouble error // what the person was last told, or nil while all is well
+	udp     bool  // RTSP is to ask for that at once
 
 	mu     sync.Mutex
 	off    bool
@@ -98,7 +97,7 @@ func (c *netCamera) connect(ctx context.Context) (err error) {
 	c.mu.Unlock()
 	return c.watch(func(func()) (err error) {
 		if strings.HasPrefix(c.URL.Scheme, "rtsp") {
-			c.stream, err = c.connectRTSP(gortsplib.ProtocolTCP)
+			c.stream, err = c.connectRTSP(c.udp)
 		} else {
 			c.stream, err = c.connectHTTP()
 		}
@@ -120,7 +119,11 @@ func (c *netCamera) watch(step func(alive func()) error) error {
 	}
 	hangUp(err) // an earlier cause stands
 	c.disconnect()
-	return explainNetwork(context.Cause(c.ctx))
+	// A step may know why no pictures came.
+	if cause := context.Cause(c.ctx); cause != errSilent || !errors.As(err, new(refusal)) {
+		err = cause
+	}
+	return explainNetwork(err)
 }
 
 func (c *netCamera) Run(ctx context.Context, deliver func(*media.Frame)) error {
@@ -171,6 +174,10 @@ func (c *netCamera) report(err error) time.Duration {
 		return c.times.lockout
 	}
 	return c.times.pause
+}
+
+func (c *netCamera) newFramer() *h264Framer {
+	return &h264Framer{name: "The " + c.Name, notice: c.options.Notice}
 }
 
 func (c *netCamera) disconnect() {

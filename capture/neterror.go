@@ -29,8 +29,9 @@ const (
 	errPath       refusal = "has no stream at that path: look for the stream's address in its manual"
 	errRedirected refusal = "redirects to another host, out of TLS or in a circle: give the address that it leads to"
 
-	errSilent    outage = "it is silent"
-	errTurnedOff outage = "it was turned off"
+	errSilent        outage = "it is silent"
+	errTurnedOff     outage = "it was turned off"
+	errNotUnderstood outage = "its answer is not understood, so the port may be wrong"
 )
 
 // explainStatus takes the status codes that HTTP and RTSP have in common.
@@ -69,8 +70,10 @@ func explainNetwork(err error) error {
 		return refusal("has no TLS on that port: check the port, or use rtsp:// or http://")
 	case errors.As(err, &timed) && timed.Timeout():
 		return errSilent
+	case errors.Is(err, errH264Bytes):
+		return unplayable(err)
 	case atEnd(err):
 		return outage("it closed the connection")
 	}
-	return outage("its answer is not understood, so the port may be wrong")
+	return errNotUnderstood
 }

@@ -1,6 +1,9 @@
 package capture
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	videoClockRate = 90000
@@ -14,13 +17,14 @@ const (
 // rtpClock dates frames on this machine's clock. They are as far apart as their RTP timestamps, and
 // the least delayed of them is dated by its arrival.
 type rtpClock struct {
+	rate      int // zero is the usual one
 	timestamp uint32
 	captured  time.Time
 }
 
 // date never returns a time after arrived, and its times increase as long as arrivals do.
 func (c *rtpClock) date(timestamp uint32, arrived time.Time) time.Time {
-	step := time.Duration(int32(timestamp-c.timestamp)) * time.Second / videoClockRate
+	step := time.Duration(int32(timestamp-c.timestamp)) * time.Second / time.Duration(cmp.Or(c.rate, videoClockRate))
 	expected := c.captured.Add(step)
 	c.timestamp, c.captured = timestamp, arrived
 	// Timestamps step back before each B frame.

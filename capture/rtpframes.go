@@ -5,9 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
-	"time"
 
-	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph264"
 	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph265"
 	"github.com/bluenviron/gortsplib/v5/pkg/format/rtpmjpeg"
 	"github.com/pion/rtp"
@@ -20,27 +18,26 @@ type payloadFormat func(picture []byte, packet *rtp.Packet) ([]byte, error)
 type depacketizer struct {
 	newFormat func() payloadFormat
 	// whole gets bytes that last until it returns. lost is told when some are left out.
-	whole func(picture []byte, timestamp uint32, arrived time.Time)
+	whole func(picture []byte, began arrival)
 	lost  func()
 	// continues, if set, reports whether bytes are a later part of a picture.
 	continues func([]byte) bool
 
-	format    payloadFormat
-	picture   []byte
-	size      int // of the picture's packets, with their headers, so that empty ones count too
-	timestamp uint32
-	arrived   time.Time // when the picture's first packet did
+	format  payloadFormat
+	picture []byte
+	size    int     // of the picture's packets, with their headers, so that empty ones count too
+	began   arrival // of the first of them
 	// everySlice is set for a camera that puts the marker on each slice, and not only on the last.
 	everySlice bool
-	given      uint32 // the timestamp of the last picture
+	given      arrival // of the last picture
 }
 
-func (d *depacketizer) add(packet *rtp.Packet, arrived time.Time) {
-	if len(packet.Payload) == 0 {
-		return // it is padding
-	}
-	if d.size > 0 && packet.Timestamp != d.timestamp {
+func (d *depacketizer) add(packet *rtp.Packet, now arrival) {
+	if d.size > 0 && now.timestamp != d.began.timestamp {
 		d.finish() // some cameras set no marker
+	}
+	if d.size == 0 {
+		d.began = now
 	}
 	if d.size += packet.MarshalSize(); d.size > maxH264Bytes {
 		d.lose()
@@ -49,13 +46,11 @@ func (d *depacketizer) add(packet *rtp.Packet, arrived time.Time) {
 	if d.format == nil {
 		d.format = d.newFormat()
 	}
-	if d.arrived.IsZero() {
-		d.timestamp, d.arrived = packet.Timestamp, arrived
-	}
 	var err error
+	before := len(d.picture)
 	if d.picture, err = d.format(d.picture, packet); err != nil {
 		d.lose()
-	} else if packet.Marker && !d.everySlice {
+	} else if packet.Marker && !d.everySlice && len(d.picture) > before { // some set it on every fragment
 		d.finish()
 	}
 }
@@ -65,30 +60,31 @@ func (d *depacketizer) finish() {
 	case len(d.picture) == 0:
 		d.lose() // its fragments never came to an end
 		return
-	case d.continues != nil && d.timestamp == d.given && d.continues(d.picture):
+	case d.continues != nil && d.began.timestamp == d.given.timestamp && d.continues(d.picture):
 		d.everySlice = true
 		d.lost()
 	default:
-		d.given = d.timestamp
-		d.whole(d.picture, d.timestamp, d.arrived)
+		d.given = d.began
+		d.whole(d.picture, d.began)
 	}
-	d.picture, d.size, d.arrived = d.picture[:0], 0, time.Time{}
+	d.picture, d.size = d.picture[:0], 0
 }
 
 func (d *depacketizer) lose() {
-	d.format, d.picture, d.size, d.arrived = nil, d.picture[:0], 0, time.Time{}
+	d.format, d.picture, d.size = nil, d.picture[:0], 0
 	d.lost()
 }
 
-// nalFormat makes Annex B. It marks each packet, so that the library gives units as they come: left to
+// h265Format makes Annex B. It marks each packet, so that the library gives units as they come: left to
 // gather them, it stays a frame behind after one missing marker, and takes few slices in a picture.
-func nalFormat(decode func(*rtp.Packet) ([][]byte, error), incomplete error) payloadFormat {
+func h265Format() payloadFormat {
+	var decoder rtph265.Decoder
 	var marked rtp.Packet
 	return func(picture []byte, packet *rtp.Packet) ([]byte, error) {
 		marked = *packet
 		marked.Marker = true
-		units, err := decode(&marked)
-		if errors.Is(err, incomplete) {
+		units, err := decoder.Decode(&marked)
+		if errors.Is(err, rtph265.ErrMorePacketsNeeded) {
 			return picture, nil
 		}
 		for _, unit := range units {
@@ -96,14 +92,6 @@ func nalFormat(decode func(*rtp.Packet) ([][]byte, error), incomplete error) pay
 		}
 		return picture, err
 	}
-}
-
-func h264Format() payloadFormat {
-	return nalFormat(new(rtph264.Decoder).Decode, rtph264.ErrMorePacketsNeeded)
-}
-
-func h265Format() payloadFormat {
-	return nalFormat(new(rtph265.Decoder).Decode, rtph265.ErrMorePacketsNeeded)
 }
 
 // jpegFormat adds restart markers, which many cameras use, to what the library knows of RFC 2435.

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net"
 	"slices"
@@ -27,6 +28,11 @@ const h264Track = "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\n"
 // scriptedRTSP is a camera whose every packet a test chooses. internal/interop has a real server.
 // It returns its address, and gives each connection on which it was asked to play.
 func scriptedRTSP(t *testing.T, tracks string, describe base.StatusCode) (string, <-chan net.Conn) {
+	return quirkyRTSP(t, tracks, describe, func(_ *base.Request, response string) string { return response })
+}
+
+// quirkyRTSP sends what a function makes of each response.
+func quirkyRTSP(t *testing.T, tracks string, describe base.StatusCode, quirk func(*base.Request, string) string) (string, <-chan net.Conn) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	address, playing := "rtsp://"+listener.Addr().String(), make(chan net.Conn, 8)
@@ -48,7 +54,7 @@ func scriptedRTSP(t *testing.T, tracks string, describe base.StatusCode) (string
 					response.StatusCode, response.StatusMessage, response.Body = describe, request.URL.String(), []byte("v=0\r\ns=-\r\nt=0 0\r\n"+tracks)
 					response.Header["Content-Type"], response.Header["Location"] = base.HeaderValue{"application/sdp"}, base.HeaderValue{address}
 				}
-				if c.WriteResponse(&response) == nil && request.Method == base.Play {
+				if _, err := io.WriteString(socket, quirk(request, response.String())); err == nil && request.Method == base.Play {
 					playing <- socket
 				}
 			}
@@ -138,15 +144,14 @@ func TestRTSPThatOnlyFFmpegDecodesGoesThroughIt(t *testing.T) {
 
 // depacketize returns the frames of H.264, and how many had come after each group of packets.
 func depacketize(groups [][]*rtp.Packet) (frames []*media.Frame, counts []int) {
-	framer := h264Framer{notice: func(string) {}}
-	d := depacketizer{newFormat: h264Format, continues: continuesH264, lost: framer.lose, whole: func(unit []byte, _ uint32, arrived time.Time) {
-		if f, _ := framer.frame(unit, arrived); f != nil {
+	d := h264Depacketizer{h264Splitter{framer: &h264Framer{notice: func(string) {}}}, func(f *media.Frame, _ arrival, _ error) {
+		if f != nil {
 			frames = append(frames, f)
 		}
 	}}
 	for _, packets := range groups {
 		for _, packet := range packets {
-			d.add(packet, time.Now())
+			d.add(packet, arrival{time.Now(), packet.Timestamp})
 		}
 		counts = append(counts, len(frames))
 	}
@@ -166,18 +171,20 @@ func TestMarkersMayBeMissingOrMisplaced(t *testing.T) {
 		packet.Marker = true
 	}
 	frames, _ = depacketize(groups)
-	wantSlices(t, frames[1:], units[3:5]) // the first showed the fault
+	wantSlices(t, frames[1:], units[:5]) // the first showed the fault
 }
 
 func TestAPictureOfEndlessPacketsIsDropped(t *testing.T) {
 	lost := 0
-	d := depacketizer{newFormat: h264Format, lost: func() { lost++ }}
+	d := depacketizer{newFormat: h265Format, lost: func() { lost++ }}
+	h := h264Depacketizer{h264Splitter: h264Splitter{framer: &h264Framer{flowing: true}}}
 	packet := &rtp.Packet{Payload: bytes.Repeat([]byte{annexb.Slice}, 60000)}
 	for range 3 * maxH264Bytes / 2 / len(packet.Payload) {
-		d.add(packet, time.Now())
+		d.add(packet, arrival{})
+		h.add(packet, arrival{})
 	}
-	if lost != 1 || len(d.picture) > maxH264Bytes {
-		t.Errorf("%d losses, and %d bytes held", lost, len(d.picture))
+	if lost != 1 || h.framer.flowing || max(len(d.picture), len(h.data)) > maxH264Bytes {
+		t.Errorf("%d losses, and %d and %d bytes held", lost, len(d.picture), len(h.data))
 	}
 }
 
@@ -218,16 +225,16 @@ func FuzzDepacketizer(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var packets []*rtp.Packet
 		for part := range bytes.SplitSeq(data, []byte(separator)) {
-			if packet := new(rtp.Packet); packet.Unmarshal(part) == nil {
+			if packet := new(rtp.Packet); packet.Unmarshal(part) == nil && len(packet.Payload) > 0 {
 				packets = append(packets, packet)
 			}
 		}
 		frames, _ := depacketize([][]*rtp.Packet{packets})
 		checkH264(t, frames)
 		for _, format := range []func() payloadFormat{h265Format, jpegFormat} {
-			d := depacketizer{newFormat: format, lost: func() {}, whole: func([]byte, uint32, time.Time) {}}
+			d := depacketizer{newFormat: format, lost: func() {}, continues: continuesH265, whole: func([]byte, arrival) {}}
 			for _, packet := range packets {
-				d.add(packet, time.Now())
+				d.add(packet, arrival{timestamp: packet.Timestamp})
 			}
 		}
 	})

@@ -1,18 +1,24 @@
 package capture
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"os/exec"
 	"sync"
+	"time"
 
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// waitingUnits bounds the access units that wait for ffmpeg: enough for it to start. When they
-// overflow, the stream goes on from the next keyframe.
-const waitingUnits = 16
+// The parts of a stream that wait for their decoder overflow at so many, or when their queue has not been
+// empty for so long or for so many bytes. That is enough for ffmpeg to start. The stream then goes on from a keyframe.
+const (
+	waitingParts = 4096
+	waitingTime  = 3 * time.Second
+	waitingBytes = 64 << 20
+)
 
 // A delimiter after an access unit lets ffmpeg decode it without waiting for the next.
 const (
@@ -27,62 +33,81 @@ func needFFmpeg(codec, cure string) error {
 	return nil
 }
 
-// transcoder has ffmpeg decode a live stream in Annex B form. It starts with the first keyframe,
-// and ends with ctx. ffmpeg never sees the camera's address, which would show in the list of processes.
-type transcoder struct {
-	ctx     context.Context
-	fail    func(error)
-	deliver func(*media.Frame)
-
-	units   chan []byte
-	flowing bool
-	unread  []byte
-	running sync.WaitGroup
-}
-
-func (t *transcoder) started() bool { return t.units != nil }
-
-func (t *transcoder) lose() { t.flowing = false }
-
-// put keeps accessUnit, and never waits.
-func (t *transcoder) put(accessUnit []byte, key bool) {
-	if t.flowing = t.flowing || key; !t.flowing {
-		return
-	}
-	if !t.started() {
-		t.units = make(chan []byte, waitingUnits)
-		t.running.Go(t.run)
-	}
-	select {
-	case t.units <- accessUnit:
-	default:
-		t.lose()
-	}
-}
-
-func (t *transcoder) run() {
-	f, err := startFFmpeg(t.ctx, t, toY4M, false)
+// playStream delivers the pictures of a camera's byte stream, and gives fail the reason why they ended.
+// fail must end ctx, and with it the reads. ffmpeg decodes all that is not ordinary H.264 for a framer.
+// It never sees the camera's address, which would show in the list of processes.
+func playStream(ctx context.Context, source io.Reader, framer *h264Framer, deliver func(*media.Frame), fail func(error)) {
 	var pictures pictureReader
-	if err == nil {
+	head, err := &replay{source: source}, errForeign
+	if framer != nil {
+		pictures, err = readH264(head, framer)
+	}
+	head.done = true
+	foreign := err == errForeign
+	if foreign {
+		var f *ffmpeg
+		if f, err = startFFmpeg(ctx, io.MultiReader(bytes.NewReader(head.seen), source), toY4M, false); err != nil {
+			fail(needFFmpeg("video that is not ordinary H.264", "install ffmpeg, or set the camera to H.264"))
+			return
+		}
 		defer f.stop()
 		pictures, err = readPictures(f, usualMode.FPS)
 	}
 	for err == nil {
 		var frame *media.Frame
 		if frame, _, err = pictures.next(); err == nil {
-			t.deliver(frame)
+			deliver(frame)
 		}
 	}
-	t.fail(refusal("sends video that ffmpeg does not decode: set it to H.264 or MJPEG"))
+	if foreign && !atEnd(err) {
+		err = refusal("sends video that ffmpeg does not decode: set it to H.264 or MJPEG")
+	}
+	fail(err)
 }
 
-// Read feeds ffmpeg.
+// transcoder queues the parts of a live stream for playStream. It starts with the first keyframe, and ends with ctx.
+type transcoder struct {
+	ctx     context.Context
+	fail    func(error)
+	deliver func(*media.Frame)
+	framer  *h264Framer // if the stream may hold H.264 that is to be delivered as it is
+
+	parts   chan []byte
+	flowing bool
+	emptied time.Time // when parts was last seen to be empty
+	bytes   int       // put since then
+	unread  []byte
+	running sync.WaitGroup
+}
+
+func (t *transcoder) started() bool { return t.parts != nil }
+
+func (t *transcoder) lose() { t.flowing = false }
+
+// put keeps part, and never waits.
+func (t *transcoder) put(part []byte, key bool, now time.Time) {
+	if len(t.parts) == 0 {
+		t.emptied, t.bytes = now, 0
+	}
+	room := len(t.parts) < waitingParts && now.Sub(t.emptied) < waitingTime && t.bytes < waitingBytes
+	if t.flowing = room && (t.flowing || key); !t.flowing {
+		return
+	}
+	if !t.started() {
+		t.parts = make(chan []byte, waitingParts)
+		t.running.Go(func() { playStream(t.ctx, t, t.framer, t.deliver, t.fail) })
+	}
+	t.bytes += len(part)
+	t.parts <- part
+}
+
+// Read feeds playStream.
 func (t *transcoder) Read(p []byte) (int, error) {
-	if len(t.unread) == 0 {
+	for len(t.unread) == 0 {
 		select {
-		case t.unread = <-t.units:
+		case t.unread = <-t.parts:
 		case <-t.ctx.Done():
-			return 0, io.EOF
+			return 0, t.ctx.Err()
 		}
 	}
 	n := copy(p, t.unread)

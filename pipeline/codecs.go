@@ -27,11 +27,24 @@ type codecs struct {
 	keyInterval           time.Duration // the longest between keyframes, or zero to send them only when they are needed
 }
 
+// forCamera is the set with a decoder that goes on after damage.
+func (k *codecs) forCamera() codec.Set {
+	lenient := k.h264
+	lenient.Lenient = true
+	return k.with(lenient)
+}
+
 // forPeers is the set with a decoder that may take the spare core. A camera's has no stage that would be charged for it.
 func (k *codecs) forPeers() codec.Set {
-	set, helped := k.set, k.h264
-	if helped.SpareCore = k.spareCore; set[media.H264] != nil {
-		set[media.H264] = helped
+	helped := k.h264
+	helped.SpareCore = k.spareCore
+	return k.with(helped)
+}
+
+func (k *codecs) with(variant h264.Codec) codec.Set {
+	set := k.set
+	if set[media.H264] != nil {
+		set[media.H264] = variant
 	}
 	return set
 }

@@ -46,7 +46,7 @@ func (c *Call) openCamera() (err error) {
 	}
 	c.camera, err = send.OpenCamera(send.CameraOptions{
 		Source: source, Want: want, Most: most, Orientation: c.config.Orientation,
-		Codecs: k.set, NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
+		Codecs: k.forCamera(), NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
 		MaxBitrate: c.config.MaxBitrate, PreferDetail: c.config.PreferDetail,
 		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
 	}, c.admission)

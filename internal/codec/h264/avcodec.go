@@ -22,6 +22,7 @@ typedef struct {
 	void (*free_packet)(av_packet **);
 	void (*free_frame)(av_frame **);
 	void (*set_log_level)(int);
+	const char *(*format_name)(int);
 } av_library;
 
 static av_library av;
@@ -36,14 +37,17 @@ static int av_start(void) {
 	return av.find_decoder("h264") != NULL;
 }
 
-static int av_open(av_decoder *d, int helped) {
+static int av_open(av_decoder *d, int helped, int lenient) {
 	void *h264 = av.find_decoder("h264");
 	d->context = av.new_context(h264), d->packet = av.new_packet(), d->frame = av.new_frame();
-	// Left to itself it would conceal damage, which then lasts until a keyframe that nobody asks for.
+	// Left to itself it conceals damage, which then lasts until a keyframe that nobody asks for.
 	return d->context && d->packet && d->frame && av.set_option(d->context, "threads", helped ? "2" : "1", 0) >= 0 &&
+		av.set_option(d->context, "flags", "+unaligned", 0) >= 0 && // or it crops too little on the left
 		av.set_option(d->context, "thread_type", "slice", 0) >= 0 &&
-		av.set_option(d->context, "err_detect", "explode", 0) >= 0 && av.open(d->context, h264, NULL) >= 0;
+		av.set_option(d->context, "err_detect", lenient ? "0" : "explode", 0) >= 0 && av.open(d->context, h264, NULL) >= 0;
 }
+
+static const char *av_format_name(int format) { return av.format_name(format); }
 
 static void av_in_pieces(av_decoder *d, int on) { av.set_option(d->context, "flags2", on ? "+chunks" : "-chunks", 0); }
 
@@ -84,6 +88,7 @@ var loadAVCodec = sync.OnceValue(func() error {
 			"av_opt_set": &av.set_option, "avcodec_open2": &av.open, "av_packet_alloc": &av.new_packet, "av_frame_alloc": &av.new_frame,
 			"avcodec_send_packet": &av.send, "avcodec_receive_frame": &av.receive, "avcodec_free_context": &av.free_context,
 			"av_packet_free": &av.free_packet, "av_frame_free": &av.free_frame, "av_log_set_level": &av.set_log_level,
+			"av_get_pix_fmt_name": &av.format_name,
 		})
 		if err == nil && C.av_start() == 0 {
 			return fmt.Errorf("%s was built without a decoder for H.264: install a full build of FFmpeg", file)
@@ -98,9 +103,9 @@ type avDecoder struct {
 	inPieces  bool
 }
 
-func openAVCodec(spareCore func() bool) (libraryDecoder, error) {
+func openAVCodec(spareCore func() bool, lenient bool) (libraryDecoder, error) {
 	d := &avDecoder{spareCore: spareCore}
-	if C.av_open(&d.c, flag(spareCore != nil)) == 0 {
+	if C.av_open(&d.c, flag(spareCore != nil), flag(lenient)) == 0 {
 		d.close()
 		return nil, errors.New("libavcodec does not start")
 	}
@@ -133,10 +138,16 @@ func (d *avDecoder) decode(data []byte) (image, error) {
 	switch {
 	case result == -C.int(syscall.EAGAIN):
 		return image{}, nil
-	case result < 0 || frame.format != limitedRange420 && frame.format != fullRange420:
+	case result < 0:
 		return image{}, errDamaged
 	}
 	decoded := image{Size: media.Size{Width: int(frame.width), Height: int(frame.height)}}
+	if frame.format != limitedRange420 && frame.format != fullRange420 {
+		var err error
+		if decoded.layout, err = layoutOf(C.GoString(C.av_format_name(frame.format))); err != nil {
+			return image{}, err
+		}
+	}
 	for i := range decoded.planes {
 		decoded.planes[i], decoded.strides[i] = unsafe.Pointer(frame.planes[i]), int(frame.strides[i])
 	}

@@ -18,6 +18,9 @@ type Codec struct {
 	OnlyOpenH264 bool
 	// SpareCore, if set, is asked for each frame whether libavcodec may decode two slices at once.
 	SpareCore func() bool
+	// Lenient makes decoders for a camera, which cannot be asked for a keyframe. As a player does, they
+	// conceal damage and go on, and take any chroma format and depth that the library has.
+	Lenient bool
 }
 
 // Encodes reports whether there is an encoder.
@@ -54,9 +57,9 @@ func (c Codec) NewEncoder(form codec.Form) codec.Encoder {
 // NewDecoder returns one that waits for a keyframe.
 func (c Codec) NewDecoder() codec.Decoder {
 	if c.DecodesQuickly() {
-		return &decoder{open: func() (libraryDecoder, error) { return openAVCodec(c.SpareCore) }}
+		return &decoder{lenient: c.Lenient, open: func() (libraryDecoder, error) { return openAVCodec(c.SpareCore, c.Lenient) }}
 	}
-	return &decoder{open: openOpenH264Decoder}
+	return &decoder{lenient: c.Lenient, open: func() (libraryDecoder, error) { return openOpenH264Decoder(c.Lenient) }}
 }
 
 // KeySize is the size in a keyframe's parameters.

@@ -3,7 +3,6 @@ package h264
 import (
 	"errors"
 	"fmt"
-	"unsafe"
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
@@ -11,13 +10,6 @@ import (
 )
 
 var errDamaged = errors.New("the frame is damaged")
-
-// image is a picture in a library's memory. It has no size if there is none to show.
-type image struct {
-	media.Size
-	planes  [3]unsafe.Pointer
-	strides [3]int
-}
 
 type libraryDecoder interface {
 	// decode returns an image that is valid until the next call.
@@ -28,16 +20,20 @@ type libraryDecoder interface {
 // decoder is what the libraries' decoders have in common.
 type decoder struct {
 	open    func() (libraryDecoder, error)
+	lenient bool
 	library libraryDecoder // nil while it waits for a keyframe
 	look    media.Look
+	scratch []byte
 	pool    media.Pool
 }
 
-// Decode takes only a keyframe after any error.
+// Decode takes only a keyframe after any error, unless it is lenient.
 func (d *decoder) Decode(data []byte) (*media.Frame, error) {
 	decoded, err := d.run(data)
 	if err != nil {
-		d.Close()
+		if !d.lenient {
+			d.Close()
+		}
 		return nil, fmt.Errorf("H.264 decode: %w", err)
 	}
 	if decoded.Check() != nil {
@@ -45,17 +41,7 @@ func (d *decoder) Decode(data []byte) (*media.Frame, error) {
 	}
 	picture := d.pool.Picture(decoded.Size)
 	picture.Look = d.look
-	y, u, v := picture.Planes()
-	for i, plane := range [...][]byte{y, u, v} {
-		size := decoded.Size
-		if i > 0 {
-			size = size.Chroma()
-		}
-		from := unsafe.Slice((*byte)(decoded.planes[i]), (size.Height-1)*decoded.strides[i]+size.Width)
-		for line := range size.Height {
-			copy(plane[line*size.Width:][:size.Width], from[line*decoded.strides[i]:])
-		}
-	}
+	decoded.copyTo(picture)
 	return picture, nil
 }
 
@@ -68,11 +54,13 @@ func (d *decoder) run(data []byte) (image, error) {
 	case errors.Is(err, annexb.ErrNoParameters):
 	case err != nil:
 		return image{}, err
-	case !parameters.Plain:
+	case !parameters.Plain && !d.lenient:
 		return image{}, errors.New("it is not 8-bit 4:2:0: have its source use the Main or the High profile")
 	default:
 		d.look = parameters.Look
+		d.look.Interlaced = parameters.Interlaced
 	}
+	data = d.withoutSEI(data)
 	if len(data) == 0 {
 		return image{}, errDamaged
 	}
@@ -82,6 +70,26 @@ func (d *decoder) run(data []byte) (image, error) {
 		}
 	}
 	return d.library.decode(data)
+}
+
+// withoutSEI keeps only recovery points. No picture needs the other messages, and cameras often get them
+// wrong, for which a strict library refuses the whole frame.
+func (d *decoder) withoutSEI(data []byte) []byte {
+	needless := func(unit []byte) bool { return annexb.Type(unit) == annexb.SEI && !annexb.IsRecoveryPoint(unit) }
+	found := false
+	for unit := range annexb.Units(data) {
+		found = found || needless(unit)
+	}
+	if !found {
+		return data
+	}
+	d.scratch = d.scratch[:0]
+	for unit := range annexb.Units(data) {
+		if !needless(unit) {
+			d.scratch = append(append(d.scratch, annexb.StartCode...), unit...)
+		}
+	}
+	return d.scratch
 }
 
 func (d *decoder) Close() {

@@ -270,6 +270,48 @@ func TestAfterDamageOnlyAKeyframeIsTaken(t *testing.T) {
 	}
 }
 
+func TestADamagedSEICostsNoPicture(t *testing.T) {
+	key := append([]byte(annexb.StartCode+"\x06\x05\x3Cless than it states\x80"), foreign(t, "-bf 0")[0]...)
+	for _, c := range []Codec{quick, free} {
+		d := c.NewDecoder()
+		if f, err := d.Decode(key); f == nil {
+			t.Errorf("%v: %v", c, err)
+		}
+		d.Close()
+	}
+}
+
+func TestALenientDecoderGoesOnAfterDamage(t *testing.T) {
+	units := foreign(t, "-bf 0 -profile:v baseline")
+	units[1] = units[1][:len(units[1])/2]
+	for _, c := range []Codec{{Lenient: true}, {Lenient: true, OnlyOpenH264: true}} {
+		d := c.NewDecoder()
+		for i, unit := range units {
+			if f, err := d.Decode(unit); f == nil && i != 1 {
+				t.Errorf("%v, frame %d: %v", c, i, err)
+			}
+		}
+		d.Close()
+	}
+}
+
+func TestALenientDecoderShowsWhatFFmpegDoes(t *testing.T) {
+	d := Codec{Lenient: true}.NewDecoder()
+	defer d.Close()
+	for _, arguments := range []string{
+		"-pix_fmt yuv422p", "-pix_fmt yuv444p10le", "-pix_fmt yuv420p10le", "-flags +ildct", "-x264-params crop-rect=6,2,4,8",
+	} {
+		key := foreign(t, "-bf 0 "+arguments)[0]
+		player := exec.Command("ffmpeg", strings.Fields("-v error -flags unaligned -f h264 -i - -sws_flags neighbor -pix_fmt yuv420p -f rawvideo -")...)
+		player.Stdin = bytes.NewReader(key)
+		want, _ := player.Output() // a failure leaves it empty
+		f, err := d.Decode(key)
+		if f == nil || len(f.Data) != len(want) || psnr(f, &media.Frame{Data: want}) < 25 || f.Interlaced != strings.Contains(arguments, "ildct") {
+			t.Errorf("%s: %v", arguments, err)
+		}
+	}
+}
+
 func TestWhatCannotBeShownIsRefusedByName(t *testing.T) {
 	for arguments, want := range map[string]string{"-s 4112x16": "limit", "-pix_fmt yuv444p": "4:2:0"} {
 		if _, err := quick.NewDecoder().Decode(foreign(t, arguments)[0]); !strings.Contains(fmt.Sprint(err), want) {
@@ -281,8 +323,9 @@ func TestWhatCannotBeShownIsRefusedByName(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	units := foreign(f, "-bf 0 -slices 2")
 	f.Add(units[0], units[1])
+	f.Add(units[0], foreign(f, "-bf 0 -pix_fmt yuv422p10le")[0])
 	f.Fuzz(func(t *testing.T, key, next []byte) {
-		for _, c := range []Codec{quick, free, helped, alone} {
+		for _, c := range []Codec{quick, free, helped, alone, {Lenient: true}} {
 			d := c.NewDecoder()
 			for _, data := range [][]byte{key, next} {
 				if shown, _ := d.Decode(data); shown != nil && shown.Check() != nil {

@@ -68,12 +68,12 @@ static void wels_encoder_close(wels_encoder *e) {
 	free(e);
 }
 
-static ISVCDecoder *wels_decoder_open(void) {
+static ISVCDecoder *wels_decoder_open(int lenient) {
 	ISVCDecoder *codec = NULL;
 	if (wels.new_decoder(&codec) || !codec) return NULL;
 	int quiet = WELS_LOG_QUIET;
 	(*codec)->SetOption(codec, DECODER_OPTION_TRACE_LEVEL, &quiet);
-	SDecodingParam settings = {.eEcActiveIdc = ERROR_CON_DISABLE, .sVideoProperty.eVideoBsType = VIDEO_BITSTREAM_AVC};
+	SDecodingParam settings = {.eEcActiveIdc = lenient ? ERROR_CON_SLICE_COPY_CROSS_IDR : ERROR_CON_DISABLE, .sVideoProperty.eVideoBsType = VIDEO_BITSTREAM_AVC};
 	if (!(*codec)->Initialize(codec, &settings)) return codec;
 	wels.free_decoder(codec);
 	return NULL;
@@ -124,7 +124,7 @@ var loadOpenH264 = sync.OnceValue(func() error {
 	}); err != nil {
 		return err
 	}
-	trial := C.wels_decoder_open() // Fedora and Flatpak have a stand-in of that name, which does nothing
+	trial := C.wels_decoder_open(0) // Fedora and Flatpak have a stand-in of that name, which does nothing
 	if trial == nil {
 		return fmt.Errorf("%w, and may be a stand-in: install Cisco's OpenH264", errOpenH264)
 	}
@@ -172,14 +172,14 @@ func (e *welsEncoder) encode(picture *media.Frame, qp int, key bool, _ codec.Pla
 func (e *welsEncoder) close() { C.wels_encoder_close(e.c) }
 
 type welsDecoder struct {
-	c         *C.ISVCDecoder
-	reordered bool
+	c                  *C.ISVCDecoder
+	reordered, lenient bool
 }
 
-func openOpenH264Decoder() (libraryDecoder, error) {
+func openOpenH264Decoder(lenient bool) (libraryDecoder, error) {
 	if loadOpenH264() == nil {
-		if c := C.wels_decoder_open(); c != nil {
-			return &welsDecoder{c: c}, nil
+		if c := C.wels_decoder_open(flag(lenient)); c != nil {
+			return &welsDecoder{c: c, lenient: lenient}, nil
 		}
 	}
 	return nil, errOpenH264
@@ -188,7 +188,9 @@ func openOpenH264Decoder() (libraryDecoder, error) {
 func (d *welsDecoder) decode(data []byte) (image, error) {
 	d.reordered = d.reordered || annexb.Bipredicted(data)
 	result := C.wels_decode(d.c, first(data), C.int(len(data)), flag(d.reordered))
-	if result.ok == 0 {
+	if result.ok == 0 && d.lenient && result.width == 0 {
+		return image{}, needAVCodec()
+	} else if result.ok == 0 && !d.lenient {
 		return image{}, errDamaged
 	}
 	decoded := image{Size: media.Size{Width: int(result.width), Height: int(result.height)}}
@@ -196,6 +198,14 @@ func (d *welsDecoder) decode(data []byte) (image, error) {
 		decoded.planes[i], decoded.strides[i] = unsafe.Pointer(result.planes[i]), int(result.strides[min(i, 1)])
 	}
 	return decoded, nil
+}
+
+// needAVCodec is for a camera, whose frame may be sound and only use tools that OpenH264 has not.
+func needAVCodec() error {
+	if err := loadAVCodec(); err != nil && err != dynlib.ErrAbsent {
+		return fmt.Errorf("OpenH264 cannot decode it, and %w", err)
+	}
+	return errors.New("OpenH264 cannot decode it: install FFmpeg's libavcodec, which takes more")
 }
 
 func (d *welsDecoder) close() { C.wels_decoder_close(d.c) }

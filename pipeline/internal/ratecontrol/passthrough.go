@@ -38,6 +38,15 @@ type passage struct {
 	absence       time.Duration
 }
 
+// backOff sets when the stream is next tried.
+func (p *passage) backOff(now time.Time) {
+	if now.Sub(p.began) > longestAbsence {
+		p.absence = 0
+	}
+	p.absence = min(max(2*p.absence, passAgainAfter), longestAbsence)
+	p.retry = now.Add(p.absence)
+}
+
 // Passing reports whether the peer is sent the camera's own stream.
 func (c *Controller) Passing() bool { return c.origin == cameraEncoder }
 
@@ -65,13 +74,13 @@ func (c *Controller) Pass(now time.Time, coded Coded, n Native) (recode bool) {
 	case tooRich && n.MayRecode || time.Duration(status.Waiting)*Period(n.FPS) > longestPassingLag:
 		c.sender.Discard()
 		c.overflows++
-		if now.Sub(p.began) > longestAbsence {
-			p.absence = 0
-		}
-		p.absence = min(max(2*p.absence, passAgainAfter), longestAbsence)
-		c.origin, p.retry, c.target.Limit = noEncoder, now.Add(p.absence), "network"
+		c.origin, c.target.Limit = noEncoder, "network"
+		p.backOff(now)
 	case !coded.Key && n.MayRecode && (c.forceKey || c.keyDue(now, status)): // the camera's next may be seconds away
-		c.origin = noEncoder
+		// Receivers often ask as they start. Later, it may be that their decoder refuses something in the stream.
+		if c.origin = noEncoder; !c.forceKey && now.Sub(c.began) > probation {
+			p.backOff(now)
+		}
 	}
 	if !c.Passing() && coded.Key && status.Waiting == 0 && !status.Stalled && (!n.MayRecode || now.After(p.retry) && c.mayCarry(n.Rate, status)) {
 		c.origin, p.began = cameraEncoder, now

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/yuv"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
@@ -60,10 +61,11 @@ func (c *converter) put(raw *media.Frame) {
 	switch d := (delivery{raw, time.Now()}); {
 	case raw.Format != media.AnnexB:
 		c.newest.Replace(d)
-	case c.overflowed && !raw.Key:
+	case c.overflowed && !annexb.StartsWithSPS(raw.Data):
 		raw.Release()
 		return
 	default:
+		raw.Key = raw.Key || c.overflowed
 		_, ok := c.coded.Put(d)
 		c.overflowed = !ok
 	}
@@ -129,6 +131,9 @@ func (c *converter) pass(now time.Time, tracks []*videoTrack, feed ratecontrol.F
 		native := c.native.observe(f, feed)
 		native.MayRecode = !c.camera.admission.Exhausted() && !c.reservation.Refused(now)
 		coded := ratecontrol.Coded{Form: codec.Form{Codec: media.H264}, Data: f.Data, Key: f.Key, Captured: f.Captured}
+		if !f.Key {
+			coded.Data = annexb.TrimSPS(f.Data) // a receiver takes any frame with an SPS for a keyframe
+		}
 		at, recode = d.at, false
 		for _, v := range tracks {
 			recode = v.pass(now, coded, native) || recode

@@ -5,11 +5,13 @@ import (
 	"sync"
 
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
 const (
-	// Past these, the frames since a keyframe are given up, and decoding can start only at the next.
+	// At these, the frames since a keyframe are decoded although nobody needs them, since some streams
+	// never have another. If the decoder is still busy they are given up, until a place to start comes.
 	keptFrames, keptBytes = 600, 16 << 20
 	// laneFrames is the most that convert decodes itself in one event.
 	laneFrames = 3
@@ -44,10 +46,18 @@ func newCameraDecoder(c codec.Video) cameraDecoder {
 
 // put consumes a frame.
 func (d *cameraDecoder) put(f *media.Frame) {
-	if tooMany := len(d.pending) == keptFrames || d.bytes > keptBytes; f.Key || tooMany {
+	switch {
+	case f.Key || d.broken && annexb.StartsWithSPS(f.Data):
 		d.drop()
-		if d.broken = !f.Key; !d.wanted {
+		if d.broken = false; !d.wanted {
 			d.rest()
+		}
+	case len(d.pending) == keptFrames || d.bytes > keptBytes:
+		d.collect().discard()
+		if d.broken = d.away; d.broken {
+			d.drop()
+		} else {
+			d.catchUp(false)
 		}
 	}
 	if d.wanted = false; d.broken {
@@ -76,9 +86,7 @@ func (d *cameraDecoder) collect() (result decoding) {
 
 // rest gives the decoder's memory back.
 func (d *cameraDecoder) rest() {
-	if stale := d.collect().picture; stale != nil {
-		stale.Release()
-	}
+	d.collect().discard()
 	if d.decoder != nil {
 		d.working.Go(d.decoder.Close)
 		d.decoder = nil
@@ -96,17 +104,31 @@ func (d *cameraDecoder) newest() (*media.Frame, error) {
 		result.decode(frames)
 		d.pending, d.bytes = frames[:0], 0
 	default:
-		lent := decoding{decoder: d.decoder}
-		d.decoder, d.away, d.pending, d.bytes = nil, true, nil, 0
-		d.working.Go(func() {
-			if lent.decoder == nil {
-				lent.decoder = d.codec.NewDecoder() // which may have a library to load
-			}
-			lent.decode(frames)
-			d.caughtUp <- lent
-		})
+		d.catchUp(true)
 	}
 	return result.picture, result.err
+}
+
+// catchUp lends the decoder to a goroutine, with the frames that wait.
+func (d *cameraDecoder) catchUp(wanted bool) {
+	lent, frames := decoding{decoder: d.decoder}, d.pending
+	d.decoder, d.away, d.pending, d.bytes = nil, true, nil, 0
+	d.working.Go(func() {
+		if lent.decoder == nil {
+			lent.decoder = d.codec.NewDecoder() // which may have a library to load
+		}
+		if lent.decode(frames); !wanted { // the picture may be from while the camera was off
+			lent.discard()
+			lent.picture = nil
+		}
+		d.caughtUp <- lent
+	})
+}
+
+func (r decoding) discard() {
+	if r.picture != nil {
+		r.picture.Release()
+	}
 }
 
 // decode consumes the frames.
@@ -117,9 +139,7 @@ func (r *decoding) decode(frames []*media.Frame) {
 			r.err = err
 		}
 		if picture != nil {
-			if r.picture != nil {
-				r.picture.Release()
-			}
+			r.discard()
 			r.picture, picture.Captured = picture, f.Captured
 		}
 		f.Release()

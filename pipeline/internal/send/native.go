@@ -61,15 +61,8 @@ func (s *nativeStream) observe(f *media.Frame, feed ratecontrol.Feed) ratecontro
 
 func isPlain(key []byte) bool {
 	parameters, err := annexb.ReadParameters(key)
-	if err != nil || !parameters.Plain || parameters.Interlaced {
-		return false
-	}
-	for unit := range annexb.Units(key) {
-		if annexb.IsSlice(unit) {
-			return annexb.Type(unit) == annexb.IDR
-		}
-	}
-	return false
+	slice := annexb.FirstSlice(key)
+	return err == nil && parameters.Plain && !parameters.Interlaced && slice != nil && annexb.Type(slice) == annexb.IDR
 }
 
 func (s *nativeStream) tell(why string) {

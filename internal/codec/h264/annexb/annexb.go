@@ -8,15 +8,13 @@ import (
 
 // The types of NAL unit, from table 7-1 of H.264.
 const (
-	Slice       = 1 // of any picture but an IDR
-	IDR         = 5
-	SEI         = 6
-	SPS         = 7
-	PPS         = 8
-	Delimiter   = 9
-	EndOfStream = 11
-	Filler      = 12
-	Prefix      = 14 // before each slice of a stream with layers
+	Slice     = 1 // of any picture but an IDR
+	IDR       = 5
+	SEI       = 6
+	SPS       = 7
+	PPS       = 8
+	Delimiter = 9
+	LastType  = 21 // of those that a stream may have, with further layers and views
 )
 
 // StartCode goes before each NAL unit. A reader also takes it without its first zero.
@@ -27,8 +25,8 @@ var shortStartCode = []byte(StartCode[1:])
 // Type is the type of a NAL unit, which must not be empty.
 func Type(unit []byte) int { return int(unit[0] & 0x1F) }
 
-// IsSlice reports whether a NAL unit is a part of a picture.
-func IsSlice(unit []byte) bool { return Type(unit) == Slice || Type(unit) == IDR }
+// IsSlice reports whether a NAL unit is a part of a picture, and not marked as damaged by its first bit.
+func IsSlice(unit []byte) bool { return unit[0] < 0x80 && (Type(unit) == Slice || Type(unit) == IDR) }
 
 // Units yields the NAL units in data, without start codes or the zeros that pad them. None is
 // empty, and what comes before the first start code is passed over.
@@ -43,6 +41,41 @@ func Units(data []byte) iter.Seq[[]byte] {
 			}
 		}
 	}
+}
+
+// Slices yields the units that are slices.
+func Slices(data []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for unit := range Units(data) {
+			if IsSlice(unit) && !yield(unit) {
+				return
+			}
+		}
+	}
+}
+
+// FirstSlice is nil if there is none.
+func FirstSlice(data []byte) []byte {
+	for slice := range Slices(data) {
+		return slice
+	}
+	return nil
+}
+
+// StartsWithSPS reports whether the first unit is one. The units must have whole start codes.
+func StartsWithSPS(data []byte) bool {
+	return len(data) > len(StartCode) && Type(data[len(StartCode):]) == SPS
+}
+
+// TrimSPS returns data without the SPS that it starts with, if any, and the SEI after that.
+func TrimSPS(data []byte) []byte {
+	for unit := range Units(data) {
+		if Type(unit) != SPS && Type(unit) != SEI {
+			break
+		}
+		_, data, _ = bytes.Cut(data, unit)
+	}
+	return data
 }
 
 // SecondSlice is where the start code of the second slice in data begins, or len(data) if there is none.

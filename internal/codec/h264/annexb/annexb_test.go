@@ -83,7 +83,7 @@ func TestKindsOfPicture(t *testing.T) {
 			switch {
 			case Bipredicted(unit):
 				got += "B"
-			case !Recovers(unit):
+			case !Intra(unit) && !HasRecoveryPoint(unit):
 				got += "."
 			case bytes.Contains(unit, []byte("\x00\x00\x01\x65")):
 				got += "I"
@@ -103,14 +103,15 @@ func FuzzUnits(f *testing.F) {
 		var again []byte
 		for unit := range Units(data) {
 			again = append(append(again, StartCode...), unit...)
-			FirstMacroblock(unit)
+			SPSID(unit)
+			SlicePPS(unit)
 			PPSID(unit)
 		}
 		if at := SecondSlice(data); at < len(data) && (at == 0 || !IsSlice(data[at+3:])) {
 			t.Fatalf("no second slice at %d", at)
 		}
 		if !slices.EqualFunc(slices.Collect(Units(data)), slices.Collect(Units(again)), bytes.Equal) ||
-			Bipredicted(data) != Bipredicted(again) || Recovers(data) != Recovers(again) {
+			Bipredicted(data) != Bipredicted(again) || Intra(data) != Intra(again) || HasRecoveryPoint(data) != HasRecoveryPoint(again) || !bytes.Equal(FirstSlice(data), FirstSlice(TrimSPS(again))) {
 			t.Fatal("the units read differently once they are joined again")
 		}
 	})

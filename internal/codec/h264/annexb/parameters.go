@@ -36,7 +36,7 @@ func ReadParameters(accessUnit []byte) (Parameters, error) {
 		if Type(unit) != SPS {
 			continue
 		}
-		p, err := readSPS(unit)
+		p, err := ReadSPS(unit)
 		if err != nil {
 			return Parameters{}, err
 		}
@@ -47,7 +47,8 @@ func ReadParameters(accessUnit []byte) (Parameters, error) {
 	return first, missing
 }
 
-func readSPS(unit []byte) (Parameters, error) {
+// ReadSPS reads one unit. Its error is ErrDamaged, or says that the pictures are past the limits.
+func ReadSPS(unit []byte) (Parameters, error) {
 	var sps h264.SPS
 	// Some cameras cut the VUI short. Nothing follows it, and players take what there is.
 	if len(unit) > MaxSetBytes || sps.Unmarshal(unit) != nil && sps.VUI == nil || sps.ChromaFormatIdc > 3 {

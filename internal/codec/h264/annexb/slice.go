@@ -11,6 +11,8 @@ const (
 	sliceI = 2
 )
 
+const maxSPSID, maxPPSID = 31, 255
+
 // recoveryPoint is the type of the SEI message that says where decoding can start without an IDR.
 const recoveryPoint = 6
 
@@ -28,9 +30,6 @@ func number(unit []byte, index int) (value int, ok bool) {
 	return value, true
 }
 
-// FirstMacroblock is where in its picture a slice begins. The start of the slice is enough.
-func FirstMacroblock(slice []byte) (address int, ok bool) { return number(slice, 0) }
-
 // Leads reports whether a NAL unit begins another access unit, if it follows a slice. Its first two
 // bytes are enough. Slices are taken to be in order, as all but the full Baseline profile have them.
 func Leads(unit []byte) bool {
@@ -40,10 +39,28 @@ func Leads(unit []byte) bool {
 	return Type(unit) >= SEI && Type(unit) <= Delimiter
 }
 
-// PPSID is the number by which slices name a picture parameter set.
-func PPSID(pps []byte) (id byte, ok bool) {
-	value, ok := number(pps, 0)
-	return byte(value), ok && value < 256
+// SPSID is the number by which picture parameter sets name a sequence parameter set.
+func SPSID(sps []byte) (id byte, ok bool) {
+	const profileAndLevel = 3
+	if len(sps) <= profileAndLevel {
+		return 0, false
+	}
+	return setID(sps[profileAndLevel:], 0, maxSPSID)
+}
+
+// PPSID is the number by which slices name a picture parameter set, and that of its SPS.
+func PPSID(pps []byte) (id, sps byte, ok bool) {
+	id, ok = setID(pps, 0, maxPPSID)
+	sps, named := setID(pps, 1, maxSPSID)
+	return id, sps, ok && named
+}
+
+// SlicePPS is the id of a slice's picture parameter set.
+func SlicePPS(slice []byte) (id byte, ok bool) { return setID(slice, 2, maxPPSID) }
+
+func setID(unit []byte, index, most int) (id byte, ok bool) {
+	value, ok := number(unit, index)
+	return byte(value), ok && value <= most
 }
 
 func hasType(slice []byte, kind int) bool {
@@ -61,21 +78,27 @@ func Bipredicted(accessUnit []byte) bool {
 	return false
 }
 
-// Recovers reports whether a decoder that does not insist on an IDR can start at an access unit:
-// it has a recovery point, or only I slices.
-func Recovers(accessUnit []byte) bool {
-	var intra, predicted bool
-	for unit := range Units(accessUnit) {
-		switch {
-		case Type(unit) == SEI && hasMessage(unit, recoveryPoint):
-			return true
-		case IsSlice(unit) && hasType(unit, sliceI):
-			intra = true
-		case IsSlice(unit):
-			predicted = true
+// Intra reports whether an access unit has slices, and only I slices.
+func Intra(accessUnit []byte) (intra bool) {
+	for slice := range Slices(accessUnit) {
+		if intra = hasType(slice, sliceI); !intra {
+			break
 		}
 	}
-	return intra && !predicted
+	return intra
+}
+
+// IsRecoveryPoint reports whether a NAL unit says that decoding can start at its picture, although that is no IDR.
+func IsRecoveryPoint(unit []byte) bool { return Type(unit) == SEI && hasMessage(unit, recoveryPoint) }
+
+// HasRecoveryPoint reports whether an access unit has such a unit.
+func HasRecoveryPoint(accessUnit []byte) bool {
+	for unit := range Units(accessUnit) {
+		if IsSlice(unit) || IsRecoveryPoint(unit) {
+			return !IsSlice(unit)
+		}
+	}
+	return false
 }
 
 func hasMessage(sei []byte, kind int) bool {

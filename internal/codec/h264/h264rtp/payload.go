@@ -71,7 +71,7 @@ func units(payload []byte) iter.Seq2[byte, []byte] {
 		case aggregate:
 			for rest := payload[1:]; len(rest) > 2; {
 				length := int(binary.BigEndian.Uint16(rest))
-				if rest = rest[2:]; length == 0 || length > len(rest) || !yield(rest[0], rest[1:length]) {
+				if rest = rest[2:]; length > len(rest) || length > 0 && !yield(rest[0], rest[1:length]) {
 					return
 				}
 				rest = rest[length:]
@@ -88,6 +88,20 @@ func valid(payload []byte) bool {
 	}
 	kind := payload[0] & typeBits
 	return kind >= 1 && kind <= aggregate || kind == fragment && len(payload) >= 2
+}
+
+// Bounds reports whether a payload starts with a unit's start, and whether it ends with a unit's end.
+func Bounds(payload []byte) (starts, ends bool) {
+	if len(payload) < 2 || payload[0]&typeBits != fragment {
+		return true, true
+	}
+	return payload[1]&firstFragment != 0, payload[1]&lastFragment != 0
+}
+
+// Interleaved reports whether a payload is of a type that only the interleaved mode has. It must not be empty.
+func Interleaved(payload []byte) bool {
+	kind := payload[0] & typeBits
+	return kind > aggregate && kind <= fragment+1 && kind != fragment
 }
 
 // Inspect takes the sequence parameters for the start of a keyframe, since senders put them before each.
