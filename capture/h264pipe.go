@@ -125,7 +125,7 @@ func (r *h264Reader) next() (f *media.Frame, _ time.Duration, err error) {
 }
 
 func (r *h264Reader) findEnd() (err error) {
-	for !r.scan(arrival{at: time.Now()}) {
+	for !r.scan(arrival{at: time.Now()}, true) {
 		if !r.trim() {
 			return errH264Bytes
 		}

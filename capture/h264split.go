@@ -48,8 +48,9 @@ func (s *h264Splitter) lose() {
 	*s = h264Splitter{framer: s.framer, data: s.data[:0], wary: s.wary}
 }
 
-// scan reports whether it has come to the start of another access unit.
-func (s *h264Splitter) scan(now arrival) bool {
+// scan reports whether it has come to the start of another access unit. With early set, any unit that may begin
+// one is taken to, although some senders repeat their parameter sets before each slice.
+func (s *h264Splitter) scan(now arrival, early bool) bool {
 	for {
 		at := bytes.Index(s.data[s.scanned:], shortStartCode)
 		if at < 0 {
@@ -67,7 +68,7 @@ func (s *h264Splitter) scan(now arrival) bool {
 			if s.end == 0 {
 				s.end = s.scanned
 			}
-			if slice || !s.wary {
+			if slice || early && !s.wary {
 				return true
 			}
 		case slice && !leads:

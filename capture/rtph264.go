@@ -30,7 +30,7 @@ func (d *h264Depacketizer) add(packet *rtp.Packet, now arrival) {
 	} else {
 		d.data = h264rtp.Format{}.Append(d.data, payload)
 	}
-	for d.scan(now) || packet.Marker && ends && d.sliced && !d.wary {
+	for d.scan(now, false) || packet.Marker && ends && d.sliced && !d.wary {
 		f, err := d.cut()
 		d.whole(f, d.began, err)
 	}

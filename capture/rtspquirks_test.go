@@ -188,10 +188,11 @@ func TestQuirksOfRTPCostNoPicture(t *testing.T) {
 				p.Payload[1] &^= 0x40
 			}
 		}),
-		"metadata between": metadata,
-		"whole Annex B":    packetsOf(96, true, units),
-		"start codes":      wrapped(func(unit []byte) [][]byte { return [][]byte{append([]byte{0, 0, 1}, unit...)} }),
-		"unknown types":    wrapped(func(unit []byte) [][]byte { return [][]byte{unit, {12, 0xFF, 0x80}, {30, 1}, {25, 0}, {fuA}, {}} }),
+		"metadata between":       metadata,
+		"whole Annex B":          packetsOf(96, true, units),
+		"start codes":            wrapped(func(unit []byte) [][]byte { return [][]byte{append([]byte{0, 0, 1}, unit...)} }),
+		"sets before each slice": wrapped(func(unit []byte) [][]byte { return [][]byte{only(units[0], annexb.SPS, annexb.PPS), unit} }),
+		"unknown types":          wrapped(func(unit []byte) [][]byte { return [][]byte{unit, {12, 0xFF, 0x80}, {30, 1}, {25, 0}, {fuA}, {}} }),
 		"one fragment": wrapped(func(unit []byte) [][]byte {
 			return [][]byte{append([]byte{unit[0]&0x60 | fuA, 0xC0 | unit[0]&0x1F}, unit[1:]...)}
 		}),
