@@ -53,8 +53,8 @@ type Call struct {
 
 	chat, notices history
 	meetingPoint  atomic.Bool
-	// cameraLapsed says that the camera was on when this guest's consent lapsed.
-	cameraLapsed atomic.Bool
+	// These say that the device was on when this guest's consent lapsed.
+	cameraLapsed, microphoneLapsed atomic.Bool
 	// announcing keeps a state that was read earlier from being told later.
 	announcing sync.Mutex
 

@@ -14,6 +14,7 @@ func (c *Call) lapsed() {
 		c.camera.SetOff(true)
 	}
 	if c.microphone != nil {
+		c.microphoneLapsed.Store(!c.microphone.Muted.Swap(true))
 		c.microphone.Suspend()
 	}
 	c.announce()
@@ -35,6 +36,9 @@ func (c *Call) reopen() error {
 	defer c.announce()
 	if c.cameraLapsed.Swap(false) {
 		c.camera.SetOff(false)
+	}
+	if c.microphoneLapsed.Swap(false) {
+		c.microphone.Muted.Store(false)
 	}
 	if c.microphone != nil {
 		return c.microphone.Resume()

@@ -25,7 +25,7 @@ func TestALapseClosesTheDevicesAndRejoiningRestoresThem(t *testing.T) {
 			guest.do(control.Mute)
 			guest.do(control.CameraOff)
 		}
-		if guest.lapsed(); microphones() != 0 || guest.state() != (mesh.State{Muted: true, CameraOff: true}) {
+		if guest.lapsed(); microphones() != 0 || guest.View().Offers(control.Mute) || guest.state() != (mesh.State{Muted: true, CameraOff: true}) {
 			t.Errorf("after the lapse %d microphones are open, in the state %+v", microphones(), guest.state())
 		}
 		if err := guest.reopen(); err != nil || microphones() != 1 || guest.state() != had {

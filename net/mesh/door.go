@@ -123,9 +123,9 @@ func (h *host) knock(st *seat) {
 	h.knocking[st.member.ID] = st
 	h.remind(st, time.Now())
 	if st.member.Role == signal.Watcher {
-		h.events.Notice(st.member.Name + " is knocking, only to watch.")
+		h.events.Notice(st.member.Name + " is knocking to watch.")
 	} else {
-		h.events.Notice(st.member.Name + " is knocking, to take part.")
+		h.events.Notice(st.member.Name + " is knocking to join.")
 	}
 }
 

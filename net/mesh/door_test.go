@@ -153,13 +153,13 @@ func TestAWatcherKnocksAgainToTakePart(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{Door: control.Knock}, 0)
 	expectAnswer(t, host.WatchLink(), "pass", signal.Waiting)
-	host.await("notice bare is knocking, only to watch", 1)
+	host.await("notice bare is knocking to watch", 1)
 	host.do(control.Admit, "")
 	if about, err := tryWith(t, host.Invite(), barePrint("AA"), signal.Message{Type: signal.Peek, Pass: "pass"}); err != nil || about.welcome.Stay != "watcher" {
 		t.Errorf("the lobby is told %+v, %v", about.welcome, err)
 	}
 	expectAnswer(t, host.Invite(), "pass", signal.Waiting)
-	host.await("notice bare is knocking, to take part", 1)
+	host.await("notice bare is knocking to join", 1)
 }
 
 func TestOnePassHoldsOneSeat(t *testing.T) {
