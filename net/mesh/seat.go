@@ -180,9 +180,10 @@ func (h *host) fromGuest(st *seat, message signal.Message) {
 		st.send(signal.Message{Type: signal.Pong, Serial: message.Serial})
 	}
 	if h.seats[st.member.ID] != st { // it is at the door
-		if message.Type == signal.Bye {
+		switch message.Type {
+		case signal.Bye:
 			h.hangUpOn(st)
-		} else if message.Type == signal.NewState {
+		case signal.NewState:
 			st.member.State = message.State
 		}
 		return
