@@ -33,15 +33,12 @@ var tsStrides = []int{tsPacket, 192, 204}
 var errGap = errors.New("a gap in the stream")
 
 // findTS returns where the first packet begins and the distance to the next, which is 0 if head is not
-// MPEG-TS. Behind junk it takes more sync bytes in a row, since any long stream has three somewhere.
+// MPEG-TS. Behind junk it looks for the association table, since any long stream has three sync bytes somewhere.
 func findTS(head []byte) (at, stride int) {
 	for at := range head {
 		for _, stride := range tsStrides {
-			run := 0
-			for i := at; i < len(head) && head[i] == tsSync && run < 5; i += stride {
-				run++
-			}
-			if run == 5 || run >= 3 && at < stride {
+			if head[at] == tsSync && at+2*stride < len(head) && head[at+stride] == tsSync && head[at+2*stride] == tsSync &&
+				(at < stride || readPID(head[at+1:]) == associationTable) {
 				return at, stride
 			}
 		}

@@ -1,13 +1,9 @@
 package capture
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
-	"slices"
 
 	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph265"
-	"github.com/bluenviron/gortsplib/v5/pkg/format/rtpmjpeg"
 	"github.com/pion/rtp"
 )
 
@@ -81,8 +77,8 @@ func h265Format() payloadFormat {
 	var decoder rtph265.Decoder
 	var marked rtp.Packet
 	return func(picture []byte, packet *rtp.Packet) ([]byte, error) {
-		marked = *packet
-		marked.Marker = true
+		marked.Marker, marked.Payload = true, packet.Payload
+		marked.SequenceNumber++ // losses have been looked for already
 		units, err := decoder.Decode(&marked)
 		if errors.Is(err, rtph265.ErrMorePacketsNeeded) {
 			return picture, nil
@@ -91,29 +87,5 @@ func h265Format() payloadFormat {
 			picture = appendUnit(picture, unit)
 		}
 		return picture, err
-	}
-}
-
-// jpegFormat adds restart markers, which many cameras use, to what the library knows of RFC 2435.
-func jpegFormat() payloadFormat {
-	const header, typeAt, restartHeader, withRestarts, defineRestarts = 8, 4, 4, 64, 0xDD
-	var decoder rtpmjpeg.Decoder
-	return func(picture []byte, packet *rtp.Packet) ([]byte, error) {
-		plain, interval := *packet, uint16(0)
-		if p := packet.Payload; len(p) >= header+restartHeader && p[typeAt]&^(withRestarts-1) == withRestarts {
-			plain.Payload, interval = slices.Concat(p[:header], p[header+restartHeader:]), binary.BigEndian.Uint16(p[header:])
-			plain.Payload[typeAt] -= withRestarts
-		}
-		image, err := decoder.Decode(&plain)
-		if errors.Is(err, rtpmjpeg.ErrMorePacketsNeeded) {
-			return picture, nil
-		} else if err != nil {
-			return picture, err
-		}
-		picture = append(picture, 0xFF, startOfImage)
-		if interval > 0 {
-			picture = binary.BigEndian.AppendUint16(append(picture, 0xFF, defineRestarts, 0, 4), interval)
-		}
-		return append(picture, bytes.TrimPrefix(image, []byte{0xFF, startOfImage})...), nil
 	}
 }

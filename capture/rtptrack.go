@@ -2,10 +2,13 @@ package capture
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
 
+	"github.com/bluenviron/gortsplib/v5/pkg/liberrors"
 	"github.com/pion/rtp"
 
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
@@ -31,12 +34,12 @@ type rtpTrack struct {
 	take func(*rtp.Packet, arrival)
 	lose func()
 
-	declared    bool // a packet has come with the description's payload type
-	sequence    continuity
-	clock       rtpClock
-	pool        media.Pool
-	lastPacket  time.Time
-	interleaved bool // a packet has been of H.264's interleaved mode
+	declared   bool // a packet has come with the description's payload type
+	sequence   continuity
+	clock      rtpClock
+	pool       media.Pool
+	lastPacket time.Time
+	unusable   error // why packets have been left out
 }
 
 // needs fails if the track takes ffmpeg and there is none.
@@ -60,7 +63,7 @@ func (t *rtpTrack) start() {
 	case rtpH265:
 		t.startH265()
 	case rtpJPEG:
-		d := &depacketizer{newFormat: jpegFormat, lost: func() {}, whole: func(picture []byte, began arrival) {
+		d := &depacketizer{newFormat: new(jpegPayloads).newFormat, lost: func() {}, whole: func(picture []byte, began arrival) {
 			if f := jpegFrame(&t.pool, picture, began.at); f != nil {
 				t.alive()
 				t.deliver(f, began)
@@ -89,6 +92,15 @@ func (t *rtpTrack) add(packet *rtp.Packet, now time.Time) {
 	}
 }
 
+// leftOut is told of packets that the library does not hand over. It is called for RTCP too, from another goroutine.
+func (t *rtpTrack) leftOut(err error) {
+	if unknown, ok := errors.AsType[liberrors.ErrClientRTPPacketUnknownPayloadType](err); ok && !t.declared {
+		t.lastPacket, t.unusable = time.Now(), refusal(fmt.Sprintf("describes %s and sends payload type %d: set it to H.264 or MJPEG", t.codec, unknown.PayloadType))
+	} else if errors.As(err, new(liberrors.ErrClientRTPPacketTooBigUDP)) {
+		t.lastPacket, t.unusable = time.Now(), refusal("sends UDP packets of more than 1,472 bytes: lower its MTU, or turn on its RTP over TCP")
+	}
+}
+
 func (t *rtpTrack) deliver(f *media.Frame, began arrival) {
 	f.Captured = t.clock.date(began.timestamp, began.at)
 	t.transcoder.deliver(f)
@@ -110,7 +122,9 @@ func (t *rtpTrack) startH264() {
 		}
 	}
 	t.lose, t.take = d.lose, func(packet *rtp.Packet, now arrival) {
-		t.interleaved = t.interleaved || h264rtp.Interleaved(packet.Payload)
+		if h264rtp.Interleaved(packet.Payload) {
+			t.unusable = refusal("sends H.264 in the interleaved mode, which cannot be played: set its packetization mode to 1")
+		}
 		d.add(packet, now)
 	}
 }
@@ -198,8 +212,8 @@ func (t *rtpTrack) silence(length time.Duration) error {
 	switch {
 	case time.Since(t.lastPacket) > length/2:
 		return errSilent
-	case t.interleaved:
-		return refusal("sends H.264 in the interleaved mode, which cannot be played: set its packetization mode to 1")
+	case t.unusable != nil:
+		return t.unusable
 	}
 	return refusal("sends packets in which no picture of " + t.codec + " is found: turn off any encryption of its stream, or choose another codec")
 }

@@ -46,7 +46,7 @@ func (c *netCamera) connectRTSP(udp bool) (netStream, error) {
 		DialContext: forRTSP(c.dial), DialTLSContext: forRTSP(c.dialTLS),
 		OnRequest: func(request *base.Request) { s.request, s.waiting = request, true }, OnResponse: s.inspect,
 		// Without these the library writes to the log.
-		OnPacketsLost: func(uint64) {}, OnDecodeError: func(error) {}, OnTransportSwitch: func(error) {},
+		OnPacketsLost: func(uint64) {}, OnDecodeError: s.track.leftOut, OnTransportSwitch: func(error) {},
 	}
 	if err := s.client.Start(); err != nil {
 		return nil, err

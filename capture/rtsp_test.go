@@ -221,7 +221,8 @@ func FuzzDepacketizer(f *testing.F) {
 		seed = append(append(seed, data...), separator...)
 	}
 	f.Add(seed)
-	f.Add(fmt.Appendf(nil, "\x80\x9a%s\x00\x00\x00\x00\x41\x32\x02\x02\x00\x01\xff\xffscan", make([]byte, 10))) // JPEG with restarts
+	f.Add(fmt.Appendf(nil, "\x80\x9a%s\x00\x00\x00\x00\x41\x32\x02\x02\x00\x01\xff\xffscan", make([]byte, 10)))                     // JPEG with restarts
+	f.Add(fmt.Appendf(nil, "\x80\x9a%s\x00\x00\x00\x00\x01\x80\x02\x02\x00\x00\x00\x40%sscan", make([]byte, 10), make([]byte, 64))) // and with a table
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var packets []*rtp.Packet
 		for part := range bytes.SplitSeq(data, []byte(separator)) {
@@ -231,7 +232,7 @@ func FuzzDepacketizer(f *testing.F) {
 		}
 		frames, _ := depacketize([][]*rtp.Packet{packets})
 		checkH264(t, frames)
-		for _, format := range []func() payloadFormat{h265Format, jpegFormat} {
+		for _, format := range []func() payloadFormat{h265Format, new(jpegPayloads).newFormat} {
 			d := depacketizer{newFormat: format, lost: func() {}, continues: continuesH265, whole: func([]byte, arrival) {}}
 			for _, packet := range packets {
 				d.add(packet, arrival{timestamp: packet.Timestamp})

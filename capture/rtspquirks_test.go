@@ -242,6 +242,16 @@ func TestOtherCodecsOfRTSPCamerasPlay(t *testing.T) {
 	}
 }
 
+func TestJPEGTablesMayBeThreeOrComeOnlyOnce(t *testing.T) {
+	const header = "\x00\x00\x00\x00\x01\x80\x02\x02\x00\x00\x00"
+	address, playing := scriptedRTSP(t, "m=video 0 RTP/AVP 26\r\n", base.StatusOK)
+	w := watchNet(t, address, true, briskTimes)
+	sendRTP(t, <-playing, packetsOf(26, true, [][]byte{[]byte(header + "\xC0" + strings.Repeat("q", 192) + "scan"), []byte(header + "\x00scan")}))
+	if frames := w.First(t, 2); !bytes.Equal(frames[0].Data, frames[1].Data) || bytes.Count(frames[1].Data, []byte("q")) < twoTables {
+		t.Errorf("got %q and %q", frames[0].Data, frames[1].Data)
+	}
+}
+
 func TestAnHTTPCameraMaySendMPEGTS(t *testing.T) {
 	units, parts := accessUnits(t, "64x48", 4, ""), transportUnits(t, "64x48", 4, "")
 	w := watchNet(t, serve(t, func(w http.ResponseWriter, r *http.Request) {
@@ -254,7 +264,11 @@ func TestAnHTTPCameraMaySendMPEGTS(t *testing.T) {
 }
 
 func TestACameraThatCannotBePlayedIsNotCalledSilent(t *testing.T) {
-	for want, payload := range map[string]string{"interleaved mode": "\x19\x00\x01\x00\x01\x09", "no picture of H264": "\x1Fscrambled"} {
+	for want, packets := range map[string][]*rtp.Packet{
+		"interleaved mode":   packetsOf(96, true, [][]byte{{25, 0, 1, 0, 1, 9}}),
+		"no picture of H264": packetsOf(96, true, [][]byte{[]byte("\x1Fscrambled")}),
+		"payload type 34":    packetsOf(34, true, [][]byte{{1}}),
+	} {
 		t.Run(want, func(t *testing.T) {
 			t.Parallel()
 			address, playing := scriptedRTSP(t, h264Track, base.StatusOK)
@@ -262,7 +276,7 @@ func TestACameraThatCannotBePlayedIsNotCalledSilent(t *testing.T) {
 			times.silence, times.pause = 2*time.Second, patience
 			w := watchNet(t, address, true, times)
 			socket := <-playing
-			data, _ := packetsOf(96, true, [][]byte{[]byte(payload)})[0].Marshal()
+			data, _ := packets[0].Marshal()
 			eventually(t, "a notice", func() bool {
 				_, _ = socket.Write(append([]byte{'$', 0, 0, byte(len(data))}, data...)) // it hangs up in the end
 				return len(w.notices.All()) > 0
