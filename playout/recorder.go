@@ -152,5 +152,5 @@ func (r *Recorder) explain(err error) error {
 	if onPath, ok := errors.AsType[*fs.PathError](err); ok {
 		err = onPath.Err
 	}
-	return fmt.Errorf("cannot record in %s: %w; give --record a folder that can be written and has room", r.dir, err)
+	return fmt.Errorf("cannot record in %s: %w; choose a folder that can be written and has room", r.dir, err)
 }
