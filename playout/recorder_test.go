@@ -41,7 +41,7 @@ func TestNamesNeitherSteerNorOverwrite(t *testing.T) {
 	if got := soundIn(t, kitchen[0]); got != media.BlockTime {
 		t.Errorf("one packet gave %v of sound", got)
 	}
-	if _, err := NewRecorder(kitchen[0]); err == nil || !strings.Contains(err.Error(), "--record") {
+	if _, err := NewRecorder(kitchen[0]); err == nil || !strings.Contains(err.Error(), "choose a folder") {
 		t.Errorf("recording into a file gave %v", err)
 	}
 }
