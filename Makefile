@@ -26,7 +26,7 @@ libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
 sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -name VERSION -o -path '*/page/*' \) -print)
 # Long simulations on one goroutine, where the race detector would only take ten times as long.
-simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/voice internal/codec/h264
+simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/audio/voice internal/codec/h264
 # Whole calls in virtual time that take long under it: random paths, screens, and the sizes of a large call.
 lengthy := ^Test(RandomPaths|TextIsLegible|OnAThinLinkTheScreen|AStillScreen|AScreenIsSharedAgain|OneWhoPins|WithoutRoomForAnEncoder)
 # Packages that spend long waiting for sound servers, windows and broken paths.
@@ -66,17 +66,17 @@ test:
 	@.ci/need build window run test
 	go mod download
 	go test -count=1 $(simulated:%=./%)
-	go test -race -count=1 -run Together ./internal/voice
+	go test -race -count=1 -run Together ./internal/audio/voice
 	$(call privileged,rbe/internal/kernel)
 	go test -race -count=1 -skip '$(lengthy)|^TestEightFit' \
-		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) $(waiting) rbe/internal/kernel internal/bench internal/panel web))
+		$$(go list ./... | sort -r | grep -v $(patsubst %,-e '/%$$',$(simulated) $(waiting) rbe/internal/kernel cmd/confer/internal/bench cmd/confer/internal/panel web))
 
 test-slow:
 	@.ci/need build window run test
 	go mod download
 	go test -race -count=1 -timeout 20m ./web
-	go test -race -count=1 ./internal/panel $(waiting:%=./%)
-	$(call privileged,internal/bench)
+	go test -race -count=1 ./cmd/confer/internal/panel $(waiting:%=./%)
+	$(call privileged,cmd/confer/internal/bench)
 	go test -race -count=1 -run '$(lengthy)' ./pipeline
 	go test -count=1 -run '^TestEightFit' ./pipeline
 
@@ -94,7 +94,7 @@ test-release:
 	go mod download
 	$(call tool,golang.org/x/exp/cmd/apidiff,$(APIDIFF))
 	.ci/release
-	go test -tags release -count=1 ./internal/compat $(ARGS)
+	go test -tags release -count=1 ./cmd/confer/internal/compat $(ARGS)
 
 # The program runs among the package's own dependencies, and nothing else.
 test-arm64:

@@ -5,8 +5,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/audio/resample"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/resample"
 )
 
 // audioFile plays a file over and over, or a pipe once. Neither goes faster than real time,

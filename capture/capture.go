@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
+	"github.com/confer-rtc/confer/internal/audio/soundcard"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/soundcard"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 )
 
 // Mode is a picture size and a frame rate.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/confer-rtc/confer/internal/downmix"
+	"github.com/confer-rtc/confer/internal/audio/downmix"
 	"github.com/confer-rtc/confer/internal/media"
 )
 

@@ -18,8 +18,8 @@ import (
 	"github.com/gen2brain/malgo"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/internal/testenv"
-	"github.com/confer-rtc/confer/internal/yuv"
 )
 
 var small = Mode{media.Size{Width: 320, Height: 180}, 15}

@@ -14,7 +14,7 @@ import (
 	"github.com/icholy/digest"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 const (

@@ -19,8 +19,8 @@ import (
 
 	"github.com/icholy/digest"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 

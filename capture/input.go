@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 const piList = `Available cameras

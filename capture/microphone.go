@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/downmix"
+	"github.com/confer-rtc/confer/internal/audio/downmix"
+	"github.com/confer-rtc/confer/internal/audio/soundcard"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // A microphone that gives nothing for this long is reopened. A device that was idle can take two seconds to start.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 // maxJPEGBytes bounds one picture of raw MJPEG. The largest picture at the best quality needs half of it.

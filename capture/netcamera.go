@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 )
 
 // netTimes are the waits of a network camera.

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"syscall"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 )
 
 // refusal is a failure of a network camera that waiting is unlikely to cure. It follows the camera's

@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 const (

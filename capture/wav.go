@@ -8,7 +8,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/confer-rtc/confer/internal/downmix"
+	"github.com/confer-rtc/confer/internal/audio/downmix"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/internal/testenv"
-	"github.com/confer-rtc/confer/internal/yuv"
 )
 
 // The webcam's pictures are all of shownGreen, but for those in grey or H.264.

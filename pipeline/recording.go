@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/typedpath"
+	"github.com/confer-rtc/confer/internal/sys/typedpath"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
 )
 

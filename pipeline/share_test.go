@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/playout"

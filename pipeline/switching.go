@@ -6,7 +6,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 )
 
 // checkDevice refuses the values of a flag that cannot be taken up in mid-call.

@@ -3,8 +3,8 @@ package playout
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/internal/audio/soundcard"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/downmix"
+	"github.com/confer-rtc/confer/internal/audio/downmix"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout/internal/jitter"
 )

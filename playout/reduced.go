@@ -6,7 +6,7 @@ import (
 	"image"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/playout/internal/sdl"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/confer-rtc/confer/internal/audio/soundcard"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/soundcard"
 )
 
 // SpeakerBlock is how many samples a speaker asks for at a time.

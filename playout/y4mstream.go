@@ -5,7 +5,7 @@ import (
 	"image"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/playout/internal/layout"
 	"github.com/confer-rtc/confer/playout/internal/outlet"
 )

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/confer-rtc/confer/internal/bench"
-	"github.com/confer-rtc/confer/internal/bench/report"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/report"
 )
 
 func benchCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/confer-rtc/confer/internal/bench/burst"
-	"github.com/confer-rtc/confer/internal/bench/report"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/burst"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/report"
 )
 
 func benchBurstCommand() *cobra.Command {

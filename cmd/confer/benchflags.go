@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/confer-rtc/confer/internal/bench"
-	"github.com/confer-rtc/confer/internal/bench/lab"
-	"github.com/confer-rtc/confer/internal/bench/report"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/lab"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/report"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/pipeline"

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/rooms"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/rooms"
 	"github.com/confer-rtc/confer/pipeline"
 	"github.com/confer-rtc/confer/web"
 )

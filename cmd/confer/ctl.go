@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/ctl"
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/ctl"
 )
 
 type ctlFlags struct {

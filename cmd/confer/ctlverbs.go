@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/typedpath"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
+	"github.com/confer-rtc/confer/internal/sys/typedpath"
 )
 
 // The verbs of confer ctl that only ask.

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/cmd/confer/internal/panel"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/panel"
 	"github.com/confer-rtc/confer/playout"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/confer-rtc/confer/internal/cameraurl"
+	"github.com/confer-rtc/confer/internal/media/cameraurl"
 )
 
 // standard names standard input or output.

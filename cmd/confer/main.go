@@ -16,8 +16,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/internal/control"
-	_ "github.com/confer-rtc/confer/internal/malloc" // less memory
-	_ "github.com/confer-rtc/confer/internal/sysmon" // fewer wake-ups
+	_ "github.com/confer-rtc/confer/internal/sys/malloc" // less memory
+	_ "github.com/confer-rtc/confer/internal/sys/sysmon" // fewer wake-ups
 )
 
 const (

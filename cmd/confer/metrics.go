@@ -3,7 +3,7 @@ package main
 import (
 	"strconv"
 
-	"github.com/confer-rtc/confer/internal/metrics"
+	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
 	"github.com/confer-rtc/confer/net/relay"
 	"github.com/confer-rtc/confer/pipeline"
 )

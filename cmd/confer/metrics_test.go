@@ -12,7 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/confer-rtc/confer/internal/metrics"
+	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/relay"
 	"github.com/confer-rtc/confer/net/signal"

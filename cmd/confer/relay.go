@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/confer-rtc/confer/internal/metrics"
+	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/relay"
 	"github.com/confer-rtc/confer/web"

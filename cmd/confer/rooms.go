@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/confer-rtc/confer/internal/rooms"
+	"github.com/confer-rtc/confer/net/rooms"
 )
 
 func roomsCommand() *cobra.Command {

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"sync/atomic"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/ctl"
+	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
+	"github.com/confer-rtc/confer/cmd/confer/internal/panel"
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/ctl"
-	"github.com/confer-rtc/confer/internal/metrics"
-	"github.com/confer-rtc/confer/internal/panel"
 	"github.com/confer-rtc/confer/pipeline"
 )
 

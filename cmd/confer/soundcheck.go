@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/soundcheck"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/soundcheck"
 	"github.com/confer-rtc/confer/playout"
 )
 

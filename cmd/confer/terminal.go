@@ -8,8 +8,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/panel"
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/panel"
 	"github.com/confer-rtc/confer/pipeline"
 )
 

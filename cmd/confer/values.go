@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/typedpath"
+	"github.com/confer-rtc/confer/internal/sys/typedpath"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/remote"
+	"github.com/confer-rtc/confer/internal/sys/remote"
 )
 
 // browserPatience bounds a browser's start and each command. It is long for the sake of loaded machines.

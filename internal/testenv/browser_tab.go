@@ -7,7 +7,7 @@ import (
 	"image"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/remote"
+	"github.com/confer-rtc/confer/internal/sys/remote"
 )
 
 // Params are the arguments of a command to a browser.

@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/rooms"
 	"github.com/confer-rtc/confer/net/internal/door"
 	"github.com/confer-rtc/confer/net/internal/front"
 	"github.com/confer-rtc/confer/net/internal/keys"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
+	"github.com/confer-rtc/confer/net/rooms"
 	"github.com/confer-rtc/confer/net/signal"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/rooms"
+	"github.com/confer-rtc/confer/net/rooms"
 	"github.com/confer-rtc/confer/net/signal"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/confer-rtc/confer/internal/textfile"
+	"github.com/confer-rtc/confer/internal/sys/textfile"
 )
 
 const (

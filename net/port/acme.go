@@ -9,7 +9,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/confer-rtc/confer/net/internal/ca"
+	"github.com/confer-rtc/confer/net/internal/acme"
 )
 
 // borrowedConnections bounds those to port 443 or 80. An authority checks from a handful of places.
@@ -20,7 +20,7 @@ func (p *Port) useACME(o Options) (err error) {
 	if o.Cert != "" || o.Key != "" {
 		return errors.New("--acme gets a certificate, and --cert names one: give only one of them")
 	}
-	if p.keeper, err = ca.New(ca.Options{Domain: o.ACME, Directory: o.ACMEDirectory, Notice: o.Notice}); err != nil {
+	if p.keeper, err = acme.New(acme.Options{Domain: o.ACME, Directory: o.ACMEDirectory, Notice: o.Notice}); err != nil {
 		return err
 	}
 	if p.Public, err = ResolvePublic(cmp.Or(o.PublicAddress, p.keeper.Domain)); err != nil && o.PublicAddress == "" {
@@ -36,7 +36,7 @@ func (p *Port) keepCertificate() {
 	ctx, stop := context.WithCancel(context.Background())
 	p.stopKeeper = stop
 	p.serving.Go(func() { _ = newServer(p.keeper).Serve(p.tcp.plain) }) // ends only by Close
-	p.serving.Go(func() { p.keeper.Run(ctx, ca.Site{Port: p.UDP.Bound().Port(), Borrow: p.borrow}) })
+	p.serving.Go(func() { p.keeper.Run(ctx, acme.Site{Port: p.UDP.Bound().Port(), Borrow: p.borrow}) })
 }
 
 // borrow answers challenges, and nothing else, on another port of the same address.

@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/confer-rtc/confer/net/internal/ca"
+	"github.com/confer-rtc/confer/net/internal/acme"
 	"github.com/confer-rtc/confer/net/internal/keys"
 )
 
@@ -47,7 +47,7 @@ type Port struct {
 	tcp        *splitter
 	tls        *tls.Config
 	selfSigned *keys.SelfSigned // or nil
-	keeper     *ca.Keeper       // or nil
+	keeper     *acme.Keeper     // or nil
 	stopKeeper func()
 	server     *http.Server
 	serving    sync.WaitGroup

@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 const (

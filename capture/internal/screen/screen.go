@@ -13,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/capture/internal/portal"
 	"github.com/confer-rtc/confer/capture/internal/x11"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 const (

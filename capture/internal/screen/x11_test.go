@@ -20,7 +20,7 @@ import (
 
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 // xServer is Xvfb with a client that draws on it.

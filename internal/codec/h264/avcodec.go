@@ -73,8 +73,8 @@ import (
 	"unsafe"
 
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
-	"github.com/confer-rtc/confer/internal/dynlib"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/sys/dynlib"
 )
 
 // The versions of FFmpeg 4.0 to 9.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
-	"github.com/confer-rtc/confer/internal/dynlib"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/sys/dynlib"
 )
 
 // Codec is H.264 as a codec.Video. Its frames are access units in the form of Annex B.

@@ -107,8 +107,8 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
-	"github.com/confer-rtc/confer/internal/dynlib"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/sys/dynlib"
 )
 
 // OpenH264 is the name of the library that gives H.264 in both directions.

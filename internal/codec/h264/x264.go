@@ -61,8 +61,8 @@ import (
 	"unsafe"
 
 	"github.com/confer-rtc/confer/internal/codec"
-	"github.com/confer-rtc/confer/internal/dynlib"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/sys/dynlib"
 )
 
 const (

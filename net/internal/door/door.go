@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/rooms"
+	"github.com/confer-rtc/confer/net/rooms"
 )
 
 const maxKnocking = 32

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/internal/rooms"
+	"github.com/confer-rtc/confer/net/rooms"
 )
 
 // leave is what the host has granted one pass, as the host would tell it.

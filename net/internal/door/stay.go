@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/rooms"
+	"github.com/confer-rtc/confer/net/rooms"
 )
 
 // Grace is how long a stay outlasts its guest's connection, or the host's program.

@@ -18,7 +18,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/textfile"
+	"github.com/confer-rtc/confer/internal/sys/textfile"
 )
 
 const (

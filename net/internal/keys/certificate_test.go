@@ -13,7 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/state"
+	"github.com/confer-rtc/confer/internal/sys/state"
 )
 
 func ownFolder(t *testing.T) (certificatePath string) {

@@ -9,8 +9,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/state"
-	"github.com/confer-rtc/confer/internal/textfile"
+	"github.com/confer-rtc/confer/internal/sys/state"
+	"github.com/confer-rtc/confer/internal/sys/textfile"
 )
 
 // largestFile is in bytes.

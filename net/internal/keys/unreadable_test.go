@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/confer-rtc/confer/internal/state"
+	"github.com/confer-rtc/confer/internal/sys/state"
 )
 
 const authority = Authority("acme/ca.test")

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"github.com/confer-rtc/confer/internal/state"
+	"github.com/confer-rtc/confer/internal/sys/state"
 )
 
 // markers is the folder, among the user's stored files, with a marker for each recording that is not finished.

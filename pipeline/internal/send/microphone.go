@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/internal/audio/voice"
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/voice"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/device"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"

@@ -9,7 +9,7 @@ import (
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/yuv"
+	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"

@@ -3,8 +3,8 @@ package jitter
 import (
 	"sync"
 
+	"github.com/confer-rtc/confer/internal/audio/resample"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/resample"
 )
 
 const (

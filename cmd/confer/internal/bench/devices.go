@@ -1,0 +1,58 @@
+package bench
+
+import (
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
+)
+
+// pipe makes a named pipe for an end, and has use play the device behind it.
+func (t *trial) pipe(e *end, device string, use func(name string) error) string {
+	name := filepath.Join(t.dir, e.name+" "+device)
+	if err := unix.Mkfifo(name, 0o600); err != nil {
+		t.fail(&os.PathError{Op: "mkfifo", Path: name, Err: err})
+	}
+	t.meter(func() error { return use(name) })
+	return name
+}
+
+func (t *trial) camera(e *end) string {
+	e.filming = time.Now()
+	return t.pipe(e, "camera.y4m", func(name string) (err error) {
+		e.captured, err = meter.Film(t.metering, name, t.clip)
+		return err
+	})
+}
+
+// screen also returns a channel that is closed at the first picture.
+func (t *trial) screen(e *end) (string, <-chan struct{}) {
+	e.watches = true
+	first := make(chan struct{})
+	return t.pipe(e, "screen.y4m", func(name string) error {
+		return meter.Watch(t.metering, name, t.clip, func(picture meter.Shown) {
+			e.lastShown.Store(int64(picture.Number))
+			if e.shown = append(e.shown, picture); len(e.shown) == 1 {
+				close(first)
+			}
+		})
+	}), first
+}
+
+func (t *trial) microphone(e *end) string {
+	return t.pipe(e, "microphone.wav", func(name string) (err error) {
+		e.spoken, err = meter.Speak(t.metering, name, t.clip.Sound)
+		return err
+	})
+}
+
+func (t *trial) loudspeaker(e *end) string {
+	e.listens = true
+	return t.pipe(e, "loudspeaker.wav", func(name string) (err error) {
+		e.heard, err = meter.Listen(t.metering, name)
+		return err
+	})
+}
