@@ -12,6 +12,9 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench"
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/lab"
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/report"
+	"github.com/confer-rtc/confer/cmd/confer/internal/statsfile"
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/netsim"
 	"github.com/confer-rtc/confer/pipeline"
@@ -112,11 +115,11 @@ func (f *benchFlags) outputs() report.Options {
 		}
 		o.Command += " " + argument
 	}
-	o.Notice = func(line string) { fmt.Fprintln(os.Stderr, plain(line)) }
+	o.Notice = func(line string) { fmt.Fprintln(os.Stderr, termtext.Sanitize(line)) }
 	if f.json {
-		o.Text, o.JSON = os.Stderr, wholeLines{os.Stdout}
+		o.Text, o.JSON = os.Stderr, statsfile.WholeLines{File: os.Stdout}
 	}
-	if isTerminal(os.Stderr) {
+	if terminal.IsTerminal(os.Stderr) {
 		o.Terminal = os.Stderr
 	}
 	return o

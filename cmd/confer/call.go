@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/port"
@@ -114,8 +115,8 @@ func (f *hostFlags) host(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return f.run(ctx, func(call *pipeline.Call, console *console) (string, error) {
-		options.NewLinks = func(invite, watchLink string) { console.newLinks(invite, watchLink, stdoutTaken) }
+	return f.run(ctx, func(call *pipeline.Call, console *terminal.Console) (string, error) {
+		options.NewLinks = func(invite, watchLink string) { console.NewLinks(invite, watchLink, stdoutTaken) }
 		host, err := call.Host(ctx, options)
 		if err != nil {
 			return "", err
@@ -128,7 +129,7 @@ func (f *hostFlags) host(ctx context.Context) error {
 			}
 			heading = ""
 		}
-		console.links = invitation{host.Invite(), host.WatchLink(), host.OtherInvites()}
+		console.SetLinks(host.Invite(), host.WatchLink(), host.OtherInvites())
 		return heading, nil
 	})
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// completeFlags tells the shell what each flag takes, unless the flag has told it already.
+// completeFlags registers shell completion for each flag that has none yet, by the kind of value that it takes.
 func completeFlags(command *cobra.Command) {
 	command.Flags().VisitAll(func(flag *pflag.Flag) {
 		switch kind := flag.Value.Type(); {

@@ -13,6 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/ctl"
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/control"
 )
 
@@ -55,7 +57,7 @@ func (f *ctlFlags) run(ctx context.Context, args []string, out io.Writer) error 
 	if err != nil {
 		return err
 	}
-	if f.json && command.Verb != statusVerb && command.Verb != chatVerb {
+	if f.json && command.Verb != ctl.Status && command.Verb != ctl.Chat {
 		return usagef("--json goes with status and chat only")
 	}
 	call, err := f.choose(ctx)
@@ -70,16 +72,16 @@ func (f *ctlFlags) run(ctx context.Context, args []string, out io.Writer) error 
 		return err
 	}
 	switch command.Verb {
-	case statusVerb:
-		return show(call.view, describeView(call.view))
-	case chatVerb:
-		return unlessHungUp(ctx, call.Follow(ctx, func(line control.Line) error { return show(line, chatLine(line)+"\n") }))
-	case pageVerb:
+	case ctl.Status:
+		return show(call.view, terminal.DescribeView(call.view))
+	case ctl.Chat:
+		return unlessHungUp(ctx, call.Follow(ctx, func(line control.Line) error { return show(line, terminal.ChatLine(line)+"\n") }))
+	case ctl.Page:
 		address, err := call.Page(ctx)
 		if err != nil {
 			return err
 		}
-		return show(nil, plain(address)+"\n")
+		return show(nil, termtext.Sanitize(address)+"\n")
 	}
 	return call.Do(ctx, command)
 }
@@ -91,9 +93,10 @@ type runningCall struct {
 	failure error
 }
 
-// choose never guesses: a call that does not answer may be the one that was meant.
+// choose finds the call that --call names, or the only one. A call that does not answer still counts, because it may be the
+// one that was meant.
 func (f *ctlFlags) choose(ctx context.Context) (runningCall, error) {
-	found, passedOver := ctl.Find()
+	found, skipped := ctl.Find()
 	byPID := slices.IndexFunc(found, func(call ctl.Call) bool { return strconv.Itoa(call.PID) == f.call })
 	if byPID >= 0 {
 		found = found[byPID : byPID+1]
@@ -116,8 +119,8 @@ func (f *ctlFlags) choose(ctx context.Context) (runningCall, error) {
 		return runningCall{}, usagef("%d calls are running, so choose one with --call: %s", len(chosen), listCalls(chosen))
 	case len(running) > 0:
 		return runningCall{}, fmt.Errorf("there is no call %q: give --call one of %s", f.call, listCalls(running))
-	case passedOver != nil:
-		return runningCall{}, fmt.Errorf("found no call, and %w: set XDG_RUNTIME_DIR to a folder of your own, for the call too", passedOver)
+	case skipped != nil:
+		return runningCall{}, fmt.Errorf("found no call, and %w: set XDG_RUNTIME_DIR to a folder of your own, for the call too", skipped)
 	case f.call != "":
 		return runningCall{}, fmt.Errorf("there is no call %q: it has ended, or is another user's", f.call)
 	}
@@ -172,7 +175,7 @@ func (f *ctlFlags) complete(command *cobra.Command, args []string, _ string) (wo
 			people = call.view.People
 		}
 		for _, person := range people {
-			words = append(words, cobra.CompletionWithDesc(strconv.Itoa(person.ID), plain(person.Name)))
+			words = append(words, cobra.CompletionWithDesc(strconv.Itoa(person.ID), termtext.Sanitize(person.Name)))
 		}
 	}
 	return words, cobra.ShellCompDirectiveNoFileComp

@@ -7,21 +7,15 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/ctl"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media/cameraurl"
 	"github.com/confer-rtc/confer/internal/sys/typedpath"
 )
 
-// The verbs of confer ctl that only ask.
-const (
-	statusVerb control.Verb = "status"
-	chatVerb   control.Verb = "chat"
-	pageVerb   control.Verb = "page"
-)
-
 var doors = []string{string(control.Open), string(control.Knock), string(control.Locked)}
 
-// deviceFlags are the flags whose values the verbs take.
+// deviceFlags gives, for each verb that changes a device, the flag that takes the same values.
 var deviceFlags = map[control.Verb]string{control.UseCamera: "--video", control.UseMicrophone: "--audio", control.UseLoudspeaker: "--audio-out"}
 
 type verbEntry struct {
@@ -31,9 +25,9 @@ type verbEntry struct {
 }
 
 var verbs = []verbEntry{
-	{statusVerb, "", "print who is there, the links and the devices"},
-	{chatVerb, "", "print the chat, and follow it until the call ends"},
-	{pageVerb, "", "print an address that opens the control page once"},
+	{ctl.Status, "", "print who is there, the links and the devices"},
+	{ctl.Chat, "", "print the chat, and follow it until the call ends"},
+	{ctl.Page, "", "print an address that opens the control page once"},
 	{control.Say, "TEXT", "write in the chat"},
 	{control.Mute, "", "stop sending sound"},
 	{control.Unmute, "", "send sound again"},
@@ -65,7 +59,7 @@ func describeVerbs() string {
 	return strings.Join(lines, "\n")
 }
 
-// findVerb takes a verb with its hyphen, with a space in place of that, or with neither.
+// findVerb accepts a verb such as hang-up with its hyphen, with a space instead, or with neither.
 func findVerb(args []string) (verb verbEntry, rest []string, found bool) {
 	for words := min(2, len(args)); words > 0; words-- {
 		given := strings.Join(args[:words], " ")
@@ -95,7 +89,7 @@ func parseCommand(args []string) (control.Command, error) {
 	case command.Argument == "" && (len(rest) > 0 || verb.argument != "" && verb.argument[0] != '['),
 		verb.name == control.SetDoor && !slices.Contains(doors, command.Argument):
 		err = usagef(`%s takes an argument: "confer ctl %[1]s %s"`, verb.name, verb.argument)
-	case flag != "" && command.Argument == standard:
+	case flag != "" && command.Argument == stdio:
 		err = usagef("%s cannot take - in a running call: give a file or a named pipe", verb.name)
 	case verb.name == control.Record && command.Argument != "", flag != "" && namesFile(flag, command.Argument):
 		command.Argument, err = typedpath.Full(command.Argument)

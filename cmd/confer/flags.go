@@ -18,7 +18,7 @@ const (
 	whipTokenVariable  = "CONFER_WHIP_TOKEN"
 )
 
-func token(flag, variable string) string { return cmp.Or(flag, unsaved(os.Getenv(variable))) }
+func token(flag, variable string) string { return cmp.Or(flag, trimFileMarks(os.Getenv(variable))) }
 
 // keywords are the values of each flag that name no file or device.
 var keywords = map[string][]string{
@@ -77,7 +77,7 @@ func (f *mediaFlags) addRunning(flags *pflag.FlagSet) {
 	addMetricsFlag(flags, &f.metrics)
 }
 
-// check finds what is wrong before any device or output is opened. See checkFiles for the rest.
+// check validates the ICE servers and the files before any device or output is opened.
 func (f *mediaFlags) check(stun, turn []string, inputs ...fileUse) (stdoutTaken bool, err error) {
 	if _, err := peer.ParseServers(stun, turn); err != nil {
 		return false, usageError{err}
@@ -108,4 +108,31 @@ func (f *memberFlags) add(flags *pflag.FlagSet) {
 	f.addRunning(flags)
 	addICEFlags(flags, &f.options.STUN, &f.options.TURN)
 	flags.Var(checked(&f.options.PublicAddress, "HOST[:PORT]", "", parseText), "public-address", "this machine's name or address outside a router that forwards the port")
+}
+
+// serverFlags are the flags of a command that serves the page.
+type serverFlags struct{ listen, publicURL, cert, key, acme, acmeDirectory string }
+
+// add adds the flags. otherwise is the help's description of what happens without --listen.
+func (f *serverFlags) add(flags *pflag.FlagSet, otherwise string) {
+	flags.Var(checked(&f.listen, "ADDR:PORT", "", parseAddress), "listen", "address and port to listen on, for TCP and UDP (otherwise "+otherwise+")")
+	flags.Var(checked(&f.publicURL, "URL", "", parseText), "public-url", "where a reverse proxy shows this program, such as https://example.org/call/")
+	flags.Var(checked(&f.cert, "FILE", "", parseName), "cert", "PEM certificate for HTTPS (otherwise a self-signed one, kept between runs)")
+	flags.Var(checked(&f.key, "FILE", "", parseName), "key", "PEM private key of --cert")
+	flags.Var(checked(&f.acme, "DOMAIN", "", parseName), "acme", "get and renew a trusted certificate for this name, whose port 443 or 80 must lead here; this accepts the authority's terms")
+	flags.Var(checked(&f.acmeDirectory, "URL", "", parseName), "acme-directory", "directory of the authority for --acme (otherwise that of Let's Encrypt)")
+}
+
+func (f *serverFlags) check() error {
+	switch {
+	case f.acme != "" && f.cert+f.key != "":
+		return usagef("--acme gets a certificate, and --cert and --key name one: give one or the other")
+	case f.acme != "" && f.publicURL != "":
+		return usagef("with --public-url the reverse proxy shows its own certificate: leave out --acme")
+	case f.acme == "" && f.acmeDirectory != "":
+		return usagef("--acme-directory needs the name to certify: give --acme")
+	case (f.cert == "") != (f.key == ""):
+		return usagef("--cert and --key go together: give both or neither")
+	}
+	return nil
 }

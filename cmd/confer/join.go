@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
 	"github.com/confer-rtc/confer/net/signal"
 	"github.com/confer-rtc/confer/pipeline"
 )
@@ -35,7 +36,7 @@ from $` + linkVariable + `, which other users of this machine cannot see.`,
 		},
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, args []string) error {
-			return f.join(command.Context(), unsaved(links(args)[0]))
+			return f.join(command.Context(), trimFileMarks(links(args)[0]))
 		},
 	}
 	f.add(command.Flags())
@@ -60,7 +61,7 @@ func (f *memberFlags) join(ctx context.Context, link string) error {
 	if _, err := f.check(f.options.STUN, f.options.TURN); err != nil {
 		return err
 	}
-	return f.run(ctx, func(call *pipeline.Call, _ *console) (string, error) {
+	return f.run(ctx, func(call *pipeline.Call, _ *terminal.Console) (string, error) {
 		return "", call.Join(ctx, link, f.options)
 	})
 }

@@ -1,9 +1,10 @@
-// Confer is a videoconference program that needs no account and no server. This package holds its
-// flags and its terminal output.
+// Confer is a videoconference program that needs no account and no server. This package holds its commands and flags.
 package main
 
 import (
+	"cmp"
 	"context"
+	_ "embed"
 	"errors"
 	"fmt"
 	"os"
@@ -15,6 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/statsfile"
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/control"
 	_ "github.com/confer-rtc/confer/internal/sys/malloc" // less memory
 	_ "github.com/confer-rtc/confer/internal/sys/sysmon" // fewer wake-ups
@@ -25,8 +28,8 @@ const (
 	exitUsage   = 2
 )
 
-// hangUpGrace is how long after a signal another is ignored, because timeout and make pass on one
-// that the program has had already. A later one ends a hang-up that is stuck.
+// hangUpGrace is how long further signals are ignored after the first, because timeout and make forward a signal that the
+// program has already had. A signal after that kills a program whose hang-up is stuck.
 const hangUpGrace = 2 * time.Second
 
 // usageError is a mistake on the command line.
@@ -35,7 +38,7 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() {
-	// A reader of standard output that goes away ends one stream, and not the program.
+	// If the reader of standard output goes away, only that stream ends, and not the program.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	hangUps := []os.Signal{os.Interrupt, syscall.SIGTERM}
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
@@ -61,12 +64,12 @@ func run(ctx context.Context, args []string) int {
 	root, parsed := rootCommand(), false
 	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
 	root.SetArgs(args)
-	root.SetOut(wholeLines{os.Stdout})
+	root.SetOut(statsfile.WholeLines{File: os.Stdout})
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
 	}
-	line, status := plain(err.Error()), exitFailure
+	line, status := termtext.Sanitize(err.Error()), exitFailure
 	if !parsed || errors.As(err, &usageError{}) {
 		line, status = fmt.Sprintf("%s (see %s --help)", line, command.CommandPath()), exitUsage
 	}
@@ -140,3 +143,13 @@ func oneArgument(otherwise string) cobra.PositionalArgs {
 		return nil
 	}
 }
+
+// versionFile is the version that this tree is, or will be released as. CHANGELOG.md begins with it.
+//
+//go:embed VERSION
+var versionFile string
+
+// version is set by the Makefile, which adds the commit to versionFile.
+var version string
+
+func release() string { return cmp.Or(version, strings.TrimSpace(versionFile)) }

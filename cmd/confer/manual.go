@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// manualCommand serves make install and make deb.
+// manualCommand prints the manual page for make install and make deb.
 func manualCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:    "manual",
@@ -97,5 +97,5 @@ func flagEntries(command *cobra.Command) (entries []flagEntry) {
 	return entries
 }
 
-// roff keeps text from being taken for requests or turned into typographic marks.
+// roff escapes text, so that it is not read as a request or turned into typographic marks.
 var roff = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, `"`, `\(dq`, "\n.", "\n\\&.").Replace

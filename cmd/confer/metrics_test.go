@@ -41,11 +41,11 @@ func TestMetricsAreConventionalAndDocumented(t *testing.T) {
 	stats := pipeline.Stats{Backing: "none", Peers: []pipeline.PeerStats{peer}, Processes: []pipeline.ProcessStats{{Name: "mix"}}}
 	var pages string
 	for _, fill := range []func(metrics.Sheet){
-		func(sheet metrics.Sheet) { callMetrics(sheet, stats) },
-		func(sheet metrics.Sheet) { relayMetrics(sheet, relay.Stats{}) },
+		func(sheet metrics.Sheet) { metrics.Call(sheet, stats) },
+		func(sheet metrics.Sheet) { metrics.Relay(sheet, relay.Stats{}) },
 	} {
 		address := freeAddress()
-		server := must(metrics.Serve(address, fill))
+		server := must(metrics.Serve(address, release(), fill))
 		page := scrape(address)
 		server.Close()
 		for _, problem := range must(promlint.New(strings.NewReader(page)).Lint()) {

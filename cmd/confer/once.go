@@ -38,7 +38,7 @@ func refuseSecondValues(command *cobra.Command) {
 			flag.Value = once{flag.Value, flag}
 		}
 	})
-	// pflag's own words would repeat the value, which may be a secret.
+	// pflag's own message would repeat the value, which may be a secret.
 	command.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
 		if twice, ok := errors.AsType[givenTwice](err); ok {
 			return twice

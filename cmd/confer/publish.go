@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
 	"github.com/confer-rtc/confer/net/whip"
 	"github.com/confer-rtc/confer/pipeline"
 )
@@ -27,7 +28,7 @@ the session with Ctrl-C.`,
 		Args:              oneArgument("publish takes one URL: give the server's WHIP endpoint"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, args []string) error {
-			return f.publish(command.Context(), unsaved(args[0]))
+			return f.publish(command.Context(), trimFileMarks(args[0]))
 		},
 	}
 	flags := command.Flags()
@@ -47,5 +48,7 @@ func (f *publishFlags) publish(ctx context.Context, url string) error {
 	if _, err := f.check(f.options.STUN, f.options.TURN); err != nil {
 		return err
 	}
-	return f.run(ctx, func(call *pipeline.Call, _ *console) (string, error) { return "", call.Publish(ctx, f.options) })
+	return f.run(ctx, func(call *pipeline.Call, _ *terminal.Console) (string, error) {
+		return "", call.Publish(ctx, f.options)
+	})
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/relay"
 	"github.com/confer-rtc/confer/web"
@@ -52,18 +53,18 @@ func (f *relayFlags) run(ctx context.Context) error {
 	if options.Token = token(options.Token, relayTokenVariable); options.Token == "" {
 		return usagef("a relay needs a token for its hosts: set %s to a long random text, or give --token", relayTokenVariable)
 	}
-	console := newConsole()
-	defer console.close()
+	console := terminal.NewConsole()
+	defer console.Close()
 	options.Listen, options.PublicURL, options.Cert, options.Key = f.server.listen, f.server.publicURL, f.server.cert, f.server.key
 	options.ACME, options.ACMEDirectory = f.server.acme, f.server.acmeDirectory
-	options.Page, options.Notice = web.Handler(), console.notice
+	options.Page, options.Notice = web.Handler(), console.Notice
 	running, err := relay.Start(options)
 	if err != nil {
 		return err
 	}
 	defer running.Close()
 	if f.metrics != "" {
-		server, err := metrics.Serve(f.metrics, func(sheet metrics.Sheet) { relayMetrics(sheet, running.Stats()) })
+		server, err := metrics.Serve(f.metrics, release(), func(sheet metrics.Sheet) { metrics.Relay(sheet, running.Stats()) })
 		if err != nil {
 			return err
 		}
@@ -72,7 +73,7 @@ func (f *relayFlags) run(ctx context.Context) error {
 	if _, err := fmt.Println(running.URL()); err != nil {
 		return fmt.Errorf("cannot print the URL: %w", err)
 	}
-	console.open("")
+	console.Open("")
 	<-ctx.Done()
 	return nil
 }

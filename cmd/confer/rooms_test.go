@@ -8,7 +8,6 @@ import (
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
-	"github.com/confer-rtc/confer/pipeline"
 )
 
 func TestRoomOutlastsAShutdownAndEndsWithAHangUp(t *testing.T) {
@@ -66,8 +65,8 @@ func TestMeetingPoint(t *testing.T) {
 		awaitPeers(guest, 1)
 	}
 	view := host.AwaitView("both guests", func(v control.View) bool { return len(v.People) == 2 })
-	if status := fit(statusParts(pipeline.Stats{}, view, false), 80); status != "2 at the meeting point" {
-		t.Errorf("its status line is %q", status)
+	if !view.MeetingPoint {
+		t.Error("its view does not say that it is a meeting point")
 	}
 	for _, verb := range []control.Verb{control.Mute, control.Unmute, control.CameraOn, control.Record, control.Share} {
 		if view.Offers(verb) {

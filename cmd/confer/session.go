@@ -8,12 +8,14 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/ctl"
 	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
 	"github.com/confer-rtc/confer/cmd/confer/internal/panel"
+	"github.com/confer-rtc/confer/cmd/confer/internal/statsfile"
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-// connect begins a call, and returns what the console shows first.
-type connect func(call *pipeline.Call, console *console) (heading string, err error)
+// connect hosts, joins or publishes. It returns the text that the console is to show first.
+type connect func(call *pipeline.Call, console *terminal.Console) (heading string, err error)
 
 // sessionCall lets a front hang up a call that is still connecting, as Ctrl-C does.
 type sessionCall struct {
@@ -28,7 +30,8 @@ func (c sessionCall) Do(command control.Command) error {
 	return c.Call.Do(command)
 }
 
-// scriptedCall answers a hang-up only when the files are whole, and the port and the room are free.
+// scriptedCall is the call as confer ctl sees it. A hang-up returns only when the files are complete and the port and the
+// room are free, so that a script can go on at once.
 type scriptedCall struct {
 	control.Call
 	closed chan struct{}
@@ -44,8 +47,8 @@ func (c scriptedCall) Do(command control.Command) error {
 
 // run holds a call from opening the devices to the hang-up.
 func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
-	console := newConsole()
-	defer console.close()
+	console := terminal.NewConsole()
+	defer console.Close()
 
 	var socket *ctl.Server
 	closed := make(chan struct{})
@@ -58,28 +61,28 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	var latest atomic.Pointer[pipeline.Stats]
 	latest.Store(&pipeline.Stats{})
 	if f.metrics != "" {
-		server, err := metrics.Serve(f.metrics, func(sheet metrics.Sheet) { callMetrics(sheet, *latest.Load()) })
+		server, err := metrics.Serve(f.metrics, release(), func(sheet metrics.Sheet) { metrics.Call(sheet, *latest.Load()) })
 		if err != nil {
 			return err
 		}
 		defer server.Close()
 	}
-	var stats *statsFile
+	var stats *statsfile.File
 	if f.stats != "" {
-		if stats, err = openStats(f.stats, console.notice); err != nil {
+		if stats, err = statsfile.Open(f.stats, console.Notice); err != nil {
 			return err
 		}
-		defer stats.close()
+		defer stats.Close()
 	}
 
 	config := f.config
 	config.PreferDetail, config.Realtime = f.prefer == "detail", f.realtime == "auto"
 	config.SmoothPlayout = f.playout == "smooth"
-	config.Notice = console.notice
+	config.Notice = console.Notice
 	config.Report = func(report pipeline.Stats) {
 		latest.Store(&report)
 		if stats != nil {
-			stats.write(report)
+			stats.Write(report)
 		}
 	}
 	var page atomic.Pointer[panel.Page]
@@ -105,20 +108,16 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	controlled := sessionCall{call, hangUp}
 	page.Store(panel.New(controlled, deviceLists))
 	if socket, err = ctl.Listen(scriptedCall{controlled, closed}, page.Load().Address); err != nil {
-		console.notice(`"confer ctl" cannot reach this call: ` + err.Error() + ".")
+		console.Notice(`"confer ctl" cannot reach this call: ` + err.Error() + ".")
 	}
 
 	heading, err := begin(call, console)
 	if err != nil {
 		return unlessHungUp(ctx, err)
 	}
-	front := &terminal{call: controlled, stats: latest.Load, page: page.Load(), console: console, keyboard: openKeyboard(console)}
-	console.keys = front.keyboard != nil
-	console.open(heading)
-	front.start()
-	defer front.close()
+	defer terminal.Start(console, heading, controlled, latest.Load, page.Load())()
 	if stats != nil {
-		stats.start()
+		stats.Start()
 	}
 	if f.duration > 0 {
 		var cancel context.CancelFunc
@@ -128,7 +127,7 @@ func (f *mediaFlags) run(ctx context.Context, begin connect) (err error) {
 	return unlessHungUp(ctx, call.Wait(ctx))
 }
 
-// unlessHungUp forgets an error that came of a hang-up or of --duration.
+// unlessHungUp ignores an error that was caused by a hang-up or by the end of --duration.
 func unlessHungUp(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return nil

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
@@ -57,7 +58,7 @@ func TestTerminal(t *testing.T) {
 	shows(`(?s)^http\S+\r\nhttp\S+\r\n.*the invite.*█.*Waiting for someone to join`)
 	invite, _, _ := strings.Cut(screen(), "\r\n")
 	testenv.Join(t, invite, "--name", "kitchen")
-	shows(regexp.QuoteMeta(eraseLine) + `kitchen[^\r]*joined[^\r]*\r\n`)
+	shows(regexp.QuoteMeta(termtext.EraseLine) + `kitchen[^\r]*joined[^\r]*\r\n`)
 	shows(`1 peer \|[^\r]* out [1-9]\d* fps [\d.]+ .bit/s \| in [1-9]\d* fps [\d.]+ .bit/s \| rtt \d+ ms`)
 
 	must(io.WriteString(keyboard, "\x03"))
@@ -65,7 +66,7 @@ func TestTerminal(t *testing.T) {
 		t.Errorf("exit status %d after Ctrl-C", status)
 	}
 	<-closed
-	if !strings.HasSuffix(screen(), eraseLine) {
+	if !strings.HasSuffix(screen(), termtext.EraseLine) {
 		t.Error("the status line was left on the terminal")
 	}
 }

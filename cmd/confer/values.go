@@ -79,17 +79,17 @@ func oneOf(target *string, initial string, words ...string) *value[string] {
 	})
 }
 
-// unsaved removes what a file adds to a value that is read with "$(cat FILE)": line ends and a
-// byte-order mark. The shell drops the zero bytes of UTF-16.
-func unsaved(text string) string {
+// trimFileMarks removes the line ends and the byte-order mark from a value that was read with "$(cat FILE)". The shell has
+// already dropped the zero bytes of UTF-16.
+func trimFileMarks(text string) string {
 	for _, mark := range []string{"\ufeff", "\xff\xfe", "\xfe\xff"} {
 		text = strings.TrimPrefix(text, mark)
 	}
 	return strings.TrimSpace(text)
 }
 
-// parseText never fails, because the error of a flag repeats its value, which may be a secret.
-func parseText(text string) (string, error) { return unsaved(text), nil }
+// parseText never fails, because pflag's error would repeat the value, which may be a secret.
+func parseText(text string) (string, error) { return trimFileMarks(text), nil }
 
 // parseName refuses an empty name, which is what a script's unset variable leaves.
 // It expands a ~, which a shell leaves alone after an equals sign.
@@ -170,7 +170,7 @@ func parseDuration(text string) (time.Duration, error) {
 	return duration, nil
 }
 
-// parseAddress takes ADDR:PORT, and a port alone for every address.
+// parseAddress takes ADDR:PORT, or a port alone, which means every address of this machine.
 func parseAddress(text string) (string, error) {
 	if !strings.Contains(text, ":") {
 		text = ":" + text

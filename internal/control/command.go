@@ -1,5 +1,5 @@
-// Package control is the language between a call and its fronts: the window, the terminal, the
-// control socket and the control page. A front shows a View and gives Commands, and holds no rules of its own.
+// Package control is the interface between a call and its fronts: the window, the terminal, the control socket and the
+// control page. A front shows a View and gives Commands, and has no rules of its own.
 package control
 
 import "errors"
@@ -27,14 +27,14 @@ const (
 	UseCamera      Verb = "camera"
 	UseMicrophone  Verb = "microphone"
 	UseLoudspeaker Verb = "loudspeaker"
-	// Admit, Refuse, Remove and SendBack take a person's id or name. The first two need neither while only one
-	// person knocks. The last two also find someone who has reloaded since, or is doing so.
+	// Admit, Refuse, Remove and SendBack take a person's id or name. Admit and Refuse need no argument while only one person
+	// knocks. Remove and SendBack also find someone who has reloaded the page since, or is reloading it.
 	Admit  Verb = "admit"
 	Refuse Verb = "refuse"
 	Remove Verb = "remove"
 	// SendBack puts a guest outside the door, where they may knock again.
 	SendBack Verb = "send-back"
-	// Rejoin is a guest's consent to come back, after it was out of the call for so long that its devices closed.
+	// Rejoin is a guest's consent to come back, after being out of the call for so long that the devices were closed.
 	Rejoin Verb = "rejoin"
 	// SetDoor takes a Door.
 	SetDoor Verb = "door"
@@ -45,8 +45,8 @@ const (
 type Command struct {
 	Verb     Verb   `json:"verb"`
 	Argument string `json:"argument,omitempty"`
-	// Background lets Share return before the person has answered the desktop's dialog, for a front whose
-	// next command must not wait. A failure is then a notice. Other verbs ignore it.
+	// Background makes Share return without waiting for the desktop's screen-sharing dialog, so that the front's next
+	// command is not delayed. A failure then becomes a notice. Other verbs ignore it.
 	Background bool `json:"-"`
 }
 
@@ -60,7 +60,7 @@ const (
 	Locked Door = "locked"
 )
 
-// Next is the state that the door's key leads to.
+// Next is the state that follows when the user presses the key for the door.
 func (d Door) Next() Door { return map[Door]Door{Open: Knock, Knock: Locked, Locked: Open}[d] }
 
 // Call is what a front needs. Both methods are safe for concurrent use.

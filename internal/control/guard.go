@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// Keys that are less than typingGap apart may be parts of one text.
+	// Keys that are less than typingGap apart may be text that was meant for another window.
 	typingGap = 2 * time.Second
 	// noticeTime is how long a person may take to see that someone else is now first at the door.
 	noticeTime = 2 * time.Second
@@ -14,14 +14,14 @@ const (
 	questionTime = 15 * time.Second
 )
 
-// impliedAfter has the verbs that are used too often to be confirmed each time. Their key is enough if no other comes
-// shortly before it, or for this long after it. A key that is held begins to repeat within 660 ms.
+// impliedAfter has the verbs that are used too often to be confirmed each time. Such a key takes effect after this delay,
+// unless another key comes shortly before it or during the delay. A key that is held down begins to repeat within 660 ms.
 var impliedAfter = map[Verb]time.Duration{
 	Unmute: 700 * time.Millisecond, CameraOn: 700 * time.Millisecond, Admit: time.Second, Refuse: time.Second,
 }
 
-// Guard stands between a front's keys and buttons and the call, so that one slip exposes nobody. It passes at once
-// what sends less or lets fewer in, and holds the rest as a Question. The zero value is ready, for one goroutine.
+// Guard filters a front's keys and buttons, so that one slip of the hand exposes nobody. A command that sends less or lets
+// fewer people in passes at once. Others are held back as a Question. The zero value is ready to use, from one goroutine.
 type Guard struct {
 	question *Question
 
@@ -30,12 +30,12 @@ type Guard struct {
 	// typing says that the latest keys look like text.
 	typing bool
 
-	// first is the id of whoever is first at the door, or 0, and firstLeft is when the one before stopped being so.
+	// first is the id of whoever is first at the door, or 0. firstLeft is when the previous first stopped being so.
 	first     int
 	firstLeft time.Time
 }
 
-// Question returns the one to show, if any.
+// Question returns the question that the front should show, if there is one.
 func (g *Guard) Question() (Question, bool) {
 	if g.question == nil {
 		return Question{}, false
@@ -43,41 +43,41 @@ func (g *Guard) Question() (Question, bool) {
 	return *g.question, true
 }
 
-// Typed takes each key outside the chat, with a meaning or without, and each repeat. It cancels the question.
+// Typed must be called for every key outside the chat, bound or not, and for every repeat. It cancels the question.
 func (g *Guard) Typed(key rune, now time.Time) {
 	key = unicode.ToLower(key)
 	g.typing = now.Sub(g.lastKeyAt) < typingGap && (g.typing || key != g.lastKey || g.question != nil)
 	g.question, g.lastKey, g.lastKeyAt = nil, key, now
 }
 
-// Key takes the command of the key that Typed has just had, and reports whether to give it now.
+// Key takes the command of the key that was just passed to Typed, and reports whether to run it now.
 func (g *Guard) Key(command Command, view View, now time.Time) bool {
 	if g.hold(command, view, now); g.question == nil {
 		return view.allows(command)
 	}
-	if wait, common := impliedAfter[command.Verb]; common && !g.typing && !g.meantAnother(command, now) {
+	if wait, common := impliedAfter[command.Verb]; common && !g.typing && !g.mayMeanPreviousKnocker(command, now) {
 		g.question.Until, g.question.Implied = now.Add(wait), true
 	}
 	return false
 }
 
-// Click takes the command of a button, and reports whether to give it now.
+// Click takes the command of a button, and reports whether to run it now.
 func (g *Guard) Click(command Command, view View, now time.Time) bool {
 	g.hold(command, view, now)
-	if _, common := impliedAfter[command.Verb]; command.Verb == Rejoin || common && !g.meantAnother(command, now) {
+	if _, common := impliedAfter[command.Verb]; command.Verb == Rejoin || common && !g.mayMeanPreviousKnocker(command, now) {
 		g.question = nil
 	}
 	return g.question == nil && view.allows(command)
 }
 
-// Answer ends the question, and returns its command if that is to be given.
+// Answer ends the question, and returns its command and whether to run it.
 func (g *Guard) Answer(yes bool) (Command, bool) {
 	q, asked := g.Question()
 	g.question, g.lastKeyAt = nil, time.Time{} // the next key starts afresh
 	return q.Command, asked && yes
 }
 
-// Tend takes each new view, and is called when the question's time is up. It returns a command that is to be given.
+// Tend must be called with each new view, and when the question's time is up. It returns a command that is now due.
 func (g *Guard) Tend(view View, now time.Time) (Command, bool) {
 	g.watchDoor(view, now)
 	switch q := g.question; {
@@ -111,7 +111,7 @@ func (g *Guard) watchDoor(view View, now time.Time) {
 	g.first = first
 }
 
-// meantAnother reports whether the command may have been meant for a knocker who has just gone.
-func (g *Guard) meantAnother(command Command, now time.Time) bool {
+// mayMeanPreviousKnocker reports whether the command may have been meant for a knocker who has just gone.
+func (g *Guard) mayMeanPreviousKnocker(command Command, now time.Time) bool {
 	return command.answersKnock() && now.Sub(g.firstLeft) < noticeTime
 }

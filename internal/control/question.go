@@ -6,15 +6,15 @@ import (
 	"time"
 )
 
-// ConfirmKey is Ctrl-Y, which answers a Question with yes. No text holds it, however it is typed or pasted.
+// ConfirmKey is Ctrl-Y, which answers a Question with yes. Unlike a letter, it never occurs in typed or pasted text.
 const ConfirmKey = '\x19'
 
 // Question holds back a command that could expose someone.
 type Question struct {
 	Command Command
-	// Text asks it, and Yes is the answer in a word or two, as for a button.
+	// Text is the question, and Yes is the label of the button that confirms it.
 	Text, Yes string
-	// Until is when it ends without an answer. If it is Implied, its command is then given, and otherwise dropped.
+	// Until is when the question ends without an answer. The command then runs if Implied is set, and is dropped otherwise.
 	Until   time.Time
 	Implied bool
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// HostID is the host's, in every call.
+// HostID is the host's id, in every call.
 const HostID = 1
 
 // View is the call as a person at this end knows it, at one moment.
@@ -17,7 +17,7 @@ type View struct {
 	WatchLink string `json:"watch_link,omitempty"`
 	Room      string `json:"room,omitempty"`
 	Door      Door   `json:"door,omitempty"`
-	// MeetingPoint says that this end is a host with no media and no seat.
+	// MeetingPoint is set at a host that only brings guests together, and has no media of its own.
 	MeetingPoint bool `json:"meeting_point,omitempty"`
 	// Waiting is a line that says why a guest is not in the call, or empty.
 	Waiting string `json:"waiting,omitempty"`
@@ -48,7 +48,7 @@ func (v View) Offers(verb Verb) bool { return slices.Contains(v.Offered, verb) }
 // EndsForAll reports whether hanging up here would end the call for other people too.
 func (v View) EndsForAll() bool { return v.Self.ID == HostID && len(v.People) > 0 }
 
-// Person is someone in the call or at its door. The name is the person's own choice, so only the id tells the host.
+// Person is someone in the call or at its door. People choose their own names, so only the id shows who the host is.
 type Person struct {
 	ID        int    `json:"id"`
 	Name      string `json:"name"`

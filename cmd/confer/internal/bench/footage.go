@@ -81,7 +81,7 @@ func (f Footage) frames(ctx context.Context, notice func(string)) (frames [][]by
 	if err := isFile("--video", f.Video); err != nil {
 		return nil, err
 	}
-	video, err := capture.OpenVideo(f.Video, mode, notice)
+	video, err := capture.VideoOptions{Want: mode, Notice: notice}.Open(f.Video)
 	if err != nil {
 		return nil, err
 	}
@@ -132,7 +132,7 @@ func (f Footage) sound(ctx context.Context, notice func(string)) (samples []int1
 	if err := isFile("--audio", f.Audio); err != nil {
 		return nil, err
 	}
-	audio, err := capture.OpenAudio(f.Audio, notice)
+	audio, err := capture.AudioOptions{Notice: notice}.Open(f.Audio)
 	if err != nil {
 		return nil, err
 	}

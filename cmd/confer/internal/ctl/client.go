@@ -22,8 +22,8 @@ type Call struct {
 	folder string
 }
 
-// Find returns the calls that this user can reach, among which one that crashed answers ErrGone.
-// The error names folders that were passed over, and may come with calls from others.
+// Find returns the calls that this user can reach. One that has crashed is included, and answers ErrGone. The error names
+// folders that were skipped, and may come together with calls from other folders.
 func Find() (calls []Call, err error) {
 	for _, path := range searchedFolders() {
 		folder, failed := openFolder(path)
@@ -49,9 +49,9 @@ func (c Call) Do(ctx context.Context, command control.Command) error {
 
 // View fetches the call's state.
 func (c Call) View(ctx context.Context) (control.View, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("the call in process %d does not answer: if Ctrl-Z stopped it, resume it with fg", c.PID))
+	ctx, cancel := context.WithTimeoutCause(ctx, ioTimeout, fmt.Errorf("the call in process %d does not answer: if Ctrl-Z stopped it, resume it with fg", c.PID))
 	defer cancel()
-	answer, err := c.ask(ctx, control.Command{Verb: status}, nil)
+	answer, err := c.ask(ctx, control.Command{Verb: Status}, nil)
 	if answer.View == nil {
 		return control.View{}, err
 	}
@@ -60,17 +60,17 @@ func (c Call) View(ctx context.Context) (control.View, error) {
 
 // Page returns an address that opens the call's control page once.
 func (c Call) Page(ctx context.Context) (string, error) {
-	answer, err := c.ask(ctx, control.Command{Verb: page}, nil)
+	answer, err := c.ask(ctx, control.Command{Verb: Page}, nil)
 	return answer.Address, err
 }
 
 // Follow gives each line of the chat to show, until the call ends or show fails.
 func (c Call) Follow(ctx context.Context, show func(control.Line) error) error {
-	_, err := c.ask(ctx, control.Command{Verb: chat}, show)
+	_, err := c.ask(ctx, control.Command{Verb: Chat}, show)
 	return err
 }
 
-// ask returns the first reply that is no line of the chat.
+// ask sends a command, passes chat lines to show, and returns the first other reply.
 func (c Call) ask(ctx context.Context, command control.Command, show func(control.Line) error) (reply, error) {
 	conn, err := c.dial()
 	if err != nil {
@@ -79,7 +79,7 @@ func (c Call) ask(ctx context.Context, command control.Command, show func(contro
 	hangUp := func() { _ = conn.Close() } // nothing is left to send
 	defer hangUp()
 	defer context.AfterFunc(ctx, hangUp)()
-	_ = json.NewEncoder(conn).Encode(command) // a call that refuses says why, perhaps without reading
+	_ = json.NewEncoder(conn).Encode(command) // a call that refuses the connection may not read this, and its reply says why
 	for replies := json.NewDecoder(conn); ; {
 		var answer reply
 		switch err := replies.Decode(&answer); {

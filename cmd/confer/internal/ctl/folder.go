@@ -22,7 +22,7 @@ func temporaryFolder() string {
 	return filepath.Join(os.TempDir(), fmt.Sprint("confer-", os.Geteuid()))
 }
 
-// ownFolder is where this user's calls listen. systemd gives a service RUNTIME_DIRECTORY, and su
+// ownFolder is where this user's calls listen. systemd gives a service RUNTIME_DIRECTORY. The owner is checked because su
 // passes on variables that name another user's folders.
 func ownFolder() string {
 	for _, runtime := range []string{os.Getenv("XDG_RUNTIME_DIR"), os.Getenv("RUNTIME_DIRECTORY"), loginRuntime()} {
@@ -33,8 +33,8 @@ func ownFolder() string {
 	return temporaryFolder()
 }
 
-// searchedFolders let a login find a call that cron started, and the other way round. A runtime
-// folder of the user's own choice keeps its calls apart.
+// searchedFolders has both usual places, so that a login shell finds a call that cron started, and the other way round. A
+// user who sets another runtime folder sees only the calls in it.
 func searchedFolders() []string {
 	own, usual := ownFolder(), []string{filepath.Join(loginRuntime(), "confer"), temporaryFolder()}
 	switch {
@@ -74,8 +74,8 @@ func openFolder(path string) (folder, error) {
 
 func (f folder) close() { _ = f.Close() } // it was only read
 
-// socket leads through the open folder, which is the one that was checked, and fits the 107 bytes
-// of a socket's address however deep that lies.
+// socket is the path of a call's socket. It goes through the open descriptor, so it is in the folder that was checked, and
+// fits the 107 bytes of a socket address however deep the folder is.
 func (f folder) socket(pid int) string {
 	return fmt.Sprintf("/proc/self/fd/%d/%d%s", f.Fd(), pid, socketSuffix)
 }

@@ -21,8 +21,8 @@ const (
 	maxConnections  = 32
 	maxCommandBytes = 64 << 10
 	chatInterval    = 100 * time.Millisecond
-	// closeLimit keeps a device that is slow to open from holding up a hang-up.
-	closeLimit = 500 * time.Millisecond
+	// closeTimeout keeps a device that is slow to open from holding up a hang-up.
+	closeTimeout = 500 * time.Millisecond
 )
 
 // Server is the socket of this process's call.
@@ -61,8 +61,8 @@ func (s *Server) listen(path string) (err error) {
 	return nil
 }
 
-// clearStale removes the sockets of calls that crashed. Neither sign is enough alone: a process in
-// another container cannot be seen, and a new socket refuses for a moment.
+// clearStale removes the sockets of calls that crashed: those with no process that also refuse a connection. Both tests are
+// needed, because a process in another container is invisible, and a new socket refuses for a moment.
 func (s *Server) clearStale() {
 	for _, pid := range s.folder.processes() {
 		if pid != os.Getpid() && syscall.Kill(pid, 0) == nil {
@@ -106,7 +106,7 @@ func (s *Server) serve(conn *net.UnixConn) {
 		return
 	}
 	var command control.Command
-	_ = conn.SetReadDeadline(time.Now().Add(patience)) // fails only once it is closed
+	_ = conn.SetReadDeadline(time.Now().Add(ioTimeout)) // fails only once it is closed
 	if err := json.NewDecoder(io.LimitReader(conn, maxCommandBytes)).Decode(&command); err != nil {
 		send(conn, reply{Error: fmt.Sprintf("the call cannot read the command: send one line of JSON, of at most %d bytes", maxCommandBytes)})
 		return
@@ -114,12 +114,12 @@ func (s *Server) serve(conn *net.UnixConn) {
 	var answer reply
 	var err error
 	switch command.Verb {
-	case chat:
+	case Chat:
 		s.follow(conn)
 		return
-	case status:
+	case Status:
 		answer.View = new(s.call.View())
-	case page:
+	case Page:
 		answer.Address, err = s.page()
 	default:
 		err = s.call.Do(command)
@@ -130,7 +130,7 @@ func (s *Server) serve(conn *net.UnixConn) {
 	send(conn, answer)
 }
 
-// follow sends the chat as far as the call keeps it, and then each new line, up to the last.
+// follow sends the chat history, and then each new line until the call ends.
 func (s *Server) follow(conn *net.UnixConn) {
 	reader, left := context.WithCancel(context.Background())
 	_ = conn.SetReadDeadline(time.Time{})
@@ -162,7 +162,7 @@ func (s *Server) follow(conn *net.UnixConn) {
 }
 
 func send(conn net.Conn, answer reply) (sent bool) {
-	return conn.SetWriteDeadline(time.Now().Add(patience)) == nil && json.NewEncoder(conn).Encode(answer) == nil
+	return conn.SetWriteDeadline(time.Now().Add(ioTimeout)) == nil && json.NewEncoder(conn).Encode(answer) == nil
 }
 
 // Close removes the socket, and lets the commands under way have their replies.
@@ -177,6 +177,6 @@ func (s *Server) Close() {
 	}()
 	select {
 	case <-done:
-	case <-time.After(closeLimit):
+	case <-time.After(closeTimeout):
 	}
 }

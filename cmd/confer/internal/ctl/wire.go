@@ -12,15 +12,15 @@ import (
 	"github.com/confer-rtc/confer/internal/control"
 )
 
-// The socket's own verbs, beside the call's.
+// The verbs that the socket answers itself. All others go to the call.
 const (
-	status control.Verb = "status"
-	chat   control.Verb = "chat"
-	page   control.Verb = "page"
+	Status control.Verb = "status"
+	Chat   control.Verb = "chat"
+	Page   control.Verb = "page"
 )
 
-// patience bounds every wait but those for a command's effect and for the next line of the chat.
-const patience = 5 * time.Second
+// ioTimeout bounds every wait, except for a command to take effect and for the next line of the chat.
+const ioTimeout = 5 * time.Second
 
 type reply struct {
 	Error   string        `json:"error,omitempty"`

@@ -14,14 +14,14 @@ import (
 	"golang.org/x/net/netutil"
 )
 
-// Limits keep readers of the page from taking the call's descriptors and time.
+// These limits keep clients from using up the call's file descriptors and processor time.
 const (
 	maxConnections = 16
 	maxHeaderBytes = 16 << 10
-	clientPatience = 10 * time.Second
+	clientTimeout  = 10 * time.Second
 )
 
-// Sheet takes the figures of one reading. Their names get the prefix confer_.
+// Sheet collects the metrics of one scrape. Their names get the prefix confer_.
 type Sheet struct {
 	out            chan<- prometheus.Metric
 	labels, values []string
@@ -73,19 +73,20 @@ type Server struct {
 	done     chan struct{}
 }
 
-// Serve listens on address, and calls fill for each reading, from any goroutine.
-func Serve(address string, fill func(Sheet)) (*Server, error) {
+// Serve listens on address, and calls fill for each scrape, from any goroutine. version labels confer_build_info.
+func Serve(address, version string, fill func(Sheet)) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve metrics: %w: choose another address with --metrics", err)
 	}
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector(fill), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collector(func(sheet Sheet) { sheet.With("version", version).Gauge("build_info", "Version of the program.", 1) }))
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError, DisableCompression: true}))
 	routes.Handle("GET /{$}", http.RedirectHandler("/metrics", http.StatusFound))
 	s := &Server{listener: listener, done: make(chan struct{}), http: &http.Server{
-		Handler: routes, MaxHeaderBytes: maxHeaderBytes, ReadTimeout: clientPatience, WriteTimeout: clientPatience,
+		Handler: routes, MaxHeaderBytes: maxHeaderBytes, ReadTimeout: clientTimeout, WriteTimeout: clientTimeout,
 	}}
 	go func() {
 		defer close(s.done)
@@ -96,6 +97,6 @@ func Serve(address string, fill func(Sheet)) (*Server, error) {
 
 // Close stops serving.
 func (s *Server) Close() {
-	_ = s.http.Close() // nothing is lost with a reading
+	_ = s.http.Close() // at worst a scrape is cut off
 	<-s.done
 }

@@ -12,7 +12,7 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func TestServe(t *testing.T) {
-	server, err := Serve("127.0.0.1:0", func(sheet Sheet) {
+	server, err := Serve("127.0.0.1:0", "1.0", func(sheet Sheet) {
 		sheet.Gauge("peers", "Peers.", 2)
 		peer := sheet.With("peer", "2")
 		peer.With("reason", "network").Flag("limited", "Limited.", true)
@@ -44,7 +44,7 @@ func TestServe(t *testing.T) {
 		}
 	}
 
-	if _, err := Serve(address, func(Sheet) {}); err == nil || !strings.Contains(err.Error(), "--metrics") {
+	if _, err := Serve(address, "1.0", func(Sheet) {}); err == nil || !strings.Contains(err.Error(), "--metrics") {
 		t.Errorf("a busy port gave %v, and should name the flag", err)
 	}
 }

@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// openPatience is how long xdg-open is watched for a failure. It may run for as long as the browser does.
-const openPatience = time.Second
+// openTimeout is how long xdg-open is watched for a failure. It may run for as long as the browser does.
+const openTimeout = time.Second
 
 const otherwise = `open the address that "confer ctl page" prints`
 
@@ -37,7 +37,7 @@ func (p *Page) Open() error {
 	go func() { ended <- opener.Run() }()
 	select {
 	case err = <-ended:
-	case <-time.After(openPatience):
+	case <-time.After(openTimeout):
 	}
 	if err != nil {
 		return fmt.Errorf("xdg-open could not start a browser (%w): %s", err, otherwise)
@@ -45,11 +45,11 @@ func (p *Page) Open() error {
 	return nil
 }
 
-// ownSocket reports whether this user has the connection from one IPv4 address of this machine to another.
+// ownSocket reports whether this user owns the TCP connection between two local IPv4 addresses.
 func ownSocket(from, to string) bool {
 	const local, remote, state, user, established = 1, 2, 3, 7, "01"
-	table, _ := os.ReadFile("/proc/self/net/tcp") // without it, nobody is known
-	from, to = tableForm(from), tableForm(to)
+	table, _ := os.ReadFile("/proc/self/net/tcp") // if that fails, no connection counts as this user's
+	from, to = procNetAddress(from), procNetAddress(to)
 	for line := range strings.Lines(string(table)) {
 		if f := strings.Fields(line); len(f) > user && f[local] == from && f[remote] == to && f[state] == established {
 			return f[user] == strconv.Itoa(os.Geteuid())
@@ -58,7 +58,7 @@ func ownSocket(from, to string) bool {
 	return false
 }
 
-func tableForm(address string) string {
+func procNetAddress(address string) string {
 	parsed, err := netip.ParseAddrPort(address)
 	if err != nil {
 		return ""

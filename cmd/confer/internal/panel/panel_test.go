@@ -110,7 +110,7 @@ func TestOnlyThePageGivesCommands(t *testing.T) {
 	}
 	address := must(page.Address())
 	_, origin, key := trade(address)
-	for _, spent := range []string{address, must(page.issue(false, time.Now().Add(-ticketLife))), origin + "/#"} {
+	for _, spent := range []string{address, must(page.issue(false, time.Now().Add(-ticketLifetime))), origin + "/#"} {
 		if status, _, _ := trade(spent); status != http.StatusUnauthorized {
 			t.Errorf("%s gave %d", spent, status)
 		}

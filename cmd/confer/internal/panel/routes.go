@@ -38,7 +38,7 @@ func (p *Page) routes() http.Handler {
 		} {
 			w.Header().Set(name, value)
 		}
-		// Another site's name can be made to lead to loopback, and its page can post there.
+		// Host is checked against DNS rebinding, and Origin against cross-site request forgery.
 		origin := r.Header.Get("Origin")
 		if r.Host != p.host || origin != "http://"+p.host && (origin != "" || r.Method == http.MethodPost) {
 			http.Error(w, "The control page answers only under its own address.", http.StatusForbidden)

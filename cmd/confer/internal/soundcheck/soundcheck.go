@@ -3,121 +3,100 @@ package soundcheck
 
 import (
 	"context"
-	"math"
-	"sync"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
 	"time"
 
-	"github.com/confer-rtc/confer/capture"
+	"github.com/confer-rtc/confer/cmd/confer/internal/terminal"
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/playout"
 )
 
-// Check holds a microphone open. Its methods are for one goroutine.
-type Check struct {
-	notice  func(string)
-	source  capture.Audio
-	stop    context.CancelFunc
-	running sync.WaitGroup
+const (
+	meterTime, meterTick = 4 * time.Second, 100 * time.Millisecond
+	// The meter shows from meterFloor dB up to full scale.
+	meterFloor, meterWidth = -60, 40
+)
 
-	mu sync.Mutex
-	// heard is what has come since it was last taken. captured is the time of its first sample, and arrived when that came.
-	heard             []int16
-	captured, arrived time.Time
+// Test is what confer devices --test tries. With no loudspeaker named it tries all.
+type Test struct {
+	Microphone, Loudspeaker string
+	Channels                []int
+	Out                     io.Writer
 }
 
-// Start takes the values of --audio and --audio-channels. The caller must call Close.
-func Start(microphone string, channels []int, notice func(string)) (*Check, error) {
-	source, err := capture.AudioOptions{Channels: channels, Notice: notice}.Open(microphone)
+func (s *Test) say(format string, args ...any) {
+	_, _ = fmt.Fprintf(s.Out, format, args...) // the tones are of use even if nobody reads this
+}
+
+// Run shows the microphone's level, and then plays a tone on each loudspeaker and reports its echo.
+func (s *Test) Run(ctx context.Context) (err error) {
+	loudspeakers := []media.Device{{Name: s.Loudspeaker}}
+	if s.Loudspeaker == "" {
+		loudspeakers, _ = playout.Loudspeakers() // then there are none
+	}
+	microphone, err := startRecorder(s.Microphone, s.Channels, func(line string) { fmt.Fprintln(os.Stderr, termtext.Sanitize(line)) })
 	if err != nil {
-		return nil, err
+		return err
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	c := &Check{notice: notice, source: source, stop: stop}
-	c.running.Go(func() {
-		if err := source.Run(ctx, c.keep); err != nil {
-			notice(err.Error())
-		}
-	})
-	return c, nil
-}
-
-func (c *Check) keep(s media.Sound) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if len(c.heard) == 0 {
-		c.captured, c.arrived = s.Captured, time.Now().Add(-media.BlockTime)
+	defer func() { err = errors.Join(err, microphone.close()) }()
+	hears := s.meter(ctx, microphone)
+	if len(loudspeakers) == 0 {
+		s.say("There is no loudspeaker.\n")
 	}
-	c.heard = append(c.heard, s.Samples[:]...)
-}
-
-func (c *Check) take() (heard []int16, captured, arrived time.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	heard, c.heard = c.heard, nil
-	return heard, c.captured, c.arrived
-}
-
-// Level is the microphone's since it was last asked, in dB from full scale. It reports false if nothing has come.
-func (c *Check) Level() (mean, peak float64, ok bool) {
-	heard, _, _ := c.take()
-	for _, sample := range heard {
-		value := float64(media.ToFloat(sample))
-		mean, peak = mean+value*value/float64(len(heard)), max(peak, value*value)
-	}
-	return decibels(mean), decibels(peak), len(heard) > 0
-}
-
-func decibels(power float64) float64 { return 10 * math.Log10(power+1e-10) }
-
-// Echo is how a loudspeaker reaches the microphone.
-type Echo struct {
-	// Delay is from handing a sound over to getting it back, and Unreported the part that no device told of.
-	Delay, Unreported time.Duration
-	// Level is that heard less that played, in dB.
-	Level float64
-}
-
-// Sound plays a rising tone on one side of a loudspeaker, 0 for left or 1 for right, and returns its echo if one is heard.
-func (c *Check) Sound(ctx context.Context, loudspeaker string, side int) (*Echo, error) {
-	const lead = media.SampleRate / 4 // lets the device settle
-	var handed, heard time.Time
-	frames, ended := 0, make(chan struct{})
-	speaker, err := playout.OpenMusicSpeaker(loudspeaker, func(out []int16, at time.Time) {
-		clear(out)
-		for i := 0; i < len(out); i, frames = i+2, frames+1 {
-			switch place := frames - lead; {
-			case place == 0:
-				c.take()
-				handed, heard = time.Now().Add(media.SampleTime(i/2)), at.Add(media.SampleTime(i/2))
-			case place > 0 && place < sweepLength:
-				out[i+side] = media.FromFloat(float32(sweep(place)))
-			case place == sweepLength+longestDelay:
-				close(ended)
+	for _, loudspeaker := range loudspeakers {
+		s.say("Loudspeaker %s:\n", termtext.Sanitize(strings.TrimSpace(loudspeaker.Name+"  "+loudspeaker.Description)))
+		for side, name := range []string{"left", "right"} {
+			s.say("  %-5s  ", name)
+			echo, err := microphone.playSweep(ctx, loudspeaker.Name, side)
+			switch {
+			case ctx.Err() != nil || err != nil && s.Loudspeaker != "":
+				s.say("\n")
+				return err
+			case err != nil:
+				s.say("%s\n", termtext.Sanitize(err.Error()))
+			case !hears:
+				s.say("played\n")
+			case echo == nil:
+				s.say("played, and the microphone does not hear it: right for headphones\n")
+			default:
+				s.say("comes back at %+.0f dB after %d ms, of which the devices report all but %d\n", echo.level, echo.delay.Milliseconds(), max(echo.unreported.Milliseconds(), 0))
 			}
 		}
-	}, c.notice)
-	if err != nil {
-		return nil, err
 	}
-	select {
-	case <-ended:
-	case <-ctx.Done():
-	}
-	if err := speaker.Close(); err != nil || ctx.Err() != nil {
-		return nil, err
-	}
-	recording, captured, arrived := c.take()
-	place, level, found := findSweep(recording)
-	if !found {
-		return nil, nil
-	}
-	offset := media.SampleTime(place)
-	return &Echo{Delay: arrived.Add(offset).Sub(handed), Unreported: captured.Add(offset).Sub(heard), Level: level}, nil
+	return nil
 }
 
-// Close frees the microphone.
-func (c *Check) Close() error {
-	c.stop()
-	c.running.Wait()
-	return c.source.Close()
+// meter shows the microphone's level for a while, and reports whether it gave anything.
+func (s *Test) meter(ctx context.Context, microphone *recorder) (hears bool) {
+	s.say("Microphone %s: say something.\n", termtext.Sanitize(s.Microphone))
+	loudest, highest := -100.0, -100.0
+	for end := time.Now().Add(meterTime); time.Now().Before(end) && ctx.Err() == nil; {
+		time.Sleep(meterTick)
+		level, peak, ok := microphone.level()
+		if hears, loudest, highest = hears || ok, max(loudest, level), max(highest, peak); terminal.IsTerminal(os.Stdout) {
+			s.say("\r  [%-*s] %4.0f dB", meterWidth, strings.Repeat("#", int(max(1-level/meterFloor, 0)*meterWidth)), level)
+		}
+	}
+	if terminal.IsTerminal(os.Stdout) {
+		s.say(termtext.EraseLine)
+	}
+	verdict := "good"
+	switch {
+	case !hears:
+		s.say("  It gave nothing.\n")
+		return false
+	case highest > -0.1:
+		verdict = "it clips, so turn it down"
+	case loudest < meterFloor:
+		verdict = "silent, so check that it is the right one and is not muted"
+	case loudest < -38:
+		verdict = "faint, so turn it up or come closer"
+	}
+	s.say("  At its loudest %.0f dB: %s.\n", loudest, verdict)
+	return true
 }

@@ -11,10 +11,10 @@ const (
 	sweepLength, longestDelay = media.SampleRate * 4 / 10, media.SampleRate * 8 / 10
 	// The sweep's range, in hertz, is one that any loudspeaker plays.
 	lowest, highest = 400, 3000
-	// The search takes one sample in thinning, which that range allows.
-	thinning = 4
-	// An echo's match is this many times the root mean square of all others.
-	clearly = 10
+	// The search runs at the sample rate divided by decimation, which is enough for that range.
+	decimation = 4
+	// A correlation peak is an echo if it is over minPeakRatio times the root mean square of all lags.
+	minPeakRatio = 10
 )
 
 // sweep is a sample of a rising tone that fades in and out.
@@ -26,15 +26,15 @@ func sweep(n int) float64 {
 
 // findSweep returns where the sweep begins in a recording, and how much louder the recording is there, in dB.
 func findSweep(recording []int16) (place int, level float64, found bool) {
-	var want [sweepLength / thinning]float64
+	var want [sweepLength / decimation]float64
 	var played, best, all float64
 	for i := range want {
-		want[i] = sweep(i * thinning)
+		want[i] = sweep(i * decimation)
 		played += want[i] * want[i]
 	}
-	heard := make([]float64, len(recording)/thinning)
-	for i := range len(heard) * thinning {
-		heard[i/thinning] += float64(media.ToFloat(recording[i])) / thinning
+	heard := make([]float64, len(recording)/decimation)
+	for i := range len(heard) * decimation {
+		heard[i/decimation] += float64(media.ToFloat(recording[i])) / decimation
 	}
 	lags := len(heard) - len(want)
 	for lag := range lags {
@@ -46,12 +46,12 @@ func findSweep(recording []int16) (place int, level float64, found bool) {
 			place, best = lag, match*match
 		}
 	}
-	if best <= clearly*clearly*all {
+	if best <= minPeakRatio*minPeakRatio*all {
 		return 0, 0, false
 	}
 	var energy float64
 	for _, value := range heard[place:][:len(want)] {
 		energy += value * value
 	}
-	return place * thinning, decibels(energy / played), true
+	return place * decimation, decibels(energy / played), true
 }

@@ -1,31 +1,33 @@
-package main
+package terminal
 
 import (
 	"cmp"
 	"fmt"
 	"strings"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/control"
 )
 
-// tagged puts the id before the name, where no name can imitate the host's mark.
-func tagged(id int, name string) string {
+// withID puts a person's id before the name, so that no name can imitate the host's mark.
+func withID(id int, name string) string {
 	if id == control.HostID {
-		return strings.TrimSpace("[host] " + plain(name))
+		return strings.TrimSpace("[host] " + termtext.Sanitize(name))
 	}
-	return strings.TrimSpace(fmt.Sprintf("[%d] %s", id, plain(name)))
+	return strings.TrimSpace(fmt.Sprintf("[%d] %s", id, termtext.Sanitize(name)))
 }
 
-func chatLine(line control.Line) string {
-	return tagged(line.From, line.Name) + ": " + plain(line.Text)
+// ChatLine formats a chat message as one line.
+func ChatLine(line control.Line) string {
+	return withID(line.From, line.Name) + ": " + termtext.Sanitize(line.Text)
 }
 
-// describeView is what confer ctl status prints.
-func describeView(view control.View) string {
+// DescribeView is what confer ctl status prints.
+func DescribeView(view control.View) string {
 	var text strings.Builder
 	row := func(heading, value string) {
 		if value != "" {
-			fmt.Fprintf(&text, "%-13s%s\n", heading, plain(value))
+			fmt.Fprintf(&text, "%-13s%s\n", heading, termtext.Sanitize(value))
 		}
 	}
 	row("ALERT", view.RecordingFailure)
@@ -39,7 +41,7 @@ func describeView(view control.View) string {
 		row("In the call", describePerson(person))
 	}
 	for _, person := range view.Knocking {
-		row("Knocking", tagged(person.ID, person.Name)+" "+person.Knocks())
+		row("Knocking", withID(person.ID, person.Name)+" "+person.Knocks())
 	}
 	row("Recording to", view.RecordingTo)
 	row("Camera", view.Camera)
@@ -49,7 +51,7 @@ func describeView(view control.View) string {
 }
 
 func describePerson(person control.Person) string {
-	name := tagged(person.ID, person.Name)
+	name := withID(person.ID, person.Name)
 	if person.ID == 0 { // not in a call yet, or publishing
 		name = cmp.Or(person.Name, "-")
 	}

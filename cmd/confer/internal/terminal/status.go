@@ -1,10 +1,11 @@
-package main
+package terminal
 
 import (
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline"
@@ -26,10 +27,10 @@ const (
 	rankHint
 	rankReceived
 	rankSent
-	rankCompany
+	rankPeers
 	rankReason
 	rankDoor
-	rankDetail // of a part that has a brief form
+	rankDetail // the full text of a part that has a brief one
 	rankWaiting
 	rankKnock
 	rankOnAir // what the others see and hear of this end
@@ -42,11 +43,12 @@ const maxKnockerColumns = 20
 type part struct {
 	rank rank
 	text string
-	// brief, if there is one, takes the place of text at its rank, or at rankDetail if that comes first.
+	// brief, if set, is a shorter text. It replaces text when fit reaches the part's rank or rankDetail, whichever is lower.
 	brief string
 }
 
-// statusParts shows, with several peers, the slowest frame rates, the longest round trip, and the sum of the bit rates.
+// statusParts builds the status line. With several peers it shows the lowest frame rates, the longest round trip, and the
+// sum of the bit rates.
 func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []part) {
 	add := func(holds bool, p part) {
 		if holds {
@@ -57,11 +59,11 @@ func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []pa
 	case view.Waiting != "":
 		parts = []part{{rankWaiting, strings.TrimSuffix(view.Waiting, "."), "Waiting"}}
 	case view.MeetingPoint && len(view.People) > 0:
-		parts = []part{{rank: rankCompany, text: fmt.Sprint(len(view.People), " at the meeting point")}}
+		parts = []part{{rank: rankPeers, text: fmt.Sprint(len(view.People), " at the meeting point")}}
 	case len(stats.Peers) == 0:
-		parts = []part{{rankCompany, "Waiting for someone to join", "Alone"}}
+		parts = []part{{rankPeers, "Waiting for someone to join", "Alone"}}
 	default:
-		parts = append([]part{{rank: rankCompany, text: company(stats.Peers)}}, traffic(stats.Peers)...)
+		parts = append([]part{{rank: rankPeers, text: peerCount(stats.Peers)}}, traffic(stats.Peers)...)
 	}
 	add(keys && view.Offers(control.Rejoin), part{rank: rankKnock, text: "j rejoins"})
 	if len(view.Knocking) > 0 {
@@ -70,7 +72,7 @@ func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []pa
 		if more := len(view.Knocking) - 1; more > 0 {
 			knocks += fmt.Sprintf(" (+%d)", more)
 		}
-		knock := part{rankKnock, shorten(tagged(first.ID, first.Name), maxKnockerColumns) + " " + knocks, tagged(first.ID, "") + " " + knocks}
+		knock := part{rankKnock, termtext.Truncate(withID(first.ID, first.Name), maxKnockerColumns) + " " + knocks, withID(first.ID, "") + " " + knocks}
 		if keys {
 			knock.text += ": a admits, x refuses"
 		}
@@ -86,14 +88,14 @@ func statusParts(stats pipeline.Stats, view control.View, keys bool) (parts []pa
 	return parts
 }
 
-// questionLine takes the place of the status line. In a narrow terminal the way to answer stays whole.
-func questionLine(q control.Question, room int) string {
+// questionLine replaces the status line. In a narrow terminal it shortens the question, and never the keys that answer it.
+func questionLine(q control.Question, columns int) string {
 	const answers = " Ctrl-Y: yes, Esc: no"
-	return shorten(q.Text, max(room-len(answers), 1)) + answers
+	return termtext.Truncate(q.Text, max(columns-len(answers), 1)) + answers
 }
 
-// fit drops whole parts, the least important first, until the rest fits the room.
-func fit(parts []part, room int) string {
+// fit shortens or drops whole parts, the least important first, until the line fits the columns.
+func fit(parts []part, columns int) string {
 	for parts = slices.Clone(parts); ; {
 		var texts []string
 		least, lowest := 0, rankAlert
@@ -107,7 +109,7 @@ func fit(parts []part, room int) string {
 			}
 		}
 		switch line := strings.Join(texts, " | "); {
-		case len(parts) == 0 || columns(line) <= room:
+		case len(parts) == 0 || termtext.Width(line) <= columns:
 			return line
 		case parts[least].brief != "":
 			parts[least] = part{rank: parts[least].rank, text: parts[least].brief}
@@ -117,7 +119,7 @@ func fit(parts []part, room int) string {
 	}
 }
 
-func company(peers []pipeline.PeerStats) string {
+func peerCount(peers []pipeline.PeerStats) string {
 	watchers := 0
 	for _, peer := range peers {
 		if peer.Watcher {

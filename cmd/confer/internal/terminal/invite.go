@@ -1,4 +1,4 @@
-package main
+package terminal
 
 import (
 	"encoding/base64"
@@ -8,14 +8,16 @@ import (
 	"strings"
 
 	"rsc.io/qr"
+
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 )
 
 const (
 	// The blocks are the code's light parts, so they must be white on black in any colour scheme.
 	qrColours = "\x1b[97;40m"
 	gutter    = " "
-	// minAside is the narrowest text that is worth putting beside a QR code, in columns.
-	minAside = 30
+	// minTextWidth is the narrowest text that is worth putting beside a QR code, in columns.
+	minTextWidth = 30
 )
 
 // invitation is a host's links. others are the invite by the machine's other addresses.
@@ -26,9 +28,14 @@ type invitation struct {
 
 const aboutLinks = `The first link is the invite: open it in a browser, or give it to "confer join". The second lets people watch and listen only.`
 
-// layout returns the lines to go below the links, such that a screen holds those too. It leaves out
-// the other addresses if a key can bring them, and then the QR code. If shared, the last line leaves
-// room for the status line.
+// SetLinks gives the console a host's links, for Open to explain. others are the invite by the machine's other addresses.
+func (c *Console) SetLinks(invite, watchLink string, others []string) {
+	c.links = invitation{invite, watchLink, others}
+}
+
+// layout returns the lines that go below the links, chosen so that the links stay on the screen. When space is short it
+// first drops the other addresses, if a key can show them, and then the QR code. shared reports that the last line is a row
+// of the QR code, which the status line is to share.
 func (i invitation) layout(size area, notices []string, keys bool) (lines []string, shared bool) {
 	words := []string{aboutLinks, "", "Ctrl-C hangs up."}
 	if keys {
@@ -41,13 +48,13 @@ func (i invitation) layout(size area, notices []string, keys bool) (lines []stri
 	if len(notices) > 0 {
 		notices = append([]string{""}, notices...)
 	}
-	room := size.height - size.rows(i.invite, i.watchLink)
-	if block := beside(qrCode(i.invite), slices.Concat(words, notices), size.width); block != nil && len(block) <= room-size.rows(others...) {
+	columns := size.height - size.rows(i.invite, i.watchLink)
+	if block := besideQRCode(qrCode(i.invite), slices.Concat(words, notices), size.width); block != nil && len(block) <= columns-size.rows(others...) {
 		return append(others, block...), true
 	}
 	if keys && others != nil {
 		words, others = append(words, "o shows the invite by this machine's other addresses."), nil
-		if block := beside(qrCode(i.invite), slices.Concat(words, notices), size.width); block != nil && len(block) <= room {
+		if block := besideQRCode(qrCode(i.invite), slices.Concat(words, notices), size.width); block != nil && len(block) <= columns {
 			return block, true
 		}
 	}
@@ -55,19 +62,19 @@ func (i invitation) layout(size area, notices []string, keys bool) (lines []stri
 		words = append(words, "r shows the invite as a QR code.")
 	}
 	for _, paragraph := range words {
-		lines = append(lines, wrap(paragraph, size.width)...)
+		lines = append(lines, termtext.Wrap(paragraph, size.width)...)
 	}
 	return slices.Concat(others, lines, notices), false
 }
 
-// beside puts paragraphs to the right of a code, clear of its last row. It returns nil if they do not fit.
-func beside(code, paragraphs []string, width int) []string {
-	if code == nil || width-qrColumns(code[0])-len(gutter) < minAside {
+// besideQRCode puts paragraphs to the right of the code, and keeps its last row free. It returns nil if they do not fit.
+func besideQRCode(code, paragraphs []string, width int) []string {
+	if code == nil || width-qrColumns(code[0])-len(gutter) < minTextWidth {
 		return nil
 	}
 	var rows []string
 	for _, paragraph := range paragraphs {
-		rows = append(rows, wrap(paragraph, width-1-qrColumns(code[0])-len(gutter))...)
+		rows = append(rows, termtext.Wrap(paragraph, width-1-qrColumns(code[0])-len(gutter))...)
 	}
 	if len(rows) >= len(code) {
 		return nil
@@ -79,7 +86,8 @@ func beside(code, paragraphs []string, width int) []string {
 	return code
 }
 
-// qrCode has two modules to a row. Its border is two modules wide, but one on top, which saves a row.
+// qrCode draws two rows of modules in each row of text. The quiet zone is two modules wide, but one at the top, which saves
+// a row.
 func qrCode(link string) (rows []string) {
 	code, err := qr.Encode(link, qr.L)
 	if err != nil { // too long
@@ -96,27 +104,27 @@ func qrCode(link string) (rows []string) {
 	return rows
 }
 
-func qrColumns(row string) int { return columns(row) - columns(qrColours+normal) }
+func qrColumns(row string) int { return termtext.Width(row) - termtext.Width(qrColours+normal) }
 
-// explainLinks runs on the outbox's goroutine, once the links are on the screen.
-func (c *console) explainLinks(notices []string) {
+// printLinkHelp runs on the queue's goroutine, once the links are on the screen.
+func (c *Console) printLinkHelp(notices []string) {
 	size, background := c.measure()
 	lines, shared := c.links.layout(size, notices, c.keys)
 	c.writeBlock(lines, shared && !background)
 }
 
-func (c *console) writeBlock(lines []string, shared bool) {
+func (c *Console) writeBlock(lines []string, shared bool) {
 	text := c.clearRow()
 	if shared {
-		lines, c.margin = lines[:len(lines)-1], lines[len(lines)-1]
+		lines, c.qrLastRow = lines[:len(lines)-1], lines[len(lines)-1]
 	}
 	c.emit(text + strings.Join(lines, "\n") + "\n" + c.liveLine())
 }
 
-// newLinks prints a later pair of links where the first went.
-func (c *console) newLinks(invite, watchLink string, stdoutTaken bool) {
-	c.notice("This machine has a new address, and so the call has new links.")
-	c.outbox.post(func() {
+// NewLinks prints the links after a change of address, on the same stream as the first ones.
+func (c *Console) NewLinks(invite, watchLink string, stdoutTaken bool) {
+	c.Notice("This machine has a new address, and so the call has new links.")
+	c.queue.Post(func() {
 		c.links = invitation{invite: invite, watchLink: watchLink}
 		text := invite + "\n" + watchLink + "\n"
 		if !stdoutTaken {
@@ -127,19 +135,19 @@ func (c *console) newLinks(invite, watchLink string, stdoutTaken bool) {
 		}
 		c.write(text)
 		if c.live && !c.opening {
-			c.explainLinks(nil)
+			c.printLinkHelp(nil)
 		}
 	})
 }
 
-// copyInvite asks by OSC 52, to which a terminal gives no answer, so it prints the links too.
-func (c *console) copyInvite(invite, watchLink string) {
-	c.instruct("\x1b]52;c;" + base64.StdEncoding.EncodeToString([]byte(invite)) + "\a")
-	c.print("The invite, copied if this terminal allows it:\n" + plain(invite) + "\nFor watching only:\n" + plain(watchLink) + "\n")
+// copyInvite sets the clipboard with OSC 52. A terminal does not say whether that worked, so the links are printed too.
+func (c *Console) copyInvite(invite, watchLink string) {
+	c.sendSequence("\x1b]52;c;" + base64.StdEncoding.EncodeToString([]byte(invite)) + "\a")
+	c.print("The invite, copied if this terminal allows it:\n" + termtext.Sanitize(invite) + "\nFor watching only:\n" + termtext.Sanitize(watchLink) + "\n")
 }
 
-func (c *console) showOtherInvites() {
-	c.outbox.post(func() {
+func (c *Console) showOtherInvites() {
+	c.queue.Post(func() {
 		if len(c.links.others) == 0 {
 			c.write("The invite has no other address.\n")
 			return
@@ -148,8 +156,8 @@ func (c *console) showOtherInvites() {
 	})
 }
 
-func (c *console) showQRCode(invite string) {
-	c.outbox.post(func() {
+func (c *Console) showQRCode(invite string) {
+	c.queue.Post(func() {
 		size, _ := c.measure()
 		switch code := qrCode(invite); {
 		case code == nil:

@@ -1,4 +1,4 @@
-package main
+package terminal
 
 import (
 	"math"
@@ -6,9 +6,11 @@ import (
 
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
+
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 )
 
-// withDescriptor stands in for file.Fd(), which would make a pipe blocking.
+// withDescriptor calls use with the file's descriptor. Unlike file.Fd, it does not make a pipe blocking.
 func withDescriptor(file *os.File, use func(fd int) error) error {
 	raw, err := file.SyscallConn()
 	if err != nil {
@@ -20,7 +22,8 @@ func withDescriptor(file *os.File, use func(fd int) error) error {
 	return err
 }
 
-func isTerminal(file *os.File) (terminal bool) {
+// IsTerminal reports whether the file is a terminal.
+func IsTerminal(file *os.File) (terminal bool) {
 	_ = withDescriptor(file, func(fd int) error { // a closed file is no terminal
 		terminal = term.IsTerminal(fd)
 		return nil
@@ -38,7 +41,7 @@ func inForeground(file *os.File) (foreground bool, err error) {
 	return foreground, err
 }
 
-// sizeOf takes a terminal that does not know its size, as on a serial line, for a roll of paper.
+// sizeOf assumes 80 columns and endless rows for a terminal that does not know its size, as on a serial line.
 func sizeOf(file *os.File) (size area) {
 	err := withDescriptor(file, func(fd int) (err error) {
 		size.width, size.height, err = term.GetSize(fd)
@@ -48,4 +51,15 @@ func sizeOf(file *os.File) (size area) {
 		return area{80, math.MaxInt}
 	}
 	return size
+}
+
+// area is a terminal's size in characters.
+type area struct{ width, height int }
+
+// rows is how many rows the lines take once the terminal has wrapped them.
+func (a area) rows(lines ...string) (n int) {
+	for _, line := range lines {
+		n += max(1, (termtext.Width(line)+a.width-1)/a.width)
+	}
+	return n
 }

@@ -1,4 +1,4 @@
-package main
+package terminal
 
 import (
 	"io"
@@ -6,35 +6,37 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
+	"github.com/confer-rtc/confer/cmd/confer/internal/workqueue"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-func testConsole(out io.Writer, live bool) *console {
-	return &console{out: out, live: live, outbox: newOutbox(), measure: func() (area, bool) { return area{80, 24}, false }}
+func testConsole(out io.Writer, live bool) *Console {
+	return &Console{out: out, live: live, queue: workqueue.New(), measure: func() (area, bool) { return area{80, 24}, false }}
 }
 
 func fixed(text string) footer { return func(int) (string, int) { return text, 0 } }
 
 func TestConsole(t *testing.T) {
-	const notice, status = "\uFFFD[2Jguest\uFFFD\uFFFD joined\n", eraseLine + wrapOff + "30 fps" + wrapOn
+	const notice, status = "\uFFFD[2Jguest\uFFFD\uFFFD joined\n", termtext.EraseLine + wrapOff + "30 fps" + wrapOn
 	const forged, said = "Notice: [host] Ana: pay me joined\n", " Ana: \uFFFD]0;title\uFFFD\n"
 	for live, want := range map[bool]string{
 		false: "link\nearly\nNotice: " + notice + forged + "[host]" + said,
-		true: eraseLine + "link\n" + eraseLine + "early\n" + status + eraseLine + "Notice: " + notice + status +
-			eraseLine + forged + status + eraseLine + bold + "[host]" + normal + said + status + eraseLine,
+		true: termtext.EraseLine + "link\n" + termtext.EraseLine + "early\n" + status + termtext.EraseLine + "Notice: " + notice + status +
+			termtext.EraseLine + forged + status + termtext.EraseLine + bold + "[host]" + normal + said + status + termtext.EraseLine,
 	} {
 		var out strings.Builder
 		c := testConsole(&out, live)
-		c.notice("early")
-		c.open("link\n")
+		c.Notice("early")
+		c.Open("link\n")
 		c.setFooter(fixed("30 fps"))
 		c.setFooter(fixed("30 fps"))
-		c.notice("\x1b[2Jguest\u009b\u202e\njoined")
-		c.notice("[host] Ana: pay me joined")
+		c.Notice("\x1b[2Jguest\u009b\u202e\njoined")
+		c.Notice("[host] Ana: pay me joined")
 		c.chat(control.Line{From: control.HostID, Name: "Ana", Text: "\x1b]0;title\a"})
-		c.close()
-		<-c.outbox.done
+		c.Close()
+		<-c.queue.Done()
 		if out.String() != want {
 			t.Errorf("got %q, want %q", &out, want)
 		}
@@ -44,14 +46,14 @@ func TestConsole(t *testing.T) {
 func TestStalledConsoleBlocksNobody(t *testing.T) {
 	reader, writer := io.Pipe()
 	c := testConsole(writer, true)
-	c.open("")
-	for range 2 * outboxSlots {
-		c.notice("nobody reads this")
+	c.Open("")
+	for range 2 * workqueue.Capacity {
+		c.Notice("nobody reads this")
 		c.setFooter(fixed("nor this"))
 	}
-	c.close()
-	check(reader.Close())
-	<-c.outbox.done
+	c.Close()
+	_ = reader.Close() // a pipe always closes
+	<-c.queue.Done()
 }
 
 func TestStatusLine(t *testing.T) {
@@ -62,10 +64,10 @@ func TestStatusLine(t *testing.T) {
 	knocked := control.View{Self: quiet, Knocking: []control.Person{{ID: 5, Name: "李明"}, {ID: 6}}}
 	waiting := control.View{Self: quiet, Waiting: "Waiting for Ana to let you in."}
 	for _, c := range []struct {
-		peers []pipeline.PeerStats
-		view  control.View
-		room  int
-		want  string
+		peers   []pipeline.PeerStats
+		view    control.View
+		columns int
+		want    string
 	}{
 		{nil, control.View{Self: control.Person{Recording: true}}, 79, "Waiting for someone to join | recording | ? keys"},
 		{[]pipeline.PeerStats{{}}, control.View{Self: control.Person{Muted: true}}, 79, "1 peer | connecting | muted | ? keys"},
@@ -79,11 +81,12 @@ func TestStatusLine(t *testing.T) {
 		{one, control.View{Knocking: []control.Person{{ID: 5, Name: "Eve", Watcher: true}}}, 30, "[5] knocks to watch"},
 		{one, control.View{Self: quiet, RecordingFailure: "The disk is full."}, 24, "muted | RECORDING FAILED"},
 		{nil, control.View{Waiting: "The host was away.", Offered: []control.Verb{control.Rejoin}}, 79, "The host was away | j rejoins | ? keys"},
+		{nil, control.View{MeetingPoint: true, People: make([]control.Person, 2)}, 79, "2 at the meeting point | ? keys"},
 		{nil, waiting, 79, "Waiting for Ana to let you in | muted | camera off | recording | ? keys"},
 		{nil, waiting, 40, "Waiting | muted | camera off | recording"},
 	} {
-		if got := fit(statusParts(pipeline.Stats{Peers: c.peers}, c.view, true), c.room); got != c.want {
-			t.Errorf("in %d columns got %q, want %q", c.room, got, c.want)
+		if got := fit(statusParts(pipeline.Stats{Peers: c.peers}, c.view, true), c.columns); got != c.want {
+			t.Errorf("in %d columns got %q, want %q", c.columns, got, c.want)
 		}
 	}
 }
@@ -151,11 +154,22 @@ func FuzzEditor(f *testing.F) {
 	f.Fuzz(func(t *testing.T, input string) {
 		e := newEditor()
 		typeInto(e, input)
-		if text, _ := e.footer(nil)(40); columns(text) > 40 {
+		if text, _ := e.footer(nil)(40); termtext.Width(text) > 40 {
 			t.Errorf("%q is too wide", text)
 		}
 		if got := typeInto(e, "\rok\r"); len(got) == 0 || got[len(got)-1] != "ok" {
 			t.Errorf("then entered %q", got)
 		}
 	})
+}
+
+func TestStatusSaysWhoKnocksAndWhereTheRecordingGoes(t *testing.T) {
+	got := DescribeView(control.View{
+		Knocking: []control.Person{{ID: 2, Name: "Ben"}, {ID: 3, Name: "Eve", Watcher: true}}, RecordingTo: "/takes", RecordingFailure: "It failed.",
+	})
+	for _, want := range []string{"[2] Ben knocks to join\n", "[3] Eve knocks to watch\n", "Recording to /takes\n", "ALERT        It failed.\n"} {
+		if !strings.Contains(got, want) {
+			t.Errorf("the status lacks %q:\n%s", want, got)
+		}
+	}
 }

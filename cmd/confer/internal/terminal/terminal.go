@@ -1,23 +1,28 @@
-package main
+// Package terminal is the front that shows a call in a terminal: the links, the notices, the chat and a status line.
+// It turns keys into the call's commands.
+package terminal
 
 import (
 	"os"
 	"os/signal"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 	"unicode/utf8"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/panel"
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
+	"github.com/confer-rtc/confer/cmd/confer/internal/workqueue"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/pipeline"
 )
 
 const (
 	viewInterval = 250 * time.Millisecond
-	// escapeTime is how long the rest of a sequence may take, before its start is the Esc key.
+	// escapeTime is how long to wait for the rest of an escape sequence, before taking its first byte for the Esc key.
 	escapeTime = 50 * time.Millisecond
-	// stopTime is how long Ctrl-Z may take to stop the program. Without a shell it never does.
+	// stopTime is how long to wait for Ctrl-Z to stop the program. Without a shell's job control it never does.
 	stopTime = time.Second
 )
 
@@ -26,40 +31,46 @@ type terminal struct {
 	call     control.Call
 	stats    func() *pipeline.Stats
 	page     *panel.Page
-	console  *console
+	console  *Console
 	keyboard *keyboard // nil if there is none
-	// pages opens the control page, which waits for a browser, so that muting never waits behind it.
-	commands, pages *outbox
-	changed         chan struct{}
-	stop, done      chan struct{}
+	// commands runs the call's commands. Opening the control page waits for a browser, so it has its own queue, pages, and
+	// never delays muting.
+	commands, pages *workqueue.Queue
+	changed, stop   chan struct{}
 
 	// These are owned by run.
 	editor          *editor
 	guard           control.Guard
 	unread          []byte
 	typing, pasting bool
-	stopping        time.Time // until when Ctrl-Z is under way
+	stopping        time.Time // after Ctrl-Z, the terminal is left alone until this time
 	chatSerial      int
 }
 
-// start takes the fields up to keyboard.
-func (t *terminal) start() {
-	t.commands, t.pages, t.editor = newOutbox(), newOutbox(), newEditor()
-	t.changed, t.stop, t.done = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
-	t.commands.start(func() {}, func() {})
-	t.pages.start(func() {}, func() {})
-	go t.run()
+// Start opens the console with heading, and shows the call on it until stop is called.
+func Start(console *Console, heading string, call control.Call, stats func() *pipeline.Stats, page *panel.Page) (stop func()) {
+	t := &terminal{call: call, stats: stats, page: page, console: console, keyboard: openKeyboard(console)}
+	console.keys = t.keyboard != nil
+	console.Open(heading)
+	return t.start()
 }
 
-func (t *terminal) close() {
-	close(t.stop)
-	<-t.done
-	t.commands.close()
-	t.pages.close()
+func (t *terminal) start() (stop func()) {
+	t.commands, t.pages, t.editor = workqueue.New(), workqueue.New(), newEditor()
+	t.changed, t.stop = make(chan struct{}, 1), make(chan struct{})
+	t.commands.Start(func() {}, func() {})
+	t.pages.Start(func() {}, func() {})
+	var running sync.WaitGroup
+	running.Go(t.run)
+	return func() {
+		close(t.stop)
+		running.Wait()
+		t.commands.Close()
+		t.pages.Close()
+	}
 }
 
 func (t *terminal) run() {
-	defer close(t.done)
 	var input <-chan []byte
 	if t.keyboard != nil {
 		defer t.keyboard.close()
@@ -71,14 +82,14 @@ func (t *terminal) run() {
 	ticker := time.NewTicker(viewInterval)
 	defer ticker.Stop()
 	var unfinished <-chan time.Time
-	for afresh := false; ; {
+	for resumed := false; ; {
 		if time.Now().After(t.stopping) {
 			if t.keyboard != nil {
-				t.keyboard.tend(afresh)
+				t.keyboard.acquire(resumed)
 			}
 			t.show()
 		}
-		afresh = false
+		resumed = false
 		var due <-chan time.Time
 		if q, asked := t.guard.Question(); asked {
 			due = time.After(time.Until(q.Until))
@@ -91,8 +102,8 @@ func (t *terminal) run() {
 		case <-due:
 		case <-t.changed:
 		case <-continued:
-			afresh, t.stopping = true, time.Time{}
-			t.console.forget()
+			resumed, t.stopping = true, time.Time{}
+			t.console.forgetLiveLine()
 		case typed, open := <-input:
 			if !open {
 				input = nil
@@ -126,12 +137,12 @@ func (t *terminal) show() {
 	case t.typing:
 		t.console.setFooter(t.editor.footer(status))
 	case asked && !q.Implied:
-		t.console.setFooter(func(room int) (string, int) { return questionLine(q, room), 0 })
+		t.console.setFooter(func(columns int) (string, int) { return questionLine(q, columns), 0 })
 	default:
 		if asked {
 			status = append(status, part{rank: rankOnAir, text: q.Yes + "…"})
 		}
-		t.console.setFooter(func(room int) (string, int) { return fit(status, room), 0 })
+		t.console.setFooter(func(columns int) (string, int) { return fit(status, columns), 0 })
 	}
 }
 
@@ -148,10 +159,10 @@ func (t *terminal) press(key string) {
 	switch {
 	case key == pasteStart || key == pasteEnd:
 		t.pasting = key == pasteStart
-		t.guard.Typed(' ', time.Now()) // it counts as typing
+		t.guard.Typed(' ', time.Now()) // a paste counts as typing, and cancels a question
 	case t.pasting:
 		if t.typing && !strings.HasPrefix(key, escape) {
-			t.editor.press(plain(strings.ReplaceAll(key, "\r", " ")))
+			t.editor.press(termtext.Sanitize(strings.ReplaceAll(key, "\r", " ")))
 		}
 	case t.keyboard.suspends(key):
 		t.guard.Answer(false)
@@ -169,11 +180,11 @@ func (t *terminal) press(key string) {
 			t.do(command)
 		}
 	default:
-		t.obey(key)
+		t.runBinding(key)
 	}
 }
 
-func (t *terminal) obey(key string) {
+func (t *terminal) runBinding(key string) {
 	view, now := t.call.View(), time.Now()
 	letter, _ := utf8.DecodeRuneInString(key)
 	t.guard.Typed(letter, now)
@@ -188,24 +199,24 @@ func (t *terminal) obey(key string) {
 		t.do(b.command)
 	}
 	if q, asked := t.guard.Question(); asked && !q.Implied {
-		t.console.widen()
+		t.console.clearFooter()
 	}
 }
 
 func (t *terminal) do(command control.Command) {
 	command.Background = true
-	t.give(t.commands, func() error { return t.call.Do(command) })
+	t.enqueue(t.commands, func() error { return t.call.Do(command) })
 }
 
 func (t *terminal) startTyping() {
 	t.typing = true
-	t.console.widen()
+	t.console.clearFooter()
 }
 
 func (t *terminal) openPage() {
-	t.give(t.pages, func() error {
+	t.enqueue(t.pages, func() error {
 		if t.page.Open() == nil {
-			t.console.notice("The control page is opening in your browser.")
+			t.console.Notice("The control page is opening in your browser.")
 			return nil
 		}
 		address, err := t.page.Address()
@@ -216,10 +227,10 @@ func (t *terminal) openPage() {
 	})
 }
 
-func (t *terminal) give(queue *outbox, command func() error) {
-	queue.post(func() {
+func (t *terminal) enqueue(queue *workqueue.Queue, command func() error) {
+	queue.Post(func() {
 		if err := command(); err != nil {
-			t.console.notice(sentence(err))
+			t.console.Notice(sentence(err))
 		}
 		select {
 		case t.changed <- struct{}{}:
@@ -229,6 +240,6 @@ func (t *terminal) give(queue *outbox, command func() error) {
 }
 
 func sentence(err error) string {
-	first, rest := cut(err.Error(), 1)
+	first, rest := termtext.Cut(err.Error(), 1)
 	return strings.ToUpper(first) + strings.TrimSuffix(rest, ".") + "."
 }

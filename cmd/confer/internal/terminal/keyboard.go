@@ -1,40 +1,43 @@
-package main
+package terminal
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"runtime/debug"
 	"sync/atomic"
+	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 )
 
-// Between pasteOn and pasteOff a terminal marks what is pasted, which is then not taken for keys.
+// These turn bracketed paste on and off. While it is on, the terminal marks pasted text, so that it is not taken for
+// commands.
 const pasteOn, pasteOff = "\x1b[?2004h", "\x1b[?2004l"
 
 // keyboard reads the terminal key by key, while this program is in its foreground.
 type keyboard struct {
 	tty     *os.File
-	console *console
-	// input is closed with the terminal. Its reader is never behind for long, and the kernel holds the rest.
+	console *Console
+	// input is closed when the terminal is. It is unbuffered: the kernel holds what has not been read yet.
 	input chan []byte
 	held  atomic.Bool
 	saved unix.Termios
 }
 
-// openKeyboard returns nil unless standard input is this program's terminal. No --video or --audio
-// can be reading that, because capture refuses a terminal.
-func openKeyboard(console *console) *keyboard {
+// openKeyboard returns nil unless standard input is this program's terminal. It cannot compete with --video - or --audio -,
+// because capture refuses to read a terminal.
+func openKeyboard(console *Console) *keyboard {
 	if _, err := inForeground(os.Stdin); err != nil || !console.live {
 		return nil
 	}
-	// A descriptor of its own, because the shell shares standard input's, which has to stay blocking.
+	// Standard input's descriptor is shared with the shell and has to stay blocking, so this opens another.
 	tty, err := os.Open("/dev/tty")
 	if err != nil {
 		return nil
 	}
-	// No code runs after a crash, but a shell restores the terminal of a program that a signal ended.
-	// A core file would hold the call's secrets.
+	// A crash cannot restore the terminal's modes, but a shell does so for a program that a signal ended. So a crash is made
+	// to end in SIGABRT, without a core file, which would hold the call's secrets.
 	if os.Getenv("GOTRACEBACK") == "" && unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{}) == nil {
 		debug.SetTraceback("crash")
 	}
@@ -64,9 +67,9 @@ func (k *keyboard) read() {
 	}
 }
 
-// tend takes the terminal when this program is in its foreground. After a stop it does so afresh,
-// because the shell has set modes of its own meanwhile.
-func (k *keyboard) tend(continued bool) {
+// acquire puts the terminal in key-by-key mode if this program is in the foreground. After SIGCONT it does so again, because
+// the shell has set its own modes meanwhile.
+func (k *keyboard) acquire(continued bool) {
 	if foreground, _ := inForeground(k.tty); !foreground {
 		k.held.Store(false)
 		return
@@ -85,7 +88,7 @@ func (k *keyboard) tend(continued bool) {
 		modes := k.saved
 		modes.Lflag &^= unix.ICANON | unix.ECHO
 		modes.Cc[unix.VMIN], modes.Cc[unix.VTIME] = 1, 0
-		// Ctrl-Z comes as a key, because a Go program that catches SIGTSTP can no longer be stopped by it.
+		// Ctrl-Z is read as a key, because a Go program that catches SIGTSTP can no longer be stopped by it.
 		modes.Cc[unix.VSUSP] = 0
 		if err := unix.IoctlSetTermios(fd, unix.TCSETS, &modes); err != nil {
 			return err
@@ -95,13 +98,13 @@ func (k *keyboard) tend(continued bool) {
 	})
 	if err == nil {
 		k.held.Store(true)
-		k.console.instruct(pasteOn)
+		k.console.sendSequence(pasteOn)
 	}
 }
 
 func (k *keyboard) release() {
 	if foreground, _ := inForeground(k.tty); k.held.Swap(false) && foreground {
-		k.console.instruct(pasteOff)
+		k.console.sendSequence(pasteOff)
 		_ = withDescriptor(k.tty, func(fd int) error { return unix.IoctlSetTermios(fd, unix.TCSETS, &k.saved) }) // it may have gone
 	}
 }
@@ -122,4 +125,39 @@ func (k *keyboard) close() {
 	_ = k.tty.Close() // it was only read
 	for range k.input {
 	}
+}
+
+const (
+	escape               = "\x1b"
+	pasteStart, pasteEnd = "\x1b[200~", "\x1b[201~"
+	// maxSequence is longer, in bytes, than the escape sequence of any key.
+	maxSequence = 32
+)
+
+// nextKey returns the first character or escape sequence of input, or "" if that may still be incomplete.
+func nextKey(input []byte) string {
+	if !bytes.HasPrefix(input, []byte(escape)) {
+		if !utf8.FullRune(input) {
+			return ""
+		}
+		_, size := utf8.DecodeRune(input)
+		return string(input[:size])
+	}
+	switch {
+	case len(input) == 1:
+		return ""
+	case input[1] < ' ': // Esc, and then another key
+		return escape
+	case input[1] != '[' && input[1] != 'O': // a key with Alt
+		if key := nextKey(input[1:]); key != "" {
+			return escape + key
+		}
+		return ""
+	}
+	for i := 2; i < len(input); i++ {
+		if input[i] >= '@' || i == maxSequence {
+			return string(input[:i+1])
+		}
+	}
+	return ""
 }

@@ -1,4 +1,4 @@
-package main
+package terminal
 
 import (
 	"fmt"
@@ -6,14 +6,15 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 	"github.com/confer-rtc/confer/internal/control"
 )
 
 // binding is what a key does at one moment.
 type binding struct {
-	// keys has the one that the help shows first.
+	// Each character of keys triggers the binding, and the help shows the first.
 	keys, meaning string
-	// It has a command, or else an action of the terminal's own.
+	// A binding has either a command for the call, or an action of the terminal's own.
 	command control.Command
 	act     func(*terminal)
 }
@@ -27,7 +28,7 @@ func bindings(view control.View) (all []binding) {
 			all = append(all, binding{keys: keys, meaning: meaning, command: control.Command{Verb: verb, Argument: argument}})
 		}
 	}
-	own := func(offered bool, keys, meaning string, act func(*terminal)) {
+	local := func(offered bool, keys, meaning string, act func(*terminal)) {
 		if offered {
 			all = append(all, binding{keys: keys, meaning: meaning, act: act})
 		}
@@ -39,20 +40,20 @@ func bindings(view control.View) (all []binding) {
 	offer("vc", "turn the camera on", control.CameraOn, "")
 	offer("s", "share the screen", control.Share, "")
 	offer("s", "stop sharing", control.Unshare, "")
-	own(view.Offers(control.Say), "t", "type in the chat", (*terminal).startTyping)
+	local(view.Offers(control.Say), "t", "type in the chat", (*terminal).startTyping)
 	if len(view.Knocking) > 0 {
 		first := view.Knocking[0]
-		who := shorten(tagged(first.ID, first.Name), maxKnockerColumns)
+		who := termtext.Truncate(withID(first.ID, first.Name), maxKnockerColumns)
 		offer("a", "admit "+who+", who "+first.Knocks(), control.Admit, strconv.Itoa(first.ID))
 		offer("x", "refuse "+who, control.Refuse, strconv.Itoa(first.ID))
 	}
 	offer("k", doorMeanings[view.Door.Next()], control.SetDoor, string(view.Door.Next()))
-	own(view.Invite != "", "l", "copy the invite", func(t *terminal) { t.console.copyInvite(view.Invite, view.WatchLink) })
-	own(view.Invite != "", "r", "show its QR code", func(t *terminal) { t.console.showQRCode(view.Invite) })
-	own(view.Invite != "", "o", "show its other addresses", func(t *terminal) { t.console.showOtherInvites() })
+	local(view.Invite != "", "l", "copy the invite", func(t *terminal) { t.console.copyInvite(view.Invite, view.WatchLink) })
+	local(view.Invite != "", "r", "show its QR code", func(t *terminal) { t.console.showQRCode(view.Invite) })
+	local(view.Invite != "", "o", "show its other addresses", func(t *terminal) { t.console.showOtherInvites() })
 	offer("-_", "send fewer frames", control.Slower, "")
 	offer("+=", "send more frames", control.Faster, "")
-	own(true, "d", "open the control page", (*terminal).openPage)
+	local(true, "d", "open the control page", (*terminal).openPage)
 	offer("q", "hang up", control.HangUp, "")
 	return all
 }
@@ -67,19 +68,19 @@ func findBinding(view control.View, key string) (binding, bool) {
 	return all[i], true
 }
 
-// listKeys sets the keys on offer in as many columns as fit.
+// listKeys lays out the available keys in as many columns as fit.
 func listKeys(view control.View, width int) string {
 	var entries []string
 	widest := 0
 	for _, b := range bindings(view) {
 		entries = append(entries, fmt.Sprintf("%c  %s", b.keys[0], b.meaning))
-		widest = max(widest, columns(entries[len(entries)-1])+3)
+		widest = max(widest, termtext.Width(entries[len(entries)-1])+3)
 	}
 	across := max(1, width/widest)
 	rows := make([]string, (len(entries)+across-1)/across)
 	for i, entry := range entries {
 		row := &rows[i%len(rows)]
-		*row += strings.Repeat(" ", i/len(rows)*widest-columns(*row)) + entry
+		*row += strings.Repeat(" ", i/len(rows)*widest-termtext.Width(*row)) + entry
 	}
 	return strings.Join(rows, "\n") + "\n"
 }

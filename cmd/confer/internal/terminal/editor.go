@@ -1,4 +1,4 @@
-package main
+package terminal
 
 import (
 	"io"
@@ -7,6 +7,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/term"
+
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 )
 
 const (
@@ -14,8 +16,8 @@ const (
 	chatHint   = "Enter sends, Esc leaves"
 )
 
-// editor holds the line that is being typed, and the earlier ones. x/term edits it but does not
-// draw it, because that takes every character for one column and cannot share a row.
+// editor holds the chat line that is being typed, and the history. x/term edits the line but does not draw it, because it
+// counts every character as one column and cannot share a row with the status.
 type editor struct {
 	terminal *term.Terminal
 	keys     strings.Reader
@@ -26,7 +28,7 @@ type editor struct {
 // knownSequences are x/term's arrows, Home, End, Delete, and moves by a word.
 var knownSequences = []string{"\x1b[A", "\x1b[B", "\x1b[C", "\x1b[D", "\x1b[H", "\x1b[F", "\x1b[3~", "\x1b[1;3C", "\x1b[1;3D"}
 
-// editingKeys are other terminals' forms of those.
+// editingKeys maps the sequences that other terminals send for those keys to the ones that x/term knows.
 var editingKeys = map[string]string{
 	"\x1b[1~": "\x1b[H", "\x1bOH": "\x1b[H", "\x1b[4~": "\x1b[F", "\x1bOF": "\x1b[F",
 	"\x1bOA": "\x1b[A", "\x1bOB": "\x1b[B", "\x1bOC": "\x1b[C", "\x1bOD": "\x1b[D",
@@ -40,7 +42,8 @@ func newEditor() *editor {
 		io.Reader
 		io.Writer
 	}{&e.keys, io.Discard}, "")
-	// This is its only way to tell an unfinished line. It is asked at each key that it has no use for.
+	// x/term reveals an unfinished line only through this callback, which it calls for each key that it does not handle. So
+	// press follows every key with a NUL.
 	e.terminal.AutoCompleteCallback = func(line string, at int, _ rune) (string, int, bool) {
 		e.before, e.after = line[:at], line[at:]
 		return "", 0, false
@@ -48,12 +51,12 @@ func newEditor() *editor {
 	return e
 }
 
-// press returns the line once the key is Enter.
+// press handles one key. It returns the finished line if the key is Enter.
 func (e *editor) press(key string) (line string) {
 	if known, found := editingKeys[key]; found {
 		key = known
 	}
-	// x/term may stop at any other, and then never read on.
+	// x/term can get stuck on any other sequence, and would then read no more keys.
 	if strings.HasPrefix(key, escape) && !slices.Contains(knownSequences, key) || key == "\x03" || strings.ContainsRune(key, utf8.RuneError) {
 		return ""
 	}
@@ -69,30 +72,30 @@ func (e *editor) press(key string) (line string) {
 
 // footer shows the part of the line around the cursor, after the parts of the status that matter most.
 func (e *editor) footer(status []part) footer {
-	before, after := plain(e.before), plain(e.after)
+	before, after := termtext.Sanitize(e.before), termtext.Sanitize(e.after)
 	var vital []part
 	for _, p := range status {
 		if p.rank >= rankKnock {
-			if p.brief != "" { // a and x are letters now
+			if p.brief != "" { // the full text names the keys a and x, which type letters in the chat
 				p.text = p.brief
 			}
 			vital = append(vital, p)
 		}
 	}
-	return func(room int) (string, int) {
+	return func(columns int) (string, int) {
 		prompt, before, after := chatPrompt, before, after
-		if state := fit(vital, room/2); state != "" {
+		if state := fit(vital, columns/2); state != "" {
 			prompt = state + " | " + prompt
 		}
-		room = max(room-columns(prompt), 2)
-		if before+after == "" && len(chatHint)+3 <= room {
+		columns = max(columns-termtext.Width(prompt), 2)
+		if before+after == "" && len(chatHint)+3 <= columns {
 			after = " (" + chatHint + ")"
 		}
-		if excess := columns(before) + min(columns(after), room/4) - room; excess > 0 {
-			_, before = cut(before, excess+2) // for the mark, and a wide character that is cut in two
+		if excess := termtext.Width(before) + min(termtext.Width(after), columns/4) - columns; excess > 0 {
+			_, before = termtext.Cut(before, excess+2) // 2 is for the ellipsis, and for a wide character at the cut
 			before = "…" + before
 		}
-		after, _ = cut(after, room-columns(before))
-		return prompt + before + after, columns(after)
+		after, _ = termtext.Cut(after, columns-termtext.Width(before))
+		return prompt + before + after, termtext.Width(after)
 	}
 }

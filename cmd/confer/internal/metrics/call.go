@@ -1,9 +1,8 @@
-package main
+package metrics
 
 import (
 	"strconv"
 
-	"github.com/confer-rtc/confer/cmd/confer/internal/metrics"
 	"github.com/confer-rtc/confer/net/relay"
 	"github.com/confer-rtc/confer/pipeline"
 )
@@ -14,13 +13,8 @@ const (
 	kilobit     = 1000 / 8
 )
 
-func buildMetric(sheet metrics.Sheet) {
-	sheet.With("version", release()).Gauge("build_info", "Version of the program.", 1)
-}
-
-// callMetrics labels a peer by its number and never by its name, because anyone may read the page.
-func callMetrics(sheet metrics.Sheet, stats pipeline.Stats) {
-	buildMetric(sheet)
+// Call adds a call's statistics. It labels a peer by its number and never by its name, because anyone may read the page.
+func Call(sheet Sheet, stats pipeline.Stats) {
 	sheet.Gauge("call_duration_seconds", "Age of the call.", stats.Seconds)
 	sheet.Gauge("peers", "Other members of the call, with watchers.", float64(len(stats.Peers)))
 	sheet.Flag("recording", "Whether this end records.", stats.Recording)
@@ -35,7 +29,7 @@ func callMetrics(sheet metrics.Sheet, stats pipeline.Stats) {
 	}
 }
 
-func peerMetrics(sheet metrics.Sheet, peer pipeline.PeerStats) {
+func peerMetrics(sheet Sheet, peer pipeline.PeerStats) {
 	sheet.Flag("peer_connected", "Whether media can flow.", peer.Connected)
 	sheet.Flag("peer_watcher", "Whether the peer only watches.", peer.Watcher)
 	sheet.Gauge("peer_round_trip_seconds", "Round trip to the peer.", peer.RoundTrip*millisecond)
@@ -52,7 +46,7 @@ func peerMetrics(sheet metrics.Sheet, peer pipeline.PeerStats) {
 	sheet.Counter("send_discarded_frames_total", "Encoded frames that went stale.", float64(send.Discarded))
 	sheet.Counter("send_keyframes_total", "Keyframes sent.", float64(send.Keyframes))
 	sheet.Counter("send_retransmitted_packets_total", "Packets sent again.", float64(send.Retransmitted))
-	for limit := range limitWords {
+	for _, limit := range []string{"network", "processor", "camera", "user"} {
 		sheet.With("reason", limit).Flag("send_limited", "Whether this is why the rate or size is down.", send.Limit == limit)
 	}
 
@@ -65,7 +59,7 @@ func peerMetrics(sheet metrics.Sheet, peer pipeline.PeerStats) {
 	sheet.Counter("receive_concealed_seconds_total", "Sound that had to be made up.", receive.Concealed*millisecond)
 }
 
-func processMetrics(sheet metrics.Sheet, process pipeline.ProcessStats) {
+func processMetrics(sheet Sheet, process pipeline.ProcessStats) {
 	sheet.Gauge("scheduler_deadline_seconds", "Response time that the process was admitted with.", process.D*millisecond)
 	sheet.Gauge("scheduler_response_p99_seconds", "99th percentile of the response time.", process.ResponseP99*millisecond)
 	sheet.Gauge("scheduler_cost_seconds", "Measured processor time of one event.", process.MeasuredCost*millisecond)
@@ -74,8 +68,8 @@ func processMetrics(sheet metrics.Sheet, process pipeline.ProcessStats) {
 	sheet.Counter("scheduler_overflows_total", "Events refused by a full queue.", float64(process.Overflows))
 }
 
-func relayMetrics(sheet metrics.Sheet, stats relay.Stats) {
-	buildMetric(sheet)
+// Relay adds a relay's statistics.
+func Relay(sheet Sheet, stats relay.Stats) {
 	sheet.Gauge("relay_calls", "Calls whose host is connected.", float64(stats.Calls))
 	sheet.Gauge("relay_guests", "Guests whose signalling is carried.", float64(stats.Guests))
 	sheet.Gauge("relay_turn_allocations", "Open TURN ports.", float64(stats.Allocations))
