@@ -8,32 +8,34 @@ import (
 )
 
 const (
-	// capacityMemory is how quickly old samples fade on an even link.
+	// capacityMemory is the time constant with which old samples decay on a steady link.
 	capacityMemory = 150 * time.Millisecond
 	// capacityLife is how long the estimate holds with no new sample.
 	capacityLife = 3 * time.Second
-	// utilisation is the share of an even link to use, and unevenPackets the memory of how even it is.
-	utilisation   = 0.88
-	unevenPackets = 64
-	// A link that delivers in fits must rest for leastRest more of the time, and is at ease with easyRest.
-	leastRest, easyRest = 0.4, 0.62
-	// A gap as long as outage is no sample of a rate, and longGap caps one on a link that was quick until then.
+	// utilisation is the share of a steady link to use. The gap error is averaged over gapErrorPackets.
+	utilisation     = 0.88
+	gapErrorPackets = 64
+	// On a fully bursty link the utilisation is lower by rateHeadroom for Rate, and by lineHeadroom for LineRate.
+	rateHeadroom, lineHeadroom = 0.4, 0.62
+	// A gap longer than outage is not sampled. Any other counts for at most longGap more than twice what was
+	// expected.
 	outage  = 600 * time.Millisecond
 	longGap = 40 * time.Millisecond
 )
 
-// capacity estimates the bottleneck's rate from how it spreads packets that were sent together.
+// capacity estimates the bottleneck's rate from the dispersion of packet trains: how far apart packets arrive that
+// were sent together.
 type capacity struct {
 	previous        sentPacket
 	previousArrival time.Duration
 
-	bytes, seconds float64 // fading sums
+	bytes, seconds float64 // exponentially decaying sums
 	sampled        time.Time
 	last           media.Bitrate
-	lone           media.Bitrate // the sample before the last
-	uneven         float64       // how far the gaps are from what last predicts, as a share
+	beforeLast     media.Bitrate // the sample before the last
+	gapError       float64       // the mean relative error of the gaps that last predicts
 
-	gaps      float64 // a fading count
+	gaps      float64 // a decaying count
 	highest   media.Bitrate
 	highestAt time.Time
 
@@ -47,7 +49,7 @@ func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) 
 		return
 	}
 	c.packets.observe(now, p.size, p.at.Sub(previous.at), gap, c.last)
-	if !p.follows || gap > outage {
+	if !p.inBurst || gap > outage {
 		return
 	}
 	if c.last > 0 {
@@ -55,25 +57,25 @@ func (c *capacity) observe(now time.Time, p *sentPacket, arrival time.Duration) 
 	}
 	if c.last > 0 {
 		expected := c.last.Time(p.size)
-		c.uneven += (min(math.Abs(float64(gap-expected))/float64(expected+time.Millisecond), 3) - c.uneven) / unevenPackets
+		c.gapError += (min(math.Abs(float64(gap-expected))/float64(expected+time.Millisecond), 3) - c.gapError) / gapErrorPackets
 	}
-	fade := math.Exp(-float64(now.Sub(c.sampled)) / (float64(capacityMemory) * (1 + 2*c.fitful())))
-	c.bytes, c.seconds = c.bytes*fade+float64(p.size), c.seconds*fade+gap.Seconds()
+	decay := math.Exp(-float64(now.Sub(c.sampled)) / (float64(capacityMemory) * (1 + 2*c.burstiness())))
+	c.bytes, c.seconds = c.bytes*decay+float64(p.size), c.seconds*decay+gap.Seconds()
 	c.sampled = now
 	// Arrival times are rounded, and reordering makes gaps negative, so the sum has a floor.
 	c.last = media.Bitrate(8 * c.bytes / max(c.seconds, 100e-6))
-	// One pair is at the mercy of jitter, so it lowers the estimate only when the next agrees.
-	if c.gaps = c.gaps*fade + 1; c.bytes < float64(fullPacket/2) || c.gaps < 1.1 {
-		c.last, c.lone = max(c.last, c.lone), c.last
+	// Jitter can spoil a single packet pair, so it lowers the estimate only when the next sample agrees.
+	if c.gaps = c.gaps*decay + 1; c.bytes < float64(fullPacket/2) || c.gaps < 1.1 {
+		c.last, c.beforeLast = max(c.last, c.beforeLast), c.last
 	} else {
-		c.lone = c.last
+		c.beforeLast = c.last
 	}
 	if c.last >= c.peak(now) {
 		c.highest, c.highestAt = c.last, now
 	}
 }
 
-// peak is the highest estimate of late.
+// peak is the highest estimate within capacityLife.
 func (c *capacity) peak(now time.Time) media.Bitrate {
 	if now.Sub(c.highestAt) > capacityLife {
 		return c.rate(now)
@@ -81,14 +83,14 @@ func (c *capacity) peak(now time.Time) media.Bitrate {
 	return c.highest
 }
 
-// usable is the share of the capacity to use. The rest lets each frame clear the link before the next
-// one comes. A radio link, which delivers in fits, needs more of a rest than a wire does.
-func (c *capacity) usable(rest float64) media.Bitrate {
-	return media.Bitrate(utilisation - rest*c.fitful())
+// usable is the share of the capacity to use. The headroom lets each frame clear the link before the next one comes.
+// A bursty link, such as Wi-Fi, needs more headroom than a wire.
+func (c *capacity) usable(headroom float64) media.Bitrate {
+	return media.Bitrate(utilisation - headroom*c.burstiness())
 }
 
-// fitful runs from 0 for a wire to 1 for a link whose gaps say little one by one.
-func (c *capacity) fitful() float64 { return min(max(2*c.uneven-0.5, 0), 1) }
+// burstiness runs from 0 to 1. Near 1, packets arrive in clumps, so one gap does not measure capacity.
+func (c *capacity) burstiness() float64 { return min(max(2*c.gapError-0.5, 0), 1) }
 
 // rate is the estimate, or zero if there is no fresh one.
 func (c *capacity) rate(now time.Time) media.Bitrate {

@@ -1,11 +1,11 @@
-// Package congestion decides how fast to send and how much may be in flight, from the peer's reports
-// of when each packet arrived. It takes the time as an argument and does no I/O.
+// Package congestion is the bandwidth estimator, the congestion window and the pacer. It works from TWCC
+// (transport-wide congestion control) feedback, or from receiver reports if the peer sends none. It takes the time
+// as an argument and does no I/O.
 //
-// Two measures bound the rate. A frame's packets leave together, and how far apart they arrive gives
-// the link's capacity without building a queue. The delay of the packets that lead each frame shows a
-// queue that is building all the same, because the link is shared. A token bucket hides from both until
-// it runs dry, so the rate that then gets through is remembered. A window that feedback opens stops the
-// sending within a round trip when the link stalls.
+// Two measurements bound the rate. A frame's packets leave together, and how far apart they arrive gives the link's
+// capacity without building a queue. The delay of each frame's first packet shows a queue that builds anyway,
+// because the link is shared. A policer or shaper hides from both until its token bucket is empty, so the rate that
+// then gets through is remembered. The congestion window stops the sending within a round trip when the link stalls.
 package congestion
 
 import (
@@ -19,28 +19,20 @@ const (
 	history = 1 << 12
 	// fullPacket is about the largest packet on the wire.
 	fullPacket media.Bytes = 1280
-	// blindHeadroom stands in for the capacity where none can be sampled and the path seems clear.
-	// With no headroom a frame above the average size would cost the next one.
-	blindHeadroom = 1.5
+	// reportsOnlyHeadroom times the rate stands in for the capacity when there is no TWCC and the path seems clear.
+	// Without headroom, a frame above the average size would cause the next one to be skipped.
+	reportsOnlyHeadroom = 1.5
 )
-
-// Arrival is one line of transport-wide feedback.
-type Arrival struct {
-	Sequence uint16
-	Lost     bool
-	// At is on the receiver's arrival clock, whose zero is unknown.
-	At time.Duration
-}
 
 type sentPacket struct {
 	sequence int64
 	at       time.Time
 	size     media.Bytes
-	total    media.Bytes // of every packet up to this one
-	follows  bool        // it left in one burst with the packet before
+	total    media.Bytes // the bytes of every packet up to this one
+	inBurst  bool        // it left in one burst with the packet before
 	reported bool
 	lost     bool
-	repeated bool // a copy left under the same number, so an arrival may be of either
+	resent   bool // a copy left under the same number, so an arrival may be of either
 }
 
 // Controller is the congestion control of one connection. It is not safe for concurrent use.
@@ -53,24 +45,24 @@ type Controller struct {
 	settled    int64 // every packet before this one has arrived or is lost
 	total      media.Bytes
 	totalAcked media.Bytes
-	sendRate   meter
+	sendRate   rateMeter
 
-	roundTrip    time.Duration // smoothed
-	shortestTrip floor
+	rtt          time.Duration // smoothed
+	minRTT       windowedMin
 	lastFeedback time.Time
 	feedbackGap  time.Duration
-	batches      [8]int64 // the packets that each of the latest reports settled
+	batches      [8]int64 // how many packets each of the latest reports covered
 	reports      int
-	strained     bool // the last receiver report showed a queue or much loss
+	congested    bool // the last receiver report showed a queue or much loss
 
-	cadence  cadence
+	timing   feedbackTiming
 	capacity capacity
 	queue    queue
 	loss     loss
-	surge    surge
-	flood    flood
-	trickle  trickle
-	bucket   bucket
+	policer  policerDetector
+	overrun  overrunDetector
+	shaper   shaperDetector
+	bucket   tokenBucket
 	rate     rate
 	pacer    pacer
 }
@@ -78,44 +70,44 @@ type Controller struct {
 // New returns a controller whose estimate never passes ceiling.
 func New(ceiling media.Bitrate, now time.Time) *Controller {
 	return &Controller{
-		ceiling:      ceiling,
-		start:        now,
-		feedbackGap:  100 * time.Millisecond,
-		shortestTrip: floor{span: shortSpan},
-		queue:        newQueue(),
-		capacity:     capacity{lone: startRate},
-		rate:         rate{limit: min(startRate, ceiling), grown: now},
+		ceiling:     ceiling,
+		start:       now,
+		feedbackGap: 100 * time.Millisecond,
+		minRTT:      windowedMin{span: shortSpan},
+		queue:       newQueue(),
+		capacity:    capacity{beforeLast: startRate},
+		rate:        rate{limit: min(startRate, ceiling), grown: now},
 	}
 }
 
-// Sent notes a packet that transport-wide feedback will cover, and returns its sequence number.
-// size counts every header. follows says that it leaves in one burst with the packet before.
-func (c *Controller) Sent(now time.Time, size media.Bytes, follows bool) uint16 {
+// OnSent notes a packet that TWCC feedback will cover, and returns its transport-wide sequence number. size counts
+// every header. inBurst says that it leaves right after the packet before.
+func (c *Controller) OnSent(now time.Time, size media.Bytes, inBurst bool) uint16 {
 	// Packets that were held back to less than the link's rate cannot measure it.
-	if follows && (c.queue.contested() || c.bucket.polices(now)) {
-		follows = now.Sub(c.sent[(c.next+history-1)%history].at) < time.Millisecond
+	if inBurst && (c.queue.competingFlow() || c.bucket.polices(now)) {
+		inBurst = now.Sub(c.sent[(c.next+history-1)%history].at) < time.Millisecond
 	}
-	c.SentUntracked(now, size)
+	c.OnSentWithoutTWCC(now, size)
 	c.total += size
 	if c.next == 0 {
-		c.cadence.firstSent = now
+		c.timing.firstSent = now
 	}
 	slot := &c.sent[c.next%history]
 	if c.next-c.settled == history {
 		c.settled, c.totalAcked = c.settled+1, slot.total
 	}
-	*slot = sentPacket{sequence: c.next, at: now, size: size, total: c.total, follows: follows}
+	*slot = sentPacket{sequence: c.next, at: now, size: size, total: c.total, inBurst: inBurst}
 	c.next++
 	return uint16(slot.sequence)
 }
 
-// Repeated notes that an exact copy of an earlier packet has left. The packet counts as lost whatever
+// OnResent notes that an exact copy of an earlier packet has left. The packet counts as lost whatever
 // is reported of it, and the copy is in flight until a later packet arrives.
-func (c *Controller) Repeated(now time.Time, sequence uint16, size media.Bytes) {
-	c.SentUntracked(now, size)
+func (c *Controller) OnResent(now time.Time, sequence uint16, size media.Bytes) {
+	c.OnSentWithoutTWCC(now, size)
 	c.total += size
 	if p := c.find(sequence); p != nil {
-		p.repeated = true
+		p.resent = true
 	}
 }
 
@@ -128,10 +120,10 @@ func (c *Controller) find(number uint16) *sentPacket {
 	return &c.sent[sequence%history]
 }
 
-// SentUntracked notes a packet that only receiver reports will cover.
-func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
+// OnSentWithoutTWCC notes a packet that only receiver reports will cover.
+func (c *Controller) OnSentWithoutTWCC(now time.Time, size media.Bytes) {
 	c.sendRate.add(now.Sub(c.start), size)
-	if c.queue.contested() { // a queue that is nearly full has no room for a burst
+	if c.queue.competingFlow() { // a queue that is nearly full has no room for a burst
 		c.pacer.spend(now, size, 3*c.Rate(now), 0, fullPacket*3/4)
 	} else {
 		c.pacer.spend(now, size, c.paceRate(), burstTime, burstPackets*fullPacket)
@@ -139,123 +131,67 @@ func (c *Controller) SentUntracked(now time.Time, size media.Bytes) {
 	c.bucket.spend(now, size)
 }
 
-// Feedback takes one report of arrivals, in order of sequence. A repeated line is ignored.
-func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
-	var newest *sentPacket
-	var from, until time.Duration
-	for _, a := range arrivals {
-		p := c.find(a.Sequence)
-		if p == nil || p.reported {
-			continue
-		}
-		a.Lost = a.Lost || p.repeated
-		queued := a.At - p.at.Sub(c.start) - c.queue.short.value()
-		switch {
-		case p.sequence >= c.settled && a.Lost:
-			c.loss.lost(p)
-			c.police(now, p, true)
-		case p.sequence >= c.settled:
-			c.loss.arrived(now, p, queued)
-			c.police(now, p, false)
-		case !a.Lost:
-			c.loss.withdraw(p)
-		}
-		if p.lost = a.Lost; a.Lost {
-			continue
-		}
-		if newest == nil {
-			from = a.At
-		}
-		p.reported, newest, until = true, p, a.At
-		if !c.queue.early(a.At - p.at.Sub(c.start)) {
-			c.capacity.observe(now, p, a.At)
-		}
-		c.shape(now, p, a.At, queued)
-		if delay, ok := c.queue.observe(p, p.at.Sub(c.start), a.At, c.capacity.rate(now)); ok {
-			c.judge(now, p.at, delay)
-		}
-	}
-	if newest == nil || newest.sequence < c.settled {
-		return
-	}
-	c.cadence.report(now, from, until)
-	c.shortestTrip.span = shortSpan
-	c.batches[c.reports%len(c.batches)] = newest.sequence + 1 - c.settled
-	c.reports++
-	c.settled, c.totalAcked = newest.sequence+1, newest.total
-	c.measureTrip(now, now.Sub(newest.at))
-	if !c.lastFeedback.IsZero() && c.next > c.settled {
-		// The longer gaps matter, so the measure rises quickly and falls slowly.
-		gap, weight := min(now.Sub(c.lastFeedback), usualInterval), time.Duration(16)
-		if gap > c.feedbackGap {
-			weight = 4
-		}
-		c.feedbackGap += (gap - c.feedbackGap) / weight
-	}
-	c.lastFeedback = now
-}
-
-// Report takes a receiver report: the share of packets lost since the last one, and the round trip,
-// or zero. It is all that the controller has when the peer gives no transport-wide feedback.
-func (c *Controller) Report(now time.Time, lost float64, roundTrip time.Duration) {
+// OnReceiverReport takes an RTCP receiver report: the fraction of packets lost since the last one, and the RTT, or
+// zero. It is the controller's only input when the peer sends no TWCC feedback.
+func (c *Controller) OnReceiverReport(now time.Time, lost float64, rtt time.Duration) {
 	sending := c.sendRate.rate(now.Sub(c.start))
-	if lost > heavyLoss && !c.Fading(now) {
-		c.rate.cut(now, now.Add(-c.RoundTrip()), sending*media.Bitrate(1-lost/2))
+	if lost > heavyLoss && !c.BurstLoss(now) {
+		c.rate.cut(now, now.Add(-c.RTT()), sending*media.Bitrate(1-lost/2))
 	}
-	if !c.blind(now) {
+	if !c.reportsOnly(now) {
 		return
 	}
-	c.shortestTrip.span = longSpan / 4 // reports are too few for a short floor
-	c.loss.steady += (lost - c.loss.steady) / 2
-	c.loss.scattered = ratio{c.loss.steady * steadyPackets, steadyPackets}
-	if roundTrip > 0 {
-		c.measureTrip(now, roundTrip)
+	c.minRTT.span = longSpan / 4 // reports are too rare for a short window
+	c.loss.average += (lost - c.loss.average) / 2
+	c.loss.scattered = ratio{c.loss.average * averagePackets, averagePackets}
+	if rtt > 0 {
+		c.measureRTT(now, rtt)
 	}
-	queued := roundTrip - c.shortestTrip.value()
-	c.strained = queued >= 2*queueTarget || lost >= heavyLoss/2
+	queued := rtt - c.minRTT.value()
+	c.congested = queued >= 2*queueTarget || lost >= heavyLoss/2
 	if queued > 3*queueTarget {
-		c.rate.cut(now, now.Add(-roundTrip), sending*0.75)
-	} else if !c.strained {
-		c.rate.growBlind(sending)
+		c.rate.cut(now, now.Add(-rtt), sending*0.75)
+	} else if !c.congested {
+		c.rate.growOnReport(sending)
 	}
 }
 
-// Reached notes that the peer has acknowledged something sent at this time by other means than
-// transport-wide feedback. That tells a peer which has stopped giving it from an outage.
-func (c *Controller) Reached(sent time.Time) {
+// OnAcknowledged notes that a packet sent at this time has arrived, as learnt by other means than TWCC. That
+// distinguishes a peer which has stopped sending TWCC feedback from an outage.
+func (c *Controller) OnAcknowledged(sent time.Time) {
 	if c.settled < c.next && c.sent[c.settled%history].at.Before(sent) {
-		c.cadence.reached(sent)
+		c.timing.acknowledged(sent)
 	}
 }
 
-// FeedbackAbsent reports whether the peer agreed to transport-wide feedback and gives none. Until it
-// does there is no window, and the rate follows its receiver reports.
-func (c *Controller) FeedbackAbsent(now time.Time) bool { return c.cadence.absent(now) }
+// FeedbackAbsent reports whether the peer agreed to TWCC and sends no feedback. Until it does there is no congestion
+// window, and the rate follows its receiver reports.
+func (c *Controller) FeedbackAbsent(now time.Time) bool { return c.timing.absent(now) }
 
-// blind reports whether receiver reports are all that there is to go by.
-func (c *Controller) blind(now time.Time) bool { return c.next == 0 || c.FeedbackAbsent(now) }
+// reportsOnly reports whether there is no TWCC feedback, so that only receiver reports are left.
+func (c *Controller) reportsOnly(now time.Time) bool { return c.next == 0 || c.FeedbackAbsent(now) }
 
 // feedbackInterval is the longest that the peer is expected to hold a report back.
-func (c *Controller) feedbackInterval() time.Duration { return max(c.feedbackGap, c.cadence.slow) }
+func (c *Controller) feedbackInterval() time.Duration { return max(c.feedbackGap, c.timing.slow) }
 
-func (c *Controller) measureTrip(now time.Time, trip time.Duration) {
-	c.shortestTrip.add(now.Sub(c.start), trip)
-	if c.roundTrip == 0 {
-		c.roundTrip = trip
+func (c *Controller) measureRTT(now time.Time, rtt time.Duration) {
+	c.minRTT.add(now.Sub(c.start), rtt)
+	if c.rtt == 0 {
+		c.rtt = rtt
 	}
-	c.roundTrip = min(c.roundTrip+(trip-c.roundTrip)/8, 2*trip) // an outage is forgotten at once
+	c.rtt = min(c.rtt+(rtt-c.rtt)/8, 2*rtt) // an outage is forgotten at once
 }
 
 // Rate is the estimate of what the path carries without delay, headers included.
-func (c *Controller) Rate(now time.Time) media.Bitrate { return c.within(now, c.bucket.usable(now)) }
+func (c *Controller) Rate(now time.Time) media.Bitrate { return c.clamp(now, c.bucket.usable(now)) }
 
-// within is the most that the line, the queue and the ceiling allow of a rate.
-func (c *Controller) within(now time.Time, rate media.Bitrate) media.Bitrate {
+// clamp limits a rate to what the capacity, the queue and the ceiling allow.
+func (c *Controller) clamp(now time.Time, rate media.Bitrate) media.Bitrate {
 	rate = min(rate, c.rate.limit, c.ceiling)
 	if capacity := c.capacity.rate(now); capacity > 0 {
-		rate = min(rate, capacity*c.capacity.usable(leastRest))
-		if c.queue.contested() {
-			rate = min(rate, max(fairShare*c.capacity.peak(now), leastFair))
+		rate = min(rate, capacity*c.capacity.usable(rateHeadroom))
+		if c.queue.competingFlow() {
+			rate = min(rate, max(fairShare*c.capacity.peak(now), minFairRate))
 		}
 	}
 	return max(rate, minRate)
@@ -263,37 +199,34 @@ func (c *Controller) within(now time.Time, rate media.Bitrate) media.Bitrate {
 
 // DrainRate is how quickly a burst clears the link. It is bounded, for the link may be shared.
 func (c *Controller) DrainRate(now time.Time) media.Bitrate {
-	rate := c.load(now)
+	rate := c.paddedRate(now)
 	if c.bucket.next().After(now) {
 		return max(c.bucket.rate, rate)
 	}
-	if c.blind(now) && !c.strained {
-		return rate * blindHeadroom
+	if c.reportsOnly(now) && !c.congested {
+		return rate * reportsOnlyHeadroom
 	}
 	return min(max(c.capacity.rate(now), rate), 3*rate)
 }
 
-// RoundTrip is the smoothed round trip, queues included, or zero before it is known.
-func (c *Controller) RoundTrip() time.Duration { return c.roundTrip }
+// RTT is the smoothed round-trip time, queues included, or zero before it is known.
+func (c *Controller) RTT() time.Duration { return c.rtt }
 
-// BaseTrip is the round trip without the queues that come and go.
-func (c *Controller) BaseTrip() time.Duration {
-	if c.roundTrip == 0 {
+// MinRTT is the windowed minimum of the round-trip time, which leaves passing queues out.
+func (c *Controller) MinRTT() time.Duration {
+	if c.rtt == 0 {
 		return 100 * time.Millisecond
 	}
-	return c.shortestTrip.value()
+	return c.minRTT.value()
 }
-
-// Loss is the share of packets lost over the last few hundred.
-func (c *Controller) Loss() float64 { return c.loss.steady }
 
 // LineRate is how quickly a lone burst crosses the link, whatever the ceiling. It is zero if unknown.
 func (c *Controller) LineRate(now time.Time) media.Bitrate {
-	if c.queue.contested() {
+	if c.queue.competingFlow() {
 		return c.Rate(now)
 	}
-	rate := c.capacity.rate(now) * c.capacity.usable(easyRest)
-	if c.Fading(now) { // what a fade has lost crosses again, beside what is new
+	rate := c.capacity.rate(now) * c.capacity.usable(lineHeadroom)
+	if c.BurstLoss(now) { // retransmissions after a loss burst share the link with new packets
 		rate /= 2
 	}
 	return rate
@@ -304,17 +237,3 @@ func (c *Controller) PacketLimit() float64 { return c.capacity.packets.limit }
 
 // CapacityAge is how long ago the link's capacity was last sampled.
 func (c *Controller) CapacityAge(now time.Time) time.Duration { return now.Sub(c.capacity.sampled) }
-
-// NextSend is when the pacer lets the next packet go.
-func (c *Controller) NextSend() time.Time {
-	if tokens := c.bucket.next(); tokens.After(c.pacer.next()) {
-		return tokens
-	}
-	return c.pacer.next()
-}
-
-// paceRate is well above the link's, so that the link and not the pacer spaces a frame's packets.
-// The pacer is there to spare a shallow queue the whole of a large frame.
-func (c *Controller) paceRate() media.Bitrate {
-	return max(2*c.capacity.last, 3*min(c.rate.limit, c.ceiling))
-}

@@ -8,11 +8,10 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// floor is the least value of the last span, to within a quarter of the span. A value counts only
-// when several in a row are as low: one packet that took a short cut must not make all the others
-// look queued. It forgets only as new values come, and an outage counts as one quarter, so that the
-// delays after it are seen as a queue.
-type floor struct {
+// windowedMin is the minimum over the last span, to within a quarter of the span. A value counts only when several
+// in a row are as low, so that one early packet does not make all the others look queued. It forgets only as new
+// values come, and an outage counts as one quarter, so that the delays after it are seen as a queue.
+type windowedMin struct {
 	span   time.Duration
 	latest [4]time.Duration
 	count  int
@@ -20,7 +19,7 @@ type floor struct {
 	began  time.Duration
 }
 
-func (f *floor) add(at, value time.Duration) {
+func (f *windowedMin) add(at, value time.Duration) {
 	f.latest[f.count%len(f.latest)] = value
 	f.count++
 	value = slices.Max(f.latest[:min(f.count, len(f.latest))])
@@ -38,25 +37,25 @@ func (f *floor) add(at, value time.Duration) {
 	}
 }
 
-func (f *floor) value() time.Duration { return slices.Min(f.least[:]) }
+func (f *windowedMin) value() time.Duration { return slices.Min(f.least[:]) }
 
 // meterMemory is several frames, so that a meter does not swing with each one.
 const meterMemory = 200 * time.Millisecond
 
-// meter is a fading average of a bit rate.
-type meter struct {
+// rateMeter is an exponential moving average of a bit rate.
+type rateMeter struct {
 	bytes float64
 	at    time.Duration
 }
 
-func (m *meter) add(at time.Duration, size media.Bytes) {
-	m.bytes, m.at = m.faded(at)+float64(size), at
+func (m *rateMeter) add(at time.Duration, size media.Bytes) {
+	m.bytes, m.at = m.decayed(at)+float64(size), at
 }
 
-func (m *meter) rate(at time.Duration) media.Bitrate {
-	return media.Bitrate(8 * m.faded(at) / meterMemory.Seconds())
+func (m *rateMeter) rate(at time.Duration) media.Bitrate {
+	return media.Bitrate(8 * m.decayed(at) / meterMemory.Seconds())
 }
 
-func (m *meter) faded(at time.Duration) float64 {
+func (m *rateMeter) decayed(at time.Duration) float64 {
 	return m.bytes * math.Exp(-float64(max(at-m.at, 0))/float64(meterMemory))
 }

@@ -6,24 +6,24 @@ import (
 )
 
 const (
-	// The packets that the measure of all loss remembers, and those of scattered loss.
-	steadyPackets, scatteredPackets = 300, 1500
-	// A run of losses that is longer than shortRun, and by chance less likely than unlikely, is a fade.
-	// It says nothing of the rate, and FEC cannot mend it.
+	// How many packets the averages of all loss and of random loss remember.
+	averagePackets, scatteredPackets = 300, 1500
+	// A run of more than shortRun losses, whose chance under random loss is below unlikely, is a loss burst, as in a
+	// radio fade. It says nothing about the rate, and FEC cannot recover it.
 	shortRun, unlikely = 2, 2e-6
-	// fadeMemory is how long after a fade another is expected.
-	fadeMemory = 20 * time.Second
+	// burstMemory is how long after a loss burst another is expected.
+	burstMemory = 20 * time.Second
 )
 
-// loss tells scattered losses from fades.
+// loss tells random loss from loss bursts.
 type loss struct {
-	character
-	steady      float64
-	run         run
-	calm        bool // the last packet to lead a burst met no queue
-	fade        run  // the last, which may yet prove to have been overtaken
-	fadedBefore time.Time
-	inRound     int
+	baselineLoss
+	average         float64
+	run             run
+	noQueue         bool // the first packet of the last frame met no queue
+	burst           run  // the latest burst, which may yet turn out to be reordering
+	previousBurstAt time.Time
+	inRound         int
 }
 
 // run is the packets lost since the last that arrived.
@@ -32,24 +32,24 @@ type run struct {
 	first           sentPacket
 }
 
-// character is the loss that a path has at any rate.
-type character struct {
-	// leading is the scattered loss of packets that lead a burst. A bucket or a queue has had time to
-	// make room for those, and chance has not.
+// baselineLoss is the loss that a path has whatever the sending rate.
+type baselineLoss struct {
+	// leading counts only the first packets of frames. A token bucket or a queue has had time to make room for
+	// those, so their loss is truly random.
 	scattered, leading ratio
-	faded              time.Time
+	burstAt            time.Time
 }
 
-// ratio is two fading counts of packets.
+// ratio is two exponentially decaying counts of packets.
 type ratio struct{ lost, seen float64 }
 
 func (r *ratio) add(lost, seen int) {
-	fade := 1 - float64(seen)/scatteredPackets
-	*r = ratio{r.lost*fade + float64(lost), r.seen*fade + float64(seen)}
+	decay := 1 - float64(seen)/scatteredPackets
+	*r = ratio{r.lost*decay + float64(lost), r.seen*decay + float64(seen)}
 }
 
 func leads(p *sentPacket) int {
-	if p.follows {
+	if p.inBurst {
 		return 0
 	}
 	return 1
@@ -59,7 +59,7 @@ func (l *loss) lost(p *sentPacket) {
 	if l.run.length == 0 {
 		l.run.first = *p
 	}
-	l.steady += (1 - l.steady) / steadyPackets
+	l.average += (1 - l.average) / averagePackets
 	l.run.length++
 	l.run.leaders += leads(p)
 	l.inRound++
@@ -67,14 +67,14 @@ func (l *loss) lost(p *sentPacket) {
 
 // arrived takes a packet and its wait in the queue. A run of losses with a queue beside it is an overflow.
 func (l *loss) arrived(now time.Time, p *sentPacket, queued time.Duration) {
-	l.steady -= l.steady / steadyPackets
-	wasCalm := l.calm
-	if !p.follows {
-		l.calm = queued < queueTarget
+	l.average -= l.average / averagePackets
+	hadNoQueue := l.noQueue
+	if !p.inBurst {
+		l.noQueue = queued < queueTarget
 	}
-	if l.beyondChance(l.run) {
-		if wasCalm && l.calm {
-			l.fade, l.fadedBefore, l.faded = l.run, l.faded, now
+	if l.isBurst(l.run) {
+		if hadNoQueue && l.noQueue {
+			l.burst, l.previousBurstAt, l.burstAt = l.run, l.burstAt, now
 		}
 		l.run = run{}
 	}
@@ -83,32 +83,32 @@ func (l *loss) arrived(now time.Time, p *sentPacket, queued time.Duration) {
 	l.run = run{}
 }
 
-func (l *loss) beyondChance(r run) bool {
+func (l *loss) isBurst(r run) bool {
 	return r.length > shortRun && math.Pow(l.random(), float64(r.length)) < unlikely
 }
 
-// fading doubts the last fade if scattered loss has since grown enough to explain it.
-func (l *loss) fading(now time.Time) bool {
-	return now.Sub(l.faded) < fadeMemory && (l.beyondChance(l.fade) || now.Sub(l.fadedBefore) < fadeMemory)
+// bursty reports a recent loss burst. It discounts a single one if random loss has since grown enough to explain it.
+func (l *loss) bursty(now time.Time) bool {
+	return now.Sub(l.burstAt) < burstMemory && (l.isBurst(l.burst) || now.Sub(l.previousBurstAt) < burstMemory)
 }
 
 // withdraw takes back the loss of a packet that was only late.
 func (l *loss) withdraw(p *sentPacket) {
-	if offset := p.sequence - l.fade.first.sequence; offset >= 0 && offset < int64(l.fade.length) {
-		l.faded, l.fade = l.fadedBefore, run{}
+	if offset := p.sequence - l.burst.first.sequence; offset >= 0 && offset < int64(l.burst.length) {
+		l.burstAt, l.burst = l.previousBurstAt, run{}
 	}
-	l.steady = max(l.steady-1.0/steadyPackets, 0)
+	l.average = max(l.average-1.0/averagePackets, 0)
 	l.scattered.lost = max(l.scattered.lost-1, 0)
 	l.inRound = max(l.inRound-1, 0)
 }
 
-// random is the share of scattered losses. A path is taken to lose 1% until it is known.
-func (c *character) random() float64 {
+// random is the fraction lost at random. A path is assumed to lose 1% until it has been measured.
+func (c *baselineLoss) random() float64 {
 	return (c.scattered.lost + 0.5*math.Exp(-c.scattered.seen/100)) / (c.scattered.seen + 50)
 }
 
-// byChance is about the most that may be lost at any rate, by what is known so far.
-func (c *character) byChance() float64 {
+// upperBound is about the highest random loss that the measurements so far allow.
+func (c *baselineLoss) upperBound() float64 {
 	return (c.leading.lost + 2*math.Sqrt(c.leading.lost) + 2) / (c.leading.seen + 30)
 }
 
@@ -117,3 +117,23 @@ func (l *loss) round() (lost bool) {
 	lost, l.inRound = l.inRound > 0, 0
 	return lost
 }
+
+// overflowLoss is the loss that FEC is sized for beside a flow that fills the queue. Such losses are rare, but come
+// together.
+const overflowLoss = 0.03
+
+// RandomLoss is the fraction of packets lost one or two at a time, which FEC can recover.
+func (c *Controller) RandomLoss() float64 {
+	if c.queue.competingFlow() {
+		return max(c.loss.random(), overflowLoss)
+	}
+	return c.loss.random()
+}
+
+// BurstLoss reports whether the path has lately lost a run of packets with no congestion, as in a radio fade.
+func (c *Controller) BurstLoss(now time.Time) bool {
+	return c.loss.bursty(now) && !c.bucket.known(now) && !c.queue.present()
+}
+
+// Loss is the share of packets lost over the last few hundred.
+func (c *Controller) Loss() float64 { return c.loss.average }

@@ -12,7 +12,7 @@ const (
 	burstPackets = 4
 )
 
-// pacer is a leaky bucket.
+// pacer is a leaky bucket that spreads a large frame's packets out. Controller.NextSend reads it.
 type pacer struct {
 	empty time.Time // when all that was sent will have drained
 	depth time.Duration
@@ -27,3 +27,17 @@ func (p *pacer) spend(now time.Time, size media.Bytes, rate media.Bitrate, depth
 }
 
 func (p *pacer) next() time.Time { return p.empty.Add(-p.depth) }
+
+// NextSend is when the pacer lets the next packet go.
+func (c *Controller) NextSend() time.Time {
+	if tokens := c.bucket.next(); tokens.After(c.pacer.next()) {
+		return tokens
+	}
+	return c.pacer.next()
+}
+
+// paceRate is well above the link's, so that the link and not the pacer spaces a frame's packets.
+// The pacer is there to spare a shallow queue the whole of a large frame.
+func (c *Controller) paceRate() media.Bitrate {
+	return max(2*c.capacity.last, 3*min(c.rate.limit, c.ceiling))
+}

@@ -12,19 +12,20 @@ const (
 	round = 70 * time.Millisecond
 	// queueTarget is the queue that is tolerated on a link with no standing queue.
 	queueTarget = 20 * time.Millisecond
-	// A queue of this call's own making drains within shortSpan, so what outlasts it is another
-	// flow's. The floor over longSpan tells how deep that standing queue is.
+	// A queue that this call built drains within shortSpan, so one that lasts longer is a competing flow's. The
+	// minimum over longSpan tells how deep that standing queue is.
 	shortSpan = 3 * time.Second
 	longSpan  = 2 * time.Minute
-	// A flow that was there first is taken to keep foreignQueue, for foreignLife after it was noticed.
+	// A competing flow that started before the call is assumed to keep a queue of foreignQueue, for foreignLife
+	// after it was noticed.
 	foreignQueue = 120 * time.Millisecond
 	foreignLife  = 30 * time.Second
 )
 
 // queue measures queueing from one-way delays. Their offset is unknown, but it cancels.
 type queue struct {
-	short, long floor
-	arriving    meter
+	short, long windowedMin
+	arriving    rateMeter
 	lastArrival time.Duration
 
 	roundStart time.Duration
@@ -36,14 +37,16 @@ type queue struct {
 	foreignUntil  time.Duration
 }
 
-func newQueue() queue { return queue{short: floor{span: shortSpan}, long: floor{span: longSpan}} }
+func newQueue() queue {
+	return queue{short: windowedMin{span: shortSpan}, long: windowedMin{span: longSpan}}
+}
 
 // observe takes one arrival. When that ends a round, it returns the round's queueing delay.
 func (q *queue) observe(p *sentPacket, sent, arrival time.Duration, capacity media.Bitrate) (time.Duration, bool) {
 	q.arriving.add(arrival, p.size)
 	q.lastArrival = arrival
 	delay := arrival - sent
-	if p.follows {
+	if p.inBurst {
 		return 0, false
 	}
 	if capacity > 0 {
@@ -83,9 +86,9 @@ func (q *queue) standing() time.Duration {
 	return standing
 }
 
-// blame notes whether this round's queue is more than this call's own sending explains. That finds a
-// flow which was there first, whose queue is part of even the long floor.
-func (q *queue) blame(foreign bool) {
+// noteForeign notes whether this round's queue is more than this call's own sending explains. That finds a competing
+// flow which started first, whose queue is part of even the long minimum.
+func (q *queue) noteForeign(foreign bool) {
 	if !foreign {
 		q.foreignRounds = 0
 	} else if q.foreignRounds++; q.foreignRounds > 20 {
@@ -93,18 +96,18 @@ func (q *queue) blame(foreign bool) {
 	}
 }
 
-// contested reports whether another flow keeps a queue at the bottleneck.
-func (q *queue) contested() bool { return q.standing() > 2*queueTarget }
+// competingFlow reports whether another flow keeps a queue at the bottleneck.
+func (q *queue) competingFlow() bool { return q.standing() > 2*queueTarget }
 
-// standsNow reports whether there is a queue, whoever keeps it.
-func (q *queue) standsNow() bool { return q.contested() || q.latest > 2*queueTarget }
+// present reports whether there is a queue, whoever keeps it.
+func (q *queue) present() bool { return q.competingFlow() || q.latest > 2*queueTarget }
 
-// allowance is the swing of another flow's queue that must be borne, or this call would starve.
-func (q *queue) allowance() time.Duration {
-	if !q.contested() {
+// tolerance is the extra queueing delay to accept beside a competing flow, which would otherwise starve this call.
+func (q *queue) tolerance() time.Duration {
+	if !q.competingFlow() {
 		return 0
 	}
 	return min(q.standing(), 300*time.Millisecond)
 }
 
-func (q *queue) threshold() time.Duration { return queueTarget + q.allowance() }
+func (q *queue) threshold() time.Duration { return queueTarget + q.tolerance() }

@@ -6,17 +6,17 @@ import (
 )
 
 const (
-	// windowSlack is the sending time that the window holds beyond the round trip and the feedback
-	// interval: the frame on the wire and the one behind it. A fitful link gets up to twice that.
+	// windowSlack is the sending time that the congestion window holds beyond the RTT and the feedback interval: the
+	// frame on the wire and the one behind it. A bursty link gets up to twice that.
 	windowSlack = 50 * time.Millisecond
 	// stallAfter is how far overdue feedback must be for the link to count as stalled.
 	stallAfter = 200 * time.Millisecond
 )
 
-// WindowOpen reports whether one more packet may be in flight.
+// WindowOpen reports whether the congestion window lets one more packet be in flight.
 func (c *Controller) WindowOpen(now time.Time) bool {
-	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.fitful()))
-	window := c.load(now).In(c.BaseTrip() + c.feedbackInterval() + slack + c.queue.allowance())
+	slack := time.Duration(float64(windowSlack) * (1 + c.capacity.burstiness()))
+	window := c.paddedRate(now).In(c.MinRTT() + c.feedbackInterval() + slack + c.queue.tolerance())
 	return c.total-c.totalAcked < max(window, 3*fullPacket) || c.settled == c.next || c.awaitsBatch() || c.FeedbackAbsent(now)
 }
 
@@ -34,5 +34,5 @@ func (c *Controller) Stalled(now time.Time) bool {
 		return false
 	}
 	overdue := c.feedbackInterval() + stallAfter
-	return now.Sub(c.sent[c.settled%history].at) > c.BaseTrip()+overdue && now.Sub(c.lastFeedback) > overdue
+	return now.Sub(c.sent[c.settled%history].at) > c.MinRTT()+overdue && now.Sub(c.lastFeedback) > overdue
 }

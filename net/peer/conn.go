@@ -2,15 +2,12 @@ package peer
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/pion/interceptor"
-	"github.com/pion/sdp/v3"
 	"github.com/pion/webrtc/v4"
 
 	"github.com/confer-rtc/confer/internal/codec"
@@ -27,19 +24,19 @@ type Config struct {
 	Send, Receive bool
 	// Fingerprint pins the peer's certificate. If it is empty the description is trusted.
 	Fingerprint string
-	// Browser says that the peer may hide its addresses behind .local names, and is used to slower feedback.
+	// Browser says that the peer may hide its addresses behind mDNS names, and expects less frequent TWCC feedback.
 	Browser bool
-	// Redundancy proposes RED (RFC 2198), for sound and for a browser's ULPFEC. It is not for a media
-	// server, which may follow only one payload type.
+	// Redundancy says that the peer is a confer or its web page, and not a media server or a WHEP player, which may
+	// be unable to switch payload types. It is then offered RED (RFC 2198), for audio and for ULPFEC.
 	Redundancy bool
 	// Stereo says that this end sends two channels, and would like two.
 	Stereo bool
-	// Screen adds a second section of video, for a shared screen. If the peer has it too, it is the terms' More.
+	// Screen adds a second video section, for a screen share. If the peer has one too, it becomes Terms.More.
 	Screen bool
-	// Codecs is what this end has beside VP8.
+	// Codecs is the video codecs that this end has besides VP8.
 	Codecs  codec.Offer
 	Servers []signal.ICEServer
-	// Reached is where signalling found the peer. It is tried as a candidate, which gets media
+	// Reached is the address at which signalling found the peer. It is tried as an ICE candidate, which gets media
 	// through a forwarded port or a TCP tunnel that the peer does not know about.
 	Reached netip.AddrPort
 	// Detoured says that an earlier connection to this peer found no direct path, so that this one
@@ -50,25 +47,29 @@ type Config struct {
 	Connected func()
 }
 
-// headStart is how long direct UDP is tried alone, before TCP and TURN. pion stays with the first
-// path that it nominates, and one lost check must not put a call on a worse one.
-func (c Config) headStart() time.Duration {
+// isConfer reports whether the caller has described the peer as another confer. SDP cannot tell: a confer, a
+// browser and a media server all write minptime=10.
+func (c Config) isConfer() bool { return c.Redundancy && !c.Browser }
+
+// udpHeadStart is how long direct UDP is tried alone, before TCP and TURN. pion stays with the first candidate pair
+// that it nominates, and one lost check must not put a call on a worse one.
+func (c Config) udpHeadStart() time.Duration {
 	if c.Detoured {
 		return 300 * time.Millisecond
 	}
 	return time.Second
 }
 
-// Conn is a connection to one peer. It is negotiated once, by Offer and Accept or by Answer, and
-// those, AddCandidate and the methods of an ICE restart are for one goroutine.
+// Conn is a connection to one peer. It is negotiated once, by Offer and Accept or by Answer. Call those,
+// AddCandidate and the ICE restart methods from one goroutine.
 type Conn struct {
 	network *Network
 	config  Config
 	pc      *webrtc.PeerConnection
 	terms   stream.Terms
 	path    path
-	in      inlet
-	out     outlet
+	in      inbound
+	out     outbound
 
 	remoteCandidates int
 	gathered         chan string
@@ -86,8 +87,8 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		negotiated: make(chan struct{}), connected: make(chan struct{}), closed: make(chan struct{}),
 	}
 	c.path.lease, c.path.wantCheck = consentTime, make(chan struct{}, 1)
-	c.in = inlet{path: &c.path, wantRTP: config.Receive, closed: c.closed, sources: map[uint32]bool{}, flooded: make(chan struct{})}
-	c.out.queue = make(chan parcel, detourQueue)
+	c.in = inbound{path: &c.path, wantRTP: config.Receive, closed: c.closed, sources: map[uint32]bool{}, tooManySources: make(chan struct{})}
+	c.out.queue = make(chan queuedPacket, sendQueueSize)
 	media, err := mediaEngine(config)
 	if err != nil {
 		return nil, err
@@ -97,7 +98,7 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 		settings.SetICEProxyDialer(dialer)
 	}
 	settings.BufferFactory = c.in.newTap
-	settings.SetICEBindingRequestHandler(c.path.checked)
+	settings.SetICEBindingRequestHandler(c.path.onBindingRequest)
 	api := webrtc.NewAPI(webrtc.WithMediaEngine(media), webrtc.WithSettingEngine(settings), webrtc.WithInterceptorRegistry(&interceptor.Registry{}))
 	c.pc, err = api.NewPeerConnection(webrtc.Configuration{
 		Certificates: []webrtc.Certificate{n.certificate}, ICEServers: iceServers(config.Servers), BundlePolicy: webrtc.BundlePolicyMaxBundle,
@@ -105,13 +106,13 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.pc.SCTP().Transport().ICETransport().OnSelectedCandidatePairChange(c.path.selected)
+	c.pc.SCTP().Transport().ICETransport().OnSelectedCandidatePairChange(c.path.onSelected)
 	c.pc.SCTP().Transport().OnStateChange(func(state webrtc.DTLSTransportState) {
 		if state == webrtc.DTLSTransportStateClosed {
 			c.path.end()
 		}
 	})
-	c.pc.OnICECandidate(c.found)
+	c.pc.OnICECandidate(c.onCandidate)
 	connect := sync.OnceFunc(func() { close(c.connected) })
 	c.pc.OnConnectionStateChange(func(state webrtc.PeerConnectionState) {
 		if state == webrtc.PeerConnectionStateConnected {
@@ -123,7 +124,7 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	audio, audioErr := c.addMedia(opus, "audio", "audio", c.terms.CNAME)
 	c.terms.Audio.SSRC = uint32(audio.SSRC)
 	if err = cmp.Or(audioErr, c.addVideo(&c.terms, "video")); err == nil && config.Screen {
-		// A browser would hold the sound back for a slow picture of the same stream.
+		// With the same CNAME, a browser would delay the audio to keep it in sync with a slow screen share.
 		c.terms.More = &stream.Terms{CNAME: signal.NewSecret()}
 		err = c.addVideo(c.terms.More, "screen")
 	}
@@ -144,7 +145,7 @@ func (c *Conn) addVideo(own *stream.Terms, id string) error {
 func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind, id, cname string) (sources webrtc.RTPCodingParameters, err error) {
 	if !c.config.Send {
 		_, err := c.pc.AddTransceiverFromKind(webrtc.NewRTPCodecType(kind), webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
-		return webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(rand.Uint32() | 1)}, err // feedback still needs a sender
+		return webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(rand.Uint32() | 1)}, err // RTCP feedback needs a sender SSRC
 	}
 	direction := webrtc.RTPTransceiverDirectionSendonly
 	if c.config.Receive {
@@ -161,114 +162,8 @@ func (c *Conn) addMedia(capability webrtc.RTPCodecCapability, kind, id, cname st
 	return transceiver.Sender().GetParameters().Encodings[0].RTPCodingParameters, nil
 }
 
-// found takes the candidates that STUN and TURN servers give.
-func (c *Conn) found(candidate *webrtc.ICECandidate) {
-	if candidate == nil || candidate.Typ == webrtc.ICECandidateTypeHost {
-		return
-	}
-	select {
-	case c.gathered <- candidate.ToJSON().Candidate:
-	default:
-	}
-}
-
-// describe is the text of this end's description, with what pion cannot be made to say.
-func (c *Conn) describe(local webrtc.SessionDescription) string {
-	text := listFirst(local.SDP, c.config.firstCodec())
-	if c.config.Stereo {
-		return withStereo(text)
-	}
-	return text
-}
-
-// Offer starts the negotiation.
-func (c *Conn) Offer() (string, error) {
-	offer, err := c.pc.CreateOffer(nil)
-	if err != nil {
-		return "", err
-	}
-	return c.describe(offer), c.begin(offer)
-}
-
-// Accept takes the answer to Offer.
-func (c *Conn) Accept(answer string) error {
-	if err := c.setRemote(webrtc.SDPTypeAnswer, answer); err != nil {
-		return err
-	}
-	return c.settle()
-}
-
-// Answer replies to the peer's offer.
-func (c *Conn) Answer(offer string) (string, error) {
-	if err := c.setRemote(webrtc.SDPTypeOffer, offer); err != nil {
-		return "", err
-	}
-	answer, err := c.pc.CreateAnswer(nil)
-	if err != nil {
-		return "", err
-	}
-	if err := c.begin(answer); err != nil {
-		return "", err
-	}
-	return c.describe(answer), c.settle()
-}
-
-func (c *Conn) begin(local webrtc.SessionDescription) error {
-	if err := c.pc.SetLocalDescription(local); err != nil {
-		return err
-	}
-	c.running.Go(c.run)
-	c.running.Go(c.keepConsent)
-	return nil
-}
-
-func (c *Conn) setRemote(kind webrtc.SDPType, text string) error {
-	if c.pc.RemoteDescription() != nil {
-		return errors.New("the peer described itself twice")
-	}
-	var description sdp.SessionDescription
-	if err := description.UnmarshalString(text); err != nil {
-		return fmt.Errorf("the peer's description is not SDP: %w", err)
-	}
-	if len(description.MediaDescriptions) > 4 {
-		return errors.New("the peer's description has more than four media sections")
-	}
-	if c.config.Fingerprint != "" {
-		if err := checkFingerprint(&description, c.config.Fingerprint); err != nil {
-			return err
-		}
-	}
-	bounded, err := c.boundCandidates(&description).Marshal()
-	if err != nil {
-		return err
-	}
-	return c.pc.SetRemoteDescription(webrtc.SessionDescription{Type: kind, SDP: string(bounded)})
-}
-
-func (c *Conn) settle() error {
-	var local, remote sdp.SessionDescription
-	if err := errors.Join(local.UnmarshalString(c.describe(*c.pc.LocalDescription())), remote.UnmarshalString(c.pc.RemoteDescription().SDP)); err != nil {
-		return err
-	}
-	c.terms = readTerms(c.terms, &local, &remote, c.pc.LocalDescription().Type == webrtc.SDPTypeAnswer)
-	c.terms.QuickFeedback, c.terms.OneFormat = !c.config.Browser, !c.config.Redundancy
-	c.terms.ShortSound = !c.config.Browser && c.config.Fingerprint != "" // another confer, and no media server
-	if c.terms.Audio.PayloadType == 0 && c.terms.Video.PayloadType == 0 {
-		return errors.New("the peer has neither Opus nor a codec for pictures that this end has")
-	}
-	close(c.negotiated)
-	return nil
-}
-
-// AddCandidate takes one of the peer's candidates. One that cannot be used is ignored.
-func (c *Conn) AddCandidate(candidate string) {
-	if c.remoteCandidates++; c.remoteCandidates <= maxCandidates && candidate != "" {
-		_ = c.pc.AddICECandidate(webrtc.ICECandidateInit{Candidate: candidate})
-	}
-}
-
-// run announces candidates until the connection is made, and then writes what cannot be written
-// without waiting.
+// run trickles this end's candidates and reports the connection. It also writes the packets for a TCP or TURN path,
+// where a write may block.
 func (c *Conn) run() {
 	announce := func(protocol string) {
 		for _, candidate := range c.network.hostCandidates(protocol) {
@@ -277,11 +172,11 @@ func (c *Conn) run() {
 	}
 	tryReached := func(protocol string) {
 		if c.config.Reached.IsValid() {
-			_ = c.pc.AddICECandidate(webrtc.ICECandidateInit{Candidate: candidate(protocol, c.config.Reached, 0)}) // only a guess
+			_ = c.pc.AddICECandidate(webrtc.ICECandidateInit{Candidate: candidate(protocol, c.config.Reached, 0)}) // it may be unusable
 		}
 	}
 	announce("udp")
-	var detour <-chan time.Time
+	var fallback <-chan time.Time
 	var connected chan struct{}
 	negotiated := c.negotiated
 	for {
@@ -289,9 +184,9 @@ func (c *Conn) run() {
 		case candidate := <-c.gathered:
 			c.config.Candidate(candidate)
 		case <-negotiated:
-			negotiated, connected, detour = nil, c.connected, time.After(c.config.headStart())
+			negotiated, connected, fallback = nil, c.connected, time.After(c.config.udpHeadStart())
 			tryReached("udp")
-		case <-detour:
+		case <-fallback:
 			if !c.path.chosen() {
 				announce("tcp")
 				tryReached("tcp")
@@ -300,9 +195,9 @@ func (c *Conn) run() {
 			connected = nil
 			c.config.Connected()
 		case p := <-c.out.queue:
-			c.writeParcel(p)
-		case <-c.in.flooded:
-			_ = c.pc.Close() // the owner finds it ended
+			c.writeQueued(p)
+		case <-c.in.tooManySources:
+			_ = c.pc.Close() // the owner sees that from Ended
 			return
 		case <-c.closed:
 			return
@@ -310,7 +205,7 @@ func (c *Conn) run() {
 	}
 }
 
-// Terms is what offer and answer settled.
+// Terms is the parameters that the offer and answer negotiated.
 func (c *Conn) Terms() stream.Terms { return c.terms }
 
 // Heard is when the peer last showed that the path works.
@@ -326,4 +221,12 @@ func (c *Conn) Close() {
 		_ = c.pc.GracefulClose() // fails only to tell a peer that is out of reach
 		c.running.Wait()
 	})
+}
+
+// Ended reports whether the connection is over for good: the peer has closed DTLS or broken a
+// limit, or Close was called. Nothing more is sent, and the owner must still call Close.
+func (c *Conn) Ended() bool {
+	c.path.mu.Lock()
+	defer c.path.mu.Unlock()
+	return c.path.ended
 }

@@ -108,7 +108,7 @@ func TestEveryStreamArrivesAsSent(t *testing.T) {
 		terms := a.Terms()
 		packets := []rtp.Packet{
 			{Header: rtp.Header{SSRC: terms.RepairSSRC, PayloadType: terms.RTX, SequenceNumber: 1}, Payload: []byte("before any primary packet")},
-			{Header: rtp.Header{SSRC: terms.ParitySSRC, PayloadType: terms.Parity, SequenceNumber: 2}, Payload: []byte("parity")},
+			{Header: rtp.Header{SSRC: terms.ParitySSRC, PayloadType: terms.Parity, SequenceNumber: 2}, Payload: []byte("FEC")},
 			{Header: rtp.Header{SSRC: terms.Video.SSRC, PayloadType: terms.Video.PayloadType, SequenceNumber: 2000}, Payload: []byte("video")},
 			{Header: rtp.Header{SSRC: terms.Video.SSRC, PayloadType: terms.Video.PayloadType, SequenceNumber: 500}, Payload: []byte("very late")},
 			{Header: rtp.Header{SSRC: terms.Audio.SSRC, PayloadType: terms.Audio.PayloadType}, Payload: []byte("audio")},
@@ -177,7 +177,7 @@ func TestAnswerTakesTheOffersNumbers(t *testing.T) {
 	_, err = b.Answer(strings.NewReplacer(
 		"SAVPF 96 97", "SAVPF 120 124", "rtpmap:96", "rtpmap:120", "rtcp-fb:96", "rtcp-fb:120", "apt=96", "apt=120", "rtpmap:97", "rtpmap:124", "fmtp:97", "fmtp:124",
 		"SAVPF 111", "SAVPF 109", "rtpmap:111", "rtpmap:109", "fmtp:111", "fmtp:109", "a=rtcp-fb:111", "a=ignored:",
-		"extmap:1 ", "extmap:9 ", parityName, "ulpfec", playoutDelayURI, "urn:other",
+		"extmap:1 ", "extmap:9 ", flexFECName, "ulpfec", playoutDelayURI, "urn:other",
 	).Replace(offer))
 	must(t, err)
 	got := b.Terms()
@@ -242,5 +242,5 @@ func TestTooManySourcesEndTheConnection(t *testing.T) {
 			must(t, err)
 		}
 	}
-	await(t, b.in.flooded)
+	await(t, b.in.tooManySources)
 }

@@ -7,22 +7,22 @@ import (
 )
 
 const (
-	// answerPoll is how often pion is asked for its count of answers, of which it gives no event.
-	answerPoll = 100 * time.Millisecond
-	// maxPrompts bounds the early checks of a connection, because pion keeps a candidate for each.
-	// After that, consent waits for the next keepalive.
-	maxPrompts = 256
+	// responsePoll is how often pion is asked for its count of STUN responses, for which it has no event.
+	responsePoll = 100 * time.Millisecond
+	// maxEarlyChecks bounds a connection's early consent checks, because pion keeps a candidate for each. After
+	// that, consent waits for the next keepalive.
+	maxEarlyChecks = 256
 )
 
-// keepConsent credits the path with the answers to this end's checks, which are all that comes from
-// a peer that sends no checks of its own.
+// keepConsent maintains consent freshness (RFC 7675) from the responses to this end's ICE checks. They are all that
+// comes from an ICE-lite peer, which sends no checks of its own.
 func (c *Conn) keepConsent() {
 	transport := c.pc.SCTP().Transport().ICETransport()
-	ticker := time.NewTicker(answerPoll)
+	ticker := time.NewTicker(responsePoll)
 	defer ticker.Stop()
 	var before webrtc.ICECandidatePairStats
 	var beforeAt time.Time
-	for prompts := uint16(0); ; {
+	for earlyChecks := uint16(0); ; {
 		select {
 		case <-ticker.C:
 			if !c.path.chosen() {
@@ -35,9 +35,9 @@ func (c *Conn) keepConsent() {
 			}
 			before, beforeAt = stats, at
 		case <-c.path.wantCheck:
-			if remote := c.path.remote(); remote != nil && prompts < maxPrompts {
-				prompts++
-				checkNow(transport, *remote, prompts)
+			if remote := c.path.remote(); remote != nil && earlyChecks < maxEarlyChecks {
+				earlyChecks++
+				checkNow(transport, *remote, earlyChecks)
 			}
 		case <-c.closed:
 			return
@@ -45,8 +45,8 @@ func (c *Conn) keepConsent() {
 	}
 }
 
-// checkNow makes pion check the pair in use, which it does on learning any new candidate and cannot
-// be asked to do otherwise. This one is the address in use under a new related port.
+// checkNow makes pion check the selected pair at once. It has no call for that, but does so on learning any new
+// candidate, so it is given the address in use with a new related port.
 func checkNow(transport *webrtc.ICETransport, remote webrtc.ICECandidate, serial uint16) {
 	_ = transport.AddRemoteCandidate(&webrtc.ICECandidate{ // if it fails, the keepalive follows
 		Typ: webrtc.ICECandidateTypePrflx, Component: remote.Component, Priority: 1,
@@ -61,12 +61,12 @@ func (p *path) changeCount() int {
 	return p.changes
 }
 
-// answeredBetween counts consent from the earliest time that the answer can have come, and life
-// from the latest.
+// answeredBetween notes a response that came between two times. Consent counts from the earlier, and Heard from the
+// later.
 func (p *path) answeredBetween(earliest, latest time.Time, changes int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.changes == changes && p.ends != nil {
+	if p.changes == changes && p.selected != nil {
 		p.answered(earliest)
 		p.heard.Store(int64(latest.Sub(epoch)))
 	}
@@ -75,16 +75,8 @@ func (p *path) answeredBetween(earliest, latest time.Time, changes int) {
 func (p *path) remote() *webrtc.ICECandidate {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.ends == nil {
+	if p.selected == nil {
 		return nil
 	}
-	return p.ends.Remote
-}
-
-// Ended reports whether the connection is over for good: the peer has closed DTLS or broken a
-// limit, or Close was called. Nothing more is sent, and the owner must still call Close.
-func (c *Conn) Ended() bool {
-	c.path.mu.Lock()
-	defer c.path.mu.Unlock()
-	return c.path.ended
+	return p.selected.Remote
 }

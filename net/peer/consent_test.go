@@ -96,15 +96,15 @@ func (e *wiredEnd) reaches(address net.Addr) bool {
 
 // connectWired returns the controlling end first.
 func connectWired(t *testing.T, lease time.Duration) (a, b *wiredEnd) {
-	ends := make([]*wiredEnd, 2)
-	for i := range ends {
+	selected := make([]*wiredEnd, 2)
+	for i := range selected {
 		udp, err := port.ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"))
 		must(t, err)
 		w := &wire{media: map[int]int{}}
-		ends[i] = &wiredEnd{wire: w, testEnd: newEndOn(t, Sockets{UDP: udp, Wrap: func(c net.PacketConn) net.PacketConn { w.PacketConn = c; return w }}, both)}
-		ends[i].path.lease = lease
+		selected[i] = &wiredEnd{wire: w, testEnd: newEndOn(t, Sockets{UDP: udp, Wrap: func(c net.PacketConn) net.PacketConn { w.PacketConn = c; return w }}, both)}
+		selected[i].path.lease = lease
 	}
-	a, b = ends[0], ends[1]
+	a, b = selected[0], selected[1]
 	offer, err := a.Offer()
 	must(t, err)
 	answer, err := b.Answer(offer)
@@ -220,7 +220,7 @@ func TestMediaFollowsANATToANewPort(t *testing.T) {
 }
 
 // Ten checks would take ten keepalives without the prompt.
-func TestPromptBringsACheckAtOnce(t *testing.T) {
+func TestAnEarlyCheckLeavesAtOnce(t *testing.T) {
 	t.Parallel()
 	inEachRole(t, consentTime, func(t *testing.T, sender, _ *wiredEnd) {
 		var checks atomic.Int32
@@ -241,7 +241,7 @@ func TestPromptBringsACheckAtOnce(t *testing.T) {
 	})
 }
 
-func TestAnswersOfAnICELitePeerAreLife(t *testing.T) {
+func TestResponsesKeepAnICELitePeerAlive(t *testing.T) {
 	t.Parallel()
 	settings := webrtc.SettingEngine{LoggerFactory: Quiet}
 	settings.SetLite(true)

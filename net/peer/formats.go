@@ -19,8 +19,8 @@ import (
 // too, and take any size.
 var profileIDs = [...]string{codec.ConstrainedBaseline: "42e01f", codec.Main: "4d001f", codec.High: "64001f"}
 
-// firstCodec is the one that this end lists first, and so the one that a browser sends and a media server
-// is sent. A browser protects only VP8 with FEC.
+// firstCodec is the video codec that this end lists first. A browser sends that one, and a media server is sent it.
+// VP8 is the default because a browser protects only VP8 with FEC.
 func (c Config) firstCodec() media.Codec {
 	if o := c.Codecs; o.H264 && (o.Named || o.Native && !c.Redundancy) {
 		return media.H264
@@ -28,7 +28,7 @@ func (c Config) firstCodec() media.Codec {
 	return media.VP8
 }
 
-// videoCodecs lists those that this end proposes, each followed by its retransmissions.
+// videoCodecs lists the video codecs that this end offers, each followed by its RTX.
 func (c Config) videoCodecs() []webrtc.RTPCodecParameters {
 	pair := func(capability webrtc.RTPCodecCapability, number webrtc.PayloadType) []webrtc.RTPCodecParameters {
 		rtx := webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeRTX, ClockRate: 90000, SDPFmtpLine: fmt.Sprint("apt=", number)}
@@ -61,7 +61,7 @@ func listFirst(description string, first media.Codec) string {
 	})
 }
 
-// format reads what a payload type stands for, if that is a codec of pictures which confer has.
+// format reads the video codec that a payload type stands for, if confer has it.
 func (s section) format(number string) (f stream.Format, ok bool) {
 	n, err := strconv.ParseUint(number, 10, 7)
 	if f.PayloadType = uint8(n); err != nil || n == 0 {
@@ -90,20 +90,34 @@ func (s section) formats(numbers []string) (all []stream.Format) {
 	return all
 }
 
-// formats lists the peer's numbers for what both ends have, in the order of the answer.
-func (a agreement) formats(local, remote []string, answered bool) []stream.Format {
+// formats lists the peer's payload types for the codecs that both ends have, in the order of the answer.
+func (a sectionPair) formats(local, remote []string, answered bool) []stream.Format {
 	ours := a.local.formats(local)
-	place := func(f stream.Format) int {
+	index := func(f stream.Format) int {
 		return slices.IndexFunc(ours, func(own stream.Format) bool { return own.Codec == f.Codec && own.Profile == f.Profile })
 	}
 	both := slices.DeleteFunc(a.remote.formats(remote), func(f stream.Format) bool {
-		return place(f) < 0 || answered && !slices.Contains(ours, f)
+		return index(f) < 0 || answered && !slices.Contains(ours, f)
 	})
 	if answered {
-		slices.SortStableFunc(both, func(f, g stream.Format) int { return place(f) - place(g) })
+		slices.SortStableFunc(both, func(f, g stream.Format) int { return index(f) - index(g) })
 	}
 	for i, f := range both {
 		both[i].RTX = a.number("fmtp", fmt.Sprint("apt=", f.PayloadType))
 	}
 	return both
+}
+
+const stereoParameters = "minptime=10;useinbandfec=1;stereo=1;sprop-stereo=1;maxaveragebitrate=256000"
+
+var opusMap = regexp.MustCompile(`(?im)^a=rtpmap:(\d+) opus/.*\n`)
+
+// withStereo adds the parameters of stereo Opus (RFC 7587). pion would answer with the offer's own.
+func withStereo(text string) string {
+	if found := opusMap.FindStringSubmatch(text); found != nil {
+		format := "a=fmtp:" + found[1] + " "
+		text = regexp.MustCompile(`(?m)^`+format+`.*\n`).ReplaceAllString(text, "")
+		text = strings.ReplaceAll(text, found[0], found[0]+format+stereoParameters+"\r\n")
+	}
+	return text
 }

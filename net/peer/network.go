@@ -1,5 +1,5 @@
-// Package peer is one WebRTC connection. pion negotiates, connects and encrypts; RTP and RTCP pass
-// through as they are, for package stream to make sense of.
+// Package peer is one WebRTC connection: SDP offer and answer, ICE with consent freshness and restart, and
+// DTLS-SRTP, all through pion. RTP and RTCP pass through unchanged, and package stream interprets them.
 package peer
 
 import (
@@ -25,7 +25,7 @@ import (
 
 const (
 	keepalive = time.Second
-	// replayWindow is in packets, and lets a late one through after a long burst.
+	// replayWindow is SRTP's, in packets. It is wide, so that a late packet is still accepted after a long burst.
 	replayWindow = 4096
 )
 
@@ -134,14 +134,14 @@ func (n *Network) settings(config Config) webrtc.SettingEngine {
 	s.SetICEMaxBindingRequests(30) // 6 s of checks, for the other end's NAT to open
 	s.SetSrflxAcceptanceMinWait(0)
 	s.SetPrflxAcceptanceMinWait(0)
-	s.SetRelayAcceptanceMinWait(config.headStart())
+	s.SetRelayAcceptanceMinWait(config.udpHeadStart())
 
-	s.SetDTLSInsecureSkipHelloVerify(true) // ICE has proved the address, so the cookie's round trip is spared
+	s.SetDTLSInsecureSkipHelloVerify(true) // ICE has verified the address, so the cookie's round trip is saved
 	s.SetDTLSRetransmissionInterval(400 * time.Millisecond)
 	s.SetSRTPProtectionProfiles(dtls.SRTP_AEAD_AES_128_GCM, dtls.SRTP_AEAD_AES_256_GCM, dtls.SRTP_AES128_CM_HMAC_SHA1_80)
 	s.SetSRTPReplayProtectionWindow(replayWindow)
 	s.SetSRTCPReplayProtectionWindow(replayWindow)
-	s.SetFireOnTrackBeforeFirstRTP(true) // or pion would wait to read a packet that the tap took
+	s.SetFireOnTrackBeforeFirstRTP(true) // or pion would wait for a packet that the tap has taken
 	return s
 }
 

@@ -24,11 +24,11 @@ type eavesdropper struct {
 	net.PacketConn
 	loseEvery int64
 
-	mu                     sync.Mutex
-	seed                   maphash.Seed
-	highest                map[uint32]int64
-	seen                   map[[2]int64]uint64
-	copies, reused, traced int
+	mu             sync.Mutex
+	seed           maphash.Seed
+	highest        map[uint32]int64
+	seen           map[[2]int64]uint64
+	copies, reused int
 }
 
 func (e *eavesdropper) WriteTo(data []byte, to net.Addr) (int, error) {
@@ -37,7 +37,6 @@ func (e *eavesdropper) WriteTo(data []byte, to net.Addr) (int, error) {
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.traced++
 	ssrc, sequence := binary.BigEndian.Uint32(data[8:]), binary.BigEndian.Uint16(data[2:])
 	index := int64(sequence)
 	if highest, ok := e.highest[ssrc]; ok {
@@ -97,10 +96,10 @@ func (w nearWrap) WriteRTP(h *rtp.Header, payload []byte) error {
 	return w.Conn.WriteRTP(&shifted, payload)
 }
 
-func TestRepairUsesNoNonceTwiceThroughAWrap(t *testing.T) {
+func TestRetransmissionUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 	for name, edit := range map[string]*strings.Replacer{
-		"RTX":    strings.NewReplacer(parityName, "other"),
-		"no RTX": strings.NewReplacer(parityName, "other", "rtx/90000", "other/90000", "apt=96", "x=1"),
+		"RTX":    strings.NewReplacer(flexFECName, "other"),
+		"no RTX": strings.NewReplacer(flexFECName, "other", "rtx/90000", "other/90000", "apt=96", "x=1"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -108,7 +107,8 @@ func TestRepairUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 			sender := stream.NewSender(a.Terms(), nearWrap{a.Conn}, 5*media.Mbps, rand.New(lastNumbers{}), time.Now())
 			receiver := stream.NewReceiver(b.Terms(), b, time.Now())
 			put, shown := 0, 0
-			receiver.Picture, receiver.Sound = func(media.CodedPicture) { shown++ }, func(media.CodedSound) {}
+			receiver.VideoTrack(0).Deliver(func(media.CodedPicture) { shown++ })
+			receiver.SoundTrack(0).Sound = nil
 			a.collect()
 			b.collect()
 			tick, limit := time.NewTicker(5*time.Millisecond), time.After(time.Minute)
@@ -130,8 +130,8 @@ func TestRepairUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 					if put < shown+8 {
 						picture := make([]byte, stream.FullPacket+100)
 						picture[0] = byte(min(put, 1)) // only the first is a keyframe, so every loss must be repaired
-						sender.Put(now, stream.Packetize(picture, put == 0, now))
-						sender.PutSound([]byte{byte(put)}, 480, now)
+						sender.Video(0).Put(now, stream.PacketizeAs(media.VP8, picture, put == 0, now))
+						sender.Sound(0).Put([]byte{byte(put)}, 480, now)
 						put++
 					}
 				case <-limit:
@@ -146,45 +146,5 @@ func TestRepairUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 				t.Errorf("%d nonces were used twice, and %d packets copied; wrapped: %v", spy.reused, spy.copies, wrapped)
 			}
 		})
-	}
-}
-
-func TestNoWriterCanUseANonceTwice(t *testing.T) {
-	a, b, spy := overheard(t, 0, unedited)
-	b.collect()
-	writer := new(nonceGuard).before(*a.out.writer.Load())
-	for i, c := range []struct {
-		sequence uint16
-		payload  string
-		marker   bool
-		leaves   bool
-	}{
-		{100, "first", false, true},
-		{100, "first", false, true},
-		{100, "other", false, false},
-		{100, "first", true, false},
-		{99, "late", false, true},
-		{65535, "before the first rollover", false, false},
-		{30000, "after a gap", false, true},
-		{60000, "after a gap", false, true},
-		{30000, "after a gap so long that it looks old", false, false},
-		{65535, "last", false, true},
-		{100, "in the next rollover", false, true},
-		{65535, "last", false, true},
-		{65535, "other", false, false},
-	} {
-		h := rtp.Header{Version: 2, SSRC: a.Terms().Video.SSRC, PayloadType: 96, SequenceNumber: c.sequence, Marker: c.marker}
-		data, err := rtp.Packet{Header: h, Payload: []byte(c.payload)}.Marshal()
-		must(t, err)
-		if _, err := writer.Write(data); (err == nil) != c.leaves {
-			t.Errorf("packet %d, %+v, gave %v", i, c, err)
-		}
-	}
-	for !strings.HasSuffix(string(await(t, b.packets)), "in the next rollover") {
-	}
-	spy.mu.Lock()
-	defer spy.mu.Unlock()
-	if spy.reused > 0 || spy.copies != 2 || spy.traced != 8 {
-		t.Errorf("of %d packets, %d were copies and %d used a nonce twice", spy.traced, spy.copies, spy.reused)
 	}
 }

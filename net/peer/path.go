@@ -11,16 +11,16 @@ import (
 )
 
 const (
-	// abandonAfter is the silence after which the path in use gives way to one that the peer is heard on.
+	// abandonAfter is the silence after which the selected pair is left for another that the peer is heard on.
 	abandonAfter = keepalive + 200*time.Millisecond
-	// consentTime is how long an answer to this end's own check allows sending (RFC 7675, section 5.1).
+	// consentTime is how long a response to this end's ICE check allows sending (RFC 7675, section 5.1).
 	consentTime = 30 * time.Second
 )
 
 // epoch lets a time be stored atomically and stay monotonic.
 var epoch = time.Now()
 
-// path follows which candidate pair is in use, whether it is alive, and whether media may go on it.
+// path tracks which ICE candidate pair is selected, whether it is alive, and whether it has consent to carry media.
 type path struct {
 	lease time.Duration // consentTime
 	// wantCheck asks for a check now, and not at the next keepalive.
@@ -33,19 +33,19 @@ type path struct {
 	// writing is held for reading from the test for consent to the end of the write that it allows.
 	writing sync.RWMutex
 
-	mu   sync.Mutex
-	ends *webrtc.ICECandidatePair
-	// current is the same pair once a check has come in on it, and other is the latest other one
-	// that a check came in on. pion shows a pair in no other way.
+	mu       sync.Mutex
+	selected *webrtc.ICECandidatePair
+	// current is pion's own object for the selected pair, and other is the latest other pair that a check came in
+	// on. pion reveals these objects only with an incoming check.
 	current, other *ice.CandidatePair
 	// moving is true from the choice of other until pion has selected it.
 	moving bool
 	// changes counts changes of pair, so that an answer is never credited to the wrong one.
 	changes int
 	// confirmed is when the pair was selected, or ICE last showed it to work.
-	confirmed time.Time
-	prompted  bool
-	ended     bool
+	confirmed    time.Time
+	checkedEarly bool
+	ended        bool
 }
 
 // consents reports whether the address in use has lately answered a check of this end's.
@@ -65,7 +65,7 @@ func (p *path) unexpired(now time.Time) bool { return int64(now.Sub(epoch)) < p.
 func (p *path) answered(at time.Time) {
 	if expiry := int64(at.Add(p.lease).Sub(epoch)); !p.ended && !p.moving && expiry > p.expiry.Load() {
 		p.expiry.Store(expiry)
-		p.confirmed, p.prompted = later(p.confirmed, at), false
+		p.confirmed, p.checkedEarly = later(p.confirmed, at), false
 	}
 }
 
@@ -76,8 +76,8 @@ func (p *path) readCurrent() {
 	}
 }
 
-// hear notes a packet from the peer. It shows no life on a path that may not be sent on, or a peer
-// that answers no check would keep a useless connection from being replaced.
+// hear notes a packet from the peer. Without consent it does not count as a sign of life, or a peer that answers no
+// check would keep a useless connection from being replaced.
 func (p *path) hear(now time.Time) {
 	if p.consents(now) {
 		p.heard.Store(int64(now.Sub(epoch)))
@@ -85,13 +85,13 @@ func (p *path) hear(now time.Time) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.prompt()
+	p.checkEarly()
 }
 
-// prompt asks for one early check each time that consent is lost. It needs p.mu.
-func (p *path) prompt() {
-	if !p.prompted && !p.moving {
-		p.prompted = true
+// checkEarly asks for one early check each time that consent is lost. It needs p.mu.
+func (p *path) checkEarly() {
+	if !p.checkedEarly && !p.moving {
+		p.checkedEarly = true
 		select {
 		case p.wantCheck <- struct{}{}:
 		default:
@@ -99,10 +99,10 @@ func (p *path) prompt() {
 	}
 }
 
-// withdraw drops the consent of the pair in use. It needs p.mu.
-func (p *path) withdraw() {
+// revokeConsent drops the consent of the pair in use. It needs p.mu.
+func (p *path) revokeConsent() {
 	p.expiry.Store(0)
-	p.current, p.prompted = nil, false
+	p.current, p.checkedEarly = nil, false
 	p.changes++
 }
 
@@ -110,7 +110,7 @@ func (p *path) withdraw() {
 func (p *path) end() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.withdraw()
+	p.revokeConsent()
 	p.ended = true
 }
 
@@ -118,26 +118,26 @@ func (p *path) end() {
 func (p *path) restart() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.withdraw()
-	p.ends, p.other, p.moving = nil, nil, false
+	p.revokeConsent()
+	p.selected, p.other, p.moving = nil, nil, false
 }
 
-// selected learns, a little late, of each pair that pion takes into use.
-func (p *path) selected(ends *webrtc.ICECandidatePair) {
+// onSelected is called, a little late, for each pair that pion selects.
+func (p *path) onSelected(selected *webrtc.ICECandidatePair) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.moving && !joins(p.other, ends) {
-		return // news from before the move
+	if p.moving && !samePair(p.other, selected) {
+		return // a late event from before the move
 	}
-	now, was := time.Now(), p.ends
-	p.ends, p.moving = ends, false
-	p.direct.Store(ends.Local.Typ == webrtc.ICECandidateTypeHost && ends.Local.Protocol == webrtc.ICEProtocolUDP)
-	if was != nil && same(was.Local, ends.Local) && same(was.Remote, ends.Remote) {
+	now, was := time.Now(), p.selected
+	p.selected, p.moving = selected, false
+	p.direct.Store(selected.Local.Typ == webrtc.ICECandidateTypeHost && selected.Local.Protocol == webrtc.ICEProtocolUDP)
+	if was != nil && sameCandidate(was.Local, selected.Local) && sameCandidate(was.Remote, selected.Remote) {
 		return // signalling has named an address that a check had already shown
 	}
-	p.withdraw()
+	p.revokeConsent()
 	p.confirmed = now
-	if joins(p.other, ends) {
+	if samePair(p.other, selected) {
 		p.current = p.other
 		p.readCurrent()
 	}
@@ -147,7 +147,7 @@ func (p *path) selected(ends *webrtc.ICECandidatePair) {
 	if p.unexpired(now) {
 		p.heard.Store(int64(now.Sub(epoch)))
 	} else {
-		p.prompt()
+		p.checkEarly()
 	}
 }
 
@@ -157,25 +157,25 @@ func (p *path) route() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
-	case p.ends == nil:
+	case p.selected == nil:
 		return ""
-	case p.ends.Local.Typ == webrtc.ICECandidateTypeRelay || p.ends.Remote.Typ == webrtc.ICECandidateTypeRelay:
+	case p.selected.Local.Typ == webrtc.ICECandidateTypeRelay || p.selected.Remote.Typ == webrtc.ICECandidateTypeRelay:
 		return "turn"
 	}
-	return p.ends.Local.Protocol.String()
+	return p.selected.Local.Protocol.String()
 }
 
-// checked sees each authentic ICE check, and reports whether to move to its pair. That follows a
-// peer to a new address, or a NAT to a new port, with no help from signalling. pion checks no pair
-// but the selected one, so the move comes first, and media waits until the new address answers.
-func (p *path) checked(_ *stun.Message, local, _ ice.Candidate, pair *ice.CandidatePair) bool {
+// onBindingRequest sees each authenticated ICE check, and reports whether to move to its pair. That follows a peer
+// to a new address, or a NAT to a new port, without an ICE restart. pion checks only the selected pair, so the move
+// comes first, and media waits until the new address responds.
+func (p *path) onBindingRequest(_ *stun.Message, local, _ ice.Candidate, pair *ice.CandidatePair) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now()
 	if p.moving {
 		return false
 	}
-	inUse := p.ends != nil && joins(pair, p.ends)
+	inUse := p.selected != nil && samePair(pair, p.selected)
 	if inUse {
 		p.current = pair
 	} else {
@@ -188,12 +188,12 @@ func (p *path) checked(_ *stun.Message, local, _ ice.Candidate, pair *ice.Candid
 		p.heard.Store(int64(now.Sub(epoch)))
 		return false
 	case inUse:
-		p.prompt()
+		p.checkEarly()
 		return false
-	case p.ends == nil || !is(local, p.ends.Local):
+	case p.selected == nil || !sameICECandidate(local, p.selected.Local):
 		return false
 	case !consents && now.Sub(pair.LastResponseReceivedAt()) < p.lease:
-		// Anyone can repeat a check from another address, and must not keep the peer from coming back.
+		// Anyone can replay a check from another address. That must not keep the real peer from coming back.
 	case now.Sub(p.confirmed) <= abandonAfter:
 		return false
 	}
@@ -202,20 +202,20 @@ func (p *path) checked(_ *stun.Message, local, _ ice.Candidate, pair *ice.Candid
 		return false
 	}
 	defer p.writing.Unlock()
-	p.withdraw()
+	p.revokeConsent()
 	p.moving = true
 	return true
 }
 
-func joins(pair *ice.CandidatePair, ends *webrtc.ICECandidatePair) bool {
-	return pair != nil && is(pair.Local, ends.Local) && is(pair.Remote, ends.Remote)
+func samePair(pair *ice.CandidatePair, selected *webrtc.ICECandidatePair) bool {
+	return pair != nil && sameICECandidate(pair.Local, selected.Local) && sameICECandidate(pair.Remote, selected.Remote)
 }
 
-func is(a ice.Candidate, b *webrtc.ICECandidate) bool {
+func sameICECandidate(a ice.Candidate, b *webrtc.ICECandidate) bool {
 	return a.Port() == int(b.Port) && a.Address() == b.Address && a.NetworkType().NetworkShort() == b.Protocol.String()
 }
 
-func same(a, b *webrtc.ICECandidate) bool {
+func sameCandidate(a, b *webrtc.ICECandidate) bool {
 	return a.Port == b.Port && a.Address == b.Address && a.Protocol == b.Protocol
 }
 

@@ -22,23 +22,20 @@ type turnDialer struct {
 // newTURNDialer reports whether any of the servers is behind the proxy.
 func newTURNDialer(servers []signal.ICEServer, closed <-chan struct{}) (d turnDialer, needed bool) {
 	d = turnDialer{closed, map[string]string{}}
-	for _, server := range servers {
-		for _, text := range server.URLs {
-			uri, err := stun.ParseURI(text)
-			if err != nil || uri.Proto != stun.ProtoTypeTCP {
-				continue
-			}
-			needed = needed || proxy.For(hostPort(uri)) != nil
-			if uri.Scheme == stun.SchemeTypeTURNS {
-				d.tlsNames[hostPort(uri)] = uri.Host
-			}
+	for _, uri := range serverURIs(servers) {
+		if uri.Proto != stun.ProtoTypeTCP {
+			continue
+		}
+		needed = needed || proxy.For(hostPort(uri)) != nil
+		if uri.Scheme == stun.SchemeTypeTURNS {
+			d.tlsNames[hostPort(uri)] = uri.Host
 		}
 	}
 	return d, needed
 }
 
 func (d turnDialer) Dial(network, address string) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), turnPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), turnTimeout)
 	defer cancel()
 	go func() {
 		select {

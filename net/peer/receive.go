@@ -14,26 +14,26 @@ import (
 const (
 	// maxEarly bounds the packets kept until Receive is called. Later ones are dropped.
 	maxEarly = 512
-	// maxSources bounds the SSRCs that a peer may name, because pion keeps state for each. One more
-	// ends the connection.
+	// maxSources bounds the SSRCs that a peer may use, because pion keeps state for each. One more ends the
+	// connection.
 	maxSources = 64
 )
 
-// inlet takes packets from pion the moment they are decrypted. It stands where pion would queue
-// them for a reader, so there is no further goroutine, and retransmissions stay wrapped.
-type inlet struct {
-	path    *path
-	wantRTP bool
-	closed  <-chan struct{}
-	flooded chan struct{}
-	deliver atomic.Pointer[func([]byte, bool, time.Time)]
+// inbound takes packets from pion as soon as they are decrypted. It replaces pion's read buffers, so there is no
+// further goroutine, and pion does not unwrap RTX.
+type inbound struct {
+	path           *path
+	wantRTP        bool
+	closed         <-chan struct{}
+	tooManySources chan struct{}
+	deliver        atomic.Pointer[func([]byte, bool, time.Time)]
 
 	mu      sync.Mutex
-	early   []arrival
+	early   []earlyPacket
 	sources map[uint32]bool
 }
 
-type arrival struct {
+type earlyPacket struct {
 	data   []byte
 	isRTCP bool
 	at     time.Time
@@ -52,7 +52,7 @@ func (c *Conn) Receive(deliver func(data []byte, isRTCP bool, arrived time.Time)
 	c.in.deliver.Store(&deliver)
 }
 
-func (in *inlet) take(data []byte, isRTCP bool) {
+func (in *inbound) take(data []byte, isRTCP bool) {
 	now := time.Now()
 	in.path.hear(now)
 	if deliver := in.deliver.Load(); deliver != nil {
@@ -64,17 +64,17 @@ func (in *inlet) take(data []byte, isRTCP bool) {
 	if deliver := in.deliver.Load(); deliver != nil {
 		(*deliver)(data, isRTCP, now)
 	} else if len(in.early) < maxEarly {
-		in.early = append(in.early, arrival{slices.Clone(data), isRTCP, now})
+		in.early = append(in.early, earlyPacket{slices.Clone(data), isRTCP, now})
 	}
 }
 
-func (in *inlet) newTap(kind packetio.BufferPacketType, ssrc uint32) io.ReadWriteCloser {
+func (in *inbound) newTap(kind packetio.BufferPacketType, ssrc uint32) io.ReadWriteCloser {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if len(in.sources) <= maxSources {
 		in.sources[ssrc] = true
 		if len(in.sources) > maxSources {
-			close(in.flooded)
+			close(in.tooManySources)
 		}
 	}
 	return &tap{in: in, ssrc: ssrc, isRTCP: kind == packetio.RTCPBufferPacket, closed: make(chan struct{})}
@@ -82,7 +82,7 @@ func (in *inlet) newTap(kind packetio.BufferPacketType, ssrc uint32) io.ReadWrit
 
 // tap is pion's buffer for one SSRC.
 type tap struct {
-	in     *inlet
+	in     *inbound
 	ssrc   uint32
 	isRTCP bool
 	named  []uint32

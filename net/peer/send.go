@@ -11,30 +11,30 @@ import (
 	"github.com/pion/webrtc/v4"
 )
 
-// detourQueue bounds the packets that wait for a path whose writes may block. When it is full the
-// newest is lost, as it would be in a router.
-const detourQueue = 512
+// sendQueueSize bounds the packets that wait for a TCP or TURN path, whose writes may block. When the queue is full
+// the newest is dropped, as it would be in a router.
+const sendQueueSize = 512
 
 var errNotSending = errors.New("this connection was not negotiated to send")
 
-var parcelBuffers = sync.Pool{New: func() any { return new([1500]byte) }}
+var packetBuffers = sync.Pool{New: func() any { return new([1500]byte) }}
 
-// outlet is the way to pion's SRTP session.
-type outlet struct {
+// outbound writes to pion's SRTP session.
+type outbound struct {
 	writer atomic.Pointer[webrtc.TrackLocalWriter]
-	queue  chan parcel
+	queue  chan queuedPacket
 }
 
-type parcel struct {
+type queuedPacket struct {
 	buffer *[1500]byte
 	length int
 	isRTCP bool
 }
 
-// track borrows the writer under pion's track, which takes any SSRC and payload type as given.
+// track exposes the writer under pion's track, which sends any SSRC and payload type as given.
 type track struct {
 	*webrtc.TrackLocalStaticRTP
-	out *outlet
+	out *outbound
 }
 
 // Bind takes whichever codec was agreed, and not only the one that the track was made with.
@@ -49,18 +49,12 @@ func (t track) Bind(context webrtc.TrackLocalContext) (webrtc.RTPCodecParameters
 
 func (track) Unbind(webrtc.TrackLocalContext) error { return nil }
 
-// WriteRTP sends a packet as given, without blocking, and keeps neither argument. Padding is either
-// h.PaddingSize bytes to be added, or else the end of the payload. Without the peer's consent the
-// packet is lost.
+// WriteRTP sends a packet as given, without blocking, and keeps neither argument. It adds h.PaddingSize bytes of
+// padding. Without the peer's consent the packet is dropped.
 func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
 	writer := c.out.writer.Load()
 	if writer == nil {
 		return errNotSending
-	}
-	if n := len(payload); h.Padding && h.PaddingSize == 0 && n > 0 && int(payload[n-1]) <= n {
-		h.PaddingSize = payload[n-1]
-		defer func() { h.PaddingSize = 0 }()
-		payload = payload[:n-int(h.PaddingSize)]
 	}
 	if c.path.direct.Load() {
 		return c.withConsent(func() error {
@@ -68,10 +62,10 @@ func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
 			return err
 		})
 	}
-	buffer := parcelBuffers.Get().(*[1500]byte)
+	buffer := packetBuffers.Get().(*[1500]byte)
 	length, err := (&rtp.Packet{Header: *h, Payload: payload}).MarshalTo(buffer[:])
 	if err == nil {
-		c.out.post(parcel{buffer, length, false})
+		c.out.enqueue(queuedPacket{buffer, length, false})
 	}
 	return err
 }
@@ -85,25 +79,25 @@ func (c *Conn) WriteRTCP(packets []rtcp.Packet) error {
 	if err != nil {
 		return err
 	}
-	buffer := parcelBuffers.Get().(*[1500]byte)
+	buffer := packetBuffers.Get().(*[1500]byte)
 	if len(data) > len(buffer) {
 		return errors.New("the RTCP packet is larger than a datagram")
 	}
-	c.out.post(parcel{buffer, copy(buffer[:], data), true})
+	c.out.enqueue(queuedPacket{buffer, copy(buffer[:], data), true})
 	return nil
 }
 
-func (o *outlet) post(p parcel) {
+func (o *outbound) enqueue(p queuedPacket) {
 	select {
 	case o.queue <- p:
 	default:
-		parcelBuffers.Put(p.buffer)
+		packetBuffers.Put(p.buffer)
 	}
 }
 
-// writeParcel reports no failure, which to the peer is a lost packet.
-func (c *Conn) writeParcel(p parcel) {
-	defer parcelBuffers.Put(p.buffer)
+// writeQueued ignores errors: to the peer a failed write is a lost packet.
+func (c *Conn) writeQueued(p queuedPacket) {
+	defer packetBuffers.Put(p.buffer)
 	data := p.buffer[:p.length]
 	_ = c.withConsent(func() error {
 		if p.isRTCP {
@@ -114,7 +108,7 @@ func (c *Conn) writeParcel(p parcel) {
 	})
 }
 
-// withConsent is the one way to the wire.
+// withConsent runs write only while the peer consents. Every packet goes through it.
 func (c *Conn) withConsent(write func() error) error {
 	c.path.writing.RLock()
 	defer c.path.writing.RUnlock()

@@ -3,9 +3,11 @@ package peer
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"net/url"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/pion/stun/v4"
@@ -75,6 +77,19 @@ func unescape(text string) string {
 	return text
 }
 
+// serverURIs lists the well-formed URLs of servers, each with its credentials.
+func serverURIs(servers []signal.ICEServer) (uris []*stun.URI) {
+	for _, server := range servers {
+		for _, text := range server.URLs {
+			if uri, err := stun.ParseURI(text); err == nil {
+				uri.Username, uri.Password = server.Username, server.Credential
+				uris = append(uris, uri)
+			}
+		}
+	}
+	return uris
+}
+
 func iceServers(servers []signal.ICEServer) []webrtc.ICEServer {
 	var converted []webrtc.ICEServer
 	for _, s := range servers {
@@ -82,3 +97,5 @@ func iceServers(servers []signal.ICEServer) []webrtc.ICEServer {
 	}
 	return converted
 }
+
+func hostPort(uri *stun.URI) string { return net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port)) }

@@ -16,22 +16,22 @@ import (
 const (
 	captureTimeURI  = "http://www.webrtc.org/experiments/rtp-hdrext/abs-capture-time"
 	playoutDelayURI = "http://www.webrtc.org/experiments/rtp-hdrext/playout-delay"
-	parityName      = "flexfec-03"
+	flexFECName     = "flexfec-03"
 )
 
 var (
-	congestionFeedback = webrtc.RTCPFeedback{Type: webrtc.TypeRTCPFBTransportCC}
+	twccFeedback = webrtc.RTCPFeedback{Type: webrtc.TypeRTCPFBTransportCC}
 
 	vp8 = webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeVP8, ClockRate: 90000, RTCPFeedback: []webrtc.RTCPFeedback{
-		{Type: "nack"}, {Type: "nack", Parameter: "pli"}, {Type: "ccm", Parameter: "fir"}, congestionFeedback,
+		{Type: "nack"}, {Type: "nack", Parameter: "pli"}, {Type: "ccm", Parameter: "fir"}, twccFeedback,
 	}}
-	parity = webrtc.RTPCodecCapability{
-		MimeType: "video/" + parityName, ClockRate: 90000,
-		SDPFmtpLine: "repair-window=10000000", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
+	flexFEC = webrtc.RTPCodecCapability{
+		MimeType: "video/" + flexFECName, ClockRate: 90000,
+		SDPFmtpLine: "repair-window=10000000", RTCPFeedback: []webrtc.RTCPFeedback{twccFeedback},
 	}
 	opus = webrtc.RTPCodecCapability{
 		MimeType: webrtc.MimeTypeOpus, ClockRate: 48000, Channels: 2,
-		SDPFmtpLine: "minptime=10;useinbandfec=1", RTCPFeedback: []webrtc.RTCPFeedback{congestionFeedback},
+		SDPFmtpLine: "minptime=10;useinbandfec=1", RTCPFeedback: []webrtc.RTCPFeedback{twccFeedback},
 	}
 	red         = webrtc.RTPCodecCapability{MimeType: "audio/red", ClockRate: 48000, Channels: 2, SDPFmtpLine: "111/111"}
 	videoRED    = webrtc.RTPCodecCapability{MimeType: "video/red", ClockRate: 90000}
@@ -39,7 +39,8 @@ var (
 	ulpfec      = webrtc.RTPCodecCapability{MimeType: "video/ulpfec", ClockRate: 90000}
 )
 
-// mediaEngine holds what this end proposes. An answer takes its numbers from the offer.
+// mediaEngine holds the codecs and header extensions that this end offers. An answer takes its numbers from the
+// offer.
 func mediaEngine(config Config) (*webrtc.MediaEngine, error) {
 	const audio, video = webrtc.RTPCodecTypeAudio, webrtc.RTPCodecTypeVideo
 	m := &webrtc.MediaEngine{}
@@ -53,7 +54,7 @@ func mediaEngine(config Config) (*webrtc.MediaEngine, error) {
 	for _, c := range config.videoCodecs() {
 		err = errors.Join(err, m.RegisterCodec(c, video))
 	}
-	if err = errors.Join(err, codec(parity, 98, video)); config.Redundancy {
+	if err = errors.Join(err, codec(flexFEC, 98, video)); config.Redundancy {
 		err = errors.Join(err, codec(red, 63, audio), codec(videoRED, 99, video), codec(videoREDRTX, 100, video), codec(ulpfec, 101, video))
 	}
 	return m, errors.Join(
@@ -63,20 +64,6 @@ func mediaEngine(config Config) (*webrtc.MediaEngine, error) {
 		extension(playoutDelayURI, video),
 		extension(sdp.SDESMidURI, audio), extension(sdp.SDESMidURI, video), // ids follow this order, so a new one goes last
 	)
-}
-
-// checkFingerprint insists that every fingerprint in a description is the pinned one, so that it
-// does not matter which of them DTLS uses.
-func checkFingerprint(description *sdp.SessionDescription, pinned string) error {
-	attributes := slices.Clone(description.Attributes)
-	for _, media := range description.MediaDescriptions {
-		attributes = append(attributes, media.Attributes...)
-	}
-	found := values(attributes, "fingerprint")
-	if len(found) == 0 || slices.ContainsFunc(found, func(v string) bool { return !strings.EqualFold(v, pinned) }) {
-		return errors.New("the peer's certificate is not the one that it proved")
-	}
-	return nil
 }
 
 func values(attributes []sdp.Attribute, key string) []string {
@@ -89,17 +76,17 @@ func values(attributes []sdp.Attribute, key string) []string {
 	return found
 }
 
-// section is the attributes of one kind of media in one description. It is empty if there is none.
+// section is the attributes of one SDP media section. It is empty if there is no such section.
 type section []sdp.Attribute
 
-// findSection returns the one at a place among those of its kind, from zero, and its payload types.
-func findSection(description *sdp.SessionDescription, kind string, place int) (section, []string) {
+// findSection returns the media section of a kind with this index, and its payload types.
+func findSection(description *sdp.SessionDescription, kind string, index int) (section, []string) {
 	for _, media := range description.MediaDescriptions {
 		_, bundleOnly := media.Attribute("bundle-only")
 		if media.MediaName.Media != kind || media.MediaName.Port.Value == 0 && !bundleOnly {
 			continue
 		}
-		if place--; place < 0 {
+		if index--; index < 0 {
 			return slices.Concat(media.Attributes, description.Attributes), media.MediaName.Formats
 		}
 	}
@@ -132,18 +119,18 @@ func (s section) has(keys ...string) bool {
 func (s section) sends() bool    { return !s.has("recvonly", "inactive") }
 func (s section) receives() bool { return !s.has("sendonly", "inactive") }
 
-// agreement is one kind of media as both ends described it.
-type agreement struct{ local, remote section }
+// sectionPair is one media section as both ends described it.
+type sectionPair struct{ local, remote section }
 
 // number is the peer's number for something that both ends listed.
-func (a agreement) number(key, value string) uint8 {
+func (a sectionPair) number(key, value string) uint8 {
 	if a.local.number(key, value) == 0 {
 		return 0
 	}
 	return a.remote.number(key, value)
 }
 
-func (a agreement) track(payloadType uint8) stream.Track {
+func (a sectionPair) track(payloadType uint8) stream.Track {
 	t := stream.Track{PayloadType: payloadType}
 	if t.PayloadType == 0 {
 		return t
@@ -162,10 +149,11 @@ func (a agreement) track(payloadType uint8) stream.Track {
 	return t
 }
 
-// readTerms completes own, which has what this end chose alone: its SSRCs and CNAME. answered says that local is the answer.
+// readTerms adds what was negotiated to own, which has this end's SSRCs and CNAME. answered says that local is the
+// answer.
 func readTerms(own stream.Terms, local, remote *sdp.SessionDescription, answered bool) stream.Terms {
 	terms, video := readVideo(own, local, remote, 0, answered)
-	var audio agreement
+	var audio sectionPair
 	audio.local, _ = findSection(local, "audio", 0)
 	audio.remote, _ = findSection(remote, "audio", 0)
 	terms.Audio = audio.track(audio.number("rtpmap", "opus"))
@@ -184,10 +172,10 @@ func readTerms(own stream.Terms, local, remote *sdp.SessionDescription, answered
 }
 
 // readVideo returns the terms of one section of video.
-func readVideo(own stream.Terms, local, remote *sdp.SessionDescription, place int, answered bool) (terms stream.Terms, video agreement) {
+func readVideo(own stream.Terms, local, remote *sdp.SessionDescription, index int, answered bool) (terms stream.Terms, video sectionPair) {
 	var ours, theirs []string
-	video.local, ours = findSection(local, "video", place)
-	video.remote, theirs = findSection(remote, "video", place)
+	video.local, ours = findSection(local, "video", index)
+	video.remote, theirs = findSection(remote, "video", index)
 	copy(terms.Formats[:], video.formats(ours, theirs, answered))
 	terms.Video, terms.CNAME = video.track(terms.Formats[0].PayloadType), own.CNAME
 	if terms.Video.SSRC = own.Video.SSRC; terms.Video.PayloadType == 0 {
@@ -196,7 +184,7 @@ func readVideo(own stream.Terms, local, remote *sdp.SessionDescription, place in
 	if terms.RTX = terms.Formats[0].RTX; terms.RTX != 0 {
 		terms.RepairSSRC = own.RepairSSRC
 	}
-	if terms.Parity = video.number("rtpmap", parityName); terms.Parity != 0 {
+	if terms.Parity = video.number("rtpmap", flexFECName); terms.Parity != 0 {
 		terms.ParitySSRC = own.ParitySSRC
 	}
 	terms.VideoRED, terms.ULPFEC = video.number("rtpmap", "red"), video.number("rtpmap", "ulpfec")

@@ -26,16 +26,16 @@ func watchersOffer(sections ...[3]string) string {
 }
 
 func TestCodecsAreKnownHoweverTheyAreWritten(t *testing.T) {
-	sound := [3]string{"audio", "96", "a=rtpmap:96 OPUS/48000"}
+	audioSection := [3]string{"audio", "96", "a=rtpmap:96 OPUS/48000"}
 	for name, c := range map[string]struct {
 		sections          [][3]string
 		audio, video, rtx uint8
 	}{
-		"sound alone": {[][3]string{sound}, 96, 0, 0},
-		"sound first": {[][3]string{sound, {"video", "103", "a=rtpmap:103 VP8/90000"}}, 96, 103, 0},
-		"sound last":  {[][3]string{{"video", "111", "a=rtpmap:111 vp8/90000"}, sound}, 96, 111, 0},
-		"one number":  {[][3]string{sound, {"video", "96", "a=rtpmap:96 VP8/90000"}}, 96, 96, 0},
-		"no VP8":      {[][3]string{{"video", "103", "a=rtpmap:103 H264/90000"}, sound}, 96, 0, 0},
+		"audio alone": {[][3]string{audioSection}, 96, 0, 0},
+		"audio first": {[][3]string{audioSection, {"video", "103", "a=rtpmap:103 VP8/90000"}}, 96, 103, 0},
+		"audio last":  {[][3]string{{"video", "111", "a=rtpmap:111 vp8/90000"}, audioSection}, 96, 111, 0},
+		"one number":  {[][3]string{audioSection, {"video", "96", "a=rtpmap:96 VP8/90000"}}, 96, 96, 0},
+		"no VP8":      {[][3]string{{"video", "103", "a=rtpmap:103 H264/90000"}, audioSection}, 96, 0, 0},
 		"among others": {[][3]string{
 			{"audio", "0 100 101", "a=rtpmap:0 PCMU/8000\na=rtpmap:100 multiopus/48000/6\na=rtpmap:101 Opus/48000/2\na=fmtp:101 useinbandfec=0"},
 			{"video", "96 97 98 99", "a=rtpmap:96 VP9/90000\na=rtpmap:97 rtx/90000\na=fmtp:97 apt=96\n" +
@@ -112,5 +112,22 @@ func TestThereIsNoScreenUnlessBothEndsHaveOne(t *testing.T) {
 	a, b = connect(t, Config{Send: true, Screen: true}, Config{Receive: true, Screen: true}, unedited)
 	if from, to := a.Terms().More.Video, b.Terms().More.Video; !from.Send || from.Receive || to.Send || !to.Receive {
 		t.Errorf("towards a watcher: got %+v and %+v", from, to)
+	}
+}
+
+func TestOnlyAnotherConferIsSentShortOpusPackets(t *testing.T) {
+	offer := watchersOffer([3]string{"audio", "111", "a=rtpmap:111 opus/48000/2\na=fmtp:111 minptime=10"})
+	for peer, config := range map[string]Config{
+		"confer":       {Send: true, Redundancy: true},
+		"page":         {Send: true, Redundancy: true, Browser: true},
+		"player":       {Send: true, Browser: true},
+		"media server": {Send: true},
+	} {
+		e := newEnd(t, config)
+		_, err := e.Answer(offer)
+		must(t, err)
+		if got := e.Terms().ShortSound; got != (peer == "confer") {
+			t.Errorf("a %s takes short packets: %v", peer, got)
+		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -20,31 +19,26 @@ import (
 )
 
 const (
-	// turnPatience is how long a TURN server has to give a port.
-	turnPatience = 10 * time.Second
+	// turnTimeout is how long a TURN server has to make an allocation.
+	turnTimeout = 10 * time.Second
 	// turnRetry is the wait before a request over UDP is sent again.
 	turnRetry = 500 * time.Millisecond
 )
 
-// CheckTURN asks each TURN server among servers for a port, and gives the port back. For each that
-// fails it calls notice, one call at a time, with a sentence that names the cause and never the
-// password. It returns when all have been tried, within 10 s, or in silence when ctx ends.
+// CheckTURN makes and deletes an allocation on each TURN server among servers. For each that fails it calls notice,
+// one call at a time, with a sentence that names the cause and never the password. It returns within 10 s, or
+// without a notice when ctx ends.
 func CheckTURN(ctx context.Context, servers []signal.ICEServer, notice func(string)) {
-	checkTURN(ctx, servers, turnPatience, notice)
+	checkTURN(ctx, servers, turnTimeout, notice)
 }
 
-func checkTURN(ctx context.Context, servers []signal.ICEServer, patience time.Duration, notice func(string)) {
-	limited, cancel := context.WithTimeout(ctx, patience)
+func checkTURN(ctx context.Context, servers []signal.ICEServer, timeout time.Duration, notice func(string)) {
+	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var checks sync.WaitGroup
 	var telling sync.Mutex
-	for _, server := range servers {
-		for _, text := range server.URLs {
-			uri, err := stun.ParseURI(text)
-			if err != nil || uri.Scheme != stun.SchemeTypeTURN && uri.Scheme != stun.SchemeTypeTURNS {
-				continue
-			}
-			uri.Username, uri.Password = server.Username, server.Credential
+	for _, uri := range serverURIs(servers) {
+		if uri.Scheme == stun.SchemeTypeTURN || uri.Scheme == stun.SchemeTypeTURNS {
 			checks.Go(func() {
 				if err := tryTURN(limited, uri); err != nil && ctx.Err() == nil {
 					telling.Lock()
@@ -57,8 +51,7 @@ func checkTURN(ctx context.Context, servers []signal.ICEServer, patience time.Du
 	checks.Wait()
 }
 
-// turnRefusal is the error code of a server's answer. Its reason phrase is a stranger's text, and
-// is left out.
+// turnRefusal is the error code of a server's response. The reason phrase is untrusted text, and is left out.
 type turnRefusal stun.ErrorCode
 
 func (r turnRefusal) Error() string { return fmt.Sprint("error ", int(r)) }
@@ -89,8 +82,6 @@ func explainTURN(uri *stun.URI, err error) string {
 	return fmt.Sprintf("%s does not answer over %s: check its address, port and transport in --turn, and the firewall.", server, transport)
 }
 
-func hostPort(uri *stun.URI) string { return net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port)) }
-
 // tryTURN tries UDP over both IP versions, as ICE does, and goes by the one that is answered.
 func tryTURN(ctx context.Context, uri *stun.URI) error {
 	if uri.Proto == stun.ProtoTypeTCP {
@@ -115,8 +106,8 @@ func tryTURN(ctx context.Context, uri *stun.URI) error {
 	return second
 }
 
-// allocate makes an allocation and deletes it (RFC 8656, 7). pion's client would not serve: it takes
-// a refusal other than 401, and a closed port, for silence.
+// allocate makes an allocation and deletes it (RFC 8656, section 7). pion's client is not used, because it reports a
+// closed port, and any refusal other than 401, as a timeout.
 func allocate(ctx context.Context, network string, uri *stun.URI) error {
 	dial := new(net.Dialer).DialContext
 	if uri.Proto == stun.ProtoTypeTCP {

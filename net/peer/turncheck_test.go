@@ -12,12 +12,12 @@ import (
 )
 
 // noticesOfTURN checks one value of --turn.
-func noticesOfTURN(ctx context.Context, t *testing.T, flag string, patience time.Duration) string {
+func noticesOfTURN(ctx context.Context, t *testing.T, flag string, timeout time.Duration) string {
 	t.Helper()
 	servers, err := ParseServers([]string{"127.0.0.1:9"}, []string{flag})
 	must(t, err)
 	var told []string
-	checkTURN(ctx, servers, patience, func(line string) { told = append(told, line) })
+	checkTURN(ctx, servers, timeout, func(line string) { told = append(told, line) })
 	all := strings.Join(told, "\n")
 	if len(told) > 1 || strings.Contains(all, "sesame") {
 		t.Errorf("%s gave %q", flag, told)

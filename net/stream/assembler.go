@@ -7,45 +7,45 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// assemblyPackets bounds reassembly, and so a frame, to about 3 MB. When a gap is older than this,
-// the packets behind it are given up and a keyframe is asked for.
+// assemblyPackets bounds reassembly, and so a frame, to about 3 MB. When a missing packet is older than this, the
+// packets after it are given up and a PLI is sent.
 const assemblyPackets = 2048
 
-// piece is one video packet. An empty payload is padding, which only fills its number.
-type piece struct {
+// videoPacket is one received video packet. An empty payload is padding, which only fills its sequence number.
+type videoPacket struct {
 	sequence, timestamp int64
 	marker              bool
 	payloadType         uint8
 	codec               media.Codec
 	payload             []byte
-	header              []byte // as parity covers it, or empty for a packet that was sent again
+	header              []byte // as FEC covers it, or empty for a retransmission
 	codec.Part
 }
 
-// assembler puts packets in order and delivers each frame the moment that it and everything it
-// may refer to are whole: that is, when no frame is missing since the last keyframe.
+// assembler is the packet buffer and depacketizer. It puts packets in order, and delivers each frame as soon as that
+// frame and all since the last keyframe are complete.
 type assembler struct {
 	formats []Format
 	deliver func(media.CodedPicture)
 
-	pieces  []piece // nil before the first packet, which many a track never gets
-	highest int64   // zero before the first packet
-	next    int64   // the first packet that has not been delivered
-	synced  bool    // the frame at next can be decoded
-	key     int64   // the start of the newest keyframe
+	packets []videoPacket // nil until the first packet, because many tracks never get one
+	highest int64         // zero before the first packet
+	next    int64         // the first packet that has not been delivered
+	synced  bool          // the frame at next can be decoded
+	key     int64         // the start of the newest keyframe
 	frame   []byte
 	last    codec.Part // the start of the last frame that was delivered
 
-	gaps     gaps
-	recovery recovery
+	nacks    nackList
+	fec      fecDecoder
 	repaired uint64
 }
 
-func (a *assembler) piece(sequence int64) *piece {
-	if a.pieces == nil {
+func (a *assembler) packet(sequence int64) *videoPacket {
+	if a.packets == nil {
 		return nil
 	}
-	if p := &a.pieces[sequence%assemblyPackets]; p.sequence == sequence {
+	if p := &a.packets[sequence%assemblyPackets]; p.sequence == sequence {
 		return p
 	}
 	return nil
@@ -56,22 +56,22 @@ func (a *assembler) wanted(sequence int64) bool {
 	return sequence > max(a.highest-assemblyPackets, 0) && (!a.synced || sequence >= a.next)
 }
 
-func (a *assembler) add(now time.Time, p piece, repair bool) {
-	a.insert(now, p, repair)
-	a.recover(now)
+func (a *assembler) add(now time.Time, p videoPacket, repaired bool) {
+	a.insert(now, p, repaired)
+	a.recoverFEC(now)
 }
 
-func (a *assembler) insert(now time.Time, p piece, repair bool) {
+func (a *assembler) insert(now time.Time, p videoPacket, repaired bool) {
 	if a.highest == 0 {
 		a.highest, a.next = p.sequence-1, p.sequence
 	}
-	if a.pieces == nil {
-		a.pieces = make([]piece, assemblyPackets)
+	if a.packets == nil {
+		a.packets = make([]videoPacket, assemblyPackets)
 	}
-	if !a.wanted(p.sequence) || a.piece(p.sequence) != nil {
+	if !a.wanted(p.sequence) || a.packet(p.sequence) != nil {
 		return
 	}
-	slot := &a.pieces[p.sequence%assemblyPackets]
+	slot := &a.packets[p.sequence%assemblyPackets]
 	p.header, p.payload = append(slot.header[:0], p.header...), append(slot.payload[:0], p.payload...)
 	for _, f := range a.formats {
 		if p.payloadType == f.PayloadType || p.payloadType == f.RTX {
@@ -79,41 +79,41 @@ func (a *assembler) insert(now time.Time, p piece, repair bool) {
 		}
 	}
 	*slot = p
-	if repair {
+	if repaired {
 		a.repaired++
 	}
 	a.expect(now, p.sequence-1)
 	a.highest = max(a.highest, p.sequence)
-	a.gaps.fill(now, p.sequence, repair)
+	a.nacks.arrived(now, p.sequence, repaired)
 	if p.Key {
 		a.key = max(a.key, p.sequence)
 	}
 	a.advance(now)
 }
 
-// expect notes that every packet up to last has been sent.
+// expect notes that every packet up to last has been sent, and adds those not yet seen to the NACK list.
 func (a *assembler) expect(now time.Time, last int64) {
 	if last-a.next >= assemblyPackets-1 {
 		a.needKey()
 		a.next = last + 1
-	} else if !a.gaps.open(now, a.highest+1, last) {
+	} else if !a.nacks.add(now, a.highest+1, last) {
 		a.needKey()
 	}
 	a.highest = max(a.highest, last)
 }
 
-// advance delivers what is whole, and jumps a gap when a whole keyframe lies beyond it.
+// advance delivers the complete frames, and skips missing packets when a complete keyframe follows them.
 func (a *assembler) advance(now time.Time) {
 	for {
 		if a.synced {
-			p := a.piece(a.next)
+			p := a.packet(a.next)
 			switch {
 			case p != nil && !p.Valid:
 				a.next++
 				continue
 			case p != nil && !p.Start:
 				a.needKey()
-			case a.emit(now, a.successor()):
+			case a.emit(now, a.nextFrame()):
 				continue
 			}
 		}
@@ -123,11 +123,11 @@ func (a *assembler) advance(now time.Time) {
 	}
 }
 
-// successor is where the next frame starts. That is a.next, unless its number shows it beyond a gap. What
-// is missing there is then padding or FEC, which a browser does not send again.
-func (a *assembler) successor() int64 {
-	for sequence := a.next; sequence <= min(a.highest, a.next+longestSpan); sequence++ {
-		if p := a.piece(sequence); p != nil && p.Valid {
+// nextFrame is where the next frame starts. That is a.next, unless a frame after some missing packets has the next
+// VP8 picture ID. The missing ones were then padding or FEC, which a browser does not retransmit.
+func (a *assembler) nextFrame() int64 {
+	for sequence := a.next; sequence <= min(a.highest, a.next+maxFECSpan); sequence++ {
+		if p := a.packet(sequence); p != nil && p.Valid {
 			if p.Start && p.Numbered && a.last.Numbered && (p.Picture-a.last.Picture)<<1 == 2 {
 				return sequence
 			}
@@ -139,10 +139,10 @@ func (a *assembler) successor() int64 {
 
 // emit delivers the frame that starts at first, if it is whole.
 func (a *assembler) emit(now time.Time, first int64) bool {
-	head, end := a.piece(first), first
+	head, end := a.packet(first), first
 	coded := media.CodedPicture{Arrived: now}
 	for begun, whole := false, false; !whole; end++ {
-		p := a.piece(end)
+		p := a.packet(end)
 		if p == nil {
 			return false
 		}
@@ -156,13 +156,13 @@ func (a *assembler) emit(now time.Time, first int64) bool {
 	}
 	a.frame = a.frame[:0]
 	for sequence := first; sequence < end; sequence++ {
-		a.frame = payloadFormats[coded.Codec].Append(a.frame, a.piece(sequence).payload)
+		a.frame = payloadFormats[coded.Codec].Append(a.frame, a.packet(sequence).payload)
 	}
 	a.next, a.synced, a.last, coded.Data = end, true, head.Part, a.frame
 	if a.key < end {
 		a.key = 0
 	}
-	a.gaps.forget(end)
+	a.nacks.forget(end)
 	a.deliver(coded)
 	return true
 }
@@ -170,21 +170,9 @@ func (a *assembler) emit(now time.Time, first int64) bool {
 func (a *assembler) needKey() {
 	a.synced = false
 	if a.key == 0 {
-		a.gaps.forget(a.highest + 1)
+		a.nacks.forget(a.highest + 1)
 	}
 }
 
-// wantsKey reports whether nothing can be shown until a keyframe that is not yet on its way.
+// wantsKey reports whether nothing can be shown until a keyframe comes, and none has begun to arrive.
 func (a *assembler) wantsKey() bool { return a.highest != 0 && !a.synced && a.key == 0 }
-
-// overdue returns the packets to ask for now, and when to look again.
-func (a *assembler) overdue(now time.Time, roundTrip time.Duration) ([]uint16, time.Time) {
-	if hopeless, ok := a.gaps.hopeless(now, roundTrip); ok {
-		if a.key <= hopeless {
-			a.key = 0
-		}
-		a.gaps.forget(max(hopeless+1, a.key))
-		a.needKey()
-	}
-	return a.gaps.overdue(now, roundTrip)
-}

@@ -4,15 +4,14 @@ import "time"
 
 // RTP clock rates, in ticks a second.
 const (
-	videoClock = 90000
-	soundClock = 48000
+	videoClockRate = 90000
+	audioClockRate = 48000
 )
 
 // ntpEpoch is the seconds from 1900 to 1970.
 const ntpEpoch = 2208988800
 
-// started ties this program's monotonic clock to the date, once. Whoever then sets the wall clock
-// moves no timestamp.
+// started ties the monotonic clock to the date once, so that setting the wall clock later moves no timestamp.
 var started = time.Now()
 
 func toNTP(t time.Time) uint64 {
@@ -25,16 +24,16 @@ func fromNTP(ntp uint64) time.Time {
 	return time.Unix(int64(uint32(ntp>>32)-ntpEpoch), int64(ntp&0xffffffff*1e9>>32))
 }
 
-// Reports give spans of time in 1/65536 s.
-func toShort(d time.Duration) uint32   { return uint32(d.Seconds() * 65536) }
-func fromShort(n uint32) time.Duration { return time.Duration(n) * time.Second / 65536 }
+// RTCP reports give durations in the NTP short format, in units of 1/65536 s.
+func toNTPShort(d time.Duration) uint32   { return uint32(d.Seconds() * 65536) }
+func fromNTPShort(n uint32) time.Duration { return time.Duration(n) * time.Second / 65536 }
 
 func ticks(d time.Duration, clock int64) int64 {
 	return int64(d/time.Second)*clock + int64(d%time.Second)*clock/int64(time.Second)
 }
 
-// extend returns the number nearest to near whose low bits are those of value.
-func extend[T uint16 | uint32](near int64, value T) int64 {
+// unwrap extends a sequence number or timestamp: it returns the number nearest to near whose low bits are value.
+func unwrap[T uint16 | uint32](near int64, value T) int64 {
 	half := int64(^T(0)/2) + 1
 	return near + int64(value-T(near)+T(half)) - half
 }

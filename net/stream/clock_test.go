@@ -32,15 +32,15 @@ func TestAStepOfTheWallClockMovesNoTimestamp(t *testing.T) {
 func TestAPeersStepIsTakenOutAndItsPauseIsNot(t *testing.T) {
 	for _, c := range []struct{ step, pause time.Duration }{{-5 * time.Second, 0}, {time.Hour, 0}, {-200 * ms, 0}, {0, 5 * time.Second}, {0, 200 * ms}} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
-			r := reception{ssrc: 1, received: 1, clock: captureClock{rate: soundClock}}
+			r := reception{ssrc: 1, received: 1, clock: captureClock{rate: audioClockRate}}
 			for second := range int64(6) {
 				truth, told := zero.Add(time.Duration(second)*time.Second), time.Duration(0)
 				if second >= 3 {
 					truth, told = truth.Add(c.pause), c.step
 				}
-				report := rtcp.SenderReport{SSRC: 1, RTPTime: uint32(second * soundClock), NTPTime: toNTP(truth.Add(told))}
-				r.senderReport(&report, truth.Add(time.Duration(40+second%2*30)*ms))
-				if wrong := r.clock.time(second * soundClock).Sub(truth); wrong.Abs() > ms {
+				report := rtcp.SenderReport{SSRC: 1, RTPTime: uint32(second * audioClockRate), NTPTime: toNTP(truth.Add(told))}
+				r.onSenderReport(&report, truth.Add(time.Duration(40+second%2*30)*ms))
+				if wrong := r.clock.time(second * audioClockRate).Sub(truth); wrong.Abs() > ms {
 					t.Errorf("second %d is dated %v wrong", second, wrong)
 				}
 			}
@@ -48,7 +48,7 @@ func TestAPeersStepIsTakenOutAndItsPauseIsNot(t *testing.T) {
 	}
 }
 
-func TestSoundsTimestampsFollowADropout(t *testing.T) {
+func TestAudioTimestampsFollowADropout(t *testing.T) {
 	for _, lost := range []time.Duration{12 * ms, 60 * ms, time.Second} {
 		p := newPair(terms)
 		var captured []time.Time
@@ -57,13 +57,13 @@ func TestSoundsTimestampsFollowADropout(t *testing.T) {
 				p.now = p.now.Add(lost)
 			}
 			captured = append(captured, p.now.Add(-10*ms))
-			p.sender.PutSound([]byte{1}, media.BlockSamples, captured[i])
+			p.sender.audios[0].Put([]byte{1}, media.BlockSamples, captured[i])
 			p.sender.Transmit(p.now)
 			p.receiver.Packet(p.forth.rtp[len(p.forth.rtp)-1], p.now)
 		}
 		for i, want := range captured {
-			s := p.sounds[i]
-			if byRTP := captured[0].Add(media.SampleTime(int(s.Timestamp - p.sounds[0].Timestamp))); max(s.Captured.Sub(want).Abs(), byRTP.Sub(want).Abs()) > ms {
+			s := p.audio[i]
+			if byRTP := captured[0].Add(media.SampleTime(int(s.Timestamp - p.audio[0].Timestamp))); max(s.Captured.Sub(want).Abs(), byRTP.Sub(want).Abs()) > ms {
 				t.Errorf("with %v lost, packet %d is %v off, and by its RTP timestamp %v", lost, i, s.Captured.Sub(want), byRTP.Sub(want))
 			}
 		}

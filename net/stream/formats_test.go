@@ -30,11 +30,11 @@ func (p *pair) sendH264(key bool) [][]byte {
 		data = append(append(append(data, header...), first), bytes.Repeat([]byte{byte(len(p.put) + 1)}, 1500)...)
 	}
 	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
-	p.sender.Put(p.now, PacketizeAs(media.H264, data, key, p.now))
+	p.sender.videos[0].Put(p.now, PacketizeAs(media.H264, data, key, p.now))
 	return p.flush()
 }
 
-func TestTheCodecChangesAtAKeyframeAndLossesOfEachAreRepaired(t *testing.T) {
+func TestTheCodecChangesAtAKeyframeAndEachHasItsOwnRTX(t *testing.T) {
 	p := newPair(withH264())
 	p.deliver(p.send(2, true)...)
 	p.deliver(p.send(2, false)...)

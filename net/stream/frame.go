@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/h264/h264rtp"
 	"github.com/confer-rtc/confer/internal/codec/vp8/vp8rtp"
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -12,15 +13,15 @@ import (
 const (
 	// maxPayload keeps a packet with every header, and a TURN or VPN wrapper, within IPv6's least MTU.
 	maxPayload = 1110
-	// wrapping is IPv4, UDP and the SRTP tag.
-	wrapping media.Bytes = 20 + 8 + 16
+	// transportOverhead is the IPv4 and UDP headers and the SRTP tag.
+	transportOverhead media.Bytes = 20 + 8 + 16
 	// Overhead is about what a packet costs on the wire beyond its payload.
-	Overhead = wrapping + 20
-	// FullPacket is about the most of a coded picture that one packet carries.
+	Overhead = transportOverhead + 20
+	// FullPacket is about the most video data that one packet carries.
 	FullPacket media.Bytes = maxPayload - vp8rtp.DescriptorSize
 )
 
-// Frame is a coded picture on its way out. Its packets get their numbers only as they leave, so that
+// Frame is an encoded video frame on its way out. Its packets get their sequence numbers only as they leave, so that
 // discarding a frame leaves no gap.
 type Frame struct {
 	codec    media.Codec
@@ -33,12 +34,8 @@ type Frame struct {
 
 var frames = sync.Pool{New: func() any { return new(Frame) }}
 
-// Packetize copies a picture in VP8 for Put.
-func Packetize(data []byte, key bool, captured time.Time) *Frame {
-	return PacketizeAs(media.VP8, data, key, captured)
-}
-
-// PacketizeAs is for any codec that the track takes. Only a keyframe may change it.
+// PacketizeAs copies an encoded frame for VideoSender.Put, in any codec that the track takes. Only a keyframe may
+// change the codec.
 func PacketizeAs(in media.Codec, data []byte, key bool, captured time.Time) *Frame {
 	f := frames.Get().(*Frame)
 	f.codec, f.data, f.key, f.captured, f.next = in, append(f.data[:0], data...), key, captured, 0
@@ -48,10 +45,12 @@ func PacketizeAs(in media.Codec, data []byte, key bool, captured time.Time) *Fra
 
 func (f *Frame) recycle() { frames.Put(f) }
 
-// left counts the packets that have not left.
-func (f *Frame) left() int { return f.payloads.Len() - f.next }
+// remaining counts the packets that have not left.
+func (f *Frame) remaining() int { return f.payloads.Len() - f.next }
 
 // unsent is the bytes on the wire that the frame still needs.
 func (f *Frame) unsent() media.Bytes {
-	return media.Bytes(f.payloads.BytesFrom(f.next)) + media.Bytes(f.left())*Overhead
+	return media.Bytes(f.payloads.BytesFrom(f.next)) + media.Bytes(f.remaining())*Overhead
 }
+
+var payloadFormats = [media.Codecs]codec.PayloadFormat{media.VP8: vp8rtp.Format{}, media.H264: h264rtp.Format{}}

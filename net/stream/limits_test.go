@@ -6,7 +6,7 @@ import (
 	"github.com/pion/rtcp"
 )
 
-func TestTooManyMissingPacketsAreGivenUpForAKeyframe(t *testing.T) {
+func TestAFullNACKListIsGivenUpForAPLI(t *testing.T) {
 	for missing, givenUp := range map[int]bool{256: false, 257: true} {
 		p := newPair(terms)
 		p.deliver(p.send(1, true)...)
@@ -14,7 +14,7 @@ func TestTooManyMissingPacketsAreGivenUpForAKeyframe(t *testing.T) {
 		p.receiver.Respond(p.now, 100*ms)
 		nacks, keys := count[*rtcp.TransportLayerNack](&p.back), count[*rtcp.PictureLossIndication](&p.back)
 		if (nacks == 0) != givenUp || (keys > 0) != givenUp {
-			t.Errorf("%d missing packets brought %d requests for repair and %d for a keyframe", missing, nacks, keys)
+			t.Errorf("%d missing packets brought %d NACKs and %d PLIs", missing, nacks, keys)
 		}
 	}
 }

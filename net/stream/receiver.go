@@ -2,7 +2,6 @@ package stream
 
 import (
 	"encoding/binary"
-	"slices"
 	"time"
 
 	"github.com/pion/interceptor/pkg/twcc"
@@ -18,12 +17,11 @@ const MaxPacket = 1500
 // maxRoutes bounds the SSRCs whose tracks are remembered.
 const maxRoutes = 64
 
-// Receiver turns the packets of one connection into whole pictures and sound, and writes the
-// feedback that the sender needs. Its fields and methods for pictures and sound are those of the first
-// track of each kind. It is not safe for concurrent use, nor beside its tracks.
+// Receiver turns the RTP packets of one connection into video frames and audio packets, and sends the RTCP that the
+// sender needs. It and its tracks must be used from one goroutine at a time.
 type Receiver struct {
-	// Picture gets each frame whose references it has already been given, in order. Sound gets every
-	// packet as it comes. The data is valid only during the call.
+	// Picture and Sound get what the first video and audio track deliver, unless that track is given its own
+	// function.
 	Picture func(media.CodedPicture)
 	Sound   func(media.CodedSound)
 
@@ -33,49 +31,46 @@ type Receiver struct {
 	packet rtp.Packet
 
 	videos     []*VideoReceiver
-	sounds     []*SoundReceiver
-	tracks     []incoming
+	audios     []*SoundReceiver
+	tracks     []receiverTrack
 	receptions []*reception
-	routes     map[uint32]incoming // by SSRC
+	routes     map[uint32]receiverTrack // by SSRC
 
-	arrivals     *twcc.Recorder
-	feedbackDue  time.Time // zero when nothing is unreported
-	lastFeedback time.Time
-	unreported   media.Bytes
-	lastReport   time.Time
-	outgoing     []rtcp.Packet
-	bytes        media.Bytes
+	twcc       *twcc.Recorder
+	twccDue    time.Time // zero when nothing is unreported
+	lastTWCC   time.Time
+	unreported media.Bytes
+	lastReport time.Time
+	outgoing   []rtcp.Packet
+	bytes      media.Bytes
 }
 
-// incoming is a track of either kind.
-type incoming interface {
-	agreed() Track
+// receiverTrack is a VideoReceiver or a SoundReceiver.
+type receiverTrack interface {
+	negotiated() Track
 	takes(payloadType uint8) bool
 	packet(p *rtp.Packet, data []byte, arrived time.Time)
 }
 
-// NewReceiver returns a receiver. Set Picture and Sound before the first packet.
+// NewReceiver returns a receiver. Give its tracks their functions before the first packet.
 func NewReceiver(terms Terms, wire Wire, now time.Time) *Receiver {
-	r := &Receiver{terms: terms, wire: wire, start: now, lastReport: now, routes: map[uint32]incoming{}}
-	r.arrivals = twcc.NewRecorder(r.ssrc())
+	r := &Receiver{terms: terms, wire: wire, start: now, lastReport: now, routes: map[uint32]receiverTrack{}}
+	r.twcc = twcc.NewRecorder(r.ssrc())
 	for t := &terms; t != nil; t = t.More {
-		video, sound := newVideoReceiver(*t), newSoundReceiver(*t)
-		r.videos, r.sounds = append(r.videos, video), append(r.sounds, sound)
-		r.tracks, r.receptions = append(r.tracks, sound, video), append(r.receptions, &video.reception, &sound.reception)
+		video, audio := newVideoReceiver(*t), newAudioReceiver(*t)
+		r.videos, r.audios = append(r.videos, video), append(r.audios, audio)
+		r.tracks, r.receptions = append(r.tracks, audio, video), append(r.receptions, &video.reception, &audio.reception)
 	}
 	r.videos[0].Deliver(func(p media.CodedPicture) { r.Picture(p) })
-	r.sounds[0].Sound = func(s media.CodedSound) { r.Sound(s) }
+	r.audios[0].Sound = func(s media.CodedSound) { r.Sound(s) }
 	return r
 }
 
-// VideoTrack returns a track by its place in the terms, from zero, or nil if they have no such place.
-func (r *Receiver) VideoTrack(place int) *VideoReceiver { return at(r.videos, place) }
+// VideoTrack returns a track by its index in the terms, or nil if there is none.
+func (r *Receiver) VideoTrack(index int) *VideoReceiver { return at(r.videos, index) }
 
 // SoundTrack is like VideoTrack.
-func (r *Receiver) SoundTrack(place int) *SoundReceiver { return at(r.sounds, place) }
-
-// ssrc is the one that feedback is sent under.
-func (r *Receiver) ssrc() uint32 { return max(r.terms.Video.SSRC, 1) }
+func (r *Receiver) SoundTrack(index int) *SoundReceiver { return at(r.audios, index) }
 
 // Packet takes one RTP packet. One that is malformed or was not negotiated is ignored.
 func (r *Receiver) Packet(data []byte, arrived time.Time) {
@@ -83,26 +78,25 @@ func (r *Receiver) Packet(data []byte, arrived time.Time) {
 	if len(data) > MaxPacket || p.Unmarshal(data) != nil {
 		return
 	}
-	r.bytes += media.Bytes(len(data)) + wrapping
+	r.bytes += media.Bytes(len(data)) + transportOverhead
 	to := r.route(p)
-	if to == nil || !to.agreed().Receive {
+	if to == nil || !to.negotiated().Receive {
 		return
 	}
 	to.packet(p, data, arrived)
-	if id := to.agreed().TransportSequence; id != 0 && len(p.GetExtension(id)) >= 2 {
-		r.arrivals.Record(p.SSRC, binary.BigEndian.Uint16(p.GetExtension(id)), arrived.Sub(r.start).Microseconds())
-		r.planFeedback(arrived, media.Bytes(len(data)), p.Marker)
+	if id := to.negotiated().TransportSequence; id != 0 && len(p.GetExtension(id)) >= 2 {
+		r.recordTWCC(p, binary.BigEndian.Uint16(p.GetExtension(id)), media.Bytes(len(data)), arrived)
 	}
 }
 
 // route finds a packet's track by its MID, or else by the MID that its SSRC last had, or else as the
 // first that has its payload type (RFC 8843, section 9.2).
-func (r *Receiver) route(p *rtp.Packet) (first incoming) {
+func (r *Receiver) route(p *rtp.Packet) (first receiverTrack) {
 	for _, t := range r.tracks {
 		if p.PayloadType == 0 || !t.takes(p.PayloadType) {
 			continue
 		}
-		if track := t.agreed(); track.MIDExtension != 0 && string(p.GetExtension(track.MIDExtension)) == track.MID {
+		if track := t.negotiated(); track.MIDExtension != 0 && string(p.GetExtension(track.MIDExtension)) == track.MID {
 			if r.routes[p.SSRC] != t && len(r.routes) < maxRoutes {
 				r.routes[p.SSRC] = t
 			}
@@ -115,86 +109,10 @@ func (r *Receiver) route(p *rtp.Packet) (first incoming) {
 	return first
 }
 
-// Control takes the RTCP that the peer sent.
-func (r *Receiver) Control(packets []rtcp.Packet, arrived time.Time) {
-	for _, packet := range packets {
-		if report, ok := packet.(*rtcp.SenderReport); ok {
-			for _, reception := range r.receptions {
-				reception.senderReport(report, arrived)
-			}
-		}
-	}
-}
-
-// NeedKey is [VideoReceiver.NeedKey].
-func (r *Receiver) NeedKey() { r.videos[0].NeedKey() }
-
-// RefreshKey is [VideoReceiver.RefreshKey].
-func (r *Receiver) RefreshKey() { r.videos[0].RefreshKey() }
-
-// Counts returns the bytes received, and the packets repaired by retransmission or parity.
+// Counts returns the bytes received, and the packets repaired by retransmission or FEC.
 func (r *Receiver) Counts() (bytes media.Bytes, repaired uint64) {
 	for _, v := range r.videos {
 		repaired += v.assembler.repaired
 	}
 	return r.bytes, repaired
-}
-
-// planFeedback reports soon after each frame to another confer, whose window waits for it. A browser
-// gets the interval that it is used to, and a thin stream a longer one, for the way back may be as thin.
-func (r *Receiver) planFeedback(arrived time.Time, size media.Bytes, endsFrame bool) {
-	const quick, usual, slow = 25 * time.Millisecond, 50 * time.Millisecond, 120 * time.Millisecond
-	const worthReporting media.Bytes = 600
-	r.unreported += size
-	due := arrived.Add(slow)
-	switch {
-	case r.unreported < worthReporting:
-	case !r.terms.QuickFeedback:
-		due = r.lastFeedback.Add(usual)
-	case endsFrame:
-		due = arrived
-	default:
-		due = arrived.Add(quick)
-	}
-	r.feedbackDue = earliest(r.feedbackDue, due)
-}
-
-// compound is what a compound packet begins with: a report and the CNAME (RFC 3550, section 6.1).
-func (r *Receiver) compound(reports []rtcp.ReceptionReport) []rtcp.Packet {
-	return []rtcp.Packet{&rtcp.ReceiverReport{SSRC: r.ssrc(), Reports: reports}, rtcp.NewCNAMESourceDescription(r.ssrc(), r.terms.CNAME)}
-}
-
-// Respond sends the feedback that is due, and returns when it should be called again, or zero if
-// not before the next packet. roundTrip is the best guess at the time that a repair takes. If it is
-// zero, that time is measured.
-func (r *Receiver) Respond(now time.Time, roundTrip time.Duration) time.Time {
-	out := r.outgoing[:0]
-	var wake time.Time
-	for _, v := range r.videos {
-		var next time.Time
-		out, next = v.requests(out, r.ssrc(), now, roundTrip)
-		wake = earliest(wake, next)
-	}
-	if !r.feedbackDue.IsZero() && (len(out) > 0 || !r.feedbackDue.After(now)) {
-		out = append(out, r.arrivals.BuildFeedbackPacket()...)
-		r.feedbackDue, r.lastFeedback, r.unreported = time.Time{}, now, 0
-	}
-	if now.Sub(r.lastReport) >= reportEvery {
-		r.lastReport = now
-		var reports []rtcp.ReceptionReport
-		for _, reception := range r.receptions {
-			reports = reception.report(now, reports)
-		}
-		if len(reports) > 0 {
-			_ = r.wire.WriteRTCP(r.compound(reports))
-		}
-	}
-	if len(out) > 0 {
-		if r.terms.CompoundRTCP {
-			out = slices.Insert(out, 0, r.compound(nil)...)
-		}
-		_ = r.wire.WriteRTCP(out) // all of it is repeated or made up for by the next
-	}
-	r.outgoing = out
-	return earliest(wake, r.feedbackDue)
 }

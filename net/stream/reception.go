@@ -8,7 +8,7 @@ import (
 	"github.com/pion/rtp"
 )
 
-// reception follows one incoming stream: its numbers, its clock, and the counts for receiver
+// reception follows one incoming RTP stream: its sequence numbers, its clock, and the loss and jitter for receiver
 // reports (RFC 3550, section 6.4).
 type reception struct {
 	ssrc           uint32
@@ -16,31 +16,31 @@ type reception struct {
 	timestamp      int64
 	clock          captureClock
 	stamped        time.Time // when a packet last carried its capture time
-	// stepped is how far the sender's clock has been set since the first packet, and transit was the
-	// arrival less the capture time when the clocks were last tied.
+	// stepped is how far the sender's wall clock has been set since the first packet. transit is the arrival time
+	// minus the capture time at the last syncClock.
 	stepped, transit time.Duration
 
 	received                       int64
 	expectedBefore, receivedBefore int64
 	lastArrival                    time.Time
-	jitter                         float64 // in ticks
+	jitter                         float64 // interarrival jitter, in RTP ticks
 
 	lastSenderReport uint32
 	senderReportAt   time.Time
 }
 
-// place extends a packet's numbers. Until a packet has been observed they count from zero.
-func (r *reception) place(sequence uint16, timestamp uint32) (int64, int64) {
+// unwrap extends a packet's sequence number and timestamp to 64 bits.
+func (r *reception) unwrap(sequence uint16, timestamp uint32) (int64, int64) {
 	if r.lastArrival.IsZero() && r.first == 0 {
 		// Starting one wrap in keeps an earlier packet's number above zero.
 		r.first, r.timestamp = int64(sequence)+1<<16, int64(timestamp)
 		r.highest = r.first
 	}
-	return extend(r.highest, sequence), extend(r.timestamp, timestamp)
+	return unwrap(r.highest, sequence), unwrap(r.timestamp, timestamp)
 }
 
 func (r *reception) observe(p *rtp.Packet, track Track, arrived time.Time) (sequence, timestamp int64) {
-	sequence, timestamp = r.place(p.SequenceNumber, p.Timestamp)
+	sequence, timestamp = r.unwrap(p.SequenceNumber, p.Timestamp)
 	if r.received > 0 {
 		change := float64(ticks(arrived.Sub(r.lastArrival), r.clock.rate) - (timestamp - r.timestamp))
 		r.jitter += (max(change, -change) - r.jitter) / 16
@@ -48,40 +48,40 @@ func (r *reception) observe(p *rtp.Packet, track Track, arrived time.Time) (sequ
 	r.ssrc, r.highest, r.timestamp, r.lastArrival = p.SSRC, max(r.highest, sequence), timestamp, arrived
 	r.received++
 	if value := p.GetExtension(track.CaptureTime); track.CaptureTime != 0 && len(value) >= 8 {
-		r.tie(timestamp, fromNTP(binary.BigEndian.Uint64(value)), arrived)
+		r.syncClock(timestamp, fromNTP(binary.BigEndian.Uint64(value)), arrived)
 		r.stamped = arrived
 	}
 	return sequence, timestamp
 }
 
-// leastStep is the least jump between a sender's two clocks that may be a step of its wall clock.
-const leastStep = 50 * time.Millisecond
+// minClockStep is the smallest jump between a sender's two clocks that may be a step of its wall clock.
+const minClockStep = 50 * time.Millisecond
 
-// tie takes a timestamp's capture time. Where the sender's two clocks have parted, arrivals tell which
-// is right: its wall clock may have been set, or its RTP clock may have stood still.
-func (r *reception) tie(timestamp int64, captured, arrived time.Time) {
+// syncClock takes the capture time of an RTP timestamp. If the two disagree with earlier ones, the sender's wall
+// clock has been set or its RTP clock has paused, and the arrival time tells which.
+func (r *reception) syncClock(timestamp int64, captured, arrived time.Time) {
 	captured = captured.Add(-r.stepped)
 	if expected := r.clock.time(timestamp); !expected.IsZero() {
 		surprise := func(t time.Time) time.Duration { return (arrived.Sub(t) - r.transit).Abs() }
-		if step := captured.Sub(expected); step.Abs() >= leastStep && surprise(expected) < surprise(captured) {
+		if step := captured.Sub(expected); step.Abs() >= minClockStep && surprise(expected) < surprise(captured) {
 			r.stepped, captured = r.stepped+step, expected
 		}
 	}
 	r.clock.timestamp, r.clock.captured, r.transit = timestamp, captured, arrived.Sub(captured)
 }
 
-func (r *reception) senderReport(report *rtcp.SenderReport, arrived time.Time) {
+func (r *reception) onSenderReport(report *rtcp.SenderReport, arrived time.Time) {
 	if r.received == 0 || report.SSRC != r.ssrc {
 		return
 	}
 	r.lastSenderReport, r.senderReportAt = uint32(report.NTPTime>>16), arrived
 	if arrived.Sub(r.stamped) > 3*time.Second { // a packet's own capture time is the more exact
-		r.tie(extend(r.timestamp, report.RTPTime), fromNTP(report.NTPTime), arrived)
+		r.syncClock(unwrap(r.timestamp, report.RTPTime), fromNTP(report.NTPTime), arrived)
 	}
 }
 
-// report appends this stream's block, if it has had packets since the last.
-func (r *reception) report(now time.Time, reports []rtcp.ReceptionReport) []rtcp.ReceptionReport {
+// reportBlock appends this stream's receiver report block, if it has had packets since the last.
+func (r *reception) reportBlock(now time.Time, reports []rtcp.ReceptionReport) []rtcp.ReceptionReport {
 	if r.received == r.receivedBefore {
 		return reports
 	}
@@ -94,7 +94,7 @@ func (r *reception) report(now time.Time, reports []rtcp.ReceptionReport) []rtcp
 		block.FractionLost = uint8(max(lately-(r.received-r.receivedBefore), 0) << 8 / lately)
 	}
 	if r.lastSenderReport != 0 {
-		block.LastSenderReport, block.Delay = r.lastSenderReport, toShort(now.Sub(r.senderReportAt))
+		block.LastSenderReport, block.Delay = r.lastSenderReport, toNTPShort(now.Sub(r.senderReportAt))
 	}
 	r.expectedBefore, r.receivedBefore = expected, r.received
 	return append(reports, block)

@@ -8,19 +8,19 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Redundant sound (RFC 2198): a packet also carries copies of those just before it.
+// RED, or redundant audio (RFC 2198): a packet also carries copies of those just before it.
 const (
-	// mostCopies and longestCopies bound them. A playout buffer would not wait for older ones.
-	mostCopies, longestCopies = 2, 40 * time.Millisecond
-	// Copies are sent from copiesAtLoss, and may take one part in copiesShare of the rate.
-	copiesAtLoss, copiesShare = 0.005, 8
+	// maxREDCopies and maxREDAge bound the copies. A jitter buffer would not wait for older ones.
+	maxREDCopies, maxREDAge = 2, 40 * time.Millisecond
+	// Copies are sent above a loss of redFromLoss, and may take 1/redRateDivisor of the rate.
+	redFromLoss, redRateDivisor = 0.005, 8
 
 	redHeader           = 4
 	moreBlocks          = 0x80
 	lengthBits, ageBits = 10, 14
 )
 
-// redBlock is one packet of sound. Its age is how many samples it is before the primary one.
+// redBlock is one Opus packet. Its age is how many samples it is before the primary one.
 type redBlock struct {
 	payloadType uint8
 	age         int64
@@ -60,27 +60,27 @@ func parseRED(blocks []redBlock, payload []byte) []redBlock {
 	return append(parsed, redBlock{payloadType: payload[headers], data: data})
 }
 
-// copies returns those for the packet that is about to leave, oldest first: one against scattered loss,
-// and more against fades, as far as the rate allows.
-func (t *SoundSender) copies(now time.Time, room []redBlock) []redBlock {
+// redCopies returns the copies for the packet that is about to leave, oldest first: one against light random loss,
+// and more against heavy or burst loss, as far as the rate allows.
+func (t *SoundSender) redCopies(now time.Time, buffer []redBlock) []redBlock {
 	control, wanted := t.sender.control, 0
 	switch {
 	case t.red == 0:
-	case control.Fading(now) || control.RandomLoss() > 8*copiesAtLoss:
-		wanted = mostCopies
-	case min(control.RandomLoss(), 4*control.Loss()) > copiesAtLoss:
+	case control.BurstLoss(now) || control.RandomLoss() > 8*redFromLoss:
+		wanted = maxREDCopies
+	case min(control.RandomLoss(), 4*control.Loss()) > redFromLoss:
 		wanted = 1
 	}
 	var age int64
 	var bytes media.Bytes
 	for _, earlier := range slices.Backward(t.earlier[max(len(t.earlier)-wanted, 0):]) {
 		age, bytes = age+int64(earlier.samples), bytes+media.Bytes(earlier.length)
-		if media.SampleTime(int(age)) > longestCopies || bytes > MaxSoundPacket ||
-			bytes.Per(media.SampleTime(earlier.samples)) > control.Rate(now)/copiesShare {
+		if media.SampleTime(int(age)) > maxREDAge || bytes > MaxSoundPacket ||
+			bytes.Per(media.SampleTime(earlier.samples)) > control.Rate(now)/redRateDivisor {
 			break
 		}
-		room = append(room, redBlock{t.media.payloadType, age, t.earlier[len(t.earlier)-1-len(room)].bytes()})
+		buffer = append(buffer, redBlock{t.media.payloadType, age, t.earlier[len(t.earlier)-1-len(buffer)].bytes()})
 	}
-	slices.Reverse(room)
-	return room
+	slices.Reverse(buffer)
+	return buffer
 }

@@ -9,36 +9,36 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// spoken returns a pair and its next six packets of sound, whose bytes are their numbers.
+// spoken returns a pair and its next six audio packets, whose bytes are their numbers.
 func spoken(red uint8, loss float64) (*pair, [][]byte) {
 	terms := terms
 	terms.RED = red
 	p := newPair(terms)
-	p.receiver.Sound = func(s media.CodedSound) {
+	p.receiver.audios[0].Sound = func(s media.CodedSound) {
 		s.Data = bytes.Clone(s.Data)
-		p.sounds = append(p.sounds, s)
+		p.audio = append(p.audio, s)
 	}
-	p.sender.control.Report(zero, 2*loss, 80*ms)
+	p.sender.control.OnReceiverReport(zero, 2*loss, 80*ms)
 	for n := range 6 {
-		p.sender.PutSound(bytes.Repeat([]byte{byte(n)}, 40+n), 480, zero.Add(time.Duration(n)*10*ms))
+		p.sender.audios[0].Put(bytes.Repeat([]byte{byte(n)}, 40+n), 480, zero.Add(time.Duration(n)*10*ms))
 	}
 	return p, p.flush()
 }
 
-func TestCopiesMendABurstOfLostSoundOnce(t *testing.T) {
+func TestREDRecoversABurstOfLostAudioOnce(t *testing.T) {
 	p, sent := spoken(63, 0.06)
 	p.deliver(sent[0], sent[3], sent[4], sent[5])
-	for n, s := range p.sounds {
-		if first := p.sounds[0]; !bytes.Equal(s.Data, bytes.Repeat([]byte{byte(n)}, 40+n)) || s.Sequence != first.Sequence+int64(n) || s.Timestamp != first.Timestamp+480*int64(n) {
+	for n, s := range p.audio {
+		if first := p.audio[0]; !bytes.Equal(s.Data, bytes.Repeat([]byte{byte(n)}, 40+n)) || s.Sequence != first.Sequence+int64(n) || s.Timestamp != first.Timestamp+480*int64(n) {
 			t.Errorf("packet %d came as %+v", n, s)
 		}
 	}
-	if len(p.sounds) != 6 {
-		t.Errorf("%d packets came", len(p.sounds))
+	if len(p.audio) != 6 {
+		t.Errorf("%d packets came", len(p.audio))
 	}
 }
 
-func TestCopiesAreSentOnlyIfAgreedAndNeeded(t *testing.T) {
+func TestREDIsSentOnlyIfAgreedAndNeeded(t *testing.T) {
 	for _, c := range []struct {
 		red    uint8
 		loss   float64

@@ -7,20 +7,22 @@ import (
 )
 
 const (
-	// screenSlack is how far a screen may run ahead of the estimate, which spares a timer for each packet on a quick path.
+	// screenSlack is how far a screen share may run ahead of the estimate. On a fast path that saves a timer for
+	// each packet.
 	screenSlack = 2 * time.Millisecond
-	// A screen's packet holds the link for about screenPacketTime, unless it would be below leastScreenPayload.
-	screenPacketTime   = 12 * time.Millisecond
-	leastScreenPayload = 300
-	// needLasts bridges the encoding of a screen's next frame.
+	// A screen share's packet occupies the link for about screenPacketTime, but carries at least minScreenPayload
+	// bytes.
+	screenPacketTime = 12 * time.Millisecond
+	minScreenPayload = 300
+	// needLasts keeps a Need up while the screen share's next frame is being encoded.
 	needLasts = 100 * time.Millisecond
-	// A screen that takes less than smallScreen of the rate finds that much left over anyway.
+	// A screen share that takes less than smallScreen of the rate fits in what the camera leaves unused.
 	smallScreen = 0.1
-	// keyTime is how long a receiver may take to decode a screen's keyframe.
-	keyTime = 200 * time.Millisecond
+	// keyDecodeTime is how long a receiver may take to decode a screen share's keyframe.
+	keyDecodeTime = 200 * time.Millisecond
 )
 
-// Need is how much a screen would like the other pictures to leave.
+// Need is how much bandwidth a screen share would like the other video tracks to give up.
 type Need int
 
 // The needs, from least to greatest. An urgent one lasts for one frame.
@@ -30,17 +32,18 @@ const (
 	UrgentNeed
 )
 
-// GiveWay makes this track the connection's screen, which is sent only in the gaps that the others leave.
+// GiveWay makes this track the connection's screen share, which is sent only while the other tracks leave the link
+// idle.
 func (v *VideoSender) GiveWay() { v.sender.screen = v }
 
 // Empty reports whether every frame that was put has left.
 func (v *VideoSender) Empty() bool { return v.unsent == 0 }
 
-// Gaps is the rate that sound and the other pictures have lately left to a screen.
+// Gaps is the rate that audio and the other video tracks have lately left unused.
 func (v *VideoSender) Gaps(now time.Time) media.Bitrate {
 	left := v.sender.control.Rate(now)
-	for _, sound := range v.sender.sounds {
-		left -= sound.usage.rate(now)
+	for _, audio := range v.sender.audios {
+		left -= audio.usage.rate(now)
 	}
 	for _, other := range v.sender.videos {
 		if other != v {
@@ -50,15 +53,16 @@ func (v *VideoSender) Gaps(now time.Time) media.Bitrate {
 	return max(left, 0)
 }
 
-// PutScreen is Put for a screen whose buffer is empty. urgent says that someone waits to read the frame.
+// PutScreen is Put for a screen share whose buffer is empty. urgent says that someone is waiting to read the frame.
 func (v *VideoSender) PutScreen(now time.Time, f *Frame, urgent bool) {
 	v.Put(now, f)
 	v.urgent = urgent
 }
 
-// screenRoom is the longest payload for a screen's frame, all of whose packets must fit the history.
-func (v *VideoSender) screenRoom(now time.Time, f *Frame) int {
-	return min(max(int(v.sender.control.Rate(now).In(screenPacketTime)), leastScreenPayload, 2*len(f.data)/historyPackets), maxPayload)
+// screenPayloadSize is the longest payload for a screen share's frame, all of whose packets must fit the RTX
+// history.
+func (v *VideoSender) screenPayloadSize(now time.Time, f *Frame) int {
+	return min(max(int(v.sender.control.Rate(now).In(screenPacketTime)), minScreenPayload, 2*len(f.data)/historyPackets), maxPayload)
 }
 
 func (s *Sender) screenNeed(now time.Time) Need {
@@ -74,13 +78,13 @@ func (s *Sender) screenNeed(now time.Time) Need {
 	return NoNeed
 }
 
-// fillGaps sends a screen's packets one at a time, each when all before it have had their time at the estimate.
-// So the camera and the sound find at most one of them in the link's queue. It returns when to look again.
-func (v *VideoSender) fillGaps(now time.Time) time.Time {
+// transmitScreen sends a screen share's packets one at a time, each when everything before it has had time to drain
+// at the estimated rate. So camera and audio packets wait behind at most one of them. It returns when to look again.
+func (v *VideoSender) transmitScreen(now time.Time) time.Time {
 	s := v.sender
-	wake := v.chase(now)
+	wake := v.proactiveRTX(now)
 	for v.busy() {
-		next := s.load.drained.Add(-screenSlack)
+		next := s.estimatedQueue.drained.Add(-screenSlack)
 		if paced := s.control.NextSend(); paced.After(next) {
 			next = paced
 		}

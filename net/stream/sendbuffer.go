@@ -13,10 +13,9 @@ const NeverStale = time.Duration(math.MaxInt64)
 // ReportOverflow makes each overflow of the send buffer advise the source of its frames.
 func (v *VideoSender) ReportOverflow(source *rbe.Process) { v.waiting.Report(source) }
 
-// Reserve asks for a place in the send buffer for a frame that is yet to be encoded. The buffer
-// overflows if what is ahead of that frame needs more than limit to clear the link, or if the window
-// is shut on a whole frame. Frames that have waited longer than patience give up their places to
-// it instead, and discarded reports that.
+// Reserve asks for a place in the send buffer for a frame that is yet to be encoded. The buffer overflows if what is
+// ahead of that frame needs more than limit to clear the link, or if the congestion window is holding a frame back.
+// Frames that have waited longer than patience are dropped to make room instead, and discarded reports that.
 func (v *VideoSender) Reserve(now time.Time, limit, patience time.Duration) (ok, discarded bool) {
 	status, rate := v.Status(now), v.sender.control.DrainRate(now)
 	stale := status.Waited > patience
@@ -37,7 +36,7 @@ func (v *VideoSender) Reserve(now time.Time, limit, patience time.Duration) (ok,
 // Put adds a frame to the send buffer and returns its length in frames. If the buffer has no slot
 // left, it is emptied and the frame goes with the rest, because it refers to them: then ok is false.
 func (v *VideoSender) Put(now time.Time, f *Frame) (length int, ok bool) {
-	payloadFormats[f.codec].Split(&f.payloads, f.data, v.room(now, f))
+	payloadFormats[f.codec].Split(&f.payloads, f.data, v.payloadSize(now, f))
 	size := f.unsent()
 	if length, ok = v.waiting.Fill(f); !ok {
 		v.countDiscard()

@@ -18,30 +18,27 @@ type Wire interface {
 	WriteRTCP(packets []rtcp.Packet) error
 }
 
-// Sender holds the tracks of one connection and empties their send buffers as fast as the path allows:
-// sound first, and then pictures in the order of their tracks. Its methods for pictures and sound are
-// those of the first track of each kind. It is not safe for concurrent use, nor beside its tracks.
+// Sender holds the tracks of one connection and empties their send buffers as fast as the path allows: audio first,
+// and then video in the order of the tracks. It and its tracks must be used from one goroutine at a time.
 type Sender struct {
-	// These, if set, are called when the last packet of a picture has left, or a packet of sound, on
-	// the first track of its kind. The data is valid only during the call.
-	PictureLeft func(media.CodedPicture)
-	SoundLeft   func(media.CodedSound)
+	// SoundLeft, if set, is SoundSender.Left for the first audio track.
+	SoundLeft func(media.CodedSound)
 
 	wire    Wire
 	control *congestion.Controller
 	start   time.Time
 	videos  []*VideoSender
 	screen  *VideoSender // one of videos, or nil
-	sounds  []*SoundSender
+	audios  []*SoundSender
 	sources []*source // of all the tracks
 
-	header     rtp.Header
-	extensions extensionBytes
-	scratch    []byte
-	excess     excess
-	load       excess // the same at the estimate, which is slower than a burst drains; kept while a screen is sent
-	arrivals   []congestion.Arrival
-	feedbackAt int64 // the last reference time of transport-wide feedback
+	header         rtp.Header
+	extensions     extensionBytes
+	scratch        []byte
+	linkQueue      linkQueue
+	estimatedQueue linkQueue // the same at the estimated rate, which is below the drain rate; kept only while a screen is shared
+	twccResults    []congestion.PacketResult
+	twccReference  int64 // the last reference time in TWCC feedback, unwrapped
 
 	inBurst    bool // the last packet was video, and nothing but the pacer has held the next
 	lastSent   time.Time
@@ -50,31 +47,26 @@ type Sender struct {
 	counts     SendCounts
 }
 
-// SendCounts are totals for a connection. Frames and Keyframes leave a screen's out.
+// SendCounts are totals for a connection. Frames and Keyframes do not count those of a screen share.
 type SendCounts struct {
 	Bytes                                       media.Bytes
 	Frames, Keyframes, Discarded, Retransmitted uint64
 	ScreenFrames                                uint64
 }
 
-// NewSender returns a sender that never exceeds ceiling. random gives the first numbers.
-// A connection must have only one sender in its life, because a second would use its numbers again.
+// NewSender returns a sender that never exceeds ceiling. random gives the first sequence numbers and timestamps. A
+// connection must have only one sender in its life, because a second could reuse SRTP nonces.
 func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
 	s := &Sender{wire: wire, control: congestion.New(ceiling, now), start: now}
 	for _, t := range terms.sendable() {
 		first := len(s.sources)
 		s.videos = append(s.videos, newVideoSender(s, t, random))
-		s.sounds = append(s.sounds, newSoundSender(s, t, random))
+		s.audios = append(s.audios, newAudioSender(s, t, random))
 		for _, o := range s.sources[first:] {
 			o.cname = cmp.Or(t.CNAME, terms.CNAME)
 		}
 	}
-	s.videos[0].Left = func(p media.CodedPicture) {
-		if s.PictureLeft != nil {
-			s.PictureLeft(p)
-		}
-	}
-	s.sounds[0].Left = func(p media.CodedSound) {
+	s.audios[0].Left = func(p media.CodedSound) {
 		if s.SoundLeft != nil {
 			s.SoundLeft(p)
 		}
@@ -82,46 +74,37 @@ func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand,
 	return s
 }
 
-// Video returns a track by its place in the terms, from zero, or nil if they have no such place.
-func (s *Sender) Video(place int) *VideoSender { return at(s.videos, place) }
+// Video returns a track by its index in the terms, or nil if there is none.
+func (s *Sender) Video(index int) *VideoSender { return at(s.videos, index) }
 
 // Sound is like Video.
-func (s *Sender) Sound(place int) *SoundSender { return at(s.sounds, place) }
+func (s *Sender) Sound(index int) *SoundSender { return at(s.audios, index) }
 
-func at[T any](tracks []*T, place int) *T {
-	if place >= len(tracks) {
+func at[T any](tracks []*T, index int) *T {
+	if index >= len(tracks) {
 		return nil
 	}
-	return tracks[place]
+	return tracks[index]
 }
-
-// Put is [VideoSender.Put].
-func (s *Sender) Put(now time.Time, f *Frame) (length int, ok bool) { return s.videos[0].Put(now, f) }
-
-// Discard is [VideoSender.Discard].
-func (s *Sender) Discard() (some bool) { return s.videos[0].Discard() }
-
-// KeyAsked is [VideoSender.KeyAsked].
-func (s *Sender) KeyAsked() bool { return s.videos[0].KeyAsked() }
 
 // Status is [VideoSender.Status].
 func (s *Sender) Status(now time.Time) Status { return s.videos[0].Status(now) }
 
 // PutSound is [SoundSender.Put].
 func (s *Sender) PutSound(data []byte, samples int, captured time.Time) {
-	s.sounds[0].Put(data, samples, captured)
+	s.audios[0].Put(data, samples, captured)
 }
 
-// AllowSmoothing lets a browser hold pictures back to show them evenly. Otherwise it is told not to.
+// AllowSmoothing sets the playout-delay extension. A browser may then hold frames back to show them evenly.
 func (s *Sender) AllowSmoothing(allow bool) {
-	const second = 100 // the most that it may wait, in the extension's steps
-	if s.extensions.playout[2] = 0; allow {
-		s.extensions.playout[2] = second
+	const second = 100 // the maximum delay, in units of 10 ms
+	if s.extensions.playoutDelay[2] = 0; allow {
+		s.extensions.playoutDelay[2] = second
 	}
 }
 
 // RoundTrip is the smoothed round trip, or zero before it is known.
-func (s *Sender) RoundTrip() time.Duration { return s.control.RoundTrip() }
+func (s *Sender) RoundTrip() time.Duration { return s.control.RTT() }
 
 // Counts returns the totals so far.
 func (s *Sender) Counts() SendCounts { return s.counts }

@@ -6,73 +6,73 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// hasFEC reports whether the peer takes FEC in either form. ULPFEC is numbered with the pictures, so a
-// receiver needs VP8's picture ids to tell that a packet which it lacks was only that.
+// hasFEC reports whether the peer takes FlexFEC or ULPFEC. ULPFEC shares the video's sequence numbers, so a receiver
+// needs VP8's picture IDs to tell that a missing packet was only FEC.
 func (v *VideoSender) hasFEC() bool {
 	return v.fec.payloadType != 0 || v.ulpfec != 0 && v.codec == media.VP8
 }
 
-// NeedsVP8 reports whether the path's loss calls for FEC, which the peer takes with that codec alone.
+// NeedsVP8 reports whether the path's loss calls for FEC, and the peer takes FEC only with VP8.
 func (v *VideoSender) NeedsVP8() bool {
-	return v.ulpfec != 0 && rowsFor(leastBlock, v.sender.control.RandomLoss(), v.sender.control.RoundTrip()) > 0
+	return v.ulpfec != 0 && fecRows(minBlock, v.sender.control.RandomLoss(), v.sender.control.RTT()) > 0
 }
 
-// rowsFor is the number of FEC packets for a block.
-func (v *VideoSender) rowsFor(packets int) int {
+// fecRows is the number of FEC packets for a block.
+func (v *VideoSender) fecRows(packets int) int {
 	if !v.hasFEC() {
 		return 0
 	}
-	return rowsFor(packets, v.sender.control.RandomLoss(), v.sender.control.RoundTrip())
+	return fecRows(packets, v.sender.control.RandomLoss(), v.sender.control.RTT())
 }
 
-// room is the longest payload for a frame.
-func (v *VideoSender) room(now time.Time, f *Frame) int {
+// payloadSize is the longest payload for a frame.
+func (v *VideoSender) payloadSize(now time.Time, f *Frame) int {
 	if v.sender.control.PacketLimit() > 0 {
 		return maxPayload
 	}
 	most := maxPayload
 	if v == v.sender.screen {
-		most = v.screenRoom(now, f)
+		most = v.screenPayloadSize(now, f)
 	}
-	if v.rowsFor(leastBlock) == 0 {
+	if v.fecRows(minBlock) == 0 {
 		return most
 	}
 	const anyHeader = 16
-	return min(max(len(f.data)/leastBlock, leastPayload)+anyHeader, most)
+	return min(max(len(f.data)/minBlock, minPayload)+anyHeader, most)
 }
 
-// beginBlock shares what is left of a frame evenly among blocks. ULPFEC is numbered with the pictures
-// and must not split a frame, so it covers only the last block, which is then as long as it can be.
+// beginBlock divides the rest of a frame evenly into FEC blocks. ULPFEC shares the video's sequence numbers and must
+// not come inside a frame, so it covers only the last block, which is then as long as it can be.
 func (v *VideoSender) beginBlock(left int) {
-	blocks := (left + longestBlock - 1) / longestBlock
+	blocks := (left + maxBlock - 1) / maxBlock
 	if v.ulpfec != 0 && blocks > 1 {
-		v.protector.begin(min(left-longestBlock, longestBlock), 0)
+		v.fecEncoder.begin(min(left-maxBlock, maxBlock), 0)
 		return
 	}
 	packets := (left + blocks - 1) / blocks
-	v.protector.begin(packets, v.rowsFor(packets))
+	v.fecEncoder.begin(packets, v.fecRows(packets))
 }
 
-// sendProtected sends the picture's packet whose header has been begun, and adds it to its block.
-func (v *VideoSender) sendProtected(now time.Time, kept *keptPacket) {
-	s, covered := v.sender, v.protector.covers()
+// sendWithFEC sends the video packet whose header has been begun, and adds it to its FEC block.
+func (v *VideoSender) sendWithFEC(now time.Time, kept *sentPacket) {
+	s, covered := v.sender, v.fecEncoder.covers()
 	if covered && v.ulpfec != 0 {
-		kept.numbers = append(kept.numbers, v.sendWrapped(now, &v.usage, append(append(s.scratch[:0], v.media.payloadType), kept.payload...)))
+		kept.twccNumbers = append(kept.twccNumbers, v.sendInRED(now, &v.usage, append(append(s.scratch[:0], v.media.payloadType), kept.payload...)))
 	} else {
-		kept.numbers = append(kept.numbers, s.send(now, v.media, &v.usage, kept.payload, s.inBurst))
+		kept.twccNumbers = append(kept.twccNumbers, s.send(now, v.media, &v.usage, kept.payload, s.inBurst))
 	}
 	if v.rtx.payloadType == 0 {
 		kept.header = s.marshalHeader(kept.header)
 	}
 	if covered {
-		clear(s.extensions.sequence[:])
+		clear(s.extensions.twcc[:])
 		s.scratch = s.marshalHeader(s.scratch)
 	}
-	v.protector.add(v.media.ssrc, kept.sequence, s.scratch, kept.payload)
+	v.fecEncoder.add(v.media.ssrc, kept.sequence, s.scratch, kept.payload)
 }
 
-// sendWrapped sends a RED payload of one block, and leaves the header as if there were no RED.
-func (v *VideoSender) sendWrapped(now time.Time, used *usage, payload []byte) (number uint16) {
+// sendInRED sends a RED payload of one block, and leaves the header as if there were no RED.
+func (v *VideoSender) sendInRED(now time.Time, used *usage, payload []byte) (number uint16) {
 	s := v.sender
 	s.scratch, s.header.PayloadType = payload, v.red
 	number = s.send(now, v.media, used, payload, s.inBurst)
@@ -81,7 +81,7 @@ func (v *VideoSender) sendWrapped(now time.Time, used *usage, payload []byte) (n
 }
 
 func (v *VideoSender) sendFEC(now time.Time) {
-	s, row := v.sender, v.protector.take()
+	s, row := v.sender, v.fecEncoder.take()
 	if v.ulpfec == 0 {
 		s.begin(v.fec, v.media.timestamp())
 		s.send(now, v.fec, &v.repairs, row, s.inBurst)
@@ -89,5 +89,5 @@ func (v *VideoSender) sendFEC(now time.Time) {
 	}
 	s.begin(v.media, v.media.timestamp())
 	v.history.slot(s.header.SequenceNumber) // it stays empty, and is never sent again
-	v.sendWrapped(now, &v.repairs, appendULPFEC(append(s.scratch[:0], v.ulpfec), row))
+	v.sendInRED(now, &v.repairs, appendULPFEC(append(s.scratch[:0], v.ulpfec), row))
 }

@@ -12,9 +12,9 @@ import (
 // bufferedFrames bounds the send buffer by count. Reserve's bound on time comes long before.
 const bufferedFrames = 256
 
-// VideoSender is one track of pictures: its send buffer, and the means to repair what is lost.
+// VideoSender is one outgoing video track, with its send buffer, RTX and FEC.
 type VideoSender struct {
-	// Left, if set, is called when the last packet of a picture has left. The data is valid only during the call.
+	// Left, if set, is called when the last packet of a frame has left. The data is valid only during the call.
 	Left func(media.CodedPicture)
 
 	sender          *Sender
@@ -31,11 +31,11 @@ type VideoSender struct {
 	pictureID uint16
 	keyAsked  bool
 	keyLeft   time.Time
-	urgent    bool // of a screen: the frame that is being sent
+	urgent    bool // someone is waiting to read the screen share's current frame
 
-	protector   protector
-	red, ulpfec uint8 // payload types, for a peer that takes FEC only in that form
-	history     history
+	fecEncoder  fecEncoder
+	red, ulpfec uint8 // payload types, for a peer that takes ULPFEC and not FlexFEC
+	history     rtxHistory
 }
 
 func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
@@ -46,8 +46,8 @@ func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
 	if t.Parity == 0 && t.VideoRED != 0 && t.RTX != 0 {
 		v.red, v.ulpfec = t.VideoRED, t.ULPFEC
 	}
-	v.media.clock.rate = videoClock
-	codes() // built here, off the lanes
+	v.media.clock.rate = videoClockRate
+	hammingCodes() // built now, so that the media path does not wait for it
 	return v
 }
 
@@ -59,51 +59,41 @@ func (v *VideoSender) Takes(c media.Codec) (highest codec.Profile, ok bool) {
 	return v.formats[c].Profile, v.formats[c].PayloadType != 0
 }
 
-// KeyAsked reports whether the peer has asked for a keyframe since the last one left.
-func (v *VideoSender) KeyAsked() bool { return v.keyAsked }
-
-// askKey passes over a request that crossed a screen's keyframe, since a second would take as long again.
-func (v *VideoSender) askKey(now time.Time) {
-	if v != v.sender.screen || now.Sub(v.keyLeft) > v.sender.control.RoundTrip()+keyTime {
-		v.keyAsked = true
-	}
-}
-
 // busy reports whether a packet is waiting to leave.
-func (v *VideoSender) busy() bool { return v.unsent > 0 || v.protector.due > 0 || v.history.asked() }
+func (v *VideoSender) busy() bool { return v.unsent > 0 || v.fecEncoder.due > 0 || v.history.pending() }
 
-// sendNext sends FEC before retransmissions, those before new pictures, and padding last.
+// sendNext sends one packet. FEC has priority, then RTX, then new video, then padding.
 func (v *VideoSender) sendNext(now time.Time) {
 	s := v.sender
 	switch {
-	case v.protector.due > 0:
+	case v.fecEncoder.due > 0:
 		v.sendFEC(now)
-	case v.history.asked():
+	case v.history.pending():
 		v.retransmit(now)
-		if v.rtx.payloadType == 0 { // feedback does not time a copy, so it would look like a gap in the burst
+		if v.rtx.payloadType == 0 { // TWCC does not time an exact copy, so it would look like a gap in the burst
 			s.inBurst = false
 			return
 		}
 	case v.unsent > 0:
-		v.sendPicturePacket(now)
+		v.sendVideoPacket(now)
 	default:
-		v.sendPadding(now, padding, s.inBurst)
+		v.sendPadding(now, maxPadding, s.inBurst)
 	}
 	s.inBurst = true
 }
 
-func (v *VideoSender) sendPicturePacket(now time.Time) {
+func (v *VideoSender) sendVideoPacket(now time.Time) {
 	s := v.sender
 	if v.current == nil {
 		v.current, _, _ = v.waiting.Take()
 		v.pictureID++
 		v.codec, v.media.payloadType = v.current.codec, v.formats[v.current.codec].PayloadType
-		v.media.clock.timestamp = max(ticks(v.current.captured.Sub(s.start), videoClock), v.media.clock.timestamp+1)
+		v.media.clock.timestamp = max(ticks(v.current.captured.Sub(s.start), videoClockRate), v.media.clock.timestamp+1)
 		v.media.clock.captured = v.current.captured
 	}
 	f := v.current
-	if v.protector.full() {
-		v.beginBlock(f.left())
+	if v.fecEncoder.full() {
+		v.beginBlock(f.remaining())
 	}
 	s.begin(v.media, v.media.timestamp())
 	if f.next == 0 {
@@ -114,11 +104,11 @@ func (v *VideoSender) sendPicturePacket(now time.Time) {
 	payloadFormats[f.codec].Number(kept.payload, v.pictureID)
 	f.next++
 	v.unsent -= media.Bytes(len(kept.payload)) + Overhead
-	kept.rtx, kept.timestamp, kept.marker, kept.left = v.formats[f.codec].RTX, s.header.Timestamp, f.left() == 0, now
+	kept.rtx, kept.timestamp, kept.marker, kept.sentAt = v.formats[f.codec].RTX, s.header.Timestamp, f.remaining() == 0, now
 	s.header.Marker = kept.marker
 	s.stampPlayout(v.media.track)
-	v.sendProtected(now, kept)
-	kept.overdue = s.excess.drained.Add(s.control.ReportTime())
+	v.sendWithFEC(now, kept)
+	kept.overdue = s.linkQueue.drained.Add(s.control.FeedbackDelay())
 	if kept.marker {
 		v.finish(now, f)
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// source is the numbering of one SSRC.
+// source is one outgoing SSRC, with its sequence numbers and timestamps.
 type source struct {
 	ssrc        uint32
 	payloadType uint8
@@ -20,7 +20,7 @@ type source struct {
 	mid         []byte // empty if there is none to send
 	sequence    uint16
 	base        uint32       // the random start of its timestamps
-	clock       captureClock // not kept for repair, which has the timestamps of the pictures
+	clock       captureClock // unused for RTX and FEC, which have the video's timestamps
 	packets     uint32
 	octets      uint32
 }
@@ -39,9 +39,9 @@ func (o *source) timestamp() uint32 { return o.base + uint32(o.clock.timestamp) 
 
 // extensionBytes backs the header extensions of the packet being built.
 type extensionBytes struct {
-	sequence [2]byte
-	capture  [8]byte
-	playout  [3]byte // all zeros: show the picture as soon as it is decoded
+	twcc         [2]byte
+	captureTime  [8]byte
+	playoutDelay [3]byte // all zeros: show the frame as soon as it is decoded
 }
 
 // begin starts the header of a source's next packet.
@@ -59,24 +59,24 @@ func (s *Sender) stamp(id uint8, value []byte) {
 }
 
 func (s *Sender) stampCapture(track Track, captured time.Time) {
-	binary.BigEndian.PutUint64(s.extensions.capture[:], toNTP(captured))
-	s.stamp(track.CaptureTime, s.extensions.capture[:])
+	binary.BigEndian.PutUint64(s.extensions.captureTime[:], toNTP(captured))
+	s.stamp(track.CaptureTime, s.extensions.captureTime[:])
 }
 
-func (s *Sender) stampPlayout(track Track) { s.stamp(track.PlayoutDelay, s.extensions.playout[:]) }
+func (s *Sender) stampPlayout(track Track) { s.stamp(track.PlayoutDelay, s.extensions.playoutDelay[:]) }
 
-// send completes the header and writes the packet, which uses up its source's number. It returns the
-// transport-wide number.
-func (s *Sender) send(now time.Time, from *source, used *usage, payload []byte, follows bool) (number uint16) {
+// send completes the header and writes the packet, which uses up a sequence number of its source. It returns the
+// transport-wide sequence number.
+func (s *Sender) send(now time.Time, from *source, used *usage, payload []byte, inBurst bool) (number uint16) {
 	s.stamp(from.track.MIDExtension, from.mid)
-	s.stamp(from.track.TransportSequence, s.extensions.sequence[:])
-	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + wrapping
+	s.stamp(from.track.TransportSequence, s.extensions.twcc[:])
+	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + transportOverhead
 	if from.track.TransportSequence != 0 {
-		number = s.control.Sent(now, size, follows)
-		binary.BigEndian.PutUint16(s.extensions.sequence[:], number)
+		number = s.control.OnSent(now, size, inBurst)
+		binary.BigEndian.PutUint16(s.extensions.twcc[:], number)
 		s.lastSent = now
 	} else {
-		s.control.SentUntracked(now, size)
+		s.control.OnSentWithoutTWCC(now, size)
 	}
 	from.sequence++
 	from.packets++
@@ -88,17 +88,17 @@ func (s *Sender) send(now time.Time, from *source, used *usage, payload []byte, 
 func (s *Sender) write(now time.Time, used *usage, payload []byte, size media.Bytes) {
 	s.counts.Bytes += size
 	used.add(now, size)
-	s.excess.add(now, s.control.DrainRate(now).Time(size))
+	s.linkQueue.add(now, s.control.DrainRate(now).Time(size))
 	if s.screen != nil && s.screen.media.packets > 0 {
-		s.load.add(now, s.control.Rate(now).Time(size))
+		s.estimatedQueue.add(now, s.control.Rate(now).Time(size))
 	}
 	_ = s.wire.WriteRTP(&s.header, payload) // to the peer a failed write is a lost packet
 }
 
 // marshalHeader overwrites room with the header of the packet that has just left.
-func (s *Sender) marshalHeader(room []byte) []byte {
+func (s *Sender) marshalHeader(buffer []byte) []byte {
 	size := s.header.MarshalSize()
-	room = slices.Grow(room[:0], size)[:size]
-	_, _ = s.header.MarshalTo(room) // it has been marshalled once already
-	return room
+	buffer = slices.Grow(buffer[:0], size)[:size]
+	_, _ = s.header.MarshalTo(buffer) // it has been marshalled once already
+	return buffer
 }

@@ -22,7 +22,7 @@ type Status struct {
 	RoundTrip time.Duration
 	// Stalled means that nothing has been heard of the packets in flight for a long time.
 	Stalled bool
-	// Repair is the bytes of FEC and retransmission to expect for each byte of pictures.
+	// Repair is the bytes of FEC and RTX to expect for each byte of video.
 	Repair float64
 	// Committed is how long the bytes that can no longer be discarded need to clear the link: the
 	// rest of the frame that is partly sent, and what has left and is still in the link's queue.
@@ -32,11 +32,11 @@ type Status struct {
 	// Waiting is the number of whole frames in the buffer, and Waited how long the newest has been there.
 	Waiting int
 	Waited  time.Duration
-	// Blocked means that the window is shut on a frame.
+	// Blocked means that the congestion window is holding a frame back.
 	Blocked bool
-	// FeedbackAbsent means that the peer agreed to transport-wide feedback and gives none.
+	// FeedbackAbsent means that the peer agreed to TWCC and sends no feedback.
 	FeedbackAbsent bool
-	// Screen is the need of a screen on the same connection. It counts for nothing in another track's Share.
+	// Screen is the need of a screen share on the same connection. What that sends is not deducted from Share.
 	Screen Need
 }
 
@@ -45,12 +45,12 @@ func (s *Sender) path(now time.Time) Status {
 	control := s.control
 	return Status{
 		Rate: control.Rate(now), PacketLimit: control.PacketLimit(), Loss: control.Loss(), Line: control.LineRate(now),
-		RoundTrip: control.RoundTrip(), Stalled: control.Stalled(now), FeedbackAbsent: control.FeedbackAbsent(now),
+		RoundTrip: control.RTT(), Stalled: control.Stalled(now), FeedbackAbsent: control.FeedbackAbsent(now),
 	}
 }
 
-// Status has only Share and the fields that describe the path. Loss is zero while packets carry copies of
-// earlier ones, which serve better than a codec's own rough repair.
+// Status has only Share and the fields that describe the path. Loss is zero while RED is sent, so that the encoder
+// leaves out Opus's in-band FEC, whose quality is lower.
 func (t *SoundSender) Status(now time.Time) Status {
 	status := t.sender.path(now)
 	status.Share = status.Rate
@@ -69,12 +69,12 @@ func (t *SoundSender) Status(now time.Time) Status {
 func (v *VideoSender) Status(now time.Time) Status {
 	control, status := v.sender.control, v.sender.path(now)
 	status.Waiting, status.Blocked = v.waiting.Len(), v.unsent > 0 && !control.WindowOpen(now)
-	status.Repair = min(float64(v.repairs.rate(now)/(v.usage.rate(now)+leastPictures)), mostRepair)
+	status.Repair = min(float64(v.repairs.rate(now)/(v.usage.rate(now)+minVideoRate)), maxRepair)
 	status.Share = media.Bitrate(v.share(float64(status.Rate), func(u *usage) float64 { return float64(u.rate(now)) }))
-	status.Packets = v.share(0.9*status.PacketLimit, func(u *usage) float64 { return u.packets * u.fade(now) })
+	status.Packets = v.share(0.9*status.PacketLimit, func(u *usage) float64 { return u.packets * u.decay(now) })
 	status.Screen = v.sender.screenNeed(now)
 	rate := control.DrainRate(now)
-	status.Committed = v.sender.excess.at(now)
+	status.Committed = v.sender.linkQueue.at(now)
 	status.Backlog = status.Committed + rate.Time(v.unsent)
 	if v.current != nil {
 		status.Committed += rate.Time(v.current.unsent())
@@ -85,11 +85,11 @@ func (v *VideoSender) Status(now time.Time) Status {
 	return status
 }
 
-// share is what sound and the other pictures leave of a total, and no less than an equal part of what
-// sound leaves.
+// share is what audio and the other video tracks leave of a total. It is at least an equal part of what audio
+// leaves.
 func (v *VideoSender) share(total float64, used func(*usage) float64) float64 {
-	for _, sound := range v.sender.sounds {
-		total -= used(&sound.usage)
+	for _, audio := range v.sender.audios {
+		total -= used(&audio.usage)
 	}
 	left, tracks := total, 1.0
 	for _, other := range v.sender.videos {
@@ -101,39 +101,39 @@ func (v *VideoSender) share(total float64, used func(*usage) float64) float64 {
 }
 
 const (
-	// mostRepair bounds Status.Repair, and leastPictures keeps it small while hardly any are sent.
-	mostRepair    = 1.5
-	leastPictures = 20 * media.Kbps
+	// maxRepair bounds Status.Repair, and minVideoRate keeps it small while hardly any video is sent.
+	maxRepair    = 1.5
+	minVideoRate = 20 * media.Kbps
 )
 
-// usageMemory is a few packets of the poorest sound.
+// usageMemory is a few audio packets of the longest duration.
 const usageMemory = 300 * time.Millisecond
 
-// usage is a fading average of what a track sends in a second.
+// usage is an exponential moving average of the bytes and packets that a track sends in a second.
 type usage struct {
 	bytes, packets float64
 	at             time.Time
 }
 
-func (u *usage) fade(now time.Time) float64 {
+func (u *usage) decay(now time.Time) float64 {
 	return math.Exp(-float64(max(now.Sub(u.at), 0)) / float64(usageMemory))
 }
 
-func (u *usage) rate(now time.Time) media.Bitrate { return media.Bitrate(8 * u.bytes * u.fade(now)) }
+func (u *usage) rate(now time.Time) media.Bitrate { return media.Bitrate(8 * u.bytes * u.decay(now)) }
 
 func (u *usage) add(now time.Time, size media.Bytes) {
-	fade, weight := u.fade(now), 1/usageMemory.Seconds()
-	*u = usage{u.bytes*fade + float64(size)*weight, u.packets*fade + weight, now}
+	decay, weight := u.decay(now), 1/usageMemory.Seconds()
+	*u = usage{u.bytes*decay + float64(size)*weight, u.packets*decay + weight, now}
 }
 
-// excess is the sending that is ahead of the link, as the time that it needs to drain.
-type excess struct{ drained time.Time }
+// linkQueue models the bottleneck's queue, as the time at which all that was sent will have drained.
+type linkQueue struct{ drained time.Time }
 
-// maxExcess bounds what a sudden low estimate can charge for packets that are long gone.
-const maxExcess = 500 * time.Millisecond
+// maxLinkQueue bounds the model, so that a sudden low estimate cannot charge for packets that are long gone.
+const maxLinkQueue = 500 * time.Millisecond
 
-func (e *excess) at(now time.Time) time.Duration { return max(e.drained.Sub(now), 0) }
+func (e *linkQueue) at(now time.Time) time.Duration { return max(e.drained.Sub(now), 0) }
 
-func (e *excess) add(now time.Time, d time.Duration) {
-	e.drained = now.Add(min(e.at(now)+d, maxExcess))
+func (e *linkQueue) add(now time.Time, d time.Duration) {
+	e.drained = now.Add(min(e.at(now)+d, maxLinkQueue))
 }

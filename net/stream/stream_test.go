@@ -24,23 +24,23 @@ var (
 	}
 )
 
-type tape struct {
+type recordingWire struct {
 	rtp  [][]byte
 	rtcp []rtcp.Packet
 }
 
-func (t *tape) WriteRTP(h *rtp.Header, payload []byte) error {
+func (t *recordingWire) WriteRTP(h *rtp.Header, payload []byte) error {
 	data, err := rtp.Packet{Header: *h, Payload: payload}.Marshal()
 	t.rtp = append(t.rtp, data)
 	return err
 }
 
-func (t *tape) WriteRTCP(packets []rtcp.Packet) error {
+func (t *recordingWire) WriteRTCP(packets []rtcp.Packet) error {
 	t.rtcp = append(t.rtcp, packets...)
 	return nil
 }
 
-func count[T rtcp.Packet](t *tape) (n int) {
+func count[T rtcp.Packet](t *recordingWire) (n int) {
 	for _, p := range t.rtcp {
 		if _, ok := p.(T); ok {
 			n++
@@ -52,22 +52,22 @@ func count[T rtcp.Packet](t *tape) (n int) {
 // pair is a sender and a receiver whose packets the test carries by hand.
 type pair struct {
 	now         time.Time
-	forth, back tape
+	forth, back recordingWire
 	sender      *Sender
 	receiver    *Receiver
 	put, got    []media.CodedPicture
-	sounds      []media.CodedSound
+	audio       []media.CodedSound
 }
 
 func newPair(terms Terms) *pair {
 	p := &pair{now: zero}
 	p.sender = NewSender(terms, &p.forth, 100*media.Mbps, rand.New(rand.NewPCG(1, 1)), zero)
 	p.receiver = NewReceiver(terms, &p.back, zero)
-	p.receiver.Picture = func(c media.CodedPicture) {
+	p.receiver.videos[0].Deliver(func(c media.CodedPicture) {
 		c.Data = bytes.Clone(c.Data)
 		p.got = append(p.got, c)
-	}
-	p.receiver.Sound = func(s media.CodedSound) { p.sounds = append(p.sounds, s) }
+	})
+	p.receiver.audios[0].Sound = func(s media.CodedSound) { p.audio = append(p.audio, s) }
 	return p
 }
 
@@ -81,12 +81,12 @@ func (p *pair) frame(packets int, key bool) *Frame {
 		data[0]--
 	}
 	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
-	return Packetize(data, key, p.now)
+	return PacketizeAs(media.VP8, data, key, p.now)
 }
 
 // flush returns the packets that leave, waiting for the pacer.
 func (p *pair) flush() [][]byte {
-	for p.sender.Transmit(p.now); p.sender.videos[0].unsent > 0 || p.sender.videos[0].protector.due > 0; p.sender.Transmit(p.now) {
+	for p.sender.Transmit(p.now); p.sender.videos[0].unsent > 0 || p.sender.videos[0].fecEncoder.due > 0; p.sender.Transmit(p.now) {
 		p.now = p.now.Add(ms)
 	}
 	sent := p.forth.rtp
@@ -95,7 +95,7 @@ func (p *pair) flush() [][]byte {
 }
 
 func (p *pair) send(packets int, key bool) [][]byte {
-	p.sender.Put(p.now, p.frame(packets, key))
+	p.sender.videos[0].Put(p.now, p.frame(packets, key))
 	return p.flush()
 }
 
@@ -155,7 +155,7 @@ func TestPaddingFillsItsNumber(t *testing.T) {
 	}
 }
 
-func TestLossIsAskedForAtOnceAndRepaired(t *testing.T) {
+func TestLossIsNACKedAtOnceAndRetransmitted(t *testing.T) {
 	for _, rtx := range []uint8{terms.RTX, 0} {
 		terms := terms
 		terms.RTX = rtx
@@ -178,35 +178,34 @@ func TestLossIsAskedForAtOnceAndRepaired(t *testing.T) {
 	}
 }
 
-func TestAnEndThatOnlyReceivesLearnsWhenToAskAgain(t *testing.T) {
-	for _, trip := range []time.Duration{20 * ms, 300 * ms} {
+func TestAnEndThatOnlyReceivesLearnsWhenToRepeatANACK(t *testing.T) {
+	for _, rtt := range []time.Duration{20 * ms, 300 * ms} {
 		p := newPair(terms)
 		p.deliver(p.send(2, true)...)
 		lose := func() (again time.Duration) {
 			p.back.rtcp = nil
 			p.receiver.Packet(p.send(2, false)[1], p.now)
 			p.receiver.Respond(p.now, 0)
-			_, wake := p.receiver.videos[0].requests(nil, 0, p.now, 0)
-			return wake.Sub(p.now)
+			return p.receiver.Respond(p.now, 0).Sub(p.now)
 		}
 		lose()
 		asked := p.now
 		p.sender.Feedback(p.now, p.back.rtcp)
 		repairs := p.flush()
-		p.now = asked.Add(trip)
+		p.now = asked.Add(rtt)
 		p.deliver(repairs...)
-		if again := lose(); again < trip || again > trip*3/2+10*ms {
-			t.Errorf("at a round trip of %v a request is repeated after %v", trip, again)
+		if again := lose(); again < rtt || again > rtt*3/2+10*ms {
+			t.Errorf("at a round trip of %v a request is repeated after %v", rtt, again)
 		}
 	}
 }
 
-func TestALargeFrameLeavesRoomForSoundInTheLinksQueue(t *testing.T) {
+func TestALargeFrameLeavesRoomForAudioInTheLinksQueue(t *testing.T) {
 	sentIn := func(span time.Duration, speaking bool) media.Bytes {
 		p := newPair(terms)
-		p.sender.Put(p.now, p.frame(20, true))
+		p.sender.videos[0].Put(p.now, p.frame(20, true))
 		if speaking {
-			p.sender.PutSound([]byte{1}, 480, p.now)
+			p.sender.audios[0].Put([]byte{1}, 480, p.now)
 		}
 		for end := p.now.Add(span); p.now.Before(end); p.now = p.now.Add(ms) {
 			p.sender.Transmit(p.now)
@@ -215,13 +214,13 @@ func TestALargeFrameLeavesRoomForSoundInTheLinksQueue(t *testing.T) {
 	}
 	const span = 60 * ms
 	rate := newPair(terms).sender.control.DrainRate(zero)
-	most := rate.In(span+aheadOfSound) + FullPacket + 2*Overhead
+	most := rate.In(span+maxAheadOfAudio) + FullPacket + 2*Overhead
 	if beside, alone := sentIn(span, true), sentIn(span, false); beside < rate.In(span) || beside > most || alone <= most {
-		t.Errorf("%d bytes left beside sound and %d without, where %d is the most", beside, alone, most)
+		t.Errorf("%d bytes left beside audio and %d without, where %d is the most", beside, alone, most)
 	}
 }
 
-func TestALastingGapCostsFewRequestsAndShowsNothingUntilAKeyframe(t *testing.T) {
+func TestALastingLossCostsFewPLIsAndShowsNothingUntilAKeyframe(t *testing.T) {
 	p := newPair(terms)
 	p.deliver(p.send(1, true)...)
 	p.send(1, false)
@@ -232,7 +231,7 @@ func TestALastingGapCostsFewRequestsAndShowsNothingUntilAKeyframe(t *testing.T) 
 	if asked := count[*rtcp.PictureLossIndication](&p.back); asked < 1 || asked > 8 {
 		t.Errorf("%d keyframe requests in three seconds", asked)
 	}
-	if p.sender.Feedback(p.now, p.back.rtcp[len(p.back.rtcp)-3:]); !p.sender.KeyAsked() {
+	if p.sender.Feedback(p.now, p.back.rtcp[len(p.back.rtcp)-3:]); !p.sender.videos[0].KeyAsked() {
 		t.Error("the sender did not hear")
 	}
 	p.sender.videos[0].history.queue = nil
@@ -255,9 +254,9 @@ func TestAStreamJoinedLateWaitsForAKeyframe(t *testing.T) {
 
 func TestDiscardFinishesTheFrameBegunAndLeavesNoGap(t *testing.T) {
 	p := newPair(terms)
-	p.sender.Put(p.now, p.frame(30, true))
+	p.sender.videos[0].Put(p.now, p.frame(30, true))
 	p.sender.Transmit(p.now)
-	if length, ok := p.sender.Put(p.now, p.frame(2, false)); length != 1 || !ok || !p.sender.Discard() {
+	if length, ok := p.sender.videos[0].Put(p.now, p.frame(2, false)); length != 1 || !ok || !p.sender.videos[0].Discard() {
 		t.Fatalf("the buffer held %d whole frames", length)
 	}
 	p.deliver(p.send(2, false)...)
@@ -267,25 +266,25 @@ func TestDiscardFinishesTheFrameBegunAndLeavesNoGap(t *testing.T) {
 	}
 }
 
-func TestSoundPassesAShutWindowAndKeepsTimeAcrossAPause(t *testing.T) {
+func TestAudioPassesAFullCongestionWindowAndKeepsTimeAcrossAPause(t *testing.T) {
 	terms := terms
 	terms.Video.TransportSequence = 2
 	p := newPair(terms)
-	p.sender.Put(p.now, p.frame(100, true))
+	p.sender.videos[0].Put(p.now, p.frame(100, true))
 	for range 150 {
 		p.now = p.now.Add(ms)
 		p.sender.Transmit(p.now)
 	}
-	if !p.sender.Status(p.now).Blocked {
+	if !p.sender.videos[0].Status(p.now).Blocked {
 		t.Fatal("the window is open with no feedback")
 	}
 	for _, at := range []time.Duration{0, 11 * ms, 1020 * ms} {
-		p.sender.PutSound([]byte{1, 2, 3}, 480, zero.Add(at))
+		p.sender.audios[0].Put([]byte{1, 2, 3}, 480, zero.Add(at))
 	}
 	p.sender.Transmit(p.now)
 	p.deliver(p.forth.rtp...)
-	if s := p.sounds; len(s) != 3 || s[1].Timestamp-s[0].Timestamp != 480 || s[2].Timestamp-s[0].Timestamp != 1019*48 || s[2].Sequence != s[0].Sequence+2 {
-		t.Errorf("the sound came as %+v", s)
+	if s := p.audio; len(s) != 3 || s[1].Timestamp-s[0].Timestamp != 480 || s[2].Timestamp-s[0].Timestamp != 1019*48 || s[2].Sequence != s[0].Sequence+2 {
+		t.Errorf("the audio came as %+v", s)
 	}
 }
 
@@ -321,7 +320,7 @@ func TestReassemblyIsBounded(t *testing.T) {
 
 func FuzzReceiver(f *testing.F) {
 	p := newPair(terms)
-	p.sender.control.Report(zero, 0.08, 80*ms)
+	p.sender.control.OnReceiverReport(zero, 0.08, 80*ms)
 	packets := p.send(3, true)
 	f.Add(packets[0], packets[2], packets[3])
 	f.Add(packets[3], packets[1][:20], []byte{0x80, 124, 0, 0, 0, 0, 0, 0, 0, 0, 0, 2, 0xff, 0xff, 0x10})
@@ -349,7 +348,7 @@ func FuzzFeedback(f *testing.F) {
 		p := newPair(terms)
 		p.send(4, true)
 		p.sender.Feedback(p.now, packets)
-		if rate := p.sender.Status(p.now).Rate; !(rate > 0 && rate <= 100*media.Mbps) {
+		if rate := p.sender.videos[0].Status(p.now).Rate; !(rate > 0 && rate <= 100*media.Mbps) {
 			t.Errorf("the rate became %v", float64(rate))
 		}
 	})

@@ -1,15 +1,23 @@
-// Package stream turns coded pictures and sound into RTP and back, with the RTCP that repairs loss
-// and reports arrivals. It takes the time as an argument and does no I/O.
+// Package stream turns encoded video and audio into RTP and back. It has the send buffers, reassembly, loss repair
+// (NACK, RTX, FlexFEC, ULPFEC, RED, PLI), TWCC feedback, and sender and receiver reports. It takes the time as an
+// argument and does no I/O.
 package stream
 
-// Terms is what offer and answer settled for one connection. A payload type, SSRC or extension id
-// of zero was not negotiated.
+import (
+	"slices"
+
+	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/media"
+)
+
+// Terms is the parameters that the SDP offer and answer negotiated for one connection. A payload type, SSRC or
+// extension id of zero was not negotiated.
 type Terms struct {
 	Video, Audio Track
-	// Formats are the agreed ways to send pictures, in the order of the answer, with any that are left
-	// over zero. Video.PayloadType and RTX are those of the first, and without a list stand for VP8.
+	// Formats are the video formats in the order of the answer, and unused entries are zero. Video.PayloadType and
+	// RTX are those of the first, and without a list stand for VP8.
 	Formats [8]Format
-	// OneFormat says that the peer may follow only the first.
+	// OneFormat says that the peer may be unable to switch from the first format.
 	OneFormat bool
 	// RTX is the payload type of video retransmissions, which this end sends under RepairSSRC.
 	RTX        uint8
@@ -17,13 +25,13 @@ type Terms struct {
 	// Parity is the payload type of FlexFEC, which this end sends under ParitySSRC.
 	Parity     uint8
 	ParitySSRC uint32
-	// Without FlexFEC, FEC is ULPFEC within VideoRED. A browser sends that again as VideoREDRTX.
+	// Without FlexFEC, FEC is ULPFEC inside VideoRED. A browser retransmits VideoRED as VideoREDRTX.
 	VideoRED, VideoREDRTX, ULPFEC uint8
-	// RED is the payload type of redundant sound.
+	// RED is the payload type of redundant audio.
 	RED uint8
-	// QuickFeedback says that the peer is another confer, whose window waits for feedback.
+	// QuickFeedback says that the peer is another confer, whose congestion window waits for TWCC feedback.
 	QuickFeedback bool
-	// ShortSound says that the peer takes packets of sound down to 2.5 ms.
+	// ShortSound says that the peer takes Opus packets as short as 2.5 ms.
 	ShortSound bool
 	// CNAME names this end in its reports.
 	CNAME string
@@ -35,9 +43,9 @@ type Terms struct {
 	More *Terms
 }
 
-// sendable lists the terms of each place. It gives up any stream that has no SSRC of its own: they are
-// drawn at random, and two streams under one would share SRTP nonces.
-func (t Terms) sendable() (places []Terms) {
+// sendable lists the terms of each pair of tracks. It drops any stream whose SSRC is already taken: SSRCs are drawn
+// at random, and two streams with the same one would share SRTP nonces.
+func (t Terms) sendable() (all []Terms) {
 	taken := map[uint32]bool{}
 	claim := func(ssrc uint32) (free bool) {
 		free, taken[ssrc] = !taken[ssrc], true
@@ -56,9 +64,9 @@ func (t Terms) sendable() (places []Terms) {
 		if p.ParitySSRC == 0 || !claim(p.ParitySSRC) {
 			p.Parity, p.ParitySSRC = 0, 0
 		}
-		places = append(places, p)
+		all = append(all, p)
 	}
-	return places
+	return all
 }
 
 // Track is the terms of one track.
@@ -69,8 +77,8 @@ type Track struct {
 	PayloadType uint8
 	// SSRC is the one that this end sends under.
 	SSRC uint32
-	// The ids of header extensions. TransportSequence is zero unless the peer also agreed to
-	// transport-wide feedback.
+	// The ids of header extensions. TransportSequence is TWCC's, and is zero unless the peer also agreed to its
+	// feedback.
 	TransportSequence, CaptureTime, PlayoutDelay, MIDExtension uint8
 	// MID names the media section in the descriptions.
 	MID string
@@ -87,4 +95,30 @@ func (t Track) withOneByteExtensions() Track {
 		}
 	}
 	return t
+}
+
+// Format is a video codec, with its payload type and its RTX payload type.
+type Format struct {
+	Codec            media.Codec
+	Profile          codec.Profile
+	PayloadType, RTX uint8
+}
+
+// formats lists the negotiated video formats, without the unused entries.
+func (t *Terms) formats() []Format {
+	all := slices.Clone(t.Formats[:])
+	all[0].PayloadType, all[0].RTX = t.Video.PayloadType, t.RTX
+	return slices.DeleteFunc(all, func(f Format) bool { return f.PayloadType == 0 })
+}
+
+// sendFormats picks the format to send each codec in, which is the one with the highest profile. If the first format
+// has RTX, those without are left out.
+func (t *Terms) sendFormats() (byCodec [media.Codecs]Format) {
+	for i, f := range t.formats() {
+		best := &byCodec[f.Codec]
+		if (i == 0 || !t.OneFormat && (f.RTX != 0 || t.RTX == 0)) && (best.PayloadType == 0 || f.Profile > best.Profile) {
+			*best = f
+		}
+	}
+	return byCodec
 }

@@ -12,26 +12,26 @@ import (
 const (
 	// MaxSoundPacket is the longest Opus packet that the sender takes.
 	MaxSoundPacket = 500
-	// bufferedSounds bounds the sound that waits for transmit. The oldest gives way.
-	bufferedSounds = 64
-	// soundGap is the jump in capture time that counts as a pause or a dropout, and not as a device's jitter.
-	soundGap = 8 * time.Millisecond
-	// soundStopped is longer than any packet.
-	soundStopped = 100 * time.Millisecond
-	// stampEvery is how many packets of sound share one capture time.
-	stampEvery = 16
+	// bufferedAudio bounds the audio packets that wait for Transmit. The oldest is dropped.
+	bufferedAudio = 64
+	// audioGap is the jump in capture time that counts as a pause or a dropout, and not as a device's jitter.
+	audioGap = 8 * time.Millisecond
+	// Audio has stopped when none has been sent for audioStopped, which is longer than any packet.
+	audioStopped = 100 * time.Millisecond
+	// One audio packet in captureTimeEvery carries the abs-capture-time extension.
+	captureTimeEvery = 16
 )
 
-type codedSound struct {
+type audioPacket struct {
 	data     [MaxSoundPacket]byte
 	length   int
 	samples  int
 	captured time.Time
 }
 
-func (c *codedSound) bytes() []byte { return c.data[:c.length] }
+func (c *audioPacket) bytes() []byte { return c.data[:c.length] }
 
-// SoundSender is one track of sound.
+// SoundSender is one outgoing audio track.
 type SoundSender struct {
 	// Left, if set, is called when a packet has left. The data is valid only during the call.
 	Left func(media.CodedSound)
@@ -39,18 +39,18 @@ type SoundSender struct {
 	sender    *Sender
 	media     *source
 	usage     usage
-	waiting   *rbe.Buffer[codedSound]
+	waiting   *rbe.Buffer[audioPacket]
 	red       uint8
 	short     bool
-	redundant bool         // the last packet carried copies
-	earlier   []codedSound // the last few since a pause, oldest first
+	redundant bool          // the last packet carried copies
+	earlier   []audioPacket // the last few since a pause, oldest first
 }
 
-func newSoundSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
+func newAudioSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
 	track := terms.Audio
-	t := &SoundSender{sender: s, red: terms.RED, short: terms.ShortSound, waiting: rbe.NewBuffer[codedSound](bufferedSounds, nil)}
+	t := &SoundSender{sender: s, red: terms.RED, short: terms.ShortSound, waiting: rbe.NewBuffer[audioPacket](bufferedAudio, nil)}
 	t.media = s.newSource(track.SSRC, track.PayloadType, track, random)
-	t.media.clock.rate = soundClock
+	t.media.clock.rate = audioClockRate
 	return t
 }
 
@@ -60,16 +60,16 @@ func (t *SoundSender) Agreed() bool { return t.media.track.Send }
 // TakesShort reports whether the peer is known to take packets of under 10 ms.
 func (t *SoundSender) TakesShort() bool { return t.short }
 
-// Put copies a coded packet of so many samples for each channel into the send buffer.
+// Put copies an Opus packet into the send buffer. samples is its length for each channel.
 func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
 	if t.media.payloadType != 0 {
-		packet := codedSound{samples: samples, captured: captured}
+		packet := audioPacket{samples: samples, captured: captured}
 		packet.length = copy(packet.data[:], data)
 		t.waiting.Replace(packet)
 	}
 }
 
-// transmit waits for neither the window nor the pacer.
+// transmit sends all waiting audio, regardless of the congestion window and the pacer.
 func (t *SoundSender) transmit(now time.Time) {
 	for s := t.sender; ; {
 		packet, _, ok := t.waiting.Take()
@@ -80,13 +80,13 @@ func (t *SoundSender) transmit(now time.Time) {
 		clock := &t.media.clock
 		resumed := clock.captured.IsZero()
 		pause := packet.captured.Sub(clock.captured)
-		if !resumed && pause > soundGap {
-			clock.timestamp += ticks(pause, soundClock)
+		if !resumed && pause > audioGap {
+			clock.timestamp += ticks(pause, audioClockRate)
 			resumed = true
 		}
 		s.begin(t.media, t.media.timestamp())
 		s.header.Marker = resumed
-		if pause.Abs() > soundGap || t.media.packets%stampEvery == 0 {
+		if pause.Abs() > audioGap || t.media.packets%captureTimeEvery == 0 {
 			s.stampCapture(t.media.track, packet.captured)
 		}
 		data := t.send(now, packet, resumed)
@@ -100,14 +100,14 @@ func (t *SoundSender) transmit(now time.Time) {
 	}
 }
 
-// send completes a packet whose header has been begun, and returns its own sound.
-func (t *SoundSender) send(now time.Time, packet codedSound, resumed bool) []byte {
+// send completes a packet whose header has been begun, and returns its Opus payload without RED.
+func (t *SoundSender) send(now time.Time, packet audioPacket, resumed bool) []byte {
 	s := t.sender
 	if resumed {
 		t.earlier = t.earlier[:0]
 	}
-	var room [mostCopies]redBlock
-	copies := t.copies(now, room[:0])
+	var buffer [maxREDCopies]redBlock
+	copies := t.redCopies(now, buffer[:0])
 	if t.redundant = len(copies) > 0; t.redundant {
 		s.header.PayloadType = t.red
 		s.scratch = appendRED(s.scratch[:0], copies, redBlock{payloadType: t.media.payloadType, data: packet.bytes()})
@@ -115,7 +115,7 @@ func (t *SoundSender) send(now time.Time, packet codedSound, resumed bool) []byt
 		s.scratch = append(s.scratch[:0], packet.bytes()...)
 	}
 	s.send(now, t.media, &t.usage, s.scratch, false)
-	if len(t.earlier) == mostCopies {
+	if len(t.earlier) == maxREDCopies {
 		t.earlier = slices.Delete(t.earlier, 0, 1)
 	}
 	t.earlier = append(t.earlier, packet)

@@ -20,12 +20,12 @@ func lossy(loss float64, packets int, ulpfec ...bool) (*pair, [][]byte) {
 	}
 	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Video.MIDExtension, terms.Video.MID = 2, 5, 9, "1"
 	p := newPair(terms)
-	p.sender.control.Report(zero, 2*loss, 80*ms)
+	p.sender.control.OnReceiverReport(zero, 2*loss, 80*ms)
 	p.deliver(p.send(1, true)...)
 	return p, p.send(packets, false)
 }
 
-func TestFECRebuildsAnyLossesUpToItsDistanceInAnyOrder(t *testing.T) {
+func TestFECRecoversAnyLossesUpToItsDistanceInAnyOrder(t *testing.T) {
 	for loss, c := range map[float64]struct{ rows, mended int }{0.005: {1, 1}, 0.04: {3, 2}, 0.07: {4, 3}} {
 		for lost := range uint(1 << (4 + c.rows)) {
 			if bits.OnesCount(lost) != c.mended {
@@ -62,8 +62,8 @@ func TestFlexFECMasksOfAnyLengthAreRead(t *testing.T) {
 		1 | 1<<47:         {0x40, 0, 0, 0, 0, 0, 0xa0, 0, 0, 0, 0, 0, 0, 0},
 		0:                 {0x40, 0, 0, 0, 0, 0, 0x90, 0, 0, 0, 0, 0, 0, 0},
 	} {
-		p, covered := readFlexFEC(nil, slices.Concat(parity(nil).begin(7, 9)[:maskAt], mask, []byte("rest")), 7)
-		if covered.mask != want || want != 0 && string(p[parityHeader:]) != "rest" {
+		p, covered := readFlexFEC(nil, slices.Concat(fecPayload(nil).begin(7, 9)[:maskAt], mask, []byte("rest")), 7)
+		if covered.mask != want || want != 0 && string(p[fecHeader:]) != "rest" {
 			t.Errorf("% x was read as %x", mask, covered.mask)
 		}
 	}
@@ -80,15 +80,15 @@ func TestFECMakesUpNothingThatItCannotKnow(t *testing.T) {
 
 func TestTheChanceOfFailureIsThatOfAHammingCode(t *testing.T) {
 	// The (7, 4) code has seven words of weight three and seven of weight four, and the (8, 4) fourteen of four.
-	if three, four := codes()[3].fatal[4], codes()[4].fatal[4]; three[2] != 0 || three[3] != 7 || three[4] != 7 || four[3] != 0 || four[4] != 14 {
+	if three, four := hammingCodes()[3].fatal[4], hammingCodes()[4].fatal[4]; three[2] != 0 || three[3] != 7 || three[4] != 7 || four[3] != 0 || four[4] != 14 {
 		t.Errorf("the weights are %v and %v", three, four)
 	}
 	for _, c := range []struct {
 		loss float64
-		trip time.Duration
+		rtt  time.Duration
 		rows int
 	}{{0, 400 * ms, 0}, {0.01, 2 * ms, 0}, {0.01, 50 * ms, 1}, {0.01, 250 * ms, 3}, {0.06, 400 * ms, 5}} {
-		if rows := rowsFor(4, c.loss, c.trip); rows != c.rows {
+		if rows := fecRows(4, c.loss, c.rtt); rows != c.rows {
 			t.Errorf("%d rows for %+v", rows, c)
 		}
 	}
@@ -103,7 +103,7 @@ func (p *pair) asCovered(t *testing.T, sent [][]byte) (packets []rtp.Packet) {
 	return packets
 }
 
-func TestParityIsWhatAnotherFlexFECEncoderMakes(t *testing.T) {
+func TestFlexFECMatchesPionsEncoder(t *testing.T) {
 	p, sent := lossy(0.005, 4)
 	packets := p.asCovered(t, sent)
 	want := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(packets[:4], 1)[0]
@@ -112,7 +112,7 @@ func TestParityIsWhatAnotherFlexFECEncoderMakes(t *testing.T) {
 	}
 }
 
-func TestAnotherEncodersInterleavedRowsAreTaken(t *testing.T) {
+func TestPionsInterleavedFlexFECIsDecoded(t *testing.T) {
 	p, sent := lossy(0, 6)
 	rows := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(p.asCovered(t, sent[:6]), 2)
 	p.deliver(sent[0], sent[1], sent[4], sent[5])

@@ -8,7 +8,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// SoundReceiver is one incoming track of sound.
+// SoundReceiver is one incoming audio track.
 type SoundReceiver struct {
 	// Sound, if set, gets every packet as it comes. The data is valid only during the call.
 	Sound func(media.CodedSound)
@@ -19,17 +19,18 @@ type SoundReceiver struct {
 	blocks    []redBlock
 }
 
-func newSoundReceiver(terms Terms) *SoundReceiver {
-	return &SoundReceiver{track: terms.Audio, red: terms.RED, reception: reception{clock: captureClock{rate: soundClock}}}
+func newAudioReceiver(terms Terms) *SoundReceiver {
+	return &SoundReceiver{track: terms.Audio, red: terms.RED, reception: reception{clock: captureClock{rate: audioClockRate}}}
 }
 
-func (s *SoundReceiver) agreed() Track { return s.track }
+func (s *SoundReceiver) negotiated() Track { return s.track }
 
 func (s *SoundReceiver) takes(payloadType uint8) bool {
 	return payloadType == s.track.PayloadType || payloadType == s.red
 }
 
-// packet takes copies to be of the packets just before, as browsers send them, and passes on those that fill a gap.
+// packet assumes that RED blocks are copies of the packets just before, as browsers send them, and passes on those
+// that fill a gap.
 func (s *SoundReceiver) packet(p *rtp.Packet, _ []byte, arrived time.Time) {
 	highest, started := s.reception.highest, s.reception.received > 0
 	sequence, timestamp := s.reception.observe(p, s.track, arrived)

@@ -8,15 +8,15 @@ import (
 	"github.com/pion/webrtc/v4"
 )
 
-// OfferRestart begins an ICE restart, and returns a description with this end's new credentials.
-// DTLS and the terms stay. Until a new path is found nothing is sent, and Route is empty.
+// OfferRestart begins an ICE restart, and returns a description with this end's new credentials. DTLS and the terms
+// are kept. Until a new pair is selected nothing is sent, and Route is empty.
 func (c *Conn) OfferRestart() (string, error) {
-	c.forgetPaths()
+	c.resetICE()
 	offer, err := c.pc.CreateOffer(&webrtc.OfferOptions{ICERestart: true})
 	if err != nil {
 		return "", err
 	}
-	return c.describe(offer), c.pc.SetLocalDescription(offer)
+	return c.localSDP(offer), c.pc.SetLocalDescription(offer)
 }
 
 // AcceptRestart takes the credentials that the peer gave in reply to OfferRestart.
@@ -27,7 +27,7 @@ func (c *Conn) AcceptRestart(ufrag, password string) error {
 // AnswerRestart follows the peer's ICE restart, and returns a description with this end's new
 // credentials.
 func (c *Conn) AnswerRestart(ufrag, password string) (string, error) {
-	c.forgetPaths()
+	c.resetICE()
 	if err := c.setCredentials(webrtc.SDPTypeOffer, ufrag, password); err != nil {
 		return "", err
 	}
@@ -35,10 +35,10 @@ func (c *Conn) AnswerRestart(ufrag, password string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return c.describe(answer), c.pc.SetLocalDescription(answer)
+	return c.localSDP(answer), c.pc.SetLocalDescription(answer)
 }
 
-func (c *Conn) forgetPaths() {
+func (c *Conn) resetICE() {
 	c.remoteCandidates = 0
 	c.path.restart()
 }
@@ -62,9 +62,5 @@ func (c *Conn) setCredentials(kind webrtc.SDPType, ufrag, password string) error
 		media.Attributes = slices.DeleteFunc(media.Attributes, stale)
 		media.WithICECredentials(ufrag, password)
 	}
-	text, err := description.Marshal()
-	if err != nil {
-		return err
-	}
-	return c.pc.SetRemoteDescription(webrtc.SessionDescription{Type: kind, SDP: string(text)})
+	return c.applyRemote(kind, &description)
 }

@@ -18,8 +18,8 @@ func parse(t *testing.T, data []byte) *rtp.Packet {
 	return p
 }
 
-// askFor has the sender answer a NACK for packets that it sent.
-func (p *pair) askFor(t *testing.T, packets ...[]byte) [][]byte {
+// nack has the sender answer a NACK for packets that it sent.
+func (p *pair) nack(t *testing.T, packets ...[]byte) [][]byte {
 	var numbers []uint16
 	for _, data := range packets {
 		numbers = append(numbers, parse(t, data).SequenceNumber)
@@ -33,15 +33,15 @@ func TestWithoutRTXAPacketIsRepeatedByteForByteAndNotForEver(t *testing.T) {
 	terms := terms
 	terms.RTX, terms.Video.TransportSequence, terms.Video.PlayoutDelay = 0, 2, 5
 	p := newPair(terms)
-	p.sender.control.Report(zero, 0.08, 80*ms) // parity clears the number in the header that it covers
+	p.sender.control.OnReceiverReport(zero, 0.08, 80*ms) // FEC clears the number in the header that it covers
 	sent := p.send(3, true)[:3]
 	for range 2 {
-		if again := p.askFor(t, sent...); !slices.EqualFunc(again, sent, bytes.Equal) {
+		if again := p.nack(t, sent...); !slices.EqualFunc(again, sent, bytes.Equal) {
 			t.Fatalf("% .32x came again as % .32x", sent, again)
 		}
 	}
-	p.now = p.now.Add(repeatLife)
-	if again := p.askFor(t, sent...); len(again) > 0 {
+	p.now = p.now.Add(maxResendAge)
+	if again := p.nack(t, sent...); len(again) > 0 {
 		t.Errorf("%d stale packets came again", len(again))
 	}
 }
@@ -49,10 +49,10 @@ func TestWithoutRTXAPacketIsRepeatedByteForByteAndNotForEver(t *testing.T) {
 func TestStreamsWhoseSSRCsCollideShareNoNumbers(t *testing.T) {
 	for name, collide := range map[string]func(*Terms){
 		"RTX and video": func(t *Terms) { t.RepairSSRC = t.Video.SSRC },
-		"RTX and sound": func(t *Terms) { t.RepairSSRC = t.Audio.SSRC },
+		"RTX and audio": func(t *Terms) { t.RepairSSRC = t.Audio.SSRC },
 		"FEC and video": func(t *Terms) { t.ParitySSRC = t.Video.SSRC },
 		"FEC and RTX":   func(t *Terms) { t.ParitySSRC = t.RepairSSRC },
-		"sound, video":  func(t *Terms) { t.Audio.SSRC = t.Video.SSRC },
+		"audio, video":  func(t *Terms) { t.Audio.SSRC = t.Video.SSRC },
 	} {
 		terms := terms
 		collide(&terms)
@@ -61,11 +61,11 @@ func TestStreamsWhoseSSRCsCollideShareNoNumbers(t *testing.T) {
 		for _, o := range s.sources {
 			o.sequence = 7
 		}
-		s.control.Report(zero, 0.08, 80*ms)
-		s.PutSound([]byte{1}, 480, zero)
+		s.control.OnReceiverReport(zero, 0.08, 80*ms)
+		s.audios[0].Put([]byte{1}, 480, zero)
 		sent := p.send(3, true)
 		first := sent[slices.IndexFunc(sent, func(data []byte) bool { return parse(t, data).PayloadType == terms.Video.PayloadType })]
-		repairs := p.askFor(t, first)
+		repairs := p.nack(t, first)
 		used := map[[2]uint32][]byte{}
 		for _, data := range append(sent, repairs...) {
 			h := parse(t, data)

@@ -8,24 +8,24 @@ import (
 	"github.com/pion/rtcp"
 )
 
-// everyStream returns a pair that has sent pictures, sound, parity, padding and a retransmission, and
+// everyStream returns a pair that has sent video, audio, FEC, padding and a retransmission, and
 // those packets.
 func everyStream(t *testing.T, videoMID string, id uint8) (*pair, [][]byte) {
 	terms := terms
 	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Audio.TransportSequence = 2, 5, 2
-	terms.Video.MID, terms.Video.MIDExtension, terms.Audio.MID, terms.Audio.MIDExtension = videoMID, id, "sound", id
+	terms.Video.MID, terms.Video.MIDExtension, terms.Audio.MID, terms.Audio.MIDExtension = videoMID, id, "audio", id
 	p := newPair(terms)
-	p.sender.control.Report(zero, 0.08, 80*ms)
-	p.sender.PutSound([]byte{1}, 480, zero)
+	p.sender.control.OnReceiverReport(zero, 0.08, 80*ms)
+	p.sender.audios[0].Put([]byte{1}, 480, zero)
 	sent := p.send(3, true)
-	return p, append(sent, p.askFor(t, sent[1])...)
+	return p, append(sent, p.nack(t, sent[1])...)
 }
 
 func TestEveryPacketNamesItsSectionAndFitsTheLeastMTU(t *testing.T) {
 	const ipv6, udp, tag, turnChannel = 40, 8, 16, 4
 	longest := strings.Repeat("v", maxExtension)
 	p, sent := everyStream(t, longest, 9)
-	want := map[uint32]string{terms.Video.SSRC: longest, terms.RepairSSRC: longest, terms.ParitySSRC: longest, terms.Audio.SSRC: "sound"}
+	want := map[uint32]string{terms.Video.SSRC: longest, terms.RepairSSRC: longest, terms.ParitySSRC: longest, terms.Audio.SSRC: "audio"}
 	for _, data := range sent {
 		packet := parse(t, data)
 		if got := string(packet.GetExtension(9)); got != want[packet.SSRC] || len(data)+ipv6+udp+tag+turnChannel > 1280 {
@@ -58,7 +58,7 @@ func TestAnExtensionThatNeedsTheTwoByteFormIsLeftOut(t *testing.T) {
 
 // compounds checks each RTCP packet as it is written.
 type compounds struct {
-	tape
+	recordingWire
 	valid, reduced int
 }
 
