@@ -58,6 +58,7 @@ func (c *Call) Do(command control.Command) error {
 func (c *Call) setMuted(muted bool) error {
 	switch {
 	case c.microphone != nil:
+		c.microphoneLapsed.Store(false)
 		c.microphone.Muted.Store(muted)
 		c.announce()
 	case !muted:
@@ -69,6 +70,7 @@ func (c *Call) setMuted(muted bool) error {
 func (c *Call) setCameraOff(off bool) error {
 	switch {
 	case c.camera != nil:
+		c.cameraLapsed.Store(false)
 		c.camera.SetOff(off)
 		c.announce()
 	case !off:

@@ -32,6 +32,14 @@ func TestALapseClosesTheDevicesAndRejoiningRestoresThem(t *testing.T) {
 			t.Errorf("after rejoining %d microphones are open, in the state %+v: %v", microphones(), guest.state(), err)
 		}
 	}
+	guest.do(control.Unmute)
+	guest.do(control.CameraOn)
+	guest.lapsed()
+	guest.do(control.Mute)
+	guest.do(control.CameraOff)
+	if err := guest.reopen(); err != nil || guest.state() != (mesh.State{Muted: true, CameraOff: true}) {
+		t.Errorf("what was turned off during the lapse comes back as %+v: %v", guest.state(), err)
+	}
 }
 
 // A share that starts or ends announces the whole state from a goroutine of its own.

@@ -66,7 +66,7 @@ func TestARefusedMessageIsNotLost(t *testing.T) {
 	call.Kill()
 	v.await(`probe.sockets.every((socket) => socket.readyState !== WebSocket.OPEN)`)
 	v.do(`send("kept")`)
-	v.await(`message.value === "kept" || document.body.innerText.includes("Your message is sent when")`)
+	v.reads("Your message is sent when")
 }
 
 func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
@@ -94,4 +94,11 @@ func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
 	command(t, call, "say", "during the reload")
 	v.enter("kitchen", "Join").told("[host] studio: during the reload")
 	v.expect(`probe.chat().length === 1`)
+
+	// A reload in the middle of a break loses nothing either way.
+	v.do(`((probe.dark = probe.sockets.at(-1)).onmessage = null, probe.dark.send = () => {})`)
+	command(t, call, "say", "into the dark")
+	v.say("out of the dark")
+	v.reload().enter("kitchen", "Join").told("kitchen (you): out of the dark")
+	v.expect(`probe.chat().map((line) => line.split(": ")[1]).join() === "into the dark,out of the dark"`)
 }

@@ -132,6 +132,41 @@ func TestATabThatIsLeftOpenClosesItsDevicesAndAsks(t *testing.T) {
 	}
 }
 
+func TestMessagesThatWaitedOutAFreezeRenewNoConsent(t *testing.T) {
+	t.Parallel()
+	call := host(t, "--room=lesson", "--meeting-point")
+	v := visit(t, call.Invite).enter("kitchen", "Join")
+	call.AwaitNotice("kitchen joined")
+	v.say("in")
+	v.told("kitchen (you): in")
+	v.do(`{
+		const socket = probe.sockets.at(-1), receive = socket.onmessage, held = [];
+		socket.onmessage = (event) => held.push(event);
+		socket.onclose = () => (probe.skip(180), held.forEach(receive));
+	}`)
+	if err := call.Cmd.Process.Signal(syscall.SIGHUP); err != nil {
+		t.Fatal(err)
+	}
+	v.reads("The host is not here")
+	v.expect(`probe.live().length === 0`)
+}
+
+func TestATabThatMissedTheHangUpStaysOutOfTheNextCall(t *testing.T) {
+	t.Parallel()
+	call := host(t, "--room=lesson", "--video=none", "--audio=none")
+	v := visit(t, call.Invite).enter("kitchen", "Join")
+	v.await(`probe.connected().length > 0`)
+	v.do(`probe.sockets.at(-1).onmessage = null`)
+	command(t, call, "hang-up")
+	call.Wait()
+	call = restart(t, call)
+	v.reads("The host is here")
+	v.expect(`probe.live().length === 0`)
+	if said := call.Stderr(); strings.Contains(said, "kitchen") {
+		t.Errorf("without a click the host said %q", said)
+	}
+}
+
 func TestTheLobbyFollowsTheLock(t *testing.T) {
 	t.Parallel()
 	call := host(t, "--video=none", "--audio=none")

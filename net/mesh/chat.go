@@ -28,14 +28,14 @@ var chatErrors = map[signal.Refusal]error{
 type chatLimit struct{ limiter *rate.Limiter }
 
 // check counts a message that may be sent, and says why another may not.
-func (c *chatLimit) check(text string) signal.Refusal {
+func (c *chatLimit) check(text string, now time.Time) signal.Refusal {
 	if c.limiter == nil {
 		c.limiter = rate.NewLimiter(rate.Every(time.Second), chatBurst)
 	}
 	switch {
 	case utf8.RuneCountInString(text) > maxChat:
 		return signal.TooLong
-	case !c.limiter.Allow():
+	case !c.limiter.AllowN(now, 1):
 		return signal.Busy
 	}
 	return ""
@@ -46,7 +46,7 @@ func (m *Mesh) say(text string) error {
 	if text = signal.OneLine(text); text == "" {
 		return errors.New("there is nothing to say: give the text")
 	}
-	if refusal := m.chat.check(text); refusal != "" {
+	if refusal := m.chat.check(text, m.now()); refusal != "" {
 		return chatErrors[refusal]
 	}
 	m.side.say(text)
@@ -77,6 +77,9 @@ func (g *guest) say(text string) {
 	line := signal.Message{Type: signal.Chat, Text: text, Ticket: signal.NewSecret()}
 	g.talk.unanswered = append(g.talk.unanswered, line)
 	g.send(line)
+	if !g.reaches(hostID, g.now()) {
+		g.events.Notice("Your message is sent when the connection is back.")
+	}
 }
 
 func (g *guest) chatCame(line signal.Message) {

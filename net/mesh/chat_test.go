@@ -57,7 +57,7 @@ func TestHostLimitsChatItself(t *testing.T) {
 			refused++
 		}
 	}
-	if heard := host.count("chat 3 bare: flood"); heard < chatBurst || heard > sent/2 || heard+refused != sent {
+	if heard := host.count("chat 3 bare: flood"); heard != chatBurst || heard+refused != sent {
 		t.Errorf("%d were heard and %d refused", heard, refused)
 	}
 }
@@ -94,7 +94,7 @@ func TestShownSizeOutlastsItsSendersSocket(t *testing.T) {
 func (e end) deafen() (s *signal.Socket) {
 	e.onLoop(func() {
 		l := &e.side.(*guest).line
-		s, l.socket, l.dialled = l.socket, nil, time.Now().Add(time.Hour)
+		s, l.socket, l.dialled = l.socket, nil, e.now().Add(time.Hour)
 	})
 	e.t.Cleanup(s.Close)
 	return s
@@ -113,8 +113,9 @@ func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
 	ann.onLoop(func() {
 		g.say("arrived, with its echo lost")
 		dark.Send(g.talk.unanswered[0])
-		g.say("swallowed")
 	})
+	ann.do(control.Say, "swallowed")
+	ann.await("notice Your message is sent when the connection is back", 1)
 	host.await("chat 2 ann: arrived", 1)
 	dark.Close()
 	host.do(control.Say, "to no socket")
@@ -164,7 +165,7 @@ func TestWhatCannotBeMadeGoodIsTold(t *testing.T) {
 	ann.expect("notice The break was too long for the chat: 3 of", 1)
 
 	ann.deafen()
-	ann.onLoop(func() { ann.side.say("to the host's last run") })
+	ann.do(control.Say, "to the host's last run")
 	host.ExpectReturn()
 	host.shut()
 	host = startHost(t, o, 0)

@@ -11,9 +11,9 @@ func TestConnectionThatThePeerClosedIsRebuilt(t *testing.T) {
 	guest := join(t, host.Invite(), "guest")
 	talk(host.diary, guest.diary)
 	guest.onLoop(func() { guest.disconnect(guest.pairs[hostID]) })
-	began := time.Now()
+	began := host.now()
 	host.await("connected guest", 2)
-	if took := time.Since(began); took > stuckAfter-time.Second {
+	if took := host.now().Sub(began); took > stuckAfter-time.Second {
 		t.Errorf("only the silence was noticed, after %v", took)
 	}
 	talk(host.diary, guest.diary)

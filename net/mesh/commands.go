@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/internal/door"
@@ -122,6 +121,9 @@ func (h *host) do(command control.Command) error {
 			return err
 		}
 		h.putOut(who, stay, command.Verb == control.Remove)
+		if stay != nil && stay.Left {
+			return fmt.Errorf("%s had already left: if they have come back, it is under a new id, so do this again", who.Name)
+		}
 	case control.Rejoin:
 		return errors.New("only a guest can rejoin")
 	default:
@@ -138,7 +140,7 @@ func (h *host) find(people []control.Person, who string) (control.Person, *door.
 			return control.Person{ID: id, Name: stay.Name}, stay, nil
 		}
 	}
-	for _, stay := range h.door.Stays(time.Now()) {
+	for _, stay := range h.door.Stays(h.now()) {
 		present := slices.ContainsFunc(people, func(p control.Person) bool { return p.ID == stay.ID() })
 		if !present && stay.ID() != 0 {
 			people = append(people, control.Person{ID: stay.ID(), Name: stay.Name})
@@ -165,7 +167,7 @@ func (g *guest) whyNoChat() error {
 	switch {
 	case g.self.Role != signal.Participant:
 		return errors.New("a watcher can only read the chat: join with the invite to write")
-	case g.waiting != "" || !g.reaches(hostID, time.Now()):
+	case g.waiting != "" || g.talk.mailbox == "" && !g.reaches(hostID, g.now()):
 		return errors.New("there is no connection to the host: send it again when there is")
 	}
 	return nil

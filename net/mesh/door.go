@@ -28,6 +28,7 @@ const (
 
 var refusals = map[door.Verdict]signal.Refusal{
 	door.Full: signal.Full, door.Crowded: signal.Busy, door.Locked: signal.Locked, door.Denied: signal.Denied, door.Removed: signal.Removed,
+	door.Lapsed: signal.Lapsed,
 }
 
 var doorWords = map[control.Door]string{
@@ -44,7 +45,7 @@ type origin struct {
 
 // arrive takes a guest who has proved the link: back to its seat, in, to the door, or away.
 func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join signal.Message) {
-	pass, now := signal.Digest([]byte(join.Pass)), time.Now()
+	pass, now := signal.Digest([]byte(join.Pass)), h.now()
 	if join.Type == signal.Peek {
 		s.Send(h.about(pass, now))
 		h.running.Go(s.Close)
@@ -71,7 +72,9 @@ func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join 
 		pair: &pair{member: h.nameGuest(member)}, pass: pass, client: port.Client(from.client), relayed: from.relayed,
 		shownBy: map[int]signal.Message{}, stopPacing: func() {},
 	}
-	verdict := h.door.Arrive(st.guest(), now, func() bool { return h.makeRoom(st) })
+	arriving := st.guest()
+	arriving.Returning = join.Returning
+	verdict := h.door.Arrive(arriving, now, func() bool { return h.makeRoom(st) })
 	if refusal := refusals[verdict]; refusal != "" {
 		h.running.Go(func() { s.Refuse(refusal) })
 		return
@@ -121,7 +124,7 @@ func (h *host) newID(resume string) int {
 
 func (h *host) knock(st *seat) {
 	h.knocking[st.member.ID] = st
-	h.remind(st, time.Now())
+	h.remind(st, h.now())
 	if st.member.Role == signal.Watcher {
 		h.events.Notice(st.member.Name + " is knocking to watch.")
 	} else {
@@ -150,7 +153,7 @@ func (h *host) tendDoor(now time.Time) {
 
 // turnAway is for a guest at the door.
 func (h *host) turnAway(st *seat, reason signal.Refusal) {
-	h.door.Drop(st.member.ID, time.Now())
+	h.door.Drop(st.member.ID, h.now())
 	delete(h.knocking, st.member.ID)
 	st.send(signal.Message{Type: signal.Refused, Reason: reason})
 	h.dismiss(st)
@@ -163,7 +166,7 @@ func (h *host) deny(st *seat) {
 
 // letIn leaves the guest at the door if the call is full.
 func (h *host) letIn(st *seat) error {
-	if !h.door.Admit(st.member.ID, time.Now(), func() bool { return h.makeRoom(st) }) {
+	if !h.door.Admit(st.member.ID, h.now(), func() bool { return h.makeRoom(st) }) {
 		return fmt.Errorf("the call is full: %s can come in when someone has left", st.member.Name)
 	}
 	delete(h.knocking, st.member.ID)
@@ -190,7 +193,7 @@ func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 			h.dropPlayer(session)
 		}
 	}
-	wasOpen, now := h.door.Mode() == control.Open, time.Now()
+	wasOpen, now := h.door.Mode() == control.Open, h.now()
 	var st *seat
 	if stay != nil {
 		st = h.seats[stay.ID()]
@@ -225,7 +228,7 @@ func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 
 // saveRoom tells of a failure once, until it has worked again.
 func (h *host) saveRoom() {
-	h.saved = time.Now()
+	h.saved = h.now()
 	h.room.Access = h.door.Stored(h.saved)
 	err := h.room.Save()
 	if err != nil && !h.unsaved {

@@ -191,6 +191,19 @@ func TestRemoveFindsOneWhoReloads(t *testing.T) {
 	}
 }
 
+func TestRemovingOneWhoHasLeftSaysSo(t *testing.T) {
+	t.Parallel()
+	for _, verb := range []control.Verb{control.Remove, control.SendBack} {
+		host := startHost(t, HostOptions{}, 0)
+		expectAnswer(t, host.Invite(), "first pass", signal.Welcome).Send(signal.Message{Type: signal.Bye})
+		host.await("left bare", 1)
+		expectAnswer(t, host.Invite(), "second pass", signal.Welcome)
+		host.refuses(verb, "2", "bare had already left")
+		host.do(verb, "bare")
+		expectAnswer(t, host.Invite(), "third pass", signal.Waiting)
+	}
+}
+
 func TestOneWhoIsSentBackKnocksAndCanComeInAgain(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)

@@ -63,10 +63,8 @@ func (d *diary) count(prefix string) int { return len(d.find(prefix)) }
 // await returns the rest of the nth line with the prefix, once it is there.
 func (d *diary) await(prefix string, n int) string {
 	d.t.Helper()
-	for limit := time.Now().Add(60 * time.Second); d.count(prefix) < n; time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(limit) {
-			d.t.Fatalf("no %q number %d in:\n%s", prefix, n, strings.Join(slices.Compact(d.find("")), "\n"))
-		}
+	if !clockOf(d.t).until(func() bool { return d.count(prefix) >= n }) {
+		d.t.Fatalf("no %q number %d in:\n%s", prefix, n, strings.Join(slices.Compact(d.find("")), "\n"))
 	}
 	return strings.TrimSpace(strings.TrimPrefix(d.find(prefix)[n-1], prefix))
 }
@@ -155,7 +153,7 @@ func startHost(t *testing.T, o HostOptions, room int) end {
 	if o.Listen == "" && o.Via == "" {
 		o.Listen = "127.0.0.1:0"
 	}
-	o.Name = "host"
+	o.Name, o.Clock = "host", clockOf(t).now
 	d := &diary{t: t}
 	m, err := Host(t.Context(), o, (&application{name: o.Name, write: d.write, room: room}).events())
 	if err != nil {
@@ -171,6 +169,9 @@ func tryJoin(t *testing.T, link, name string) (end, error) {
 
 func joinWith(t *testing.T, link string, o Options) (end, error) {
 	d := &diary{t: t}
+	if o.Clock == nil {
+		o.Clock = clockOf(t).now
+	}
 	m, err := Join(t.Context(), link, o, (&application{name: o.Name, write: d.write}).events())
 	if err == nil {
 		t.Cleanup(m.Close)
@@ -195,11 +196,10 @@ func (e end) shut() {
 
 func (e end) ends() error {
 	e.t.Helper()
-	select {
-	case <-e.Done():
-	case <-time.After(time.Minute):
+	if !clockOf(e.t).until(func() bool { return e.ctx.Err() != nil }) {
 		e.t.Fatal("the call did not end")
 	}
+	<-e.Done()
 	return e.Err()
 }
 

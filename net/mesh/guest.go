@@ -42,6 +42,8 @@ type guest struct {
 	// asks says that consent can lapse, lapsed that it has, and withHost is when the host was last heard.
 	asks, lapsed bool
 	withHost     time.Time
+	// returning says that the guest has been in the call, and may come back unasked only into the same stay.
+	returning bool
 	// declined holds the members that Admit refused, so that people are told once.
 	declined map[int]bool
 	shutAt   time.Time
@@ -63,7 +65,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 		m.self.Role = signal.Watcher
 	}
 	g := &guest{Mesh: m, link: parsed, pass: signal.NewSecret(), declined: map[int]bool{}, tunnels: map[string]*proxy.Tunnel{}}
-	g.asks, g.withHost = o.Attended && parsed.Lasting && !parsed.Watch, time.Now()
+	g.asks, g.withHost = o.Attended && parsed.Lasting && !parsed.Watch, m.now()
 	g.line = line{mesh: m, dialler: g.dialler, handle: g.handle, failed: g.dialFailed}
 	m.side = g
 	if err := m.openAnyPort(parsed.Loopback(), o); err != nil {
@@ -148,7 +150,7 @@ func timedOut(err error) bool {
 func (g *guest) dialler() dial {
 	opening := signal.Message{
 		Type: signal.Join, Name: g.self.Name, State: g.self.State, Resume: g.resume, Pass: g.pass, Revision: signal.Revision,
-		Mailbox: g.talk.mailbox, Serial: g.talk.heard,
+		Mailbox: g.talk.mailbox, Serial: g.talk.heard, Returning: g.returning,
 	}
 	if g.lapsed {
 		opening = signal.Message{Type: signal.Peek}
@@ -161,7 +163,7 @@ func (g *guest) dialler() dial {
 }
 
 func (g *guest) handle(message signal.Message) {
-	now := time.Now()
+	now := g.now()
 	g.hostFingerprint = cmp.Or(message.Fingerprint, g.hostFingerprint)
 	g.withHost = now
 	switch message.Type {
@@ -170,7 +172,7 @@ func (g *guest) handle(message signal.Message) {
 	case signal.Waiting:
 		g.dropAll()
 		g.giveUpChat()
-		g.shutAt = time.Time{}
+		g.shutAt, g.returning = time.Time{}, false
 		g.wait(waitingAtDoor)
 	case signal.Welcome:
 		g.welcomed(message, now)
@@ -225,7 +227,7 @@ func (g *guest) welcomed(welcome signal.Message, now time.Time) {
 	g.wait("")
 	g.roomName = signal.CleanName(welcome.Room)
 	g.self.ID, g.givenServers, g.shutAt = welcome.ID, welcome.ICEServers, time.Time{}
-	g.resume = welcome.Resume
+	g.resume, g.returning = welcome.Resume, g.asks
 	g.resumeChat(welcome)
 	g.follow(welcome.Members)
 	for _, p := range g.pairs {

@@ -115,7 +115,7 @@ func (h *host) openStored(o HostOptions) (err error) {
 		return err
 	}
 	h.greeter = signal.Greeter{Identity: identity, Invite: h.room.Invite, Watch: h.room.Watch, Elsewhere: secretsBeside(h.room)}
-	if h.door = door.New(h.room.Access, time.Now()); o.Door != "" {
+	if h.door = door.New(h.room.Access, h.now()); o.Door != "" {
 		h.door.SetMode(o.Door)
 	}
 	return nil
@@ -211,7 +211,7 @@ func (h *host) routes(page http.Handler) http.Handler {
 
 // check runs the handshake off the loop, and hands the loop a guest that passes.
 func (h *host) check(s *signal.Socket, from origin) {
-	if !h.attempts.Begin(from.client, time.Now()) {
+	if !h.attempts.Begin(from.client, h.now()) {
 		s.Refuse(signal.Busy)
 		return
 	}

@@ -16,38 +16,31 @@ const (
 	lapsedHostHere = "The host is here, and your camera and microphone are off until you rejoin"
 )
 
-// elapsed also counts the time for which the machine slept, in which the monotonic clock stands still.
-func elapsed(since, now time.Time) time.Duration {
-	return max(now.Sub(since), now.Round(0).Sub(since.Round(0)))
-}
-
 // watchConsent comes before the line may dial again.
 func (g *guest) watchConsent(now time.Time) {
-	if !g.asks || g.lapsed {
-		return
+	switch host := g.pairs[hostID]; {
+	case !g.asks || g.lapsed:
+	case now.Sub(g.withHost) > signal.Patience:
+		g.lapse(lapsedHostAway)
+	case host != nil && !host.down(now):
+		g.withHost = now
 	}
-	if elapsed(g.withHost, now) <= signal.Patience {
-		if host := g.pairs[hostID]; host != nil && !host.down(now) {
-			g.withHost = now
-		}
-		return
-	}
-	if g.line.answers(urgentWait, now) {
-		return // a clock was set, or the machine has just woken: the next ping tells which
-	}
-	g.lapsed, g.pass, g.resume = true, signal.NewSecret(), ""
+}
+
+func (g *guest) lapse(reason string) {
+	g.lapsed, g.returning, g.pass, g.resume = true, false, signal.NewSecret(), ""
 	g.line.hangUp()
 	g.dropAll()
 	g.giveUpChat()
 	g.events.Lapsed()
-	g.wait(lapsedHostAway)
+	g.wait(reason)
 }
 
 func (g *guest) rejoin() error {
 	if !g.lapsed {
 		return errors.New("there is nothing to rejoin: this end comes back by itself")
 	}
-	g.lapsed, g.withHost = false, time.Now()
+	g.lapsed, g.withHost = false, g.now()
 	g.line.hangUp()
 	g.wait(waitingForHost)
 	return nil

@@ -1,17 +1,13 @@
 package mesh
 
 import (
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/signal"
 )
-
-// skip makes it longer ago that the guest heard its host.
-func (e end) skip(d time.Duration) {
-	e.onLoop(func() { e.side.(*guest).withHost = e.side.(*guest).withHost.Add(-d) })
-}
 
 func TestAfterALongBreakAPersonIsAskedAndKnocks(t *testing.T) {
 	t.Parallel()
@@ -29,8 +25,8 @@ func TestAfterALongBreakAPersonIsAskedAndKnocks(t *testing.T) {
 	host.shut()
 	for _, e := range []end{person, camera} {
 		e.await("notice "+waitingForHost, 1)
-		e.skip(signal.Patience)
 	}
+	person.skip(signal.Patience + time.Second)
 	person.await("lapsed", 1)
 
 	host = startHost(t, o, 0)
@@ -47,19 +43,51 @@ func TestAfterALongBreakAPersonIsAskedAndKnocks(t *testing.T) {
 	camera.expect("lapsed", 0)
 }
 
-func TestAClockThatIsSetEndsNoCall(t *testing.T) {
-	t.Parallel()
-	host := startHost(t, HostOptions{Room: "clock"}, 0)
+func joinAttended(t *testing.T, host end) end {
 	person, err := joinWith(t, host.Invite(), Options{Name: "person", Attended: true})
 	if err != nil {
 		t.Fatal(err)
 	}
 	person.hears("host")
-	person.onLoop(func() {
-		g := person.side.(*guest)
-		g.withHost, g.line.asked = g.withHost.Add(-time.Hour), time.Time{}
-		g.watchConsent(time.Now())
-		g.withHost = time.Now()
-	})
+	return person
+}
+
+func TestAPersonComesBackUnaskedOnlyIntoTheSameCall(t *testing.T) {
+	t.Parallel()
+	o := HostOptions{Listen: "127.0.0.1:7018", Room: "missed"}
+	host := startHost(t, o, 0)
+	person := joinAttended(t, host)
+	host.ExpectReturn()
+	host.shut()
+	host = startHost(t, o, 0)
+	host.hears("person")
 	person.expect("lapsed", 0)
+
+	person.deafen()
+	host.shut()
+	host = startHost(t, o, 0)
+	person.redial()
+	person.await("lapsed", 1)
+	host.expect("admit", 0)
+	person.do(control.Rejoin, "")
+	host.hears("person")
+}
+
+func TestMessagesThatWaitedOutAFreezeRenewNoConsent(t *testing.T) {
+	t.Parallel()
+	host := startHost(t, HostOptions{Room: "frozen", Door: control.Knock}, 0)
+	person, err := joinWith(t, host.Invite(), Options{Name: "person", Attended: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// The loop stands still with a message in hand, and time passes.
+	var stale sync.WaitGroup
+	person.onLoop(func() {
+		stale.Go(func() {
+			person.onLoop(func() { person.side.(*guest).handle(signal.Message{Type: signal.Bye, Back: true}) })
+		})
+		clockOf(t).skip(time.Hour)
+	})
+	stale.Wait()
+	person.expect("lapsed", 1)
 }

@@ -58,10 +58,10 @@ func (l *line) adopt(s *signal.Socket, accepted signal.Message) {
 	if l.socket != nil {
 		l.mesh.running.Go(l.socket.Close)
 	}
-	l.socket, l.pinged = s, time.Now()
+	l.socket, l.pinged = s, l.mesh.now()
 	receive := func(message signal.Message) {
 		if l.socket == s {
-			l.heard, l.asked = time.Now(), time.Time{}
+			l.heard, l.asked = l.mesh.now(), time.Time{}
 			l.handle(message)
 		}
 	}

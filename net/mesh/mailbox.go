@@ -45,8 +45,8 @@ func (b *mailbox) deliver(st *seat) {
 	b.sent = b.last
 }
 
-// rewind goes back to what a guest says that it has heard. One that does not know the mailbox, as after a
-// reload, gets only what was never sent.
+// rewind goes back to what a guest says that it has heard. One that does not know the mailbox gets only
+// what was never sent.
 func (b *mailbox) rewind(join signal.Message) {
 	if join.Mailbox == b.id {
 		b.sent = min(b.sent, join.Serial)
@@ -72,7 +72,7 @@ func (h *host) chatFrom(st *seat, line signal.Message) {
 	if text == "" || repeated || len(line.Ticket) > maxTicket || st.member.Role != signal.Participant {
 		return
 	}
-	if refusal := box.limit.check(text); refusal != "" {
+	if refusal := box.limit.check(text, h.now()); refusal != "" {
 		box.post(signal.Message{Type: signal.Chat, Reason: refusal, Text: text, Ticket: line.Ticket}, st)
 	} else {
 		h.broadcast(st.member, text, line.Ticket)
@@ -82,7 +82,7 @@ func (h *host) chatFrom(st *seat, line signal.Message) {
 // broadcast returns the ticket to the sender alone.
 func (h *host) broadcast(from signal.Member, text, ticket string) {
 	line := signal.Message{Type: signal.Chat, Peer: from.ID, Name: from.Name, Text: text}
-	for _, stay := range h.door.Stays(time.Now()) {
+	for _, stay := range h.door.Stays(h.now()) {
 		own := line
 		if stay.ID() == from.ID {
 			own.Ticket = ticket

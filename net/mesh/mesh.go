@@ -99,6 +99,8 @@ type Options struct {
 	Codecs codec.Offering
 	// WrapSocket puts an emulated link under the UDP media socket.
 	WrapSocket func(net.PacketConn) net.PacketConn
+	// Clock, if set, replaces the system's for every timeout of the mesh. Any goroutine may call it.
+	Clock func() time.Time
 }
 
 // side is what differs between the host and a guest. The loop calls it.
@@ -120,6 +122,8 @@ type side interface {
 
 // Mesh is this end's place in a call. Its owner must call Close.
 type Mesh struct {
+	now func() time.Time
+
 	// The loop's own.
 	side       side
 	events     Events
@@ -133,6 +137,7 @@ type Mesh struct {
 	// givenServers come from the relay to the host, and from the host to a guest.
 	givenServers []signal.ICEServer
 	chat         chatLimit
+	ticked       time.Time
 
 	// returns says that the goodbye is only for now.
 	returns  atomic.Bool
@@ -159,8 +164,11 @@ func newMesh(o Options, events Events) (*Mesh, error) {
 		return nil, err
 	}
 	events.fillIn()
+	if o.Clock == nil {
+		o.Clock = systemClock()
+	}
 	m := &Mesh{
-		events: events, ownServers: servers, stereo: o.Stereo, codecs: o.Codecs, state: o.State, closePort: func() {},
+		now: o.Clock, events: events, ownServers: servers, stereo: o.Stereo, codecs: o.Codecs, state: o.State, closePort: func() {},
 		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, Revision: signal.Revision, State: o.State},
 		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{}, shown: map[int]media.Size{},
 		work: make(chan func()), newState: make(chan struct{}, 1), done: make(chan struct{}), released: make(chan struct{}),
@@ -206,20 +214,28 @@ func (m *Mesh) loop(first func()) {
 		m.publish()
 		select {
 		case f := <-m.work:
+			// After a sleep or a freeze, what has timed out must end before stale messages can revive it.
+			if m.now().Sub(m.ticked) > time.Second {
+				m.tick()
+			}
 			f()
 		case <-m.newState:
 			m.self.State = m.State()
 			m.side.stateChanged()
 		case <-ticker.C:
-			now := time.Now()
-			for _, p := range m.pairs {
-				m.watch(p, now)
-				m.tellShown(p)
-			}
-			m.side.tick(now)
+			m.tick()
 		case <-m.ctx.Done():
 		}
 	}
+}
+
+func (m *Mesh) tick() {
+	m.ticked = m.now()
+	for _, p := range m.pairs {
+		m.watch(p, m.ticked)
+		m.tellShown(p)
+	}
+	m.side.tick(m.ticked)
 }
 
 func (m *Mesh) shutDown() {

@@ -95,14 +95,14 @@ func TestAdmissionRefusesAsFull(t *testing.T) {
 func TestAPeerWithoutProcessorTimeSaysSo(t *testing.T) {
 	host, d := startHost(t, HostOptions{}, 0), &diary{t: t}
 	early := join(t, host.Invite(), "early")
-	slow, err := Join(t.Context(), host.Invite(), Options{Name: "slow"}, (&application{name: "slow", write: d.write, room: 1}).events())
+	slow, err := Join(t.Context(), host.Invite(), Options{Name: "slow", Clock: clockOf(t).now}, (&application{name: "slow", write: d.write, room: 1}).events())
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer slow.Close()
 	for _, e := range []end{early, join(t, host.Invite(), "late")} {
 		e.await("notice slow's machine has no processor time", 1)
-		e.onLoop(func() { e.watch(e.pairs[3], time.Now().Add(hintAfter+time.Second)) })
+		e.onLoop(func() { e.watch(e.pairs[3], e.now().Add(hintAfter+time.Second)) })
 		e.expect("notice", 1)
 	}
 }

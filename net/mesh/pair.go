@@ -43,8 +43,9 @@ type pair struct {
 	joined time.Time
 	// began is when the latest connection was started or asked for.
 	began time.Time
-	// heard is zero until the first connection is made.
-	heard time.Time
+	// heard is when the last packet came, and is zero until the first connection is made. lastPacket is
+	// the same moment on the connection's own clock.
+	heard, lastPacket time.Time
 	// renewAt, unless zero, is when to build a new connection. Hearing the old one cancels that,
 	// except when the peer has asked.
 	renewAt time.Time
@@ -74,7 +75,7 @@ func offersTo(from, to signal.Member) bool {
 
 // admit makes a pair, if the application has room for it.
 func (m *Mesh) admit(member signal.Member) (*pair, error) {
-	now := time.Now()
+	now := m.now()
 	p := &pair{member: member, joined: now, began: now}
 	if err := m.events.Admit(p.public()); err != nil {
 		return nil, err
@@ -106,7 +107,7 @@ func (m *Mesh) disconnect(p *pair) {
 
 // renew gets the pair a new connection, by offering one or asking for it.
 func (m *Mesh) renew(p *pair) {
-	p.began, p.renewAt, p.asked = time.Now(), time.Time{}, false
+	p.began, p.renewAt, p.asked = m.now(), time.Time{}, false
 	if !offersTo(m.self, p.member) {
 		m.side.send(signal.Message{Type: signal.Restart, Peer: p.member.ID})
 		return
@@ -117,7 +118,7 @@ func (m *Mesh) renew(p *pair) {
 // negotiate replaces the pair's connection and sends this end's description of the new one.
 func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*peer.Conn) (string, error)) {
 	m.disconnect(p)
-	p.epoch, p.began, p.renewAt = epoch, time.Now(), time.Time{}
+	p.epoch, p.began, p.renewAt = epoch, m.now(), time.Time{}
 	var conn *peer.Conn
 	ifCurrent := func(f func()) {
 		m.post(func() {
@@ -137,7 +138,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 		},
 		Connected: func() {
 			ifCurrent(func() {
-				p.connected, p.interrupted, p.declined, p.detoured, p.heard = true, false, false, conn.Route() != "udp", time.Now()
+				p.connected, p.interrupted, p.declined, p.detoured, p.heard = true, false, false, conn.Route() != "udp", m.now()
 				m.events.Connected(p.public(), conn)
 			})
 		},
@@ -189,14 +190,15 @@ func (m *Mesh) fromMember(message signal.Message) {
 		m.events.Notice(p.member.Name + "'s machine has no processor time left for you, so you cannot see or hear each other until someone leaves.")
 	case message.Type == signal.Restart && offerer:
 		p.renewAt, p.asked = p.began.Add(renewalGap), true
-		m.watch(p, time.Now())
+		m.watch(p, m.now())
 	}
 }
 
 // watch reports on a pair's health and renews its connection when that is due.
 func (m *Mesh) watch(p *pair, now time.Time) {
-	if p.connected {
-		p.heard = p.conn.Heard()
+	if p.connected && p.conn.Heard() != p.lastPacket {
+		p.lastPacket = p.conn.Heard()
+		p.heard = now.Add(-time.Since(p.lastPacket))
 	}
 	if p.conn != nil && p.conn.Ended() {
 		m.disconnect(p)

@@ -24,7 +24,7 @@ func (s poorSocket) WriteTo(p []byte, to net.Addr) (int, error) {
 }
 
 func TestLongLossyPath(t *testing.T) {
-	poor := Options{Name: "guest", WrapSocket: func(c net.PacketConn) net.PacketConn { return poorSocket{c} }}
+	poor := Options{Name: "guest", Clock: clockOf(t).now, WrapSocket: func(c net.PacketConn) net.PacketConn { return poorSocket{c} }}
 	host := startHost(t, HostOptions{Options: poor}, 0)
 	d := &diary{t: t}
 	guest, err := Join(t.Context(), host.Invite(), poor, (&application{name: "guest", write: d.write}).events())

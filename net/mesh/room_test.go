@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
+	"github.com/confer-rtc/confer/net/internal/door"
 	"github.com/confer-rtc/confer/net/rooms"
 	"github.com/confer-rtc/confer/net/signal"
 )
@@ -141,17 +142,10 @@ func TestAStayOutlastsARestartOnlyForMinutes(t *testing.T) {
 	host.do(control.SetDoor, "knock")
 	host.ExpectReturn()
 	host.shut()
-	room, err := rooms.Open(o.Room, false)
-	if err != nil {
-		t.Fatal(err)
-	}
-	room.Stays[1].Until = room.Stays[1].Until.Add(-5 * time.Minute)
-	if err := room.Save(); err != nil {
-		t.Fatal(err)
-	}
-	room.Close()
+	host.skip(door.Grace - time.Second)
 	host = startHost(t, o, 0)
 	expectAnswer(t, host.Invite(), "ann", signal.Welcome)
+	host.skip(2 * time.Second)
 	expectAnswer(t, host.Invite(), "ben", signal.Waiting)
 }
 

@@ -27,9 +27,9 @@ type seat struct {
 	resume string
 	pass   string         // as a digest
 	socket *signal.Socket // nil once closed
-	// spoke is when the socket last brought a message, or closed.
-	spoke    time.Time
-	reminded time.Time
+	// spoke is when the socket last brought a message, and closed when it was lost.
+	spoke, closed time.Time
+	reminded      time.Time
 	// relayed says that the socket comes through the relay, and cutOff that the guest has been silent since the relay was lost.
 	relayed, cutOff bool
 	// shownBy has each other guest's last word on its size, which is said once and may meet a dead socket.
@@ -59,7 +59,8 @@ func (st *seat) quietFor(d time.Duration, now time.Time) bool {
 // abandoned reports whether to stop waiting. An outage closes no socket, so a closed one with no
 // media means that the guest's program is gone, unless the relay's is.
 func (st *seat) abandoned(now time.Time) bool {
-	return st.quietFor(signal.Patience, now) || st.socket == nil && !st.cutOff && st.quietFor(interruptedAfter, now)
+	gone := st.socket == nil && !st.cutOff && now.Sub(st.closed) > interruptedAfter && st.silentFor(interruptedAfter, now)
+	return gone || st.quietFor(signal.Patience, now)
 }
 
 // stale reports whether the seat may go to a newcomer who finds no other, and who may well be the
@@ -86,7 +87,7 @@ func (h *host) makeRoom(newcomer *seat) bool {
 			limit--
 		}
 	}
-	for now := time.Now(); ; {
+	for now := h.now(); ; {
 		alike := 0
 		for _, st := range h.seats {
 			if st.member.Role == role {
@@ -157,7 +158,7 @@ func (h *host) welcome(st *seat, join signal.Message) {
 // attach gives the seat a socket, in place of any that it had.
 func (h *host) attach(st *seat, s *signal.Socket) {
 	h.hangUpOn(st)
-	st.socket, st.spoke, st.cutOff = s, time.Now(), false
+	st.socket, st.spoke, st.cutOff = s, h.now(), false
 	ctx, cancel := context.WithCancel(h.ctx)
 	st.stopPacing = cancel
 	pace := func(message signal.Message) {
@@ -165,12 +166,12 @@ func (h *host) attach(st *seat, s *signal.Socket) {
 	}
 	h.listen(s, pace, func(message signal.Message) {
 		if st.socket == s {
-			st.spoke, st.cutOff = time.Now(), false
+			st.spoke, st.cutOff = h.now(), false
 			h.fromGuest(st, message)
 		}
 	}, func() {
 		if st.socket == s {
-			st.socket, st.spoke = nil, time.Now()
+			st.socket, st.closed = nil, h.now()
 		}
 	})
 }
@@ -195,7 +196,7 @@ func (h *host) fromGuest(st *seat, message signal.Message) {
 		h.changeState(st, message.State)
 	case signal.Bye:
 		if !message.Back {
-			h.door.Leave(st.member.ID, time.Now())
+			h.door.Leave(st.member.ID, h.now())
 		}
 		h.vacate(st)
 	case signal.Offer, signal.Answer, signal.Candidate, signal.Restart, signal.Shown, signal.Declined:

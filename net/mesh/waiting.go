@@ -50,7 +50,7 @@ func (g *guest) dialFailed(err error) {
 	case g.line.socket != nil || !g.saysGone(err):
 		g.shutAt = time.Time{}
 	case g.shutAt.IsZero():
-		g.shutAt = time.Now()
+		g.shutAt = g.now()
 	}
 }
 
@@ -63,6 +63,8 @@ func (g *guest) saysGone(err error) bool {
 func (g *guest) refused(reason signal.Refusal) {
 	switch {
 	case !reason.Final():
+	case reason == signal.Lapsed && g.returning:
+		g.lapse(lapsedHostHere)
 	case g.self.ID == 0 || reason == signal.Removed || reason == signal.Denied:
 		g.end(reason)
 	case reason == signal.WrongLink:

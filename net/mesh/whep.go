@@ -72,7 +72,7 @@ func (m methods) serve(w http.ResponseWriter, r *http.Request) {
 // authorise takes the secret alone or the whole watch-only link, which is easier to paste.
 func (h *host) authorise(w http.ResponseWriter, r *http.Request) bool {
 	from, _ := netip.ParseAddrPort(r.RemoteAddr) // those without one share a limit
-	if !h.attempts.Begin(from.Addr(), time.Now()) {
+	if !h.attempts.Begin(from.Addr(), h.now()) {
 		http.Error(w, "too many attempts: wait a little", http.StatusTooManyRequests)
 		return false
 	}
@@ -164,7 +164,7 @@ func (h *host) admitPlayer(session, offer string, ice iceSession) (*peer.Conn, s
 		Connected: func() {
 			h.post(func() {
 				if p.conn != nil {
-					p.connected, p.heard = true, time.Now()
+					p.connected, p.heard = true, h.now()
 					h.events.Connected(p.public(), p.conn)
 				}
 			})

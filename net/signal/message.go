@@ -95,6 +95,7 @@ type Message struct {
 	Stay      string `json:"stay,omitzero"`
 	Recording bool   `json:"recording,omitzero"`
 	Mailbox   string `json:"mailbox,omitzero"`
+	Returning bool   `json:"returning,omitzero"`
 
 	Peer      int          `json:"peer,omitzero"`
 	Epoch     int          `json:"epoch,omitzero"`
@@ -157,6 +158,7 @@ const (
 	Denied       Refusal = "denied"
 	Removed      Refusal = "removed"
 	Replaced     Refusal = "replaced"
+	Lapsed       Refusal = "lapsed"
 	// OldHost and oldRelay are never sent: they are what this end makes of the other.
 	OldHost  Refusal = "old host"
 	oldRelay Refusal = "old relay"
@@ -184,6 +186,8 @@ func (r Refusal) Error() string {
 		return "the host has removed you from the call"
 	case Replaced:
 		return "this guest has joined again from elsewhere"
+	case Lapsed:
+		return "the call that this guest was in is over: join again"
 	case OldHost:
 		return "the host's confer is too old: ask the host to update it"
 	case oldRelay:

@@ -28,6 +28,9 @@ type Guest struct {
 	// Fingerprint is the same on each of a visit's sockets.
 	Fingerprint string
 	Watcher     bool
+	// Returning marks a guest whose program has dialled again by itself, with the camera on. Its person
+	// agreed to one stay, so it is turned away if that has ended, even by an open door.
+	Returning bool
 }
 
 // Verdict is what becomes of a guest who arrives.
@@ -42,6 +45,7 @@ const (
 	Locked
 	Denied
 	Removed
+	Lapsed // a returning guest's stay has ended
 )
 
 // Door is one call's.
@@ -95,6 +99,8 @@ func (d *Door) Foresee(g Guest, now time.Time) Verdict {
 		return Removed
 	case d.denied.Has(g.Pass + g.Fingerprint):
 		return Denied
+	case g.Returning && !s.holds(now):
+		return Lapsed
 	case d.mode == control.Open, s.holds(now) && (g.Watcher || !s.Watcher):
 		return Inside
 	case d.mode == control.Locked:
@@ -143,6 +149,7 @@ func (d *Door) Drop(id int, heard time.Time) {
 func (d *Door) Leave(id int, now time.Time) {
 	if s := d.Find(id); s != nil && s.ID() == id {
 		s.end(now)
+		s.Left = true
 	}
 }
 

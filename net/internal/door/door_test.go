@@ -90,10 +90,13 @@ func (w *world) seat(g Guest) func() bool {
 
 func (w *world) arrive() {
 	w.lastID++
-	g := Guest{ID: w.lastID, Pass: fmt.Sprint("pass", w.random.IntN(7)), Fingerprint: fmt.Sprint(w.lastID), Watcher: w.random.IntN(3) == 0}
+	g := Guest{ID: w.lastID, Pass: fmt.Sprint("pass", w.random.IntN(7)), Fingerprint: fmt.Sprint(w.lastID), Watcher: w.random.IntN(3) == 0, Returning: w.random.IntN(5) == 0}
 	want := map[control.Door]Verdict{control.Open: Inside, control.Knock: Knocking, control.Locked: Locked}[w.chosen]
 	if w.barred[g.Pass] {
 		want = Removed
+	} else if g.Returning && !w.mayReturn(Guest{Pass: g.Pass, Watcher: true}) {
+		want = Lapsed
+		w.did("lapse", g)
 	} else if want != Inside && w.mayReturn(g) {
 		want = Inside
 		w.did("return", g)
@@ -228,7 +231,7 @@ func TestNobodyIsInsideWhomTheHostHasNotLetInForThisStay(t *testing.T) {
 			}
 		}
 	}
-	for _, what := range []string{"return", "admit", "deny", "reload", "leave", "remove", "send back", "crash", "hang up", "locked"} {
+	for _, what := range []string{"return", "lapse", "admit", "deny", "reload", "leave", "remove", "send back", "crash", "hang up", "locked"} {
 		if seen[what] < 100 {
 			t.Errorf("%q happened only %d times", what, seen[what])
 		}

@@ -23,6 +23,8 @@ type Stay struct {
 	rooms.Stay
 	// Name is that of the latest visit.
 	Name string
+	// Left says that the guest ended the stay. Such a guest comes back under another pass.
+	Left bool
 
 	ids    []int // of its visits, the latest last
 	inside bool

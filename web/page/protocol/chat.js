@@ -1,6 +1,7 @@
 // The text chat. The host numbers the lines and keeps them in a mailbox for each guest, and echoes each line to
 // its sender. So whatever a broken socket swallows is sent again, either way, and nothing comes twice.
 
+import { recall, remember } from "../storage.js";
 import { newToken } from "./pass.js";
 
 /** @import { ChatMessage } from "./line.js" */
@@ -25,11 +26,17 @@ export class Chat {
    * @type {{type: "chat", text: string, ticket: string}[]}
    */
   unanswered = [];
+  #key;
   #send;
 
-  /** @param {(message: object) => boolean} send false if signalling is down */
-  constructor(send) {
+  /**
+   * @param {string} key under which the position and the unanswered lines outlast a reload
+   * @param {(message: object) => boolean} send false if signalling is down
+   */
+  constructor(key, send) {
+    this.#key = key;
     this.#send = send;
+    Object.assign(this, JSON.parse(recall(key) || "{}"));
   }
 
   /**
@@ -39,8 +46,9 @@ export class Chat {
   say(text) {
     if ([...text].length > longestLine) return "long";
     const line = /** @type {const} */ ({ type: "chat", text, ticket: newToken() });
-    if (!this.#send(line)) return "offline";
+    if (!this.#send(line) && !this.position.mailbox) return "offline";
     this.unanswered.push(line);
+    this.#save();
     return null;
   }
 
@@ -54,6 +62,7 @@ export class Chat {
     this.position.serial = serial;
     if (this.position.mailbox) this.unanswered = this.unanswered.filter((line) => line.ticket !== ticket);
     else if (reason || peer === self) this.unanswered.shift(); // a host of 0.2 returns no ticket
+    this.#save();
     if (reason) this.onunsent(text, reason);
     else this.onsaid({ peer, name, text, own: peer === self || ticket !== undefined });
   }
@@ -67,11 +76,19 @@ export class Chat {
     if (!mailbox || mailbox !== this.position.mailbox) {
       this.giveUp();
       this.position = { mailbox, serial };
+      this.#save();
     }
     this.unanswered.forEach(this.#send);
   }
 
+  /** Forgets a mailbox that the host no longer has. */
   giveUp() {
     for (const { text } of this.unanswered.splice(0)) this.onunsent(text, "unknown");
+    this.position = { mailbox: "", serial: 0 };
+    this.#save();
+  }
+
+  #save() {
+    remember(this.#key, JSON.stringify({ position: this.position, unanswered: this.unanswered }));
   }
 }

@@ -10,7 +10,7 @@ import { SealedSocket } from "./socket.js";
 /** @typedef {"participant" | "watcher"} Role */
 /** @typedef {{muted?: boolean, cameraOff?: boolean, recording?: boolean, smooth?: boolean, sharing?: boolean}} State */
 /** @typedef {{id: number, name: string, role: Role, fingerprint: string, browser?: boolean, state?: State}} Member */
-/** @typedef {"link" | "full" | "version" | "busy" | "absent" | "locked" | "denied" | "removed" | "replaced"} Refusal */
+/** @typedef {"link" | "full" | "version" | "busy" | "absent" | "locked" | "denied" | "removed" | "replaced" | "lapsed"} Refusal */
 /** @typedef {{width: number, height: number}} Size */
 /** @typedef {Role | "none"} Stay */
 /** @typedef {{type: "about", name?: string, room?: string, door?: "open" | "knock" | "locked", stay?: Stay, recording?: boolean}} About */
@@ -33,7 +33,7 @@ import { SealedSocket } from "./socket.js";
  *   | {type: "stats", stats: Report}
  *   | {type: "bye", back?: boolean}} Message
  */
-/** @typedef {{name: string, state: State, resume: string, pass: string, mailbox: string, serial: number}} Join */
+/** @typedef {{name: string, state: State, resume: string, pass: string, returning: boolean, mailbox: string, serial: number}} Join */
 
 export const hostID = 1;
 const revision = 2;

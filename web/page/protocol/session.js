@@ -14,7 +14,7 @@ import { Stopwatch } from "./stopwatch.js";
 /** @import { Failure } from "./socket.js" */
 /** @import { Report } from "../stats/report.js" */
 
-/** @typedef {Refusal | Failure | "left" | "hungUp" | "gone" | "lapsed"} Ending */
+/** @typedef {Refusal | Failure | "left" | "hungUp" | "gone"} Ending */
 
 /**
  * How long the host keeps a silent guest's place, in milliseconds. Whatever comes after that is another
@@ -31,7 +31,7 @@ export class Session extends EventTarget {
   #recordedAtDoor = false;
   /** Whether a room's host has not answered since it was last dialled. */
   hostAway = false;
-  chat = new Chat((message) => this.#send(message));
+  chat;
   /** @type {Member[]} */
   members = [];
   /** @type {Map<number, Peer>} */
@@ -49,6 +49,8 @@ export class Session extends EventTarget {
   /** @type {Tracks} */
   #tracks = { audio: null, camera: null, screen: null, music: false };
   #resume = "";
+  /** Whether this browser has been in a room's call with its devices on. It then comes back unasked only into the same stay. */
+  #returning = false;
   /** @type {RTCIceServer[]} */
   #iceServers = [];
   /** @type {Line | null} */
@@ -77,6 +79,7 @@ export class Session extends EventTarget {
     this.#pass = pass;
     this.#name = name;
     this.#role = role;
+    this.chat = new Chat(`chat ${link.host}`, (message) => this.#send(message));
   }
 
   /** A meeting point is not among the peers. */
@@ -145,7 +148,7 @@ export class Session extends EventTarget {
 
   #dial() {
     const guest = { role: this.#role, fingerprint: this.#identity.fingerprint };
-    const join = { name: this.#name, state: this.#state, resume: this.#resume, pass: this.#pass.token, ...this.chat.position };
+    const join = { name: this.#name, state: this.#state, resume: this.#resume, pass: this.#pass.token, returning: this.#returning, ...this.chat.position };
     this.#line = new Line(this.#link, guest, join, (message) => this.#receive(message), (failure) => this.#lose(failure));
   }
 
@@ -186,13 +189,15 @@ export class Session extends EventTarget {
 
   /** @param {Message} message */
   #receive(message) {
-    if (message.type !== "refused") this.#withoutHost.reset();
+    // After a freeze the socket brings old messages. Only a pong shows that the host is still there.
+    const current = this.#withoutHost.elapsed <= goneAfter ? message.type !== "refused" : message.type === "pong";
+    if (current) this.#withoutHost.reset();
     switch (message.type) {
       case "welcome":
         return this.#welcome(message);
       case "waiting":
         this.knocking = true;
-        this.hostAway = false;
+        this.hostAway = this.#returning = false;
         this.#recordedAtDoor = message.recording ?? false;
         this.chat.giveUp();
         return this.#giveUpPlace();
@@ -213,6 +218,7 @@ export class Session extends EventTarget {
         if (!message.back || !this.#link.lasting) return this.#end("hungUp");
         this.knocking = false;
         this.#lose("absent");
+        this.chat.giveUp();
         return this.#giveUpPlace();
       case "offer":
       case "answer":
@@ -233,6 +239,7 @@ export class Session extends EventTarget {
     this.knocking = this.hostAway = false;
     this.#pass.stay = this.#role;
     this.#resume = resume;
+    this.#returning = this.#link.lasting && this.#role === "participant";
     this.#iceServers = iceServers;
     const kept = [...this.peers.values()];
     this.#takeRoster(members);
