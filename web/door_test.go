@@ -134,11 +134,9 @@ func TestATabThatIsLeftOpenClosesItsDevicesAndAsks(t *testing.T) {
 
 func TestMessagesThatWaitedOutAFreezeRenewNoConsent(t *testing.T) {
 	t.Parallel()
-	call := host(t, "--room=lesson", "--meeting-point")
+	call := host(t, "--room=lesson", "--video=none", "--audio=none")
 	v := visit(t, call.Invite).enter("kitchen", "Join")
-	call.AwaitNotice("kitchen joined")
-	v.say("in")
-	v.told("kitchen (you): in")
+	v.await(`probe.connected().length > 0`)
 	v.do(`{
 		const socket = probe.sockets.at(-1), receive = socket.onmessage, held = [];
 		socket.onmessage = (event) => held.push(event);

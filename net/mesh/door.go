@@ -1,7 +1,6 @@
 package mesh
 
 import (
-	"crypto/subtle"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -61,7 +60,7 @@ func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join 
 			h.remind(st, now)
 			return
 		}
-		if equal(st.resume, join.Resume) {
+		if signal.SameSecret(st.resume, join.Resume) {
 			st.relayed = from.relayed
 			h.resume(st, s, join)
 			return
@@ -104,10 +103,6 @@ func (h *host) about(pass string, now time.Time) signal.Message {
 
 func (h *host) recorded() bool {
 	return slices.ContainsFunc(h.roster(), func(m signal.Member) bool { return m.State.Recording })
-}
-
-func equal(secret, given string) bool {
-	return subtle.ConstantTimeCompare([]byte(secret), []byte(given)) == 1
 }
 
 // A resume token ends in its seat's id.

@@ -69,7 +69,7 @@ func (g bareGuest) next(wanted func(signal.Message) bool) signal.Message {
 
 func postOffer(host end, token, offer string) int {
 	host.t.Helper()
-	response, _ := (&player{diary: host.diary, token: token}).ask(http.MethodPost, hostOrigin(host)+"/whep", "application/sdp", "", offer)
+	response, _ := (&whepClient{diary: host.diary, token: token}).ask(http.MethodPost, hostOrigin(host)+"/whep", "application/sdp", "", offer)
 	return response.StatusCode
 }
 

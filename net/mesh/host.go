@@ -60,7 +60,7 @@ type host struct {
 	seats     map[int]*seat
 	knocking  map[int]*seat
 	mailboxes map[*door.Stay]*mailbox
-	players   map[string]*pair // by WHEP session
+	players   map[string]*player // by WHEP session
 	lastID    int
 	limits    spareLimits
 	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
@@ -80,7 +80,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	}
 	h := &host{
 		Mesh: m, room: rooms.New(), meetingPoint: o.MeetingPoint, lastID: hostID,
-		seats: map[int]*seat{}, knocking: map[int]*seat{}, players: map[string]*pair{}, mailboxes: map[*door.Stay]*mailbox{}, limits: spareLimits{},
+		seats: map[int]*seat{}, knocking: map[int]*seat{}, players: map[string]*player{}, mailboxes: map[*door.Stay]*mailbox{}, limits: spareLimits{},
 	}
 	m.side = h
 	if err := h.openStored(o); err != nil {
@@ -205,7 +205,7 @@ func (h *host) routes(page http.Handler) http.Handler {
 			s.Close()
 		}
 	})
-	h.routeWHEP(routes)
+	h.whepServer().Route(routes)
 	return routes
 }
 

@@ -53,8 +53,6 @@ type pair struct {
 
 	// told is the size that the member last heard of on this connection, or nil.
 	told *media.Size
-
-	ice iceSession // of a WHEP player
 }
 
 func (p *pair) public() Member {

@@ -12,12 +12,13 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/net/internal/sdpfrag"
+	"github.com/confer-rtc/confer/net/internal/whep"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
 )
 
-// player is a WHEP client with a session.
-type player struct {
+// whepClient is a WHEP client with a session.
+type whepClient struct {
 	*diary
 	conn          *peer.Conn
 	token, offer  string
@@ -25,7 +26,7 @@ type player struct {
 	session, etag string
 }
 
-func (p *player) ask(method, target, kind, ifMatch, body string) (*http.Response, string) {
+func (p *whepClient) ask(method, target, kind, ifMatch, body string) (*http.Response, string) {
 	p.t.Helper()
 	request, _ := http.NewRequest(method, target, strings.NewReader(body))
 	request.Header.Set("Authorization", "Bearer "+p.token)
@@ -41,14 +42,14 @@ func (p *player) ask(method, target, kind, ifMatch, body string) (*http.Response
 	return response, string(text)
 }
 
-func (p *player) check(err error) {
+func (p *whepClient) check(err error) {
 	p.t.Helper()
 	if err != nil {
 		p.t.Fatal(err)
 	}
 }
 
-func (p *player) patch(ifMatch, body string, want int) (*http.Response, string) {
+func (p *whepClient) patch(ifMatch, body string, want int) (*http.Response, string) {
 	p.t.Helper()
 	response, text := p.ask(http.MethodPatch, p.session, sdpfrag.MediaType, ifMatch, body)
 	if response.StatusCode != want {
@@ -58,7 +59,7 @@ func (p *player) patch(ifMatch, body string, want int) (*http.Response, string) 
 }
 
 // trickle gives the host the only way to connect: the player drops the host's own candidates.
-func (p *player) trickle() {
+func (p *whepClient) trickle() {
 	p.t.Helper()
 	fragment, err := sdpfrag.Parse(p.offer)
 	p.check(err)
@@ -66,8 +67,8 @@ func (p *player) trickle() {
 	p.patch(p.etag, fragment.String(), http.StatusNoContent)
 }
 
-func startPlayer(t *testing.T, host end, endpoint string) *player {
-	p := &player{diary: &diary{t: t}, token: host.WatchLink()}
+func startPlayer(t *testing.T, host end, endpoint string) *whepClient {
+	p := &whepClient{diary: &diary{t: t}, token: host.WatchLink()}
 	udp, err := port.ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"))
 	p.check(err)
 	network, err := peer.NewNetwork(peer.Sockets{UDP: udp})
@@ -133,7 +134,7 @@ func TestRefusedPatchLeavesTheSession(t *testing.T) {
 	p.patch("W/"+p.etag, restart, http.StatusPreconditionFailed)
 	p.patch("*", "a=ice-ufrag:other\r\n", http.StatusUnprocessableEntity)
 	p.patch("*", "<html>", http.StatusBadRequest)
-	p.patch("*", strings.Repeat("a=x\r\n", maxOffer), http.StatusRequestEntityTooLarge)
+	p.patch("*", strings.Repeat("a=x\r\n", whep.MaxBody), http.StatusRequestEntityTooLarge)
 	p.patch(`"other", `+p.etag, "a=candidate:of no use\r\n", http.StatusNoContent)
 	if response, _ := p.ask(http.MethodPatch, p.session, "application/sdp", "*", restart); response.StatusCode != http.StatusUnsupportedMediaType {
 		t.Errorf("another type gave %d", response.StatusCode)
@@ -148,10 +149,10 @@ func TestRefusedPatchLeavesTheSession(t *testing.T) {
 func TestRestartsAreLimited(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
 	p := startPlayer(t, host, hostOrigin(host)+"/whep")
-	for n := range 10 * restartBurst {
+	for n := range 10 * whep.RestartBurst {
 		more := strings.Repeat("x", n)
 		response, text := p.ask(http.MethodPatch, p.session, sdpfrag.MediaType, "*", "a=ice-ufrag:user"+more+"\r\na=ice-pwd:0123456789012345678901"+more)
-		if response.StatusCode == http.StatusTooManyRequests && n >= restartBurst {
+		if response.StatusCode == http.StatusTooManyRequests && n >= whep.RestartBurst {
 			return
 		} else if response.StatusCode != http.StatusOK {
 			t.Fatalf("restart %d gave %d %q", n, response.StatusCode, text)

@@ -33,9 +33,10 @@ func prove(secret string, text []byte) string {
 	return hex.EncodeToString(mac.Sum(nil))
 }
 
-func proves(proof, secret string, text []byte) bool {
-	return hmac.Equal([]byte(proof), []byte(prove(secret, text)))
-}
+func proves(proof, secret string, text []byte) bool { return SameSecret(proof, prove(secret, text)) }
+
+// SameSecret compares in constant time.
+func SameSecret(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }
 
 func hostText(challenge Message) []byte {
 	return lines("confer 1 host", challenge.Challenge, challenge.Fingerprint, base64.StdEncoding.EncodeToString(challenge.Share))
@@ -74,16 +75,16 @@ type Greeter struct {
 
 // Greet challenges a guest. It returns what the guest proved and said of itself, without an id, and its
 // first message, which is a Join or a Peek. An error that is a Refusal is the caller's to send.
-func (d *Greeter) Greet(s *Socket) (guest Member, join Message, err error) {
+func (g *Greeter) Greet(s *Socket) (guest Member, join Message, err error) {
 	own, err := newShare()
 	if err != nil {
 		return guest, join, err
 	}
 	challenge := Message{
-		Type: challengeType, Version: version, Challenge: NewSecret(), Fingerprint: d.Fingerprint,
-		Key: d.Identity.Public().(ed25519.PublicKey), Share: own.PublicKey().Bytes(),
+		Type: challengeType, Version: version, Challenge: NewSecret(), Fingerprint: g.Fingerprint,
+		Key: g.Identity.Public().(ed25519.PublicKey), Share: own.PublicKey().Bytes(),
 	}
-	challenge.Signature = ed25519.Sign(d.Identity, hostText(challenge))
+	challenge.Signature = ed25519.Sign(g.Identity, hostText(challenge))
 	s.Send(challenge)
 
 	proof, err := s.expect(proofType)
@@ -91,9 +92,9 @@ func (d *Greeter) Greet(s *Socket) (guest Member, join Message, err error) {
 		return guest, join, err
 	}
 	text := guestText(challenge.Challenge, proof)
-	invited, watching := proves(proof.Proof, d.Invite, text), proves(proof.Proof, d.Watch, text)
+	invited, watching := proves(proof.Proof, g.Invite, text), proves(proof.Proof, g.Watch, text)
 	allowed := proof.Role == Participant && invited || proof.Role == Watcher && (invited || watching)
-	if !allowed && slices.ContainsFunc(d.Elsewhere, func(secret string) bool { return proves(proof.Proof, secret, text) }) {
+	if !allowed && slices.ContainsFunc(g.Elsewhere, func(secret string) bool { return proves(proof.Proof, secret, text) }) {
 		return guest, join, Absent
 	}
 	if !allowed || !fingerprintPattern.MatchString(proof.Fingerprint) {
