@@ -137,11 +137,11 @@ func TestMessagesThatWaitedOutAFreezeRenewNoConsent(t *testing.T) {
 	call := host(t, "--room=lesson", "--video=none", "--audio=none")
 	v := visit(t, call.Invite).enter("kitchen", "Join")
 	v.await(`probe.connected().length > 0`)
-	v.do(`{
+	v.do(`(() => {
 		const socket = probe.sockets.at(-1), receive = socket.onmessage, held = [];
 		socket.onmessage = (event) => held.push(event);
 		socket.onclose = () => (probe.skip(180), held.forEach(receive));
-	}`)
+	})()`)
 	if err := call.Cmd.Process.Signal(syscall.SIGHUP); err != nil {
 		t.Fatal(err)
 	}

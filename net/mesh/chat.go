@@ -64,8 +64,8 @@ func (m *Mesh) hear(message signal.Message) {
 	}
 }
 
-// conversation is a guest's end of its mailbox at the host.
-type conversation struct {
+// chatState is a guest's end of its mailbox at the host.
+type chatState struct {
 	mailbox string
 	// heard is the serial of the last line that came from it.
 	heard int64
@@ -75,7 +75,7 @@ type conversation struct {
 
 func (g *guest) say(text string) {
 	line := signal.Message{Type: signal.Chat, Text: text, Ticket: signal.NewSecret()}
-	g.talk.unanswered = append(g.talk.unanswered, line)
+	g.chatState.unanswered = append(g.chatState.unanswered, line)
 	g.send(line)
 	if !g.reaches(hostID, g.now()) {
 		g.events.Notice("Your message is sent when the connection is back.")
@@ -83,7 +83,7 @@ func (g *guest) say(text string) {
 }
 
 func (g *guest) chatCame(line signal.Message) {
-	t := &g.talk
+	t := &g.chatState
 	if line.Serial != 0 && line.Serial <= t.heard {
 		return // it came on the old socket too
 	}
@@ -101,18 +101,18 @@ func (g *guest) chatCame(line signal.Message) {
 
 // resumeChat repeats what the host may not have got, if it can tell what it has.
 func (g *guest) resumeChat(welcome signal.Message) {
-	if welcome.Mailbox == "" || welcome.Mailbox != g.talk.mailbox {
+	if welcome.Mailbox == "" || welcome.Mailbox != g.chatState.mailbox {
 		g.giveUpChat()
-		g.talk = conversation{mailbox: welcome.Mailbox, heard: welcome.Serial}
+		g.chatState = chatState{mailbox: welcome.Mailbox, heard: welcome.Serial}
 	}
-	for _, line := range g.talk.unanswered {
+	for _, line := range g.chatState.unanswered {
 		g.send(line)
 	}
 }
 
 func (g *guest) giveUpChat() {
-	for _, line := range g.talk.unanswered {
+	for _, line := range g.chatState.unanswered {
 		g.events.Notice("Perhaps not sent, as the connection broke: " + line.Text)
 	}
-	g.talk.unanswered = nil
+	g.chatState.unanswered = nil
 }

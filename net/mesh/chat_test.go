@@ -93,14 +93,14 @@ func TestShownSizeOutlastsItsSendersSocket(t *testing.T) {
 // deafen makes a guest lose what comes on its present socket, as a path does that has gone dark.
 func (e end) deafen() (s *signal.Socket) {
 	e.onLoop(func() {
-		l := &e.side.(*guest).line
+		l := &e.side.(*guest).signalling
 		s, l.socket, l.dialled = l.socket, nil, e.now().Add(time.Hour)
 	})
 	e.t.Cleanup(s.Close)
 	return s
 }
 
-func (e end) redial() { e.onLoop(func() { e.side.(*guest).line.dialled = time.Time{} }) }
+func (e end) redial() { e.onLoop(func() { e.side.(*guest).signalling.dialled = time.Time{} }) }
 
 func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
 	t.Parallel()
@@ -112,7 +112,7 @@ func TestEachLineArrivesOnceAndInOrderAcrossABreak(t *testing.T) {
 	host.do(control.Say, "into the dark")
 	ann.onLoop(func() {
 		g.say("arrived, with its echo lost")
-		dark.Send(g.talk.unanswered[0])
+		dark.Send(g.chatState.unanswered[0])
 	})
 	ann.do(control.Say, "swallowed")
 	ann.await("notice Your message is sent when the connection is back", 1)

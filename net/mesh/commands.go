@@ -61,15 +61,15 @@ func inOrder[T any](byID map[int]T) (values []T) {
 
 func (h *host) describe() control.View {
 	view := control.View{Room: h.room.Name, Door: h.door.Mode(), MeetingPoint: h.meetingPoint, Offered: []control.Verb{control.Say, control.SetDoor}}
-	for _, st := range h.seats {
-		view.People = append(view.People, person(st.member))
+	for _, ses := range h.sessions {
+		view.People = append(view.People, person(ses.member))
 	}
 	for _, p := range h.players {
 		view.People = append(view.People, person(p.member))
 	}
 	slices.SortFunc(view.People, func(a, b control.Person) int { return a.ID - b.ID })
-	for _, st := range inOrder(h.knocking) {
-		view.Knocking = append(view.Knocking, person(st.member))
+	for _, ses := range inOrder(h.knocking) {
+		view.Knocking = append(view.Knocking, person(ses.member))
 	}
 	if len(view.People) > 0 {
 		view.Offered = append(view.Offered, control.Remove, control.SendBack)
@@ -167,7 +167,7 @@ func (g *guest) whyNoChat() error {
 	switch {
 	case g.self.Role != signal.Participant:
 		return errors.New("a watcher can only read the chat: join with the invite to write")
-	case g.waiting != "" || g.talk.mailbox == "" && !g.reaches(hostID, g.now()):
+	case g.waiting != "" || g.chatState.mailbox == "" && !g.reaches(hostID, g.now()):
 		return errors.New("there is no connection to the host: send it again when there is")
 	}
 	return nil

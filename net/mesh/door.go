@@ -42,7 +42,7 @@ type origin struct {
 	relayed bool
 }
 
-// arrive takes a guest who has proved the link: back to its seat, in, to the door, or away.
+// arrive takes a guest who has proved the link: back to its session, in, to the door, or away.
 func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join signal.Message) {
 	pass, now := signal.Digest([]byte(join.Pass)), h.now()
 	if join.Type == signal.Peek {
@@ -50,40 +50,40 @@ func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join 
 		h.running.Go(s.Close)
 		return
 	}
-	for _, st := range slices.Concat(inOrder(h.seats), inOrder(h.knocking)) {
-		if st.pass != pass || st.member.Fingerprint != member.Fingerprint || st.member.Role != member.Role {
+	for _, ses := range slices.Concat(inOrder(h.sessions), inOrder(h.knocking)) {
+		if ses.pass != pass || ses.member.Fingerprint != member.Fingerprint || ses.member.Role != member.Role {
 			continue
 		}
-		if h.knocking[st.member.ID] != nil {
-			st.member.State, st.relayed = member.State, from.relayed
-			h.attach(st, s)
-			h.remind(st, now)
+		if h.knocking[ses.member.ID] != nil {
+			ses.member.State, ses.relayed = member.State, from.relayed
+			h.attach(ses, s)
+			h.remind(ses, now)
 			return
 		}
-		if signal.SameSecret(st.resume, join.Resume) {
-			st.relayed = from.relayed
-			h.resume(st, s, join)
+		if signal.SameSecret(ses.resume, join.Resume) {
+			ses.relayed = from.relayed
+			h.resume(ses, s, join)
 			return
 		}
 	}
 	member.ID = h.newID(join.Resume)
-	st := &seat{
+	ses := &session{
 		pair: &pair{member: h.nameGuest(member)}, pass: pass, client: port.Client(from.client), relayed: from.relayed,
 		shownBy: map[int]signal.Message{}, stopPacing: func() {},
 	}
-	arriving := st.guest()
+	arriving := ses.guest()
 	arriving.Returning = join.Returning
-	verdict := h.door.Arrive(arriving, now, func() bool { return h.makeRoom(st) })
+	verdict := h.door.Arrive(arriving, now, func() bool { return h.makeRoom(ses) })
 	if refusal := refusals[verdict]; refusal != "" {
 		h.running.Go(func() { s.Refuse(refusal) })
 		return
 	}
-	h.lastID, st.limit = member.ID, h.limits.take(st.client)
-	h.attach(st, s)
+	h.lastID, ses.limit = member.ID, h.limits.take(ses.client)
+	h.attach(ses, s)
 	if verdict == door.Inside {
-		h.seat(st, join)
+		h.bringIn(ses, join)
 	} else {
-		h.knock(st)
+		h.knock(ses)
 	}
 }
 
@@ -105,7 +105,7 @@ func (h *host) recorded() bool {
 	return slices.ContainsFunc(h.roster(), func(m signal.Member) bool { return m.State.Recording })
 }
 
-// A resume token ends in its seat's id.
+// A resume token ends in its session's id.
 func newResume(id int) string { return fmt.Sprint(signal.NewSecret(), "-", id) }
 
 // newID is never the id that the guest had from an earlier run of the host, because only a change of
@@ -117,64 +117,64 @@ func (h *host) newID(resume string) int {
 	return h.lastID + 1
 }
 
-func (h *host) knock(st *seat) {
-	h.knocking[st.member.ID] = st
-	h.remind(st, h.now())
-	if st.member.Role == signal.Watcher {
-		h.events.Notice(st.member.Name + " is knocking to watch.")
+func (h *host) knock(ses *session) {
+	h.knocking[ses.member.ID] = ses
+	h.remind(ses, h.now())
+	if ses.member.Role == signal.Watcher {
+		h.events.Notice(ses.member.Name + " is knocking to watch.")
 	} else {
-		h.events.Notice(st.member.Name + " is knocking to join.")
+		h.events.Notice(ses.member.Name + " is knocking to join.")
 	}
 }
 
-func (h *host) remind(st *seat, now time.Time) {
-	st.reminded = now
-	st.send(signal.Message{Type: signal.Waiting, Recording: h.recorded()})
+func (h *host) remind(ses *session, now time.Time) {
+	ses.reminded = now
+	ses.send(signal.Message{Type: signal.Waiting, Recording: h.recorded()})
 }
 
 func (h *host) tendDoor(now time.Time) {
-	for _, st := range h.knocking {
-		if st.socket == nil || now.Sub(st.spoke) > knockSilence {
-			h.turnAway(st, signal.Busy)
-			h.events.Notice(st.member.Name + " has stopped knocking.")
-		} else if now.Sub(st.reminded) >= remindEvery {
-			h.remind(st, now)
+	for _, ses := range h.knocking {
+		if ses.socket == nil || now.Sub(ses.spoke) > knockSilence {
+			h.turnAway(ses, signal.Busy)
+			h.events.Notice(ses.member.Name + " has stopped knocking.")
+		} else if now.Sub(ses.reminded) >= remindEvery {
+			h.remind(ses, now)
 		}
 	}
-	if len(h.seats) > 0 && now.Sub(h.saved) >= saveEvery {
+	if len(h.sessions) > 0 && now.Sub(h.saved) >= saveEvery {
 		h.saveRoom()
 	}
 }
 
 // turnAway is for a guest at the door.
-func (h *host) turnAway(st *seat, reason signal.Refusal) {
-	h.door.Drop(st.member.ID, h.now())
-	delete(h.knocking, st.member.ID)
-	st.send(signal.Message{Type: signal.Refused, Reason: reason})
-	h.dismiss(st)
+func (h *host) turnAway(ses *session, reason signal.Refusal) {
+	h.door.Drop(ses.member.ID, h.now())
+	delete(h.knocking, ses.member.ID)
+	ses.send(signal.Message{Type: signal.Refused, Reason: reason})
+	h.dismiss(ses)
 }
 
-func (h *host) deny(st *seat) {
-	h.door.Deny(st.member.ID)
-	h.turnAway(st, signal.Denied)
+func (h *host) deny(ses *session) {
+	h.door.Deny(ses.member.ID)
+	h.turnAway(ses, signal.Denied)
 }
 
 // letIn leaves the guest at the door if the call is full.
-func (h *host) letIn(st *seat) error {
-	if !h.door.Admit(st.member.ID, h.now(), func() bool { return h.makeRoom(st) }) {
-		return fmt.Errorf("the call is full: %s can come in when someone has left", st.member.Name)
+func (h *host) letIn(ses *session) error {
+	if !h.door.Admit(ses.member.ID, h.now(), func() bool { return h.makeRoom(ses) }) {
+		return fmt.Errorf("the call is full: %s can come in when someone has left", ses.member.Name)
 	}
-	delete(h.knocking, st.member.ID)
-	h.seat(st, signal.Message{})
+	delete(h.knocking, ses.member.ID)
+	h.bringIn(ses, signal.Message{})
 	return nil
 }
 
 // setDoor keeps those who are knocking when it locks, for the host to answer.
 func (h *host) setDoor(mode control.Door) {
 	h.door.SetMode(mode)
-	for _, st := range inOrder(h.knocking) {
-		if mode == control.Open && h.letIn(st) != nil {
-			h.turnAway(st, signal.Full)
+	for _, ses := range inOrder(h.knocking) {
+		if mode == control.Open && h.letIn(ses) != nil {
+			h.turnAway(ses, signal.Full)
 		}
 	}
 	h.saveRoom()
@@ -189,9 +189,9 @@ func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 		}
 	}
 	wasOpen, now := h.door.Mode() == control.Open, h.now()
-	var st *seat
+	var ses *session
 	if stay != nil {
-		st = h.seats[stay.ID()]
+		ses = h.sessions[stay.ID()]
 	}
 	if remove {
 		h.door.Remove(stay, now)
@@ -204,16 +204,16 @@ func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 		h.door.SendBack(stay, now)
 	}
 	switch {
-	case st != nil && remove:
-		st.send(signal.Message{Type: signal.Refused, Reason: signal.Removed})
-		h.vacate(st)
-	case st != nil:
-		h.unseat(st)
+	case ses != nil && remove:
+		ses.send(signal.Message{Type: signal.Refused, Reason: signal.Removed})
+		h.endSession(ses)
+	case ses != nil:
+		h.takeOut(ses)
 		h.lastID++ // a new id, as its connections are gone
-		st.pair = &pair{member: st.member}
-		st.member.ID = h.lastID
-		h.door.Knock(st.guest())
-		h.knock(st)
+		ses.pair = &pair{member: ses.member}
+		ses.member.ID = h.lastID
+		h.door.Knock(ses.guest())
+		h.knock(ses)
 	}
 	if wasOpen {
 		h.events.Notice("Newcomers must knock from now on, so that " + person.Name + " stays out.")

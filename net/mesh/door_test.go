@@ -162,7 +162,7 @@ func TestAWatcherKnocksAgainToTakePart(t *testing.T) {
 	host.await("notice bare is knocking to join", 1)
 }
 
-func TestOnePassHoldsOneSeat(t *testing.T) {
+func TestOnePassHoldsOneSession(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{}, 0)
 	ann := join(t, host.Invite(), "ann")
@@ -319,7 +319,7 @@ func TestNoGuestHasTheHostsName(t *testing.T) {
 	}
 }
 
-func TestMeetingPointHasNoSeat(t *testing.T) {
+func TestMeetingPointIsNoMember(t *testing.T) {
 	t.Parallel()
 	host := startHost(t, HostOptions{MeetingPoint: true}, 0)
 	ann, ben := join(t, host.Invite(), "ann"), join(t, host.Invite(), "ben")

@@ -39,29 +39,29 @@ func TestMain(m *testing.M) {
 	}))
 }
 
-// diary is what happened at one end, as lines such as "connected kitchen udp".
-type diary struct {
+// journal is what happened at one end, as lines such as "connected kitchen udp".
+type journal struct {
 	t     *testing.T
 	mu    sync.Mutex
 	lines []string
 }
 
-func (d *diary) write(line string) {
+func (d *journal) write(line string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.lines = append(d.lines, line)
 }
 
-func (d *diary) find(prefix string) []string {
+func (d *journal) find(prefix string) []string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return slices.DeleteFunc(slices.Clone(d.lines), func(line string) bool { return !strings.HasPrefix(line, prefix) })
 }
 
-func (d *diary) count(prefix string) int { return len(d.find(prefix)) }
+func (d *journal) count(prefix string) int { return len(d.find(prefix)) }
 
 // await returns the rest of the nth line with the prefix, once it is there.
-func (d *diary) await(prefix string, n int) string {
+func (d *journal) await(prefix string, n int) string {
 	d.t.Helper()
 	if !clockOf(d.t).until(func() bool { return d.count(prefix) >= n }) {
 		d.t.Fatalf("no %q number %d in:\n%s", prefix, n, strings.Join(slices.Compact(d.find("")), "\n"))
@@ -70,12 +70,12 @@ func (d *diary) await(prefix string, n int) string {
 }
 
 // hears waits for a packet from the named member, later than any so far.
-func (d *diary) hears(name string) {
+func (d *journal) hears(name string) {
 	d.t.Helper()
 	d.await("rtp "+name, d.count("rtp "+name)+1)
 }
 
-func (d *diary) expect(prefix string, n int) {
+func (d *journal) expect(prefix string, n int) {
 	d.t.Helper()
 	if got := d.find(prefix); len(got) != n {
 		d.t.Errorf("want %d of %q, got %q", n, prefix, got)
@@ -145,7 +145,7 @@ func (a *application) connected(m Member, conn *peer.Conn) {
 // end is a member in this process.
 type end struct {
 	*Mesh
-	*diary
+	*journal
 }
 
 func startHost(t *testing.T, o HostOptions, room int) end {
@@ -154,7 +154,7 @@ func startHost(t *testing.T, o HostOptions, room int) end {
 		o.Listen = "127.0.0.1:0"
 	}
 	o.Name, o.Clock = "host", clockOf(t).now
-	d := &diary{t: t}
+	d := &journal{t: t}
 	m, err := Host(t.Context(), o, (&application{name: o.Name, write: d.write, room: room}).events())
 	if err != nil {
 		t.Fatal(err)
@@ -168,7 +168,7 @@ func tryJoin(t *testing.T, link, name string) (end, error) {
 }
 
 func joinWith(t *testing.T, link string, o Options) (end, error) {
-	d := &diary{t: t}
+	d := &journal{t: t}
 	if o.Clock == nil {
 		o.Clock = clockOf(t).now
 	}

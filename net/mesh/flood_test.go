@@ -27,7 +27,7 @@ func TestCallGoesOnWhileItsRelayIsFlooded(t *testing.T) {
 	t.Cleanup(r.Close)
 	host := startHost(t, HostOptions{Via: r.URL(), ViaToken: relayToken}, 0)
 	guest := join(t, host.Invite(), "guest")
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	link, _ := signal.ParseLink(host.Invite())
 
 	ctx, stop := context.WithCancel(t.Context())
@@ -75,6 +75,6 @@ func TestCallGoesOnWhileItsRelayIsFlooded(t *testing.T) {
 	}
 	host.await("flood closed", 1)
 	join(t, host.Invite(), "garden").hears("guest")
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	host.expect("left", 0)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// bareGuest has a seat and no media.
+// bareGuest has a session and no media.
 type bareGuest struct {
 	*signal.Socket
 	t       *testing.T
@@ -69,11 +69,11 @@ func (g bareGuest) next(wanted func(signal.Message) bool) signal.Message {
 
 func postOffer(host end, token, offer string) int {
 	host.t.Helper()
-	response, _ := (&whepClient{diary: host.diary, token: token}).ask(http.MethodPost, hostOrigin(host)+"/whep", "application/sdp", "", offer)
+	response, _ := (&whepClient{journal: host.journal, token: token}).ask(http.MethodPost, hostOrigin(host)+"/whep", "application/sdp", "", offer)
 	return response.StatusCode
 }
 
-func TestSeatIsResumedOnlyWithItsTokenPassFingerprintAndRole(t *testing.T) {
+func TestSessionIsResumedOnlyWithItsTokenPassFingerprintAndRole(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
 	for _, other := range []string{"token", "pass", "fingerprint", "role", "nothing"} {
 		own := enter(t, host.Invite(), barePrint("AA"))
@@ -178,7 +178,7 @@ func TestRenewedCredentialsReachTheGuests(t *testing.T) {
 	host := startHost(t, HostOptions{}, 0)
 	g := enter(t, host.Invite(), barePrint("AA"))
 	renewed := signal.Message{Type: signal.ICE, ICEServers: []signal.ICEServer{{Username: "renewed"}}}
-	host.onLoop(func() { (&relayLine{host: hostSide(host)}).fromRelay(renewed) })
+	host.onLoop(func() { (&relayLink{host: hostSide(host)}).fromRelay(renewed) })
 	if got := g.next(func(m signal.Message) bool { return m.Type == signal.ICE }).ICEServers; len(got) != 1 || got[0].Username != "renewed" {
 		t.Errorf("got %+v", got)
 	}
@@ -192,7 +192,7 @@ func TestKnocksPastTheLimitAreLeft(t *testing.T) {
 	}))
 	t.Cleanup(relay.Close)
 	host := startHost(t, HostOptions{}, 0)
-	line, err := newRelayLine(hostSide(host), relay.URL, relayToken)
+	line, err := newRelayLink(hostSide(host), relay.URL, relayToken)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,12 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
-	"net/url"
 	"slices"
-	"strings"
-	"syscall"
 	"time"
 
 	"github.com/confer-rtc/confer/net/internal/proxy"
@@ -32,13 +28,13 @@ const (
 type guest struct {
 	*Mesh
 	link         signal.Link
-	line         line
+	signalling   signalling
 	resume, pass string
 	// waiting says why this end is not in the call, or is empty.
 	waiting string
 	// These are the host's, as it last gave them.
 	hostFingerprint, roomName string
-	talk                      conversation
+	chatState                 chatState
 	// asks says that consent can lapse, lapsed that it has, and withHost is when the host was last heard.
 	asks, lapsed bool
 	withHost     time.Time
@@ -66,7 +62,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	}
 	g := &guest{Mesh: m, link: parsed, pass: signal.NewSecret(), declined: map[int]bool{}, tunnels: map[string]*proxy.Tunnel{}}
 	g.asks, g.withHost = o.Attended && parsed.Lasting && !parsed.Watch, m.now()
-	g.line = line{mesh: m, dialler: g.dialler, handle: g.handle, failed: g.dialFailed}
+	g.signalling = signalling{mesh: m, dialler: g.dialler, handle: g.handle, failed: g.dialFailed}
 	m.side = g
 	if err := m.openAnyPort(parsed.Loopback(), o); err != nil {
 		m.release()
@@ -75,9 +71,9 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	s, answer, err := g.dialler()(ctx)
 	switch {
 	case err == nil && answer.Type == signal.Waiting:
-		m.start(waitingAtDoor, func() { g.line.adopt(s, answer) })
+		m.start(waitingAtDoor, func() { g.signalling.adopt(s, answer) })
 	case err == nil:
-		m.start("", func() { g.line.adopt(s, answer) })
+		m.start("", func() { g.signalling.adopt(s, answer) })
 	case parsed.Lasting && ctx.Err() == nil && mayComeLater(err):
 		m.start(waitingForHost, func() {
 			if !errors.Is(err, signal.Absent) { // the link may be wrong, and not just early
@@ -110,47 +106,10 @@ func (m *Mesh) openAnyPort(address netip.Addr, o Options) error {
 	return err
 }
 
-// explainDial turns a failure of the network into one line with advice. The handshake's own errors
-// carry theirs.
-func explainDial(ctx context.Context, origin string, err error, advice string) error {
-	_, noName := errors.AsType[*net.DNSError](err)
-	_, refusal := errors.AsType[signal.Refusal](err)
-	proxyErr, proxied := errors.AsType[*proxy.Error](err)
-	cause := "the connection broke"
-	switch {
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case refusal, errors.Is(err, signal.ErrOtherHost):
-		return err
-	case proxied:
-		cause = proxyErr.Error() + ", and no direct connection was made"
-	case noName:
-		cause = "its name was not found"
-	case errors.Is(err, signal.ErrNotConfer):
-		scheme, _, _ := strings.Cut(origin, ":")
-		cause = fmt.Sprintf("%v, or does not take %s://", signal.ErrNotConfer, scheme)
-	case errors.Is(err, syscall.ECONNREFUSED):
-		cause = "nothing listens there"
-		if address, err := url.Parse(origin); err == nil && address.Port() == "" {
-			cause += ", and the address has no port, such as the usual " + port.Default
-		}
-	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EHOSTUNREACH):
-		cause = "there is no route to it"
-	case timedOut(err):
-		cause = "it does not answer"
-	}
-	return fmt.Errorf("cannot reach %s (%s): %s", origin, cause, advice)
-}
-
-func timedOut(err error) bool {
-	netErr, ok := errors.AsType[net.Error](err)
-	return ok && netErr.Timeout()
-}
-
 func (g *guest) dialler() dial {
 	opening := signal.Message{
 		Type: signal.Join, Name: g.self.Name, State: g.self.State, Resume: g.resume, Pass: g.pass, Revision: signal.Revision,
-		Mailbox: g.talk.mailbox, Serial: g.talk.heard, Returning: g.returning,
+		Mailbox: g.chatState.mailbox, Serial: g.chatState.heard, Returning: g.returning,
 	}
 	if g.lapsed {
 		opening = signal.Message{Type: signal.Peek}
@@ -201,7 +160,7 @@ func (g *guest) handle(message signal.Message) {
 		g.fromMember(message)
 		g.tryThroughProxy(message)
 	case signal.Offer, signal.Restart:
-		if g.declined[message.Peer] { // the first word of that may have met a dead socket
+		if g.declined[message.Peer] { // the first refusal may have been lost with a socket
 			g.send(signal.Message{Type: signal.Declined, Peer: message.Peer})
 		}
 		g.fromMember(message)
@@ -271,7 +230,7 @@ func (g *guest) meet(member signal.Member) {
 		delete(g.declined, member.ID)
 		g.renew(p)
 	case member.ID == hostID && g.link.Room == "":
-		p.reached = g.line.socket.Remote
+		p.reached = g.signalling.socket.Remote
 		if loopback := g.link.Loopback(); loopback.IsValid() { // localhost may have led to the other IP version
 			p.reached = netip.AddrPortFrom(loopback, p.reached.Port())
 		}
@@ -280,21 +239,21 @@ func (g *guest) meet(member signal.Member) {
 
 func (g *guest) tick(now time.Time) {
 	g.watchConsent(now)
-	g.line.tick(now)
-	if host := g.pairs[hostID]; host != nil && host.connected && !g.line.answers(urgentInterval, now) {
+	g.signalling.tick(now)
+	if host := g.pairs[hostID]; host != nil && host.connected && !g.signalling.answers(urgentInterval, now) {
 		host.renewAt = time.Time{} // another stall, which says nothing against the connection
 	}
 	g.watchHost(now)
 }
 
-func (g *guest) send(message signal.Message) { g.line.send(message) }
+func (g *guest) send(message signal.Message) { g.signalling.send(message) }
 
-func (g *guest) reaches(_ int, now time.Time) bool { return g.line.answers(2*time.Second, now) }
+func (g *guest) reaches(_ int, now time.Time) bool { return g.signalling.answers(2*time.Second, now) }
 
 func (g *guest) stateChanged() {
 	g.send(signal.Message{Type: signal.NewState, State: g.self.State})
 }
 
-func (g *guest) sockets() []*signal.Socket { return g.line.sockets() }
+func (g *guest) sockets() []*signal.Socket { return g.signalling.sockets() }
 
 func (g *guest) finish() { g.giveUpChat() }

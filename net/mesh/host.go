@@ -37,7 +37,7 @@ type HostOptions struct {
 	Room string
 	// Door, if set, replaces the room's. A call without a room is otherwise open.
 	Door control.Door
-	// MeetingPoint keeps the host out of the call: it has no seat, and no event brings it a member.
+	// MeetingPoint keeps the host out of the call: it is no member, and no event brings it a member.
 	MeetingPoint bool
 	// Page answers every request but those for the WebSocket and WHEP.
 	Page http.Handler
@@ -52,13 +52,13 @@ type host struct {
 	door     *door.Door
 	room     *rooms.Room
 	attempts signal.Attempts
-	relay    *relayLine // or nil
+	relay    *relayLink // or nil
 	// underPath says that the public URL has a path.
 	underPath    bool
 	meetingPoint bool
 
-	seats     map[int]*seat
-	knocking  map[int]*seat
+	sessions  map[int]*session
+	knocking  map[int]*session
 	mailboxes map[*door.Stay]*mailbox
 	players   map[string]*player // by WHEP session
 	lastID    int
@@ -80,7 +80,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	}
 	h := &host{
 		Mesh: m, room: rooms.New(), meetingPoint: o.MeetingPoint, lastID: hostID,
-		seats: map[int]*seat{}, knocking: map[int]*seat{}, players: map[string]*player{}, mailboxes: map[*door.Stay]*mailbox{}, limits: spareLimits{},
+		sessions: map[int]*session{}, knocking: map[int]*session{}, players: map[string]*player{}, mailboxes: map[*door.Stay]*mailbox{}, limits: spareLimits{},
 	}
 	m.side = h
 	if err := h.openStored(o); err != nil {
@@ -130,7 +130,7 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 	h.underPath = public.Path != ""
 	var places []signal.Link
 	if o.Via != "" {
-		if h.relay, err = newRelayLine(h, o.Via, o.ViaToken); err != nil {
+		if h.relay, err = newRelayLink(h, o.Via, o.ViaToken); err != nil {
 			return nil, err
 		}
 		places = append(places, h.relay.place)
@@ -244,9 +244,9 @@ func (h *host) tick(now time.Time) {
 	if h.relay != nil {
 		h.relay.tick(now)
 	}
-	for _, st := range h.seats {
-		if st.abandoned(now) {
-			h.vacate(st)
+	for _, ses := range h.sessions {
+		if ses.abandoned(now) {
+			h.endSession(ses)
 		}
 	}
 	h.tendDoor(now)
@@ -259,32 +259,32 @@ func (h *host) tick(now time.Time) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	clear(h.browsers)
-	for id, st := range h.seats {
-		if st.member.Browser && st.socket != nil && !st.down(now) {
-			h.browsers[id] = st.socket
+	for id, ses := range h.sessions {
+		if ses.member.Browser && ses.socket != nil && !ses.down(now) {
+			h.browsers[id] = ses.socket
 		}
 	}
 }
 
 func (h *host) send(message signal.Message) {
-	if st := h.seats[message.Peer]; st != nil {
+	if ses := h.sessions[message.Peer]; ses != nil {
 		message.Peer = hostID
-		st.send(message)
+		ses.send(message)
 	}
 }
 
 func (h *host) reaches(id int, now time.Time) bool {
-	st := h.seats[id]
-	return st != nil && st.socket != nil && now.Sub(st.spoke) < calmInterval+time.Second
+	ses := h.sessions[id]
+	return ses != nil && ses.socket != nil && now.Sub(ses.spoke) < calmInterval+time.Second
 }
 
 func (h *host) stateChanged() { h.announce(nil) }
 
 func (h *host) sockets() []*signal.Socket {
 	var sockets []*signal.Socket
-	for _, st := range slices.Concat(inOrder(h.seats), inOrder(h.knocking)) {
-		if st.socket != nil {
-			sockets = append(sockets, st.socket)
+	for _, ses := range slices.Concat(inOrder(h.sessions), inOrder(h.knocking)) {
+		if ses.socket != nil {
+			sockets = append(sockets, ses.socket)
 		}
 	}
 	if h.relay != nil {

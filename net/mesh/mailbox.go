@@ -25,21 +25,21 @@ type mailbox struct {
 	limit      chatLimit
 }
 
-// post numbers a line, and sends it if the guest is there. st may be nil.
-func (b *mailbox) post(line signal.Message, st *seat) {
+// post numbers a line, and sends it if the guest is there. ses may be nil.
+func (b *mailbox) post(line signal.Message, ses *session) {
 	b.last++
 	line.Serial = b.last
 	b.lines = append(b.lines[max(0, len(b.lines)+1-mailboxLines):], line)
-	b.deliver(st)
+	b.deliver(ses)
 }
 
-func (b *mailbox) deliver(st *seat) {
-	if st == nil || st.socket == nil {
+func (b *mailbox) deliver(ses *session) {
+	if ses == nil || ses.socket == nil {
 		return
 	}
 	for _, line := range b.lines {
 		if line.Serial > b.sent {
-			st.send(line)
+			ses.send(line)
 		}
 	}
 	b.sent = b.last
@@ -66,16 +66,16 @@ func (h *host) forgetMailboxes(now time.Time) {
 
 func (h *host) say(text string) { h.broadcast(h.self, text, "") }
 
-func (h *host) chatFrom(st *seat, line signal.Message) {
-	text, box := signal.OneLine(line.Text), h.mailboxOf(h.door.Find(st.member.ID))
+func (h *host) chatFrom(ses *session, line signal.Message) {
+	text, box := signal.OneLine(line.Text), h.mailboxOf(h.door.Find(ses.member.ID))
 	repeated := line.Ticket != "" && slices.ContainsFunc(box.lines, func(old signal.Message) bool { return old.Ticket == line.Ticket })
-	if text == "" || repeated || len(line.Ticket) > maxTicket || st.member.Role != signal.Participant {
+	if text == "" || repeated || len(line.Ticket) > maxTicket || ses.member.Role != signal.Participant {
 		return
 	}
 	if refusal := box.limit.check(text, h.now()); refusal != "" {
-		box.post(signal.Message{Type: signal.Chat, Reason: refusal, Text: text, Ticket: line.Ticket}, st)
+		box.post(signal.Message{Type: signal.Chat, Reason: refusal, Text: text, Ticket: line.Ticket}, ses)
 	} else {
-		h.broadcast(st.member, text, line.Ticket)
+		h.broadcast(ses.member, text, line.Ticket)
 	}
 }
 
@@ -87,7 +87,7 @@ func (h *host) broadcast(from signal.Member, text, ticket string) {
 		if stay.ID() == from.ID {
 			own.Ticket = ticket
 		}
-		h.mailboxOf(stay).post(own, h.seats[stay.ID()])
+		h.mailboxOf(stay).post(own, h.sessions[stay.ID()])
 	}
 	h.hear(line)
 }

@@ -88,12 +88,12 @@ func TestAdmissionRefusesAsFull(t *testing.T) {
 	if _, err := tryJoin(t, host.WatchLink(), "lobby"); !errors.Is(err, signal.Full) {
 		t.Errorf("got %v", err)
 	}
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	guest.expect("admit", 1)
 }
 
 func TestAPeerWithoutProcessorTimeSaysSo(t *testing.T) {
-	host, d := startHost(t, HostOptions{}, 0), &diary{t: t}
+	host, d := startHost(t, HostOptions{}, 0), &journal{t: t}
 	early := join(t, host.Invite(), "early")
 	slow, err := Join(t.Context(), host.Invite(), Options{Name: "slow", Clock: clockOf(t).now}, (&application{name: "slow", write: d.write, room: 1}).events())
 	if err != nil {
@@ -171,14 +171,14 @@ func TestMediaOutlivesTheRelayAndTheRoomComesBack(t *testing.T) {
 	r := startRelay(t, address)
 	host := startHost(t, HostOptions{Via: r.URL(), ViaToken: relayToken}, 0)
 	guest := join(t, host.Invite(), "guest")
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	if stats := r.Stats(); stats.Calls != 1 || stats.Guests != 1 {
 		t.Errorf("stats %+v", stats)
 	}
 	r.Close()
 	host.await("notice Nobody can join", 1)
 	guest.SetState(State{Muted: true})
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	startRelay(t, address)
 	host.await("changed guest {Muted:true", 1)
 	join(t, host.Invite(), "kitchen").hears("guest")

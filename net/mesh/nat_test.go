@@ -29,7 +29,7 @@ func startCall(t *testing.T, hostSide, guestSide *testenv.Host, p plan) call {
 
 func (c call) talk() {
 	c.host.t.Helper()
-	talk(c.host.diary, c.guest.diary)
+	talk(c.host.journal, c.guest.journal)
 }
 
 // resumes logs the time, which a loaded machine must not turn into a failure.

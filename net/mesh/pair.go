@@ -29,14 +29,20 @@ const (
 	noPathAdvice = "a firewall or NAT is in the way, so name a server with --stun or --turn, or have the host use --public-address or --via"
 )
 
-// pair is this end's tie to one other member, through any number of connections.
+// pair is what this end keeps about one other member, across any number of peer connections.
 type pair struct {
-	member  signal.Member
+	member signal.Member
+	// reached is the address at which signalling reached the host, and is tried for media too.
 	reached netip.AddrPort
 	conn    *peer.Conn
-	epoch   int
+	// epoch numbers the pair's connections, so that messages about an earlier one are ignored.
+	epoch int
 
-	connected, detoured, interrupted, hinted bool
+	connected bool
+	// detoured says that the last connection went by TCP or TURN, so the next need not wait for UDP.
+	detoured bool
+	// interrupted and hinted say that the user has been told of a silence, or of a connection that fails.
+	interrupted, hinted bool
 	// declined says that the member has no processor time for this end.
 	declined bool
 
@@ -66,7 +72,7 @@ func (p *pair) silentFor(d time.Duration, now time.Time) bool { return now.Sub(p
 
 func (p *pair) down(now time.Time) bool { return !p.connected || p.silentFor(downAfter, now) }
 
-// offersTo is the rule that both ends of a pair apply.
+// offersTo says which end of a pair makes the SDP offer. Both apply it, so offers never cross.
 func offersTo(from, to signal.Member) bool {
 	return from.Role == signal.Participant && (to.Role != signal.Participant || from.ID < to.ID)
 }
@@ -231,7 +237,7 @@ func (m *Mesh) watch(p *pair, now time.Time) {
 	}
 }
 
-// troubled reports whether a path that once worked is down, with no repair just begun.
+// troubled reports whether a path that once worked is down, unless its new connection has only just been started.
 func (m *Mesh) troubled(now time.Time) bool {
 	for _, p := range m.pairs {
 		if !p.heard.IsZero() && p.down(now) && (p.connected && p.began.Before(p.heard) || now.Sub(p.began) > interruptedAfter) {

@@ -26,7 +26,7 @@ func (s poorSocket) WriteTo(p []byte, to net.Addr) (int, error) {
 func TestLongLossyPath(t *testing.T) {
 	poor := Options{Name: "guest", Clock: clockOf(t).now, WrapSocket: func(c net.PacketConn) net.PacketConn { return poorSocket{c} }}
 	host := startHost(t, HostOptions{Options: poor}, 0)
-	d := &diary{t: t}
+	d := &journal{t: t}
 	guest, err := Join(t.Context(), host.Invite(), poor, (&application{name: "guest", write: d.write}).events())
 	if err != nil {
 		t.Fatal(err)
@@ -63,6 +63,6 @@ func TestTCPTunnelCarriesMedia(t *testing.T) {
 	entrance := tunnel(t, "[::1]:7006")
 	host := startHost(t, HostOptions{Listen: "[::1]:7006"}, 0)
 	guest := join(t, strings.Replace(host.Invite(), "[::1]:7006", entrance.Addr().String(), 1), "guest")
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	guest.expect("connected host tcp", 1)
 }

@@ -35,7 +35,7 @@ type plan struct {
 	PlainTURN string
 }
 
-// runPlan writes its diary to standard output, and runs until standard input closes.
+// runPlan writes its journal to standard output, and runs until standard input closes.
 func runPlan(text string) {
 	var p plan
 	if err := json.Unmarshal([]byte(text), &p); err != nil {
@@ -96,7 +96,7 @@ func (p plan) start(write func(string)) error {
 
 // process is an end in another process, which can be on another host and can crash.
 type process struct {
-	*diary
+	*journal
 	kill func()
 }
 
@@ -119,7 +119,7 @@ func spawn(t *testing.T, on *testenv.Host, p plan) process {
 	if err := command.Start(); err != nil {
 		t.Fatal(err)
 	}
-	d := &diary{t: t}
+	d := &journal{t: t}
 	var reading sync.WaitGroup
 	reading.Go(func() {
 		for lines := bufio.NewScanner(output); lines.Scan(); {
@@ -143,7 +143,7 @@ func (p process) link() string {
 }
 
 // talk waits for fresh media both ways between ends named host and guest.
-func talk(host, guest *diary) {
+func talk(host, guest *journal) {
 	host.t.Helper()
 	host.hears("guest")
 	guest.hears("host")

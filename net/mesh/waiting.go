@@ -29,12 +29,12 @@ func (g *guest) wait(reason string) {
 	if reason != g.waiting && reason != "" {
 		g.events.Notice(reason + ".")
 	}
-	if g.waiting, g.line.pause = reason, 0; reason == waitingForHost || g.lapsed {
-		g.line.pause = absentRetry
+	if g.waiting, g.signalling.pause = reason, 0; reason == waitingForHost || g.lapsed {
+		g.signalling.pause = absentRetry
 	}
 }
 
-// mayComeLater reports whether a room's host could be no more than absent.
+// mayComeLater reports whether a failure to dial may only mean that the room's host is not there yet.
 func mayComeLater(err error) bool {
 	refusal, refused := errors.AsType[signal.Refusal](err)
 	return (!refused || !refusal.Final()) && !errors.Is(err, signal.ErrOtherHost)
@@ -47,15 +47,15 @@ func (g *guest) dialFailed(err error) {
 		g.refused(refusal)
 	case g.lapsed:
 		g.wait(lapsedHostAway)
-	case g.line.socket != nil || !g.saysGone(err):
+	case g.signalling.socket != nil || !g.saysGone(err):
 		g.shutAt = time.Time{}
 	case g.shutAt.IsZero():
 		g.shutAt = g.now()
 	}
 }
 
-// saysGone reports whether a failure to dial suggests that the host's program has stopped. Only a
-// guest who will wait for it may take the word that it is absent, as the host may be no more than cut off.
+// saysGone reports whether a failure to dial suggests that the host's program has stopped. A relay says
+// "absent" also of a host that is only cut off, so that counts only in a room, where the guest goes on waiting.
 func (g *guest) saysGone(err error) bool {
 	return g.link.Lasting && errors.Is(err, signal.Absent) || g.link.Room == "" && errors.Is(err, syscall.ECONNREFUSED)
 }
@@ -85,7 +85,7 @@ func (g *guest) watchHost(now time.Time) {
 		g.end(errors.New("the host answers, but there is no path for media: " + noPathAdvice))
 	case !g.shutAt.IsZero() && now.Sub(g.shutAt) > crashedAfter && silentFor(crashedAfter):
 		gone = errors.New("the host's program stopped without hanging up: ask for a new link")
-	case now.Sub(g.line.heard) > signal.Patience && silentFor(signal.Patience):
+	case now.Sub(g.signalling.heard) > signal.Patience && silentFor(signal.Patience):
 		gone = errors.New("lost the host and could not get it back: check the network, then join again")
 	}
 	if gone != nil && !g.link.Lasting {

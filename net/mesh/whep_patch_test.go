@@ -19,7 +19,7 @@ import (
 
 // whepClient is a WHEP client with a session.
 type whepClient struct {
-	*diary
+	*journal
 	conn          *peer.Conn
 	token, offer  string
 	location      string
@@ -68,7 +68,7 @@ func (p *whepClient) trickle() {
 }
 
 func startPlayer(t *testing.T, host end, endpoint string) *whepClient {
-	p := &whepClient{diary: &diary{t: t}, token: host.WatchLink()}
+	p := &whepClient{journal: &journal{t: t}, token: host.WatchLink()}
 	udp, err := port.ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"))
 	p.check(err)
 	network, err := peer.NewNetwork(peer.Sockets{UDP: udp})

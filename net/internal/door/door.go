@@ -111,22 +111,22 @@ func (d *Door) Foresee(g Guest, now time.Time) Verdict {
 	return Knocking
 }
 
-// Arrive decides on a guest. It calls seat for one who may come in, which reports whether there is room.
-// seat must Drop any earlier visit with the same pass, and may Drop others.
-func (d *Door) Arrive(g Guest, now time.Time, seat func() bool) Verdict {
+// Arrive decides on a guest. It calls makeRoom for one who may come in, which reports whether there is room.
+// makeRoom must Drop any earlier visit with the same pass, and may Drop others.
+func (d *Door) Arrive(g Guest, now time.Time, makeRoom func() bool) Verdict {
 	verdict := d.Foresee(g, now)
 	if verdict == Knocking {
 		d.knocking[g.ID] = g
-	} else if verdict == Inside && !d.enter(g, now, seat) {
+	} else if verdict == Inside && !d.enter(g, now, makeRoom) {
 		return Full
 	}
 	return verdict
 }
 
-// Admit lets in a guest who knocks, unless seat finds no room. The guest then goes on knocking.
-func (d *Door) Admit(id int, now time.Time, seat func() bool) bool {
+// Admit lets in a guest who knocks, unless makeRoom finds no room. The guest then goes on knocking.
+func (d *Door) Admit(id int, now time.Time, makeRoom func() bool) bool {
 	g, knocks := d.knocking[id]
-	return knocks && d.enter(g, now, seat)
+	return knocks && d.enter(g, now, makeRoom)
 }
 
 // Deny turns away a guest who knocks. Its next visit may knock again.

@@ -70,8 +70,8 @@ func (w *world) drop(g Guest) {
 	delete(w.knocking, g.ID)
 }
 
-// seat is the call's part of letting someone in, with room for four.
-func (w *world) seat(g Guest) func() bool {
+// makeRoom is the call's part of letting someone in, with room for four.
+func (w *world) makeRoom(g Guest) func() bool {
 	return func() bool {
 		for _, other := range w.inside {
 			if other.Pass == g.Pass {
@@ -102,7 +102,7 @@ func (w *world) arrive() {
 		w.did("return", g)
 	}
 	w.did("arrive", g)
-	got := w.door.Arrive(g, w.now, w.seat(g))
+	got := w.door.Arrive(g, w.now, w.makeRoom(g))
 	if _, in := w.inside[g.ID]; in != (got == Inside) || got != want && (got != Full || want != Inside) {
 		w.failf("got verdict %d, want %d", got, want)
 	}
@@ -179,7 +179,7 @@ func (w *world) step() {
 		}
 		g, knocks := w.knocking[id]
 		w.did("admit", g)
-		if w.door.Admit(id, w.now, w.seat(g)) && !knocks {
+		if w.door.Admit(id, w.now, w.makeRoom(g)) && !knocks {
 			w.failf("%d came in without knocking", id)
 		}
 	case n < 54 && someoneKnocks:

@@ -76,8 +76,8 @@ func (d *Door) first(match func(*Stay) bool) *Stay {
 }
 
 // enter is the only way inside.
-func (d *Door) enter(g Guest, now time.Time, seat func() bool) bool {
-	if !seat() {
+func (d *Door) enter(g Guest, now time.Time, makeRoom func() bool) bool {
+	if !makeRoom() {
 		return false
 	}
 	delete(d.knocking, g.ID)

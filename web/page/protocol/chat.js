@@ -4,7 +4,7 @@
 import { recall, remember } from "../storage.js";
 import { newToken } from "./pass.js";
 
-/** @import { ChatMessage } from "./line.js" */
+/** @import { ChatMessage } from "./signalling.js" */
 /** @typedef {"busy" | "long" | "offline" | "unknown"} Hindrance */
 
 /** In code points. */

@@ -3,7 +3,7 @@
 import { base32 } from "./link.js";
 import { Seal } from "./seal.js";
 
-/** @import { Role } from "./line.js" */
+/** @import { Role } from "./signalling.js" */
 /** @import { Link } from "./link.js" */
 /** @typedef {{version: number, challenge: string, fingerprint: string, key: string, share: string, signature: string}} Challenge */
 

@@ -4,7 +4,7 @@ import { recall, remember } from "../storage.js";
 import { base32 } from "./link.js";
 
 /** @import { Link } from "./link.js" */
-/** @import { Stay } from "./line.js" */
+/** @import { Stay } from "./signalling.js" */
 
 export function newToken() {
   return Array.from(crypto.getRandomValues(new Uint8Array(26)), (byte) => base32[byte % 32]).join("");

@@ -1,9 +1,9 @@
 // Asking the host whose call it is, without joining.
 
-import { entryLimit } from "./line.js";
+import { entryLimit } from "./signalling.js";
 import { SealedSocket } from "./socket.js";
 
-/** @import { About, Refusal } from "./line.js" */
+/** @import { About, Refusal } from "./signalling.js" */
 /** @import { Link } from "./link.js" */
 /** @import { Pass } from "./pass.js" */
 /** @import { Failure } from "./socket.js" */

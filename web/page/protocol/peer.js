@@ -4,7 +4,7 @@ import { belongsTo } from "./identity.js";
 import { hearStereo, sendAs } from "./opus.js";
 import { prepare, sectionsOf, sendTracks, tune } from "./sections.js";
 
-/** @import { Member, PeerMessage, Size } from "./line.js" */
+/** @import { Member, PeerMessage, Size } from "./signalling.js" */
 /** @import { Tracks } from "./sections.js" */
 
 /**

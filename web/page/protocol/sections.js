@@ -1,6 +1,6 @@
 // The sections of a peer connection, and how each is sent and received.
 
-/** @import { Size } from "./line.js" */
+/** @import { Size } from "./signalling.js" */
 
 /** @typedef {{audio: MediaStreamTrack | null, camera: MediaStreamTrack | null, screen: MediaStreamTrack | null, music: boolean}} Tracks */
 

@@ -1,13 +1,13 @@
-// One stay in a call: the roster, a peer for each member, and getting back in when the path is lost.
+// One session in a call: the roster, a peer for each member, and getting back in when the path is lost.
 // It knows nothing of the page.
 
 import { Chat } from "./chat.js";
-import { hostID, Line } from "./line.js";
+import { hostID, Signalling } from "./signalling.js";
 import { Peer } from "./peer.js";
 import { Stopwatch } from "./stopwatch.js";
 
 /** @import { Identity } from "./identity.js" */
-/** @import { Member, Message, Refusal, Role, State } from "./line.js" */
+/** @import { Member, Message, Refusal, Role, State } from "./signalling.js" */
 /** @import { Link } from "./link.js" */
 /** @import { Pass } from "./pass.js" */
 /** @import { Tracks } from "./sections.js" */
@@ -53,13 +53,13 @@ export class Session extends EventTarget {
   #returning = false;
   /** @type {RTCIceServer[]} */
   #iceServers = [];
-  /** @type {Line | null} */
-  #line = null;
+  /** @type {Signalling | null} */
+  #signalling = null;
   /**
-   * The last line that worked. Closing it before the next welcome would tell the host that we left.
-   * @type {Line | null}
+   * The last connection that worked. Closing it before the next welcome would tell the host that we left.
+   * @type {Signalling | null}
    */
-  #silentLine = null;
+  #silentSignalling = null;
   #withoutHost = new Stopwatch();
   #timer = 0;
   /** @type {(ending: Ending) => void} */
@@ -98,12 +98,12 @@ export class Session extends EventTarget {
 
   /** Whether the host has this browser wait at the door, and is there to answer. */
   get atDoor() {
-    return this.#line?.knocking ?? false;
+    return this.#signalling?.knocking ?? false;
   }
 
   /** Whether signalling works. */
   get online() {
-    return this.#line?.welcomed ?? false;
+    return this.#signalling?.welcomed ?? false;
   }
 
   /** @returns {Promise<Ending>} why the stay ended */
@@ -132,7 +132,7 @@ export class Session extends EventTarget {
 
   /** @param {boolean} [back] for a page that is going, and may only be reloading: it keeps its admission */
   leave(back = false) {
-    (this.online || this.atDoor ? this.#line : this.#silentLine)?.leave(back);
+    (this.online || this.atDoor ? this.#signalling : this.#silentSignalling)?.leave(back);
     if (!back) this.#pass.renew();
     this.#end("left");
   }
@@ -142,14 +142,14 @@ export class Session extends EventTarget {
    * @returns {boolean} false if it was dropped
    */
   #send(message) {
-    if (this.online) this.#line?.send(message);
+    if (this.online) this.#signalling?.send(message);
     return this.online;
   }
 
   #dial() {
     const guest = { role: this.#role, fingerprint: this.#identity.fingerprint };
     const join = { name: this.#name, state: this.#state, resume: this.#resume, pass: this.#pass.token, returning: this.#returning, ...this.chat.position };
-    this.#line = new Line(this.#link, guest, join, (message) => this.#receive(message), (failure) => this.#lose(failure));
+    this.#signalling = new Signalling(this.#link, guest, join, (message) => this.#receive(message), (failure) => this.#lose(failure));
   }
 
   /** @param {number} now */
@@ -158,19 +158,19 @@ export class Session extends EventTarget {
     if (this.#withoutHost.elapsed <= goneAfter) {
       if (this.host?.connected) this.#withoutHost.reset();
     } else if (!this.online && !this.atDoor) {
-      // A line that seems to work gets its ping first: a clock may have been set.
+      // A connection that seems to work gets its ping first: a clock may have been set.
       if (!this.#link.lasting) return this.#end("gone");
       if (this.#role === "participant") return this.#end("lapsed");
     }
-    if (!this.#line) return this.#dial();
+    if (!this.#signalling) return this.#dial();
     // Only a path that once worked counts: on a slow link the first pongs are late too.
-    if (!this.#line.check(now, peers.some((peer) => peer.reached && !peer.connected))) return this.#lose("unreachable");
+    if (!this.#signalling.check(now, peers.some((peer) => peer.reached && !peer.connected))) return this.#lose("unreachable");
     if (this.online) for (const peer of peers) peer.check(now);
     this.#changed();
   }
 
   /**
-   * Gives up the line. The next tick dials again, unless the host was never reached and is not worth waiting for.
+   * Gives up the signalling connection. The next tick dials again, unless the host was never reached and is not worth waiting for.
    * @param {Ending} ending
    */
   #lose(ending) {
@@ -178,12 +178,12 @@ export class Session extends EventTarget {
     if (this.id === 0 && !this.knocking && !awaited) return this.#end(ending);
     this.hostAway = awaited;
     if (this.online) {
-      this.#silentLine = this.#line;
-      this.#line?.abandon();
+      this.#silentSignalling = this.#signalling;
+      this.#signalling?.abandon();
     } else {
-      this.#line?.close();
+      this.#signalling?.close();
     }
-    this.#line = null;
+    this.#signalling = null;
     this.#changed();
   }
 
@@ -234,7 +234,7 @@ export class Session extends EventTarget {
   #welcome(welcome) {
     const { id, resume, members, iceServers = [] } = welcome;
     if (id !== this.id) this.#giveUpPlace();
-    this.#closeSilentLine();
+    this.#closeSilentSignalling();
     this.id = id;
     this.knocking = this.hostAway = false;
     this.#pass.stay = this.#role;
@@ -253,7 +253,7 @@ export class Session extends EventTarget {
   }
 
   #giveUpPlace() {
-    this.#closeSilentLine();
+    this.#closeSilentSignalling();
     this.#takeRoster([]);
     this.id = 0;
     this.members = [];
@@ -261,9 +261,9 @@ export class Session extends EventTarget {
     this.#changed();
   }
 
-  #closeSilentLine() {
-    this.#silentLine?.close();
-    this.#silentLine = null;
+  #closeSilentSignalling() {
+    this.#silentSignalling?.close();
+    this.#silentSignalling = null;
   }
 
   /** @param {Member[]} roster */
@@ -309,8 +309,8 @@ export class Session extends EventTarget {
   #end(ending) {
     if (["hungUp", "gone", "lapsed", "replaced"].includes(ending)) this.#pass.renew();
     clearInterval(this.#timer);
-    this.#line?.close();
-    this.#closeSilentLine();
+    this.#signalling?.close();
+    this.#closeSilentSignalling();
     this.#takeRoster([]);
     this.#resolve(ending);
   }

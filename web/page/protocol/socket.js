@@ -2,7 +2,7 @@
 
 import { answer } from "./handshake.js";
 
-/** @import { Message, Role } from "./line.js" */
+/** @import { Message, Role } from "./signalling.js" */
 /** @import { Link } from "./link.js" */
 /** @import { Seal } from "./seal.js" */
 /** @typedef {{role: Role, fingerprint: string}} Guest */

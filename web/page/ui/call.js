@@ -15,7 +15,7 @@ import { news, toast } from "./toasts.js";
 
 /** @import { Devices } from "../media/devices.js" */
 /** @import { Loudspeaker } from "../media/loudspeaker.js" */
-/** @import { Member } from "../protocol/line.js" */
+/** @import { Member } from "../protocol/signalling.js" */
 /** @import { Link } from "../protocol/link.js" */
 /** @import { Session } from "../protocol/session.js" */
 

@@ -1,7 +1,7 @@
 // The chat panel, and the count of unread lines on its button.
 
 import { longestLine } from "../protocol/chat.js";
-import { hostID } from "../protocol/line.js";
+import { hostID } from "../protocol/signalling.js";
 import { badge, find, make, write } from "./dom.js";
 
 /** @import { Hindrance } from "../protocol/chat.js" */

@@ -8,7 +8,7 @@ import { wireSwitches } from "./switches.js";
 
 /** @import { Devices } from "../media/devices.js" */
 /** @import { Loudspeaker } from "../media/loudspeaker.js" */
-/** @import { About } from "../protocol/line.js" */
+/** @import { About } from "../protocol/signalling.js" */
 /** @import { Sight } from "../protocol/peek.js" */
 /** @typedef {{name: string, watch: boolean}} Choice */
 

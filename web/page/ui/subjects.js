@@ -1,6 +1,6 @@
 // What the tiles show of the session and of one's own devices.
 
-import { hostID } from "../protocol/line.js";
+import { hostID } from "../protocol/signalling.js";
 
 /** @import { Devices } from "../media/devices.js" */
 /** @import { Peer } from "../protocol/peer.js" */

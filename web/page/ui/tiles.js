@@ -3,7 +3,7 @@
 import { arrange, inset, sideShares } from "./layout.js";
 import { Tile } from "./tile.js";
 
-/** @import { Size } from "../protocol/line.js" */
+/** @import { Size } from "../protocol/signalling.js" */
 /** @import { Layout } from "./layout.js" */
 /** @import { Place } from "./selfview.js" */
 /** @import { Subject } from "./tile.js" */

@@ -2,7 +2,7 @@
 
 import { isolate } from "./dom.js";
 
-/** @import { Member } from "../protocol/line.js" */
+/** @import { Member } from "../protocol/signalling.js" */
 
 const mostAtOnce = 3;
 /** In characters. The chat has the rest of a longer line. */

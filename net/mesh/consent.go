@@ -16,7 +16,7 @@ const (
 	lapsedHostHere = "The host is here, and your camera and microphone are off until you rejoin"
 )
 
-// watchConsent comes before the line may dial again.
+// watchConsent must run before signalling dials again, or a lapsed guest would join once more.
 func (g *guest) watchConsent(now time.Time) {
 	switch host := g.pairs[hostID]; {
 	case !g.asks || g.lapsed:
@@ -29,7 +29,7 @@ func (g *guest) watchConsent(now time.Time) {
 
 func (g *guest) lapse(reason string) {
 	g.lapsed, g.returning, g.pass, g.resume = true, false, signal.NewSecret(), ""
-	g.line.hangUp()
+	g.signalling.hangUp()
 	g.dropAll()
 	g.giveUpChat()
 	g.events.Lapsed()
@@ -41,7 +41,7 @@ func (g *guest) rejoin() error {
 		return errors.New("there is nothing to rejoin: this end comes back by itself")
 	}
 	g.lapsed, g.withHost = false, g.now()
-	g.line.hangUp()
+	g.signalling.hangUp()
 	g.wait(waitingForHost)
 	return nil
 }

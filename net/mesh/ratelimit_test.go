@@ -9,7 +9,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-func TestMessageLimitOutlastsTheSocketAndTheSeat(t *testing.T) {
+func TestMessageLimitOutlastsTheSocketAndTheSession(t *testing.T) {
 	t.Parallel()
 	for _, resumes := range []bool{true, false} {
 		host := startHost(t, HostOptions{}, 0)

@@ -51,13 +51,13 @@ func TestNobodyLeavesWhileTheRelayIsDown(t *testing.T) {
 	relay := spawn(t, server, plan{Relay: true})
 	host := spawn(t, in.Private(testenv.Symmetric), plan{Name: "host", Via: relay.link(), Lasting: "outage"})
 	guest := spawn(t, in.Private(testenv.Symmetric), plan{Name: "guest", Link: host.link()})
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	relay.kill()
 	host.await("interrupted guest", 1)
 	time.Sleep(interruptedAfter) // as long again as a closed socket is otherwise waited for
 	spawn(t, server, plan{Relay: true})
 	host.await("connected guest", 2)
-	talk(host.diary, guest.diary)
+	talk(host.journal, guest.journal)
 	for _, e := range []process{host, guest} {
 		e.expect("admit", 1)
 		e.expect("left", 0)

@@ -1,4 +1,4 @@
-// One signalling socket: it pings, and hands every message to its owner.
+// One signalling connection: it pings, and hands every message to its owner.
 // docs/protocol.md describes the messages.
 
 import { SealedSocket } from "./socket.js";
@@ -43,7 +43,7 @@ export const entryLimit = 15_000;
 const calm = { interval: 5000, limit: 10_000 };
 const anxious = { interval: 0, limit: 2000 };
 
-export class Line {
+export class Signalling {
   /** Whether the host has let this socket in. */
   welcomed = false;
   /** Whether the host has it wait at the door. */

@@ -23,7 +23,7 @@ func weight(message signal.Message) int {
 	return 1
 }
 
-// spareLimits keeps the message limits of guests who have left, for the next from the same client, so
+// spareLimits keeps the rate limiters of guests who have left, for the next from the same client, so
 // that joining anew brings no fresh burst. Each is kept only until it has filled up again.
 type spareLimits map[netip.Prefix][]*rate.Limiter
 

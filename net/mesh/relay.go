@@ -18,9 +18,9 @@ import (
 // left to time out.
 const maxKnocks = 64
 
-// relayLine holds the host's room at a relay, and answers the guests who knock there.
-type relayLine struct {
-	line
+// relayLink holds the host's room at a relay, and answers the guests who knock there.
+type relayLink struct {
+	signalling
 	host         *host
 	place        signal.Link
 	token, claim string
@@ -28,7 +28,7 @@ type relayLine struct {
 	warned       bool
 }
 
-func newRelayLine(h *host, via, token string) (*relayLine, error) {
+func newRelayLink(h *host, via, token string) (*relayLink, error) {
 	via = strings.TrimSpace(via)
 	bare := !strings.Contains(via, "://")
 	if bare {
@@ -44,14 +44,14 @@ func newRelayLine(h *host, via, token string) (*relayLine, error) {
 	if !front.Secure(place) {
 		return nil, errors.New("--via takes plain http only on loopback: write https://")
 	}
-	r := &relayLine{host: h, place: place, token: token, claim: h.room.Claim, knocks: make(chan struct{}, maxKnocks)}
+	r := &relayLink{host: h, place: place, token: token, claim: h.room.Claim, knocks: make(chan struct{}, maxKnocks)}
 	r.place.Room = signal.Digest([]byte(r.claim))
-	r.line = line{mesh: h.Mesh, dialler: func() dial { return r.dialRelay }, handle: r.fromRelay, failed: r.dialFailed}
+	r.signalling = signalling{mesh: h.Mesh, dialler: func() dial { return r.dialRelay }, handle: r.fromRelay, failed: r.dialFailed}
 	return r, nil
 }
 
 // register opens the room, and returns what the loop must do to keep it.
-func (r *relayLine) register(ctx context.Context) (func(), error) {
+func (r *relayLink) register(ctx context.Context) (func(), error) {
 	s, accepted, err := r.dialRelay(ctx)
 	if err != nil {
 		return nil, explainDial(ctx, r.place.Base(), err, "check the address after --via, and that confer relay runs there")
@@ -59,7 +59,7 @@ func (r *relayLine) register(ctx context.Context) (func(), error) {
 	return func() { r.adopt(s, accepted) }, nil
 }
 
-func (r *relayLine) dialRelay(ctx context.Context) (*signal.Socket, signal.Message, error) {
+func (r *relayLink) dialRelay(ctx context.Context) (*signal.Socket, signal.Message, error) {
 	return greet(ctx, r.place.Base()+"/host", func(s *signal.Socket) (signal.Message, error) {
 		servers, err := signal.Register(s, r.token, r.claim)
 		return signal.Message{Type: signal.ICE, ICEServers: servers}, err
@@ -67,7 +67,7 @@ func (r *relayLine) dialRelay(ctx context.Context) (*signal.Socket, signal.Messa
 }
 
 // dialFailed never ends the call, whose media may not need the relay.
-func (r *relayLine) dialFailed(err error) {
+func (r *relayLink) dialFailed(err error) {
 	if r.warned || errors.Is(err, context.Canceled) {
 		return
 	}
@@ -77,16 +77,16 @@ func (r *relayLine) dialFailed(err error) {
 }
 
 // tick notes whom the relay's loss has cut off, since their sockets then close though they have not gone.
-func (r *relayLine) tick(now time.Time) {
+func (r *relayLink) tick(now time.Time) {
 	if r.socket == nil {
-		for _, st := range r.host.seats {
-			st.cutOff = st.relayed
+		for _, ses := range r.host.sessions {
+			ses.cutOff = ses.relayed
 		}
 	}
-	r.line.tick(now)
+	r.signalling.tick(now)
 }
 
-func (r *relayLine) fromRelay(message signal.Message) {
+func (r *relayLink) fromRelay(message signal.Message) {
 	h := r.host
 	switch message.Type {
 	case signal.ICE:
@@ -95,8 +95,8 @@ func (r *relayLine) fromRelay(message signal.Message) {
 			h.events.Notice("The relay is back.")
 		}
 		h.givenServers = message.ICEServers
-		for _, st := range h.seats {
-			st.send(signal.Message{Type: signal.ICE, ICEServers: h.servers()})
+		for _, ses := range h.sessions {
+			ses.send(signal.Message{Type: signal.ICE, ICEServers: h.servers()})
 		}
 	case signal.Knock:
 		select {
@@ -107,7 +107,7 @@ func (r *relayLine) fromRelay(message signal.Message) {
 	}
 }
 
-func (r *relayLine) answer(knock signal.Message) {
+func (r *relayLink) answer(knock signal.Message) {
 	defer func() { <-r.knocks }()
 	s, err := signal.DialAnswer(r.host.ctx, r.place.Base(), knock)
 	if err != nil {
