@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -30,7 +31,7 @@ import (
 type Call struct {
 	config    Config
 	began     time.Time
-	cores     int
+	machine   machine
 	scheduler *rbe.Scheduler
 	admission *admission.Controller
 	codecs    codecs
@@ -64,25 +65,36 @@ type Call struct {
 	ended   chan error // holds the first reason to hang up
 }
 
+// machine is what a call takes from the computer that runs it. A simulation passes in its own.
+type machine struct {
+	cores int
+	// lanes and clock are as in rbe.Config, where zero values mean the real cores and the real time.
+	lanes  int
+	clock  *rbe.Clock
+	random func() uint64
+}
+
+func thisMachine() machine {
+	return machine{cores: min(runtime.NumCPU(), runtime.GOMAXPROCS(0)), random: rand.Uint64}
+}
+
 // Open opens the devices and starts the stages that all peers share. Follow it with Host, Join or Publish.
-func Open(config Config) (*Call, error) {
+func Open(config Config) (*Call, error) { return openOn(thisMachine(), config) }
+
+func openOn(m machine, config Config) (*Call, error) {
 	config.MaxBitrate = cmp.Or(config.MaxBitrate, DefaultMaxBitrate)
-	c := &Call{config: config, began: time.Now(), ended: make(chan error, 1)}
+	c := &Call{config: config, machine: m, began: time.Now(), ended: make(chan error, 1)}
 	c.config.Notice = func(line string) {
 		c.notices.add(control.Line{Text: signal.OneLine(line)})
 		if config.Notice != nil {
 			config.Notice(line)
 		}
 	}
-	c.cores = min(runtime.NumCPU(), runtime.GOMAXPROCS(0)) // before the scheduler raises that
 	c.name.Store(new(string))
 	c.ctx, c.stop = context.WithCancel(context.Background())
-	scheduling := rbe.Config{Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault}
+	scheduling := rbe.Config{Lanes: m.lanes, Clock: m.clock, Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault}
 	if config.Music { // elsewhere a millisecond is not worth the processor time
 		scheduling.Waiters = 3 // the microphone, the loudspeaker and the camera
-	}
-	if config.Experiment.clock != nil {
-		scheduling.Clock, scheduling.Lanes = config.Experiment.clock, 2
 	}
 	var err error
 	if c.scheduler, err = rbe.New(scheduling); err != nil {

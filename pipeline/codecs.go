@@ -89,7 +89,7 @@ func (c *Call) hasSpareCores() bool {
 	if c.config.Music || c.config.Video != None && c.config.VideoOut != None {
 		needed = 4
 	}
-	return c.cores >= needed && c.config.Experiment.clock == nil
+	return c.machine.cores >= needed
 }
 
 // offer is for a connection that is about to be made.

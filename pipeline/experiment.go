@@ -26,8 +26,6 @@ type Experiment struct {
 	camera capture.Video
 	// onlyOpenH264 is a machine without the other libraries.
 	onlyOpenH264 bool
-	// clock, if set, runs the scheduler in virtual time.
-	clock *rbe.Clock
 }
 
 // Point is a place on a picture's way. A receiver knows the capture time to within 20 µs.

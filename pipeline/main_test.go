@@ -33,6 +33,11 @@ type end struct {
 
 func open(t *testing.T, config Config) *end {
 	t.Helper()
+	return openEnd(t, thisMachine(), config)
+}
+
+func openEnd(t *testing.T, m machine, config Config) *end {
+	t.Helper()
 	t.Setenv("XDG_CONFIG_HOME", t.TempDir())
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	e := &end{t: t}
@@ -47,7 +52,7 @@ func open(t *testing.T, config Config) *end {
 		e.stats = s
 	}
 	var err error
-	if e.Call, err = Open(config); err != nil {
+	if e.Call, err = openOn(m, config); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {

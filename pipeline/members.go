@@ -74,7 +74,7 @@ func (c *Call) add(info mesh.Member) (err error) {
 func (c *Call) sendOptions(m *member) send.Options {
 	tap := recordingTap{c, m}
 	o := send.Options{
-		ID: m.id, MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
+		ID: m.id, Seed: c.machine.random(), MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
 		NoScaling: c.config.Experiment.NoScaling, KeyInterval: c.codecs.keyInterval,
 		RTCP: m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound,
 		ScreenLeft: tap.ownScreenPicture, Shown: func() media.Size { return c.boxOf(m) },

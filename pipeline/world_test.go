@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -21,12 +22,16 @@ import (
 const tick = time.Millisecond
 
 // A world runs whole calls in virtual time: the real devices, scheduler, stages and codecs, joined by
-// emulated links in place of ICE and SRTP. Each end has two lanes of its own.
+// emulated links in place of ICE and SRTP. Each end has two lanes of its own. The same seed gives the
+// same result, because every other goroutine has come to rest before the lanes run.
 type world struct {
 	t      *testing.T
 	start  time.Time
+	seed   uint64
 	ends   []*virtualEnd
 	flying []parcel // in order of arrival
+	// observe, if set, sees each packet as it arrives.
+	observe func(parcel)
 	// browsers makes new connections take FEC only as ULPFEC.
 	browsers bool
 	// released makes them without a track for a screen.
@@ -71,13 +76,18 @@ func (w *world) stopSpeakers() {
 func (w *world) open(config Config) *virtualEnd {
 	e := &virtualEnd{id: len(w.ends) + 1}
 	e.clock.Advance(time.Since(w.start))
-	config.Experiment.clock = &e.clock
 	config.Experiment.Trace = func(point Point, captured, at time.Time) {
-		if point == Presented {
+		switch point {
+		case Converted:
+			synctest.Wait() // for an encoder that the frame before began to prepare
+		case Presented:
 			e.shown = append(e.shown, showing{captured, at})
 		}
 	}
-	e.end = open(w.t, config)
+	// With one core the codecs start no threads, whose time would be real.
+	random := rand.New(rand.NewPCG(w.seed, uint64(e.id)))
+	e.end = openEnd(w.t, machine{cores: 1, lanes: 2, clock: &e.clock, random: random.Uint64}, config)
+	synctest.Wait() // for the devices to start
 	w.ends = append(w.ends, e)
 	return e
 }
@@ -138,9 +148,13 @@ func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
 // runUntil goes on to this age of the world.
 func (w *world) runUntil(age time.Duration) {
 	for time.Since(w.start) < age {
+		synctest.Wait() // so that timers of this instant come before its packets
 		for len(w.flying) > 0 && !w.flying[0].at.After(time.Now()) {
 			p := w.flying[0]
 			w.flying = w.flying[1:]
+			if w.observe != nil {
+				w.observe(p)
+			}
 			p.to.arrive(p.data, p.isRTCP, p.at)
 		}
 		synctest.Wait()

@@ -116,6 +116,8 @@ func (s *Scheduler) decide(g graph, fresh []*Process, revised *Process) error {
 }
 
 func (s *Scheduler) enrol(p *Process, now instant) {
+	s.serial++
+	p.serial = s.serial
 	p.record.start(now)
 	s.processes = append(s.processes, p)
 	if p.kind == background {

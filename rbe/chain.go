@@ -15,7 +15,7 @@ const (
 type queued struct {
 	slot              int
 	arrival, deadline instant
-	serial            uint64 // the order of posting, over the whole scheduler
+	serial            uint64 // breaks ties between deadlines
 }
 
 // step is an event that waits for an internal process.
@@ -40,17 +40,30 @@ type chain struct {
 
 func (c *chain) add(e queued, now instant) {
 	l := c.source.lane
-	if l.idle() && c.ledger.rate.X > 0 && now-c.onPace > max(memory, 2*c.ledger.rate.Y) {
+	if l.idle() {
+		l.idleAt = now
+	}
+	if l.idleAt == now && c.ledger.rate.X > 0 && now-c.onPace > max(memory, 2*c.ledger.rate.Y) {
 		// Under T(j) alone, a source that once ran fast and then keeps to its rate is late for
 		// ever. An idle lane owes nobody anything, so the old events can be forgotten.
 		c.ledger.past.clear()
 	}
-	l.s.serial++
-	e.serial, e.deadline = l.s.serial, c.date(e.arrival, now)
+	e.serial, e.deadline = c.nextSerial(), c.date(e.arrival, now)
 	c.events.push(e)
 	if c.index < 0 {
 		c.requeue()
 	}
+}
+
+// nextSerial is the order of posting. In virtual time it is the order of admission instead: goroutines
+// that wake at the same instant post in any order, and a simulation must not depend on which.
+func (c *chain) nextSerial() uint64 {
+	s := c.source.s
+	if s.clock != nil && !s.arrivalOrder {
+		return c.source.serial
+	}
+	s.serial++
+	return s.serial
 }
 
 func (c *chain) date(arrival, now instant) instant {

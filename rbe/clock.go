@@ -6,8 +6,8 @@ import (
 )
 
 // A Clock runs one scheduler in virtual time, on the goroutine that calls Advance. Programs take
-// no time except what they pass to [Event.Spend], and each lane has a processor of its own. The
-// zero value is ready to use.
+// no time except what they pass to [Event.Spend], and each lane has a processor of its own. Events
+// with the same deadline run in the order in which their sources were admitted. The zero value is ready to use.
 type Clock struct {
 	elapsed atomic.Int64
 	s       *Scheduler

@@ -1,6 +1,6 @@
 package rbe
 
-// readyHeap orders the chains of a lane by deadline, and then by order of posting. container/heap
+// readyHeap orders the chains of a lane by deadline, and then by serial number. container/heap
 // would allocate for each push.
 type readyHeap []entry
 

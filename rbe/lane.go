@@ -18,6 +18,7 @@ type lane struct {
 	changing   []*chain      // those whose granted rate is not yet in force
 	longest    time.Duration // no D in force on the lane is longer
 	nextSample instant       // of a cheap event's cost
+	idleAt     instant       // when an event last found the lane idle, which holds for all events of that instant
 	thread     int           // the worker's, or zero
 	asleep     bool
 	bell       bell

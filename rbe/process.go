@@ -25,7 +25,8 @@ type Process struct {
 	pacer *pacer // of a background process
 
 	// The scheduler's lock guards the rest.
-	rate     Rate // of a source
+	serial   uint64 // the order of admission
+	rate     Rate   // of a source
 	cost     time.Duration
 	lane     *lane      // nil if no source reaches the process
 	sources  []upstream // of an internal process

@@ -90,7 +90,8 @@ func (s *Speaker) Name() string { return s.output.Load().name }
 
 // fill runs on the device's goroutine, which can wait where a lane cannot.
 func (s *Speaker) fill(o *output, out []int16, heard time.Time) {
-	if s.output.Load() != o {
+	// The first device may ask for sound before Use has stored it.
+	if current := s.output.Load(); current != nil && current != o {
 		clear(out)
 		return
 	}

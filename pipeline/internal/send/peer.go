@@ -23,6 +23,8 @@ import (
 // Options describe what one peer is sent. The functions are called from its lanes.
 type Options struct {
 	ID int
+	// Seed determines the first RTP sequence numbers and timestamps of each connection.
+	Seed uint64
 	// Cameras and Microphones are the sources of its tracks, in the order of their places in the terms.
 	Cameras     []*Camera
 	Microphones []*Microphone
@@ -48,6 +50,7 @@ type Options struct {
 // Peer is the stages that send to one other end. They last across any number of connections.
 type Peer struct {
 	options     Options
+	random      *rand.Rand // used only by Connect
 	videos      []*videoTrack
 	audios      []*audioTrack
 	transmitter *transmitter
@@ -64,7 +67,7 @@ type Peer struct {
 // NewPeer prepares the stages. Its owner has Request admitted, calls Start, and in the end releases
 // the request and calls Close.
 func NewPeer(o Options) (*Peer, error) {
-	p := &Peer{options: o}
+	p := &Peer{options: o, random: rand.New(rand.NewPCG(o.Seed, 0))}
 	p.transmitter = newTransmitter(p)
 	for place, source := range o.Microphones {
 		a, err := newAudioTrack(p, source, place)
@@ -106,7 +109,7 @@ func (p *Peer) Start() {
 // second sender would use its packet numbers again under the same keys.
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
-	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), now)
+	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, p.random, now)
 	sender.SoundLeft = p.options.SoundLeft
 	p.mu.Lock()
 	p.outbox, p.sender = outbox, sender

@@ -28,7 +28,7 @@ func NewAlarm(ring func()) *Alarm {
 func (a *Alarm) Set(now, due time.Time) {
 	if !due.IsZero() && (!a.set.Swap(true) || due.Before(a.due)) {
 		a.due = due
-		a.timer.Reset(due.Sub(now))
+		a.timer.Reset(max(due.Sub(now), 1)) // a timer of zero would ring while virtual time stands still
 	}
 }
 
