@@ -29,16 +29,16 @@ type Advice struct {
 func (p *Process) advise(kind AdviceKind) {
 	if p.adapt != nil && !p.removed {
 		p.messages.advice[kind] = true
-		p.list()
+		p.notify()
 	}
 }
 
-// askBack asks every source that runs below its rate, except the suspects, to give some back.
-func (s *Scheduler) askBack(suspects []*node) {
+// askBack sends GiveBack to every source that runs below its rate, except those being admitted.
+func (s *Scheduler) askBack(admitting []*node) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, p := range s.processes {
-		if p.kind == source && !slices.ContainsFunc(suspects, func(n *node) bool { return n.process == p }) {
+		if p.kind == source && !slices.ContainsFunc(admitting, func(n *node) bool { return n.process == p }) {
 			if _, ok := p.suggest(GiveBack, s.now()); ok {
 				p.advise(GiveBack)
 			}

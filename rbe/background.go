@@ -15,15 +15,15 @@ type pacer struct {
 	gap    time.Duration
 	last   instant // when the last event started
 	event  Event
-	bell   bell
+	wakeup wakeup
 }
 
-func (b *pacer) add(e queued) bell {
+func (b *pacer) add(e queued) wakeup {
 	if b.events.len() > 0 {
 		b.gap = max(b.gap/2, fastestGap)
 	}
 	b.events.push(e)
-	return b.bell
+	return b.wakeup
 }
 
 // due returns when the next event may start, or forever.
@@ -64,7 +64,7 @@ func (p *Process) serve() {
 		s.mu.Unlock()
 		timer.Reset(due - now)
 		select {
-		case <-b.bell:
+		case <-b.wakeup:
 		case <-timer.C:
 		}
 		s.mu.Lock()

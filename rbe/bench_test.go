@@ -11,12 +11,12 @@ const batch = 1000
 
 // BenchmarkChannel is the yardstick for BenchmarkPostAndDispatch: the same batches to another goroutine.
 func BenchmarkChannel(b *testing.B) {
-	events, done := make(chan int, batch), newBell()
+	events, done := make(chan int, batch), newWakeup()
 	defer close(events)
 	go func() {
 		for v := range events {
 			if v == batch-1 {
-				done.ring()
+				done.signal()
 			}
 		}
 	}()
@@ -29,10 +29,10 @@ func BenchmarkChannel(b *testing.B) {
 }
 
 func BenchmarkPostAndDispatch(b *testing.B) {
-	port, done := NewPort[int](nil), newBell()
+	port, done := NewPort[int](nil), newWakeup()
 	admit(b, open(b, Config{}), Source[int]{Port: port, Rate: Rate{batch, 10 * ms, 10 * ms}, Cost: us, Program: func(_ *Event, v int) {
 		if v == batch-1 {
-			done.ring()
+			done.signal()
 		}
 	}})
 	b.ReportAllocs()
@@ -47,7 +47,7 @@ func BenchmarkPostAndDispatch(b *testing.B) {
 func BenchmarkDispatchAmong(b *testing.B) {
 	for _, n := range []int{10, 100, 1000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
-			left, done := b.N, newBell()
+			left, done := b.N, newWakeup()
 			var specs []Spec
 			var ports []*Port[int]
 			for i := range n {
@@ -58,7 +58,7 @@ func BenchmarkDispatchAmong(b *testing.B) {
 					if left--; left > 0 {
 						port.Post(0)
 					} else {
-						done.ring()
+						done.signal()
 					}
 				}})
 			}

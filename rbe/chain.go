@@ -45,7 +45,7 @@ func (c *chain) add(e queued, now instant) {
 	}
 	if l.idleAt == now && c.ledger.rate.X > 0 && now-c.onPace > max(memory, 2*c.ledger.rate.Y) {
 		// Under T(j) alone, a source that once ran fast and then keeps to its rate is late for
-		// ever. An idle lane owes nobody anything, so the old events can be forgotten.
+		// ever. An idle lane has no backlog, so the old events can be forgotten.
 		c.ledger.past.clear()
 	}
 	e.serial, e.deadline = c.nextSerial(), c.date(e.arrival, now)

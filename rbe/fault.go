@@ -24,7 +24,7 @@ func (f Fault) Error() string {
 func (p *Process) report(f *Fault) {
 	if p.messages.panic == nil {
 		p.messages.panic = f
-		p.list()
+		p.notify()
 	}
 }
 
@@ -32,6 +32,6 @@ func (p *Process) overrun(took time.Duration, now instant) {
 	p.record.overruns++
 	if m := &p.messages; p.s.fault != nil && now >= m.quiet {
 		m.overrun, m.quiet = Fault{Process: p.name, Cost: p.cost, Took: took}, now+memory
-		p.list()
+		p.notify()
 	}
 }

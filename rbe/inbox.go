@@ -37,7 +37,7 @@ func (b *inbox[T]) post(arrival time.Time, v T) bool {
 	}
 	s.mu.Unlock()
 	if sleeper != nil {
-		sleeper.ring()
+		sleeper.signal()
 	}
 	return ok
 }

@@ -21,30 +21,31 @@ type lane struct {
 	idleAt     instant       // when an event last found the lane idle, which holds for all events of that instant
 	thread     int           // the worker's, or zero
 	asleep     bool
-	bell       bell
+	wakeup     wakeup
 }
 
-// A bell wakes one goroutine. Rings that it has not yet heard count as one.
-type bell chan struct{}
+// A wakeup wakes one goroutine. Signals that it has not yet received count as one.
+type wakeup chan struct{}
 
-func newBell() bell { return make(bell, 1) }
+func newWakeup() wakeup { return make(wakeup, 1) }
 
-func (b bell) ring() {
+func (w wakeup) signal() {
 	select {
-	case b <- struct{}{}:
+	case w <- struct{}{}:
 	default:
 	}
 }
 
 func (l *lane) idle() bool { return l.event.process == nil && len(l.ready) == 0 }
 
-// rouse returns the worker's bell if the caller must ring it, and otherwise nil, which is silent.
-func (l *lane) rouse() bell {
+// rouse returns the wake-up that the caller must signal if the worker is asleep. Otherwise it returns nil,
+// on which signal does nothing.
+func (l *lane) rouse() wakeup {
 	if !l.asleep {
 		return nil
 	}
 	l.asleep = false
-	return l.bell
+	return l.wakeup
 }
 
 // work is the lane's worker in real time. It keeps one thread, for that thread's priority and CPU clock.
@@ -61,7 +62,7 @@ func (l *lane) work() {
 		if p == nil {
 			l.asleep = true
 			s.mu.Unlock()
-			<-l.bell
+			<-l.wakeup
 			now = s.now()
 			s.mu.Lock()
 			continue
@@ -109,8 +110,8 @@ func (l *lane) finish(result outcome, now instant) {
 	}
 }
 
-// caughtUp reports whether new rates can come into force. The admission test speaks of one set of
-// rates from an instant at which the lane owes nothing: every waiting event is ahead of its rate.
+// caughtUp reports whether new rates can come into force. The admission test holds for one set of
+// rates, starting at an instant when the lane has no backlog: every waiting event is ahead of its rate.
 // A lane that is already late has no guarantee left to protect.
 func (l *lane) caughtUp(now instant) bool {
 	for _, other := range l.s.lanes {
@@ -153,14 +154,14 @@ func (l *lane) change(c *chain) {
 	}
 }
 
-// review follows any change to the processes, once all of it is made.
+// review applies new rates and wakes the lanes. Call it after a change to the processes is complete.
 func (s *Scheduler) review(now instant) {
 	for _, l := range s.lanes {
 		if len(l.changing) > 0 {
 			l.settle(now)
 		}
 		if len(l.ready) > 0 {
-			l.rouse().ring()
+			l.rouse().signal()
 		}
 	}
 }
@@ -170,7 +171,7 @@ func (l *lane) release(c *chain) {
 	l.changing = slices.DeleteFunc(l.changing, func(other *chain) bool { return other == c })
 }
 
-// outcome is what one run of a program came to.
+// outcome is the result of one run of a program.
 type outcome struct {
 	cost  time.Duration // 0 if it was not measured
 	fault *Fault        // a panic

@@ -44,8 +44,8 @@ type upstream struct {
 	paths  int
 }
 
-// arrive queues an event from outside the graph, and returns the bell of a worker to wake, if any.
-func (p *Process) arrive(slot int, at, now instant) (ok bool, sleeper bell) {
+// arrive queues an event from outside the graph, and returns the wake-up of a worker to signal, if any.
+func (p *Process) arrive(slot int, at, now instant) (ok bool, sleeper wakeup) {
 	if !p.live() || p.kind == internal {
 		return false, nil
 	}

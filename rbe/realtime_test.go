@@ -69,7 +69,7 @@ func TestEveryEventRunsOrIsDiscardedOnce(t *testing.T) {
 	}
 	var self atomic.Pointer[Process]
 	for round := range 30 {
-		reached := newBell()
+		reached := newWakeup()
 		ps := admit(t, s,
 			Source[int]{Port: in, Emits: []Outlet{middle}, Rate: Rate{8, ms, ms}, Cost: us, Program: func(e *Event, v int) {
 				if p := self.Load(); p != nil {
@@ -78,7 +78,7 @@ func TestEveryEventRunsOrIsDiscardedOnce(t *testing.T) {
 				middle.Emit(e, v)
 			}},
 			Internal[int]{Port: middle, Emits: []Outlet{out}, Cost: us, Program: out.Emit},
-			Background[int]{Port: out, Program: func(_ *Event, v int) { end(v); reached.ring() }})
+			Background[int]{Port: out, Program: func(_ *Event, v int) { end(v); reached.signal() }})
 		self.Store(ps[0])
 		if <-reached; round < 29 {
 			s.Remove(ps[round%3])

@@ -56,7 +56,7 @@ func (s *Scheduler) sweep() (discards []func()) {
 			for b.events.len() > 0 {
 				evict(p, b.events.pop().slot)
 			}
-			b.bell.ring()
+			b.wakeup.signal()
 		}
 	}
 	removed := func(p *Process) bool { return p.removed }

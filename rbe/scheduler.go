@@ -29,7 +29,7 @@ type Config struct {
 	Waiters int
 	// Headroom is the share of each lane that admission keeps free. 0 means 0.15.
 	Headroom float64
-	// Realtime asks the kernel to favour the whole process until Close. See [Scheduler.Backing].
+	// Realtime asks the kernel to raise the priority of the whole process until Close. See [Scheduler.Backing].
 	Realtime bool
 	// ArrivalOrder runs events first come, first served, for experiments. It voids the guarantee.
 	ArrivalOrder bool
@@ -49,7 +49,7 @@ type Scheduler struct {
 	backing      *kernel.Backing
 	lanes        []*lane
 	workers      sync.WaitGroup
-	courier      bell
+	dispatcher   wakeup
 	closing      sync.Once
 
 	// admitting orders changes to the graph, so that tests can run without mu. Take it before mu.
@@ -59,7 +59,7 @@ type Scheduler struct {
 	stopped     sync.Cond  // a removed process has stopped running
 	processes   []*Process // in order of admission
 	backgrounds []*Process
-	mail        ring[*Process] // those with messages, each at most once
+	pending     ring[*Process] // those with messages, each at most once
 	freed       chan struct{}  // closed when a share is freed; nil if nobody waits
 	serial      uint64
 	closed      bool
@@ -72,10 +72,10 @@ func New(config Config) (*Scheduler, error) {
 		return nil, err
 	}
 	s := &Scheduler{start: time.Now(), clock: config.Clock, machine: m,
-		arrivalOrder: config.ArrivalOrder, fault: config.Fault, courier: newBell()}
+		arrivalOrder: config.ArrivalOrder, fault: config.Fault, dispatcher: newWakeup()}
 	s.stopped.L = &s.mu
 	for number := range m.lanes {
-		s.lanes = append(s.lanes, &lane{s: s, number: number, bell: newBell()})
+		s.lanes = append(s.lanes, &lane{s: s, number: number, wakeup: newWakeup()})
 	}
 	if s.clock != nil {
 		s.start, s.clock.s, s.clock.busy = virtualStart, s, make([]virtualRun, m.lanes)
@@ -147,9 +147,9 @@ func (s *Scheduler) Close() {
 		s.admitting.Unlock()
 		s.Remove(all...)
 		for _, l := range s.lanes {
-			l.bell.ring()
+			l.wakeup.signal()
 		}
-		s.courier.ring()
+		s.dispatcher.signal()
 		s.workers.Wait()
 		s.backing.Close()
 	})

@@ -65,7 +65,7 @@ func (spec Internal[T]) build() (*Process, error) {
 
 func (spec Background[T]) build() (*Process, error) {
 	p := &Process{name: spec.Name, kind: background, space: cmp.Or(spec.Space, defaultSpace)}
-	p.pacer = &pacer{gap: slowestGap, last: -slowestGap, bell: newBell(), event: Event{process: p}}
+	p.pacer = &pacer{gap: slowestGap, last: -slowestGap, wakeup: newWakeup(), event: Event{process: p}}
 	return p, cmp.Or(attach(p, spec.Port, spec.Program), checkLength("Space", spec.Space))
 }
 

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A class is one way of getting threads ahead of other programs.
+// A class is a scheduling policy, or another way to run threads ahead of other programs.
 type class interface {
 	name() string
 	raise(tid int, r role) bool

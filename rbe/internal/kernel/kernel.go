@@ -1,4 +1,4 @@
-// Package kernel asks the operating system to favour the process that runs a scheduler. What it
+// Package kernel asks the operating system to raise the priority of the process that runs a scheduler. What it
 // changes belongs to the whole process, so all schedulers share it.
 package kernel
 
@@ -12,8 +12,8 @@ var process struct {
 	lanes    int // of all open schedulers
 	procs    int // GOMAXPROCS before the first of them
 	widened  bool
-	realtime int // how many of them asked for favour
-	favour   *favour
+	realtime int // how many of them asked for priority
+	priority *priority
 }
 
 // Cores returns the number of cores that the process may use.
@@ -32,8 +32,8 @@ func cores() int {
 
 // A Backing is one scheduler's claim on the process. The nil Backing claims nothing.
 type Backing struct {
-	lanes  int
-	favour *favour // nil if none was asked for
+	lanes    int
+	priority *priority // nil if none was asked for
 }
 
 // Open keeps GOMAXPROCS above the number of lanes, so that the goroutines that post events can run
@@ -49,27 +49,27 @@ func Open(lanes int, realtime bool) *Backing {
 	}
 	if realtime {
 		if process.realtime++; process.realtime == 1 {
-			process.favour = seekFavour(usable)
+			process.priority = raisePriority(usable)
 		}
-		b.favour = process.favour
+		b.priority = process.priority
 	}
 	return b
 }
 
 // Rank marks the calling thread, which is locked, as a lane's until the returned function is called.
 func (b *Backing) Rank(short bool) (unrank func()) {
-	if b.favour == nil {
+	if b.priority == nil {
 		return func() {}
 	}
-	return b.favour.rank(short)
+	return b.priority.rank(short)
 }
 
 // String names what is granted at present.
 func (b *Backing) String() string {
-	if b == nil || b.favour == nil {
+	if b == nil || b.priority == nil {
 		return "none"
 	}
-	return b.favour.name()
+	return b.priority.name()
 }
 
 // Close gives up the claim. The last one puts the process back as it was.
@@ -79,9 +79,9 @@ func (b *Backing) Close() {
 	}
 	process.Lock()
 	defer process.Unlock()
-	if b.favour != nil {
+	if b.priority != nil {
 		if process.realtime--; process.realtime == 0 {
-			b.favour.close()
+			b.priority.close()
 		}
 	}
 	if process.lanes -= b.lanes; process.lanes == 0 && process.widened {

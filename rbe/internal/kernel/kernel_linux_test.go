@@ -70,7 +70,7 @@ func attributes(tid int) unix.SchedAttr {
 }
 
 func allThreads(holds func(unix.SchedAttr) bool) bool {
-	for tid := range new(favour).threads() {
+	for tid := range new(priority).threads() {
 		if !holds(attributes(tid)) {
 			return false
 		}
@@ -84,9 +84,9 @@ func plain(a unix.SchedAttr) bool {
 	return a.Policy == unix.SCHED_NORMAL && a.Nice >= 0 && a.Runtime == atStart.Runtime
 }
 
-// seek opens favour as on a machine with that many cores.
-func seek(t *testing.T, cores int, want string) *favour {
-	f := seekFavour(cores)
+// seek opens priority as on a machine with that many cores.
+func seek(t *testing.T, cores int, want string) *priority {
+	f := raisePriority(cores)
 	t.Cleanup(func() {
 		f.close()
 		if !allThreads(plain) {
@@ -99,7 +99,7 @@ func seek(t *testing.T, cores int, want string) *favour {
 	return f
 }
 
-func laneAttributes(f *favour, short bool) unix.SchedAttr {
+func laneAttributes(f *priority, short bool) unix.SchedAttr {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	defer f.rank(short)()
@@ -344,7 +344,7 @@ func TestRealtimeKitRaisesLanesAndBusyThreads(t *testing.T) {
 			t.Errorf("a busy thread has %+v", got)
 		}
 		end()
-		eventually(t, "the end of a thread", func() bool { return tid == os.Getpid() || !new(favour).threads()[tid] })
+		eventually(t, "the end of a thread", func() bool { return tid == os.Getpid() || !new(priority).threads()[tid] })
 	}
 	checkChildIsPlain(t)
 	if softLimit(unix.RLIMIT_RTTIME) != limit {
@@ -362,7 +362,7 @@ func (c roleLog) raise(_ int, r role) bool { *c.asked = append(*c.asked, r); ret
 
 func TestLanesAreRaisedFirst(t *testing.T) {
 	var asked []role
-	f := &favour{class: roleLog{asked: &asked}, roles: map[int]role{}, raised: map[int]role{}}
+	f := &priority{class: roleLog{asked: &asked}, roles: map[int]role{}, raised: map[int]role{}}
 	for _, r := range []role{ordinary, longLane, ordinary, shortLane} {
 		tid, end := startBusyThread()
 		defer end()

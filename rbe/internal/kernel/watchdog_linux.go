@@ -6,14 +6,14 @@ const (
 	watchInterval = 250 * time.Millisecond
 	// hogShare of all cores, for two intervals running, is more than admission would have allowed.
 	hogShare = 0.9
-	// A watchdog that wakes this late is itself starved, perhaps by several favoured processes together.
+	// A watchdog that wakes this late is itself starved, perhaps by several high-priority processes together.
 	starved     = time.Second
 	firstPause  = 4 * time.Second
 	lastPause   = 2 * time.Minute
 	forgetAfter = 5 * time.Minute
 )
 
-// A watchdog decides when the process must do without favour, so that the desktop stays alive.
+// A watchdog decides when the process must go back to normal priority, so that the desktop stays alive.
 type watchdog struct {
 	cores   int
 	strikes int
@@ -22,7 +22,7 @@ type watchdog struct {
 	demoted bool
 }
 
-// observe takes the processor time used over elapsed, and reports whether favour is allowed.
+// observe takes the processor time used over elapsed, and reports whether a raised priority is allowed.
 func (w *watchdog) observe(elapsed, used time.Duration) bool {
 	if used.Seconds() > hogShare*float64(w.cores)*elapsed.Seconds() {
 		w.strikes, w.calm = w.strikes+1, 0

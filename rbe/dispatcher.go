@@ -1,30 +1,29 @@
 package rbe
 
-import (
-	"log"
-)
+import "log"
 
-// messages waits for the owner of a process. It holds one of each kind.
+// messages are the callbacks that are due to the owner of a process, at most one of each kind.
 type messages struct {
-	listed  bool // in the scheduler's mail
+	listed  bool // in the scheduler's pending queue
 	advice  [adviceKinds]bool
 	panic   *Fault
 	overrun Fault
 	quiet   instant // no overrun is reported before this
 }
 
-func (p *Process) list() {
+// notify queues the process for the dispatcher.
+func (p *Process) notify() {
 	if !p.messages.listed {
 		p.messages.listed = true
-		p.s.mail.push(p)
-		p.s.courier.ring()
+		p.s.pending.push(p)
+		p.s.dispatcher.signal()
 	}
 }
 
-// deliver runs the callbacks in real time.
+// deliver is the dispatcher: the goroutine that runs callbacks in real time, off the lanes.
 func (s *Scheduler) deliver() {
 	for closed := false; !closed; {
-		<-s.courier
+		<-s.dispatcher
 		s.mu.Lock()
 		for s.deliverOne() {
 		}
@@ -35,10 +34,10 @@ func (s *Scheduler) deliver() {
 
 // deliverOne empties the messages of one process. It releases the scheduler's lock for each callback.
 func (s *Scheduler) deliverOne() bool {
-	if s.mail.len() == 0 {
+	if s.pending.len() == 0 {
 		return false
 	}
-	p := s.mail.pop()
+	p := s.pending.pop()
 	m := p.messages
 	p.messages = messages{quiet: m.quiet}
 	for kind := range adviceKinds {

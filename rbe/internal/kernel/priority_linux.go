@@ -21,12 +21,12 @@ const (
 )
 
 // spareThreads is how many threads the runtime is made to start early. One that it starts later
-// runs without favour until the watchdog next looks.
+// runs at normal priority until the watchdog next looks.
 const spareThreads = 6
 
-// favour keeps every thread of the process in a class. Raising only the lanes would leave them
+// priority keeps every thread of the process in a scheduling class. Raising only the lanes would leave them
 // waiting for the runtime's other threads.
-type favour struct {
+type priority struct {
 	class    class // nil if there is none to be had
 	original unix.SchedAttr
 	demoted  atomic.Bool
@@ -38,8 +38,8 @@ type favour struct {
 	raised map[int]role // the role that each thread was raised for
 }
 
-func seekFavour(cores int) *favour {
-	f := &favour{stop: make(chan struct{}), roles: make(map[int]role), raised: make(map[int]role)}
+func raisePriority(cores int) *priority {
+	f := &priority{stop: make(chan struct{}), roles: make(map[int]role), raised: make(map[int]role)}
 	runtime.LockOSThread()
 	tid := unix.Gettid()
 	// A class that the user chose, with chrt for example, is left alone.
@@ -72,14 +72,14 @@ func startSpareThreads() {
 	done.Wait()
 }
 
-func (f *favour) name() string {
+func (f *priority) name() string {
 	if f.class == nil || f.demoted.Load() {
 		return "none"
 	}
 	return f.class.name()
 }
 
-func (f *favour) rank(short bool) func() {
+func (f *priority) rank(short bool) func() {
 	tid, r := unix.Gettid(), longLane
 	if short {
 		r = shortLane
@@ -88,7 +88,7 @@ func (f *favour) rank(short bool) func() {
 	return func() { f.assign(tid, ordinary) }
 }
 
-func (f *favour) assign(tid int, r role) {
+func (f *priority) assign(tid int, r role) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.roles[tid] = r
@@ -97,7 +97,7 @@ func (f *favour) assign(tid int, r role) {
 	}
 }
 
-func (f *favour) raise(tid int) {
+func (f *priority) raise(tid int) {
 	was, ours := f.raised[tid]
 	if ours && was == f.roles[tid] {
 		return
@@ -115,7 +115,7 @@ func (f *favour) raise(tid int) {
 
 // raiseAll raises the threads that are new. Each class is set to reset on fork, which keeps it from
 // child processes, but also from new threads.
-func (f *favour) raiseAll() {
+func (f *priority) raiseAll() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.demoted.Store(false)
@@ -129,7 +129,7 @@ func (f *favour) raiseAll() {
 	}
 }
 
-func (f *favour) lowerAll() {
+func (f *priority) lowerAll() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if len(f.raised) > 0 {
@@ -146,7 +146,7 @@ func (f *favour) lowerAll() {
 }
 
 // threads lists the process's threads, and forgets those that have ended, whose ids may be reused.
-func (f *favour) threads() map[int]bool {
+func (f *priority) threads() map[int]bool {
 	live := make(map[int]bool)
 	entries, err := os.ReadDir("/proc/self/task")
 	if err != nil {
@@ -165,7 +165,7 @@ func (f *favour) threads() map[int]bool {
 	return live
 }
 
-func (f *favour) watch(cores int) {
+func (f *priority) watch(cores int) {
 	dog := watchdog{cores: cores}
 	timer := time.NewTimer(watchInterval)
 	defer timer.Stop()
@@ -185,7 +185,7 @@ func (f *favour) watch(cores int) {
 	}
 }
 
-func (f *favour) close() {
+func (f *priority) close() {
 	if f.class == nil {
 		return
 	}
