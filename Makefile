@@ -26,7 +26,7 @@ libraries := build $(if $(findstring nowindow,$(TAGS)),,window)
 sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o -name '.?*' \) -prune \
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -name VERSION -o -path '*/page/*' \) -print)
 # Long simulations on one goroutine, where the race detector would only take ten times as long.
-simulated := pipeline/internal/ratecontrol playout/internal/jitter internal/audio/voice internal/codec/h264
+simulated := pipeline/internal/sendqueue playout/internal/jitter internal/audio/voice internal/codec/h264
 # Whole calls in virtual time that take long under it: random paths, screens, and the sizes of a large call.
 lengthy := ^Test(RandomPaths|TextIsLegible|OnAThinLinkTheScreen|AStillScreen|AScreenIsSharedAgain|OneWhoPins|WithoutRoomForAnEncoder)
 # Packages that spend long waiting for sound servers, windows and broken paths.

@@ -115,7 +115,7 @@ func openOn(m machine, config Config) (*Call, error) {
 }
 
 func (c *Call) openAdmission() (err error) {
-	c.admission, err = admission.New(c.scheduler, c.config.PreferDetail, c.config.Notice)
+	c.admission, err = admission.New(c.scheduler)
 	return err
 }
 

@@ -62,7 +62,7 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 	stats := PeerStats{
 		ID: m.id, Name: info.Name, Watcher: info.Watcher, Connected: m.connected.Load(), RoundTrip: milliseconds(m.sending.RoundTrip()),
 		Send: SendStats{
-			ReservedFPS: rounded(out.ReservedFPS), Width: out.Target.Size.Width, Height: out.Target.Size.Height, Limit: out.Target.Limit,
+			ReservedFPS: rounded(out.ReservedFPS), Width: out.Plan.Size.Width, Height: out.Plan.Size.Height, Limit: out.Plan.Limit,
 			EstimateKbps: math.Round(float64(out.Status.Rate / media.Kbps)), Loss: rounded(out.Status.Loss),
 			Buffer: milliseconds(out.Backlog), Overflows: out.Overflows, SoundPacket: milliseconds(out.Audio.Packet),
 			Discarded: out.Counts.Discarded, Keyframes: out.Counts.Keyframes, Retransmitted: out.Counts.Retransmitted,
@@ -74,7 +74,7 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 	}
 	send, receive := &stats.Send, &stats.Receive
 	if out.Counts.Frames > 0 {
-		send.Codec, send.Passthrough = out.Target.Form.Codec.String(), out.Passing
+		send.Codec, send.Passthrough = out.Plan.Settings.Codec.String(), out.Passthrough
 	}
 	if in.Frames > 0 {
 		receive.Codec = in.Codec.String()

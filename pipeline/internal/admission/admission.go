@@ -1,6 +1,6 @@
-// Package admission owns every reservation of a call, and keeps each true to what is measured. When
-// they no longer fit, a shared screen gives way, and then the camera's pictures: first their rate, and then, for all
-// peers alike, their size.
+// Package admission owns every reservation of a call, and keeps each true to what is measured. A Reservation
+// is for work that must be done. When those no longer fit, the Filler gives way first, and then the Scalables:
+// each one's rate, and then the work of all alike, by a step of the adapt.Throttle.
 //
 // Lanes make wishes and read grants, through atomic values alone. All else happens off the lanes.
 package admission
@@ -12,44 +12,42 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// lastAdmittedLevel is the smallest picture that others are given to make room for a newcomer.
-const lastAdmittedLevel = 4
+// lastAdmittedStep is the farthest that others are throttled to make room for a newcomer.
+const lastAdmittedStep = 4
 
 // ErrFull is the error for a newcomer that does not fit.
 var ErrFull = errors.New("this machine has no processor time left for another peer")
 
 // Controller is safe for concurrent use.
 type Controller struct {
-	scheduler    *rbe.Scheduler
-	laneTime     func() (ran, waited time.Duration)
-	preferDetail bool
-	notice       func(string)
-	level        atomic.Int32
-	pace         atomic.Int32 // an index into paces
-	busy         atomic.Bool
-	watching     atomic.Bool // for a spare core
-	reviews      *rbe.Port[struct{}]
-	wishes       *rbe.Port[struct{}]
+	scheduler *rbe.Scheduler
+	laneTime  func() (ran, waited time.Duration)
+	throttle  atomic.Pointer[adapt.Throttle]
+	busy      atomic.Bool
+	watching  atomic.Bool // for a spare core
+	reviews   *rbe.Port[struct{}]
+	wishes    *rbe.Port[struct{}]
 
 	mu           sync.Mutex
 	reservations []*Reservation
-	videos       []*Video
-	screen       *Screen // nil unless one is shared
-	adaptation   adaptation
+	scalables    []*Scalable
+	filler       *Filler // may be nil
 	contention   contention
 	idleness     idleness
-	shortage     shortage
+	reviewed     func(now time.Time, allowed float64, cost time.Duration)
 }
 
 // New starts the controller's non-real-time processes.
-func New(scheduler *rbe.Scheduler, preferDetail bool, notice func(string)) (*Controller, error) {
+func New(scheduler *rbe.Scheduler) (*Controller, error) {
 	c := &Controller{
-		scheduler: scheduler, laneTime: scheduler.LaneTime, preferDetail: preferDetail, notice: notice,
+		scheduler: scheduler, laneTime: scheduler.LaneTime,
 		reviews: rbe.NewPort[struct{}](nil), wishes: rbe.NewPort[struct{}](nil),
 	}
+	c.throttle.Store(new(adapt.Throttle))
 	_, err := scheduler.Admit(
 		rbe.Background[struct{}]{Name: "review costs", Port: c.reviews, Program: c.review, Space: 1},
 		rbe.Background[struct{}]{Name: "renegotiate", Port: c.wishes, Program: c.followWishes, Space: 1},
@@ -57,8 +55,16 @@ func New(scheduler *rbe.Scheduler, preferDetail bool, notice func(string)) (*Con
 	return c, err
 }
 
-// Level is the resolution level that the processor needs. A lane may call it.
-func (c *Controller) Level() int { return int(c.level.Load()) }
+// Step is that of the throttle. A lane may call it.
+func (c *Controller) Step() int { return c.throttle.Load().Step }
+
+// OnReview sets a function to call after each review that found Scalables. It gets the lowest rate
+// that any is allowed, and the highest cost that any would have at step 0. It must not block.
+func (c *Controller) OnReview(reviewed func(now time.Time, allowed float64, cost time.Duration)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.reviewed = reviewed
+}
 
 // WatchForSpareCore returns a function that reports whether the machine has had a whole core idle of late.
 // A lane may call that.
@@ -67,10 +73,10 @@ func (c *Controller) WatchForSpareCore() func() bool {
 	return func() bool { return !c.busy.Load() }
 }
 
-// Exhausted reports whether pictures are already as small as they are made for anyone's sake. A lane may call it.
-func (c *Controller) Exhausted() bool { return c.Level() >= lastAdmittedLevel }
+// Exhausted reports whether the throttle can make no more room for a newcomer. A lane may call it.
+func (c *Controller) Exhausted() bool { return c.Step() >= lastAdmittedStep }
 
-// Review has the costs looked at soon. The owner calls it a few times a second.
+// Review asks for the reservations to be compared with the measurements soon. The owner calls it a few times a second.
 func (c *Controller) Review() { c.reviews.Post(struct{}{}) }
 
 // AdmitShared starts a stage that serves all peers, and lasts as long as the scheduler.
@@ -97,29 +103,31 @@ func (c *Controller) start(r *Reservation) (err error) {
 
 // Request is the stages that serve one peer.
 type Request struct {
-	// Reservations are admitted in order, and before Videos.
+	// Reservations are admitted in order, and before Scalables.
 	Reservations []*Reservation
-	Videos       []*Video
+	Scalables    []*Scalable
 }
 
 // Admit starts all of a newcomer's stages or none.
 func (c *Controller) Admit(request Request) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	level := c.level.Load()
+	before := c.Step()
 	for _, r := range request.Reservations {
 		if err == nil {
-			err = c.makeRoom(lastAdmittedLevel, func(int) error { return c.start(r) })
+			err = c.makeRoom(lastAdmittedStep, func(int) error { return c.start(r) })
 		}
 	}
-	for _, v := range request.Videos {
+	for _, v := range request.Scalables {
 		if err == nil {
-			err = c.makeRoom(lastAdmittedLevel, func(level int) error { return c.startVideo(v, level) })
+			err = c.makeRoom(lastAdmittedStep, func(step int) error { return c.startScalable(v, step) })
 		}
 	}
 	if err != nil {
 		c.stop(request)
-		c.level.Store(level) // the others wish for their shares again with their next frame
+		throttle := *c.throttle.Load()
+		throttle.Step = before // the others wish for their shares again with their next event
+		c.throttle.Store(&throttle)
 	}
 	if rejected(err) {
 		return ErrFull
@@ -139,11 +147,11 @@ func (c *Controller) stop(request Request) {
 	for _, r := range request.Reservations {
 		processes = append(processes, r.processes...)
 	}
-	for _, v := range request.Videos {
+	for _, v := range request.Scalables {
 		processes = append(processes, v.processes...)
 	}
 	c.reservations = slices.DeleteFunc(c.reservations, func(r *Reservation) bool { return slices.Contains(request.Reservations, r) })
-	c.videos = slices.DeleteFunc(c.videos, func(v *Video) bool { return slices.Contains(request.Videos, v) })
+	c.scalables = slices.DeleteFunc(c.scalables, func(v *Scalable) bool { return slices.Contains(request.Scalables, v) })
 	c.scheduler.Remove(processes...)
 }
 
@@ -152,24 +160,24 @@ func rejected(err error) bool {
 	return is
 }
 
-// makeRoom tries something, and while it is rejected reclaims unused time and then makes every picture
-// smaller. If nothing helps, the pictures keep their size, and each wishes for its share again with its next frame.
-func (c *Controller) makeRoom(lastLevel int, try func(level int) error) error {
-	now, first := time.Now(), c.Level()
-	for level := first; ; level++ {
-		err := try(level)
+// makeRoom tries something, and while it is rejected reclaims unused time and then throttles by
+// another step. If nothing helps, the step stays as it was, and each Scalable wishes for its share again with its next event.
+func (c *Controller) makeRoom(lastStep int, try func(step int) error) error {
+	now, first := time.Now(), c.Step()
+	for step := first; ; step++ {
+		err := try(step)
 		if rejected(err) && c.reclaim(now) {
-			err = try(level)
+			err = try(step)
 		}
-		if err == nil && level > first {
-			c.adaptDown(now, level)
+		if err == nil && step > first {
+			c.throttle.Store(new(c.throttle.Load().Lowered(now, step)))
 		}
-		if !rejected(err) || level >= lastLevel {
+		if !rejected(err) || step >= lastStep {
 			return err
 		}
-		for _, v := range c.videos {
-			if size := v.sizeAt(level + 1); size.Pixels() < v.share.size.Pixels() {
-				v.restore(now, v.share.at(size))
+		for _, v := range c.scalables {
+			if work := v.workAt(step + 1); work < v.share.work {
+				v.restore(now, v.share.at(work))
 			}
 		}
 	}

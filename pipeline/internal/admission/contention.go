@@ -1,32 +1,24 @@
 package admission
 
 import (
-	"slices"
 	"time"
 
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/rbe"
 )
 
 const (
-	lateSpell = time.Second
+	// Contention and idleness are judged once in each window.
+	window = time.Second
 	// Lanes that get more than ampleShare of the time they ask for are not held up by other programs.
 	ampleShare = 0.7
-	// A smaller picture saves little below leastPixels. When the lanes wait for a core every little
-	// counts, down to leastContendedPixels.
-	leastPixels          = 640 * 360
-	leastContendedPixels = 320 * 180
-	// Work that was late is tried again at a share that makes it take this much of the time that it took.
+	// After lateness, work must fit in this part of the time that the late work took.
 	retryFactor = 0.6
-	// That limit eases by this factor with each spell, so that a mistake does not last.
+	// That limit eases by this factor with each window, so that a mistake does not last.
 	easing = 1.02
-	// Contention must last for provingSpells, since other programs also come and go in bursts.
-	provingSpells = 2
+	// Contention must last for provingWindows, since other programs also come and go in bursts.
+	provingWindows = 2
 )
-
-// paces are the shares of the camera's frames that are sent, one after another, when the smallest
-// picture is late too. What is left of its cost then comes by the frame.
-var paces = [...]float64{1, 2.0 / 3, 0.5}
 
 // contention measures the share of the processor that the lanes really get. Costs are processor time,
 // so the admission test cannot see what other programs take.
@@ -34,16 +26,16 @@ type contention struct {
 	since       time.Time
 	ran, waited time.Duration
 	counts      map[*rbe.Process]rbe.Stats
-	// share is the part of their ready time in which the lanes ran, in the last spell.
+	// share is the part of their ready time in which the lanes ran, in the last window.
 	share float64
-	// limit is the longest that the encodes of one frame may take at that share, or zero for none.
+	// limit is the longest that mainCost may take at that share, or zero for none.
 	limit time.Duration
-	// lateSpells counts those in a row.
-	lateSpells int
+	// lateWindows counts those in a row.
+	lateWindows int
 }
 
-// observe ends a spell, and reports whether the chains must do less. It takes most frames of two
-// spells to show contention, and a few of one to show that it goes on.
+// observe ends a window, and reports whether the chains must do less. It takes most events of two
+// windows to show contention, and a few of one to show that it goes on.
 func (m *contention) observe(ran, waited time.Duration, chains map[*rbe.Process]rbe.Stats) (late bool) {
 	m.share = 1
 	if ran > m.ran {
@@ -62,10 +54,10 @@ func (m *contention) observe(ran, waited time.Duration, chains map[*rbe.Process]
 		late = late || known && events >= 3 && float64(misses) > tolerated*float64(events)
 	}
 	m.ran, m.waited, m.counts = ran, waited, chains
-	if m.lateSpells++; !late {
-		m.lateSpells = 0
+	if m.lateWindows++; !late {
+		m.lateWindows = 0
 	}
-	return late && (m.limit > 0 || m.lateSpells >= provingSpells)
+	return late && (m.limit > 0 || m.lateWindows >= provingWindows)
 }
 
 // elapsed is how long a cost takes at the present share.
@@ -77,15 +69,15 @@ func (m *contention) allows(cost time.Duration) bool {
 	return m.limit == 0 || m.elapsed(cost) <= m.limit
 }
 
-// adaptToContention makes every picture smaller, and then rarer, when frames are late although they were admitted.
-func (c *Controller) adaptToContention(now time.Time) {
+// throttleIfLate has all chains do less when their events are late although they were admitted.
+func (c *Controller) throttleIfLate(now time.Time) {
 	m := &c.contention
-	if now.Sub(m.since) < lateSpell {
+	if now.Sub(m.since) < window {
 		return
 	}
 	m.since = now
 	chains := map[*rbe.Process]rbe.Stats{}
-	for _, v := range c.videos {
+	for _, v := range c.scalables {
 		last := v.processes[len(v.processes)-1]
 		chains[last] = last.Stats()
 	}
@@ -93,24 +85,20 @@ func (c *Controller) adaptToContention(now time.Time) {
 	if !m.observe(ran, waited, chains) {
 		return
 	}
-	if c.shrinkScreen() {
-		c.screen.held, m.lateSpells = now.Add(regret), 0
+	if c.shrinkFiller() {
+		c.filler.held, m.lateWindows = now.Add(adapt.FlapWindow), 0
 		return
 	}
-	level, least := c.Level(), leastPixels
-	if m.share <= ampleShare {
-		least, m.limit = leastContendedPixels, time.Duration(retryFactor*float64(m.elapsed(c.encodeCost(level))))
+	contended := m.share <= ampleShare
+	if contended {
+		m.limit = time.Duration(retryFactor * float64(m.elapsed(c.mainCost(c.Step()))))
 	}
-	large := func(v *Video) bool { return v.sizeAt(level).Pixels() > least }
-	for level < ratecontrol.LastLevel && slices.ContainsFunc(c.videos, large) {
-		if level++; m.allows(c.encodeCost(level)) {
-			break
+	mostWork := func(step int) (work int) {
+		for _, v := range c.scalables {
+			work = max(work, v.workAt(step))
 		}
+		return work
 	}
-	if level > c.Level() {
-		c.adaptDown(now, level)
-	} else if m.limit > 0 && int(c.pace.Load()) < len(paces)-1 {
-		c.pace.Add(1)
-		c.adaptDown(now, level)
-	}
+	timely := func(step int) bool { return m.allows(c.mainCost(step)) }
+	c.throttle.Store(new(c.throttle.Load().Late(now, contended, mostWork, timely)))
 }

@@ -20,15 +20,15 @@ func shared(t *testing.T, share func(second int) float64, seconds int) (widths [
 		m.laneTime = func() (time.Duration, time.Duration) { return ran, waited }
 		v, port := m.chain()
 		for frame := range 30 * seconds {
-			cost := 5 * time.Millisecond * time.Duration(m.feed().Largest().Pixels()) / time.Duration(m.size.Pixels())
+			cost := 5 * time.Millisecond * time.Duration(m.granted().Pixels()) / time.Duration(m.size.Pixels())
 			wait := time.Duration(float64(cost) * (1/share(frame/30) - 1))
 			ran, waited = ran+cost, waited+wait
 			port.PostAt(m.clock.Now().Add(-4*wait), 0) // a kernel's delays are several times the mean
-			v.Wish(m.clock.Now(), 30, m.feed().Largest())
+			v.Wish(m.clock.Now(), 30, m.granted().Pixels())
 			m.Review()
 			time.Sleep(time.Second / 30)
 			if m.clock.Advance(time.Second / 30); frame%30 == 29 {
-				widths, rates = append(widths, m.feed().Largest().Width), append(rates, min(v.Allowed(), 30))
+				widths, rates = append(widths, m.granted().Width), append(rates, min(v.Allowed(), 30))
 			}
 		}
 	})
@@ -76,7 +76,7 @@ func TestItTakesMostFramesToShowContentionAndAFewToShowThatItGoesOn(t *testing.T
 	}{{30, 0, false}, {15, 0, false}, {15, 0, false}, {25, 0, false}, {0, 0, false}, {25, 0, false}, {25, 0, true}, {4, time.Second, true}, {1, time.Second, false}} {
 		stats.Events, stats.Misses, m.limit = stats.Events+30, stats.Misses+c.misses, c.limit
 		if got := m.observe(m.ran+time.Second, m.waited+time.Second, map[*rbe.Process]rbe.Stats{chain: stats}); got != c.late {
-			t.Errorf("spell %d: late is %v", i, got)
+			t.Errorf("window %d: late is %v", i, got)
 		}
 	}
 }

@@ -10,9 +10,8 @@ import (
 )
 
 const (
-	idleSpell = time.Second
-	// The machine is busy after provingSpells without an idle core, and until calmSpells in a row have had one.
-	calmSpells = 30
+	// The machine is busy after provingWindows without an idle core, and until calmWindows in a row have had one.
+	calmWindows = 30
 	// userTick is the unit of /proc/stat.
 	userTick = 10 * time.Millisecond
 )
@@ -22,24 +21,24 @@ const (
 type idleness struct {
 	since time.Time
 	idle  time.Duration
-	// shortSpells counts those in a row, and wary those for which the machine still counts as busy.
-	shortSpells, wary int
+	// shortWindows counts those in a row, and wary those for which the machine still counts as busy.
+	shortWindows, wary int
 }
 
 // observe takes the idle time of all cores so far, and reports whether the machine is busy.
 func (m *idleness) observe(now time.Time, idle time.Duration) (busy bool) {
-	if m.shortSpells++; m.since.IsZero() || idle-m.idle >= now.Sub(m.since) {
-		m.shortSpells = 0
+	if m.shortWindows++; m.since.IsZero() || idle-m.idle >= now.Sub(m.since) {
+		m.shortWindows = 0
 	}
-	if m.wary = max(m.wary-1, 0); m.shortSpells >= provingSpells {
-		m.wary = calmSpells
+	if m.wary = max(m.wary-1, 0); m.shortWindows >= provingWindows {
+		m.wary = calmWindows
 	}
 	m.since, m.idle = now, idle
 	return m.wary > 0
 }
 
 func (c *Controller) watchIdleness(now time.Time) {
-	if now.Sub(c.idleness.since) < idleSpell {
+	if now.Sub(c.idleness.since) < window {
 		return
 	}
 	// After a failure no core seems idle.

@@ -22,19 +22,19 @@ func TestIdleTimeIsThatOfTheAllowedCores(t *testing.T) {
 	}
 }
 
-func TestAMachineIsBusyFromItsSecondShortSpellUntilItHasLongBeenCalm(t *testing.T) {
+func TestAMachineIsBusyFromItsSecondShortWindowUntilItHasLongBeenCalm(t *testing.T) {
 	var m idleness
 	now, idle := time.Now(), time.Hour
-	spell := func(cores float64) bool {
-		now, idle = now.Add(idleSpell), idle+time.Duration(cores*float64(idleSpell))
+	after := func(cores float64) bool {
+		now, idle = now.Add(window), idle+time.Duration(cores*float64(window))
 		return m.observe(now, idle)
 	}
-	if spell(0) || spell(0.2) || spell(1.4) || spell(0.9) || !spell(0.9) {
+	if after(0) || after(0.2) || after(1.4) || after(0.9) || !after(0.9) {
 		t.Fatalf("%+v", m)
 	}
-	for n := 1; n <= calmSpells; n++ {
-		if spell(1.2) != (n < calmSpells) {
-			t.Fatalf("after %d calm spells: %+v", n, m)
+	for n := 1; n <= calmWindows; n++ {
+		if after(1.2) != (n < calmWindows) {
+			t.Fatalf("after %d calm windows: %+v", n, m)
 		}
 	}
 }

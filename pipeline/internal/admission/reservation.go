@@ -3,15 +3,16 @@ package admission
 import (
 	"errors"
 	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/rbe"
 )
 
 const (
-	// ShortDeadline is the response time for sound and packets.
+	// ShortDeadline is the response time for audio and packets.
 	ShortDeadline = 5 * time.Millisecond
 	// relaxedDeadline is the most that it may become where many peers share a lane.
 	relaxedDeadline = 4 * ShortDeadline
@@ -24,7 +25,7 @@ const (
 	rateMargin = 1.05
 	// costMargin is declared beyond a measured cost.
 	costMargin = 1.2
-	// measuredEvents is how many events a cost must rest on, so that a keyframe is not the measure.
+	// measuredEvents is how many events a cost must rest on, so that one costly event does not set it.
 	measuredEvents  = 12
 	burstsPerSecond = 30
 
@@ -38,30 +39,30 @@ const (
 
 // FrameRate is the reservation for so many frames a second, each due before the next.
 func FrameRate(fps float64) rbe.Rate {
-	return rbe.Rate{X: 1, Y: ratecontrol.Period(fps * rateMargin), D: ratecontrol.Period(fps)}
+	return rbe.Rate{X: 1, Y: adapt.Period(fps * rateMargin), D: adapt.Period(fps)}
 }
 
 // PacketRate is the reservation for so many packets a second, which come one at a time.
 func PacketRate(perSecond float64) rbe.Rate {
-	return rbe.Rate{X: 1, Y: ratecontrol.Period(perSecond), D: ShortDeadline}
+	return rbe.Rate{X: 1, Y: adapt.Period(perSecond), D: ShortDeadline}
 }
 
 // BurstRate is the same for packets that come a frame's worth at a time.
 func BurstRate(perSecond float64) rbe.Rate {
 	x := math.Ceil(perSecond / burstsPerSecond)
-	return rbe.Rate{X: int(x), Y: ratecontrol.Period(perSecond / x), D: ShortDeadline}
+	return rbe.Rate{X: int(x), Y: adapt.Period(perSecond / x), D: ShortDeadline}
 }
 
 // Specs describes a source and the internal processes after it, with one cost for each.
 type Specs func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec
 
 // Reservation is for stages whose work is not ours to choose: their costs, and perhaps their rate,
-// follow what is measured. Once it has been admitted, it is the Controller's.
+// follow what is measured. Once it has been admitted, only the Controller may touch it.
 type Reservation struct {
 	Specs Specs
 	Rate  rbe.Rate
 	Costs []time.Duration
-	// Short marks stages that carry sound or packets.
+	// Short marks stages that carry audio or packets.
 	Short bool
 	// ForTraffic makes the rate follow the events that come, and Expect takes it from elsewhere. With
 	// neither the rate is fixed.
@@ -85,20 +86,17 @@ func (r *Reservation) Refused(now time.Time) bool {
 	return retry != nil && !now.After(*retry)
 }
 
-// need is what the reservation should be by the latest measurements, and whether that is news.
-// short says that the processor is.
+// need is what the reservation should be by the latest measurements, and whether that is a change.
+// short says that processor time is scarce.
 func (r *Reservation) need(now time.Time, short bool) (rate rbe.Rate, costs []time.Duration, changed bool) {
-	rate, costs = r.Rate, make([]time.Duration, len(r.Costs))
+	rate, costs = r.Rate, slices.Clone(r.Costs)
 	var traffic float64
 	for i := range costs {
 		stats := r.processes[i].Stats()
 		if i == 0 {
 			traffic = stats.ActualRate
 		}
-		costs[i] = r.Costs[i]
-		if cost := declared(stats.MeasuredCost); stats.MeasuredCost > 0 && stats.Events >= measuredEvents && differs(cost, costs[i]) {
-			costs[i], changed = cost, true
-		}
+		changed = updateCost(&costs[i], stats) || changed
 	}
 	advice := r.advice.Swap(nil)
 	short = short || advice != nil && advice.Kind == rbe.GiveBack
@@ -119,8 +117,8 @@ func (r *Reservation) need(now time.Time, short bool) (rate rbe.Rate, costs []ti
 	return rate, costs, changed || rate != r.Rate
 }
 
-// relax asks for a rate. For sound and packets it starts from the short deadline, and takes the
-// scheduler's hint of a longer one: a few milliseconds there cost less than smaller pictures would.
+// relax asks for a rate. For audio and packets it starts from the short deadline, and takes the
+// scheduler's hint of a longer one: a few milliseconds there cost less than throttling would.
 func (r *Reservation) relax(rate rbe.Rate, ask func(rbe.Rate) error) (rbe.Rate, error) {
 	if !r.Short {
 		return rate, ask(rate)
@@ -137,13 +135,14 @@ func (r *Reservation) relax(rate rbe.Rate, ask func(rbe.Rate) error) (rbe.Rate, 
 	return rate, err
 }
 
-func declared(measured time.Duration) time.Duration {
-	return max(time.Duration(float64(measured)*costMargin), LeastCost)
-}
-
-// differs reports whether a cost has moved enough to be worth a renegotiation.
-func differs(cost, before time.Duration) bool {
-	return cost > before*11/10+LeastCost/2 || cost < before*8/10-LeastCost/2
+// updateCost brings a declared cost into line with the measured one, if that has moved enough to be worth a renegotiation.
+func updateCost(cost *time.Duration, stats rbe.Stats) (changed bool) {
+	next := max(time.Duration(float64(stats.MeasuredCost)*costMargin), LeastCost)
+	moved := next > *cost*11/10+LeastCost/2 || next < *cost*8/10-LeastCost/2
+	if changed = moved && stats.MeasuredCost > 0 && stats.Events >= measuredEvents; changed {
+		*cost = next
+	}
+	return changed
 }
 
 func revise(s *rbe.Scheduler, processes []*rbe.Process, rate rbe.Rate, costs []time.Duration) error {

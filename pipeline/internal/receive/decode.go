@@ -9,8 +9,8 @@ import (
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/media/yuv"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -89,7 +89,7 @@ func (d *decoder) reservation() *admission.Reservation {
 
 // decodeRate has each frame due before the next, at a rate that already has its margin.
 func decodeRate(fps float64) rbe.Rate {
-	return rbe.Rate{X: 1, Y: ratecontrol.Period(fps), D: ratecontrol.Period(fps / admission.TrafficMargin)}
+	return rbe.Rate{X: 1, Y: adapt.Period(fps), D: adapt.Period(fps / admission.TrafficMargin)}
 }
 
 // put copies a frame from reassemble.

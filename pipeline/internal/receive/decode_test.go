@@ -34,7 +34,7 @@ func admitted(t *testing.T, screen bool, notice func(string)) (*decoder, *rbe.Cl
 	scheduler, err := rbe.New(rbe.Config{Clock: clock})
 	check(err)
 	t.Cleanup(scheduler.Close)
-	admitter, err := admission.New(scheduler, false, notice)
+	admitter, err := admission.New(scheduler)
 	check(err)
 	check(admitter.Admit(admission.Request{Reservations: p.Reservations()}))
 	return p.videos[0].decoder, clock

@@ -6,8 +6,8 @@ import (
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -23,7 +23,7 @@ type audioTrack struct {
 
 	// The peer's lock guards these.
 	stream *stream.SoundSender // nil while the peer does not take the track
-	plan   ratecontrol.AudioPlan
+	plan   adapt.AudioPlan
 
 	packet  time.Duration // the length of the one being filled
 	samples []int16
@@ -96,11 +96,11 @@ func (a *audioTrack) begin(now, captured time.Time) bool {
 	status := a.stream.Status(now)
 	switch {
 	case a.source.layout == media.Speech:
-		a.plan = ratecontrol.PlanAudio(a.plan, status)
+		a.plan = adapt.PlanAudio(a.plan, status)
 	case a.stream.TakesShort():
-		a.plan = ratecontrol.PlanMusic(a.plan, status, 0)
+		a.plan = adapt.PlanMusic(a.plan, status, 0)
 	default:
-		a.plan = ratecontrol.PlanMusic(a.plan, status, media.BlockTime)
+		a.plan = adapt.PlanMusic(a.plan, status, media.BlockTime)
 	}
 	plan := a.plan
 	p.mu.Unlock()
@@ -124,7 +124,7 @@ func (a *audioTrack) packetize(_ *rbe.Event, coded codedSound) {
 
 // connect takes the track's place in a new connection, under the peer's lock.
 func (a *audioTrack) connect(sender *stream.Sender) {
-	a.stream, a.plan = nil, ratecontrol.AudioPlan{}
+	a.stream, a.plan = nil, adapt.AudioPlan{}
 	if track := sender.Sound(a.place); track != nil && track.Agreed() {
 		a.stream = track
 	}

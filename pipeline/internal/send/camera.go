@@ -10,16 +10,16 @@ import (
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
 
 const (
-	// fastestFeed is the most frames a second that are sent from a file or pipe, unless the user asks for more.
-	fastestFeed = 60
-	// cameraPause is the gap between frames that is an interruption and not a rate.
+	// defaultMaxFPS is the most frames a second that are sent from a file or pipe, unless the user asks for more.
+	defaultMaxFPS = 60
+	// cameraPause is the shortest gap between frames that counts as an interruption, and is left out of the frame rate.
 	cameraPause = 1500 * time.Millisecond
 )
 
@@ -28,16 +28,13 @@ var frameRates = []float64{1, 2, 5, 10, 15, 20, 25, 30, 45, 60}
 
 // CameraOptions say where pictures come from.
 type CameraOptions struct {
-	// Name is the value of --video.
-	Name string
-	// Source, if set, is used instead.
 	Source capture.Video
 	// Want is what a device is asked for, and Most what may be sent. A zero in Most is no limit.
 	Want, Most capture.Mode
-	// Codecs has no H.264 if that is not to be had or decoded. NamedH264 and QuickH264 are as in ratecontrol.Feed.
+	// Codecs lacks H.264 if no library encodes and decodes it. NamedH264 is adapt.Wishes.H264, and QuickH264 adapt.Grant.FastH264.
 	Codecs               codec.Set
 	NamedH264, QuickH264 bool
-	// SpareCore, if set, reports whether the encoder may take a second one.
+	// SpareCore, if set, reports whether the encoder may use a second core.
 	SpareCore   func() bool
 	Orientation media.Orientation
 	// MaxBitrate is the ceiling for each peer.
@@ -55,7 +52,7 @@ type Camera struct {
 	started        chan struct{} // closed by the first frame
 
 	options   CameraOptions
-	source    capture.Video
+	shortage  adapt.Shortage // belongs to admission's review
 	admission *admission.Controller
 	converter *converter
 	tracks    stage.List[*videoTrack]
@@ -71,46 +68,39 @@ type Camera struct {
 	userFPS   float64   // set by Step, or zero
 }
 
-// OpenCamera opens the source and has convert admitted. Frames flow once Run is called.
+// OpenCamera takes over the source and has convert admitted. Frames flow once Run is called.
 func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error) {
-	source := o.Source
-	if source == nil {
-		var err error
-		options := capture.VideoOptions{Want: o.Want, Notice: o.Events.Notice, H264: o.Codecs[media.H264] != nil, PreferH264: o.NamedH264}
-		if source, err = options.Open(o.Name); err != nil {
-			return nil, err
-		}
-	}
-	k := &Camera{options: o, source: source, admission: admitter, size: o.Orientation.Of(o.Want.Size), started: make(chan struct{})}
+	k := &Camera{options: o, admission: admitter, size: o.Orientation.Of(o.Want.Size), started: make(chan struct{})}
 	if o.NamedH264 || o.QuickH264 {
-		k.spare.form = codec.Form{Codec: media.H264, Profile: codec.High, Sliced: o.QuickH264 && o.SpareCore != nil}
+		k.spare.settings = codec.Form{Codec: media.H264, Profile: codec.High, Sliced: o.QuickH264 && o.SpareCore != nil}
 	}
-	k.spare.codec = o.Codecs[k.spare.form.Codec]
-	k.spare.encoder = k.spare.codec.NewEncoder(k.spare.form)
+	k.spare.codec = o.Codecs[k.spare.settings.Codec]
+	k.spare.encoder = k.spare.codec.NewEncoder(k.spare.settings)
 	for i := range k.intervals {
-		k.intervals[i] = ratecontrol.Period(o.Want.FPS)
+		k.intervals[i] = adapt.Period(o.Want.FPS)
 	}
 	k.converter = newConverter(k)
 	if err := admitter.AdmitShared(k.converter.reservation); err != nil {
-		_ = source.Close() // nothing has been read
+		_ = o.Source.Close() // nothing has been read
 		return nil, err
 	}
+	admitter.OnReview(k.tellOfShortage)
 	return k, nil
 }
 
 // Run reads the source until it or ctx ends. preview, if set, gets each picture and must release it.
 func (k *Camera) Run(ctx context.Context, preview func(*media.Frame)) error {
 	k.converter.preview = preview
-	return k.source.Run(ctx, k.deliver)
+	return k.options.Source.Run(ctx, k.deliver)
 }
 
 // SetOff keeps pictures from every peer and from the preview. A device is closed meanwhile, so that its light goes out.
 func (k *Camera) SetOff(off bool) {
 	k.off.Store(off)
-	if device, ok := k.source.(interface{ SetOff(bool) }); ok {
+	if device, ok := k.options.Source.(interface{ SetOff(bool) }); ok {
 		device.SetOff(off)
 	}
-	k.converter.port.Post(struct{}{}) // no frame may come to give the encoders' time back
+	k.converter.port.Post(struct{}{}) // the encoders must give their time back even if no more frames come
 }
 
 // Off reports what SetOff was last given.
@@ -119,7 +109,7 @@ func (k *Camera) Off() bool { return k.off.Load() }
 // Started is closed once a frame has come.
 func (k *Camera) Started() <-chan struct{} { return k.started }
 
-// GivesH264 reports whether the latest frame came as that.
+// GivesH264 reports whether the latest frame came as H.264.
 func (k *Camera) GivesH264() bool { return k.givesH264.Load() }
 
 func (k *Camera) deliver(raw *media.Frame) {
@@ -139,42 +129,54 @@ func (k *Camera) deliver(raw *media.Frame) {
 	k.converter.put(raw)
 }
 
-// add gives a newcomer who is alone the spare encoder. It is fitted now if a frame has shown the size.
+// add gives a newcomer who is alone the spare encoder. It is prepared now if the frame size is known.
 func (k *Camera) add(v *videoTrack) {
 	k.mu.Lock()
 	seen := !k.last.IsZero()
 	k.mu.Unlock()
-	if seen && !v.seat.Shared {
-		v.chain.encoders.prepare(setup{k.spare.form, k.spare.form.Fit(k.feed().Largest())}, k.spare.take)
+	if seen && !v.member.Shared {
+		v.chain.encoders.prepare(setup{k.spare.settings, k.spare.settings.Fit(k.input().GrantedSize())}, k.spare.take)
 	}
 	k.tracks.Add(v)
 }
 
-// feed is the camera's present size and rate, within what the user asked for.
-func (k *Camera) feed() ratecontrol.Feed {
+// input is what adapt needs to know of the camera, the user and the processor. Each encoder adds the rest.
+func (k *Camera) input() adapt.Input {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	var total time.Duration
 	for _, interval := range k.intervals {
 		total += interval
 	}
-	f := ratecontrol.Feed{Size: ratecontrol.Within(k.size, k.options.Most.Size), Level: k.admission.Level()}
-	f.NamedH264, f.QuickH264 = k.options.NamedH264, k.options.QuickH264
-	f.SpareCore = k.options.SpareCore != nil && k.options.SpareCore()
-	f.CameraFPS = min(float64(len(k.intervals))/total.Seconds(), 4*fastestFeed)
-	f.FPS = min(f.CameraFPS, cmp.Or(k.userFPS, k.options.Most.FPS, fastestFeed))
-	return f
+	o, cameraFPS := &k.options, min(float64(len(k.intervals))/total.Seconds(), 4*defaultMaxFPS)
+	return adapt.Input{
+		CameraFPS: cameraFPS,
+		Wishes: adapt.Wishes{
+			Size: adapt.Within(k.size, o.Most.Size), FPS: min(cameraFPS, cmp.Or(k.userFPS, o.Most.FPS, defaultMaxFPS)),
+			PreferDetail: o.PreferDetail, H264: o.NamedH264,
+		},
+		Grant: adapt.Grant{Step: k.admission.Step(), FastH264: o.QuickH264, SpareCore: o.SpareCore != nil && o.SpareCore()},
+	}
+}
+
+// tellOfShortage runs after each of admission's reviews.
+func (k *Camera) tellOfShortage(now time.Time, allowedFPS float64, cost time.Duration) {
+	in := k.input()
+	in.Grant.FPS = allowedFPS
+	if line := k.shortage.Notice(now, in, cost); line != "" {
+		k.options.Events.Notice(line)
+	}
 }
 
 // Step moves the user's frame rate by one step and returns it. Each track renegotiates with its next frame.
 func (k *Camera) Step(up bool) float64 {
-	f := k.feed()
-	next := f.FPS
+	in := k.input()
+	next := in.Wishes.FPS
 	for _, fps := range frameRates {
-		if !up && fps < f.FPS*0.95 {
+		if !up && fps < in.Wishes.FPS*0.95 {
 			next = fps
 		}
-		if up && fps > f.FPS*1.05 {
+		if up && fps > in.Wishes.FPS*1.05 {
 			next = fps
 			break
 		}
@@ -182,18 +184,18 @@ func (k *Camera) Step(up bool) float64 {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.userFPS = next
-	return min(next, f.CameraFPS)
+	return min(next, in.CameraFPS)
 }
 
 // Limit is "user" or "camera" while that holds the frame rate down for every peer.
 func (k *Camera) Limit() string {
-	f := k.feed()
+	in := k.input()
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	switch {
-	case k.userFPS > 0 && k.userFPS < 0.95*f.CameraFPS:
+	case k.userFPS > 0 && k.userFPS < 0.95*in.CameraFPS:
 		return "user"
-	case f.CameraFPS < 0.75*k.options.Want.FPS:
+	case in.CameraFPS < 0.75*k.options.Want.FPS:
 		return "camera"
 	}
 	return ""
@@ -206,5 +208,5 @@ func (k *Camera) Close() error {
 	if g := k.group.Load(); g != nil {
 		g.chain.encoders.close()
 	}
-	return k.source.Close()
+	return k.options.Source.Close()
 }

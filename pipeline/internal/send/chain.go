@@ -6,23 +6,30 @@ import (
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/media/yuv"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
 
+// firstEncodeCost is the guess for each million pixels that admits the first peer. It is low, because
+// a fast machine should not start small, and a slow one is measured within a second.
+const firstEncodeCost = 5 * time.Millisecond
+
 // audience is whom a chain encodes for: one peer, or the group.
 type audience interface {
+	// shown is as in adapt.Input.
+	shown(full media.Size) (step int)
 	plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan
 	// put takes the result of the last plan. Its data is valid only during the call.
-	put(now time.Time, coded ratecontrol.Coded)
+	put(now time.Time, coded sendqueue.Frame)
 }
 
 // chain is scale, encode and packetize. Scale is the source, and the others inherit its deadline.
 // One frame is in the chain at a time.
 type chain struct {
-	reservation admission.Video
+	reservation admission.Scalable
 	camera      *Camera
 	audience    audience
 	newest      *rbe.Buffer[job]
@@ -30,7 +37,7 @@ type chain struct {
 
 	scalePort     *rbe.Port[struct{}]
 	encodePort    *rbe.Port[*media.Frame]
-	packetizePort *rbe.Port[ratecontrol.Coded]
+	packetizePort *rbe.Port[sendqueue.Frame]
 
 	pool     media.Pool
 	reducer  yuv.Reducer
@@ -53,26 +60,39 @@ func newChain(k *Camera, a audience, name func(process string) string) *chain {
 		}),
 		scalePort:     rbe.NewPort[struct{}](nil),
 		encodePort:    rbe.NewPort((*media.Frame).Release),
-		packetizePort: rbe.NewPort[ratecontrol.Coded](nil),
+		packetizePort: rbe.NewPort[sendqueue.Frame](nil),
 	}
-	c.reservation.Feed = k.feed
-	c.reservation.Specs = func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+	c.reservation.Demand = c.demand
+	c.reservation.Specs = func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec {
 		return []rbe.Spec{
-			rbe.Source[struct{}]{Name: name("scale"), Port: c.scalePort, Program: c.scale, Emits: []rbe.Outlet{c.encodePort}, Rate: rate, Cost: costs[0], Adapt: adapt},
+			rbe.Source[struct{}]{Name: name("scale"), Port: c.scalePort, Program: c.scale, Emits: []rbe.Outlet{c.encodePort}, Rate: rate, Cost: costs[0], Adapt: advised},
 			rbe.Internal[*media.Frame]{Name: name("encode"), Port: c.encodePort, Program: c.encode, Emits: []rbe.Outlet{c.packetizePort}, Cost: costs[1]},
-			rbe.Internal[ratecontrol.Coded]{Name: name("packetize"), Port: c.packetizePort, Program: c.packetize, Cost: costs[2]},
+			rbe.Internal[sendqueue.Frame]{Name: name("packetize"), Port: c.packetizePort, Program: c.packetize, Cost: costs[2]},
 		}
 	}
 	return c
 }
 
-// offer follows rate control's choice for one frame.
-func (c *chain) offer(now time.Time, picture delivery, take bool, target ratecontrol.Target) {
+// demand tells admission the cost of each size on the ladder, as work in pixels.
+func (c *chain) demand() admission.Demand {
+	w := c.camera.input().Wishes
+	d := admission.Demand{
+		Rate: w.FPS, MinRate: w.MinFPS(), FirstStep: c.audience.shown(w.Size),
+		Cost: firstEncodeCost * time.Duration(w.Size.Pixels()) / 1e6,
+	}
+	for step := range d.Work {
+		d.Work[step] = w.SizeAt(step).Pixels()
+	}
+	return d
+}
+
+// offer carries out the plan for one frame, and asks admission for the time that the plan needs.
+func (c *chain) offer(now time.Time, picture delivery, take bool, plan adapt.Plan) {
 	if c.working = true; take {
-		c.newest.Replace(job{picture.frame.Hold(), setup{target.Form, target.Size}})
+		c.newest.Replace(job{picture.frame.Hold(), setup{plan.Settings, plan.Size}})
 		c.scalePort.PostAt(picture.at, struct{}{})
 	}
-	c.reservation.Wish(now, target.FPS, target.Size)
+	c.reservation.Wish(now, plan.WantedFPS, plan.Size.Pixels())
 }
 
 // rest gives back the chain's time and its encoder's memory, until the next offer.
@@ -82,7 +102,7 @@ func (c *chain) rest(now time.Time) {
 		c.newest.Replace(job{})
 		c.scalePort.Post(struct{}{})
 	}
-	c.reservation.Wish(now, 0, media.Size{})
+	c.reservation.Wish(now, 0, 0)
 }
 
 func (c *chain) scale(event *rbe.Event, _ struct{}) {
@@ -121,9 +141,9 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 	o, encoder := &c.camera.options, c.encoders.current
 	o.Events.Trace(stage.EncodeBegan, picture.Captured)
 	plan := c.audience.plan(event.Now(), picture.Size, encoder)
-	coded := ratecontrol.Coded{Form: encoder.form, Droppable: plan.Droppable, Captured: picture.Captured}
+	coded := sendqueue.Frame{Settings: encoder.settings, Droppable: plan.Droppable, Captured: picture.Captured}
 	var err error
-	stage.Helped(event, encoder.form.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(picture, plan) })
+	stage.Helped(event, encoder.settings.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(picture, plan) })
 	if err != nil {
 		o.Events.Fail(err)
 		return
@@ -135,6 +155,6 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 	c.packetizePort.Emit(event, coded)
 }
 
-func (c *chain) packetize(event *rbe.Event, coded ratecontrol.Coded) {
+func (c *chain) packetize(event *rbe.Event, coded sendqueue.Frame) {
 	c.audience.put(event.Now(), coded)
 }

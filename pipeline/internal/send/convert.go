@@ -7,8 +7,9 @@ import (
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/media/yuv"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
@@ -20,7 +21,7 @@ type delivery struct {
 	at    time.Time
 }
 
-// codedQueue is how many frames of H.264 may wait. None can give way to a newer one, so after an
+// codedQueue is how many frames of H.264 may wait. None can be dropped for a newer one, so after an
 // overflow the stream goes on from a keyframe.
 const codedQueue = 64
 
@@ -33,25 +34,25 @@ type converter struct {
 	overflowed  bool // belongs to the source: a coded frame was dropped since the last keyframe
 	port        *rbe.Port[struct{}]
 	preview     func(*media.Frame)
-	native      nativeStream
+	h264        cameraStream
 	decoder     cameraDecoder
 	yuv         yuv.Converter
-	quietUntil  time.Time // no damaged frame is told of before this
+	quietUntil  time.Time // no damaged frame is reported before this
 }
 
 func newConverter(k *Camera) *converter {
 	release := func(d delivery) { d.frame.Release() }
 	c := &converter{
 		camera: k, newest: rbe.NewBuffer(1, release), coded: rbe.NewBuffer(codedQueue, release), port: rbe.NewPort[struct{}](nil),
-		native: nativeStream{options: &k.options}, decoder: newCameraDecoder(k.options.Codecs[media.H264]),
+		h264: cameraStream{options: &k.options}, decoder: newCameraDecoder(k.options.Codecs[media.H264]),
 		yuv:        yuv.Converter{Orientation: k.options.Orientation},
 		quietUntil: time.Now().Add(2 * time.Second), // a camera's first frames are often damaged
 	}
 	c.reservation = &admission.Reservation{
 		Rate: admission.FrameRate(k.options.Want.FPS), Costs: []time.Duration{admission.ShortCost},
-		Expect: func() rbe.Rate { return admission.FrameRate(k.feed().CameraFPS) },
-		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[struct{}]{Name: "convert", Port: c.port, Program: c.convert, Rate: rate, Cost: costs[0], Adapt: adapt}}
+		Expect: func() rbe.Rate { return admission.FrameRate(k.input().CameraFPS) },
+		Specs: func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec {
+			return []rbe.Spec{rbe.Source[struct{}]{Name: "convert", Port: c.port, Program: c.convert, Rate: rate, Cost: costs[0], Adapt: advised}}
 		},
 	}
 	return c
@@ -74,25 +75,25 @@ func (c *converter) put(raw *media.Frame) {
 
 func (c *converter) convert(event *rbe.Event, _ struct{}) {
 	k, now := c.camera, event.Now()
-	tracks, group, feed, off := k.tracks.All(), k.group.Load(), k.feed(), k.Off()
-	k.spare.keep(len(tracks) == 0, feed.Largest())
+	tracks, group, in, off := k.tracks.All(), k.group.Load(), k.input(), k.Off()
+	k.spare.keep(len(tracks) == 0, in.GrantedSize())
 	raw, _, fresh := c.newest.Take()
 	if fresh || off {
 		for _, v := range tracks {
-			v.stopPassing()
+			v.stopPassthrough()
 		}
 	}
 	audience, wanted := tracks, len(tracks) > 0
 	if off {
 		audience = nil
 	}
-	coded, recode := c.pass(now, audience, feed)
+	coded, transcode := c.pass(now, audience, in)
 	if !coded.IsZero() && !fresh {
-		wanted = recode
+		wanted = transcode
 	}
 	if off || !wanted && c.preview == nil {
 		for _, v := range tracks {
-			v.chain.reservation.Wish(now, 0, media.Size{})
+			v.chain.reservation.Wish(now, 0, 0)
 		}
 		if group != nil {
 			group.chain.rest(now)
@@ -115,42 +116,42 @@ func (c *converter) convert(event *rbe.Event, _ struct{}) {
 		k.options.Events.Notice("Skipped a damaged frame: " + err.Error())
 	}
 	if raw.frame != nil {
-		c.offer(event.Now(), raw, feed, group, tracks)
+		c.offer(event.Now(), raw, in, group, tracks)
 	}
 }
 
 // pass gives the coded frames that wait to the tracks and the decoder. It returns when the last was
 // delivered, or zero if there were none, and whether any track needs that one decoded.
-func (c *converter) pass(now time.Time, tracks []*videoTrack, feed ratecontrol.Feed) (at time.Time, recode bool) {
+func (c *converter) pass(now time.Time, tracks []*videoTrack, in adapt.Input) (at time.Time, transcode bool) {
 	for {
 		d, _, ok := c.coded.Take()
 		if !ok {
-			return at, recode
+			return at, transcode
 		}
 		f := d.frame
-		native := c.native.observe(f, feed)
-		native.MayRecode = !c.camera.admission.Exhausted() && !c.reservation.Refused(now)
-		coded := ratecontrol.Coded{Form: codec.Form{Codec: media.H264}, Data: f.Data, Key: f.Key, Captured: f.Captured}
+		h264 := c.h264.observe(f, in)
+		h264.MayTranscode = !c.camera.admission.Exhausted() && !c.reservation.Refused(now)
+		coded := sendqueue.Frame{Settings: codec.Form{Codec: media.H264}, Data: f.Data, Key: f.Key, Captured: f.Captured}
 		if !f.Key {
 			coded.Data = annexb.TrimSPS(f.Data) // a receiver takes any frame with an SPS for a keyframe
 		}
-		at, recode = d.at, false
+		at, transcode = d.at, false
 		for _, v := range tracks {
-			recode = v.pass(now, coded, native) || recode
+			transcode = v.pass(now, coded, h264) || transcode
 		}
 		c.decoder.put(f)
 	}
 }
 
 // offer consumes a picture that has been converted.
-func (c *converter) offer(now time.Time, picture delivery, feed ratecontrol.Feed, group *group, tracks []*videoTrack) {
+func (c *converter) offer(now time.Time, picture delivery, in adapt.Input, group *group, tracks []*videoTrack) {
 	defer picture.frame.Release()
 	c.camera.options.Events.Trace(stage.Converted, picture.frame.Captured)
 	if group != nil {
-		group.offer(now, picture, feed, tracks)
+		group.offer(now, picture, in, tracks)
 	}
 	for _, v := range tracks {
-		v.offer(now, picture, feed)
+		v.offer(now, picture, in)
 	}
 	if c.preview != nil {
 		c.preview(picture.frame.Hold())

@@ -10,8 +10,8 @@ import (
 
 // setup is what an encoder is prepared for.
 type setup struct {
-	form codec.Form
-	size media.Size
+	settings codec.Form
+	size     media.Size
 }
 
 // readyEncoder is one that has been prepared. That takes several frame intervals, which no lane can
@@ -35,7 +35,7 @@ type encoders struct {
 func (e *encoders) prepare(wanted setup, obtain func(codec.Form) codec.Encoder) {
 	e.preparing = true
 	e.working.Go(func() {
-		next := &readyEncoder{Encoder: obtain(wanted.form), setup: wanted}
+		next := &readyEncoder{Encoder: obtain(wanted.settings), setup: wanted}
 		_ = next.Prepare(wanted.size)
 		e.prepared.Store(next)
 	})
@@ -63,14 +63,14 @@ func (e *encoders) rest() {
 }
 
 // sizeFor returns the size of the current encoder, which stands in until one for the wanted setup is
-// ready. It is zero while there is none. One of another form may only go on, since a peer may not take it.
+// ready. It is zero while there is none. One of another settings may only go on, since a peer may not take it.
 func (e *encoders) sizeFor(wanted setup) media.Size {
 	e.usePrepared()
 	current := e.current
 	if (current == nil || current.setup != wanted) && !e.preparing {
-		e.prepare(wanted, e.codecs[wanted.form.Codec].NewEncoder)
+		e.prepare(wanted, e.codecs[wanted.settings.Codec].NewEncoder)
 	}
-	if current == nil || !current.used && current.form != wanted.form {
+	if current == nil || !current.used && current.settings != wanted.settings {
 		return media.Size{}
 	}
 	current.used = true
@@ -88,10 +88,10 @@ func (e *encoders) close() {
 
 // spare is an encoder that is prepared while nobody is in the call, so that a guest need not wait.
 type spare struct {
-	codec   codec.Video
-	form    codec.Form // that a guest is most likely to want
-	size    media.Size // that it was last prepared for; belongs to convert
-	working sync.WaitGroup
+	codec    codec.Video
+	settings codec.Form // that a guest is most likely to want
+	size     media.Size // that it was last prepared for; belongs to convert
+	working  sync.WaitGroup
 
 	mu      sync.Mutex
 	encoder codec.Encoder
@@ -106,15 +106,15 @@ func (s *spare) keep(alone bool, size media.Size) {
 		s.working.Go(func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			_ = s.encoder.Prepare(s.form.Fit(size))
+			_ = s.encoder.Prepare(s.settings.Fit(size))
 		})
 	}
 }
 
-func (s *spare) take(form codec.Form) (encoder codec.Encoder) {
+func (s *spare) take(settings codec.Form) (encoder codec.Encoder) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	encoder, s.encoder = s.encoder, s.codec.NewEncoder(form)
+	encoder, s.encoder = s.encoder, s.codec.NewEncoder(settings)
 	return encoder
 }
 

@@ -7,21 +7,22 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 )
 
-// group is the chain that peers on like paths share.
+// group is the chain that peers on similar paths share.
 type group struct {
-	chain *chain
-	shown atomic.Int32 // a copy of the members', for admission
+	chain     *chain
+	shownStep atomic.Int32 // a copy of the members', for admission
 
 	// These belong to convert.
-	members ratecontrol.Group
-	seats   []*ratecontrol.Seat
+	members adapt.Group
+	peers   []*adapt.Peer
 
 	mu      sync.Mutex
-	control *ratecontrol.Shared
+	control *adapt.SharedEncoder
 }
 
 // startGroup reports whether a newcomer has someone to share with, and a chain for that. The chain
@@ -33,15 +34,10 @@ func (k *Camera) startGroup() bool {
 		return false
 	}
 	if k.group.Load() == nil {
-		g := &group{control: ratecontrol.NewShared(k.options.PreferDetail)}
+		g := &group{control: adapt.NewSharedEncoder(k.options.PreferDetail)}
 		g.chain = newChain(k, g, func(process string) string { return process + " shared" })
 		g.chain.reservation.StartsIdle = true
-		g.chain.reservation.Feed = func() ratecontrol.Feed {
-			f := k.feed()
-			f.Shown = int(g.shown.Load())
-			return f
-		}
-		if k.admission.Admit(admission.Request{Videos: []*admission.Video{&g.chain.reservation}}) != nil {
+		if k.admission.Admit(admission.Request{Scalables: []*admission.Scalable{&g.chain.reservation}}) != nil {
 			return false
 		}
 		k.group.Store(g)
@@ -50,43 +46,45 @@ func (k *Camera) startGroup() bool {
 }
 
 // offer settles who is in the group, and then whether the frame is encoded for them.
-func (g *group) offer(now time.Time, picture delivery, f ratecontrol.Feed, tracks []*videoTrack) {
-	g.seats = g.seats[:0]
+func (g *group) offer(now time.Time, picture delivery, in adapt.Input, tracks []*videoTrack) {
+	g.peers = g.peers[:0]
 	for _, v := range tracks {
-		own := v.asShown(f)
-		v.seat.Path, v.seat.Shown, v.seat.Room = v.path(now, own), own.Shown, ratecontrol.RoomUnknown
-		if f.Level > 0 {
-			v.seat.Room = ratecontrol.NoRoom
-		} else if v.seat.WantsOwnSize() {
-			v.seat.Room = v.chain.reservation.Inquire(now)
+		in.Shown = v.shown(in.Wishes.Size)
+		v.member.Needs, v.member.Shown, v.member.Room = v.needs(now, in), in.Shown, adapt.RoomUnknown
+		if in.Grant.Step > 0 {
+			v.member.Room = adapt.NoRoom
+		} else if v.member.WantsOwnSize() {
+			v.member.Room = v.chain.reservation.Inquire(now)
 		}
-		g.seats = append(g.seats, &v.seat)
+		g.peers = append(g.peers, &v.member)
 	}
-	if g.members.Update(now, g.seats); g.members.Rate == 0 {
+	if g.members.Update(now, g.peers); g.members.Path.Rate == 0 {
 		g.chain.rest(now)
 		return
 	}
-	f.Shown = g.members.Shown
-	g.shown.Store(int32(f.Shown))
+	g.shownStep.Store(int32(g.members.Shown))
+	in.Grant.FPS = g.chain.reservation.Allowed()
 	g.mu.Lock()
-	take := g.control.Offer(now, picture.frame.Captured, f, g.chain.reservation.Allowed(), &g.members)
-	target := g.control.Target()
+	take := g.control.Offer(now, picture.frame.Captured, in, &g.members)
+	plan := g.control.Plan
 	g.mu.Unlock()
-	g.chain.offer(now, picture, take, target)
+	g.chain.offer(now, picture, take, plan)
 }
+
+func (g *group) shown(media.Size) (step int) { return int(g.shownStep.Load()) }
 
 func (g *group) plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.control.Plan(now, size, encoder)
+	return g.control.PlanFrame(now, size, encoder)
 }
 
-func (g *group) put(now time.Time, coded ratecontrol.Coded) {
+func (g *group) put(now time.Time, coded sendqueue.Frame) {
 	g.mu.Lock()
-	g.control.Encoded(now, coded)
-	target := g.control.Target()
+	g.control.Encoded(now, media.Bytes(len(coded.Data)), coded.Key)
+	plan := g.control.Plan
 	g.mu.Unlock()
 	for _, v := range g.chain.camera.tracks.All() {
-		v.putShared(now, coded, target)
+		v.putShared(now, coded, plan)
 	}
 }

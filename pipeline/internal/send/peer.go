@@ -15,8 +15,8 @@ import (
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
@@ -32,7 +32,7 @@ type Options struct {
 	Events      stage.Events
 	// NoScaling cuts the rate-adaptation callback.
 	NoScaling bool
-	// KeyInterval is as in ratecontrol.Controller.
+	// KeyInterval is as in sendqueue.Queue.
 	KeyInterval time.Duration
 
 	// RTCP gets all that the peer sends, since some of it concerns receiving.
@@ -90,7 +90,7 @@ func (p *Peer) Request() (request admission.Request) {
 	}
 	request.Reservations = append(request.Reservations, p.transmitter.reservation())
 	for _, v := range p.videos {
-		request.Videos = append(request.Videos, &v.chain.reservation)
+		request.Scalables = append(request.Scalables, &v.chain.reservation)
 	}
 	return request
 }
@@ -148,10 +148,10 @@ func (p *Peer) RoundTrip() time.Duration { return time.Duration(p.roundTrip.Load
 type Stats struct {
 	Counts stream.SendCounts
 	Status stream.Status
-	Target ratecontrol.Target
-	// Passing means that the camera's own stream is sent.
-	Passing bool
-	Audio   ratecontrol.AudioPlan
+	Plan   adapt.Plan
+	// Passthrough means that the camera's own stream is sent.
+	Passthrough bool
+	Audio       adapt.AudioPlan
 	// Backlog is the send buffer's longest drain time since Stats was last called.
 	Backlog     time.Duration
 	Overflows   uint64
@@ -170,8 +170,8 @@ func (p *Peer) Stats(now time.Time) (s Stats) {
 	}
 	if len(p.videos) > 0 {
 		s.ReservedFPS = p.videos[0].reserved()
-		if c := p.videos[0].control; c != nil {
-			s.Target, s.Passing, s.Backlog, s.Overflows = c.Target(), c.Passing(), c.TakeBacklog(), c.Overflows()
+		if c := p.videos[0].queue; c != nil {
+			s.Plan, s.Passthrough, s.Backlog, s.Overflows = c.Plan, c.Passthrough(), c.TakeBacklog(), c.Overflows
 		}
 	}
 	return s

@@ -2,6 +2,7 @@ package send
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -18,7 +19,7 @@ import (
 const (
 	// stillAfter is how long a screen keeps its processor time after the last frame that showed anything new.
 	stillAfter = time.Second
-	// regrantTime is how soon one that waits for that time looks whether it has been granted more.
+	// regrantTime is how often a busy screen checks whether admission has granted it more time.
 	regrantTime = 20 * time.Millisecond
 )
 
@@ -29,7 +30,7 @@ type Screen struct {
 	codec       codec.Video
 	events      stage.Events
 	admission   *admission.Controller
-	reservation admission.Screen
+	reservation admission.Filler
 	tracks      stage.List[*screenTrack]
 
 	newest  *rbe.Buffer[*media.Frame]
@@ -42,7 +43,7 @@ type Screen struct {
 
 	// These belong to the source.
 	job     screenJob
-	wishes  []screenWish // kept for its room
+	wishes  []screenWish // reused for each turn
 	working bool
 	shown   time.Time // when a frame last showed anything new
 
@@ -64,7 +65,9 @@ func OpenScreen(source capture.Video, vp8 codec.Video, events stage.Events, admi
 			rbe.Background[*screenJob]{Name: "encode screen", Port: s.jobs, Program: s.encode, Space: 1},
 		}
 	}
-	if err := admitter.AdmitScreen(&s.reservation); err != nil {
+	if err := admitter.AdmitFiller(&s.reservation); errors.Is(err, admission.ErrFull) {
+		return nil, errors.New("this machine has no processor time left for a screen: turn the camera off, and share it again")
+	} else if err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -121,7 +124,7 @@ func (s *Screen) turn(event *rbe.Event, _ struct{}) {
 	}
 }
 
-// nextTurn gives it to the track that is due first, once the encoder has rested, or sooner to one that cannot wait so long.
+// nextTurn picks the track that is due first, once the encoder has rested. A track that must send a keep-alive sooner comes before it.
 func nextTurn(wishes []screenWish, rested time.Time) (next *screenTrack, at time.Time) {
 	first := slices.MinFunc(wishes, func(a, b screenWish) int { return a.due.Compare(b.due) })
 	if next, at = first.track, first.due; rested.After(at) {
@@ -163,7 +166,7 @@ func (s *Screen) release() {
 
 // Close comes after Run has returned, and not beside Add or Remove.
 func (s *Screen) Close() error {
-	s.admission.ReleaseScreen(&s.reservation)
+	s.admission.ReleaseFiller(&s.reservation)
 	for _, t := range s.tracks.All() {
 		s.Remove(t.peer)
 	}

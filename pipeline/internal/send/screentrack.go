@@ -7,7 +7,7 @@ import (
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 )
 
 // screenPlace is that of a screen's track in the terms.
@@ -19,25 +19,25 @@ type screenTrack struct {
 	source  *Screen
 	changes uint64 // belongs to the source: the count at the last order
 
-	// control is nil while the peer does not take the track. The peer's lock guards it.
-	control *ratecontrol.Screen
+	// pacer is nil while the peer does not take the track. The peer's lock guards it.
+	pacer *screenPacer
 
 	// encoding is never taken by a lane.
 	encoding sync.Mutex
 	encoder  codec.Encoder // nil once the track is removed
-	canvas   ratecontrol.Canvas
+	canvas   Canvas
 }
 
 // screenJob is one frame, from its order until it is in the send buffer.
 type screenJob struct {
-	track   *screenTrack
-	control *ratecontrol.Screen // of the connection that it is for
-	order   ratecontrol.Order
+	track *screenTrack
+	pacer *screenPacer // of the connection that it is for
+	order Order
 
 	began    time.Time
 	took     time.Duration
-	coded    ratecontrol.Coded
-	progress ratecontrol.Progress
+	coded    sendqueue.Frame
+	progress Progress
 }
 
 // Add sends the screen to a peer, over every connection that has a track for it.
@@ -55,10 +55,10 @@ func (s *Screen) Add(p *Peer) {
 func (s *Screen) Remove(p *Peer) {
 	p.mu.Lock()
 	t := p.screen
-	if p.screen = nil; t != nil && t.control != nil {
+	if p.screen = nil; t != nil && t.pacer != nil {
 		track := p.sender.Video(screenPlace)
 		track.Discard()
-		track.Left, t.control = nil, nil
+		track.Left, t.pacer = nil, nil
 	}
 	p.mu.Unlock()
 	if t == nil {
@@ -75,17 +75,17 @@ func (s *Screen) Remove(p *Peer) {
 // connect takes the track's place in a new connection, under the peer's lock.
 func (t *screenTrack) connect(sender *stream.Sender) {
 	track := sender.Video(screenPlace)
-	if t.control = nil; track == nil || !track.Agreed() {
+	if t.pacer = nil; track == nil || !track.Agreed() {
 		return
 	}
 	if _, ok := track.Takes(media.VP8); !ok {
 		return
 	}
-	control := ratecontrol.NewScreen(track)
-	t.control = control
+	pacer := newScreenPacer(track)
+	t.pacer = pacer
 	track.Left = func(picture media.CodedPicture) {
-		if control.Left(picture.Arrived, picture.Key); t.peer.options.ScreenLeft(picture) {
-			control.ForceKey()
+		if pacer.Left(picture.Arrived, picture.Key); t.peer.options.ScreenLeft(picture) {
+			pacer.ForceKey()
 		}
 		t.source.wake()
 	}
@@ -94,12 +94,12 @@ func (t *screenTrack) connect(sender *stream.Sender) {
 
 // heard follows the peer's feedback, under its lock.
 func (t *screenTrack) heard() {
-	if t.control != nil && t.control.KeyIsNews() {
+	if t.pacer != nil && t.pacer.KeyNewlyAsked() {
 		t.source.wake()
 	}
 }
 
-// screenWish is when a track would like its next frame, as in ratecontrol.Screen.
+// screenWish is when a track would like its next frame, as in screenPacer.
 type screenWish struct {
 	track       *screenTrack
 	due, latest time.Time
@@ -109,23 +109,23 @@ type screenWish struct {
 func (t *screenTrack) wish(changes uint64) (w screenWish, ready, fresh bool) {
 	t.peer.mu.Lock()
 	defer t.peer.mu.Unlock()
-	if t.control == nil {
+	if t.pacer == nil {
 		return w, false, false
 	}
 	fresh = changes != t.changes
-	due, ready := t.control.Due(fresh)
-	return screenWish{t, due, t.control.Latest()}, ready, fresh
+	due, ready := t.pacer.Due(fresh)
+	return screenWish{t, due, t.pacer.Latest()}, ready, fresh
 }
 
 // order begins a job, unless the connection has just gone.
 func (t *screenTrack) order(now time.Time, changes uint64, j *screenJob) bool {
 	t.peer.mu.Lock()
 	defer t.peer.mu.Unlock()
-	if t.control == nil {
+	if t.pacer == nil {
 		t.source.wake()
 		return false
 	}
-	t.changes, j.track, j.control, j.order = changes, t, t.control, t.control.Order(now)
+	t.changes, j.track, j.pacer, j.order = changes, t, t.pacer, t.pacer.Order(now)
 	return true
 }
 
@@ -138,7 +138,7 @@ func (t *screenTrack) encode(picture *media.Frame, j *screenJob) error {
 	plan, progress := t.canvas.Plan(picture, j.order)
 	data, key, err := t.encoder.Encode(picture, plan)
 	// A frame that only sharpens is of the screen as it is now.
-	j.coded, j.progress = ratecontrol.Coded{Data: append(j.coded.Data[:0], data...), Key: key, Captured: j.began}, progress
+	j.coded, j.progress = sendqueue.Frame{Data: append(j.coded.Data[:0], data...), Key: key, Captured: j.began}, progress
 	return err
 }
 
@@ -146,10 +146,10 @@ func (t *screenTrack) encode(picture *media.Frame, j *screenJob) error {
 func (t *screenTrack) put(now time.Time, j *screenJob) bool {
 	p := t.peer
 	p.mu.Lock()
-	if t.control == j.control {
-		t.control.Put(now, j.coded, j.progress)
+	if t.pacer == j.pacer {
+		t.pacer.Put(now, j.coded, j.progress)
 	}
 	p.mu.Unlock()
 	p.transmitter.wake()
-	return j.progress != ratecontrol.Unchanged
+	return j.progress != Unchanged
 }

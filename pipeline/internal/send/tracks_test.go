@@ -62,14 +62,14 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 		var clock rbe.Clock
 		scheduler := must(rbe.New(rbe.Config{Clock: &clock, Lanes: 2}))
 		events := stage.Events{Notice: func(line string) { t.Error(line) }, Fail: func(err error) { t.Error(err) }, Trace: func(stage.Point, time.Time) {}}
-		admitter := must(admission.New(scheduler, false, events.Notice))
+		admitter := must(admission.New(scheduler))
 		ctx, stop := context.WithCancel(t.Context())
 		sending := Options{ID: 1, MaxBitrate: media.Mbps, Events: events, PictureLeft: func(media.CodedPicture) bool { return false }}
 		receiving := receive.Options{ID: 2, Events: events, RoundTrip: func() time.Duration { return time.Millisecond }}
 		modes := []capture.Mode{{Size: media.Size{Width: 320, Height: 180}, FPS: 30}, {Size: media.Size{Width: 480, Height: 270}, FPS: 10}}
 		var shown, heard [2]int
 		for i, mode := range modes {
-			camera := must(OpenCamera(CameraOptions{Name: "pattern", Want: mode, Codecs: codec.Set{vp8.Codec{}}, Events: events}, admitter))
+			camera := must(OpenCamera(CameraOptions{Source: capture.NewPattern(mode), Want: mode, Codecs: codec.Set{vp8.Codec{}}, Events: events}, admitter))
 			defer func() { _ = camera.Close() }()
 			go func() { _ = camera.Run(ctx, nil) }()
 			sending.Cameras = append(sending.Cameras, camera)

@@ -7,57 +7,56 @@ import (
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
-	"github.com/confer-rtc/confer/pipeline/internal/ratecontrol"
+	"github.com/confer-rtc/confer/pipeline/internal/adapt"
+	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
 // videoTrack is one source's pictures for one peer. They come from its own chain, or while that rests from the group's.
 type videoTrack struct {
-	peer    *Peer
-	source  *Camera
-	place   int
-	chain   *chain
-	seat    ratecontrol.Seat        // belongs to convert
-	native  bool                    // belongs to convert: it makes do with the camera's own stream
-	shared  atomic.Bool             // a copy of the seat's, for the other lanes
-	planned *ratecontrol.Controller // of the connection that the frame in the chain is for
+	peer        *Peer
+	source      *Camera
+	place       int
+	chain       *chain
+	member      adapt.Peer       // belongs to convert
+	passthrough bool             // belongs to convert: the peer needs no encoder, because of passthrough
+	shared      atomic.Bool      // a copy of the member's, for the other lanes
+	planned     *sendqueue.Queue // of the connection that the frame in the chain is for
 
-	// control is nil while the peer does not take the track. The peer's lock guards it.
-	control *ratecontrol.Controller
+	// queue is nil while the peer does not take the track. The peer's lock guards it.
+	queue *sendqueue.Queue
 }
 
 // newVideoTrack starts a newcomer in the group if there is already someone to share with.
 func newVideoTrack(p *Peer, source *Camera, place int) *videoTrack {
 	v := &videoTrack{peer: p, source: source, place: place}
-	v.seat.Shared = source.startGroup()
-	v.shared.Store(v.seat.Shared)
+	v.member.Shared = source.startGroup()
+	v.shared.Store(v.member.Shared)
 	v.chain = newChain(source, v, func(process string) string { return stage.TrackName(process, p.options.ID, place) })
-	v.chain.reservation.Feed = func() ratecontrol.Feed { return v.asShown(source.feed()) }
-	v.chain.reservation.Overflow, v.chain.reservation.StartsIdle = v.overflow, v.seat.Shared
+	v.chain.reservation.Overflow, v.chain.reservation.StartsIdle = v.overflow, v.member.Shared
 	return v
 }
 
-// asShown adds the size at which the peer shows the picture.
-func (v *videoTrack) asShown(f ratecontrol.Feed) ratecontrol.Feed {
-	if shown := v.peer.options.Shown; shown != nil {
-		f.Shown = ratecontrol.Covering(f.Size, shown())
+func (v *videoTrack) shown(full media.Size) (step int) {
+	if box := v.peer.options.Shown; box != nil {
+		step = adapt.Covering(full, box())
 	}
-	return f
+	return step
 }
 
 // connect takes the track's place in a new connection, under the peer's lock.
 func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
 	track := sender.Video(v.place)
-	if v.control = nil; track == nil || !track.Agreed() {
+	if v.queue = nil; track == nil || !track.Agreed() {
 		return
 	}
-	o, control := &v.peer.options, ratecontrol.New(track, v.source.options.PreferDetail, now)
-	v.control, control.KeyInterval = control, o.KeyInterval
+	o, queue := &v.peer.options, sendqueue.New(track, v.source.options.PreferDetail, now)
+	v.queue, queue.KeyInterval = queue, o.KeyInterval
 	track.ReportOverflow(v.chain.reservation.Source())
 	track.Left = func(picture media.CodedPicture) {
 		o.Events.Trace(stage.Transmitted, picture.Captured)
 		if v.place == 0 && o.PictureLeft(picture) {
-			control.ForceKey()
+			queue.ForceKey()
 		}
 	}
 }
@@ -68,73 +67,74 @@ func (v *videoTrack) overflow() {
 	if p.options.NoScaling {
 		return
 	}
-	var target ratecontrol.Target
+	var plan adapt.Plan
 	p.mu.Lock()
-	if v.control != nil {
-		v.control.Overflow(now)
-		target = v.control.Target()
+	if v.queue != nil {
+		v.queue.Overflow(now)
+		plan = v.queue.Plan
 	}
 	p.mu.Unlock()
 	if !v.shared.Load() {
-		v.chain.reservation.Wish(now, target.FPS, target.Size)
+		v.chain.reservation.Wish(now, plan.WantedFPS, plan.Size.Pixels())
 	}
 }
 
 // pass takes a frame of the camera's own stream, and reports whether the peer needs it decoded.
-func (v *videoTrack) pass(now time.Time, coded ratecontrol.Coded, n ratecontrol.Native) (recode bool) {
+func (v *videoTrack) pass(now time.Time, coded sendqueue.Frame, n sendqueue.CameraStream) (transcode bool) {
 	p := v.peer
 	p.mu.Lock()
-	recode = v.control != nil && v.control.Pass(now, coded, n)
-	passing := v.control != nil && v.control.Passing()
+	transcode = v.queue != nil && v.queue.PutCamera(now, coded, n)
+	passing := v.queue != nil && v.queue.Passthrough()
 	p.mu.Unlock()
 	if passing {
 		p.transmitter.wake()
 	}
-	if v.native = !recode; v.native {
+	if v.passthrough = !transcode; v.passthrough {
 		v.chain.rest(now)
 	}
-	return recode
+	return transcode
 }
 
-// stopPassing is for a frame that is withheld from pass, or is not for it.
-func (v *videoTrack) stopPassing() {
-	if v.native {
+// stopPassthrough is for a frame that does not go through pass.
+func (v *videoTrack) stopPassthrough() {
+	if v.passthrough {
 		p := v.peer
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if v.native = false; v.control != nil {
-			v.control.StopPassing()
+		if v.passthrough = false; v.queue != nil {
+			v.queue.StopPassthrough()
 		}
 	}
 }
 
-// path is zero while the peer takes no pictures from this end's encoders.
-func (v *videoTrack) path(now time.Time, f ratecontrol.Feed) ratecontrol.Path {
+// needs is zero while the peer takes no pictures from this end's encoders.
+func (v *videoTrack) needs(now time.Time, in adapt.Input) adapt.Needs {
 	p := v.peer
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if v.control == nil || v.native {
-		return ratecontrol.Path{}
+	if v.queue == nil || v.passthrough {
+		return adapt.Needs{}
 	}
-	return v.control.Path(now, f)
+	return v.queue.Needs(now, in)
 }
 
 // offer is where frames are skipped: before any work is spent on them for this peer.
-func (v *videoTrack) offer(now time.Time, picture delivery, f ratecontrol.Feed) {
+func (v *videoTrack) offer(now time.Time, picture delivery, in adapt.Input) {
 	p := v.peer
-	v.shared.Store(v.seat.Shared)
+	v.shared.Store(v.member.Shared)
 	p.mu.Lock()
 	switch {
-	case v.control == nil || v.native:
+	case v.queue == nil || v.passthrough:
 		p.mu.Unlock()
-	case v.seat.Shared && !v.control.HasOwnStream():
+	case v.member.Shared && !v.queue.HasOwnStream():
 		p.mu.Unlock()
 		v.chain.rest(now)
 	default:
-		take := v.control.Offer(now, picture.frame.Captured, v.asShown(f), v.chain.reservation.Allowed())
-		target := v.control.Target()
+		in.Shown, in.Grant.FPS = v.shown(in.Wishes.Size), v.chain.reservation.Allowed()
+		take := v.queue.Offer(now, picture.frame.Captured, in)
+		plan := v.queue.Plan
 		p.mu.Unlock()
-		v.chain.offer(now, picture, take, target)
+		v.chain.offer(now, picture, take, plan)
 	}
 }
 
@@ -142,29 +142,29 @@ func (v *videoTrack) plan(now time.Time, size media.Size, encoder codec.Encoder)
 	p := v.peer
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if v.planned = v.control; v.control == nil {
+	if v.planned = v.queue; v.queue == nil {
 		return codec.Plan{Quantizer: codec.Coarsest} // put will drop it
 	}
-	return v.control.Plan(now, size, encoder)
+	return v.queue.PlanFrame(now, size, encoder)
 }
 
-func (v *videoTrack) put(now time.Time, coded ratecontrol.Coded) {
+func (v *videoTrack) put(now time.Time, coded sendqueue.Frame) {
 	p := v.peer
 	p.mu.Lock()
-	if v.planned == v.control && v.control != nil {
-		v.control.Put(now, coded)
+	if v.planned == v.queue && v.queue != nil {
+		v.queue.Put(now, coded)
 	}
 	p.mu.Unlock()
 	p.transmitter.wake()
 }
 
 // putShared takes a frame of the group, if the peer is in it.
-func (v *videoTrack) putShared(now time.Time, coded ratecontrol.Coded, target ratecontrol.Target) {
+func (v *videoTrack) putShared(now time.Time, coded sendqueue.Frame, plan adapt.Plan) {
 	p := v.peer
 	p.mu.Lock()
-	member := v.shared.Load() && v.control != nil
+	member := v.shared.Load() && v.queue != nil
 	if member {
-		v.control.PutShared(now, coded, target)
+		v.queue.PutShared(now, coded, plan)
 	}
 	p.mu.Unlock()
 	if member {
