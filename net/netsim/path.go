@@ -9,9 +9,6 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// chanceBytes is what one line of a recorded trace can deliver.
-const chanceBytes media.Bytes = 1500
-
 // Step is a link's capacity from a time on.
 type Step struct {
 	From time.Duration
@@ -23,26 +20,26 @@ type Link struct {
 	Delay time.Duration
 	// Jitter adds up to this much to each packet's delay, and so reorders packets.
 	Jitter time.Duration
-	// Loss is the share of packets that vanish at random.
+	// Loss is the fraction of packets lost at random.
 	Loss float64
 	// Steps gives the capacity, in order of time. The first also holds before its time.
 	Steps []Step
-	// Trace replaces Steps by the times of the chances to deliver 1,500 bytes. It repeats.
+	// Trace replaces Steps by the times of opportunities to deliver 1,500 bytes, as in Mahimahi. It repeats.
 	Trace []time.Duration
 	// PacketRate limits the packets a second, whatever their size.
 	PacketRate float64
-	// Queue and QueueTime bound the queue before the bottleneck, which drops from its tail.
+	// Queue and QueueTime bound the drop-tail queue before the bottleneck.
 	Queue     media.Bytes
 	QueueTime time.Duration
 	Seed      uint64
 
-	// Burst makes the bottleneck a token bucket of this size, which fills at the rate of Steps and
-	// starts full. A packet waits for its tokens in the queue, as in a shaper, unless Police is set,
-	// which drops it. Neither applies to a Trace or without Steps.
+	// Burst makes the bottleneck a token bucket of this size, which starts full and fills at the rate of Steps. It
+	// is a shaper, in which a packet waits for its tokens, or with Police a policer, which drops the packet. Neither
+	// applies to a Trace or without Steps.
 	Burst  media.Bytes
 	Police bool
-	// Fades lose every packet that is sent during them. Holds stop the bottleneck, as a busy radio
-	// channel does. Links with one Seed and one start have the same spells, whatever they carry.
+	// Fades are burst loss: every packet sent during one is lost. Holds stall the bottleneck, as a busy radio
+	// channel does. Links with the same Seed and start have them at the same times, whatever they carry.
 	Fades, Holds Spells
 	// Reorder is the share of packets that take ReorderDelay longer.
 	Reorder      float64
@@ -52,7 +49,7 @@ type Link struct {
 // Capacity is the link's mean rate over the span that begins at from. Zero means no limit.
 func (l Link) Capacity(from, span time.Duration) media.Bitrate {
 	if len(l.Trace) > 0 {
-		return (media.Bytes(l.firstChance(from+span)-l.firstChance(from)) * chanceBytes).Per(span)
+		return (media.Bytes(l.firstOpportunity(from+span)-l.firstOpportunity(from)) * opportunityBytes).Per(span)
 	}
 	var rate media.Bitrate
 	for i, step := range l.Steps {
@@ -65,16 +62,16 @@ func (l Link) Capacity(from, span time.Duration) media.Bitrate {
 
 // Path is a Link in use. It is not safe for concurrent use.
 type Path struct {
-	link    Link
-	start   time.Time
-	random  *rand.Rand
-	queue   []queued // oldest first
-	backlog media.Bytes
-	chance  int         // the trace's chance in use, counted through its repeats
-	used    media.Bytes // of that chance
+	link        Link
+	start       time.Time
+	random      *rand.Rand
+	queue       []queued // oldest first
+	backlog     media.Bytes
+	opportunity int         // the trace's current opportunity, counted through its repeats
+	used        media.Bytes // of that opportunity
 
 	bucket       tokenBucket
-	fades, holds spellClock
+	fades, holds gilbertModel
 }
 
 type queued struct {
@@ -88,8 +85,8 @@ func NewPath(link Link, start time.Time) *Path {
 	return &Path{
 		link: link, start: start, random: stream(0),
 		bucket: tokenBucket{size: float64(link.Burst), tokens: float64(link.Burst)},
-		fades:  spellClock{Spells: link.Fades, random: stream(1)},
-		holds:  spellClock{Spells: link.Holds, random: stream(2)},
+		fades:  gilbertModel{Spells: link.Fades, random: stream(1)},
+		holds:  gilbertModel{Spells: link.Holds, random: stream(2)},
 	}
 }
 
@@ -126,13 +123,13 @@ func (p *Path) Send(now time.Time, size media.Bytes) (time.Time, bool) {
 // a policer drops it.
 func (p *Path) serve(begin time.Duration, size media.Bytes) (time.Duration, bool) {
 	if len(p.link.Trace) > 0 {
-		if p.link.chanceTime(p.chance) < begin {
-			p.chance, p.used = p.link.firstChance(begin), 0
+		if p.link.opportunityTime(p.opportunity) < begin {
+			p.opportunity, p.used = p.link.firstOpportunity(begin), 0
 		}
-		for p.used += size; p.used > chanceBytes; p.used -= chanceBytes {
-			p.chance++
+		for p.used += size; p.used > opportunityBytes; p.used -= opportunityBytes {
+			p.opportunity++
 		}
-		return p.link.chanceTime(p.chance), true
+		return p.link.opportunityTime(p.opportunity), true
 	}
 	var service time.Duration
 	switch rate := p.link.Capacity(begin, 0); {

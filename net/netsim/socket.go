@@ -25,25 +25,25 @@ type Socket struct {
 	// Out carries what is written, and in what is read.
 	Out, in *Wire
 
-	unread  chan parcel
-	limit   *deadline.Deadline
-	ended   chan struct{}
-	failure error // set before ended closes
-	reading sync.WaitGroup
+	unread       chan packet
+	readDeadline *deadline.Deadline
+	ended        chan struct{}
+	failure      error // set before ended closes
+	reading      sync.WaitGroup
 }
 
 // Wrap puts conn behind a link in each direction. Closing the result closes conn.
 func Wrap(conn net.PacketConn, out, in Link) *Socket {
 	s := &Socket{
-		PacketConn: conn, unread: make(chan parcel, unreadPackets),
-		limit: deadline.New(), ended: make(chan struct{}),
+		PacketConn: conn, unread: make(chan packet, unreadPackets),
+		readDeadline: deadline.New(), ended: make(chan struct{}),
 	}
 	s.Out = NewWire(out, udpHeaders, func(data []byte, to net.Addr) {
 		_, _ = conn.WriteTo(data, to) // a packet that cannot be sent is lost on the way
 	})
 	s.in = NewWire(in, udpHeaders, func(data []byte, from net.Addr) {
 		select {
-		case s.unread <- parcel{data: bytes.Clone(data), addr: from}:
+		case s.unread <- packet{data: bytes.Clone(data), addr: from}:
 		default:
 		}
 	})
@@ -89,7 +89,7 @@ func (s *Socket) ReadFrom(data []byte) (int, net.Addr, error) {
 	select {
 	case p := <-s.unread:
 		return copy(data, p.data), p.addr, nil
-	case <-s.limit.Done():
+	case <-s.readDeadline.Done():
 		return 0, nil, os.ErrDeadlineExceeded
 	case <-s.ended:
 		return 0, nil, s.failure
@@ -98,7 +98,7 @@ func (s *Socket) ReadFrom(data []byte) (int, net.Addr, error) {
 
 // SetReadDeadline limits ReadFrom.
 func (s *Socket) SetReadDeadline(t time.Time) error {
-	s.limit.Set(t)
+	s.readDeadline.Set(t)
 	return nil
 }
 
@@ -108,7 +108,7 @@ func (s *Socket) SetWriteDeadline(time.Time) error { return nil }
 // SetDeadline limits ReadFrom.
 func (s *Socket) SetDeadline(t time.Time) error { return s.SetReadDeadline(t) }
 
-// Close loses what is on its way.
+// Close closes the socket and drops the packets in flight.
 func (s *Socket) Close() error {
 	err := s.PacketConn.Close()
 	s.reading.Wait()

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// wirePackets bounds the packets on their way. Any more are lost.
-	wirePackets = 1 << 14
-	// timerSlack is how late the runtime's timers can be. The kernel times this last stretch.
+	// maxInFlight bounds the packets in flight. Any more are lost.
+	maxInFlight = 1 << 14
+	// timerSlack is how late Go's timers can be. The last part of a wait uses nanosleep instead.
 	timerSlack = 1500 * time.Microsecond
 )
 
@@ -27,15 +27,15 @@ type Wire struct {
 	closing sync.Once
 	running sync.WaitGroup
 
-	mu      sync.Mutex
-	path    *Path
-	flying  []parcel // soonest first
-	spare   [][]byte
-	offered media.Bytes
-	lost    media.Bytes
+	mu       sync.Mutex
+	path     *Path
+	inFlight []packet // soonest first
+	spare    [][]byte
+	offered  media.Bytes
+	lost     media.Bytes
 }
 
-type parcel struct {
+type packet struct {
 	data []byte
 	addr net.Addr
 	due  time.Time
@@ -48,7 +48,7 @@ func NewWire(link Link, headers media.Bytes, deliver func(data []byte, addr net.
 		deliver: deliver, headers: headers, path: NewPath(link, time.Now()),
 		wake: make(chan struct{}, 1), stop: make(chan struct{}),
 	}
-	w.running.Go(w.carry)
+	w.running.Go(w.run)
 	return w
 }
 
@@ -79,7 +79,7 @@ func (w *Wire) Send(data []byte, addr net.Addr) {
 	defer w.mu.Unlock()
 	size := media.Bytes(len(data)) + w.headers
 	w.offered += size
-	if len(w.flying) >= wirePackets {
+	if len(w.inFlight) >= maxInFlight {
 		w.lost += size
 		return
 	}
@@ -88,16 +88,16 @@ func (w *Wire) Send(data []byte, addr net.Addr) {
 		w.lost += size
 		return
 	}
-	var room []byte
+	var buffer []byte
 	if last := len(w.spare) - 1; last >= 0 {
-		room, w.spare = w.spare[last], w.spare[:last]
+		buffer, w.spare = w.spare[last], w.spare[:last]
 	}
-	place := len(w.flying)
-	for place > 0 && w.flying[place-1].due.After(due) {
-		place--
+	index := len(w.inFlight)
+	for index > 0 && w.inFlight[index-1].due.After(due) {
+		index--
 	}
-	w.flying = slices.Insert(w.flying, place, parcel{append(room[:0], data...), addr, due})
-	if place == 0 {
+	w.inFlight = slices.Insert(w.inFlight, index, packet{append(buffer[:0], data...), addr, due})
+	if index == 0 {
 		select {
 		case w.wake <- struct{}{}:
 		default:
@@ -105,13 +105,13 @@ func (w *Wire) Send(data []byte, addr net.Addr) {
 	}
 }
 
-// Close loses what is on its way. deliver is not called after it returns.
+// Close drops the packets in flight. deliver is not called after it returns.
 func (w *Wire) Close() {
 	w.closing.Do(func() { close(w.stop) })
 	w.running.Wait()
 }
 
-func (w *Wire) carry() {
+func (w *Wire) run() {
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
 	for {
@@ -142,16 +142,16 @@ func (w *Wire) carry() {
 }
 
 // take removes the first packet if it is due, and otherwise says how long to wait.
-func (w *Wire) take() (parcel, time.Duration) {
+func (w *Wire) take() (packet, time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.flying) == 0 {
-		return parcel{}, time.Hour
+	if len(w.inFlight) == 0 {
+		return packet{}, time.Hour
 	}
-	first := w.flying[0]
+	first := w.inFlight[0]
 	wait := time.Until(first.due)
 	if wait <= 0 {
-		w.flying = w.flying[1:]
+		w.inFlight = w.inFlight[1:]
 	}
 	return first, wait
 }

@@ -12,10 +12,10 @@ import (
 	"github.com/confer-rtc/confer/net/internal/acme"
 )
 
-// borrowedConnections bounds those to port 443 or 80. An authority checks from a handful of places.
-const borrowedConnections = 64
+// maxChallengeConnections bounds the connections to port 443 or 80. A certificate authority makes only a few.
+const maxChallengeConnections = 64
 
-// useACME makes the domain the name outside. --public-address still gives the address and the port.
+// useACME makes the ACME domain the public name. --public-address still gives the address and the port.
 func (p *Port) useACME(o Options) (err error) {
 	if o.Cert != "" || o.Key != "" {
 		return errors.New("--acme gets a certificate, and --cert names one: give only one of them")
@@ -30,17 +30,17 @@ func (p *Port) useACME(o Options) (err error) {
 	return err
 }
 
-// keepCertificate runs until Close. The port itself answers either challenge, for a router may
-// forward 443 or 80 to it.
+// keepCertificate obtains and renews the certificate until Close. This port answers both ACME challenges, because a
+// router may forward 443 or 80 to it.
 func (p *Port) keepCertificate() {
 	ctx, stop := context.WithCancel(context.Background())
 	p.stopKeeper = stop
 	p.serving.Go(func() { _ = newServer(p.keeper).Serve(p.tcp.plain) }) // ends only by Close
-	p.serving.Go(func() { p.keeper.Run(ctx, acme.Site{Port: p.UDP.Bound().Port(), Borrow: p.borrow}) })
+	p.serving.Go(func() { p.keeper.Run(ctx, acme.Site{Port: p.UDP.Bound().Port(), Listen: p.listenForChallenges}) })
 }
 
-// borrow answers challenges, and nothing else, on another port of the same address.
-func (p *Port) borrow(number uint16) (release func(), err error) {
+// listenForChallenges answers ACME challenges, and nothing else, on another port of the same address.
+func (p *Port) listenForChallenges(number uint16) (release func(), err error) {
 	if number == p.UDP.Bound().Port() {
 		return func() {}, nil
 	}
@@ -48,7 +48,7 @@ func (p *Port) borrow(number uint16) (release func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	s, server := split(listener, borrowedConnections, clientTimeout, true), newServer(p.keeper)
+	s, server := newTCPMux(listener, maxChallengeConnections, clientTimeout, true), newServer(p.keeper)
 	_ = s.stun.Close()                                 // it cannot fail
 	s.running.Go(func() { _ = server.Serve(s.plain) }) // both end only by release
 	s.running.Go(func() { _ = server.Serve(tls.NewListener(s.web, &tls.Config{GetConfigForClient: p.keeper.Handshake})) })

@@ -50,19 +50,19 @@ func (s *Socket) Addresses() []netip.Addr {
 
 // rank is lower for an address that a guest is likelier to reach.
 func rank(link net.Interface, address netip.Addr, hasDefaultRoute bool) int {
-	inner := slices.ContainsFunc([]string{"docker", "br-", "virbr", "lxc", "lxd", "cni", "podman", "vmnet", "vboxnet"},
+	virtual := slices.ContainsFunc([]string{"docker", "br-", "virbr", "lxc", "lxd", "cni", "podman", "vmnet", "vboxnet"},
 		func(prefix string) bool { return strings.HasPrefix(link.Name, prefix) })
-	place := 2
+	order := 2
 	switch {
 	case hasDefaultRoute:
-		place = 0
-	case inner || link.Flags&net.FlagRunning == 0 || address.IsLinkLocalUnicast():
-		place = 4
+		order = 0
+	case virtual || link.Flags&net.FlagRunning == 0 || address.IsLinkLocalUnicast():
+		order = 4
 	}
 	if address.Is6() {
-		place++
+		order++
 	}
-	return place
+	return order
 }
 
 // defaultSource asks the kernel which address it would send from. Connecting a UDP socket sends

@@ -10,9 +10,9 @@ import (
 	"github.com/confer-rtc/confer/net/internal/keys"
 )
 
-// secure sets up TLS, with the user's certificate or a self-signed one. With --acme that serves the
-// links that hold an address, and the domain until it has its own.
-func (p *Port) secure(o Options) error {
+// setUpTLS uses the user's certificate or a self-signed one. With --acme the self-signed one still serves links with
+// an IP address, and the domain until its own certificate has come.
+func (p *Port) setUpTLS(o Options) error {
 	names := p.names(p.UDP.Addresses())
 	pair, err := keys.Certificate(o.Cert, o.Key, o.Notice, names...)
 	if err != nil {
@@ -30,7 +30,7 @@ func (p *Port) secure(o Options) error {
 	return nil
 }
 
-// names lists the hosts of the links.
+// names lists the host names and addresses that links may contain.
 func (p *Port) names(addresses []netip.Addr) []string {
 	var names []string
 	if p.Public.Name != "" {
@@ -42,8 +42,8 @@ func (p *Port) names(addresses []netip.Addr) []string {
 	return names
 }
 
-// certificate adds an address that came after the start only when a client uses it, since browsers
-// warn again of each new certificate. Nothing that a client says becomes a name.
+// certificate is the GetCertificate of TLS. An address that the machine gained after the start is added only when a
+// client connects to it, because browsers warn again about each new certificate. No name is taken from the client.
 func (p *Port) certificate(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 	if p.keeper != nil && strings.EqualFold(hello.ServerName, p.keeper.Domain) {
 		if trusted := p.keeper.Certificate(); trusted != nil {

@@ -28,7 +28,7 @@ func TestConnectionsOfAllClientsAreBounded(t *testing.T) {
 // net/http applies ReadTimeout to the TLS handshake and to each request.
 func TestEachStepOfAClientHasATimeLimit(t *testing.T) {
 	p := open(t, Options{})
-	if p.tcp.patience != 10*time.Second || p.server.ReadTimeout != 10*time.Second || p.server.IdleTimeout != 30*time.Second {
-		t.Errorf("first byte %v, request %v, between requests %v", p.tcp.patience, p.server.ReadTimeout, p.server.IdleTimeout)
+	if p.tcp.timeout != 10*time.Second || p.server.ReadTimeout != 10*time.Second || p.server.IdleTimeout != 30*time.Second {
+		t.Errorf("first byte %v, request %v, between requests %v", p.tcp.timeout, p.server.ReadTimeout, p.server.IdleTimeout)
 	}
 }

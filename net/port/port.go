@@ -41,10 +41,10 @@ type Options struct {
 type Port struct {
 	// UDP is the caller's to read. Close closes it.
 	UDP *Socket
-	// Public is the name outside, if the user gave one.
+	// Public is the public name and address, if the user gave one.
 	Public Public
 
-	tcp        *splitter
+	tcp        *tcpMux
 	tls        *tls.Config
 	selfSigned *keys.SelfSigned // or nil
 	keeper     *acme.Keeper     // or nil
@@ -83,12 +83,12 @@ func Open(o Options) (*Port, error) {
 		return nil, explain(o.Listen, address.Port, err)
 	}
 	if !address.IP.IsLoopback() || o.Cert != "" || o.Key != "" || o.PublicAddress != "" || o.ACME != "" {
-		if err := p.secure(o); err != nil {
+		if err := p.setUpTLS(o); err != nil {
 			_, _ = listener.Close(), p.UDP.Close()
 			return nil, err
 		}
 	}
-	p.tcp = split(listener, o.Connections, clientTimeout, p.keeper != nil)
+	p.tcp = newTCPMux(listener, o.Connections, clientTimeout, p.keeper != nil)
 	return p, nil
 }
 

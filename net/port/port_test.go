@@ -103,12 +103,12 @@ func TestHTTPSAndSTUNShareThePort(t *testing.T) {
 	}
 }
 
-func startSplitter(t *testing.T, limit int, patience time.Duration) string {
+func startSplitter(t *testing.T, limit int, timeout time.Duration) string {
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(split(listener, limit, patience, false).close)
+	t.Cleanup(newTCPMux(listener, limit, timeout, false).close)
 	return listener.Addr().String()
 }
 

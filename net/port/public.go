@@ -40,7 +40,7 @@ func ResolvePublic(text string) (Public, error) {
 	return p, nil
 }
 
-// Port is the number outside for the given one inside.
+// Port is the external port that is forwarded to the given local one.
 func (p Public) Port(inside uint16) uint16 {
 	if p.number != 0 {
 		return p.number

@@ -8,12 +8,12 @@ import (
 	"time"
 )
 
-// socketBuffer holds several keyframes from each peer while the reader is kept off the processor.
+// socketBuffer holds several keyframes from each peer, for when the reader is not scheduled in time.
 const socketBuffer = 4 << 20
 
-// Socket is a UDP socket whose writes never wait: a packet that finds the kernel's buffer full is
-// lost, as it would be in a router. If it serves every interface, it answers each peer from the
-// address that the peer asked.
+// Socket is a UDP socket whose writes never block: a packet that finds the kernel's buffer full is dropped, as it
+// would be in a router. If it listens on every interface, it answers each peer from the address that the peer sent
+// to.
 type Socket struct {
 	*net.UDPConn
 	raw   syscall.RawConn
@@ -22,8 +22,8 @@ type Socket struct {
 	sources *sources
 	pktinfo pktinfo
 
-	reading sync.Mutex
-	arrival [64]byte // a packet's control message
+	reading  sync.Mutex
+	received [64]byte // a packet's control message
 
 	// The arguments and result of send, kept here so that a write allocates nothing.
 	mu      sync.Mutex
@@ -92,11 +92,11 @@ func (s *Socket) ReadFromTo(p []byte) (n int, from netip.AddrPort, to netip.Addr
 	}
 	s.reading.Lock()
 	defer s.reading.Unlock()
-	n, length, _, from, err := s.ReadMsgUDPAddrPort(p, s.arrival[:])
+	n, length, _, from, err := s.ReadMsgUDPAddrPort(p, s.received[:])
 	if err != nil {
 		return 0, from, to, err
 	}
-	if to = s.pktinfo.decode(s.arrival[:length]); to.IsValid() {
+	if to = s.pktinfo.decode(s.received[:length]); to.IsValid() {
 		s.sources.received(p[:n], unmapped(from), to, time.Now())
 	}
 	return n, from, to, nil

@@ -11,17 +11,17 @@ import (
 )
 
 const (
-	// maxRequests bounds the STUN requests that wait for their answer. A newer one may take the place
-	// of an older, which is then answered like any other packet.
+	// maxRequests bounds the STUN requests that wait for their response. A newer one may replace an older, whose
+	// response then gets its source address like any other packet.
 	maxRequests = 512
 	// maxPeers is twice a relay's allocations. Past it, one that has long been silent is forgotten.
 	maxPeers = 8192
 	// maxKnown bounds the local addresses kept for one peer. Past it, the oldest is forgotten.
 	maxKnown = maxAddresses
-	// hold is how long evidence counts. It outlasts the gap between two ICE checks.
-	hold = 1500 * time.Millisecond
-	// patientChecks is how many of this end's checks may go unanswered before other addresses are tried.
-	patientChecks = 2
+	// evidenceLife is how long evidence counts. It is longer than the time between two ICE checks.
+	evidenceLife = 1500 * time.Millisecond
+	// maxUnanswered is how many of this end's ICE checks may go unanswered before other source addresses are tried.
+	maxUnanswered = 2
 )
 
 // evidence is a sign that a peer uses a local address, weakest first.
@@ -33,14 +33,13 @@ const (
 	selected                 // it sends its data there
 )
 
-// sources chooses the source address of each packet from a socket that serves every interface. The
-// kernel would choose by route, and a firewall or NAT drops what comes from an address that was not
-// asked.
+// sources chooses the source address of each packet from a socket that listens on every interface. The kernel would
+// choose by route, and a firewall or NAT drops packets from an address that it has not sent to.
 //
-// A STUN answer leaves from where its request arrived. Any other packet leaves from the address that
-// its peer uses. A peer and its addresses become known only when this end signs a success for it,
-// which ICE and TURN do only for a request with the right password. A forged packet can therefore
-// choose only among addresses that the peer has used itself, and only while the peer sends no data.
+// A STUN response leaves from the address at which its request arrived. Any other packet leaves from the address
+// that its peer uses. A peer and its addresses are learnt only when this end sends it a success response with
+// MESSAGE-INTEGRITY, which ICE and TURN do only for a request with the right password. So a forged packet can choose
+// only among addresses that the peer has used itself, and only while the peer sends no data.
 type sources struct {
 	// route returns the address that the kernel would send from.
 	route func(to netip.AddrPort) netip.Addr
@@ -74,7 +73,8 @@ func newSources(route func(netip.AddrPort) netip.Addr) *sources {
 	return &sources{route: route, seed: maphash.MakeSeed(), peers: map[netip.AddrPort]*peer{}}
 }
 
-// class takes all that is not STUN for an indication, which is how TURN carries data too.
+// class returns a packet's STUN class. Anything that is not STUN counts as an indication, which is also how TURN
+// carries data.
 func (s *sources) class(packet []byte) stun.MessageClass {
 	if !stun.IsMessage(packet) || packet[0] > 3 { // RFC 7983
 		return stun.ClassIndication
@@ -105,15 +105,15 @@ func (s *sources) received(packet []byte, remote netip.AddrPort, local netip.Add
 	switch {
 	case p == nil || !slices.Contains(p.known, local):
 	case class == stun.ClassIndication:
-		p.weigh(local, selected, now)
+		p.observe(local, selected, now)
 	case class == stun.ClassSuccessResponse:
 		p.unanswered = 0
-		p.weigh(local, answered, now)
+		p.observe(local, answered, now)
 	}
 }
 
-// choose appends to list the addresses from which a packet is to leave. The zero address leaves
-// it to the kernel. There are several only for a check whose forerunners got no answer.
+// choose appends to list the source addresses for a packet. The zero address leaves the choice to the kernel. There
+// are several only for an ICE check that follows unanswered ones.
 func (s *sources) choose(list []netip.Addr, packet []byte, remote netip.AddrPort, now time.Time) []netip.Addr {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -123,7 +123,7 @@ func (s *sources) choose(list []netip.Addr, packet []byte, remote netip.AddrPort
 			if class == stun.ClassSuccessResponse && s.message.Contains(stun.AttrMessageIntegrity) {
 				p := s.admit(remote)
 				p.learn(slot.local)
-				p.weigh(slot.local, checked, now)
+				p.observe(slot.local, checked, now)
 			}
 			return append(list, slot.local)
 		}
@@ -137,7 +137,7 @@ func (s *sources) choose(list []netip.Addr, packet []byte, remote netip.AddrPort
 		return list
 	}
 	// An address may receive and yet be unable to send, as behind a provider that filters sources.
-	if p.unanswered++; p.unanswered > patientChecks {
+	if p.unanswered++; p.unanswered > maxUnanswered {
 		p.learn(s.route(remote))
 		for _, other := range p.known {
 			if other != p.source {
@@ -192,9 +192,9 @@ func (p *peer) learn(local netip.Addr) {
 	}
 }
 
-// weigh moves the source on stronger evidence than it has, or once that has grown old.
-func (p *peer) weigh(local netip.Addr, e evidence, now time.Time) {
-	if e > p.evidence || e == p.evidence && local == p.source || now.Sub(p.since) > hold {
+// observe switches the source address if the new evidence is stronger, or the old has expired.
+func (p *peer) observe(local netip.Addr, e evidence, now time.Time) {
+	if e > p.evidence || e == p.evidence && local == p.source || now.Sub(p.since) > evidenceLife {
 		p.source, p.evidence, p.since = local, e, now
 	}
 }

@@ -160,7 +160,7 @@ func TestSourceFollowsThePeersDataAndNoForgery(t *testing.T) {
 	s.expect(t, media, other)
 
 	for range 10 {
-		s.now = s.now.Add(hold / 2)
+		s.now = s.now.Add(evidenceLife / 2)
 		s.received(media, remote, other, s.now)
 		s.checkedBy(remote, routed) // a browser keeps its spare pairs alive
 		s.received(media, remote, routed, s.now)
@@ -168,7 +168,7 @@ func TestSourceFollowsThePeersDataAndNoForgery(t *testing.T) {
 		s.expect(t, media, other)
 	}
 
-	s.now = s.now.Add(2 * hold)
+	s.now = s.now.Add(2 * evidenceLife)
 	s.received(newRequest().Raw, remote, unused, s.now)
 	s.received(media, remote, unused, s.now)
 	s.expect(t, media, other)
@@ -179,7 +179,7 @@ func TestSourceFollowsThePeersDataAndNoForgery(t *testing.T) {
 func TestUnansweredChecksTryTheOtherAddresses(t *testing.T) {
 	s := newTable()
 	s.checkedBy(remote, other)
-	for range patientChecks {
+	for range maxUnanswered {
 		s.expect(t, newRequest().Raw, other)
 	}
 	check := newRequest()

@@ -15,28 +15,28 @@ import (
 // from a request to the opening of its port.
 type user struct {
 	room string
-	// asked is the relay's address to which the request was sent.
-	asked netip.Addr
+	// local is the relay's address to which the request was sent.
+	local netip.Addr
 }
 
-// String parts the two with a slash, because the zero address is written with a space.
-func (u user) String() string { return u.asked.String() + "/" + u.room }
+// String separates the two with a slash, because the zero address prints with a space in it.
+func (u user) String() string { return u.local.String() + "/" + u.room }
 
 func parseUser(id string) user {
 	address, room, _ := strings.Cut(id, "/")
-	asked, _ := netip.ParseAddr(address) // the zero address stands for any
-	return user{room, asked}
+	local, _ := netip.ParseAddr(address) // the zero address stands for any
+	return user{room, local}
 }
 
-// clients knows which of the relay's addresses each TURN client asked.
+// clients records which of the relay's addresses each TURN client sent to.
 type clients struct {
-	// udp is that of the packet in hand: one goroutine of pion's reads each packet and handles it.
+	// udp is the address of the current packet. One pion goroutine both reads and handles each packet.
 	udp netip.Addr
-	// tcp holds that of each open connection, by the pointer that its RemoteAddr returns.
+	// tcp holds the address of each open connection, keyed by the pointer that its RemoteAddr returns.
 	tcp sync.Map
 }
 
-func (c *clients) asked(client net.Addr) netip.Addr {
+func (c *clients) localAddress(client net.Addr) netip.Addr {
 	if _, ok := client.(*net.UDPAddr); ok {
 		return c.udp
 	}

@@ -46,8 +46,8 @@ func TestGuestsOfARoomAreBounded(t *testing.T) {
 }
 
 func TestUserKeepsItsRoomWhateverAddressItAsked(t *testing.T) {
-	for _, asked := range []netip.Addr{{}, netip.MustParseAddr(publicAddress), netip.MustParseAddr("fe80::1%lo")} {
-		if want := (user{"room", asked}); parseUser(want.String()) != want {
+	for _, local := range []netip.Addr{{}, netip.MustParseAddr(publicAddress), netip.MustParseAddr("fe80::1%lo")} {
+		if want := (user{"room", local}); parseUser(want.String()) != want {
 			t.Errorf("%q came back as %q", want, parseUser(want.String()))
 		}
 	}

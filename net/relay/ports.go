@@ -18,7 +18,7 @@ import (
 const (
 	// maxPorts bounds the TURN allocations of all rooms together.
 	maxPorts = 4096
-	// recheck is how often an idle port looks at its room, and the relay at its own addresses.
+	// recheck is how often an idle allocation checks that its room is open, and the relay lists its own addresses.
 	recheck = time.Second
 )
 
@@ -49,7 +49,7 @@ type relayPorts struct {
 	bytes        atomic.Uint64
 
 	mu   sync.Mutex
-	open map[netip.AddrPort]bool // as clients are told of them
+	open map[netip.AddrPort]bool // by relayed transport address
 	// own is this machine's addresses, as they were when listed.
 	own    []netip.Addr
 	listed time.Time
@@ -59,8 +59,8 @@ func newRelayPorts(p *port.Port, allowPrivate bool, isOpen func(string) bool) *r
 	return &relayPorts{port: p, allowPrivate: allowPrivate, isOpen: isOpen, open: map[netip.AddrPort]bool{}}
 }
 
-// outside lists the addresses that clients may be told of, best first.
-func (r *relayPorts) outside() []netip.Addr {
+// advertisable lists the addresses that may be given to clients as relayed addresses, best first.
+func (r *relayPorts) advertisable() []netip.Addr {
 	return slices.Concat(r.port.Public.Addresses, r.port.UDP.Addresses())
 }
 
@@ -85,8 +85,8 @@ func (r *relayPorts) permits(_ net.Addr, ip net.IP) bool {
 	return r.allowPrivate || isPublic(address)
 }
 
-// reaches keeps clients from this machine's other services, which a firewall may hide from outside.
-func (r *relayPorts) reaches(to *net.UDPAddr) bool {
+// maySendTo keeps clients away from this machine's other services, which a firewall may hide from outside.
+func (r *relayPorts) maySendTo(to *net.UDPAddr) bool {
 	if r.allowPrivate {
 		return true
 	}
@@ -98,43 +98,42 @@ func (r *relayPorts) reaches(to *net.UDPAddr) bool {
 
 func (r *relayPorts) Validate() error { return nil }
 
-// place chooses the address that a client is told of, and the one to bind, so that peers are answered
-// from the address that they send to. Both are the one that the client asked, where that can serve.
-// The caller holds mu.
-func (r *relayPorts) place(asked netip.Addr, ipv6 bool) (told, bound netip.Addr) {
+// relayAddress chooses the relayed address to advertise and the address to bind, so that peers are answered from the
+// address that they send to. Both are the one that the client sent to, if that is usable. The caller holds mu.
+func (r *relayPorts) relayAddress(local netip.Addr, ipv6 bool) (advertised, bound netip.Addr) {
 	fits := func(a netip.Addr) bool { return a.IsValid() && a.Is6() == ipv6 }
 	public := r.port.Public.Addresses
-	if !fits(asked) || !asked.IsGlobalUnicast() {
-		asked = netip.Addr{}
-	} else if slices.Contains(public, asked) || !slices.ContainsFunc(public, fits) && (r.allowPrivate || isPublic(asked)) {
-		return asked, asked
+	if !fits(local) || !local.IsGlobalUnicast() {
+		local = netip.Addr{}
+	} else if slices.Contains(public, local) || !slices.ContainsFunc(public, fits) && (r.allowPrivate || isPublic(local)) {
+		return local, local
 	}
-	outside := r.outside()
-	if i := slices.IndexFunc(outside, fits); i >= 0 {
-		told = outside[i]
+	addresses := r.advertisable()
+	if i := slices.IndexFunc(addresses, fits); i >= 0 {
+		advertised = addresses[i]
 	}
 	switch only := r.port.UDP.Bound().Addr(); {
 	case !only.IsUnspecified():
-		return told, only
-	case r.isOwn(told):
-		return told, told
+		return advertised, only
+	case r.isOwn(advertised):
+		return advertised, advertised
 	}
-	return told, asked // a router forwards the public address to the one that was asked
+	return advertised, local // a router forwards the public address to the local one
 }
 
 func (r *relayPorts) AllocatePacketConn(config turn.AllocateListenerConfig) (net.PacketConn, net.Addr, error) {
 	user := parseUser(config.UserID)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	told, bound := r.place(user.asked, config.Network == "udp6")
-	if !told.IsValid() || len(r.open) >= maxPorts {
+	advertised, bound := r.relayAddress(user.local, config.Network == "udp6")
+	if !advertised.IsValid() || len(r.open) >= maxPorts {
 		return nil, nil, errNoPort
 	}
 	conn, err := net.ListenUDP(config.Network, &net.UDPAddr{IP: bound.AsSlice(), Port: config.RequestedPort})
 	if err != nil {
 		return nil, nil, err
 	}
-	address := netip.AddrPortFrom(told, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
+	address := netip.AddrPortFrom(advertised, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
 	if r.open[address] { // on another local address behind the same public one
 		_ = conn.Close()
 		return nil, nil, errNoPort
@@ -177,7 +176,7 @@ func (p *relayPort) ReadFrom(b []byte) (int, net.Addr, error) {
 }
 
 func (p *relayPort) WriteTo(b []byte, to net.Addr) (int, error) {
-	if udp, ok := to.(*net.UDPAddr); !ok || !p.owner.isOpen(p.room) || !p.owner.reaches(udp) {
+	if udp, ok := to.(*net.UDPAddr); !ok || !p.owner.isOpen(p.room) || !p.owner.maySendTo(udp) {
 		return len(b), nil
 	}
 	p.owner.bytes.Add(uint64(len(b)))

@@ -1,5 +1,5 @@
-// Package relay is a meeting point for ends that cannot reach each other: it serves the page, joins
-// guests' sockets to their host's, and offers STUN and TURN, all on one port number.
+// Package relay lets ends meet that cannot reach each other. On one port number it serves the web page, forwards
+// signalling between guests and their host, and is a STUN and TURN server.
 package relay
 
 import (
@@ -55,7 +55,7 @@ type Relay struct {
 
 	mu       sync.Mutex
 	rooms    map[string]*room
-	waiting  map[string]*visitor // by ticket
+	waiting  map[string]*waitingGuest // by ticket
 	guests   int
 	refusals uint64
 }
@@ -80,7 +80,7 @@ func Start(o Options) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Relay{token: o.Token, port: p, rooms: map[string]*room{}, waiting: map[string]*visitor{}}
+	r := &Relay{token: o.Token, port: p, rooms: map[string]*room{}, waiting: map[string]*waitingGuest{}}
 	if r.turn, err = startTURN(p, o, r.isOpen); err != nil {
 		p.Close()
 		return nil, err

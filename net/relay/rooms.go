@@ -13,20 +13,20 @@ import (
 
 const (
 	maxRooms = 256
-	// maxVisitors bounds the guests of one room, waiting or joined, so that no room starves the rest.
-	maxVisitors = 128
-	// maxClientVisitors is one client's share of them: above a full call behind one NAT, and below
-	// the knocks that a host answers at once, so that one client cannot keep the others out.
-	maxClientVisitors = 48
-	// answerTime is how long a guest waits for the host to come for it.
-	answerTime = 5 * time.Second
+	// maxGuests bounds the guests of one room, waiting or joined, so that no room starves the rest.
+	maxGuests = 128
+	// maxGuestsPerClient is more than a full call behind one NAT needs. It is fewer than the knocks that a host
+	// answers at once, so that one client cannot keep the others out.
+	maxGuestsPerClient = 48
+	// answerTimeout is how long a guest waits for the host to answer its knock.
+	answerTimeout = 5 * time.Second
 )
 
 // room is one call. It outlives its host's last message by signal.Patience, unless the host says goodbye.
 type room struct {
 	host     *signal.Socket
 	lost     time.Time // when a host that is now nil was last heard
-	visitors int
+	guests   int
 	byClient map[netip.Prefix]int
 }
 
@@ -35,20 +35,20 @@ func (room *room) expired(now time.Time) bool {
 }
 
 func (room *room) count(client netip.Prefix, change int) {
-	room.visitors += change
+	room.guests += change
 	if room.byClient[client] += change; room.byClient[client] == 0 {
 		delete(room.byClient, client)
 	}
 }
 
-// visitor is a guest who waits for the host.
-type visitor struct {
+// waitingGuest is a guest whose knock the host has yet to answer.
+type waitingGuest struct {
 	room     *room
 	client   netip.Prefix
 	knock    signal.Message
 	guest    *signal.Socket
 	answered chan struct{}
-	parted   chan struct{}
+	done     chan struct{}
 }
 
 func (r *Relay) isOpen(name string) bool {
@@ -81,7 +81,7 @@ func (r *Relay) serveHost(s *signal.Socket, request *http.Request) {
 	credentials := func() signal.Message {
 		return signal.Message{Type: signal.ICE, ICEServers: r.turn.servers(request.Host, name, time.Now())}
 	}
-	room := r.occupy(name, s, credentials())
+	room := r.openRoom(name, s, credentials())
 	if room == nil {
 		r.refuse(s, signal.Busy)
 		return
@@ -108,9 +108,9 @@ func (r *Relay) serveHost(s *signal.Socket, request *http.Request) {
 	}
 }
 
-// occupy gives the room to s, and repeats the knocks that an earlier socket may have lost. It
-// returns nil if there are too many rooms.
-func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message) *room {
+// openRoom makes s the host of a room, and repeats the knocks that an earlier socket may have lost. It returns nil
+// if there are too many rooms.
+func (r *Relay) openRoom(name string, s *signal.Socket, acceptance signal.Message) *room {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
@@ -136,8 +136,8 @@ func (r *Relay) occupy(name string, s *signal.Socket, acceptance signal.Message)
 }
 
 func (r *Relay) serveGuest(s *signal.Socket, request *http.Request) {
-	v := &visitor{
-		guest: s, client: port.Client(s.Remote.Addr()), answered: make(chan struct{}), parted: make(chan struct{}),
+	v := &waitingGuest{
+		guest: s, client: port.Client(s.Remote.Addr()), answered: make(chan struct{}), done: make(chan struct{}),
 	}
 	if reason := r.enter(request.URL.Query().Get("room"), v); reason != "" {
 		r.refuse(s, reason)
@@ -145,27 +145,27 @@ func (r *Relay) serveGuest(s *signal.Socket, request *http.Request) {
 	}
 	select {
 	case <-v.answered:
-	case <-time.After(answerTime):
+	case <-time.After(answerTimeout):
 	case <-r.ctx.Done():
 	}
 	if r.takeTicket(v.knock.Ticket) != nil {
 		r.refuse(s, signal.Absent)
 	} else {
-		<-v.parted
+		<-v.done
 	}
 	r.mu.Lock()
 	v.room.count(v.client, -1)
 	r.mu.Unlock()
 }
 
-// enter puts a visitor on the waiting list and knocks, or says why not.
-func (r *Relay) enter(name string, v *visitor) signal.Refusal {
+// enter puts a guest on the waiting list and sends the host a knock, or says why not.
+func (r *Relay) enter(name string, v *waitingGuest) signal.Refusal {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch v.room = r.rooms[name]; {
 	case v.room == nil || v.room.expired(time.Now()):
 		return signal.Absent
-	case v.room.visitors >= maxVisitors || v.room.byClient[v.client] >= maxClientVisitors:
+	case v.room.guests >= maxGuests || v.room.byClient[v.client] >= maxGuestsPerClient:
 		return signal.Busy
 	}
 	v.knock = signal.NewKnock(v.guest)
@@ -177,8 +177,8 @@ func (r *Relay) enter(name string, v *visitor) signal.Refusal {
 	return ""
 }
 
-// takeTicket takes a visitor off the waiting list. Only the first caller gets it.
-func (r *Relay) takeTicket(ticket string) *visitor {
+// takeTicket takes a guest off the waiting list. Only the first caller gets it.
+func (r *Relay) takeTicket(ticket string) *waitingGuest {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	v := r.waiting[ticket]
@@ -192,7 +192,7 @@ func (r *Relay) serveAnswer(s *signal.Socket, request *http.Request) {
 		return
 	}
 	close(v.answered)
-	defer close(v.parted)
+	defer close(v.done)
 	r.countGuests(1)
 	defer r.countGuests(-1)
 	signal.SpliceAnswer(v.guest, s, v.knock, request)

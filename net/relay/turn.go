@@ -44,8 +44,8 @@ type turnServer struct {
 
 func startTURN(p *port.Port, o Options, isOpen func(string) bool) (*turnServer, error) {
 	t := &turnServer{port: p, ports: newRelayPorts(p, o.AllowPrivate, isOpen), clients: &clients{}, secret: signal.NewSecret(), isOpen: isOpen, allocations: map[string]int{}}
-	if outside := t.ports.outside()[0]; !o.AllowPrivate && !isPublic(outside) {
-		o.Notice(fmt.Sprintf("%s is not a public address, so ends with no direct path may get no media: give the public one with --public-address, or --allow-private if this relay serves a private network.", outside))
+	if best := t.ports.advertisable()[0]; !o.AllowPrivate && !isPublic(best) {
+		o.Notice(fmt.Sprintf("%s is not a public address, so ends with no direct path may get no media: give the public one with --public-address, or --allow-private if this relay serves a private network.", best))
 	}
 	var err error
 	t.server, err = turn.NewServer(turn.ServerConfig{
@@ -75,11 +75,11 @@ func (t *turnServer) count(id string, change int) int {
 	return n
 }
 
-// servers issues a room's credentials. asked is the name and port by which the host found the relay.
-func (t *turnServer) servers(asked, room string, now time.Time) []signal.ICEServer {
+// servers issues a room's TURN credentials. host is the name and port by which the room's host found the relay.
+func (t *turnServer) servers(host, room string, now time.Time) []signal.ICEServer {
 	name, number := t.port.Public.Name, t.port.Public.Port(t.port.UDP.Bound().Port())
 	if name == "" {
-		name = (&url.URL{Host: asked}).Hostname()
+		name = (&url.URL{Host: host}).Hostname()
 	}
 	address := net.JoinHostPort(name, strconv.Itoa(int(number)))
 	user := fmt.Sprintf("%d:%s", now.Add(credentialLife).Unix(), room)
@@ -101,5 +101,5 @@ func (t *turnServer) authenticate(a *turn.RequestAttributes, now time.Time) (id 
 	if err != nil || !t.isOpen(room) || a.Method == stun.MethodAllocate && now.Unix() > expiry {
 		return "", nil, false
 	}
-	return user{room, t.clients.asked(a.SrcAddr)}.String(), turn.GenerateAuthKey(a.Username, realm, t.password(a.Username)), true
+	return user{room, t.clients.localAddress(a.SrcAddr)}.String(), turn.GenerateAuthKey(a.Username, realm, t.password(a.Username)), true
 }

@@ -87,17 +87,17 @@ func (l leg) carries(wait time.Duration) (out, in bool) {
 
 func TestRelayAnswersFromTheAddressThatWasAsked(t *testing.T) {
 	addAddresses(t, "198.51.100.1", "198.51.100.2", "198.51.100.9", "2001:db8::1", "2001:db8::2", "2001:db8::9")
-	for _, c := range []struct{ network, prefix, public, asked, want string }{
+	for _, c := range []struct{ network, prefix, public, local, want string }{
 		{"udp", "198.51.100.", "", "1", "1"}, {"udp", "198.51.100.", "", "2", "2"}, {"tcp", "198.51.100.", "", "2", "2"},
 		{"udp", "2001:db8::", "", "1", "1"}, {"udp", "2001:db8::", "", "2", "2"}, {"tcp", "2001:db8::", "", "1", "1"},
 		{"udp", "198.51.100.", "198.51.100.2", "1", "2"},
 	} {
-		t.Run(c.network+" "+c.prefix+c.asked+" "+c.public, func(t *testing.T) {
+		t.Run(c.network+" "+c.prefix+c.local+" "+c.public, func(t *testing.T) {
 			t.Setenv("XDG_STATE_HOME", t.TempDir())
 			r := must(Start(Options{Listen: ":0", Token: token, PublicAddress: c.public, AllowPrivate: true}))
 			t.Cleanup(r.Close)
 			_, server := register(t, r, "claim")
-			l := newLeg(t, c.network, c.prefix+"9", netip.AddrPortFrom(netip.MustParseAddr(c.prefix+c.asked), r.port.UDP.Bound().Port()), server)
+			l := newLeg(t, c.network, c.prefix+"9", netip.AddrPortFrom(netip.MustParseAddr(c.prefix+c.local), r.port.UDP.Bound().Port()), server)
 			if got := l.port.LocalAddr().(*net.UDPAddr).IP.String(); got != c.prefix+c.want {
 				t.Errorf("the port is on %s", got)
 			}
@@ -159,9 +159,9 @@ func TestServicesOnEveryOwnAddressAreOutOfReach(t *testing.T) {
 	must(0, err)
 	// The address comes after the start, and the service has the number of a TURN port.
 	service := &net.UDPAddr{IP: net.ParseIP("198.51.100.7"), Port: port.LocalAddr().(*net.UDPAddr).Port}
-	if !r.turn.ports.reaches(service) {
+	if !r.turn.ports.maySendTo(service) {
 		t.Error("another machine is out of reach")
 	}
 	addAddresses(t, service.IP.String())
-	await(t, "the address to be guarded", func() bool { return !r.turn.ports.reaches(service) })
+	await(t, "the address to be guarded", func() bool { return !r.turn.ports.maySendTo(service) })
 }

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/crypto/acme"
 )
 
-// challenge is a way of proving that a domain leads here, and the only port that it is tried on.
+// challenge is an ACME challenge type, and the port on which the authority validates it.
 type challenge struct {
 	name string
 	port uint16
@@ -18,27 +18,27 @@ type challenge struct {
 
 var challenges = []challenge{{"tls-alpn-01", 443}, {"http-01", 80}}
 
-// Site is where the authority's checks arrive. It passes them to Handshake and ServeHTTP.
+// Site is where the authority's validation requests arrive. It passes them to Handshake and ServeHTTP.
 type Site struct {
 	// Port is the one that it always listens on.
 	Port uint16
-	// Borrow makes it listen on another too, until release.
-	Borrow func(port uint16) (release func(), err error)
+	// Listen makes it listen on another port too, until release is called.
+	Listen func(port uint16) (release func(), err error)
 }
 
-// proof answers a challenge of either kind.
-type proof struct {
+// challengeResponse answers a challenge of either type.
+type challengeResponse struct {
 	certificate tls.Certificate
 	path, text  string
 }
 
-func newProof(client *acme.Client, token, domain string) (*proof, error) {
+func newChallengeResponse(client *acme.Client, token, domain string) (*challengeResponse, error) {
 	text, err := client.HTTP01ChallengeResponse(token)
 	if err != nil {
 		return nil, err
 	}
 	certificate, err := client.TLSALPN01ChallengeCert(token, domain)
-	return &proof{certificate, client.HTTP01ChallengePath(token), text}, err
+	return &challengeResponse{certificate, client.HTTP01ChallengePath(token), text}, err
 }
 
 // Handshake is a GetConfigForClient that answers the authority, and leaves every other client alone.

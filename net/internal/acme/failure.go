@@ -14,28 +14,28 @@ import (
 	"golang.org/x/crypto/acme"
 )
 
-// failedCheck says that the authority did not find the proof on a port.
-type failedCheck struct {
-	port    uint16
-	reason  string
-	unheard error // why this program could not listen there, or nil
+// validationError says that the authority did not find the challenge response on a port.
+type validationError struct {
+	port      uint16
+	reason    string
+	listenErr error // why this program could not listen there, or nil
 }
 
-func (f failedCheck) Error() string {
+func (f validationError) Error() string {
 	text := fmt.Sprintf("on port %d %q", f.port, f.reason)
 	switch {
-	case errors.Is(f.unheard, syscall.EACCES):
+	case errors.Is(f.listenErr, syscall.EACCES):
 		text += ", where confer may not listen without CAP_NET_BIND_SERVICE"
-	case errors.Is(f.unheard, syscall.EADDRINUSE):
+	case errors.Is(f.listenErr, syscall.EADDRINUSE):
 		text += ", where another program listens"
 	}
 	return text
 }
 
-// failedChecks has one for each challenge.
-type failedChecks []failedCheck
+// validationErrors has one for each challenge type.
+type validationErrors []validationError
 
-func (f failedChecks) Error() string {
+func (f validationErrors) Error() string {
 	var texts []string
 	for _, check := range f {
 		texts = append(texts, check.Error())
@@ -43,22 +43,22 @@ func (f failedChecks) Error() string {
 	return strings.Join(texts, "; ")
 }
 
-// backOff returns the wait after a failure, given that after the one before, or zero.
+// backOff returns the wait after a failure. last is the previous wait, or zero.
 func backOff(last time.Duration, err error) time.Duration {
 	wait := min(max(2*last, shortWait), longestWait)
-	if _, checked := errors.AsType[failedChecks](err); checked {
-		return max(wait, checkWait)
+	if _, checked := errors.AsType[validationErrors](err); checked {
+		return max(wait, validationWait)
 	}
 	asked, _ := acme.RateLimit(err)
 	return max(wait, asked)
 }
 
-// explain gives the cause, the cure, and what guests meet meanwhile.
+// explain gives the cause, the cure, and what guests will see meanwhile.
 func (k *Keeper) explain(err error, site Site, wait time.Duration) string {
 	authority := k.directory.Hostname()
 	refusal, refused := errors.AsType[*acme.Error](err)
 	var cause string
-	if _, checked := errors.AsType[failedChecks](err); checked {
+	if _, checked := errors.AsType[validationErrors](err); checked {
 		cause = fmt.Sprintf("%s did not find this program there. The name must lead here from the internet on TCP port 443 or 80: "+
 			"open one in the firewall, or have the router forward one to port %d. It said: %v", authority, site.Port, err)
 	} else if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
@@ -71,13 +71,13 @@ func (k *Keeper) explain(err error, site Site, wait time.Duration) string {
 		cause = fmt.Sprintf("%s does not answer as an ACME authority should (%q). Check --acme-directory", authority, reason(err))
 	}
 	meanwhile := "The call works meanwhile, but browsers warn."
-	if held := k.Certificate(); held != nil {
-		meanwhile = "The old one serves until " + held.Leaf.NotAfter.Local().Format(time.DateOnly) + "."
+	if current := k.Certificate(); current != nil {
+		meanwhile = "The old one serves until " + current.Leaf.NotAfter.Local().Format(time.DateOnly) + "."
 	}
 	return fmt.Sprintf("Cannot get a certificate for %s: %s. %s The next try is in %d min, or at the next start.", k.Domain, cause, meanwhile, int(wait.Minutes()))
 }
 
-// reason is the heart of an error.
+// reason is the most specific part of an error, on one line.
 func reason(err error) string {
 	if err == nil {
 		return "no reason"

@@ -20,11 +20,11 @@ import (
 )
 
 const (
-	// The wait after a failure starts at shortWait, and doubles. After a failed check it is at least
-	// checkWait, because a try makes two, and Let's Encrypt allows five an hour.
-	shortWait, checkWait, longestWait = time.Minute, 30 * time.Minute, 4 * time.Hour
-	// lookInterval bounds a sleep, because timers stand still while the machine is suspended.
-	lookInterval = 10 * time.Minute
+	// The wait after a failure starts at shortWait, and doubles. After a failed validation it is at least
+	// validationWait, because one attempt makes two validations, and Let's Encrypt allows five failures an hour.
+	shortWait, validationWait, longestWait = time.Minute, 30 * time.Minute, 4 * time.Hour
+	// maxSleep bounds a sleep, because timers stand still while the machine is suspended.
+	maxSleep = 10 * time.Minute
 )
 
 // A domain's last label starts with a letter, which no IP address does.
@@ -46,8 +46,8 @@ type Keeper struct {
 	notice    func(string)
 	store     keys.Authority
 	account   crypto.Signer
-	held      atomic.Pointer[tls.Certificate]
-	pending   atomic.Pointer[proof]
+	current   atomic.Pointer[tls.Certificate]
+	pending   atomic.Pointer[challengeResponse]
 }
 
 // New reads what is stored. It contacts nobody.
@@ -68,20 +68,20 @@ func New(o Options) (*Keeper, error) {
 	if k.account, err = k.store.Account(k.notice); err != nil {
 		return nil, err
 	}
-	k.held.Store(stored)
+	k.current.Store(stored)
 	return k, nil
 }
 
 // Certificate returns nil while there is none, or it has expired.
 func (k *Keeper) Certificate() *tls.Certificate {
-	if held := k.held.Load(); held != nil && time.Now().Before(held.Leaf.NotAfter) {
-		return held
+	if current := k.current.Load(); current != nil && time.Now().Before(current.Leaf.NotAfter) {
+		return current
 	}
 	return nil
 }
 
-// due is when a third of a certificate's life is left. For none it is long ago.
-func due(c *tls.Certificate) time.Time {
+// renewalTime is when a third of a certificate's life is left. For nil it is long ago.
+func renewalTime(c *tls.Certificate) time.Time {
 	if c == nil {
 		return time.Time{}
 	}
@@ -91,11 +91,11 @@ func due(c *tls.Certificate) time.Time {
 // Run orders a certificate whenever one is due, until ctx ends.
 func (k *Keeper) Run(ctx context.Context, site Site) {
 	var wait time.Duration
-	for next := due(k.held.Load()); sleepUntil(ctx, next); {
+	for next := renewalTime(k.current.Load()); sleepUntil(ctx, next); {
 		// Another program of this user may have renewed it.
-		if stored, _ := k.store.Issued(k.Domain); time.Now().Before(due(stored)) {
-			k.held.Store(stored)
-			next, wait = due(stored), 0
+		if stored, _ := k.store.Issued(k.Domain); time.Now().Before(renewalTime(stored)) {
+			k.current.Store(stored)
+			next, wait = renewalTime(stored), 0
 			continue
 		}
 		fresh, err := k.order(ctx, site)
@@ -108,9 +108,9 @@ func (k *Keeper) Run(ctx context.Context, site Site) {
 			k.notice(k.explain(err, site, wait))
 			continue
 		}
-		k.held.Store(fresh)
+		k.current.Store(fresh)
 		k.notice(fmt.Sprintf("%s has a trusted certificate until %s.", k.Domain, fresh.Leaf.NotAfter.Local().Format(time.DateOnly)))
-		if next, wait = due(fresh), 0; next.Before(time.Now()) { // only by a wrong clock
+		if next, wait = renewalTime(fresh), 0; next.Before(time.Now()) { // only by a wrong clock
 			next = time.Now().Add(24 * time.Hour)
 		}
 	}
@@ -120,7 +120,7 @@ func sleepUntil(ctx context.Context, then time.Time) bool {
 	for then = then.Round(0); time.Now().Before(then) && ctx.Err() == nil; {
 		select {
 		case <-ctx.Done():
-		case <-time.After(min(time.Until(then), lookInterval)):
+		case <-time.After(min(time.Until(then), maxSleep)):
 		}
 	}
 	return ctx.Err() == nil

@@ -36,7 +36,7 @@ func TestFailuresAreTriedLessAndLessOften(t *testing.T) {
 		minutes []int
 	}{
 		{errors.New("no network"), []int{1, 2, 4, 8, 16}},
-		{failedChecks{}, []int{30, 60, 120, 240, 240}},
+		{validationErrors{}, []int{30, 60, 120, 240, 240}},
 		{limited, []int{600, 600}},
 	} {
 		var wait time.Duration

@@ -16,17 +16,17 @@ import (
 	"golang.org/x/crypto/acme"
 )
 
-const orderTime, requestTime = 5 * time.Minute, 30 * time.Second
+const orderTimeout, requestTimeout = 5 * time.Minute, 30 * time.Second
 
-// order tries each kind of challenge in turn. One that fails spoils its order, so each has its own.
+// order tries each challenge type in turn. A failed challenge invalidates its order, so each gets a new one.
 func (k *Keeper) order(ctx context.Context, site Site) (*tls.Certificate, error) {
-	ctx, cancel := context.WithTimeout(ctx, orderTime)
+	ctx, cancel := context.WithTimeout(ctx, orderTimeout)
 	defer cancel()
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment}
 	defer transport.CloseIdleConnections()
 	client := &acme.Client{
 		Key: k.account, DirectoryURL: k.directory.String(), UserAgent: "confer", RetryBackoff: retryRequest,
-		HTTPClient: &http.Client{Transport: transport, Timeout: requestTime},
+		HTTPClient: &http.Client{Transport: transport, Timeout: requestTimeout},
 	}
 	directory, err := client.Discover(ctx)
 	if err != nil {
@@ -42,20 +42,20 @@ func (k *Keeper) order(ctx context.Context, site Site) (*tls.Certificate, error)
 	if _, err := client.Register(ctx, &acme.Account{}, acme.AcceptTOS); err != nil && !errors.Is(err, acme.ErrAccountAlreadyExists) {
 		return nil, err
 	}
-	var failed failedChecks
+	var failed validationErrors
 	for _, kind := range challenges {
 		order, err := client.AuthorizeOrder(ctx, acme.DomainIDs(k.Domain))
 		if err != nil {
 			return nil, err
 		}
-		err = k.prove(ctx, client, order, kind, site)
-		if check, ok := errors.AsType[failedCheck](err); ok {
+		err = k.authorize(ctx, client, order, kind, site)
+		if check, ok := errors.AsType[validationError](err); ok {
 			failed = append(failed, check)
 			continue
 		} else if err != nil {
 			return nil, err
 		}
-		return k.collect(ctx, client, order)
+		return k.finalize(ctx, client, order)
 	}
 	return nil, failed
 }
@@ -68,8 +68,8 @@ func retryRequest(n int, _ *http.Request, response *http.Response) time.Duration
 	return 50 * time.Millisecond << n
 }
 
-// prove meets the one authorization of an order, unless the authority remembers that it was met.
-func (k *Keeper) prove(ctx context.Context, client *acme.Client, order *acme.Order, kind challenge, site Site) error {
+// authorize completes the one authorization of an order, unless it is still valid from an earlier order.
+func (k *Keeper) authorize(ctx context.Context, client *acme.Client, order *acme.Order, kind challenge, site Site) error {
 	if order.Status == acme.StatusReady || len(order.AuthzURLs) == 0 {
 		return nil
 	}
@@ -79,17 +79,17 @@ func (k *Keeper) prove(ctx context.Context, client *acme.Client, order *acme.Ord
 	}
 	i := slices.IndexFunc(authorization.Challenges, func(c *acme.Challenge) bool { return c.Type == kind.name })
 	if i < 0 {
-		return failedCheck{port: kind.port, reason: "it does not offer " + kind.name}
+		return validationError{port: kind.port, reason: "it does not offer " + kind.name}
 	}
-	p, err := newProof(client, authorization.Challenges[i].Token, k.Domain)
+	p, err := newChallengeResponse(client, authorization.Challenges[i].Token, k.Domain)
 	if err != nil {
 		return err
 	}
 	k.pending.Store(p)
 	defer k.pending.Store(nil)
-	// Without that port, a router may still bring the authority to the site's own.
-	release, unheard := site.Borrow(kind.port)
-	if unheard == nil {
+	// If that port cannot be opened, a router may still forward it to the site's own.
+	release, listenErr := site.Listen(kind.port)
+	if listenErr == nil {
 		defer release()
 	}
 	if _, err := client.Accept(ctx, authorization.Challenges[i]); err != nil {
@@ -97,13 +97,13 @@ func (k *Keeper) prove(ctx context.Context, client *acme.Client, order *acme.Ord
 	}
 	_, err = client.WaitAuthorization(ctx, order.AuthzURLs[0])
 	if refusal, ok := errors.AsType[*acme.AuthorizationError](err); ok {
-		return failedCheck{kind.port, reason(errors.Join(refusal.Errors...)), unheard}
+		return validationError{kind.port, reason(errors.Join(refusal.Errors...)), listenErr}
 	}
 	return err
 }
 
-// collect has the certificate made, for a new key.
-func (k *Keeper) collect(ctx context.Context, client *acme.Client, order *acme.Order) (*tls.Certificate, error) {
+// finalize gets the order's certificate, for a new key.
+func (k *Keeper) finalize(ctx context.Context, client *acme.Client, order *acme.Order) (*tls.Certificate, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, err
@@ -117,7 +117,7 @@ func (k *Keeper) collect(ctx context.Context, client *acme.Client, order *acme.O
 	}
 	chain, _, err := client.CreateOrderCert(ctx, order.FinalizeURL, request, true)
 	if err != nil {
-		// The client cannot wait for an authority that does not repeat the order's URL, as it need not.
+		// CreateOrderCert fails if the authority's response has no order URL, which is optional.
 		if done, _ := client.WaitOrder(ctx, order.URI); done != nil && done.CertURL != "" {
 			chain, err = client.FetchCert(ctx, done.CertURL, true)
 		}

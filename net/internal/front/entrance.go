@@ -1,5 +1,5 @@
-// Package front knows the URLs under which others find a host or a relay: its machine's addresses as
-// they come and go, and a reverse proxy's.
+// Package front works out the URLs at which others reach a host or a relay: those of its machine's addresses, which
+// can change, and that of a reverse proxy.
 package front
 
 import (
@@ -12,17 +12,17 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-const lookInterval = time.Second
+const pollInterval = time.Second
 
 // Entrance is a port as it is seen from outside.
 type Entrance struct {
 	port   *port.Port
 	public signal.Link // the reverse proxy's, or zero
-	first  signal.Link // the likeliest place at the start
-	fixed  bool        // whether the user named that
+	first  signal.Link // the best URL at the start
+	fixed  bool        // the user chose that URL, so it never changes
 }
 
-// New takes the result of ParsePublic.
+// New describes p. public is the result of ParsePublic. notice is told if others will be unable to connect.
 func New(p *port.Port, public signal.Link, notice func(string)) *Entrance {
 	e := &Entrance{port: p, public: public}
 	e.first = e.Places()[0]
@@ -36,7 +36,7 @@ func New(p *port.Port, public signal.Link, notice func(string)) *Entrance {
 	return e
 }
 
-// Places lists links without their secrets, likeliest first.
+// Places lists the URLs as links without secrets, with the one most likely to work first.
 func (e *Entrance) Places() []signal.Link {
 	var places []signal.Link
 	if e.public.Origin != "" {
@@ -48,8 +48,8 @@ func (e *Entrance) Places() []signal.Link {
 	return places
 }
 
-// Serve answers requests until the port is closed. A reverse proxy names its own target in Host
-// unless told otherwise, so that is put right for the check of a WebSocket's origin and for TURN.
+// Serve answers requests until the port is closed. A reverse proxy by default puts its upstream address in the Host
+// header. The public name is restored there, for the WebSocket origin check and for TURN's address.
 func (e *Entrance) Serve(handler http.Handler) {
 	_, outside, proxied := strings.Cut(e.public.Origin, "://")
 	e.port.Serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -61,14 +61,14 @@ func (e *Entrance) Serve(handler http.Handler) {
 	}))
 }
 
-// Follow calls moved with the places whenever the likeliest has changed, until ctx ends. Losing the
-// network is no move, because it mostly returns with the same address.
+// Follow calls moved with Places whenever the first one changes, until ctx ends. Losing the network does not count,
+// because it mostly returns with the same address.
 func (e *Entrance) Follow(ctx context.Context, moved func([]signal.Link)) {
 	if e.fixed {
 		return
 	}
-	told := e.first
-	ticker := time.NewTicker(lookInterval)
+	announced := e.first
+	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	for {
 		select {
@@ -76,8 +76,8 @@ func (e *Entrance) Follow(ctx context.Context, moved func([]signal.Link)) {
 			return
 		case <-ticker.C:
 		}
-		if places := e.Places(); places[0] != told && !places[0].Loopback().IsValid() {
-			told = places[0]
+		if places := e.Places(); places[0] != announced && !places[0].Loopback().IsValid() {
+			announced = places[0]
 			moved(places)
 		}
 	}

@@ -22,7 +22,7 @@ func ParseURL(text string) (place signal.Link, ok bool) {
 	return place, read == whole
 }
 
-// Secure reports whether a browser would give a page from there the camera.
+// Secure reports whether the URL is a secure context, which a browser requires for the camera.
 func Secure(place signal.Link) bool {
 	return strings.HasPrefix(place.Origin, "https:") || place.Loopback().IsValid()
 }

@@ -15,8 +15,8 @@ import (
 	"path/filepath"
 )
 
-// Authority is the folder for what one certificate authority has given. Each has its own, so that a
-// trial with a staging authority leaves nothing that is then served in earnest.
+// Authority is the folder for one certificate authority's account and certificates. Each has its own, so that a
+// certificate from a staging authority is never served in production.
 type Authority string
 
 // AuthorityAt takes the address of an ACME directory.
@@ -28,7 +28,7 @@ func AuthorityAt(directory *url.URL) Authority {
 // Account returns the key by which the authority knows this user.
 func (a Authority) Account(notice func(string)) (crypto.Signer, error) {
 	account := file[*ecdsa.PrivateKey]{filepath.Join(string(a), "account.key"), "an ECDSA key", decodeKey[*ecdsa.PrivateKey]}
-	return account.keepIfPossible(func() ([]byte, error) {
+	return account.openOrTemporary(func() ([]byte, error) {
 		key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 		if err != nil {
 			return nil, err
@@ -47,14 +47,14 @@ func (a Authority) issued(domain string) file[*tls.Certificate] {
 // Issued returns the stored certificate of a domain, however old, or nil if there is none.
 func (a Authority) Issued(domain string) (*tls.Certificate, error) {
 	pair, err := a.issued(domain).open()
-	if errors.As(err, &unkept{}) {
+	if errors.As(err, &notStoredError{}) {
 		return nil, nil // Account tells the user of a folder that cannot be used
 	}
 	return pair, err
 }
 
-// Keep stores a chain, which starts with the domain's own certificate, and returns it ready to serve.
-// What cannot be stored serves for this run.
+// Keep stores a chain, which starts with the domain's own certificate, and returns it ready to serve. If it cannot
+// be stored, it is still used for this run.
 func (a Authority) Keep(domain string, key crypto.Signer, chain [][]byte, notice func(string)) (*tls.Certificate, error) {
 	data, err := encodeKey(key)
 	if err != nil {

@@ -25,7 +25,7 @@ const (
 	commonName = "confer"
 	// Apple's systems reject a certificate that lasts over 825 days, even one that the user accepts.
 	certificateLife = 800 * 24 * time.Hour
-	// maxNames leaves room for the links of a few networks. Past it, the oldest names are dropped.
+	// maxNames leaves room for the addresses of a few networks. Beyond it, the oldest names are dropped.
 	maxNames = 32
 )
 
@@ -40,11 +40,11 @@ func decodePair(data []byte) (tls.Certificate, bool) {
 }
 
 func readPair(certFile, keyFile string) (tls.Certificate, error) {
-	cert, err := textfile.Read(certFile, largestFile)
+	cert, err := textfile.Read(certFile, maxFileSize)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	key, err := textfile.Read(keyFile, largestFile)
+	key, err := textfile.Read(keyFile, maxFileSize)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
@@ -64,11 +64,11 @@ func Certificate(certFile, keyFile string, notice func(string), names ...string)
 		}
 		return pair, nil
 	}
-	pair, err := selfSigned.keepIfPossible(func() ([]byte, error) { return newCertificate(names...) }, notice)
+	pair, err := selfSigned.openOrTemporary(func() ([]byte, error) { return newCertificate(names...) }, notice)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	if !serves(pair, names) {
+	if !isUsable(pair, names) {
 		if pair, err = renew(pair, names); err != nil {
 			notice(sentence(err))
 		}
@@ -92,25 +92,26 @@ func Follow(pair tls.Certificate, names []string) *SelfSigned {
 // Current returns the certificate to serve now.
 func (s *SelfSigned) Current() *tls.Certificate { return s.Name(nil) }
 
-// Name is Current with new names to hold. Nil stands for those of the last call.
+// Name is like Current, and first renews the certificate if it lacks any of names. Nil stands for the last call's
+// names.
 func (s *SelfSigned) Name(names []string) *tls.Certificate {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if names != nil {
 		s.names = names
 	}
-	if stored, err := selfSigned.open(); err == nil && serves(stored, s.names) {
+	if stored, err := selfSigned.open(); err == nil && isUsable(stored, s.names) {
 		s.pair = stored
-	} else if !serves(s.pair, s.names) {
-		s.pair, _ = renew(s.pair, s.names) // what cannot be stored serves for this run
+	} else if !isUsable(s.pair, s.names) {
+		s.pair, _ = renew(s.pair, s.names) // if it cannot be stored, it is still used for this run
 	}
 	pair := s.pair
 	return &pair
 }
 
-// serves reports whether there is no need for a new certificate. One that the user put in the place
-// of confer's own is left alone until it expires.
-func serves(pair tls.Certificate, names []string) bool {
+// isUsable reports whether a certificate is unexpired and has all the names. One that the user has put in place of
+// confer's own is used until it expires, whatever its names.
+func isUsable(pair tls.Certificate, names []string) bool {
 	held := namesIn(pair.Leaf)
 	missing := slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(held, canonical(name)) })
 	return !time.Now().After(pair.Leaf.NotAfter) && (!missing || pair.Leaf.Subject.CommonName != commonName)
@@ -120,9 +121,9 @@ func serves(pair tls.Certificate, names []string) bool {
 // error it returns one to serve. A file that was deleted or damaged meanwhile is left so.
 func renew(held tls.Certificate, names []string) (tls.Certificate, error) {
 	defer lock()()
-	stored, unread := selfSigned.open()
-	if unread == nil {
-		if serves(stored, names) {
+	stored, openErr := selfSigned.open()
+	if openErr == nil {
+		if isUsable(stored, names) {
 			return stored, nil
 		}
 		held = stored
@@ -135,8 +136,8 @@ func renew(held tls.Certificate, names []string) (tls.Certificate, error) {
 	if err != nil {
 		return held, err
 	}
-	if unread != nil {
-		return pair, unread
+	if openErr != nil {
+		return pair, openErr
 	}
 	return pair, selfSigned.write(data, os.Rename)
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/confer-rtc/confer/internal/sys/textfile"
 )
 
-// largestFile is in bytes.
-const largestFile = 1 << 20
+// maxFileSize is in bytes.
+const maxFileSize = 1 << 20
 
 // file is a stored key. One that is there but does not open is an error, and is left as it is.
 type file[T any] struct {
@@ -23,15 +23,15 @@ type file[T any] struct {
 	decode      func([]byte) (_ T, ok bool)
 }
 
-// unkept is the error for a file that is not there, or whose folder cannot be reached.
-type unkept struct {
+// notStoredError is for a file that does not exist, or whose folder cannot be reached.
+type notStoredError struct {
 	name  string
 	cause error
 }
 
-func (u unkept) Unwrap() error { return u.cause }
+func (u notStoredError) Unwrap() error { return u.cause }
 
-func (u unkept) Error() string {
+func (u notStoredError) Error() string {
 	return fmt.Sprintf("cannot keep %s for later calls (%v): set XDG_STATE_HOME to a folder that you can write", u.name, u.cause)
 }
 
@@ -42,16 +42,16 @@ func sentence(err error) string { return strings.ToUpper(err.Error()[:1]) + err.
 func (f file[T]) open() (none T, err error) {
 	path, err := state.Locate(f.name)
 	if err == nil {
-		_, err = os.Lstat(path) // a link that leads nowhere may stand for a key on a disk that is not mounted
+		_, err = os.Lstat(path) // a dangling link may stand for a key on a disk that is not mounted
 	}
 	if err != nil {
-		return none, unkept{f.name, err}
+		return none, notStoredError{f.name, err}
 	}
 	const cure = "restore it, or delete it to get a new one"
 	var text string
 	info, err := os.Stat(path)
 	if err == nil && info.Mode().IsRegular() { // opening a pipe would wait for ever
-		text, err = textfile.Read(path, largestFile)
+		text, err = textfile.Read(path, maxFileSize)
 	}
 	if errors.Is(err, fs.ErrPermission) {
 		return none, fmt.Errorf("you have no permission to read %s: make it yours with chown, and run chmod 600 on it", path)
@@ -65,10 +65,11 @@ func (f file[T]) open() (none T, err error) {
 	return key, state.MakePrivate(path)
 }
 
-// keep opens the file, and makes it first if it is missing. If another run gets there first, its key is taken.
-func (f file[T]) keep(create func() ([]byte, error)) (T, error) {
+// openOrCreate opens the file, and creates it first if it is missing. If another process creates it at the same
+// time, that one's key is used.
+func (f file[T]) openOrCreate(create func() ([]byte, error)) (T, error) {
 	key, err := f.open()
-	if !errors.As(err, &unkept{}) || !errors.Is(err, fs.ErrNotExist) {
+	if !errors.As(err, &notStoredError{}) || !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
 	data, err := create()
@@ -81,26 +82,26 @@ func (f file[T]) keep(create func() ([]byte, error)) (T, error) {
 	return f.open()
 }
 
-// keepIfPossible is keep for a key that may serve for this run alone.
-func (f file[T]) keepIfPossible(create func() ([]byte, error), notice func(string)) (T, error) {
-	key, err := f.keep(create)
-	if errors.As(err, &unkept{}) {
+// openOrTemporary is like openOrCreate, but returns a key for this run alone if none can be stored.
+func (f file[T]) openOrTemporary(create func() ([]byte, error), notice func(string)) (T, error) {
+	key, err := f.openOrCreate(create)
+	if errors.As(err, &notStoredError{}) {
 		notice(sentence(err))
 		var data []byte
 		data, err = create()
-		key, _ = f.decode(data) // only an error of create fails it
+		key, _ = f.decode(data) // it fails only if create did
 	}
 	return key, err
 }
 
-// write makes the file appear whole, by place.
+// write stores the file atomically. place moves the temporary file to its name.
 func (f file[T]) write(data []byte, place func(staged, path string) error) error {
 	path, err := state.Locate(f.name)
 	if err == nil {
 		err = state.Stage(path, data, place)
 	}
 	if err != nil {
-		return unkept{f.name, err}
+		return notStoredError{f.name, err}
 	}
 	return nil
 }
@@ -112,10 +113,10 @@ func linkUnlessTaken(staged, path string) error {
 	return nil
 }
 
-// lock makes programs take turns at the state folder. It gives up on one that was stopped in its turn, and on
-// a file system without locks: then a change may be lost, but no file is damaged.
+// lock takes an exclusive lock on the state folder. It goes on without one after 5 s, or on a file system without
+// locks: a change may then be lost, but no file is damaged.
 func lock() (unlock func()) {
-	dir, _ := state.Locate("") // no path does not open
+	dir, _ := state.Locate("") // after an error, Open fails too
 	folder, err := os.Open(dir)
 	if err != nil {
 		return func() {}

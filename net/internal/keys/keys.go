@@ -10,15 +10,15 @@ import (
 
 var identity = file[ed25519.PrivateKey]{"identity.pem", "an Ed25519 key", decodeKey[ed25519.PrivateKey]}
 
-// Identity returns the key whose hash is in every link that this user makes. Where there is none, and
-// none can be stored, a new one serves for this run.
+// Identity returns the key whose hash is in every link that this user makes. If there is none and none can be
+// stored, it returns a new one for this run.
 func Identity(notice func(string)) (ed25519.PrivateKey, error) {
-	return identity.keepIfPossible(newIdentity, notice)
+	return identity.openOrTemporary(newIdentity, notice)
 }
 
 // LastingIdentity is Identity for links that must work again later, as a room's do. A key that cannot
 // be stored is an error.
-func LastingIdentity() (ed25519.PrivateKey, error) { return identity.keep(newIdentity) }
+func LastingIdentity() (ed25519.PrivateKey, error) { return identity.openOrCreate(newIdentity) }
 
 func newIdentity() ([]byte, error) {
 	_, key, err := ed25519.GenerateKey(nil)

@@ -21,10 +21,10 @@ import (
 )
 
 const (
-	// headStart is how long the proxy is tried alone. Many leave a request for an address of the local
-	// network unanswered.
-	headStart = time.Second
-	maxAnswer = 16 << 10 // bytes
+	// headStart is how long the proxy is tried before a direct connection. Many proxies never answer a request for a
+	// local address.
+	headStart   = time.Second
+	maxResponse = 16 << 10 // bytes
 )
 
 // Error says why the proxy gave no connection. It never holds the proxy's password.
@@ -50,7 +50,7 @@ func Dial(ctx context.Context, network, address string) (net.Conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var proxyErr error
-	first, refused := make(chan net.Conn, 1), make(chan struct{})
+	first, proxyDone := make(chan net.Conn, 1), make(chan struct{})
 	offer := func(conn net.Conn) {
 		select {
 		case first <- conn:
@@ -60,17 +60,17 @@ func Dial(ctx context.Context, network, address string) (net.Conn, error) {
 		}
 	}
 	attempts.Go(func() {
-		defer close(refused)
+		defer close(proxyDone)
 		var conn net.Conn
-		if conn, proxyErr = through(ctx, via, address); proxyErr == nil {
+		if conn, proxyErr = dialProxy(ctx, via, address); proxyErr == nil {
 			offer(conn)
 		}
 	})
 	select {
-	case <-refused:
+	case <-proxyDone:
 	case <-time.After(headStart):
 	}
-	// Even a dial that is cancelled asks a name server, which need not learn whom the proxy reached.
+	// Skip the direct dial if the proxy has succeeded: even a cancelled dial would tell a DNS server the name.
 	directErr := ctx.Err()
 	if directErr == nil {
 		var conn net.Conn
@@ -78,7 +78,7 @@ func Dial(ctx context.Context, network, address string) (net.Conn, error) {
 			offer(conn)
 		}
 	}
-	<-refused
+	<-proxyDone
 	select {
 	case conn := <-first:
 		return conn, nil
@@ -87,13 +87,13 @@ func Dial(ctx context.Context, network, address string) (net.Conn, error) {
 	}
 }
 
-// through fails with an *Error alone, so that a proxy's shut port is not taken for the far end's.
-func through(ctx context.Context, via *url.URL, address string) (net.Conn, error) {
+// dialProxy fails only with an *Error, so that a proxy's closed port is not mistaken for the destination's.
+func dialProxy(ctx context.Context, via *url.URL, address string) (net.Conn, error) {
 	var conn net.Conn
 	var err error
 	switch via.Scheme {
 	case "http", "https":
-		conn, err = connect(ctx, via, address)
+		conn, err = dialHTTPProxy(ctx, via, address)
 	case "socks5", "socks5h":
 		dialer, _ := socks.FromURL(via, socks.Direct) // fails only for another scheme
 		conn, err = dialer.(socks.ContextDialer).DialContext(ctx, "tcp", address)
@@ -110,7 +110,7 @@ func through(ctx context.Context, via *url.URL, address string) (net.Conn, error
 	return proxied{conn, net.TCPAddrFromAddrPort(far)}, nil
 }
 
-func connect(ctx context.Context, via *url.URL, address string) (conn net.Conn, err error) {
+func dialHTTPProxy(ctx context.Context, via *url.URL, address string) (conn net.Conn, err error) {
 	at := via.Host
 	if via.Port() == "" {
 		at = net.JoinHostPort(via.Hostname(), via.Scheme)
@@ -124,7 +124,7 @@ func connect(ctx context.Context, via *url.URL, address string) (conn net.Conn, 
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	err = ask(conn, via, address)
+	err = requestConnect(conn, via, address)
 	if !stop() {
 		return nil, &Error{via.Host, "does not answer"}
 	}
@@ -135,8 +135,9 @@ func connect(ctx context.Context, via *url.URL, address string) (conn net.Conn, 
 	return conn, nil
 }
 
-// ask may read ahead, because in TLS, ICE and TURN the far end is silent until it is spoken to.
-func ask(conn net.Conn, via *url.URL, address string) error {
+// requestConnect sends HTTP CONNECT. It may read past the response, because in TLS, ICE and TURN the server never
+// speaks first.
+func requestConnect(conn net.Conn, via *url.URL, address string) error {
 	request := &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: address}, Host: address, Header: http.Header{}}
 	if password, _ := via.User.Password(); via.User != nil {
 		request.Header.Set("Proxy-Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(via.User.Username()+":"+password)))
@@ -144,7 +145,7 @@ func ask(conn net.Conn, via *url.URL, address string) error {
 	if err := request.Write(conn); err != nil {
 		return err
 	}
-	response, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxAnswer)), request)
+	response, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxResponse)), request)
 	switch {
 	case err != nil:
 		return err

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// maxTunnelled bounds a tunnel's connections. More wait their turn.
+	// maxTunnelled bounds a tunnel's connections. Further ones wait.
 	maxTunnelled = 16
 	dialTimeout  = 10 * time.Second
 )
@@ -41,21 +41,21 @@ func (t *Tunnel) Entrance() netip.AddrPort { return t.listener.Addr().(*net.TCPA
 
 // Serve carries connections until ctx ends, and returns when all are closed.
 func (t *Tunnel) Serve(ctx context.Context) {
-	var carrying sync.WaitGroup
-	defer carrying.Wait()
+	var forwarding sync.WaitGroup
+	defer forwarding.Wait()
 	context.AfterFunc(ctx, func() { _ = t.listener.Close() })
 	for {
 		near, err := t.listener.Accept()
 		if err != nil {
 			return
 		}
-		carrying.Go(func() { t.carry(ctx, near) })
+		forwarding.Go(func() { t.forward(ctx, near) })
 	}
 }
 
-func (t *Tunnel) carry(ctx context.Context, near net.Conn) {
+func (t *Tunnel) forward(ctx context.Context, near net.Conn) {
 	dialling, cancel := context.WithTimeout(ctx, dialTimeout)
-	far, err := through(dialling, For(t.address), t.address)
+	far, err := dialProxy(dialling, For(t.address), t.address)
 	cancel()
 	if err != nil {
 		_ = near.Close()

@@ -3,6 +3,7 @@
 package sdpfrag
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"slices"
@@ -20,7 +21,7 @@ var (
 	credentialPattern = regexp.MustCompile(`^[!-9;-~]{1,256}$`)
 )
 
-// Fragment is what one end says of ICE.
+// Fragment is one end's ICE credentials and candidates.
 type Fragment struct {
 	// Candidates begin with "candidate:".
 	Candidates []string
@@ -29,18 +30,13 @@ type Fragment struct {
 
 	// An offer may have other credentials for each section, in case the answer does not bundle them.
 	ufrags, passwords []string
-	// These are the first lines of their kind, whole.
+	// The first a=group:BUNDLE, m= and a=mid lines, whole.
 	group, media, mid string
 }
 
 // Parse reads a fragment, or the same lines out of a whole description. With an error it still
 // returns what it could read.
 func Parse(text string) (f Fragment, err error) {
-	first := func(kept *string, line string) {
-		if *kept == "" {
-			*kept = line
-		}
-	}
 	credential := func(kept *[]string, value string) {
 		if credentialPattern.MatchString(value) {
 			*kept = append(*kept, value)
@@ -64,11 +60,11 @@ func Parse(text string) (f Fragment, err error) {
 		case key == "a=end-of-candidates":
 			f.Complete = true
 		case key == "a=mid":
-			first(&f.mid, line)
+			f.mid = cmp.Or(f.mid, line)
 		case strings.HasPrefix(line, "a=group:BUNDLE"):
-			first(&f.group, line)
+			f.group = cmp.Or(f.group, line)
 		case strings.HasPrefix(line, "m="):
-			first(&f.media, line)
+			f.media = cmp.Or(f.media, line)
 		}
 	}
 	return f, err
@@ -91,7 +87,7 @@ func (f Fragment) Credentials() (ufrag, password string) {
 	return ufrag, password
 }
 
-// Restarts reports whether f has other credentials than what the same end said before.
+// Restarts reports whether f is an ICE restart: whether its credentials differ from the same end's earlier ones.
 func (f Fragment) Restarts(before Fragment) (bool, error) {
 	ufrag, password := f.Credentials()
 	newUfrag := ufrag != "" && !slices.Contains(before.ufrags, ufrag)

@@ -9,44 +9,44 @@ import (
 	"time"
 )
 
-// splitter sorts TCP connections by their first byte, and bounds their number. One past the bound
-// is closed at once.
-type splitter struct {
+// tcpMux demultiplexes TCP connections by their first byte into TLS, plain HTTP and STUN. It bounds their number,
+// and closes any beyond the bound at once.
+type tcpMux struct {
 	listener  *net.TCPListener
-	web, stun *branch
-	plain     *branch // for HTTP without TLS. It may be web.
+	web, stun *muxListener
+	plain     *muxListener // for HTTP without TLS. It may be web.
 	limit     int
-	patience  time.Duration // for the first byte
+	timeout   time.Duration // for the first byte
 	running   sync.WaitGroup
 
-	mu     sync.Mutex
-	open   map[*conn]bool
-	held   map[netip.Prefix]int
-	closed bool
+	mu        sync.Mutex
+	open      map[*conn]bool
+	perClient map[netip.Prefix]int
+	closed    bool
 }
 
-// split gives HTTP without TLS a branch of its own if plainApart is set.
-func split(listener *net.TCPListener, limit int, patience time.Duration, plainApart bool) *splitter {
-	s := &splitter{
-		listener: listener, limit: limit, patience: patience,
-		web: newBranch(listener.Addr()), stun: newBranch(listener.Addr()),
-		open: map[*conn]bool{}, held: map[netip.Prefix]int{},
+// newTCPMux gives plain HTTP a listener of its own if separatePlain is set.
+func newTCPMux(listener *net.TCPListener, limit int, timeout time.Duration, separatePlain bool) *tcpMux {
+	s := &tcpMux{
+		listener: listener, limit: limit, timeout: timeout,
+		web: newMuxListener(listener.Addr()), stun: newMuxListener(listener.Addr()),
+		open: map[*conn]bool{}, perClient: map[netip.Prefix]int{},
 	}
-	if s.plain = s.web; plainApart {
-		s.plain = newBranch(listener.Addr())
+	if s.plain = s.web; separatePlain {
+		s.plain = newMuxListener(listener.Addr())
 	}
 	s.running.Go(s.accept)
 	return s
 }
 
-// Client is what limits count as one client: an IPv4 address or an IPv6 network.
+// Client is the unit that limits apply to: an IPv4 address, or an IPv6 /64.
 func Client(address netip.Addr) netip.Prefix {
 	address = address.Unmap()
 	prefix, _ := address.Prefix(min(address.BitLen(), 64)) // the length always fits
 	return prefix
 }
 
-func (s *splitter) accept() {
+func (s *tcpMux) accept() {
 	for {
 		tcp, err := s.listener.AcceptTCP()
 		if errors.Is(err, net.ErrClosed) {
@@ -61,36 +61,36 @@ func (s *splitter) accept() {
 			_ = tcp.Close()
 			continue
 		}
-		s.running.Go(func() { s.sort(c) })
+		s.running.Go(func() { s.classify(c) })
 	}
 }
 
-func (s *splitter) add(c *conn) bool {
+func (s *tcpMux) add(c *conn) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || len(s.open) >= s.limit || s.held[c.client] >= s.limit/4 {
+	if s.closed || len(s.open) >= s.limit || s.perClient[c.client] >= s.limit/4 {
 		return false
 	}
 	s.open[c] = true
-	s.held[c.client]++
+	s.perClient[c.client]++
 	return true
 }
 
-func (s *splitter) remove(c *conn) {
+func (s *tcpMux) remove(c *conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.open[c] {
 		return
 	}
 	delete(s.open, c)
-	if s.held[c.client]--; s.held[c.client] == 0 {
-		delete(s.held, c.client)
+	if s.perClient[c.client]--; s.perClient[c.client] == 0 {
+		delete(s.perClient, c.client)
 	}
 }
 
-func (s *splitter) sort(c *conn) {
+func (s *tcpMux) classify(c *conn) {
 	c.first = make([]byte, 1)
-	_ = c.SetReadDeadline(time.Now().Add(s.patience)) // a failure shows in the read
+	_ = c.SetReadDeadline(time.Now().Add(s.timeout)) // a failure shows in the read
 	if _, err := io.ReadFull(c.Conn, c.first); err != nil {
 		_ = c.Close()
 		return
@@ -110,7 +110,7 @@ func (s *splitter) sort(c *conn) {
 	}
 }
 
-func (s *splitter) close() {
+func (s *tcpMux) close() {
 	_ = errors.Join(s.listener.Close(), s.web.Close(), s.plain.Close(), s.stun.Close())
 	s.mu.Lock()
 	s.closed = true
@@ -121,10 +121,10 @@ func (s *splitter) close() {
 	s.running.Wait()
 }
 
-// conn gives back the byte that was read to sort it.
+// conn replays the byte that was read to classify it.
 type conn struct {
 	net.Conn
-	owner  *splitter
+	owner  *tcpMux
 	client netip.Prefix
 	first  []byte
 }
@@ -143,19 +143,19 @@ func (c *conn) Close() error {
 	return c.Conn.Close()
 }
 
-// branch is a listener for one kind of connection.
-type branch struct {
+// muxListener is the listener for one kind of connection.
+type muxListener struct {
 	address net.Addr
 	conns   chan net.Conn
 	closed  chan struct{}
 	once    sync.Once
 }
 
-func newBranch(address net.Addr) *branch {
-	return &branch{address: address, conns: make(chan net.Conn), closed: make(chan struct{})}
+func newMuxListener(address net.Addr) *muxListener {
+	return &muxListener{address: address, conns: make(chan net.Conn), closed: make(chan struct{})}
 }
 
-func (b *branch) Accept() (net.Conn, error) {
+func (b *muxListener) Accept() (net.Conn, error) {
 	select {
 	case c := <-b.conns:
 		return c, nil
@@ -164,9 +164,9 @@ func (b *branch) Accept() (net.Conn, error) {
 	}
 }
 
-func (b *branch) Addr() net.Addr { return b.address }
+func (b *muxListener) Addr() net.Addr { return b.address }
 
-func (b *branch) Close() error {
+func (b *muxListener) Close() error {
 	b.once.Do(func() { close(b.closed) })
 	return nil
 }

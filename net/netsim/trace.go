@@ -4,11 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
 
+	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/sys/textfile"
 )
 
@@ -21,7 +23,7 @@ const (
 // A spreadsheet may write 48 as 48.0 or 48,00. Three zeros are not taken: 48.000 may be 48000.
 var wholeNumber = regexp.MustCompile(`^\+?(\d+)(?:[.,]00?)?$`)
 
-// missingValue is a spoiled time, which must not pass for a heading.
+// missingValue matches a spreadsheet's mark for a missing number, which must not be skipped as a heading.
 var missingValue = regexp.MustCompile(`(?i)^(nan|inf|n/?a|null)$`)
 
 // ReadTrace reads a recorded link in Mahimahi's format, for Link.Trace. It passes over blank
@@ -71,4 +73,25 @@ func parseTrace(text string) ([]time.Duration, error) {
 // isPadding covers spaces, quotes, empty columns, byte-order marks and the end mark of DOS.
 func isPadding(r rune) bool {
 	return unicode.IsSpace(r) || strings.ContainsRune("\"',;\uFEFF\u200B\x1a", r)
+}
+
+// opportunityBytes is what one delivery opportunity, or line, of a Mahimahi trace can deliver.
+const opportunityBytes media.Bytes = 1500
+
+// tracePeriod is how long the trace takes before it repeats.
+func (l Link) tracePeriod() time.Duration { return max(l.Trace[len(l.Trace)-1], time.Millisecond) }
+
+// opportunityTime is when the trace's n-th delivery opportunity comes, counting through its repeats.
+func (l Link) opportunityTime(n int) time.Duration {
+	return time.Duration(n/len(l.Trace))*l.tracePeriod() + l.Trace[n%len(l.Trace)]
+}
+
+// firstOpportunity is the number of the first delivery opportunity at t or later.
+func (l Link) firstOpportunity(t time.Duration) int {
+	if t <= 0 {
+		return 0
+	}
+	periods := (t - 1) / l.tracePeriod()
+	within, _ := slices.BinarySearch(l.Trace, t-periods*l.tracePeriod())
+	return int(periods)*len(l.Trace) + within
 }
