@@ -2,7 +2,7 @@ package codec
 
 import "github.com/confer-rtc/confer/internal/media"
 
-// Audio is a codec for sound at media.SampleRate. Each coded packet is one RTP payload.
+// Audio is an audio codec at media.SampleRate. Each encoded packet is one RTP payload.
 type Audio interface {
 	// NewEncoder fails for a number of channels that the codec cannot carry.
 	NewEncoder(channels int) (AudioEncoder, error)

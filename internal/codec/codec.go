@@ -1,4 +1,5 @@
-// Package codec says what the stages need of a codec. The codecs are in the packages below it.
+// Package codec has the interfaces of the audio and video codecs and of their RTP payload formats. The
+// implementations are in its subpackages.
 package codec
 
 import (
@@ -7,7 +8,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Video is a codec for pictures.
+// Video is a video codec.
 type Video interface {
 	NewEncoder(Form) Encoder
 	NewDecoder() Decoder
@@ -18,7 +19,7 @@ type Video interface {
 // Set is the codecs of one end, by name.
 type Set [media.Codecs]Video
 
-// Offer is what an end has beside VP8. The zero value is nothing.
+// Offer is the video codecs that an end has besides VP8. The zero value is none.
 type Offer struct {
 	H264 bool
 	// Profile is the highest that it would like to decode.
@@ -38,20 +39,21 @@ func (o Offering) Now() Offer {
 	return o()
 }
 
-// Form is what an encoder is made for. Another form takes another encoder, and so a keyframe.
+// Form is the encoder settings that are fixed when an encoder is made. Changing them takes a new encoder, and so a
+// keyframe.
 type Form struct {
 	Codec media.Codec
 	// Profile is the highest that the receivers take.
 	Profile Profile
-	// Thorough lets plans be thorough, and Layered droppable.
+	// Thorough allows Plan.Thorough. Layered makes two temporal layers, and allows Plan.Droppable.
 	Thorough, Layered bool
-	// Sliced codes each picture as two slices on two threads, which is sooner done but more work.
+	// Sliced encodes each frame as two slices on two threads, which finishes sooner but takes more processor time.
 	Sliced bool
-	// Screen tunes it for text, and lets plans name the blocks to code. Only VP8 has this form.
+	// Screen tunes for screen content, and allows Plan.Active. Only VP8 has it.
 	Screen bool
 }
 
-// Fit is the nearest size that the form can have. H.264 has even sides, of a macroblock or more.
+// Fit is the nearest size that can be encoded. H.264 needs even sides of at least a macroblock.
 func (f Form) Fit(size media.Size) media.Size {
 	if f.Codec != media.H264 {
 		return size
@@ -59,7 +61,7 @@ func (f Form) Fit(size media.Size) media.Size {
 	return media.Size{Width: max(size.Width&^1, 16), Height: max(size.Height&^1, 16)}
 }
 
-// Profile is a set of H.264's tools. Each includes those before it, and VP8 has only the first.
+// Profile is an H.264 profile. Each includes those before it. VP8 uses the zero value.
 type Profile int
 
 // The profiles. Main adds CABAC, which saves a tenth to a third of the bits.
@@ -69,14 +71,14 @@ const (
 	High
 )
 
-// Encoder gives one coded frame for each picture. It is not safe for concurrent use.
+// Encoder gives one encoded frame for each raw one. It is not safe for concurrent use.
 type Encoder interface {
 	// Prepare does the slow part of starting at a size, so that the first Encode is as quick as any
 	// other keyframe.
 	Prepare(size media.Size) error
 	// NeedsKey reports whether Encode would make a keyframe, whatever the plan's quantizer.
 	NeedsKey(size media.Size, plan Plan) bool
-	// NoiseQuantizer is the one below which further bits would show only the camera's noise.
+	// NoiseQuantizer is the quantizer below which further bits would encode only sensor noise.
 	NoiseQuantizer() int
 	// Encode returns data that is valid until the next call.
 	Encode(picture *media.Frame, plan Plan) (data []byte, key bool, err error)
@@ -86,7 +88,7 @@ type Encoder interface {
 // Coarsest is the largest quantizer.
 const Coarsest = 63
 
-// Plan says how to code one picture.
+// Plan is the encoder settings for one frame.
 type Plan struct {
 	// Quantizer runs from 0, the finest, to Coarsest.
 	Quantizer int
@@ -98,15 +100,15 @@ type Plan struct {
 	Droppable bool
 	// Thorough spends more time to save bits.
 	Thorough bool
-	// Active, in the Screen form, has a byte for each Block, row by row. Where it is zero a frame that is
-	// not a keyframe leaves the picture as it was.
+	// Active is the active map, used with Form.Screen: a byte for each macroblock, row by row. Where it is zero, a
+	// frame that is not a keyframe leaves the macroblock unchanged.
 	Active []byte
 }
 
 // Block is the side of a macroblock in pixels.
 const Block = 16
 
-// Warm gives an encoder so many blank pictures, which touches the memory of as many references.
+// Warm encodes some blank frames, so that the memory of that many reference frames is paged in.
 func Warm(e Encoder, size media.Size, frames int) error {
 	var pool media.Pool
 	blank := pool.Picture(size)
@@ -119,7 +121,7 @@ func Warm(e Encoder, size media.Size, frames int) error {
 	return nil
 }
 
-// Past says what became of the frames that were encoded before this one.
+// Past says what became of the frames that were encoded before this one, and so which may be referred to.
 type Past int
 
 // The cases of Past.
@@ -142,5 +144,5 @@ type Decoder interface {
 	Close()
 }
 
-// ErrNeedKey means that the decoder has no sound reference, and takes only a keyframe.
+// ErrNeedKey means that the decoder has no intact reference frame, and takes only a keyframe.
 var ErrNeedKey = errors.New("the decoder is waiting for a keyframe")

@@ -2,28 +2,28 @@ package codec
 
 // PayloadFormat is how a video codec's frames travel in RTP.
 type PayloadFormat interface {
-	// Split adds a frame's payloads, each of at most room bytes.
-	Split(into *Payloads, frame []byte, room int)
-	// Number is called as each payload leaves, with a count of the frames that have left before.
+	// Split packetizes a frame into payloads of at most limit bytes.
+	Split(into *Payloads, frame []byte, limit int)
+	// Number sets the picture ID of a payload as it leaves. That counts the frames sent so far.
 	Number(payload []byte, picture uint16)
-	// Inspect takes any bytes.
+	// Inspect parses a received payload, which may be malformed.
 	Inspect(payload []byte) Part
-	// Append adds a payload to the frame that is being put together.
+	// Append depacketizes a payload onto the frame that is being assembled.
 	Append(frame, payload []byte) []byte
 }
 
 // Part is a payload's place in its frame. One that is not Valid only fills its sequence number.
 type Part struct {
-	// Start means that a frame may begin here. Key is set only with it, and means that decoding may.
+	// Start means that a frame may begin here. Key is set only with Start, and means that it is a keyframe.
 	Valid, Start, Key bool
-	// Preface means that it holds nothing of the picture itself, and so cannot end a frame.
+	// Preface means that it holds no slice, only such units as parameter sets, and so cannot end a frame.
 	Preface bool
-	// Picture counts the frames in 15 bits, if Numbered.
+	// Picture is the 15-bit picture ID, if Numbered.
 	Numbered bool
 	Picture  uint16
 }
 
-// Payloads is those of one frame. The zero value is empty.
+// Payloads is the RTP payloads of one frame. The zero value is empty.
 type Payloads struct {
 	bytes []byte
 	ends  []int
@@ -32,7 +32,7 @@ type Payloads struct {
 // Reset empties p and keeps its memory.
 func (p *Payloads) Reset() { p.bytes, p.ends = p.bytes[:0], p.ends[:0] }
 
-// Add copies one more.
+// Add appends a payload made of header and data.
 func (p *Payloads) Add(header, data []byte) {
 	p.bytes = append(append(p.bytes, header...), data...)
 	p.ends = append(p.ends, len(p.bytes))

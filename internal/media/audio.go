@@ -5,17 +5,17 @@ import (
 	"time"
 )
 
-// All sound in a call has 16 bits, at SampleRate. Speech is captured in blocks of BlockTime.
+// All audio in a call has 16-bit samples at SampleRate. Speech is captured in blocks of BlockTime.
 const (
 	SampleRate   = 48000
 	BlockTime    = 10 * time.Millisecond
 	BlockSamples = SampleRate / 100
 )
 
-// Layout is the shape of a block of sound. A frame is one sample of each channel.
+// Layout is the shape of an audio block. A frame is one sample of each channel.
 type Layout struct{ Channels, Frames int }
 
-// The layouts that sound is captured in.
+// The layouts that audio is captured in.
 var (
 	Speech = Layout{Channels: 1, Frames: BlockSamples}
 	Music  = Layout{Channels: 2, Frames: BlockSamples / 4}
@@ -27,7 +27,7 @@ func (l Layout) Samples() int { return l.Channels * l.Frames }
 // Time is how long a block lasts.
 func (l Layout) Time() time.Duration { return SampleTime(l.Frames) }
 
-// Sound is one block. Its source has a Layout, which says how many samples are in use, interleaved.
+// Sound is one block of interleaved audio. Its source's Layout says how many of the samples are in use.
 type Sound struct {
 	Samples [BlockSamples]int16
 	// Captured is the time of the first sample on the capture clock.

@@ -14,7 +14,7 @@ type CodedSound struct {
 	Arrived time.Time
 }
 
-// Codec names a coding of pictures.
+// Codec names a video codec.
 type Codec int
 
 // The codecs. Every end has VP8.
@@ -25,10 +25,10 @@ const (
 	Codecs
 )
 
-// String is the name in a session description.
+// String is the name in SDP.
 func (c Codec) String() string { return [Codecs]string{"VP8", "H264"}[c] }
 
-// CodedPicture is one whole frame. One of H.264 is laid out as for the format AnnexB.
+// CodedPicture is one encoded video frame. H.264 is in the AnnexB format.
 type CodedPicture struct {
 	Codec Codec
 	Data  []byte

@@ -1,4 +1,4 @@
-// Package media holds the pictures, sound and units that pass between the stages of a call.
+// Package media has the video frames, audio blocks and units that pass between the stages of a call.
 package media
 
 import (
@@ -59,8 +59,8 @@ const (
 // IsRGB reports whether the format has no luma and chroma, and so no matrix.
 func (f Format) IsRGB() bool { return f >= RGB }
 
-// Frame is one picture. It is shared by counting references: whoever is handed a frame owns one
-// reference and releases it, and nobody writes to a frame that has a second holder.
+// Frame is one video frame. It is reference counted: whoever is handed a frame owns one reference and must release
+// it, and nobody writes to a frame that has a second holder.
 type Frame struct {
 	Size
 	Format Format
@@ -73,8 +73,8 @@ type Frame struct {
 	// Captured is on the capture clock of the machine that took the picture.
 	Captured time.Time
 
-	holders atomic.Int32
-	home    *Pool
+	references atomic.Int32
+	pool       *Pool
 }
 
 // Planes returns the three planes of an I420 frame without padding.
@@ -85,15 +85,15 @@ func (f *Frame) Planes() (y, u, v []byte) {
 
 // Hold adds a reference and returns the frame.
 func (f *Frame) Hold() *Frame {
-	f.holders.Add(1)
+	f.references.Add(1)
 	return f
 }
 
 // Release gives up a reference. The last one returns the frame to its pool.
 func (f *Frame) Release() {
-	switch left := f.holders.Add(-1); {
+	switch left := f.references.Add(-1); {
 	case left == 0:
-		f.home.put(f)
+		f.pool.put(f)
 	case left < 0:
 		panic("media: frame released twice")
 	}

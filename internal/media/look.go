@@ -1,6 +1,6 @@
 package media
 
-// Matrix is the weights by which a picture's luma and chroma were made from red, green and blue.
+// Matrix is the colour matrix by which a frame's luma and chroma were made from red, green and blue.
 type Matrix int
 
 // The matrices of ITU-T H.273 that cameras and files use.
@@ -11,8 +11,8 @@ const (
 	SMPTE240M
 )
 
-// Look is how a source says that its pictures are to be shown. Every stage after convert sees the
-// zero value: BT.601 in limited range, progressive, with square pixels.
+// Look is a source's colour space, pixel aspect ratio and interlacing. Every stage after convert sees the zero
+// value: BT.601 in limited range, progressive, with square pixels.
 type Look struct {
 	Matrix    Matrix
 	FullRange bool

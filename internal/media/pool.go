@@ -27,7 +27,7 @@ func (p *Pool) Frame(format Format, size Size, length int) *Frame {
 	if f == nil || cap(f.Data) < length {
 		f = &Frame{Data: make([]byte, length)}
 	}
-	*f = Frame{Size: size, Format: format, Data: f.Data[:length], home: p}
+	*f = Frame{Size: size, Format: format, Data: f.Data[:length], pool: p}
 	return f.Hold()
 }
 

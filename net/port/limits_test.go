@@ -10,7 +10,7 @@ import (
 )
 
 func TestConnectionsOfAllClientsAreBounded(t *testing.T) {
-	address := startSplitter(t, 4, time.Hour)
+	address := startTCPMux(t, 4, time.Hour)
 	var conns []net.Conn
 	for i := range byte(5) {
 		conn := must((&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2+i)}}).Dial("tcp", address))

@@ -103,7 +103,7 @@ func TestHTTPSAndSTUNShareThePort(t *testing.T) {
 	}
 }
 
-func startSplitter(t *testing.T, limit int, timeout time.Duration) string {
+func startTCPMux(t *testing.T, limit int, timeout time.Duration) string {
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		t.Fatal(err)
@@ -119,7 +119,7 @@ func read(conn net.Conn, wait time.Duration) error {
 }
 
 func TestSurplusClientIsClosed(t *testing.T) {
-	address := startSplitter(t, 8, time.Hour)
+	address := startTCPMux(t, 8, time.Hour)
 	first, _, surplus := dial(t, address), dial(t, address), dial(t, address)
 	if err := read(surplus, time.Minute); err != io.EOF {
 		t.Errorf("the third connection from one address gave %v", err)
@@ -130,7 +130,7 @@ func TestSurplusClientIsClosed(t *testing.T) {
 }
 
 func TestSilentClientIsClosed(t *testing.T) {
-	if err := read(dial(t, startSplitter(t, 8, time.Millisecond)), time.Minute); err != io.EOF {
+	if err := read(dial(t, startTCPMux(t, 8, time.Millisecond)), time.Minute); err != io.EOF {
 		t.Errorf("got %v", err)
 	}
 }

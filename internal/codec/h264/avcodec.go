@@ -37,11 +37,11 @@ static int av_start(void) {
 	return av.find_decoder("h264") != NULL;
 }
 
-static int av_open(av_decoder *d, int helped, int lenient) {
+static int av_open(av_decoder *d, int threaded, int lenient) {
 	void *h264 = av.find_decoder("h264");
 	d->context = av.new_context(h264), d->packet = av.new_packet(), d->frame = av.new_frame();
 	// Left to itself it conceals damage, which then lasts until a keyframe that nobody asks for.
-	return d->context && d->packet && d->frame && av.set_option(d->context, "threads", helped ? "2" : "1", 0) >= 0 &&
+	return d->context && d->packet && d->frame && av.set_option(d->context, "threads", threaded ? "2" : "1", 0) >= 0 &&
 		av.set_option(d->context, "flags", "+unaligned", 0) >= 0 && // or it crops too little on the left
 		av.set_option(d->context, "thread_type", "slice", 0) >= 0 &&
 		av.set_option(d->context, "err_detect", lenient ? "0" : "explode", 0) >= 0 && av.open(d->context, h264, NULL) >= 0;
@@ -49,7 +49,7 @@ static int av_open(av_decoder *d, int helped, int lenient) {
 
 static const char *av_format_name(int format) { return av.format_name(format); }
 
-static void av_in_pieces(av_decoder *d, int on) { av.set_option(d->context, "flags2", on ? "+chunks" : "-chunks", 0); }
+static void av_set_chunks(av_decoder *d, int on) { av.set_option(d->context, "flags2", on ? "+chunks" : "-chunks", 0); }
 
 // The library copies a packet that it does not own.
 static int av_decode(av_decoder *d, uint8_t *data, int size) {
@@ -100,31 +100,31 @@ var loadAVCodec = sync.OnceValue(func() error {
 type avDecoder struct {
 	c         C.av_decoder
 	spareCore func() bool // nil if the library has no second thread
-	inPieces  bool
+	chunked   bool
 }
 
 func openAVCodec(spareCore func() bool, lenient bool) (libraryDecoder, error) {
 	d := &avDecoder{spareCore: spareCore}
-	if C.av_open(&d.c, flag(spareCore != nil), flag(lenient)) == 0 {
+	if C.av_open(&d.c, cBool(spareCore != nil), cBool(lenient)) == 0 {
 		d.close()
 		return nil, errors.New("libavcodec does not start")
 	}
 	return d, nil
 }
 
-// feed keeps the second thread out of it, when no core is spare, by giving the library one slice at a
-// time. Its number of threads could change only at a keyframe.
+// feed gives the library one slice at a time when no core is spare, which keeps its second thread idle. The number
+// of threads itself could change only at a keyframe.
 func (d *avDecoder) feed(data []byte) C.int {
 	end := len(data)
 	if d.spareCore != nil && !d.spareCore() {
 		end = annexb.SecondSlice(data)
 	}
-	if inPieces := end < len(data); inPieces != d.inPieces {
-		d.inPieces = inPieces
-		C.av_in_pieces(&d.c, flag(inPieces))
+	if chunked := end < len(data); chunked != d.chunked {
+		d.chunked = chunked
+		C.av_set_chunks(&d.c, cBool(chunked))
 	}
 	for {
-		result := C.av_decode(&d.c, first(data), C.int(end))
+		result := C.av_decode(&d.c, cBytes(data), C.int(end))
 		if data = data[end:]; len(data) == 0 || result != -C.int(syscall.EAGAIN) {
 			return result
 		}
@@ -156,4 +156,4 @@ func (d *avDecoder) decode(data []byte) (image, error) {
 
 func (d *avDecoder) close() { C.av_close(&d.c) }
 
-func first(b []byte) *C.uint8_t { return (*C.uint8_t)(unsafe.SliceData(b)) }
+func cBytes(b []byte) *C.uint8_t { return (*C.uint8_t)(unsafe.SliceData(b)) }

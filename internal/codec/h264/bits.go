@@ -5,7 +5,7 @@ import (
 	"math/bits"
 )
 
-// bitReader reads the syntax of section 7.2 from a unit that this end has made. Past the end it reads ones.
+// bitReader reads the syntax of H.264 section 7.2 from the RBSP of this end's encoder. Past the end it reads ones.
 type bitReader struct {
 	data []byte
 	at   int // in bits
@@ -46,7 +46,7 @@ func (w *bitWriter) bits(count int, value uint) {
 	}
 }
 
-func (w *bitWriter) flag(set bool) { w.bits(1, uint(flag(set))) }
+func (w *bitWriter) flag(set bool) { w.bits(1, uint(cBool(set))) }
 
 func (w *bitWriter) golomb(value uint) { w.bits(2*bits.Len(value+1)-1, value+1) }
 
@@ -57,10 +57,10 @@ func (w *bitWriter) align(bit bool) {
 	}
 }
 
-// The payload of a unit has a 3 put in wherever it would look like a start code (section 7.4.1).
+// Emulation prevention: a 3 is inserted wherever a payload would look like a start code (section 7.4.1).
 var twoZeros, escaped = []byte{0, 0}, []byte{0, 0, 3}
 
-func appendUnescaped(out, data []byte) []byte {
+func appendRBSP(out, data []byte) []byte {
 	for {
 		before, after, found := bytes.Cut(data, escaped)
 		if out = append(out, before...); !found {

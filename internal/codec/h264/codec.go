@@ -1,6 +1,6 @@
-// Package h264 codes live pictures with the libraries that the machine has: x264 and libavcodec, which
-// are the quicker, or else OpenH264. Each is loaded when it is first needed. The first two are under
-// the GPL as distributions build them, so nothing of theirs is compiled in, not even a header.
+// Package h264 encodes and decodes live video with the libraries that the machine has: x264 and libavcodec, which
+// are faster, or else OpenH264. Each is loaded when it is first needed. The first two are under the GPL as
+// distributions build them, so nothing of theirs is compiled in, not even a header.
 package h264
 
 import (
@@ -14,12 +14,12 @@ import (
 
 // Codec is H.264 as a codec.Video. Its frames are access units in the form of Annex B.
 type Codec struct {
-	// OnlyOpenH264 passes the other libraries over.
+	// OnlyOpenH264 ignores the other libraries.
 	OnlyOpenH264 bool
 	// SpareCore, if set, is asked for each frame whether libavcodec may decode two slices at once.
 	SpareCore func() bool
-	// Lenient makes decoders for a camera, which cannot be asked for a keyframe. As a player does, they
-	// conceal damage and go on, and take any chroma format and depth that the library has.
+	// Lenient is for decoding a camera, which cannot be sent a PLI. As in a player, the decoder conceals errors and
+	// goes on, and takes any chroma format and bit depth that the library has.
 	Lenient bool
 }
 
@@ -46,7 +46,7 @@ func Unusable(decoding bool) []error {
 	return slices.DeleteFunc(reasons, func(err error) bool { return err == nil || err == dynlib.ErrAbsent })
 }
 
-// NewEncoder returns one that has no size yet. It takes the sizes that codec.Form.Fit gives.
+// NewEncoder returns an encoder, which takes its size from the first frame. Sizes must come from codec.Form.Fit.
 func (c Codec) NewEncoder(form codec.Form) codec.Encoder {
 	if c.EncodesQuickly() {
 		return &encoder{form: form, open: openX264}
@@ -54,7 +54,7 @@ func (c Codec) NewEncoder(form codec.Form) codec.Encoder {
 	return &encoder{form: form, open: openOpenH264Encoder}
 }
 
-// NewDecoder returns one that waits for a keyframe.
+// NewDecoder returns a decoder that waits for a keyframe.
 func (c Codec) NewDecoder() codec.Decoder {
 	if c.DecodesQuickly() {
 		return &decoder{lenient: c.Lenient, open: func() (libraryDecoder, error) { return openAVCodec(c.SpareCore, c.Lenient) }}

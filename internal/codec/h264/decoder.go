@@ -45,7 +45,7 @@ func (d *decoder) Decode(data []byte) (*media.Frame, error) {
 	return picture, nil
 }
 
-// run lets no parameters reach the library that would make it take more memory than the limits allow.
+// run checks each SPS first, so that none can make the library allocate more than the size limits allow.
 func (d *decoder) run(data []byte) (image, error) {
 	parameters, err := annexb.ReadParameters(data)
 	switch {

@@ -20,8 +20,8 @@ func qpFor(quantizer int) int {
 
 // libraryEncoder is open for one size.
 type libraryEncoder interface {
-	// resumes reports whether the stream can go on without its latest frames, and without a keyframe.
-	resumes(unsent int) bool
+	// canResume reports whether the stream can go on without its latest frames, and without a keyframe.
+	canResume(unsent int) bool
 	// encode returns data that is valid until the next call.
 	encode(picture *media.Frame, qp int, key bool, plan codec.Plan) ([]byte, error)
 	close()
@@ -39,7 +39,7 @@ type encoder struct {
 }
 
 func (e *encoder) NeedsKey(size media.Size, plan codec.Plan) bool {
-	return size != e.size || e.fresh || plan.Past == codec.Lost || plan.Past == codec.Discarded && !e.library.resumes(plan.Unsent)
+	return size != e.size || e.fresh || plan.Past == codec.Lost || plan.Past == codec.Discarded && !e.library.canResume(plan.Unsent)
 }
 
 func (e *encoder) NoiseQuantizer() int { return e.noise.Quantizer() }
@@ -62,7 +62,7 @@ func (e *encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 	return data, key, nil
 }
 
-// Prepare touches the memory of every reference.
+// Prepare pages in the memory of every reference frame.
 func (e *encoder) Prepare(size media.Size) error {
 	if size == e.size {
 		return nil

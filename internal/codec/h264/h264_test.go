@@ -20,7 +20,7 @@ var (
 	pool        media.Pool
 	quick, free = Codec{}, Codec{OnlyOpenH264: true}
 	small       = media.Size{Width: 96, Height: 128} // the least height that x264 slices
-	helped      = Codec{SpareCore: func() bool { return true }}
+	threaded    = Codec{SpareCore: func() bool { return true }}
 	alone       = Codec{SpareCore: func() bool { return false }}
 )
 
@@ -231,7 +231,7 @@ func TestAnotherEncodersStreamComesWithItsLookAndInItsOrder(t *testing.T) {
 	for arguments, least := range map[string]int{"-bf 0": 12, "-bf 0 -slices 3 -profile:v baseline": 12, "-bf 2 -b_strategy 0 -slices 2": 9} {
 		units := foreign(t, arguments+" -colorspace bt709 -color_range pc")
 		var shown [4][][]byte
-		for i, c := range []Codec{quick, free, helped, alone} {
+		for i, c := range []Codec{quick, free, threaded, alone} {
 			d := c.NewDecoder()
 			for _, unit := range units {
 				f, err := d.Decode(unit)
@@ -255,7 +255,7 @@ func TestAnotherEncodersStreamComesWithItsLookAndInItsOrder(t *testing.T) {
 
 func TestAfterDamageOnlyAKeyframeIsTaken(t *testing.T) {
 	units := foreign(t, "-bf 0 -slices 2 -profile:v baseline")
-	for _, c := range []Codec{quick, free, helped, alone} {
+	for _, c := range []Codec{quick, free, threaded, alone} {
 		d := c.NewDecoder()
 		for step, want := range []struct {
 			data    []byte
@@ -325,7 +325,7 @@ func FuzzDecode(f *testing.F) {
 	f.Add(units[0], units[1])
 	f.Add(units[0], foreign(f, "-bf 0 -pix_fmt yuv422p10le")[0])
 	f.Fuzz(func(t *testing.T, key, next []byte) {
-		for _, c := range []Codec{quick, free, helped, alone, {Lenient: true}} {
+		for _, c := range []Codec{quick, free, threaded, alone, {Lenient: true}} {
 			d := c.NewDecoder()
 			for _, data := range [][]byte{key, next} {
 				if shown, _ := d.Decode(data); shown != nil && shown.Check() != nil {
@@ -341,7 +341,7 @@ func FuzzEscaping(f *testing.F) {
 	f.Add([]byte{0, 0, 0, 0, 1, 0, 0, 3, 0, 0, 4, 0, 0})
 	f.Fuzz(func(t *testing.T, data []byte) {
 		out := appendEscaped(nil, data)
-		if bytes.Contains(out, []byte{0, 0, 0}) || bytes.Contains(out, []byte{0, 0, 1}) || !bytes.Equal(appendUnescaped(nil, out), data) {
+		if bytes.Contains(out, []byte{0, 0, 0}) || bytes.Contains(out, []byte{0, 0, 1}) || !bytes.Equal(appendRBSP(nil, out), data) {
 			t.Errorf("%x became %x", data, out)
 		}
 	})

@@ -35,7 +35,7 @@ func layoutOf(name string) (l layout, err error) {
 		return l, fmt.Errorf("its pixels are %s: have its source use the Main or the High profile", name)
 	}
 	depth, _ := strconv.Atoi(found[3]) // 0 if it is not stated
-	return layout{wide: int(flag(found[1] == "4")), tall: int(flag(found[2] != "0")), extraBits: max(depth-8, 0)}, nil
+	return layout{wide: int(cBool(found[1] == "4")), tall: int(cBool(found[2] != "0")), extraBits: max(depth-8, 0)}, nil
 }
 
 // copyTo fills an I420 picture of the same size. It drops any further samples and bits.

@@ -124,7 +124,7 @@ var loadOpenH264 = sync.OnceValue(func() error {
 	}); err != nil {
 		return err
 	}
-	trial := C.wels_decoder_open(0) // Fedora and Flatpak have a stand-in of that name, which does nothing
+	trial := C.wels_decoder_open(0) // Fedora and Flatpak have a stub of that name, which does nothing
 	if trial == nil {
 		return fmt.Errorf("%w, and may be a stand-in: install Cisco's OpenH264", errOpenH264)
 	}
@@ -143,19 +143,19 @@ func openOpenH264Encoder(size media.Size, form codec.Form) (libraryEncoder, erro
 		return nil, errOpenH264
 	}
 	e := &welsEncoder{c: (*C.wels_encoder)(C.calloc(1, C.sizeof_wels_encoder))}
-	if C.wels_encoder_open(e.c, C.int(size.Width), C.int(size.Height), flag(form.Layered)) == 0 {
+	if C.wels_encoder_open(e.c, C.int(size.Width), C.int(size.Height), cBool(form.Layered)) == 0 {
 		e.close()
 		return nil, errOpenH264
 	}
 	return e, nil
 }
 
-// resumes is false because the library goes back only to long-term references, at times of its own choosing.
-func (*welsEncoder) resumes(int) bool { return false }
+// canResume is false because OpenH264 goes back only to long-term references, at times of its own choosing.
+func (*welsEncoder) canResume(int) bool { return false }
 
 func (e *welsEncoder) encode(picture *media.Frame, qp int, key bool, _ codec.Plan) ([]byte, error) {
 	y, u, v := picture.Planes()
-	if C.wels_encode(e.c, first(y), first(u), first(v), C.int(qp), flag(key)) == 0 {
+	if C.wels_encode(e.c, cBytes(y), cBytes(u), cBytes(v), C.int(qp), cBool(key)) == 0 {
 		return nil, errors.New("no frame came out of OpenH264")
 	}
 	e.data = e.data[:0]
@@ -178,7 +178,7 @@ type welsDecoder struct {
 
 func openOpenH264Decoder(lenient bool) (libraryDecoder, error) {
 	if loadOpenH264() == nil {
-		if c := C.wels_decoder_open(flag(lenient)); c != nil {
+		if c := C.wels_decoder_open(cBool(lenient)); c != nil {
 			return &welsDecoder{c: c, lenient: lenient}, nil
 		}
 	}
@@ -187,7 +187,7 @@ func openOpenH264Decoder(lenient bool) (libraryDecoder, error) {
 
 func (d *welsDecoder) decode(data []byte) (image, error) {
 	d.reordered = d.reordered || annexb.Bipredicted(data)
-	result := C.wels_decode(d.c, first(data), C.int(len(data)), flag(d.reordered))
+	result := C.wels_decode(d.c, cBytes(data), C.int(len(data)), cBool(d.reordered))
 	if result.ok == 0 && d.lenient && result.width == 0 {
 		return image{}, needAVCodec()
 	} else if result.ok == 0 && !d.lenient {
@@ -200,7 +200,7 @@ func (d *welsDecoder) decode(data []byte) (image, error) {
 	return decoded, nil
 }
 
-// needAVCodec is for a camera, whose frame may be sound and only use tools that OpenH264 has not.
+// needAVCodec is the error for a camera's frame, which may be intact and only use tools that OpenH264 lacks.
 func needAVCodec() error {
 	if err := loadAVCodec(); err != nil && err != dynlib.ErrAbsent {
 		return fmt.Errorf("OpenH264 cannot decode it, and %w", err)
@@ -210,7 +210,7 @@ func needAVCodec() error {
 
 func (d *welsDecoder) close() { C.wels_decoder_close(d.c) }
 
-func flag(set bool) C.int {
+func cBool(set bool) C.int {
 	if set {
 		return 1
 	}

@@ -11,17 +11,17 @@ import (
 // frameNumberBits is what x264 uses with up to 14 references.
 const frameNumberBits = 4
 
-// renumberer rewrites the headers of x264's frames for a receiver that has one reference, and never sees
-// the frames that x264 was told to forget. Left as they are, the numbers would have gaps and the slices
-// would name references across them, which many decoders take for a loss.
+// renumberer rewrites the SPS and the slice headers of x264's frames, for a receiver that has one reference frame
+// and never sees the frames that x264 was told to invalidate. Otherwise frame_num would have gaps and slices would
+// refer across them, which many decoders take for a loss.
 type renumberer struct {
 	size    media.Size
 	profile codec.Profile
 
-	keys    uint
-	payload []byte
-	writer  bitWriter
-	frame   []byte
+	keyframes uint
+	payload   []byte
+	writer    bitWriter
+	frame     []byte
 }
 
 // rewrite returns data that is valid until the next call.
@@ -29,12 +29,12 @@ func (n *renumberer) rewrite(frame []byte, number uint, droppable bool) []byte {
 	n.frame = n.frame[:0]
 	for unit := range annexb.Units(frame) {
 		header := unit[0]
-		n.payload = appendUnescaped(n.payload[:0], unit[1:])
+		n.payload = appendRBSP(n.payload[:0], unit[1:])
 		n.writer.reset()
 		switch annexb.Type(unit) {
 		case annexb.SPS:
-			n.keys++
-			n.writeParameters(uint(n.payload[2]))
+			n.keyframes++
+			n.writeSPS(uint(n.payload[2]))
 		case annexb.PPS:
 			n.writer.data = append(n.writer.data, n.payload...)
 		case annexb.Slice, annexb.IDR:
@@ -49,8 +49,8 @@ func (n *renumberer) rewrite(frame []byte, number uint, droppable bool) []byte {
 	return n.frame
 }
 
-// writeParameters follows sections 7.3.2.1.1 and E.1.1.
-func (n *renumberer) writeParameters(level uint) {
+// writeSPS follows sections 7.3.2.1.1 and E.1.1.
+func (n *renumberer) writeSPS(level uint) {
 	w := &n.writer
 	w.bits(16, [...]uint{codec.ConstrainedBaseline: 0x42E0, codec.Main: 0x4D00, codec.High: 0x6400}[n.profile])
 	w.bits(8, level)
@@ -101,7 +101,7 @@ func (n *renumberer) writeSlice(key bool, number uint, droppable bool) {
 	if key {
 		// Two keyframes in a row must differ in idr_pic_id, also when others between them were discarded.
 		r.golomb()
-		w.golomb(n.keys % 256)
+		w.golomb(n.keyframes % 256)
 		w.bits(2, r.bits(2))
 	} else {
 		if overrides := r.bits(1); overrides == 1 {

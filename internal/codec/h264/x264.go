@@ -70,14 +70,14 @@ const (
 	// keptReferences is how far back x264 can go after a discard. Each takes the memory of a picture.
 	keptReferences = 5
 
-	// The two ratios only widen the range that a frame's QP may have.
+	// ipratio and pbratio only widen the range that a frame's QP may have.
 	x264Settings = "log=-1 sliced-threads=1 fps=30 keyint=infinite scenecut=0 ref=1 weightp=0 qp=30 ipratio=10 pbratio=10 deblock=1:1"
 
-	// The efforts, by the time that they take. An encoder that starts at the first has not the memory for any other.
-	wholePixels   = "subme=0 me=dia partitions=none trellis=0"
-	quarterPixels = "subme=1 me=dia partitions=i8x8 trellis=0"
-	finerSearch   = "subme=4 me=dia partitions=i8x8 trellis=0"
-	byRateAndLoss = "subme=7 me=hex partitions=i4x4,i8x8,p8x8 trellis=1"
+	// The levels of effort, fastest first. An encoder that starts with the first lacks the memory for any other.
+	fullPel        = "subme=0 me=dia partitions=none trellis=0"
+	quarterPel     = "subme=1 me=dia partitions=i8x8 trellis=0"
+	finerSearch    = "subme=4 me=dia partitions=i8x8 trellis=0"
+	rateDistortion = "subme=7 me=hex partitions=i4x4,i8x8,p8x8 trellis=1"
 )
 
 var loadX264 = sync.OnceValue(func() error {
@@ -91,8 +91,8 @@ var loadX264 = sync.OnceValue(func() error {
 	})
 })
 
-// x264Encoder predicts each frame from the latest that the receiver will have, by telling the library
-// to forget the others. The renumberer then makes a stream in which they never were.
+// x264Encoder predicts each frame from the latest one that the receiver will have, by invalidating the later
+// references. The renumberer then hides the discarded frames from the stream.
 type x264Encoder struct {
 	codec    unsafe.Pointer
 	settings *C.x264_settings
@@ -134,13 +134,13 @@ func openX264(size media.Size, form codec.Form) (libraryEncoder, error) {
 func (e *x264Encoder) effortFor(thorough bool) string {
 	switch pixels := e.size.Pixels(); {
 	case !e.form.Thorough:
-		return wholePixels
+		return fullPel
 	case !thorough:
-		return quarterPixels
+		return quarterPel
 	case pixels > 960*540:
 		return finerSearch
 	}
-	return byRateAndLoss
+	return rateDistortion
 }
 
 func (e *x264Encoder) set(settings string) bool {
@@ -154,7 +154,7 @@ func (e *x264Encoder) set(settings string) bool {
 	return true
 }
 
-func (e *x264Encoder) resumes(unsent int) bool { return unsent < len(e.references) }
+func (e *x264Encoder) canResume(unsent int) bool { return unsent < len(e.references) }
 
 func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.Plan) ([]byte, error) {
 	if effort := e.effortFor(plan.Thorough); effort != e.effort {
@@ -175,7 +175,7 @@ func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.
 		}
 	}
 	y, u, v := picture.Planes()
-	coded := C.x264_encode(e.codec, e.settings, first(y), first(u), first(v), C.int64_t(this.pts), C.int(qp), flag(key))
+	coded := C.x264_encode(e.codec, e.settings, cBytes(y), cBytes(u), cBytes(v), C.int64_t(this.pts), C.int(qp), cBool(key))
 	if coded.size == 0 {
 		return nil, errors.New("x264 did not give the frame that was asked for")
 	}
@@ -183,7 +183,7 @@ func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.
 	if e.count++; !droppable {
 		e.references = append(e.references, this)
 	}
-	// Forgotten frames keep their places in the library until they are old.
+	// An invalidated frame keeps its place in x264's DPB until it is pushed out.
 	e.references = slices.DeleteFunc(e.references, func(r reference) bool { return r.pts < e.count-keptReferences })
 	return e.renumberer.rewrite(unsafe.Slice((*byte)(coded.data), coded.size), this.number, droppable), nil
 }

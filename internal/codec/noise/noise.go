@@ -15,8 +15,8 @@ const (
 	sampleEvery           = 8
 	// noiseMargin lets most blocks of pure noise pass under the threshold.
 	noiseMargin = 1.6
-	// mostNoise keeps fine texture in motion, which looks like noise, from being smeared.
-	mostNoise = 7 * block * block
+	// maxNoise keeps fine texture in motion, which looks like noise, from being smeared.
+	maxNoise = 7 * block * block
 )
 
 // Meter follows one stream of pictures. Its zero value is ready.
@@ -28,37 +28,37 @@ type Meter struct {
 
 // Observe returns the squared error up to which a macroblock of this picture differs from its
 // prediction by noise alone. A fixed threshold would smear a clean picture.
-func (n *Meter) Observe(picture *media.Frame) int {
+func (n *Meter) Observe(frame *media.Frame) int {
 	n.frames++
-	if n.frames%sampleEvery != 1 || picture.Width < block || picture.Height < block {
+	if n.frames%sampleEvery != 1 || frame.Width < block || frame.Height < block {
 		return n.threshold
 	}
 	var errors [gridColumns * gridRows]int
 	for i := range errors {
-		left := (picture.Width - block) * (2*(i%gridColumns) + 1) / (2 * gridColumns)
-		top := (picture.Height - block) * (2*(i/gridColumns) + 1) / (2 * gridRows)
+		left := (frame.Width - block) * (2*(i%gridColumns) + 1) / (2 * gridColumns)
+		top := (frame.Height - block) * (2*(i/gridColumns) + 1) / (2 * gridRows)
 		var now [block * block]byte
 		for y := range block {
-			copy(now[y*block:][:block], picture.Data[(top+y)*picture.Width+left:])
+			copy(now[y*block:][:block], frame.Data[(top+y)*frame.Width+left:])
 		}
-		// Motion inflates the one measure and texture the other.
-		errors[i] = min(change(&now, &n.previous[i]), grain(&now))
+		// Motion inflates the temporal measure and texture the spatial one, so the smaller is taken.
+		errors[i] = min(temporalNoise(&now, &n.previous[i]), spatialNoise(&now))
 		n.previous[i] = now
 	}
 	slices.Sort(errors[:])
 	if n.frames > 1 {
-		n.threshold = min(int(float64(errors[len(errors)/3])*noiseMargin), mostNoise)
+		n.threshold = min(int(float64(errors[len(errors)/3])*noiseMargin), maxNoise)
 	}
 	return n.threshold
 }
 
-// Quantizer is the one whose step is about five times the noise's deviation, as far as that has been measured.
+// Quantizer is the one whose step is about five times the noise's standard deviation, as measured so far.
 func (n *Meter) Quantizer() int {
 	return int(6.7 * math.Sqrt(float64(n.threshold)/noiseMargin/(block*block)))
 }
 
-// change is the squared error of one look at a still block, given two.
-func change(a, b *[block * block]byte) (sum int) {
+// temporalNoise estimates the squared error of a still block from two frames of it.
+func temporalNoise(a, b *[block * block]byte) (sum int) {
 	for i := range a {
 		d := int(a[i]) - int(b[i])
 		sum += d * d
@@ -66,8 +66,8 @@ func change(a, b *[block * block]byte) (sum int) {
 	return sum / 2
 }
 
-// grain is the squared error of a smooth block, from the checkerboard part of each square of four pixels.
-func grain(b *[block * block]byte) (sum int) {
+// spatialNoise estimates the squared error of a smooth block from the checkerboard component of each 2x2 square.
+func spatialNoise(b *[block * block]byte) (sum int) {
 	for y := 0; y < block; y += 2 {
 		for x := y * block; x < (y+1)*block; x += 2 {
 			d := int(b[x]) - int(b[x+1]) - int(b[x+block]) + int(b[x+block+1])

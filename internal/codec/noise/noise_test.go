@@ -12,7 +12,7 @@ func TestTheThresholdFollowsTheCamerasNoise(t *testing.T) {
 	for _, c := range []struct {
 		deviation   float64
 		least, most int
-	}{{0, 0, 100}, {2, 1000, mostNoise}, {20, mostNoise, mostNoise}} {
+	}{{0, 0, 100}, {2, 1000, maxNoise}, {20, maxNoise, maxNoise}} {
 		var n Meter
 		var pool media.Pool
 		for frame := range 20 {

@@ -25,7 +25,7 @@ const (
 // Packet is what can be told about a packet without decoding it.
 type Packet struct {
 	Samples int
-	// Repairs is set if the packet carries a rough copy of the frame before it.
+	// Repairs is set if the packet carries in-band FEC (LBRR): a low-rate copy of the frame before it.
 	Repairs bool
 	// Stereo is set if it codes two channels.
 	Stereo bool
@@ -41,13 +41,13 @@ func Inspect(data []byte) (Packet, bool) {
 	if first < 0 || samples <= 0 {
 		return Packet{}, false
 	}
-	// A speech frame opens with one activity flag for each 20 ms, then the flag for the copy
-	// (RFC 6716, section 4.2.3). The top bit of the first byte marks a packet with no speech layer.
+	// A SILK frame opens with one VAD flag for each 20 ms, and then the LBRR flag (RFC 6716, section 4.2.3). The top
+	// bit of the TOC byte marks a CELT-only packet.
 	flags := max(1, C.opus_packet_get_samples_per_frame(start, media.SampleRate)/(8*Step))
 	return Packet{Samples: int(samples), Repairs: data[0]&0x80 == 0 && first&(0x80>>flags) != 0, Stereo: data[0]&4 != 0}, true
 }
 
-// Decoder expands one stream, always to two channels. It is not safe for concurrent use.
+// Decoder decodes one stream, always to two channels. It is not safe for concurrent use.
 type Decoder struct{ state *C.OpusDecoder }
 
 // NewDecoder returns a decoder.
@@ -67,26 +67,26 @@ func (d *Decoder) Decode(data []byte, out []media.Stereo) {
 	}
 }
 
-// Repair fills out with the lost sound just before next, from the copy in next as far as that goes.
+// Repair fills out with the lost audio just before next, from next's in-band FEC as far as that reaches.
 func (d *Decoder) Repair(next []byte, out []media.Stereo) {
 	if !d.run(next, out, 1) {
 		d.Conceal(out)
 	}
 }
 
-// Conceal fills out with a guess at how the sound goes on.
+// Conceal fills out by packet loss concealment (PLC).
 func (d *Decoder) Conceal(out []media.Stereo) {
 	if !d.run(nil, out, 0) {
 		clear(out)
 	}
 }
 
-func (d *Decoder) run(data []byte, out []media.Stereo, repair C.int) bool {
+func (d *Decoder) run(data []byte, out []media.Stereo, decodeFEC C.int) bool {
 	var start *C.uchar
 	if len(data) > 0 {
 		start = (*C.uchar)(&data[0])
 	}
-	return int(C.opus_decode(d.state, start, C.opus_int32(len(data)), (*C.opus_int16)(&out[0][0]), C.int(len(out)), repair)) == len(out)
+	return int(C.opus_decode(d.state, start, C.opus_int32(len(data)), (*C.opus_int16)(&out[0][0]), C.int(len(out)), decodeFEC)) == len(out)
 }
 
 // Close frees the decoder.

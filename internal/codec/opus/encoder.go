@@ -1,4 +1,4 @@
-// Package opus binds libopus for the 48 kHz sound of a call.
+// Package opus binds libopus for a call's 48 kHz audio.
 package opus
 
 /*
@@ -19,11 +19,11 @@ import (
 )
 
 const (
-	firstRate, lowestRate, highestRate = 32 * media.Kbps, 6 * media.Kbps, 256 * media.Kbps
+	initialRate, minRate, maxRate = 32 * media.Kbps, 6 * media.Kbps, 256 * media.Kbps
 	// complexity is on libopus's scale of 0 to 10. The top of it costs twice as much for little gain.
 	complexity = 6
-	// Told of a loss under leastLoss percent, libopus leaves out the correction at ordinary rates.
-	leastLoss = 6
+	// With an expected loss under minFECLoss percent, libopus leaves out in-band FEC at ordinary rates.
+	minFECLoss = 6
 )
 
 type encoder struct {
@@ -35,8 +35,8 @@ type encoder struct {
 // Codec is Opus as a codec.Audio. RTP carries one or two channels of it (RFC 7587).
 type Codec struct{}
 
-// NewEncoder returns an encoder at 32 kbit/s: of one channel for speech, or of two for music. That one looks
-// ahead by 2.5 ms and not 6.5, has no speech layer, and marks every packet as stereo.
+// NewEncoder returns an encoder at 32 kbit/s: with one channel for speech, or two for music. The music encoder is
+// CELT-only, looks ahead by 2.5 ms instead of 6.5, and marks every packet as stereo.
 func (Codec) NewEncoder(channels int) (codec.AudioEncoder, error) {
 	if channels != 1 && channels != 2 {
 		return nil, fmt.Errorf("opus: cannot carry %d channels", channels)
@@ -51,26 +51,26 @@ func (Codec) NewEncoder(channels int) (codec.AudioEncoder, error) {
 	if channels == 2 {
 		C.set(e.state, C.OPUS_SET_FORCE_CHANNELS_REQUEST, 2)
 	}
-	e.Tune(firstRate, 0)
+	e.Tune(initialRate, 0)
 	return e, nil
 }
 
-// Tune sets the bit rate and the expected share of packets lost, from 0 to 1. Any loss turns on
-// in-band forward error correction for speech.
+// Tune sets the bit rate and the expected fraction of packets lost, from 0 to 1. Any loss turns on in-band FEC for
+// speech.
 func (e *encoder) Tune(rate media.Bitrate, loss float64) {
-	if bits := C.opus_int32(min(max(rate, lowestRate), highestRate)); bits != e.rate {
+	if bits := C.opus_int32(min(max(rate, minRate), maxRate)); bits != e.rate {
 		e.rate = bits
 		C.set(e.state, C.OPUS_SET_BITRATE_REQUEST, bits)
 	}
 	percent := C.opus_int32(math.Ceil(100 * min(max(loss, 0), 1)))
 	if percent > 0 {
-		percent = max(percent, leastLoss)
+		percent = max(percent, minFECLoss)
 	}
 	if percent == e.lossPercent || e.channels == 2 {
 		return
 	}
 	e.lossPercent = percent
-	// Only the speech layer carries the correction, so that layer is asked for along with it.
+	// Only SILK carries in-band FEC, so the voice signal type is set along with it.
 	signal := C.opus_int32(C.OPUS_AUTO)
 	if percent > 0 {
 		signal = C.OPUS_SIGNAL_VOICE

@@ -1,5 +1,5 @@
-// Package vp8 binds libvpx for live pictures: one frame in, one frame out, with the quantizer and
-// the references under the caller's control.
+// Package vp8 binds libvpx for live video: one frame in, one frame out, with the quantizer and the reference frames
+// under the caller's control.
 package vp8
 
 import (
@@ -10,10 +10,10 @@ import (
 // Codec is VP8 as a codec.Video.
 type Codec struct{}
 
-// NewEncoder returns one that has no size yet. It can take any form.
+// NewEncoder returns an encoder, which takes its size from the first frame.
 func (Codec) NewEncoder(form codec.Form) codec.Encoder { return &Encoder{screen: form.Screen} }
 
-// NewDecoder returns one that waits for a keyframe.
+// NewDecoder returns a decoder that waits for a keyframe.
 func (Codec) NewDecoder() codec.Decoder { return new(Decoder) }
 
 // KeySize is the function of that name.

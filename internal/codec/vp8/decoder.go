@@ -72,9 +72,9 @@ func (d *Decoder) Decode(data []byte) (*media.Frame, error) {
 	if image == nil {
 		return nil, nil
 	}
-	picture := d.pool.Picture(media.Size{Width: int(image.d_w), Height: int(image.d_h)})
-	C.copy_image(first(picture.Data), image)
-	return picture, nil
+	frame := d.pool.Picture(media.Size{Width: int(image.d_w), Height: int(image.d_h)})
+	C.copy_image(cBytes(frame.Data), image)
+	return frame, nil
 }
 
 func (d *Decoder) run(data []byte) error {
@@ -96,7 +96,7 @@ func (d *Decoder) run(data []byte) error {
 			return failure("decode", code)
 		}
 	}
-	if code := C.decoder_run(d.codec, first(data), C.unsigned(len(data))); code != C.VPX_CODEC_OK {
+	if code := C.decoder_run(d.codec, cBytes(data), C.unsigned(len(data))); code != C.VPX_CODEC_OK {
 		return failure("decode", code)
 	}
 	return nil

@@ -22,7 +22,7 @@ func TestEffortChangesWithoutAKeyframeInAnotherDecoderToo(t *testing.T) {
 	ivf := append([]byte("DKIF\x00\x00\x20\x00VP80\xa0\x00\x60\x00\x1e\x00\x00\x00\x01"), make([]byte, 11)...)
 	var want []byte
 	for n := range 24 {
-		in, thorough := picture(small, n), n/4%2 == 1
+		in, thorough := frame(small, n), n/4%2 == 1
 		data, key, err := e.Encode(in, codec.Plan{Quantizer: 20, Thorough: thorough})
 		if err != nil || key != (n == 0) || (data[0]>>1&7 == 0) != thorough {
 			t.Fatalf("frame %d: key %v, error %v", n, key, err)

@@ -101,22 +101,22 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Encoder encodes a stream of pictures. Its zero value is ready. It is not safe for concurrent use.
+// Encoder encodes a stream of frames. Its zero value is ready. It is not safe for concurrent use.
 //
-// Every frame is predicted from the one before and is also stored in one of VP8's two spare
-// references. The other spare, the anchor, holds a frame that is known to have been sent, so after a
-// discard the stream goes on from there without a keyframe.
+// Every frame is predicted from the one before, and is also stored as the golden or the altref frame. The other of
+// those two, the anchor, holds a frame that is known to have been sent. So after a discard the stream goes on from
+// the anchor without a keyframe.
 type Encoder struct {
 	c        *C.encoder
 	screen   bool
 	size     media.Size
 	noise    noise.Meter
 	fresh    bool // prepared, and not yet used
-	anchor   int  // index into spares
+	anchor   int  // index into references
 	anchored bool // false while the latest keyframe may be discarded
 }
 
-var spares = [2]struct{ keep, ignore C.vpx_enc_frame_flags_t }{
+var references = [2]struct{ noUpdate, noReference C.vpx_enc_frame_flags_t }{
 	{C.VP8_EFLAG_NO_UPD_GF, C.VP8_EFLAG_NO_REF_GF},
 	{C.VP8_EFLAG_NO_UPD_ARF, C.VP8_EFLAG_NO_REF_ARF},
 }
@@ -126,14 +126,14 @@ func (e *Encoder) NeedsKey(size media.Size, plan codec.Plan) bool {
 	return size != e.size || e.fresh || plan.Past == codec.Lost || plan.Past == codec.Discarded && !e.anchored
 }
 
-// NoiseQuantizer is that of the pictures so far.
+// NoiseQuantizer is the quantizer that matches the sensor noise in the frames so far.
 func (e *Encoder) NoiseQuantizer() int { return e.noise.Quantizer() }
 
 // Encode returns the coded picture, which is valid until the next call.
-func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, key bool, err error) {
-	key = e.NeedsKey(picture.Size, plan)
-	if picture.Size != e.size {
-		if err := e.open(picture.Size); err != nil {
+func (e *Encoder) Encode(frame *media.Frame, plan codec.Plan) (data []byte, key bool, err error) {
+	key = e.NeedsKey(frame.Size, plan)
+	if frame.Size != e.size {
+		if err := e.open(frame.Size); err != nil {
 			return nil, false, err
 		}
 	}
@@ -142,24 +142,24 @@ func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 	case key:
 		flags, e.anchored, e.fresh = C.VPX_EFLAG_FORCE_KF, false, false
 	case plan.Past == codec.Discarded:
-		flags = spares[e.anchor].keep | spares[1-e.anchor].ignore | C.VP8_EFLAG_NO_REF_LAST
+		flags = references[e.anchor].noUpdate | references[1-e.anchor].noReference | C.VP8_EFLAG_NO_REF_LAST
 	case plan.Droppable:
-		flags = C.VP8_EFLAG_NO_UPD_LAST | spares[0].keep | spares[1].keep | spares[0].ignore | spares[1].ignore
+		flags = C.VP8_EFLAG_NO_UPD_LAST | references[0].noUpdate | references[1].noUpdate | references[0].noReference | references[1].noReference
 	default:
 		if plan.Past == codec.Sent {
 			e.anchor, e.anchored = 1-e.anchor, true
 		}
-		flags = spares[e.anchor].keep | spares[0].ignore | spares[1].ignore
+		flags = references[e.anchor].noUpdate | references[0].noReference | references[1].noReference
 	}
-	y, u, v := picture.Planes()
+	y, u, v := frame.Planes()
 	code, threshold := C.vpx_codec_err_t(C.VPX_CODEC_OK), 0
 	if e.screen {
-		code = C.encoder_select(e.c, first(plan.Active))
+		code = C.encoder_select(e.c, cBytes(plan.Active))
 	} else {
-		threshold = e.noise.Observe(picture)
+		threshold = e.noise.Observe(frame)
 	}
 	if code == C.VPX_CODEC_OK {
-		code = C.encoder_run(e.c, first(y), first(u), first(v), C.unsigned(plan.Quantizer), C.unsigned(threshold), flag(plan.Thorough), flags)
+		code = C.encoder_run(e.c, cBytes(y), cBytes(u), cBytes(v), C.unsigned(plan.Quantizer), C.unsigned(threshold), cBool(plan.Thorough), flags)
 	}
 	if code != C.VPX_CODEC_OK {
 		e.Close()
@@ -172,13 +172,12 @@ func (e *Encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 	return unsafe.Slice((*byte)(e.c.data), e.c.length), e.c.key != 0, nil
 }
 
-// Prepare does the slow part of starting at this size, which is to touch the codec's memory, so that
-// the first Encode is as quick as any other keyframe.
+// Prepare pages in the codec's memory for this size, so that the first Encode is as quick as any other keyframe.
 func (e *Encoder) Prepare(size media.Size) error {
 	if size == e.size {
 		return nil
 	}
-	if err := codec.Warm(e, size, 1+len(spares)); err != nil {
+	if err := codec.Warm(e, size, 1+len(references)); err != nil {
 		return err
 	}
 	e.fresh, e.noise = true, noise.Meter{}
@@ -188,7 +187,7 @@ func (e *Encoder) Prepare(size media.Size) error {
 func (e *Encoder) open(size media.Size) error {
 	e.Close()
 	e.c = (*C.encoder)(C.calloc(1, C.sizeof_encoder))
-	if code := C.encoder_open(e.c, C.int(size.Width), C.int(size.Height), flag(e.screen)); code != C.VPX_CODEC_OK {
+	if code := C.encoder_open(e.c, C.int(size.Width), C.int(size.Height), cBool(e.screen)); code != C.VPX_CODEC_OK {
 		e.Close()
 		return failure("encode at "+size.String(), code)
 	}
@@ -205,14 +204,14 @@ func (e *Encoder) Close() {
 	*e = Encoder{screen: e.screen}
 }
 
-func flag(set bool) C.int {
+func cBool(set bool) C.int {
 	if set {
 		return 1
 	}
 	return 0
 }
 
-func first(b []byte) *C.uchar { return (*C.uchar)(unsafe.SliceData(b)) }
+func cBytes(b []byte) *C.uchar { return (*C.uchar)(unsafe.SliceData(b)) }
 
 func failure(action string, code C.vpx_codec_err_t) error {
 	return fmt.Errorf("VP8 %s: %s", action, C.GoString(C.vpx_codec_err_to_string(code)))

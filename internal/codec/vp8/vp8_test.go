@@ -14,7 +14,7 @@ import (
 
 var pool media.Pool
 
-func picture(size media.Size, n int) *media.Frame {
+func frame(size media.Size, n int) *media.Frame {
 	f := pool.Picture(size)
 	for i := range f.Data {
 		x, y := float64(i%size.Width+3*n), float64(i/size.Width+n)
@@ -41,7 +41,7 @@ func TestPicturesSurviveAnyChangeOfSize(t *testing.T) {
 			t.Fatal("cannot prepare")
 		}
 		for n := range 4 {
-			in := picture(size, n)
+			in := frame(size, n)
 			data, key, err := e.Encode(in, codec.Plan{Quantizer: 10})
 			if err != nil || key != (n == 0) || key && KeySize(data) != size {
 				t.Fatalf("frame %d of %v: key %v, error %v", n, size, key, err)
@@ -81,7 +81,7 @@ func TestDiscardedFramesLeaveNoTrace(t *testing.T) {
 		case random.IntN(40) == 0:
 			past = codec.Lost
 		}
-		data, key, err := e.Encode(picture(media.Size{Width: 96, Height: 64}, n), codec.Plan{Quantizer: 4 + random.IntN(59), Past: past})
+		data, key, err := e.Encode(frame(media.Size{Width: 96, Height: 64}, n), codec.Plan{Quantizer: 4 + random.IntN(59), Past: past})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -108,7 +108,7 @@ func TestDroppableFramesMayEachBeLeftOut(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for n := range 200 {
 		plan := codec.Plan{Quantizer: 4 + random.IntN(59), Droppable: n%2 == 1}
-		data, _, err := e.Encode(picture(media.Size{Width: 96, Height: 64}, n), plan)
+		data, _, err := e.Encode(frame(media.Size{Width: 96, Height: 64}, n), plan)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -131,9 +131,9 @@ func TestDecoderRefusesWhatItCannotShow(t *testing.T) {
 	defer e.Close()
 	defer d.Close()
 	size := media.Size{Width: 64, Height: 64}
-	key, _, _ := e.Encode(picture(size, 0), codec.Plan{Quantizer: 20})
+	key, _, _ := e.Encode(frame(size, 0), codec.Plan{Quantizer: 20})
 	key = bytes.Clone(key)
-	next, _, _ := e.Encode(picture(size, 1), codec.Plan{Quantizer: 20})
+	next, _, _ := e.Encode(frame(size, 1), codec.Plan{Quantizer: 20})
 	if _, err := d.Decode(next); !errors.Is(err, codec.ErrNeedKey) {
 		t.Errorf("a frame with no reference gave %v", err)
 	}

@@ -52,14 +52,14 @@ var lumaWeights = [...]struct{ red, blue float64 }{
 
 var sameColours = colourMatrix(media.I420, media.Look{})
 
-// colourMatrix leads to BT.601 in limited range from what Converter.planar makes of a format.
+// colourMatrix gives the weights that convert the output of Converter.planar to BT.601 in limited range.
 func colourMatrix(format media.Format, look media.Look) C.weights {
 	// A level is (sample - zero) * gain.
 	zero, lumaGain, chromaGain := float64(black), 1.0, 1.0
 	switch {
 	case format.IsRGB():
 		look.Matrix = media.BT601
-		if !look.FullRange { // libyuv has narrowed it a second time
+		if !look.FullRange { // libyuv has converted it to limited range a second time
 			zero, lumaGain, chromaGain = black+black*lumaSteps/255, 255/lumaSteps, 255/lumaSteps
 		}
 	case look.FullRange && format != media.MJPEG:
@@ -83,6 +83,6 @@ func colourMatrix(format media.Format, look media.Look) C.weights {
 
 func (c *Converter) recolour(f *media.Frame, matrix C.weights) *media.Frame {
 	to := c.pool.Picture(f.Size)
-	C.recolour(first(to.Data), first(f.Data), C.int(f.Width), C.int(f.Height), matrix)
+	C.recolour(cBytes(to.Data), cBytes(f.Data), C.int(f.Width), C.int(f.Height), matrix)
 	return to
 }

@@ -1,4 +1,4 @@
-// Package yuv converts and scales pictures, with libyuv and libjpeg-turbo.
+// Package yuv converts, scales, rotates and deinterlaces video frames, with libyuv and libjpeg-turbo.
 package yuv
 
 /*
@@ -14,8 +14,8 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Converter turns pictures of any form into I420 without padding, of the zero media.Look.
-// Its zero value is ready. Except for Size, it is not safe for concurrent use.
+// Converter turns frames of any raw format or MJPEG into I420 without padding, with the zero media.Look. Its zero
+// value is ready. Except for Size, it is not safe for concurrent use.
 type Converter struct {
 	// Orientation is applied last. It must not change once the converter is in use.
 	Orientation media.Orientation
@@ -56,10 +56,11 @@ func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
 		Scale(stretched, f)
 		step(stretched)
 	}
-	step(c.turn(f, stored.orientation))
-	step(c.turn(f, c.Orientation))
+	step(c.rotate(f, stored.orientation))
+	step(c.rotate(f, c.Orientation))
 	if f.Look != (media.Look{}) {
-		// Its Look called for no change. It may have other holders, so only a copy can lose that.
+		// The pixels needed no change, but the Look must be cleared. The frame may have other holders, so it is
+		// copied.
 		plain := c.pool.Picture(f.Size)
 		copy(plain.Data, f.Data)
 		step(plain)
@@ -67,8 +68,8 @@ func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
 	return f, nil
 }
 
-// Size is that of the picture which Picture would return, or for AnnexB that which it would return
-// for the decoded frame. It converts nothing, and any goroutine may call it.
+// Size is the size of the frame that Picture would return, for AnnexB after decoding. It converts nothing, and any
+// goroutine may call it.
 func (c *Converter) Size(raw *media.Frame) media.Size {
 	stored := describe(raw)
 	return c.Orientation.Of(stored.orientation.Of(squarePixels(stored.size, stored.PixelAspect)))
@@ -122,7 +123,7 @@ func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, erro
 
 	picture := c.pool.Picture(raw.Size)
 	planeY, planeU, planeV := picture.Planes()
-	from, step, y, u, v := first(raw.Data), C.int(stride), first(planeY), first(planeU), first(planeV)
+	from, step, y, u, v := cBytes(raw.Data), C.int(stride), cBytes(planeY), cBytes(planeU), cBytes(planeV)
 	width, height, half := C.int(raw.Width), C.int(raw.Height), C.int(chroma.Width)
 	switch raw.Format {
 	case media.YUYV:
@@ -140,12 +141,12 @@ func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, erro
 	case media.BGRX:
 		C.ARGBToI420(from, step, y, width, u, half, v, half, width, height)
 	case media.NV12:
-		C.NV12ToI420(from, step, first(raw.Data[luma:]), C.int(2*halfStride), y, width, u, half, v, half, width, height)
+		C.NV12ToI420(from, step, cBytes(raw.Data[luma:]), C.int(2*halfStride), y, width, u, half, v, half, width, height)
 	default:
-		C.I420Copy(from, step, first(raw.Data[luma:]), C.int(halfStride),
-			first(raw.Data[luma+halfStride*chroma.Height:]), C.int(halfStride), y, width, u, half, v, half, width, height)
+		C.I420Copy(from, step, cBytes(raw.Data[luma:]), C.int(halfStride),
+			cBytes(raw.Data[luma+halfStride*chroma.Height:]), C.int(halfStride), y, width, u, half, v, half, width, height)
 	}
 	return picture, nil
 }
 
-func first(b []byte) *C.uint8_t { return (*C.uint8_t)(&b[0]) }
+func cBytes(b []byte) *C.uint8_t { return (*C.uint8_t)(&b[0]) }

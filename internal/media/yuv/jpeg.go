@@ -95,7 +95,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// decodeJPEG gives limited range.
+// decodeJPEG returns I420 in limited range.
 func (c *Converter) decodeJPEG(data []byte, fullRange bool) (*media.Frame, error) {
 	start := bytes.Index(data, startOfImage)
 	if start < 0 {
@@ -106,7 +106,7 @@ func (c *Converter) decodeJPEG(data []byte, fullRange bool) (*media.Frame, error
 	var planes [3]Plane
 	for {
 		room := (*C.uint8_t)(unsafe.SliceData(c.decoded))
-		if C.decode(first(data), C.size_t(len(data)), room, C.size_t(len(c.decoded)), &layout) == 0 {
+		if C.decode(cBytes(data), C.size_t(len(data)), room, C.size_t(len(c.decoded)), &layout) == 0 {
 			return nil, fmt.Errorf("cannot decode a JPEG picture: %s", C.GoString(&layout.fault[0]))
 		}
 		for i, p := range layout.plane[:layout.planes] {

@@ -20,7 +20,8 @@ var exifOrientations = [...]media.Orientation{
 	8: {Rotate: 270},
 }
 
-// readJPEG takes what the segments before the first scan say. It leaves faults to the decoder.
+// readJPEG reads the size, pixel aspect ratio, orientation and range from the segments before the first scan. It
+// leaves errors to the decoder.
 func (d *description) readJPEG(data []byte) {
 	const baseline, startOfScan, jfif, exif, comment = 0xC0, 0xDA, 0xE0, 0xE1, 0xFE
 	d.FullRange = true

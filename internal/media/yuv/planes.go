@@ -75,7 +75,7 @@ func (c *Converter) Assemble(planes []Plane, levels Levels) *media.Frame {
 func level(to, from Plane, depth int, gain, offset float32) {
 	sampleBytes := (depth + 7) / 8
 	_ = from.Data[from.Stride*(from.Height-1)+from.Width*sampleBytes-1] // C checks no bounds
-	C.level(first(to.Data), first(from.Data), C.int(from.Stride), C.int(from.Width), C.int(from.Height),
+	C.level(cBytes(to.Data), cBytes(from.Data), C.int(from.Stride), C.int(from.Width), C.int(from.Height),
 		C.int(sampleBytes-1), C.float(gain), C.float(offset))
 }
 

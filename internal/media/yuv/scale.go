@@ -61,12 +61,12 @@ func (p Plane) part(r image.Rectangle, step int) Plane {
 }
 
 func fill(p Plane, value byte) {
-	C.SetPlane(first(p.Data), C.int(p.Stride), C.int(p.Width), C.int(p.Height), C.uint32_t(value))
+	C.SetPlane(cBytes(p.Data), C.int(p.Stride), C.int(p.Width), C.int(p.Height), C.uint32_t(value))
 }
 
 func scalePlane(to, from Plane) {
-	// Except by exactly two, libyuv enlarges so that the corner pixels' centres meet, where it is their
-	// edges that should. That is made up for by a margin, which repeats the edge.
+	// When it enlarges by any factor but two, libyuv aligns the centres of the corner pixels instead of their edges.
+	// A margin that repeats the edge makes up for that.
 	var margin image.Point
 	if to.Width > 2*from.Width && to.Height > 2*from.Height {
 		margin = image.Pt(to.Width/(2*from.Width), to.Height/(2*from.Height))
@@ -76,8 +76,8 @@ func scalePlane(to, from Plane) {
 		area = image.Rect(0, 0, to.Width, to.Height)
 	}
 	inner := to.part(area, 1)
-	C.ScalePlane(first(from.Data), C.int(from.Stride), C.int(from.Width), C.int(from.Height),
-		first(inner.Data), C.int(inner.Stride), C.int(inner.Width), C.int(inner.Height), C.kFilterBox)
+	C.ScalePlane(cBytes(from.Data), C.int(from.Stride), C.int(from.Width), C.int(from.Height),
+		cBytes(inner.Data), C.int(inner.Stride), C.int(inner.Width), C.int(inner.Height), C.kFilterBox)
 	if inner.Size != to.Size {
 		repeatEdges(to, area)
 	}

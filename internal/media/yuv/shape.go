@@ -71,8 +71,8 @@ func squarePixels(size media.Size, aspect float64) media.Size {
 	return shown
 }
 
-// turn returns f itself if the orientation changes nothing.
-func (c *Converter) turn(f *media.Frame, o media.Orientation) *media.Frame {
+// rotate returns f itself if the orientation changes nothing.
+func (c *Converter) rotate(f *media.Frame, o media.Orientation) *media.Frame {
 	// libyuv can turn a picture upside down and then rotate it in one pass, which gives all eight cases.
 	degrees, height := o.Rotate, f.Height
 	if o.FlipHorizontal != o.FlipVertical {
@@ -84,24 +84,24 @@ func (c *Converter) turn(f *media.Frame, o media.Orientation) *media.Frame {
 	if degrees %= 360; degrees == 0 && height > 0 {
 		return f
 	}
-	turned := c.pool.Picture(o.Of(f.Size))
-	from, to := planesOf(f), planesOf(turned)
-	C.I420Rotate(first(from[0].Data), C.int(from[0].Stride), first(from[1].Data), C.int(from[1].Stride), first(from[2].Data), C.int(from[2].Stride),
-		first(to[0].Data), C.int(to[0].Stride), first(to[1].Data), C.int(to[1].Stride), first(to[2].Data), C.int(to[2].Stride),
+	rotated := c.pool.Picture(o.Of(f.Size))
+	from, to := planesOf(f), planesOf(rotated)
+	C.I420Rotate(cBytes(from[0].Data), C.int(from[0].Stride), cBytes(from[1].Data), C.int(from[1].Stride), cBytes(from[2].Data), C.int(from[2].Stride),
+		cBytes(to[0].Data), C.int(to[0].Stride), cBytes(to[1].Data), C.int(to[1].Stride), cBytes(to[2].Data), C.int(to[2].Stride),
 		C.int(f.Width), C.int(height), C.enum_RotationMode(degrees))
-	return turned
+	return rotated
 }
 
 // deinterlace returns f itself if it shows no combing: much that is marked as interlaced is not, or is still.
 func (c *Converter) deinterlace(f *media.Frame) *media.Frame {
-	const pixelsForAComb = 20000 // one comb in so many may be the scene's own
-	if int(C.combs(first(f.Data), C.int(f.Width), C.int(f.Height))) <= f.Pixels()/pixelsForAComb {
+	const pixelsForAComb = 20000 // up to one comb in this many pixels may be detail in the scene
+	if int(C.combs(cBytes(f.Data), C.int(f.Width), C.int(f.Height))) <= f.Pixels()/pixelsForAComb {
 		return f
 	}
 	whole := c.pool.Picture(f.Size)
 	from := planesOf(f)
 	for i, to := range planesOf(whole) {
-		C.deinterlace(first(to.Data), first(from[i].Data), C.int(to.Width), C.int(to.Height))
+		C.deinterlace(cBytes(to.Data), cBytes(from[i].Data), C.int(to.Width), C.int(to.Height))
 	}
 	return whole
 }

@@ -21,15 +21,15 @@ import "C"
 
 import "github.com/confer-rtc/confer/internal/media"
 
-// Reducer makes pictures smaller for a receiver that will enlarge them again. Its zero value is ready.
-// It is not safe for concurrent use.
+// Reducer downscales frames for a receiver that will upscale them again. Its zero value is ready. It is not safe for
+// concurrent use.
 type Reducer struct{ luma []byte }
 
-// Reduce is Scale, and sharpens the luma by about as much as a screen's bilinear enlarging will blur it.
+// Reduce is like Scale, and sharpens the luma by about as much as a display's bilinear upscaling will blur it.
 func (r *Reducer) Reduce(dst, src *media.Frame) {
-	// A side that is only cut to be even is not enlarged again.
+	// A frame that is only trimmed to even sides will not be upscaled, and is not sharpened.
 	if Scale(dst, src); 10*dst.Width <= 9*src.Width {
 		r.luma = append(r.luma[:0], dst.Data[:dst.Pixels()]...)
-		C.sharpen(first(dst.Data), first(r.luma), C.int(dst.Width), C.int(dst.Height))
+		C.sharpen(cBytes(dst.Data), cBytes(r.luma), C.int(dst.Width), C.int(dst.Height))
 	}
 }

@@ -29,7 +29,7 @@ var ErrAbsent = errors.New("it is not installed")
 // nearVersions is how far beyond the known versions LoadNewest looks for one to name in its error.
 const nearVersions = 10
 
-// Function is the address of one. It has the type that cgo gives to every pointer to a function.
+// Function is the address of a C function. It has the type that cgo gives to every function pointer.
 type Function = *[0]byte
 
 // Load sets each variable to the function of its name. The library stays for as long as the program runs.
@@ -39,7 +39,8 @@ func Load(file string, functions map[string]*Function) error {
 	var text [512]C.char
 	library := C.open_library(name, &text[0], C.size_t(len(text)))
 	if library == nil {
-		// The reason names a file that was found by its path, and a missing dependency by that one's name.
+		// dlerror gives the full path of a file that it found, and the name of a missing dependency. Only a file
+		// that is absent appears under its bare name.
 		reason := C.GoString(&text[0])
 		if strings.Contains(reason, file+": ") && !strings.Contains(reason, "/"+file) {
 			return ErrAbsent
@@ -59,18 +60,18 @@ func Load(file string, functions map[string]*Function) error {
 // LoadNewest calls load with each version of a library, newest first, until one succeeds.
 func LoadNewest(library string, oldest, newest int, load func(file string, version int) error) error {
 	file := func(version int) string { return fmt.Sprint(library, ".so.", version) }
-	trouble := ErrAbsent
+	failure := ErrAbsent
 	for version := newest; version >= oldest; version-- {
 		if err := load(file(version), version); err == nil {
 			return nil
-		} else if trouble == ErrAbsent {
-			trouble = err
+		} else if failure == ErrAbsent {
+			failure = err
 		}
 	}
-	for version := newest + nearVersions; version >= oldest-nearVersions && trouble == ErrAbsent; version-- {
+	for version := newest + nearVersions; version >= oldest-nearVersions && failure == ErrAbsent; version-- {
 		if (version < oldest || version > newest) && Load(file(version), nil) != ErrAbsent {
-			trouble = fmt.Errorf("%s is not among the versions %d to %d that confer knows: install one of those, or update confer", file(version), oldest, newest)
+			failure = fmt.Errorf("%s is not among the versions %d to %d that confer knows: install one of those, or update confer", file(version), oldest, newest)
 		}
 	}
-	return trouble
+	return failure
 }

@@ -33,7 +33,7 @@ type Conn struct {
 	lastID int
 }
 
-// OverPipes takes the ends of those that Chromium's --remote-debugging-pipe uses.
+// OverPipes connects through the pipes of Chromium's --remote-debugging-pipe.
 func OverPipes(requests, replies *os.File) *Conn {
 	reader := bufio.NewReader(replies)
 	return &Conn{
@@ -84,7 +84,7 @@ func Connect(ctx context.Context, profile string, client *http.Client) (*Conn, e
 	return c, nil
 }
 
-// address is empty until the file of either browser is there and whole.
+// address reads the browser's WebSocket URL from its profile. It is empty until the browser has written it.
 func address(profile string) (url string, firefox bool) {
 	var server struct {
 		Port int `json:"ws_port"`

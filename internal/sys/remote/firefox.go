@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 )
 
-// firefoxPreferences give it fake devices without asking, and keep it from work of its own.
+// firefoxPreferences give Firefox fake devices without a prompt, and turn off its background work.
 const firefoxPreferences = `
 user_pref("media.navigator.streams.fake", true);
 user_pref("media.navigator.permission.disabled", true);

@@ -32,7 +32,7 @@ func MakePrivate(path string) error {
 	return nil
 }
 
-// Stage writes data to a private file beside path, for place to put there.
+// Stage writes data to a private temporary file beside path, and calls place to rename or link it there.
 func Stage(path string, data []byte, place func(staged, path string) error) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err

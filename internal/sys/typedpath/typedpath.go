@@ -1,4 +1,4 @@
-// Package typedpath reads a path as the person who typed it meant it, where no shell has done so.
+// Package typedpath expands ~ and $NAME in a path that a person typed where no shell would do so.
 package typedpath
 
 import (
@@ -9,7 +9,8 @@ import (
 	"strings"
 )
 
-// Expand replaces a ~, ~user, $NAME or ${NAME} that starts the path. One that stands for nothing must name a file that is there.
+// Expand replaces a ~, ~user, $NAME or ${NAME} that starts the path. If that has no value, it must be the name of an
+// existing file.
 func Expand(path string) (string, error) {
 	first, _, _ := strings.Cut(path, "/")
 	var start string
@@ -34,7 +35,8 @@ func Expand(path string) (string, error) {
 	return path, nil
 }
 
-// Full is Expand for a path that is shown, or used in another process: it starts at the root, and has no dots to follow.
+// Full is like Expand, and also makes the path absolute and resolves "..". It is for a path that is shown, or used
+// in another process.
 func Full(path string) (string, error) {
 	path, err := Expand(path)
 	if err != nil {

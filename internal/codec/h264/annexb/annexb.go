@@ -1,4 +1,5 @@
-// Package annexb reads what can be known of H.264's byte stream without decoding it.
+// Package annexb parses H.264's Annex B byte stream without decoding it: NAL units, parameter sets and slice
+// headers.
 package annexb
 
 import (
@@ -62,7 +63,7 @@ func FirstSlice(data []byte) []byte {
 	return nil
 }
 
-// StartsWithSPS reports whether the first unit is one. The units must have whole start codes.
+// StartsWithSPS reports whether the first NAL unit is an SPS. Start codes must have four bytes.
 func StartsWithSPS(data []byte) bool {
 	return len(data) > len(StartCode) && Type(data[len(StartCode):]) == SPS
 }

@@ -89,7 +89,7 @@ func croppedSize(sps *h264.SPS) (media.Size, error) {
 	return size, nil
 }
 
-// aspects are the shapes of a pixel by aspect_ratio_idc, from table E-1. 255 gives its own.
+// aspects are the sample aspect ratios by aspect_ratio_idc, from table E-1. With 255 the VUI has its own.
 var aspects = [...][2]uint16{
 	2: {12, 11}, {10, 11}, {16, 11}, {40, 33}, {24, 11}, {20, 11}, {32, 11}, {80, 33},
 	{18, 11}, {15, 11}, {64, 33}, {160, 99}, {4, 3}, {3, 2}, {2, 1},

@@ -16,9 +16,9 @@ const maxSPSID, maxPPSID = 31, 255
 // recoveryPoint is the type of the SEI message that says where decoding can start without an IDR.
 const recoveryPoint = 6
 
-// number returns the unsigned Exp-Golomb number at an index among those that begin a NAL unit.
-// No picture within the limits has first numbers so large as to need emulation prevention.
-func number(unit []byte, index int) (value int, ok bool) {
+// golombAt returns the index-th ue(v) field at the start of a NAL unit. Within the size limits, those fields are too
+// small to contain emulation prevention bytes.
+func golombAt(unit []byte, index int) (value int, ok bool) {
 	position := 8
 	for range index + 1 {
 		read, err := bits.ReadGolombUnsigned(unit, &position)
@@ -59,12 +59,12 @@ func PPSID(pps []byte) (id, sps byte, ok bool) {
 func SlicePPS(slice []byte) (id byte, ok bool) { return setID(slice, 2, maxPPSID) }
 
 func setID(unit []byte, index, most int) (id byte, ok bool) {
-	value, ok := number(unit, index)
+	value, ok := golombAt(unit, index)
 	return byte(value), ok && value <= most
 }
 
 func hasType(slice []byte, kind int) bool {
-	value, ok := number(slice, 1)
+	value, ok := golombAt(slice, 1)
 	return ok && value%5 == kind
 }
 

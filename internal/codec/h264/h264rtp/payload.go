@@ -10,41 +10,41 @@ import (
 )
 
 const (
-	// The types of payload beyond single units, STAP-A and FU-A.
-	aggregate, fragment = 24, 28
-	// The bits of a unit's first byte, and those of a fragment's second.
-	typeBits, importanceBits    = 0x1F, 0x60
+	// The payload types besides single NAL units.
+	stapA, fuA = 24, 28
+	// The bits of a NAL header, and those of an FU header.
+	typeBits, nriBits           = 0x1F, 0x60
 	firstFragment, lastFragment = 0x80, 0x40
 )
 
 // Format is a codec.PayloadFormat. Its frames are in the form of Annex B.
 type Format struct{}
 
-// Split puts small units together, and cuts a large one into payloads of even size.
-func (Format) Split(into *codec.Payloads, frame []byte, room int) {
+// Split aggregates small NAL units in STAP-A payloads, and cuts a large one into FU-A payloads of even size.
+func (Format) Split(into *codec.Payloads, frame []byte, limit int) {
 	var buffer [1500]byte
-	gathered, count := append(buffer[:0], aggregate), 0
+	gathered, count := append(buffer[:0], stapA), 0
 	flush := func() {
 		if count == 1 {
 			into.Add(nil, gathered[3:])
 		} else if count > 1 {
 			into.Add(nil, gathered)
 		}
-		gathered, count = append(gathered[:0], aggregate), 0
+		gathered, count = append(gathered[:0], stapA), 0
 	}
 	for unit := range annexb.Units(frame) {
-		if len(gathered)+2+len(unit) > room {
+		if len(gathered)+2+len(unit) > limit {
 			flush()
 		}
-		if len(unit) <= room {
-			gathered[0] = max(gathered[0], aggregate|unit[0]&importanceBits)
+		if len(unit) <= limit {
+			gathered[0] = max(gathered[0], stapA|unit[0]&nriBits)
 			gathered, count = append(binary.BigEndian.AppendUint16(gathered, uint16(len(unit))), unit...), count+1
 			continue
 		}
 		data := unit[1:]
-		parts := (len(data) + room - 3) / (room - 2)
+		parts := (len(data) + limit - 3) / (limit - 2)
 		for i := range parts {
-			header := [2]byte{fragment | unit[0]&importanceBits, unit[0] & typeBits}
+			header := [2]byte{fuA | unit[0]&nriBits, unit[0] & typeBits}
 			switch i {
 			case 0:
 				header[1] |= firstFragment
@@ -60,15 +60,15 @@ func (Format) Split(into *codec.Payloads, frame []byte, room int) {
 // Number does nothing, for the format has no picture id.
 func (Format) Number([]byte, uint16) {}
 
-// units yields the first byte and the rest of each unit that begins in a payload.
+// units yields the header and the rest of each NAL unit that begins in a payload.
 func units(payload []byte) iter.Seq2[byte, []byte] {
 	return func(yield func(byte, []byte) bool) {
 		switch kind := payload[0] & typeBits; kind {
-		case fragment:
+		case fuA:
 			if payload[1]&firstFragment != 0 {
 				yield(payload[0]&^typeBits|payload[1]&typeBits, payload[2:])
 			}
-		case aggregate:
+		case stapA:
 			for rest := payload[1:]; len(rest) > 2; {
 				length := int(binary.BigEndian.Uint16(rest))
 				if rest = rest[2:]; length > len(rest) || length > 0 && !yield(rest[0], rest[1:length]) {
@@ -87,12 +87,12 @@ func valid(payload []byte) bool {
 		return false
 	}
 	kind := payload[0] & typeBits
-	return kind >= 1 && kind <= aggregate || kind == fragment && len(payload) >= 2
+	return kind >= 1 && kind <= stapA || kind == fuA && len(payload) >= 2
 }
 
 // Bounds reports whether a payload starts with a unit's start, and whether it ends with a unit's end.
 func Bounds(payload []byte) (starts, ends bool) {
-	if len(payload) < 2 || payload[0]&typeBits != fragment {
+	if len(payload) < 2 || payload[0]&typeBits != fuA {
 		return true, true
 	}
 	return payload[1]&firstFragment != 0, payload[1]&lastFragment != 0
@@ -101,11 +101,11 @@ func Bounds(payload []byte) (starts, ends bool) {
 // Interleaved reports whether a payload is of a type that only the interleaved mode has. It must not be empty.
 func Interleaved(payload []byte) bool {
 	kind := payload[0] & typeBits
-	return kind > aggregate && kind <= fragment+1 && kind != fragment
+	return kind > stapA && kind <= fuA+1 && kind != fuA
 }
 
-// Inspect takes the sequence parameters for the start of a keyframe, since senders put them before each.
-// Nothing marks a frame's first packet, so any that holds no later part of a picture counts as a start.
+// Inspect takes an SPS for the start of a keyframe, because senders put one before each. Nothing marks a frame's
+// first packet, so any packet counts as a start unless it continues a slice or holds a later one.
 func (Format) Inspect(payload []byte) (part codec.Part) {
 	if part.Valid = valid(payload); !part.Valid {
 		return part
@@ -113,7 +113,7 @@ func (Format) Inspect(payload []byte) (part codec.Part) {
 	for header, rest := range units(payload) {
 		kind := header & typeBits
 		if kind == annexb.Slice || kind == annexb.IDR {
-			const firstMacroblock = 0x80 // the code for zero
+			const firstMacroblock = 0x80 // first_mb_in_slice is 0
 			part.Start = part.Start || len(rest) > 0 && rest[0]&firstMacroblock != 0
 			part.Preface = false
 			break
@@ -128,7 +128,7 @@ func (Format) Append(frame, payload []byte) []byte {
 	if !valid(payload) {
 		return frame
 	}
-	if payload[0]&typeBits == fragment && payload[1]&firstFragment == 0 {
+	if payload[0]&typeBits == fuA && payload[1]&firstFragment == 0 {
 		return append(frame, payload[2:]...)
 	}
 	for header, rest := range units(payload) {

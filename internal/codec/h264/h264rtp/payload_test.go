@@ -18,16 +18,16 @@ func keyframe(first, second int) []byte {
 }
 
 func TestAnotherMakeReadsWhatIsSplitAndIsRead(t *testing.T) {
-	const room = 100
-	for first := range 3 * room {
+	const limit = 100
+	for first := range 3 * limit {
 		frame := keyframe(first, 40)
 		var payloads codec.Payloads
-		Format{}.Split(&payloads, frame, room)
+		Format{}.Split(&payloads, frame, limit)
 		var theirs codecs.H264Packet
 		var ours, read []byte
 		for i := range payloads.Len() {
 			part := Format{}.Inspect(payloads.At(i))
-			if len(payloads.At(i)) > room || !part.Valid || part.Key != (i == 0) || i == payloads.Len()-1 && part.Preface || i > 1 && part.Start {
+			if len(payloads.At(i)) > limit || !part.Valid || part.Key != (i == 0) || i == payloads.Len()-1 && part.Preface || i > 1 && part.Start {
 				t.Fatalf("payload %d of a slice of %d: %+v", i, first, part)
 			}
 			units, err := theirs.Unmarshal(payloads.At(i))
@@ -37,7 +37,7 @@ func TestAnotherMakeReadsWhatIsSplitAndIsRead(t *testing.T) {
 			ours, read = Format{}.Append(ours, payloads.At(i)), append(read, units...)
 		}
 		var joined []byte
-		for _, payload := range new(codecs.H264Payloader).Payload(room, frame) {
+		for _, payload := range new(codecs.H264Payloader).Payload(limit, frame) {
 			joined = Format{}.Append(joined, payload)
 		}
 		if !bytes.Equal(ours, frame) || !bytes.Equal(read, frame) || !bytes.Equal(joined, frame) {

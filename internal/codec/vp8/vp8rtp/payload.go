@@ -16,9 +16,9 @@ const extended, start, hasPictureID, longID = 0x80, 0x10, 0x80, 0x80
 type Format struct{}
 
 // Split makes payloads of even size.
-func (Format) Split(into *codec.Payloads, frame []byte, room int) {
-	room -= DescriptorSize
-	count := (len(frame) + room - 1) / room
+func (Format) Split(into *codec.Payloads, frame []byte, limit int) {
+	limit -= DescriptorSize
+	count := (len(frame) + limit - 1) / limit
 	for i := range count {
 		descriptor := [DescriptorSize]byte{extended, hasPictureID}
 		if i == 0 {
@@ -29,8 +29,8 @@ func (Format) Split(into *codec.Payloads, frame []byte, room int) {
 }
 
 // Number sets the picture id.
-func (Format) Number(payload []byte, picture uint16) {
-	payload[2], payload[3] = longID|byte(picture>>8), byte(picture)
+func (Format) Number(payload []byte, pictureID uint16) {
+	payload[2], payload[3] = longID|byte(pictureID>>8), byte(pictureID)
 }
 
 // Inspect reads any form of the descriptor.
