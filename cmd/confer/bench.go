@@ -17,7 +17,8 @@ func benchCommand() *cobra.Command {
 		Short: "Measure the delay of a real call over loopback",
 		Long: `Run a real call between two processes, stamp a number into each picture and
 marks into the sound, and read them back after playout. It needs no root, no
-devices and no network, and is best run on an idle machine.`,
+devices and no network, and is best run on an idle machine. It prints a verdict,
+the main figures and what they mean. --tables and --report give every figure.`,
 		Example: `  confer bench
   confer bench --scenario step,loss --report report.html
   confer bench --json --require 'delay_p95<=30'`,
@@ -27,6 +28,7 @@ devices and no network, and is best run on an idle machine.`,
 	f.addPrivilege(command)
 	command.Flags().BoolVar(&f.choice.TwoWay, "two-way", false, "send in both directions")
 	command.Flags().BoolVar(&f.choice.NoScaling, "no-scaling", false, "cut the callback by which an overflow of the send buffer lowers the frame rate")
+command.Flags().BoolVar(&f.tables, "tables", false, "print the full tables, and not only the verdict and the main figures")
 	command.AddCommand(benchPeersCommand(), benchReceiversCommand(), benchSchedulingCommand(), benchBurstCommand(), benchShowCommand(),
 		&cobra.Command{
 			Use: bench.ChildArguments[1], Hidden: true, Args: noArguments,

@@ -28,7 +28,7 @@ type benchFlags struct {
 	choice          bench.Choice
 	options         report.Options
 	trace, realtime string
-	json            bool
+json, tables bool
 }
 
 // command makes base run a plan, and gives it the flags that every plan has.
@@ -64,11 +64,11 @@ func (f *benchFlags) command(kind report.Kind, plan func(bench.Choice) ([]bench.
 		if os.Geteuid() != 0 && slices.ContainsFunc(runs, func(s bench.Setup) bool { return s.Isolated }) {
 			status, err := lab.RerunAsRoot(command.Context())
 			if status != 0 {
-				os.Exit(status) // it has said why
+				os.Exit(status) // the process that ran in our place has printed the error
 			}
 			return err
 		}
-		f.options.Kind = kind
+		f.options.Kind, f.options.Brief = kind, kind == report.Calls && !f.tables
 		return report.Conduct(command.Context(), runs, f.outputs())
 	}
 	return base
@@ -84,7 +84,7 @@ func noBenchArguments(_ *cobra.Command, args []string) error {
 func (f *benchFlags) addScenarios(command *cobra.Command, usual string) {
 	addList(command, &f.choice.Scenarios, "scenario", bench.Scenarios(), usual)
 	command.Flags().Var(checked(&f.trace, "FILE", "", parseName), "trace", "recorded link for the scenario trace, in Mahimahi's format")
-	command.Flags().Uint64Var(&f.choice.Seed, "seed", 1, "seed `N` of the link's chances; each further round takes the next")
+	command.Flags().Uint64Var(&f.choice.Seed, "seed", 1, "seed `N` of the link's random events; each further round takes the next")
 }
 
 func (f *benchFlags) addRuns(command *cobra.Command, usual int) {
@@ -98,14 +98,14 @@ func (f *benchFlags) addPrivilege(command *cobra.Command) {
 
 func (f *benchFlags) addOutputs(command *cobra.Command) {
 	flags := command.Flags()
-	flags.BoolVar(&f.json, "json", false, "write JSON to standard output, and the tables to standard error")
+	flags.BoolVar(&f.json, "json", false, "write JSON to standard output, and the text to standard error")
 	flags.Var(repeated(&f.options.Files, "FILE", func(name string) (string, error) { return name, report.CheckFile(name) }),
 		"report", "write the results to this .html, .svg, .md or .json file; may be repeated")
 	flags.Var(repeated(&f.options.Requirements, "BOUND", report.ParseRequirement),
 		"require", "exit with status 1 unless confer keeps this bound, such as 'delay_p95<=30'; may be repeated")
 }
 
-// outputs leads the options to this process's streams.
+// outputs returns the options with this process's command line and output streams filled in.
 func (f *benchFlags) outputs() report.Options {
 	o := f.options
 	o.Command, o.Text = "confer", os.Stdout

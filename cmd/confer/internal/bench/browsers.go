@@ -12,21 +12,19 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-func (t *trial) betweenBrowsers() bool { return slices.Contains(Chromiums, t.System) }
-
-func (t *trial) callBetweenBrowsers(ctx context.Context) error {
+func (t *trial) startChromiums(ctx context.Context) error {
 	address, err := browser.WritePage(t.dir, t.clip)
 	if err != nil {
 		return err
 	}
-	sender, receiver := &end{name: "sender"}, &end{name: "receiver"}
+	sender, receiver := &endpoint{name: "sender"}, &endpoint{name: "receiver"}
 	var starting sync.WaitGroup
 	var failures [2]error
 	var roles [2]browser.Role
-	for side, e := range []*end{sender, receiver} {
+	for side, e := range []*endpoint{sender, receiver} {
 		starting.Go(func() { failures[side] = t.openBrowser(ctx, side, e, address) })
 		sends := side == 0 || t.twoWay
-		roles[side] = browser.Role{Settings: browserSettings(t.System), Video: sends && !t.soundAlone(), Sound: sends && (t.withSound || t.inRoom), Clean: t.soundAlone()}
+		roles[side] = browser.Role{Settings: t.system.chromium, Video: sends && !t.audioOnly(), Sound: sends && (t.withAudio || t.viaPulse), Clean: t.audioOnly()}
 	}
 	starting.Wait()
 	t.adopt(sender)
@@ -37,20 +35,20 @@ func (t *trial) callBetweenBrowsers(ctx context.Context) error {
 	if err := browser.Connect(ctx, sender.page, receiver.page, roles[0], roles[1]); err != nil {
 		return err
 	}
-	for side, e := range t.ends {
+	for side, e := range t.endpoints {
 		if e.watches = roles[1-side].Video; e.watches {
 			if err := e.page.AwaitPicture(ctx); err != nil {
 				return err
 			}
 		}
 	}
-	sender.filming, err = sender.page.FilmStart(ctx)
+	sender.captureStart, err = sender.page.CaptureStart(ctx)
 	return err
 }
 
-// watchInBrowser opens confer's own page, with none of the browser's settings tuned.
-func (t *trial) watchInBrowser(ctx context.Context, invite string) error {
-	e := &end{name: "receiver", watches: true}
+// startViewer has a browser at its default settings watch on confer's page.
+func (t *trial) startViewer(ctx context.Context, invite string) error {
+	e := &endpoint{name: "receiver", watches: true}
 	err := t.openBrowser(ctx, 1, e, invite)
 	if t.adopt(e); err != nil {
 		return err
@@ -64,10 +62,10 @@ func (t *trial) watchInBrowser(ctx context.Context, invite string) error {
 	return e.page.CheckTile(ctx, t.clip)
 }
 
-// sendFromBrowser has the clip as the camera of confer's own page.
-func (t *trial) sendFromBrowser(ctx context.Context) error {
-	sender, host := &end{name: "sender"}, &end{name: "receiver"}
-	o, shows := t.equip(host, false, true)
+// startBrowserToConfer has Chromium join confer's call on confer's page, with the clip as its camera.
+func (t *trial) startBrowserToConfer(ctx context.Context) error {
+	sender, host := &endpoint{name: "sender"}, &endpoint{name: "receiver"}
+	o, firstFrame := t.connectDevices(host, false, true)
 	o.Listen, o.Trace = lab.Addresses[1]+":0", false
 	links, err := t.startHost(ctx, 1, host, o)
 	if err != nil {
@@ -77,47 +75,48 @@ func (t *trial) sendFromBrowser(ctx context.Context) error {
 	if t.adopt(sender); err != nil {
 		return err
 	}
-	slices.Reverse(t.ends)
+	t.endpoints = append(t.endpoints, host)
 	if err := sender.page.JoinWithClip(ctx, t.dir, t.clip); err != nil {
 		return err
 	}
-	if err := await(ctx, shows); err != nil {
+	if err := await(ctx, firstFrame); err != nil {
 		return err
 	}
-	sender.filming, err = sender.page.FilmStart(ctx)
+	sender.captureStart, err = sender.page.CaptureStart(ctx)
 	return err
 }
 
 // openBrowser changes nothing but e, so that two browsers can start at once.
-func (t *trial) openBrowser(ctx context.Context, side int, e *end, address string) (err error) {
+func (t *trial) openBrowser(ctx context.Context, side int, e *endpoint, address string) (err error) {
 	e.page, err = browser.Open(ctx, browser.Options{
-		Place: t.place(side), Profile: filepath.Join(t.dir, e.name), Env: slices.Concat(t.environment(e), []string{"TMPDIR=" + t.dir}),
-		Tuned: browserSettings(t.System).Tuned, Audible: t.inRoom, Firefox: t.System == ConferToFirefox,
+		Placement: t.place(side), Profile: filepath.Join(t.dir, e.name), Env: slices.Concat(t.environment(e), []string{"TMPDIR=" + t.dir}),
+		Tuned: t.system.chromium.Tuned, Audible: t.viaPulse, Firefox: t.system.viewer == "firefox",
 	}, address, t.clip)
 	return err
 }
 
-// adopt makes an end's browser, if it has started, part of the trial.
-func (t *trial) adopt(e *end) {
+// adopt adds an endpoint to the trial, if its browser has started.
+func (t *trial) adopt(e *endpoint) {
 	if e.page != nil {
 		e.process = e.page.Process
-		t.ends = append(t.ends, e)
-		t.later(e.page.Close)
-		t.outlive(e)
+		t.endpoints = append(t.endpoints, e)
+		t.onStop(e.page.Close)
+		t.failOnExit(e)
 	}
 }
 
-// collect fetches the browsers' logs, and fails a call between them that was not as it was meant to be.
+// collect fetches the browsers' logs. It fails a call between two browsers that used the wrong codec or lacked a means of
+// loss repair.
 func (t *trial) collect(ctx context.Context) error {
-	for _, e := range t.ends {
+	for _, e := range t.endpoints {
 		if e.page == nil {
 			continue
 		}
 		log, err := e.page.Collect(ctx, t.clip)
 		e.captured, e.shown = log.Captured, log.Shown
-		if err == nil && t.betweenBrowsers() && !t.soundAlone() {
+		if err == nil && t.system.twoChromiums() && !t.audioOnly() {
 			if e.stats, err = e.page.Stats(ctx); err == nil {
-				err = browserSettings(t.System).Check(e.stats)
+				err = t.system.chromium.Check(e.stats)
 			}
 		}
 		if err != nil {
@@ -127,10 +126,10 @@ func (t *trial) collect(ctx context.Context) error {
 	return nil
 }
 
-// scoreRepair says how much of a call between browsers was repair. Their own statistics have RTX,
-// and FlexFEC as it arrived. ULPFEC is counted on the link.
-func (t *trial) scoreRepair() meter.Figures {
-	sender, receiver := t.ends[0].stats.Counts, t.ends[1].stats.Counts
+// scoreFECAndRTX gives the share of loss repair in a call between browsers. getStats counts RTX at the sender and FlexFEC at
+// the receiver. It does not count ULPFEC, so that is counted on the link.
+func (t *trial) scoreFECAndRTX() meter.Figures {
+	sender, receiver := t.endpoints[0].stats.Counts, t.endpoints[1].stats.Counts
 	sent := sender["outbound-rtp.packetsSent"]
 	if sent == 0 {
 		return nil

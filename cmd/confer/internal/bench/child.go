@@ -21,12 +21,12 @@ import (
 // ChildArguments make this program call Child.
 var ChildArguments = []string{"bench", "child"}
 
-// passagesKept bounds the passages between two reports. Any more are lost.
-const passagesKept = 4096
+// maxTraceEvents bounds the trace events between two reports. Any more are dropped.
+const maxTraceEvents = 4096
 
-// orders is the first JSON value on a child's input. A host behind an emulated link then gets the
-// scenario's links, when they are to start. The end of the input ends the child.
-type orders struct {
+// childConfig is the first JSON value on a child's standard input. A host behind an emulated link later gets the scenario's
+// links, at the moment when they take effect. The child exits at the end of its input.
+type childConfig struct {
 	// Busy makes the child a busy program, and not an end of a call.
 	Busy bool
 
@@ -34,31 +34,31 @@ type orders struct {
 	// Listen is set for the host, and Join for a guest.
 	Listen, Join                     string
 	Video, Audio, VideoOut, AudioOut string
-	// Size is that of the screen. SendSize and SendFPS, unless zero, are the most that is sent.
+	// Size is that of the video output. SendSize and SendFPS, unless zero, limit what is sent.
 	Size, SendSize                 media.Size
 	SendFPS                        int
 	Codec                          string
 	Music                          bool
 	Realtime, Smooth, AudioRaw     bool
 	ArrivalOrder, NoScaling, Trace bool
-	// Links, if set, are put under the media socket: the way out, and the way in.
+	// Links, if set, are emulated inside the media socket: the outgoing link, and the incoming one.
 	Links *[2]netsim.Link
 }
 
-// news is a JSON value on a child's output.
-type news struct {
+// childReport is a JSON value on a child's standard output.
+type childReport struct {
 	Invite, WatchLink string
 	// Refusal is why a guest could not join.
-	Refusal  string
-	Stats    *pipeline.Stats
-	At       time.Time
-	Passages []passage
-	// Traffic is what has gone into the link under the socket, if there is one.
+	Refusal string
+	Stats   *pipeline.Stats
+	At      time.Time
+	Events  []traceEvent
+	// Traffic counts what has entered the outgoing link, if there is one.
 	Traffic lab.Traffic
 }
 
-// passage is a picture passing a point, in nanoseconds of Unix time.
-type passage struct {
+// traceEvent says when a frame passed a point of the pipeline. Times are nanoseconds of Unix time.
+type traceEvent struct {
 	Point        pipeline.Point
 	Captured, At int64
 }
@@ -66,14 +66,14 @@ type passage struct {
 // Child is one process of a run: an end of a real call, or a busy program.
 func Child(ctx context.Context, in io.Reader, out io.Writer) error {
 	input := json.NewDecoder(in)
-	var o orders
+	var o childConfig
 	if err := input.Decode(&o); err != nil {
 		return errors.New("only the benchmark itself runs this command")
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var socket atomic.Pointer[netsim.Socket]
-	go func() { // ends with the process
+	go func() { // endpoints with the process
 		defer cancel()
 		for links := ([2]netsim.Link{}); input.Decode(&links) == nil && socket.Load() != nil; {
 			socket.Load().Change(links[0], links[1])
@@ -92,7 +92,7 @@ func Child(ctx context.Context, in io.Reader, out io.Writer) error {
 		}
 	}
 	var writing sync.Mutex
-	return o.holdCall(ctx, options, func(n news) {
+	return o.runCall(ctx, options, func(n childReport) {
 		writing.Lock()
 		defer writing.Unlock()
 		if s := socket.Load(); s != nil {
@@ -104,24 +104,24 @@ func Child(ctx context.Context, in io.Reader, out io.Writer) error {
 	})
 }
 
-func (o orders) holdCall(ctx context.Context, options mesh.Options, tell func(news)) (err error) {
-	passages := make(chan passage, passagesKept)
+func (o childConfig) runCall(ctx context.Context, options mesh.Options, report func(childReport)) (err error) {
+	events := make(chan traceEvent, maxTraceEvents)
 	config := pipeline.Config{
 		Video: o.Video, Audio: o.Audio, VideoOut: o.VideoOut, AudioOut: o.AudioOut, VideoOutSize: o.Size,
 		Size: o.SendSize, FPS: o.SendFPS, Codec: o.Codec, Realtime: o.Realtime, SmoothPlayout: o.Smooth, AudioRaw: o.AudioRaw, Music: o.Music, Notice: func(string) {},
 		Experiment: pipeline.Experiment{ArrivalOrder: o.ArrivalOrder, NoScaling: o.NoScaling},
 		Report: func(stats pipeline.Stats) {
-			n := news{Stats: &stats}
-			for range len(passages) {
-				n.Passages = append(n.Passages, <-passages)
+			n := childReport{Stats: &stats}
+			for range len(events) {
+				n.Events = append(n.Events, <-events)
 			}
-			tell(n)
+			report(n)
 		},
 	}
 	if o.Trace {
 		config.Experiment.Trace = func(point pipeline.Point, captured, at time.Time) {
 			select {
-			case passages <- passage{point, captured.UnixNano(), at.UnixNano()}:
+			case events <- traceEvent{point, captured.UnixNano(), at.UnixNano()}:
 			default:
 			}
 		}
@@ -136,9 +136,9 @@ func (o orders) holdCall(ctx context.Context, options mesh.Options, tell func(ne
 		if err != nil {
 			return err
 		}
-		tell(news{Invite: host.Invite(), WatchLink: host.WatchLink()})
+		report(childReport{Invite: host.Invite(), WatchLink: host.WatchLink()})
 	} else if err := call.Join(ctx, o.Join, options); err != nil {
-		tell(news{Refusal: err.Error()})
+		report(childReport{Refusal: err.Error()})
 		return err
 	}
 	return call.Wait(ctx)

@@ -13,96 +13,89 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-// guests is how many can take part beside the host. Further receivers watch.
-const guests = 3
+// maxGuests is how many receivers can take part beside the host. Any more join as watchers.
+const maxGuests = 3
 
-// childProgram is the one that takes ChildArguments.
+// childProgram finds the program that takes ChildArguments. Tests replace it.
 var childProgram = os.Executable
 
-// call starts a host, and lets the receivers join one after another.
-func (t *trial) call(ctx context.Context) error {
-	host := &end{name: "sender"}
-	o, shows := t.equip(host, true, t.twoWay)
+// startConfer starts a host, and lets the receivers join one after another.
+func (t *trial) startConfer(ctx context.Context) error {
+	host := &endpoint{name: "sender"}
+	o, firstFrame := t.connectDevices(host, true, t.twoWay)
 	o.Listen = "127.0.0.1:0"
 	if t.network != nil {
 		o.Listen = lab.Addresses[0] + ":0"
 	} else if !t.Scenario.ideal() {
-		o.Links = new(t.Scenario.opening())
+		o.Links = new(t.Scenario.setUpLinks())
 	}
 	links, err := t.startHost(ctx, 0, host, o)
 	if err != nil {
 		return err
 	}
-	if t.System == ConferToChromium || t.System == ConferToFirefox {
-		return t.watchInBrowser(ctx, links.Invite)
+	t.endpoints = append(t.endpoints, host)
+	if t.system.viewer != "" {
+		return t.startViewer(ctx, links.Invite)
 	}
 	for number := 1; number <= t.receivers; number++ {
-		guest, link := &end{name: "receiver"}, links.Invite
+		guest, link := &endpoint{name: "receiver"}, links.Invite
 		if t.receivers > 1 {
 			guest.name = fmt.Sprint("guest ", number)
 		}
-		if number > guests {
+		if number > maxGuests {
 			guest.name, link = fmt.Sprint("watcher ", number), links.WatchLink
 		}
 		if err := t.join(ctx, guest, link); err != nil {
 			return err
 		}
 	}
-	if t.inStudio {
-		return patchReceiver(ctx, t.ends[1], "confer-out:out_")
+	if t.viaJACK {
+		return connectRecorder(ctx, t.endpoints[1], "confer-out:out_")
 	}
 	if t.twoWay {
-		return await(ctx, shows)
+		return await(ctx, firstFrame)
 	}
 	return nil
 }
 
-// startHost returns the host's links.
-func (t *trial) startHost(ctx context.Context, side int, host *end, o orders) (news, error) {
-	links, err := t.awaitLinks(ctx, side, host, o)
-	if err == nil {
-		t.ends = append(t.ends, host)
-	}
-	return links, err
-}
-
-func (t *trial) awaitLinks(ctx context.Context, side int, host *end, o orders) (news, error) {
-	word, err := t.startChild(host, t.place(side), o)
+// startHost starts confer as a host on one side of the link, and returns the report that has its links.
+func (t *trial) startHost(ctx context.Context, side int, host *endpoint, o childConfig) (childReport, error) {
+	reply, err := t.startChild(host, t.place(side), o)
 	if err != nil {
-		return news{}, err
+		return childReport{}, err
 	}
-	t.outlive(host)
+	t.failOnExit(host)
 	select {
-	case links := <-word:
+	case links := <-reply:
 		return links, nil
 	case <-ctx.Done():
-		return news{}, context.Cause(ctx)
+		return childReport{}, context.Cause(ctx)
 	}
 }
 
-// join returns when the guest shows a picture. Only the first guest has to be let in.
-func (t *trial) join(ctx context.Context, guest *end, link string) error {
-	o, shows := t.equip(guest, t.twoWay, true)
+// join starts a guest, and returns when it shows a frame or is refused. A refusal is an error only for the first guest.
+func (t *trial) join(ctx context.Context, guest *endpoint, link string) error {
+	o, firstFrame := t.connectDevices(guest, t.twoWay, true)
 	o.Join = link
-	word, err := t.startChild(guest, t.place(1), o)
+	reply, err := t.startChild(guest, t.place(1), o)
 	if err != nil {
 		return err
 	}
-	t.ends = append(t.ends, guest)
-	if t.soundAlone() {
-		t.outlive(guest)
+	t.endpoints = append(t.endpoints, guest)
+	if t.audioOnly() {
+		t.failOnExit(guest)
 		return nil
 	}
 	select {
-	case <-shows:
-		t.outlive(guest)
+	case <-firstFrame:
+		t.failOnExit(guest)
 		return nil
-	case n, told := <-word:
+	case n, told := <-reply:
 		if !told {
 			<-guest.process.Ended
 			return fmt.Errorf("%s: %w", guest.name, guest.process.Err())
 		}
-		if guest.refusal = n.Refusal; len(t.ends) == 2 {
+		if guest.refusal = n.Refusal; len(t.endpoints) == 2 {
 			return fmt.Errorf("%s could not join: %s", guest.name, n.Refusal)
 		}
 		return nil
@@ -111,41 +104,41 @@ func (t *trial) join(ctx context.Context, guest *end, link string) error {
 	}
 }
 
-// equip gives an end its devices. shows is closed at its first picture.
-func (t *trial) equip(e *end, sends, receives bool) (o orders, shows <-chan struct{}) {
-	o = orders{
+// connectDevices gives an endpoint its devices. firstFrame is closed when it first shows a frame.
+func (t *trial) connectDevices(e *endpoint, sends, receives bool) (o childConfig, firstFrame <-chan struct{}) {
+	o = childConfig{
 		Name: e.name, Size: t.clip.Size, Video: pipeline.None, Audio: pipeline.None, VideoOut: pipeline.None, AudioOut: pipeline.None,
-		Smooth: t.System == ConferSmooth, Music: t.music, Codec: map[string]string{ConferVP8: "vp8"}[t.System],
-		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.System == ConferUnscaled, Trace: t.receivers == 1 && !t.twoWay,
+		Smooth: t.system.smooth, Music: t.music, Codec: t.system.codec,
+		Realtime: !t.noRealtime, ArrivalOrder: t.arrivalOrder, NoScaling: t.system.noScaling, Trace: t.receivers == 1 && !t.twoWay,
 	}
-	if sends && !t.soundAlone() {
+	if sends && !t.audioOnly() {
 		o.Video = t.camera(e)
 	}
-	if receives && !t.soundAlone() {
-		o.VideoOut, shows = t.screen(e)
+	if receives && !t.audioOnly() {
+		o.VideoOut, firstFrame = t.screen(e)
 	}
 	switch {
-	case sends && t.inStudio:
+	case sends && t.viaJACK:
 		o.Audio = "jack:" + jackPlayer
-	case sends && t.inRoom:
+	case sends && t.viaPulse:
 		o.Audio, o.AudioRaw = "default", t.conversation()
-	case sends && t.withSound:
+	case sends && t.withAudio:
 		o.Audio = t.microphone(e)
 	}
 	switch {
-	case receives && t.inStudio:
+	case receives && t.viaJACK:
 		o.AudioOut = "jack"
-	case receives && t.inRoom:
+	case receives && t.viaPulse:
 		o.AudioOut = "default"
-	case receives && t.withSound:
+	case receives && t.withAudio:
 		o.AudioOut = t.loudspeaker(e)
 	}
-	return o, shows
+	return o, firstFrame
 }
 
-// startChild runs this program as an end. Its statistics go to the end's log. word gets its first
-// other news, and is closed when it has ended.
-func (t *trial) startChild(e *end, place lab.Place, o orders) (word <-chan news, err error) {
+// startChild runs this program as an endpoint. Reports with statistics go to the endpoint's log. reply gets the first other
+// report, and is closed when the child has ended.
+func (t *trial) startChild(e *endpoint, place lab.Placement, o childConfig) (reply <-chan childReport, err error) {
 	program, err := childProgram()
 	if err != nil {
 		return nil, err
@@ -155,17 +148,17 @@ func (t *trial) startChild(e *end, place lab.Place, o orders) (word <-chan news,
 	if err != nil {
 		return nil, err
 	}
-	e.orders = ours
-	t.later(func() { _ = ours.Close() }) // nothing is buffered
+	e.stdin = ours
+	t.onStop(func() { _ = ours.Close() }) // nothing is buffered
 	output, theirs, err := os.Pipe()
 	if err != nil {
 		return nil, errors.Join(err, input.Close())
 	}
-	first := make(chan news, 1)
-	t.meter(func() error {
+	first := make(chan childReport, 1)
+	t.background(func() error {
 		defer close(first)
 		for reports := json.NewDecoder(output); ; {
-			var n news
+			var n childReport
 			if reports.Decode(&n) != nil {
 				return output.Close()
 			}
@@ -184,8 +177,8 @@ func (t *trial) startChild(e *end, place lab.Place, o orders) (word <-chan news,
 	if err != nil {
 		return nil, err
 	}
-	t.later(e.process.Stop)
-	return first, order(e, o)
+	t.onStop(e.process.Stop)
+	return first, send(e, o)
 }
 
-func order(e *end, value any) error { return json.NewEncoder(e.orders).Encode(value) }
+func send(e *endpoint, value any) error { return json.NewEncoder(e.stdin).Encode(value) }

@@ -18,8 +18,8 @@ const (
 	// A clip is held in memory, so it is short.
 	clipFrames  = 90
 	soundBlocks = 500
-	// loadLimit allows for files that play at their own pace.
-	loadLimit = 30 * second
+	// loadTimeout allows for files that play at their own pace.
+	loadTimeout = 30 * second
 )
 
 // Footage names what is sent.
@@ -34,7 +34,7 @@ type Footage struct {
 // Load reads the start of the files, cropped and scaled to the size.
 func (f Footage) Load(ctx context.Context, notice func(string)) (*meter.Clip, error) {
 	clip := &meter.Clip{Size: f.Size, FPS: f.FPS}
-	limited, cancel := context.WithTimeout(ctx, loadLimit)
+	limited, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
 	var loading sync.WaitGroup
 	var videoErr, audioErr error
@@ -94,15 +94,15 @@ func (f Footage) frames(ctx context.Context, notice func(string)) (frames [][]by
 			return // as in a call, a damaged frame is left out
 		}
 		defer picture.Release()
-		if frames = append(frames, fill(f.Size, picture)); len(frames) == clipFrames {
+		if frames = append(frames, cropAndScale(f.Size, picture)); len(frames) == clipFrames {
 			enough()
 		}
 	})
 	return frames, errors.Join(err, video.Close())
 }
 
-// fill crops a picture to the proportions of size and scales it. Black bars would cost no bits.
-func fill(size media.Size, picture *media.Frame) []byte {
+// cropAndScale crops a frame to the aspect ratio of size, and scales it. Black bars would make the clip cheaper to encode.
+func cropAndScale(size media.Size, picture *media.Frame) []byte {
 	kept := media.Size{
 		Width:  max(1, min(picture.Width, picture.Height*size.Width/size.Height)),
 		Height: max(1, min(picture.Height, picture.Width*size.Height/size.Width)),

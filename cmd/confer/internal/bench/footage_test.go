@@ -6,7 +6,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-func TestFillCropsTheMiddle(t *testing.T) {
+func TestCropKeepsTheMiddle(t *testing.T) {
 	var pool media.Pool
 	for _, size := range []media.Size{{Width: 33, Height: 97}, {Width: 97, Height: 33}} {
 		picture := pool.Picture(size)
@@ -15,7 +15,7 @@ func TestFillCropsTheMiddle(t *testing.T) {
 				picture.Data[i] = 200
 			}
 		}
-		for i, level := range fill(media.Size{Width: 16, Height: 16}, picture)[:256] {
+		for i, level := range cropAndScale(media.Size{Width: 16, Height: 16}, picture)[:256] {
 			if level < 195 { // scaling rounds
 				t.Fatalf("from %v, pixel %d is %d", size, i, level)
 			}

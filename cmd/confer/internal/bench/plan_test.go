@@ -8,10 +8,10 @@ import (
 
 func TestPlans(t *testing.T) {
 	narrow, err := PlanPeers(Choice{Sections: []string{"video"}, Scenarios: []string{"loss"}, Systems: []string{GStreamer}, Duration: 4 * second})
-	if err != nil || len(narrow) != 1 || narrow[0].Scenario.warmUp != 2*second || narrow[0].Scenario.opening()[0].Loss != 0 {
+	if err != nil || len(narrow) != 1 || narrow[0].Scenario.warmUp != 2*second || narrow[0].Scenario.setUpLinks()[0].Loss != 0 {
 		t.Errorf("narrowed to %+v, %v", narrow, err)
 	}
-	if silent, _ := PlanPeers(Choice{Sections: []string{"two-way"}, Silent: true}); silent[0].withSound {
+	if silent, _ := PlanPeers(Choice{Sections: []string{"two-way"}, Silent: true}); silent[0].withAudio {
 		t.Error("a silent comparison has sound")
 	}
 	runs, _ := PlanScheduling(Choice{})
@@ -32,7 +32,7 @@ func TestPlans(t *testing.T) {
 	}
 }
 
-func TestTheUsualSitting(t *testing.T) {
+func TestTheDefaultComparison(t *testing.T) {
 	plan, err := PlanPeers(Choice{Trace: []time.Duration{ms}, Runs: 3, Seed: 7})
 	if err != nil || Estimate(plan) > 45*time.Minute {
 		t.Fatalf("it takes %v: %v", Estimate(plan), err)

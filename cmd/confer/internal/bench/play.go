@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// Frames of a scenario's last moments are not scored, and the rest get until after its end to arrive.
+	// Frames captured in the last unscoredEnd of a scenario are not scored. The others may arrive up to grace after its end.
 	unscoredEnd, grace = 500 * ms, second
 	busyPerCore        = 2
 )
@@ -22,10 +22,10 @@ func (t *trial) play(tick func(time.Duration)) error {
 	if watch, err := lab.WatchStalls(); err == nil {
 		defer func() { t.stalls, t.stallsWatched = watch.Stop(), true }()
 	}
-	ctx, cancel := context.WithTimeoutCause(t.metering, t.Scenario.Length+collectLimit, errors.New("a browser stopped answering"))
+	ctx, cancel := context.WithTimeoutCause(t.metering, t.Scenario.Length+collectTimeout, errors.New("a browser stopped answering"))
 	defer cancel()
-	if t.began = time.Now(); t.inStudio {
-		t.studio.begin(t.began.Add(t.Scenario.warmUp))
+	if t.began = time.Now(); t.viaJACK {
+		t.jack.begin(t.began.Add(t.Scenario.warmUp))
 	}
 	if err := cmp.Or(t.startLinks(), t.startLoad()); err != nil {
 		return err
@@ -39,15 +39,15 @@ func (t *trial) play(tick func(time.Duration)) error {
 		if t.network != nil {
 			t.traffic = append(t.traffic, t.network.Traffic())
 		}
-		for _, e := range t.ends {
+		for _, e := range t.endpoints {
 			e.usage = append(e.usage, e.process.Usage())
 		}
 		tick(elapsed)
 		if elapsed == t.Scenario.uploadFrom && elapsed > 0 {
-			t.meter(func() error { return t.network.Upload(t.metering) })
+			t.background(func() error { return t.network.Upload(t.metering) })
 		}
-		if elapsed == t.Scenario.rivalFrom && elapsed > 0 {
-			if err := t.startRival(ctx); err != nil {
+		if elapsed == t.Scenario.competitorFrom && elapsed > 0 {
+			if err := t.startCompetitor(ctx); err != nil {
 				return err
 			}
 		}
@@ -62,7 +62,7 @@ func (t *trial) startLinks() error {
 	if t.network != nil {
 		t.network.Change(t.Scenario.links())
 	} else if !t.Scenario.ideal() {
-		return order(t.ends[0], t.Scenario.links())
+		return send(t.endpoints[0], t.Scenario.links())
 	}
 	return nil
 }
@@ -72,26 +72,26 @@ func (t *trial) startLoad() error {
 		return nil
 	}
 	for range busyPerCore * cmp.Or(t.Scenario.cores, runtime.NumCPU()) {
-		load := &end{name: "a busy program"}
-		if _, err := t.startChild(load, lab.Place{Cores: t.Scenario.cores}, orders{Busy: true}); err != nil {
+		load := &endpoint{name: "a busy program"}
+		if _, err := t.startChild(load, lab.Placement{Cores: t.Scenario.cores}, childConfig{Busy: true}); err != nil {
 			return err
 		}
-		t.later(load.process.Kill)
-		t.outlive(load)
+		t.onStop(load.process.Kill)
+		t.failOnExit(load)
 	}
 	return nil
 }
 
-// allArrived reports whether waiting out the grace could change no figure: the run is of pictures
-// alone, and one that was captured after the last that is scored has been shown.
+// allArrived reports whether the grace period can be skipped: the run has only video, and a frame that was captured after
+// the last scored one has been shown.
 func (t *trial) allArrived(ctx context.Context) bool {
-	if t.withSound || t.inRoom || t.inStudio || t.twoWay || len(t.ends) != 2 {
+	if t.withAudio || t.viaPulse || t.viaJACK || t.twoWay || len(t.endpoints) != 2 {
 		return false
 	}
-	sender, receiver := t.ends[0], t.ends[1]
+	sender, receiver := t.endpoints[0], t.endpoints[1]
 	shown := int(receiver.lastShown.Load())
 	if receiver.page != nil {
 		shown = receiver.page.LastShown(ctx)
 	}
-	return sender.filming.Add(time.Duration(shown) * second / time.Duration(t.clip.FPS)).After(t.scored().To)
+	return sender.captureStart.Add(time.Duration(shown) * second / time.Duration(t.clip.FPS)).After(t.scored().To)
 }

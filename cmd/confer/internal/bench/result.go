@@ -1,8 +1,6 @@
 package bench
 
-import (
-	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
-)
+import "github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 
 // Result is what one run measured. docs/benchmark.md defines the figures.
 type Result struct {
@@ -14,18 +12,18 @@ type Result struct {
 	// Short is set for a scenario's short form, and Busy for one with busy programs.
 	Short bool `json:"short,omitempty"`
 	Busy  bool `json:"busy,omitempty"`
-	// Seed decides the link's chances, and is the same for every system in a round.
+	// Seed decides the link's random events. Every system in a round has the same one.
 	Seed uint64 `json:"seed"`
 	// MeterRaised tells whether the meter ran at real-time priority.
 	MeterRaised bool `json:"meter_raised"`
-	// Backing is what the kernel granted confer's sender.
+	// Backing is the scheduling priority that the kernel granted confer's sender.
 	Backing string `json:"backing,omitempty"`
 	// Codec is the one that a sending browser says it used.
 	Codec string `json:"codec,omitempty"`
 	// Error is why the run failed.
 	Error string `json:"error,omitempty"`
 
-	// Figures are of the way from the sender to the first receiver.
+	// Figures describe the direction from the sender to the first receiver.
 	Figures meter.Figures `json:"figures,omitempty"`
 	Stages  []Stage       `json:"stages,omitempty"`
 	Ends    []End         `json:"ends,omitempty"`

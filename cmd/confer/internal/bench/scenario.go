@@ -1,5 +1,6 @@
-// Package bench measures calls from outside: it runs each end as a process of its own, feeds it
-// stamped pictures and marked sound, and reads them back after playout.
+// Package bench measures calls from outside. It runs each endpoint as a process of its own, feeds it numbered video frames
+// and audio with test tones, and reads them back after playout. A plan is a list of runs, each of one system (systems.go) in
+// one scenario (scenario.go). Package report runs a plan and presents the results.
 package bench
 
 import (
@@ -12,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/net/netsim"
 )
 
-// Scenario is a link and a load. It starts when the first picture has come through.
+// Scenario is a link and a processor load. It starts when the first frame has come through.
 type Scenario struct {
 	name, about string
 	// Length includes warmUp, which is left out of the figures.
@@ -29,11 +30,12 @@ type Scenario struct {
 	link netsim.Link
 	// uploadFrom, unless zero, is when a TCP flow starts beside the call.
 	uploadFrom time.Duration
-	// rivalFrom is the same for a second call of confer.
-	rivalFrom time.Duration
+	// competitorFrom, unless zero, is when a second call of confer starts on the link.
+	competitorFrom time.Duration
 }
 
-// shortForm is a scenario cut down for a sitting of many runs, in seconds. Its events come earlier by advance.
+// shortForm is the shorter timing that confer bench peers uses without --full, in seconds. The scenario's events come
+// earlier by advance.
 type shortForm struct{ length, warmUp, advance time.Duration }
 
 const (
@@ -86,7 +88,7 @@ var scenarios = []Scenario{
 		Length: 30 * second, warmUp: 10 * second, short: shortForm{15, 7, 2}, uploadFrom: 5 * second,
 		link: netsim.Link{Delay: 20 * ms, Queue: 75000, Steps: steady(4000)}},
 	{name: "shared", about: "Two calls of confer share 2 Mbit/s. The second begins when the first has the link to itself.",
-		Length: 30 * second, warmUp: 15 * second, short: shortForm{30, 15, 0}, rivalFrom: 4 * second,
+		Length: 30 * second, warmUp: 15 * second, short: shortForm{30, 15, 0}, competitorFrom: 4 * second,
 		link: netsim.Link{Delay: 25 * ms, Queue: 75000, Steps: steady(2000)}},
 	{name: "trace", about: "The capacity of a recorded link.",
 		Length: 40 * second, warmUp: 5 * second, short: shortForm{28, 5, 0},
@@ -121,13 +123,14 @@ func (s Scenario) shorten() Scenario {
 // ideal reports whether the link does nothing to packets.
 func (s Scenario) ideal() bool { return s.link.Delay == 0 }
 
-// links are the way out and the way back, which has the same delay and spells, and no other limit or loss.
+// links returns the forward link and the return link. The return link has the same delay, fades and holds, and no other
+// limit or loss.
 func (s Scenario) links() [2]netsim.Link {
 	return [2]netsim.Link{s.link, {Delay: s.link.Delay, Fades: s.link.Fades, Holds: s.link.Holds, Seed: s.link.Seed}}
 }
 
-// opening are the links while the call is set up: nothing random, and no change of capacity.
-func (s Scenario) opening() [2]netsim.Link {
+// setUpLinks are the links while the call is being set up: nothing is random, and the capacity is constant.
+func (s Scenario) setUpLinks() [2]netsim.Link {
 	l := s.link
 	s.link = netsim.Link{Delay: l.Delay, Steps: l.Steps[:min(1, len(l.Steps))], Queue: l.Queue, QueueTime: l.QueueTime, Burst: l.Burst, Police: l.Police}
 	return s.links()

@@ -8,7 +8,7 @@ import (
 	"github.com/confer-rtc/confer/pipeline"
 )
 
-// stageNames names the stretch that ends at each point, and last the one that ends on the screen.
+// stageNames names the stage that ends at each trace point. The last one ends on the screen.
 var stageNames = [...]string{
 	pipeline.Delivered:     "input",
 	pipeline.Converted:     "convert",
@@ -22,16 +22,15 @@ var stageNames = [...]string{
 	pipeline.Presented + 1: "output",
 }
 
-// clockGrain covers the rounding of a capture time on its way to the receiver.
-const clockGrain = 50 * time.Microsecond
+// clockTolerance covers the rounding of a capture time on its way to the receiver.
+const clockTolerance = 50 * time.Microsecond
 
-// breakDown splits the delay of every frame that was shown and seen at each point, unless it was
-// captured at a spoiled time. A passage belongs to the last frame that the camera had offered by
-// its capture time.
-func breakDown(fates []meter.Fate, passages []passage, spoiled []meter.Span) []Stage {
-	times := make([][len(stageNames)]time.Time, len(fates))
-	for _, p := range passages {
-		after, _ := slices.BinarySearchFunc(fates, time.Unix(0, p.Captured).Add(clockGrain), func(f meter.Fate, t time.Time) int {
+// breakDown splits the delay into stages, over the frames that were shown, were traced at every point, and are not excluded.
+// A trace event belongs to the last frame that the camera had offered by the event's capture time.
+func breakDown(frames []meter.Frame, events []traceEvent, excluded []meter.Span) []Stage {
+	times := make([][len(stageNames)]time.Time, len(frames))
+	for _, p := range events {
+		after, _ := slices.BinarySearchFunc(frames, time.Unix(0, p.Captured).Add(clockTolerance), func(f meter.Frame, t time.Time) int {
 			return f.Captured.Compare(t)
 		})
 		if after > 0 && times[after-1][p.Point].IsZero() {
@@ -39,9 +38,9 @@ func breakDown(fates []meter.Fate, passages []passage, spoiled []meter.Span) []S
 		}
 	}
 	var spans [len(stageNames)][]float64
-	for i, fate := range fates {
-		times[i][len(stageNames)-1] = fate.Shown
-		if slices.Contains(times[i][:], time.Time{}) || meter.Within(spoiled, fate.Captured) {
+	for i, frame := range frames {
+		times[i][len(stageNames)-1] = frame.Shown
+		if slices.Contains(times[i][:], time.Time{}) || meter.Within(excluded, frame.Captured) {
 			continue
 		}
 		// Two threads or processes can note neighbouring points in the wrong order.
@@ -50,7 +49,7 @@ func breakDown(fates []meter.Fate, passages []passage, spoiled []meter.Span) []S
 				times[i][point] = next
 			}
 		}
-		last := fate.Captured
+		last := frame.Captured
 		for point, at := range times[i] {
 			spans[point], last = append(spans[point], meter.Milliseconds(at.Sub(last))), at
 		}

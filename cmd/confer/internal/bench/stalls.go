@@ -6,12 +6,12 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-// A stall also spoils what is on its way when it begins, and what queues behind it. The margins are
-// the same for every system, and wide enough for a slow one, which has more frames on their way.
+// A stall also delays the frames that are in flight when it begins, and those that queue behind it. These margins are the
+// same for every system, and wide enough for a slow one, which has more frames in flight.
 const beforeStall, afterStall = 150 * ms, 100 * ms
 
-// spoiled are the times at which whatever was captured is not scored.
-func (t *trial) spoiled() []meter.Span {
+// excluded returns the spans around stalls. Whatever was captured in them is not scored.
+func (t *trial) excluded() []meter.Span {
 	spans := make([]meter.Span, len(t.stalls))
 	for i, stall := range t.stalls {
 		spans[i] = meter.Span{From: stall.From.Add(-beforeStall - t.Scenario.link.Delay), To: stall.To.Add(afterStall)}
@@ -20,7 +20,7 @@ func (t *trial) spoiled() []meter.Span {
 }
 
 // scoreStalls says how much the machine stood still, and what the figures would be with that included.
-func (t *trial) scoreStalls(fates []meter.Fate) meter.Figures {
+func (t *trial) scoreStalls(frames []meter.Frame) meter.Figures {
 	if !t.stallsWatched {
 		return nil
 	}
@@ -35,10 +35,10 @@ func (t *trial) scoreStalls(fates []meter.Fate) meter.Figures {
 			figures["stalled_ms"] += lost
 		}
 	}
-	for _, spoiled := range t.spoiled() {
-		figures["left_out_percent"] += 100 * overlap(spoiled) / overlap(span)
+	for _, excluded := range t.excluded() {
+		figures["left_out_percent"] += 100 * overlap(excluded) / overlap(span)
 	}
-	whole := meter.ScorePictures(meter.During(fates, span), t.clip.FPS)
+	whole := meter.ScoreVideo(meter.During(frames, span), t.clip.FPS)
 	maps.DeleteFunc(whole, func(name string, _ float64) bool { return name != "age_p95" && name != "frozen_percent" })
 	for name, value := range whole {
 		figures[name+"_with_stalls"] = value

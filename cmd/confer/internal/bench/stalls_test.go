@@ -60,7 +60,7 @@ func TestLoadAboveTheWatchIsNoStall(t *testing.T) {
 				}
 			}
 			err = errors.Join(err, unix.SchedSetaffinity(0, &first), unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 90}, 0))
-			for end := time.Now().Add(120 * ms); err == nil && time.Now().Before(end); { // spinning is the job
+			for endpoint := time.Now().Add(120 * ms); err == nil && time.Now().Before(endpoint); { // spinning is the job
 			}
 			done <- errors.Join(err, unix.SchedSetAttr(0, &unix.SchedAttr{}, 0), unix.SchedSetaffinity(0, &usable))
 		}()
@@ -80,12 +80,12 @@ func TestAStallIsLeftOutForQuickAndSlowSystemsAlike(t *testing.T) {
 	for _, delay := range []time.Duration{10 * ms, 120 * ms} {
 		run := flawless()
 		stall := meter.Span{From: run.began.Add(8010 * ms), To: run.began.Add(8310 * ms)}
-		for i, captured := range run.ends[0].captured {
+		for i, captured := range run.endpoints[0].captured {
 			at := captured.Add(delay)
 			if at.After(stall.From) && captured.Before(stall.To) {
 				at = stall.To.Add(delay)
 			}
-			run.ends[1].shown[i].At = at
+			run.endpoints[1].shown[i].At = at
 		}
 		run.stalls, run.stallsWatched = []meter.Span{{From: run.began, To: run.began.Add(100 * ms)}, stall}, true
 		var r Result
@@ -106,14 +106,14 @@ func TestAStallIsLeftOutForQuickAndSlowSystemsAlike(t *testing.T) {
 
 func TestGroupFailsWhenStallsSpoilItAll(t *testing.T) {
 	began, length := time.Unix(100, 0), 2*second
-	report := news{At: began, Stats: &pipeline.Stats{Peers: make([]pipeline.PeerStats, guests)}}
+	report := childReport{At: began, Stats: &pipeline.Stats{Peers: make([]pipeline.PeerStats, maxGuests)}}
 	for i := range report.Stats.Peers {
 		report.Stats.Peers[i].Receive.FPS = 30
 	}
-	e := &end{reports: []news{report}, usage: []lab.Usage{{At: began}, {At: began.Add(second)}, {At: began.Add(length)}}}
+	e := &endpoint{reports: []childReport{report}, usage: []lab.Usage{{At: began}, {At: began.Add(second)}, {At: began.Add(length)}}}
 	for stall, fails := range map[time.Duration]bool{100 * ms: false, length: true} {
 		run := &trial{Setup: Setup{group: true, Scenario: Scenario{Length: length}}, clip: &meter.Clip{FPS: 30}}
-		run.began, run.ends = began, []*end{e, e, e, e}
+		run.began, run.endpoints = began, []*endpoint{e, e, e, e}
 		run.stallsWatched, run.stalls = true, []meter.Span{{From: began, To: began.Add(stall)}}
 		var r Result
 		if run.score(&r); (r.Error != "") != fails {

@@ -12,14 +12,14 @@ import (
 const recoveredShare = 0.8
 
 // timeline has a row for each whole second of the scenario.
-func (t *trial) timeline(fates []meter.Fate) []meter.Figures {
-	sender := t.ends[0]
+func (t *trial) timeline(frames []meter.Frame) []meter.Figures {
+	sender := t.endpoints[0]
 	rows := make([]meter.Figures, t.Scenario.Length/second)
 	for i := range rows {
 		from := time.Duration(i) * second
 		span := meter.Span{From: t.began.Add(from), To: t.began.Add(from + second)}
 		row := meter.Figures{}
-		pictures := meter.ScorePictures(meter.During(fates, span), t.clip.FPS)
+		pictures := meter.ScoreVideo(meter.During(frames, span), t.clip.FPS)
 		for _, name := range []string{"delay_p50", "age_max", "fps"} {
 			if value, ok := pictures[name]; ok {
 				row[name] = value
@@ -29,13 +29,13 @@ func (t *trial) timeline(fates []meter.Fate) []meter.Figures {
 			row["kbps"], row["buffer"] = after[0].Send.Kbps, after[0].Send.Buffer
 			row["overflows"] = max(0, float64(after[0].Send.Overflows)-float64(before[0].Send.Overflows))
 		}
-		if t.traffic != nil && t.rival == nil {
+		if t.traffic != nil && t.competitor == nil {
 			row["kbps"] = float64((t.traffic[i+1].Offered - t.traffic[i].Offered).Per(second) / media.Kbps)
 		}
 		if !t.Scenario.ideal() {
 			row["capacity"] = float64(t.Scenario.link.Capacity(from, second) / media.Kbps)
 		}
-		for _, e := range t.ends {
+		for _, e := range t.endpoints {
 			row["memory"] = max(row["memory"], float64(e.usage[i+1].Memory)/megabyte)
 		}
 		rows[i] = row

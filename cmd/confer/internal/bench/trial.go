@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -15,10 +16,8 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-const (
-	// setUpLimit bounds the wait for the first picture, and collectLimit that for a browser's log.
-	setUpLimit, collectLimit = 60 * second, 60 * second
-)
+// setUpTimeout bounds the wait for the first frame, and collectTimeout the wait for a browser's log.
+const setUpTimeout, collectTimeout = 60 * second, 60 * second
 
 // trial is a Setup being run.
 type trial struct {
@@ -27,13 +26,13 @@ type trial struct {
 	dir  string
 	env  []string
 
-	network *lab.Network // nil on loopback
-	ends    []*end       // the sender first
-	// rival is the sender of a second call on the link, once that has begun.
-	rival *end
-	// room is the recording of a run through a sound server.
-	room   [roomChannels]meter.Channel
-	studio *studio // nil unless inStudio
+	network   *lab.Network // nil on loopback
+	endpoints []*endpoint  // the sender first
+	// competitor is the sender of a second call on the link, once that has begun.
+	competitor *endpoint
+	// pulse is the recording of a run through PulseAudio.
+	pulse [pulseChannels]meter.Channel
+	jack  *jackRecording // nil unless viaJACK
 	// traffic is the network's count at each second.
 	traffic []lab.Traffic
 	began   time.Time
@@ -41,40 +40,40 @@ type trial struct {
 	stalls        []meter.Span
 	stallsWatched bool
 
-	// Meters run until metering ends, and the first failure ends it too.
+	// Background jobs run until the context metering ends. The first failure ends it too.
 	metering context.Context
 	fail     context.CancelCauseFunc
 	meters   sync.WaitGroup
 	cleanUp  []func()
 }
 
-// end is one participant. Its logs may be read only after the trial has stopped.
-type end struct {
+// endpoint is one participant. Its logs may be read only after the trial has stopped.
+type endpoint struct {
 	name    string
 	process *lab.Process
 	usage   []lab.Usage // at each second
 	// watches and listens tell whether the meter expects pictures and sound to reach it.
 	watches, listens bool
-	// started is when its process was, and refusal why it could not join.
+	// started is when its process started, and refusal is why it could not join.
 	started time.Time
 	refusal string
-	// orders takes further input for a native end.
-	orders *os.File
+	// stdin takes further input for a child process of confer.
+	stdin *os.File
 	// page is set for a browser, which keeps its logs until the scenario is over.
 	page *browser.Browser
-	// stats are what a browser says of a call with another.
+	// stats are a browser's getStats in a call with another browser.
 	stats browser.Stats
-	// filming is no later than the capture of the first frame.
-	filming time.Time
-	// lastShown is the number of the newest picture on a native end's screen. It may be read at any time.
+	// captureStart is no later than the capture of the first frame.
+	captureStart time.Time
+	// lastShown is the number of the newest frame in the output pipe. It may be read at any time.
 	lastShown atomic.Int64
-	// streams is how many peers a native end shows. It may be read at any time.
+	// streams is how many peers confer shows. It may be read at any time.
 	streams atomic.Int32
 
 	captured      []time.Time
 	shown         []meter.Shown
 	spoken, heard []meter.Mark
-	reports       []news
+	reports       []childReport
 }
 
 var errOver = errors.New("the run is over")
@@ -111,61 +110,62 @@ func (t *trial) setUp() (err error) {
 	if t.dir, err = os.MkdirTemp("", "confer-bench"); err != nil {
 		return err
 	}
-	t.later(func() { _ = os.RemoveAll(t.dir) }) // only temporary files
+	t.onStop(func() { _ = os.RemoveAll(t.dir) }) // only temporary files
 	t.env = append(os.Environ(), "XDG_CONFIG_HOME="+t.dir, "XDG_STATE_HOME="+t.dir, "NO_PROXY=*")
 	if t.Isolated {
-		if t.network, err = lab.NewNetwork(t.Scenario.opening()); err != nil {
+		if t.network, err = lab.NewNetwork(t.Scenario.setUpLinks()); err != nil {
 			return err
 		}
-		t.later(t.network.Close)
+		t.onStop(t.network.Close)
 	}
-	ctx, cancel := context.WithTimeoutCause(t.metering, setUpLimit, fmt.Errorf("nothing came through in %v", setUpLimit))
+	ctx, cancel := context.WithTimeoutCause(t.metering, setUpTimeout, fmt.Errorf("nothing came through in %v", setUpTimeout))
 	defer cancel()
 	var audible <-chan struct{}
-	if t.inRoom {
-		if audible, err = t.openRoom(ctx); err != nil {
+	if t.viaPulse {
+		if audible, err = t.startPulse(ctx); err != nil {
 			return err
 		}
 	}
-	if t.inStudio {
-		if err := t.openStudio(ctx); err != nil {
+	if t.viaJACK {
+		if err := t.startJACK(ctx); err != nil {
 			return err
 		}
 	}
-	switch {
-	case t.System == JackTrip, t.System == JackTripTuned:
-		err = t.callByJackTrip(ctx)
-	case t.betweenBrowsers():
-		err = t.callBetweenBrowsers(ctx)
-	case t.System == GStreamer, t.System == GStreamerTuned:
-		err = t.streamBare(ctx)
-	case t.System == ChromiumToConfer:
-		err = t.sendFromBrowser(ctx)
-	case t.group:
-		err = t.callAsGroup(ctx)
-	default:
-		err = t.call(ctx)
+	start := t.system.start
+	if t.group {
+		start = (*trial).startGroup
 	}
-	if err == nil && t.inRoom {
+	if err = start(t, ctx); err == nil && t.viaPulse {
 		err = await(ctx, audible)
 	}
 	return err
 }
 
-// place is where the sender runs, at side 0, or a receiver, at side 1.
-func (t *trial) place(side int) lab.Place {
-	place := lab.Place{Cores: t.Scenario.cores, Unprivileged: t.Scenario.unprivileged}
+// place is where the sender runs, on side 0, or a receiver, on side 1.
+func (t *trial) place(side int) lab.Placement {
+	place := lab.Placement{Cores: t.Scenario.cores, Unprivileged: t.Scenario.unprivileged}
 	if t.network != nil {
 		return t.network.On(side, place)
 	}
 	return place
 }
 
-// later adds to what is undone, in reverse, when the trial stops.
-func (t *trial) later(undo func()) { t.cleanUp = append(t.cleanUp, undo) }
+// startProgram runs another system's program as an endpoint.
+func (t *trial) startProgram(e *endpoint, side int, cmd *exec.Cmd) (err error) {
+	cmd.Env = t.env
+	if e.process, err = t.place(side).Start(cmd); err != nil {
+		return err
+	}
+	t.onStop(e.process.Stop)
+	t.failOnExit(e)
+	return nil
+}
 
-// meter runs job beside the trial, and fails the trial if it does.
-func (t *trial) meter(job func() error) {
+// onStop registers a clean-up. They run in reverse order when the trial stops.
+func (t *trial) onStop(undo func()) { t.cleanUp = append(t.cleanUp, undo) }
+
+// background runs job until the trial stops. An error fails the trial.
+func (t *trial) background(job func() error) {
 	t.meters.Go(func() {
 		if err := job(); err != nil {
 			t.fail(err)
@@ -173,9 +173,9 @@ func (t *trial) meter(job func() error) {
 	})
 }
 
-// outlive fails the trial if the end's process ends before it.
-func (t *trial) outlive(e *end) {
-	t.meter(func() error {
+// failOnExit fails the trial if the endpoint's process ends early.
+func (t *trial) failOnExit(e *endpoint) {
+	t.background(func() error {
 		<-e.process.Ended
 		return fmt.Errorf("%s: %w", e.name, e.process.Err())
 	})

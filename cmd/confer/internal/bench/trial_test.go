@@ -129,7 +129,7 @@ func TestUploadSharesTheLinkWithTCP(t *testing.T) {
 }
 
 // The run itself fails unless the browsers use the codec and negotiate every means of repair.
-func TestChromiumHasItsMeansOfRepair(t *testing.T) {
+func TestChromiumNegotiatesFECAndRTX(t *testing.T) {
 	r := short(t, PlanPeers, Choice{Sections: []string{"video"}, Scenarios: []string{"loss"}, Systems: []string{ChromiumH264Tuned}})
 	if expectFigures(t, r, "age_p50"); r.Codec != "H264" {
 		t.Errorf("the codec is %q", r.Codec)

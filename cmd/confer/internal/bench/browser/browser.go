@@ -13,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/internal/sys/remote"
 )
 
-// What confer's page needs beside a picture, and above and below it, in pixels and with some to spare.
+// The room that confer's page needs beside the video, and above and below it, in pixels and with some to spare.
 const pageMargin, pageBars = 64, 160
 
 // Browser has one page.
@@ -26,11 +26,11 @@ type Browser struct {
 
 // Options describe a browser.
 type Options struct {
-	Place lab.Place
+	Placement lab.Placement
 	// Profile is a folder for the browser's files.
 	Profile string
 	Env     []string
-	// Firefox can only watch, and takes neither of the rest.
+	// Firefox can only receive, and ignores Tuned and Audible.
 	Firefox bool
 	// Tuned forces a playout delay of zero for pictures, and turns FlexFEC on.
 	Tuned bool
@@ -60,7 +60,7 @@ func Open(ctx context.Context, o Options, address string, clip *meter.Clip) (*Br
 	if err == nil {
 		return b, nil
 	}
-	if b.Process != nil { // a browser that is ending has the better account
+	if b.Process != nil { // if the browser is exiting, its own error says more
 		select {
 		case <-b.Ended:
 		case <-time.After(time.Second):

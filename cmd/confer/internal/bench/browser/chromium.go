@@ -50,6 +50,6 @@ func (b *Browser) startChromium(o Options) error {
 	b.conn = remote.OverPipes(requests, replies)
 	cmd := exec.Command("chromium", o.chromiumFlags()...)
 	cmd.Env, cmd.ExtraFiles = o.Env, []*os.File{theirRequests, theirReplies}
-	b.Process, err = o.Place.Start(cmd)
+	b.Process, err = o.Placement.Start(cmd)
 	return errors.Join(err, theirRequests.Close(), theirReplies.Close())
 }

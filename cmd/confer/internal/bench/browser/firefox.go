@@ -34,7 +34,7 @@ func (b *Browser) startFirefox(ctx context.Context, o Options) error {
 	}
 	cmd := exec.Command(program, arguments...)
 	cmd.Env = slices.Concat(o.Env, []string{"HOME=" + o.Profile, "XDG_CACHE_HOME=" + o.Profile})
-	if b.Process, err = o.Place.Start(cmd); err != nil {
+	if b.Process, err = o.Placement.Start(cmd); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -46,6 +46,6 @@ func (b *Browser) startFirefox(ctx context.Context, o Options) error {
 		case <-ctx.Done():
 		}
 	}()
-	b.conn, err = remote.Connect(ctx, o.Profile, &http.Client{Transport: &http.Transport{DialContext: o.Place.Dial}})
+	b.conn, err = remote.Connect(ctx, o.Profile, &http.Client{Transport: &http.Transport{DialContext: o.Placement.Dial}})
 	return cmp.Or(b.Err(), err)
 }

@@ -53,7 +53,7 @@ func (b *Browser) JoinWithClip(ctx context.Context, dir string, clip *meter.Clip
 	if err := writeClip(dir, clip); err != nil {
 		return err
 	}
-	// The page may fetch nothing but its own files, so the clip comes as if it had been picked.
+	// The page's content security policy forbids fetching the clip, so it is handed over through a file input.
 	var picker struct{ Result struct{ ObjectID string } }
 	if err := b.page.Command(ctx, "Runtime.evaluate", remote.Params{"expression": "probe.picker()", "awaitPromise": true}, &picker); err != nil {
 		return err
@@ -106,10 +106,10 @@ func (b *Browser) CheckTile(ctx context.Context, clip *meter.Clip) error {
 	return fmt.Errorf("the page shows %d of the clip's %d pixels across: give the browser a larger window", width, clip.Width)
 }
 
-// FilmStart is when the page's first frame was due.
-func (b *Browser) FilmStart(ctx context.Context) (time.Time, error) {
+// CaptureStart is when the page's first frame was due.
+func (b *Browser) CaptureStart(ctx context.Context) (time.Time, error) {
 	var at float64
-	err := b.call(ctx, &at, "filmStart")
+	err := b.call(ctx, &at, "captureStart")
 	return epochTime(at), err
 }
 

@@ -175,7 +175,7 @@ class Probe {
       connection.getTransceivers().at(-1)?.setCodecPreferences([...wanted, ...repair]);
       until(() => connection.connectionState === 'connected').then(async () => {
         if (role.tuned) await sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' });
-        await this.film(clip, camera.writable.getWriter());
+        await this.capture(clip, camera.writable.getWriter());
       });
     }
     return connection;
@@ -185,7 +185,7 @@ class Probe {
    * @param {Uint8Array} clip I420 frames, which are stamped in place
    * @param {WritableStreamDefaultWriter<VideoFrame>} camera
    */
-  async film(clip, camera) {
+  async capture(clip, camera) {
     const { width, height } = this;
     const length = (width * height * 3) / 2;
     const turn = clip.length / length - 1;
@@ -256,14 +256,14 @@ class Probe {
     return grid;
   }
 
-  /** Returns a file input. The clip that it is given is filmed once the page has connected. */
+  /** Returns a file input. The clip that it is given is sent once the page has connected. */
   async picker() {
     await until(() => this.camera);
     const input = Object.assign(document.createElement('input'), { type: 'file' });
     until(() => input.files?.length).then(async () => {
       const clip = new Uint8Array((await input.files?.[0].arrayBuffer()) ?? []);
       await until(() => this.connections.some(({ connectionState }) => connectionState === 'connected'));
-      await this.film(clip, /** @type {any} */ (this.camera).writable.getWriter());
+      await this.capture(clip, /** @type {any} */ (this.camera).writable.getWriter());
     });
     return input;
   }
@@ -279,7 +279,7 @@ class Probe {
     return until(() => this.shown.length > 0);
   }
 
-  filmStart() {
+  captureStart() {
     return this.start;
   }
 

@@ -16,7 +16,7 @@ func StartJACK(ctx context.Context) (*Process, error) {
 	if err := errors.Join(os.Setenv("JACK_DEFAULT_SERVER", name), os.Setenv("JACK_NO_START_SERVER", "1")); err != nil {
 		return nil, err
 	}
-	server, err := Place{}.Start(exec.Command("jackd", "--name", name, "-d", "dummy", "-r48000", "-p128"))
+	server, err := Placement{}.Start(exec.Command("jackd", "--name", name, "-d", "dummy", "-r48000", "-p128"))
 	if err != nil {
 		return nil, err
 	}
@@ -27,7 +27,7 @@ func StartJACK(ctx context.Context) (*Process, error) {
 	return server, nil
 }
 
-// PatchJACK connects two ports as soon as the process that is to make them has.
+// PatchJACK connects two ports, and retries until owner has registered them.
 func PatchJACK(ctx context.Context, owner *Process, from, to string) error {
 	return retry(ctx, owner, "jack_connect", from, to)
 }

@@ -78,7 +78,7 @@ func (n *Network) send(side int, packet []byte) {
 	size, lost := media.Bytes(len(packet)), wire.Lost()-before
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if isBulk(packet) {
+	if isUpload(packet) {
 		n.traffic.Uploaded += size - lost
 	} else {
 		n.traffic.Offered += size
@@ -133,17 +133,17 @@ route add default dev %[1]s
 	return nil
 }
 
-// On moves a place to one of the two hosts.
-func (n *Network) On(side int, place Place) Place {
+// On returns the placement on one of the two hosts.
+func (n *Network) On(side int, place Placement) Placement {
 	place.namespace = n.namespaces[side]
 	return place
 }
 
 // within runs job on the place's host. A socket stays in the namespace where it was made.
-func (p Place) within(job func() error) error {
+func (p Placement) within(job func() error) error {
 	done := make(chan error)
 	onSpareThread(func() {
-		err := Place{namespace: p.namespace}.enter()
+		err := Placement{namespace: p.namespace}.enter()
 		if err == nil {
 			err = job()
 		}
@@ -153,12 +153,12 @@ func (p Place) within(job func() error) error {
 }
 
 // Dial connects from the place's host.
-func (p Place) Dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
+func (p Placement) Dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
 	err = p.within(func() (err error) { conn, err = new(net.Dialer).DialContext(ctx, network, address); return })
 	return conn, err
 }
 
-// Close cuts the link. A namespace goes when its last process has.
+// Close cuts the link. Each namespace disappears with its last process.
 func (n *Network) Close() {
 	for _, file := range append(n.tunnels[:], n.namespaces[:]...) {
 		_ = file.Close() // it may never have been opened

@@ -14,11 +14,11 @@ const (
 	stallWatchPriority = 40
 )
 
-// sleepers is room for the goroutines that sleep in the kernel, each of which holds a processor
-// of the runtime's for a while.
+// sleepers is how many Ps are added for goroutines that block in system calls, each of which holds one for a while.
 const sleepers = 16
 
-// Raise puts this whole process above what it measures, where that is allowed, until lower is called.
+// Raise gives every thread of this process a real-time priority above what it measures, if that is allowed, until lower is
+// called.
 func Raise() (raised bool, lower func()) {
 	before := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + sleepers)
 	return scheduleAll(meterPriority), func() {

@@ -27,7 +27,7 @@ func TestSoundServersKeepTheirOwnPriority(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = recording.Close() }() // nothing reads it
-	room, err := OpenRoom(t.Context(), t.TempDir(), strings.NewReader(""), recording)
+	room, err := StartPulse(t.Context(), t.TempDir(), strings.NewReader(""), recording)
 	if err != nil {
 		t.Fatal(err)
 	}

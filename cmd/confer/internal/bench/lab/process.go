@@ -1,5 +1,6 @@
-// Package lab sets the stage for a measurement: processes on chosen cores and with chosen
-// privileges, what they use, two hosts joined by an emulated link, and a room for sound.
+// Package lab sets up the conditions of a measurement: processes on chosen cores and with chosen privileges, two hosts
+// joined by an emulated link, and private PulseAudio and JACK servers. It also measures what processes use, and when the
+// machine stalls.
 package lab
 
 import (
@@ -22,8 +23,8 @@ const (
 	tailBytes = 4096
 )
 
-// Place says where and how a process runs. The zero value is an ordinary process on this host.
-type Place struct {
+// Placement says where and how a process runs. The zero value is an ordinary process on this host.
+type Placement struct {
 	// Cores keeps it to the first so many of the usable cores. Zero allows all.
 	Cores int
 	// Unprivileged takes away the right to raise its own priority.
@@ -48,7 +49,7 @@ type Process struct {
 }
 
 // Start runs cmd, and keeps the end of its standard error. The process dies with this one.
-func (p Place) Start(cmd *exec.Cmd) (*Process, error) {
+func (p Placement) Start(cmd *exec.Cmd) (*Process, error) {
 	process := &Process{Ended: make(chan struct{}), cmd: cmd, spent: map[int]time.Duration{}}
 	cmd.Stderr = (*tailWriter)(process)
 	cmd.WaitDelay = 100 * time.Millisecond // descendants may hold its outputs open
@@ -77,7 +78,7 @@ func (p Place) Start(cmd *exec.Cmd) (*Process, error) {
 	return process, nil
 }
 
-// onSpareThread runs job on a thread that ends with it, so that job may change the thread for good.
+// onSpareThread runs job on a thread that exits afterwards, so job may change the thread's namespace, affinity or priority.
 func onSpareThread(job func()) {
 	go func() {
 		runtime.LockOSThread()
@@ -85,7 +86,7 @@ func onSpareThread(job func()) {
 			job()
 			return
 		}
-		// The main thread cannot end. Holding it makes the next goroutine take another.
+		// The main thread cannot exit. Keeping it locked forces the next goroutine onto another thread.
 		defer runtime.UnlockOSThread()
 		moved := make(chan struct{})
 		onSpareThread(func() { close(moved); job() })
@@ -93,8 +94,8 @@ func onSpareThread(job func()) {
 	}()
 }
 
-// enter gives this thread what a child is to inherit.
-func (p Place) enter() error {
+// enter applies the placement to the calling thread, from which a child process inherits it.
+func (p Placement) enter() error {
 	if !schedule(0, p.priority) {
 		schedule(0, 0)
 	}
@@ -126,7 +127,7 @@ func (p Place) enter() error {
 	return unix.SchedSetaffinity(0, &chosen)
 }
 
-// reap waits for a program to exit, and kills what it leaves behind while its id is still taken.
+// reap waits for a program to exit, and kills its process group before the id can be reused.
 func reap(cmd *exec.Cmd) {
 	for errors.Is(unix.Waitid(unix.P_PID, cmd.Process.Pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil), unix.EINTR) {
 	}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -16,7 +15,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func TestChildGetsItsPlaceAndNotTheMetersPriority(t *testing.T) {
 	_, lower := Raise()
-	p, err := Place{Cores: 1, Unprivileged: true}.Start(exec.Command("sleep", "600"))
+	p, err := Placement{Cores: 1, Unprivileged: true}.Start(exec.Command("sleep", "600"))
 	lower()
 	if err != nil {
 		t.Fatal(err)
@@ -30,9 +29,10 @@ func TestChildGetsItsPlaceAndNotTheMetersPriority(t *testing.T) {
 	if attributes, err := unix.SchedGetAttr(id, 0); err != nil || attributes.Policy != unix.SCHED_NORMAL {
 		t.Errorf("scheduled as %+v, %v", attributes, err)
 	}
-	capabilities, err := strconv.ParseUint(fields("/proc/" + strconv.Itoa(id) + "/status")["CapPrm"], 16, 64)
-	if err != nil || capabilities>>unix.CAP_SYS_NICE&1 != 0 {
-		t.Errorf("capabilities %x, %v", capabilities, err)
+	var capabilities [2]unix.CapUserData
+	err = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3, Pid: int32(id)}, &capabilities[0])
+	if err != nil || capabilities[0].Permitted>>unix.CAP_SYS_NICE&1 != 0 {
+		t.Errorf("capabilities %x, %v", capabilities[0].Permitted, err)
 	}
 	if usage := p.Usage(); usage.Peak <= 0 || p.Err() != nil {
 		t.Errorf("usage %+v, %v", usage, p.Err())
@@ -40,7 +40,7 @@ func TestChildGetsItsPlaceAndNotTheMetersPriority(t *testing.T) {
 }
 
 func TestErrHasTheLastWords(t *testing.T) {
-	p, err := Place{}.Start(exec.Command("sh", "-c", "echo first >&2; echo last >&2; exit 3"))
+	p, err := Placement{}.Start(exec.Command("sh", "-c", "echo first >&2; echo last >&2; exit 3"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -54,7 +54,7 @@ func TestUsageCountsProcessesThatComeAndGo(t *testing.T) {
 	cmd := exec.Command("sh", "-c", `read _; (echo; read _); echo; read _`)
 	input, _ := cmd.StdinPipe()
 	output, _ := cmd.StdoutPipe()
-	p, err := Place{}.Start(cmd)
+	p, err := Placement{}.Start(cmd)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -49,14 +49,14 @@ import (
 )
 
 const (
-	// A nap that takes over leastStall is a stall.
-	stallNap, leastStall = 10 * time.Millisecond, 50 * time.Millisecond
-	// stallsKept bounds the log. Any more are not noted.
-	stallsKept = 1 << 16
+	// A sleep of stallSleep that takes over minStall is a stall.
+	stallSleep, minStall = 10 * time.Millisecond, 50 * time.Millisecond
+	// maxStalls bounds the log. Any more are not noted.
+	maxStalls = 1 << 16
 )
 
-// StallWatch notes when a core runs nothing at all, as when a hypervisor takes it away. Load is
-// never taken for that, at any priority: the kernel tells how long the watch waited behind others.
+// StallWatch notes when a core runs nothing at all, as when a hypervisor takes it away. Load is never mistaken for a stall,
+// because the kernel reports how long the watching thread waited behind other threads, and that is deducted.
 type StallWatch struct {
 	stop     *int32
 	watching sync.WaitGroup
@@ -108,16 +108,16 @@ func (w *StallWatch) watch(core int, started chan<- error) {
 		return
 	}
 	defer func() { _ = schedstat.Close() }() // only read
-	// A stall that begins while the watch waits for its core is missed, so it had better not wait.
+	// A stall is missed if it begins while this thread waits for its core, so the thread gets the highest priority.
 	schedule(0, stallWatchPriority)
 	for {
-		ago := C.await_stall(C.int(schedstat.Fd()), C.long(stallNap), C.longlong(leastStall), (*C.int)(unsafe.Pointer(w.stop)))
+		ago := C.await_stall(C.int(schedstat.Fd()), C.long(stallSleep), C.longlong(minStall), (*C.int)(unsafe.Pointer(w.stop)))
 		if ago == 0 {
 			return
 		}
 		now := time.Now()
 		w.mu.Lock()
-		if len(w.stalls) < stallsKept {
+		if len(w.stalls) < maxStalls {
 			w.stalls = append(w.stalls, meter.Span{From: now.Add(-time.Duration(ago)), To: now})
 		}
 		w.mu.Unlock()

@@ -6,20 +6,20 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// streamsKept bounds the streams that are told apart. Any more are not counted.
-const streamsKept = 64
+// maxStreams bounds the streams that are told apart. Any more are not counted.
+const maxStreams = 64
 
 // payload returns what an IPv4 packet of the protocol carries, and otherwise nothing.
 func payload(packet []byte, protocol byte) []byte {
-	const leastHeader, protocolAt = 20, 9
-	if len(packet) < leastHeader || packet[0]>>4 != 4 || packet[protocolAt] != protocol {
+	const minHeader, protocolAt = 20, 9
+	if len(packet) < minHeader || packet[0]>>4 != 4 || packet[protocolAt] != protocol {
 		return nil
 	}
 	return packet[min(len(packet), 4*int(packet[0]&0xf)):]
 }
 
-// ulpfecCounter finds ULPFEC, which getStats does not count, by what SRTP leaves in the clear:
-// Chromium sends it in the video's own stream, with a frame's timestamp, after that frame's marker.
+// ulpfecCounter counts ULPFEC packets, which getStats does not, from the RTP header that SRTP leaves unencrypted. Chromium
+// sends them in the video's own stream, with a frame's timestamp, after that frame's marker bit.
 type ulpfecCounter map[uint32]ulpfecStream
 
 type ulpfecStream struct {
@@ -37,7 +37,7 @@ func (c ulpfecCounter) add(packet []byte) {
 	rtp := datagram[udpHeader:]
 	timestamp, ssrc := binary.BigEndian.Uint32(rtp[4:]), binary.BigEndian.Uint32(rtp[8:])
 	stream, known := c[ssrc]
-	if isRTCP := rtp[1] >= 192 && rtp[1] <= 223; isRTCP || !known && len(c) >= streamsKept {
+	if isRTCP := rtp[1] >= 192 && rtp[1] <= 223; isRTCP || !known && len(c) >= maxStreams {
 		return
 	}
 	if stream.marked && timestamp == stream.timestamp {

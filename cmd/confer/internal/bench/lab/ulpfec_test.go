@@ -34,7 +34,7 @@ func FuzzPacket(f *testing.F) {
 	f.Add([]byte{0x4f, 0, 0, 0, 0, 0, 0, 0, 0, unix.IPPROTO_TCP, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0})
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		counter := ulpfecCounter{}
-		if counter.add(packet); isBulk(packet) && len(counter) > 0 {
+		if counter.add(packet); isUpload(packet) && len(counter) > 0 {
 			t.Error("one packet is both TCP and RTP")
 		}
 	})

@@ -1,12 +1,12 @@
 package lab
 
 import (
-	"fmt"
 	"os"
-	"strconv"
+	"regexp"
 	"strings"
 	"time"
 
+	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -30,13 +30,15 @@ func (p *Process) Usage() Usage {
 			continue
 		}
 		var spent unix.Timespec
-		// The kernel numbers a process's CPU clock so; see clock_getcpuclockid(3).
+		// This is the id of the process's CPU clock, as clock_getcpuclockid(3) computes it.
 		if unix.ClockGettime(int32(^id<<3|2), &spent) == nil {
 			p.spent[id] = time.Duration(spent.Nano())
 		}
-		values := fields(fmt.Sprintf("/proc/%d/status", id))
-		usage.Memory += kilobytes(values["VmRSS"])
-		usage.Peak += kilobytes(values["VmHWM"])
+		if process, err := procfs.NewProc(id); err == nil {
+			status, _ := process.NewStatus() // a process that has just ended has no memory
+			usage.Memory += media.Bytes(status.VmRSS)
+			usage.Peak += media.Bytes(status.VmHWM)
+		}
 	}
 	for _, spent := range p.spent {
 		usage.CPU += spent
@@ -44,24 +46,15 @@ func (p *Process) Usage() Usage {
 	return usage
 }
 
+var modelName = regexp.MustCompile(`(?m)^model name\s*: *(.*\S)`)
+
 // Machine names the processor and the kernel.
 func Machine() string {
 	release, _ := os.ReadFile("/proc/sys/kernel/osrelease") // it is only a caption
-	return strings.TrimPrefix(fields("/proc/cpuinfo")["model name"]+", Linux "+strings.TrimSpace(string(release)), ", ")
-}
-
-// fields reads lines of "name: value". A process that has ended has none.
-func fields(file string) map[string]string {
-	text, _ := os.ReadFile(file)
-	values := map[string]string{}
-	for line := range strings.Lines(string(text)) {
-		name, value, _ := strings.Cut(line, ":")
-		values[strings.TrimSpace(name)] = strings.TrimSpace(value)
+	cpus, _ := os.ReadFile("/proc/cpuinfo")
+	machine := "Linux " + strings.TrimSpace(string(release))
+	if model := modelName.FindSubmatch(cpus); model != nil {
+		return string(model[1]) + ", " + machine
 	}
-	return values
-}
-
-func kilobytes(value string) media.Bytes {
-	count, _ := strconv.Atoi(strings.TrimSuffix(value, " kB")) // absent counts as none
-	return media.Bytes(count << 10)
+	return machine
 }

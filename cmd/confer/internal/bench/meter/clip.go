@@ -1,5 +1,6 @@
-// Package meter plays camera, microphone, screen and loudspeaker for a system that it knows only
-// by its pipes. It stamps what goes in, reads the stamps from what comes out, and scores the logs.
+// Package meter stands in for the camera, microphone, screen and loudspeaker of the system under test, through named pipes.
+// It stamps a number into each video frame and cuts test tones (marks) into the audio, reads both back from the output, and
+// turns the logs into figures.
 package meter
 
 import (
@@ -8,8 +9,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Quality is taken on every gridStep-th pixel each way, below the top 1/gridTop of the picture,
-// which holds the stamp.
+// PSNR is computed on every gridStep-th pixel each way. The top 1/gridTop of the frame holds the stamp, and is skipped.
 const (
 	gridStep = 4
 	gridTop  = 9
@@ -21,7 +21,7 @@ type Clip struct {
 	FPS int
 	// Frames are I420. They play forwards and then backwards, so that the loop has no cut.
 	Frames [][]byte
-	// Sound repeats under the marks. It is empty for a run without sound.
+	// Sound is the background that repeats between the marks. It is empty for a run without audio.
 	Sound []int16
 }
 
@@ -58,6 +58,6 @@ func (c *Clip) PSNR(number int, grid []byte) float64 {
 			i++
 		}
 	}
-	const leastError = 0.01 // keeps a perfect picture finite
-	return 10 * math.Log10(255*255/max(float64(squares)/float64(i), leastError))
+	const minError = 0.01 // keeps a perfect picture finite
+	return 10 * math.Log10(255*255/max(float64(squares)/float64(i), minError))
 }

@@ -66,10 +66,10 @@ func TestPSNRFollowsTheLoop(t *testing.T) {
 // findMarks returns the tone and position of each mark in five seconds, after each block has passed through change.
 func findMarks(change func(block []int16)) (found [][2]int) {
 	var ear detector
-	bed, block := Hum(), make([]int16, media.BlockSamples)
+	background, block := Hum(), make([]int16, media.BlockSamples)
 	for start := 0; start < 5*media.SampleRate; start += len(block) {
 		for i := range block {
-			block[i] = markedSample(bed, start+i)
+			block[i] = markedSample(background, start+i)
 		}
 		change(block)
 		for _, sample := range block {

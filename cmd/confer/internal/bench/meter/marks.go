@@ -9,8 +9,8 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// A mark is a short tone with silence on both sides. Its pitch counts through markTones values,
-// so that delays of up to markTones × markEvery can be told apart. Lengths are in samples.
+// A mark is a short tone with silence on both sides. Its pitch cycles through markTones values, so that delays of up to
+// markTones × markEvery can be told apart. Lengths are in samples, and a tick is one millisecond.
 const (
 	tick       = media.SampleRate / 1000
 	markEvery  = 250 * tick
@@ -24,10 +24,10 @@ const (
 	window       = windowTicks * tick
 	lowestCycles = 8 // 1 kHz, in steps of 125 Hz
 
-	// A tone is a mark if it has leastPurity of the power for leastTicks, above leastLevel.
-	leastPurity = 0.3
-	leastTicks  = 24
-	leastLevel  = 300
+	// A tone counts as a mark if it has minPurity of the power for minTicks, and an amplitude over minLevel.
+	minPurity = 0.3
+	minTicks  = 24
+	minLevel  = 300
 )
 
 // Mark is the start of a tone.
@@ -36,20 +36,20 @@ type Mark struct {
 	At   time.Time
 }
 
-var turn = func() (table [window]complex128) {
+var unitCircle = func() (table [window]complex128) {
 	for i := range table {
 		table[i] = cmplx.Rect(1, 2*math.Pi*float64(i)/window)
 	}
 	return table
 }()
 
-func phase(tone, position int) complex128 { return turn[(lowestCycles+tone)*position%window] }
+func phase(tone, position int) complex128 { return unitCircle[(lowestCycles+tone)*position%window] }
 
-// markedSample is one sample of bed, repeated, with the marks cut into it.
-func markedSample(bed []int16, position int) int16 {
+// markedSample returns one sample of the repeating background, with the marks cut into it.
+func markedSample(background []int16, position int) int16 {
 	switch within := position%markEvery - markGap; {
 	case within >= markLength+markGap:
-		return bed[position%len(bed)]
+		return background[position%len(background)]
 	case within >= 0 && within < markLength:
 		return int16(markLevel * imag(phase(position/markEvery%markTones, within)))
 	}
@@ -70,7 +70,7 @@ func Hum() []int16 {
 	return samples
 }
 
-// detector finds marks in a stream of samples.
+// detector finds marks in a stream of samples, with a sliding DFT at each of their pitches.
 type detector struct {
 	position int
 	ticks    [windowTicks]tickSums
@@ -108,12 +108,12 @@ func (d *detector) follow(tone int, found func(tone, position int)) {
 		power += d.ticks[i].power
 	}
 	level, levels := 2*cmplx.Abs(sum)/window, d.levels[tone]
-	if level*level/2 > leastPurity*power/window && len(levels) < markEvery/tick {
+	if level*level/2 > minPurity*power/window && len(levels) < markEvery/tick {
 		d.levels[tone] = append(levels, level)
 		return
 	}
 	d.levels[tone] = levels[:0]
-	if len(levels) < leastTicks || slices.Max(levels) < leastLevel {
+	if len(levels) < minTicks || slices.Max(levels) < minLevel {
 		return
 	}
 	// The level passes half of its height when the tone has filled half of the window.

@@ -9,17 +9,18 @@ import (
 )
 
 const (
-	// Music is compared in windows, at delays up to longestMusicLag. Both are in frames.
-	musicWindow, longestMusicLag = 240, 4800
-	// A window that is less like what was sent than whole is part of a dropout, which ends after mended good ones.
-	whole, mended = 0.8, 10
+	// Music is compared in windows, at delays up to maxMusicLag. Both are in frames.
+	musicWindow, maxMusicLag = 240, 4800
+	// A window whose similarity to what was sent is under minLikeness is part of a dropout. The dropout ends after
+	// recoveryWindows good ones.
+	minLikeness, recoveryWindows = 0.8, 10
 	// A tone's level is taken over toneWindows without a dropout.
 	toneWindows = 20
 	tonePitch   = 440
 )
 
-// Music is an endless test sound: a held tone on the left, and on the right noise from 1.5 to 4 kHz, which
-// has one delay only and which no concealment can guess.
+// Music is an endless test signal: a held tone on the left, and noise from 1.5 to 4 kHz on the right. The noise correlates
+// at only one delay, and no packet loss concealment can guess it.
 type Music struct {
 	random  *rand.Rand
 	filters [3][2]float64
@@ -50,30 +51,30 @@ func ScoreMusic(sent, heard []media.Stereo) Figures {
 	var delays []time.Duration
 	var dropouts, lost, good, lag int
 	var leaked, noise, toneSent, toneHeard, wander float64
-	for at := longestMusicLag; at+musicWindow <= len(heard); at += musicWindow {
+	for at := maxMusicLag; at+musicWindow <= len(heard); at += musicWindow {
 		got := heard[at:][:musicWindow]
-		found, likeness := bestLag(sent, got, at, max(lag-2, 0), min(lag+2, longestMusicLag))
-		if likeness < whole {
-			found, likeness = bestLag(sent, got, at, 0, longestMusicLag)
+		found, likeness := bestLag(sent, got, at, max(lag-2, 0), min(lag+2, maxMusicLag))
+		if likeness < minLikeness {
+			found, likeness = bestLag(sent, got, at, 0, maxMusicLag)
 		}
 		// A jump of the delay skips or repeats sound, even if it falls between two windows.
-		if jumped := len(delays) > 0 && max(found-lag, lag-found) > 2; likeness < whole || jumped {
-			if lost++; good >= mended || dropouts == 0 {
+		if jumped := len(delays) > 0 && max(found-lag, lag-found) > 2; likeness < minLikeness || jumped {
+			if lost++; good >= recoveryWindows || dropouts == 0 {
 				dropouts++
 			}
-			if good, toneSent, toneHeard = 0, 0, 0; likeness >= whole {
+			if good, toneSent, toneHeard = 0, 0, 0; likeness >= minLikeness {
 				lag = found
 			}
 			continue
 		}
 		lag, delays = found, append(delays, media.SampleTime(found))
 		want := sent[at-lag:][:musicWindow]
-		if good++; good <= mended { // a decoder takes a moment to recover
+		if good++; good <= recoveryWindows { // a decoder takes a moment to recover
 			continue
 		}
 		leaked, noise = leaked+dot(got, want, 0, 1), noise+dot(got, want, 1, 1)
 		toneSent, toneHeard = toneSent+dot(want, want, 0, 0), toneHeard+dot(got, got, 0, 0)
-		if (good-mended)%toneWindows == 0 {
+		if (good-recoveryWindows)%toneWindows == 0 {
 			wander, toneSent, toneHeard = max(wander, math.Abs(10*math.Log10((toneHeard+1)/toneSent))), 0, 0
 		}
 	}
@@ -87,7 +88,7 @@ func ScoreMusic(sent, heard []media.Stereo) Figures {
 	}
 }
 
-// bestLag goes by the noise.
+// bestLag finds the delay, between from and to, at which the noise channel best matches what was sent.
 func bestLag(sent, got []media.Stereo, at, from, to int) (best int, likeness float64) {
 	energy := dot(got, got, 1, 1)
 	for lag := from; lag <= to && energy > 0; lag++ {

@@ -12,12 +12,12 @@ import (
 const (
 	// pipeBytes is the most that an unprivileged program may give a pipe.
 	pipeBytes = 1 << 20
-	// longestWait is how soon a wait in the kernel notices that its context has ended.
-	longestWait = 50 * time.Millisecond
+	// maxWait is how soon a wait in the kernel notices that its context has ended.
+	maxWait = 50 * time.Millisecond
 )
 
-// pipeEnd waits in the kernel on its caller's thread. An os.File would wait in the runtime's poller,
-// which can go unattended for 10 ms while another goroutine of the meter sleeps.
+// pipeEnd blocks in poll(2) on its caller's thread. An os.File would wait in the Go runtime's poller, which can go
+// unattended for 10 ms while another goroutine of the meter sleeps.
 type pipeEnd struct {
 	ctx context.Context
 	fd  int
@@ -39,7 +39,7 @@ func usePipe(ctx context.Context, name string, mode int, use func(pipeEnd) error
 	}
 	defer func() { _ = unix.Close(fd) }()                           // nothing is buffered
 	_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETPIPE_SZ, pipeBytes) // a small pipe only costs more wake-ups
-	// A system that closes its pipe has failed, and its own words say more.
+	// EPIPE means that the system under test has failed, and its own error message says more.
 	if err := use(pipeEnd{ctx, fd}); ctx.Err() == nil && !errors.Is(err, unix.EPIPE) {
 		return err
 	}
@@ -62,7 +62,7 @@ func (p pipeEnd) transfer(call func(int, []byte) (int, error), ready int16, data
 		if n, err := call(p.fd, data); !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.EINTR) {
 			return max(n, 0), err
 		}
-		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(p.fd), Events: ready}}, int(longestWait.Milliseconds())) // the next call tells
+		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(p.fd), Events: ready}}, int(maxWait.Milliseconds())) // the next read or write reports any failure
 	}
 	return 0, p.ctx.Err()
 }
@@ -71,7 +71,7 @@ func (p pipeEnd) transfer(call func(int, []byte) (int, error), ready int16, data
 // late. It reports whether ctx is still alive.
 func sleepUntil(ctx context.Context, t time.Time) bool {
 	for wait := time.Until(t); wait > 0 && ctx.Err() == nil; wait = time.Until(t) {
-		span := unix.NsecToTimespec(int64(min(wait, longestWait)))
+		span := unix.NsecToTimespec(int64(min(wait, maxWait)))
 		_ = unix.Nanosleep(&span, nil) // after a signal the loop sleeps the rest
 	}
 	return ctx.Err() == nil

@@ -2,7 +2,6 @@ package meter
 
 import (
 	"cmp"
-	"encoding/json"
 	"math"
 	"slices"
 	"time"
@@ -10,30 +9,8 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Figures are results by name. One that could not be measured is absent.
-type Figures map[string]float64
-
-// UnmarshalJSON takes null as absent. As zero it would keep every upper bound.
-func (f *Figures) UnmarshalJSON(data []byte) error {
-	var values map[string]*float64
-	err := json.Unmarshal(data, &values)
-	*f = Figures{}
-	for name, value := range values {
-		if value != nil {
-			(*f)[name] = *value
-		}
-	}
-	return err
-}
-
-// Span is the times from From up to To.
-type Span struct{ From, To time.Time }
-
-// Has reports whether t is in the span.
-func (s Span) Has(t time.Time) bool { return !t.Before(s.From) && t.Before(s.To) }
-
-// Fate is what became of one captured frame.
-type Fate struct {
+// Frame is what became of one captured frame.
+type Frame struct {
 	Captured time.Time
 	// Shown is zero for a frame that was skipped or lost.
 	Shown time.Time
@@ -43,42 +20,42 @@ type Fate struct {
 	leftOut bool
 }
 
-// Fates joins the camera's log to the screen's. What was never replaced ages until end.
-func Fates(captured []time.Time, shown []Shown, end time.Time) []Fate {
-	fates := make([]Fate, len(captured))
+// MatchFrames joins the camera's log to the screen's. A frame after which nothing was shown ages until end.
+func MatchFrames(captured []time.Time, shown []Shown, end time.Time) []Frame {
+	frames := make([]Frame, len(captured))
 	for _, s := range shown {
-		if s.Number < len(fates) && fates[s.Number].Shown.IsZero() {
-			fates[s.Number] = Fate{Shown: s.At, psnr: s.PSNR}
+		if s.Number < len(frames) && frames[s.Number].Shown.IsZero() {
+			frames[s.Number] = Frame{Shown: s.At, psnr: s.PSNR}
 		}
 	}
 	next := end
 	for i, at := range slices.Backward(captured) {
-		if shown := fates[i].Shown; !shown.IsZero() && shown.Before(next) {
+		if shown := frames[i].Shown; !shown.IsZero() && shown.Before(next) {
 			next = shown
 		}
-		fates[i].Captured, fates[i].age = at, next.Sub(at)
+		frames[i].Captured, frames[i].age = at, next.Sub(at)
 	}
-	return fates
+	return frames
 }
 
 // During returns the frames captured in a span.
-func During(fates []Fate, span Span) []Fate {
-	return fates[firstFrom(fates, span.From):firstFrom(fates, span.To)]
+func During(frames []Frame, span Span) []Frame {
+	return frames[firstFrom(frames, span.From):firstFrom(frames, span.To)]
 }
 
-func firstFrom(fates []Fate, t time.Time) int {
-	i, _ := slices.BinarySearchFunc(fates, t, func(f Fate, t time.Time) int { return f.Captured.Compare(t) })
+func firstFrom(frames []Frame, t time.Time) int {
+	i, _ := slices.BinarySearchFunc(frames, t, func(f Frame, t time.Time) int { return f.Captured.Compare(t) })
 	return i
 }
 
-// ScorePictures scores consecutive frames of a camera that runs at fps, except those left out.
-func ScorePictures(fates []Fate, fps int) Figures {
+// ScoreVideo scores consecutive frames of a camera that runs at fps, except those left out.
+func ScoreVideo(frames []Frame, fps int) Figures {
 	interval := time.Second / time.Duration(fps)
 	freeze := max(3*interval, interval+150*time.Millisecond) // as WebRTC's statistics have it
 	var delays, ages, judders, qualities []float64
 	figures := Figures{"freezes": 0, "frozen_ms": 0}
 	var changed time.Time // when the picture on the screen came, or zero if that was left out
-	for _, f := range fates {
+	for _, f := range frames {
 		if f.leftOut {
 			changed = time.Time{}
 			continue
@@ -105,8 +82,8 @@ func ScorePictures(fates []Fate, fps int) Figures {
 	}
 	figures["fps"] = float64(fps*len(delays)) / float64(len(ages))
 	figures["frozen_percent"] = min(100, 100*figures["frozen_ms"]/Milliseconds(interval)/float64(len(ages)))
-	figures.Spread("delay", delays)
-	figures.Spread("age", ages)
+	figures.SetPercentiles("delay", delays)
+	figures.SetPercentiles("age", ages)
 	if len(judders) > 0 {
 		figures["judder_p95"] = Percentile(judders, 95)
 	}
@@ -116,9 +93,9 @@ func ScorePictures(fates []Fate, fps int) Figures {
 	return figures
 }
 
-// ScoreSound scores the marks spoken in a span. With the fates of the pictures that went along,
-// it also gives the lip-sync offset, which is positive when sound is late.
-func ScoreSound(spoken, heard []Mark, span Span, fates []Fate) Figures {
+// ScoreAudio scores the marks spoken in a span. Given the video frames that went with them, it also gives the lip-sync
+// offset, which is positive when the audio is late.
+func ScoreAudio(spoken, heard []Mark, span Span, frames []Frame) Figures {
 	cycle := media.SampleTime(markTones * markEvery)
 	var delays, offsets []float64
 	count := 0
@@ -134,29 +111,19 @@ func ScoreSound(spoken, heard []Mark, span Span, fates []Fate) Figures {
 		}
 		delay := heard[after+i].At.Sub(mark.At)
 		delays = append(delays, Milliseconds(delay))
-		if frame := firstFrom(fates, mark.At); frame < len(fates) {
-			offsets = append(offsets, Milliseconds(delay-fates[frame].age))
+		if frame := firstFrom(frames, mark.At); frame < len(frames) {
+			offsets = append(offsets, Milliseconds(delay-frames[frame].age))
 		}
 	}
 	figures := Figures{}
 	if count > 0 {
 		figures["marks_heard"] = 100 * float64(len(delays)) / float64(count)
 	}
-	figures.Spread("sound", delays)
+	figures.SetPercentiles("sound", delays)
 	if len(offsets) > 0 {
 		figures["lip_sync"] = Percentile(offsets, 50)
 	}
 	return figures
-}
-
-// Spread adds the percentiles and the maximum of values, if there are any.
-func (f Figures) Spread(name string, values []float64) {
-	if len(values) == 0 {
-		return
-	}
-	for suffix, rank := range map[string]int{"_p50": 50, "_p95": 95, "_p99": 99, "_max": 100} {
-		f[name+suffix] = Percentile(values, rank)
-	}
 }
 
 // Percentile is the first value that has rank per cent of them below it. values is not empty.

@@ -15,7 +15,7 @@ func at(milliseconds int) time.Time { return time.UnixMilli(int64(1e6 + millisec
 
 // camera is a log of four seconds at 25 fps, and a screen that shows each frame after delay(number).
 // A negative delay skips the frame.
-func camera(delay func(number int) int) []Fate {
+func camera(delay func(number int) int) []Frame {
 	var captured []time.Time
 	var shown []Shown
 	for number := range 100 {
@@ -24,7 +24,7 @@ func camera(delay func(number int) int) []Fate {
 			shown = append(shown, Shown{number, at(40*number + d), 40, 0}, Shown{number, at(40*number + d + 5), 10, 0})
 		}
 	}
-	return Fates(captured, append(shown, Shown{Number: 5000, At: at(0)}), at(5000))
+	return MatchFrames(captured, append(shown, Shown{Number: 5000, At: at(0)}), at(5000))
 }
 
 func expect(t *testing.T, name string, got, want Figures) {
@@ -51,14 +51,14 @@ func TestScorePictures(t *testing.T) {
 		"dead until the end": {func(n int) int { return skipUnless(n < 50) },
 			Figures{"delay_max": 10, "age_max": 3000, "freezes": 1, "frozen_ms": 3030}},
 	} {
-		expect(t, name, ScorePictures(camera(c.delay), 25), c.want)
+		expect(t, name, ScoreVideo(camera(c.delay), 25), c.want)
 	}
-	nothing := ScorePictures(camera(func(int) int { return -1 }), 25)
+	nothing := ScoreVideo(camera(func(int) int { return -1 }), 25)
 	if _, ok := nothing["delay_p50"]; ok || nothing["fps"] != 0 {
 		t.Errorf("with nothing shown: %v", nothing)
 	}
 	late := During(camera(func(n int) int { return n }), Span{at(2000), at(3000)})
-	expect(t, "warm-up", ScorePictures(late, 25), Figures{"delay_p50": 62, "delay_max": 74})
+	expect(t, "warm-up", ScoreVideo(late, 25), Figures{"delay_p50": 62, "delay_max": 74})
 }
 
 func TestScoreSound(t *testing.T) {
@@ -69,7 +69,7 @@ func TestScoreSound(t *testing.T) {
 			heard = append(heard, Mark{n % markTones, at(250*n + 600)})
 		}
 	}
-	got := ScoreSound(spoken, heard, Span{at(1000), at(3500)}, camera(func(int) int { return 20 }))
+	got := ScoreAudio(spoken, heard, Span{at(1000), at(3500)}, camera(func(int) int { return 20 }))
 	expect(t, "sound", got, Figures{"sound_p50": 600, "sound_max": 600, "marks_heard": 90, "lip_sync": 580})
 }
 
@@ -83,13 +83,13 @@ func TestUnwrap(t *testing.T) {
 
 func TestJudderAndTimeFrozen(t *testing.T) {
 	steady := camera(func(int) int { return 500 })
-	expect(t, "late but even", ScorePictures(steady, 25), Figures{"judder_p95": 0, "frozen_percent": 0})
+	expect(t, "late but even", ScoreVideo(steady, 25), Figures{"judder_p95": 0, "frozen_percent": 0})
 	uneven := camera(func(n int) int { return 10 + n%2*15 })
-	expect(t, "uneven", ScorePictures(uneven, 25), Figures{"judder_p95": 15, "frozen_percent": 0})
+	expect(t, "uneven", ScoreVideo(uneven, 25), Figures{"judder_p95": 15, "frozen_percent": 0})
 	gap := camera(func(n int) int { return map[bool]int{true: 10, false: -1}[n < 50 || n >= 59] })
-	expect(t, "a gap", ScorePictures(gap, 25), Figures{"judder_p95": 0, "frozen_percent": 10})
-	expect(t, "a gap left out", ScorePictures(LeaveOut(gap, []Span{{at(1990), at(2400)}}), 25), Figures{"frozen_percent": 0, "fps": 25, "age_max": 10})
-	expect(t, "a gap beside a stall", ScorePictures(LeaveOut(gap, []Span{{at(0), at(800)}}), 25), Figures{"frozen_percent": 12.5})
+	expect(t, "a gap", ScoreVideo(gap, 25), Figures{"judder_p95": 0, "frozen_percent": 10})
+	expect(t, "a gap left out", ScoreVideo(LeaveOut(gap, []Span{{at(1990), at(2400)}}), 25), Figures{"frozen_percent": 0, "fps": 25, "age_max": 10})
+	expect(t, "a gap beside a stall", ScoreVideo(LeaveOut(gap, []Span{{at(0), at(800)}}), 25), Figures{"frozen_percent": 12.5})
 }
 
 func TestMerge(t *testing.T) {

@@ -16,9 +16,9 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-func madeUp() *sitting {
+func madeUp() *results {
 	timeline := []meter.Figures{{"delay_p50": 30, "fps": 30, "kbps": 2000, "capacity": 2500, "buffer": 9, "overflows": 1}, {"fps": 0}}
-	return &sitting{Kind: Peers, FPS: 30, Clip: "<b>a|b\x1b[2J", Runs: []bench.Result{
+	return &results{Kind: Peers, FPS: 30, Clip: "<b>a|b\x1b[2J", Runs: []bench.Result{
 		{Case: "step", System: bench.Confer, Timeline: timeline, Figures: meter.Figures{"age_p95": 200, "age_max": 800, "fps": 20, "psnr": 39}},
 		{Case: "step", System: bench.Chromium, Figures: meter.Figures{"age_p95": 1000, "age_max": 4000, "psnr": 39.5}},
 		{Case: "step", System: bench.ChromiumTuned, Figures: meter.Figures{"age_p95": 2000, "age_max": 2000}},
@@ -75,7 +75,7 @@ func FuzzRequirement(f *testing.F) {
 	})
 }
 
-func saved(t *testing.T, s *sitting) string {
+func saved(t *testing.T, s *results) string {
 	t.Helper()
 	name := filepath.Join(t.TempDir(), "saved.json")
 	if err := s.save([]string{name}); err != nil {
@@ -94,7 +94,7 @@ func TestShowMergesAndWritesEveryForm(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "no <i>picture") {
 		t.Errorf("a failed run gave %v", err)
 	}
-	var merged sitting
+	var merged results
 	if err := json.Unmarshal(object.Bytes(), &merged); err != nil || len(merged.Runs) != 3 {
 		t.Errorf("%d runs, %v", len(merged.Runs), err)
 	}
@@ -113,7 +113,7 @@ func TestShowMergesAndWritesEveryForm(t *testing.T) {
 }
 
 func TestShowRefuses(t *testing.T) {
-	other, empty := madeUp(), &sitting{Kind: Peers}
+	other, empty := madeUp(), &results{Kind: Peers}
 	other.Machine = "another"
 	for want, files := range map[string][]string{
 		"another command, clip or machine": {saved(t, madeUp()), saved(t, other)},
@@ -135,16 +135,16 @@ func TestRunsOfUnlikeLengthAreNotCompared(t *testing.T) {
 }
 
 func TestEveryTargetCanBeMetAndMissed(t *testing.T) {
-	for _, target := range madeUp().targets() {
+	for _, target := range targets(30) {
 		if target.bound.relation == "" {
 			continue
 		}
-		if lookUp(target.figure).name == "" {
+		if meter.Lookup(target.figure).Name == "" {
 			t.Errorf("there is no figure %s", target.figure)
 		}
 		outcomes := map[string]bool{}
 		for _, value := range []float64{0, 1e4} {
-			s := &sitting{Runs: []bench.Result{{Case: target.name, System: target.system, Figures: meter.Figures{target.figure: value}}}}
+			s := &results{Runs: []bench.Result{{Case: target.name, System: target.system, Figures: meter.Figures{target.figure: value}}}}
 			for _, peer := range target.peers {
 				s.Runs = append(s.Runs, bench.Result{Case: target.name, System: peer, Figures: meter.Figures{target.figure: 40}})
 			}
@@ -166,7 +166,7 @@ func TestEveryTargetHasItsRuns(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, target := range madeUp().targets() {
+	for _, target := range targets(30) {
 		for _, system := range append([]string{target.system}, target.peers[:min(2, len(target.peers))]...) { // Chromium with VP8 runs in every case
 			if !slices.ContainsFunc(plan, func(s bench.Setup) bool { return s.Case == target.name && s.System == system }) {
 				t.Errorf("%s does not run in %s", system, target.name)
@@ -177,7 +177,7 @@ func TestEveryTargetHasItsRuns(t *testing.T) {
 
 func TestSendingLittleMissesATarget(t *testing.T) {
 	for _, name := range []string{"clean", "two-way", "two-way, long", "clean, mouth to ear", "loss, mouth to ear"} {
-		s := &sitting{Kind: Peers, FPS: 30, Runs: []bench.Result{{Case: name, System: bench.Confer, Figures: meter.Figures{"fps": 5, "marks_heard": 20}}}}
+		s := &results{Kind: Peers, FPS: 30, Runs: []bench.Result{{Case: name, System: bench.Confer, Figures: meter.Figures{"fps": 5, "marks_heard": 20}}}}
 		if s.judge(); !slices.ContainsFunc(s.Targets, func(v judgement) bool { return v.Outcome == "missed" }) {
 			t.Errorf("nothing is missed in %s", name)
 		}
@@ -208,16 +208,16 @@ func TestSavedForms(t *testing.T) {
 }
 
 func FuzzSaved(f *testing.F) {
-	for kind := range summaries {
+	for kind := range runFigures {
 		f.Add([]byte(strings.Replace(leastSaved, "peers", string(kind), 1)))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		var s sitting
+		var s results
 		if s.merge(data) != nil {
 			return
 		}
 		s.judge()
-		for name, write := range forms {
+		for name, write := range formats {
 			var out bytes.Buffer
 			// JSON refuses a ratio that has overflowed.
 			if err := write(&s, &out); err != nil && name != ".json" || name == ".md" && bytes.ContainsRune(out.Bytes(), '\x1b') {

@@ -10,88 +10,86 @@ import (
 	"unicode/utf8"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench"
-
 	"github.com/confer-rtc/confer/internal/sys/textfile"
 )
 
-// largestSaved, in bytes, is room for the timelines of a fortnight.
-const largestSaved = 256 << 20
+// maxSavedBytes is enough for the timelines of two weeks of runs.
+const maxSavedBytes = 256 << 20
 
-// Show presents sittings that were saved as JSON, as one. A later run replaces an earlier one of
-// the same case, system and seed, and all those of another length. Unless cases is empty, only those
-// are kept.
+// Show merges results that were saved as JSON, and presents them. A later run replaces an earlier one of the same case,
+// system and seed, and all earlier ones of that case and system that have another length. If cases is not empty, only those
+// cases are kept.
 func Show(files, cases []string, o Options) error {
-	s := &sitting{}
+	r := &results{}
 	for _, file := range files {
-		text, err := textfile.Read(file, largestSaved)
+		text, err := textfile.Read(file, maxSavedBytes)
 		if err != nil {
 			return fmt.Errorf("cannot read the results: %w", err)
 		}
-		if err := s.merge([]byte(text)); err != nil {
+		if err := r.merge([]byte(text)); err != nil {
 			return fmt.Errorf("%s %w", file, err)
 		}
 	}
-	known := s.cases()
+	known := r.cases()
 	for _, name := range cases {
 		if !slices.Contains(known, name) {
 			return fmt.Errorf("there is no case %q: choose from %q", name, known)
 		}
 	}
 	if len(cases) > 0 {
-		s.Runs, s.Planned = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return !slices.Contains(cases, r.Case) }), 0
+		r.Runs, r.Planned = filter(r.Runs, func(run bench.Result) bool { return slices.Contains(cases, run.Case) }), 0
 	}
-	s.judge()
-	_, _ = fmt.Fprintln(o.Text, s.caption()) // a failure shows again with the tables
-	return s.conclude(o, s.tables(), s.save(o.Files))
+	r.judge()
+	return r.conclude(o, r.save(o.Files))
 }
 
-func parseSaved(data []byte) (s sitting, err error) {
+func parseSaved(data []byte) (r results, err error) {
 	if !utf8.Valid(data) {
-		return s, errors.New("it is not UTF-8 text")
+		return r, errors.New("it is not UTF-8 text")
 	}
-	err = json.Unmarshal(data, &s)
+	err = json.Unmarshal(data, &r)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return s, fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
+		return r, fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return s, fmt.Errorf("unexpected %s in %s", wrong.Value, cmp.Or(wrong.Field, "place of an object"))
+		return r, fmt.Errorf("unexpected %s in %s", wrong.Value, cmp.Or(wrong.Field, "place of an object"))
 	}
 	switch {
 	case err != nil:
-	case summaries[s.Kind] == nil:
-		err = fmt.Errorf("there is no kind %.40q", s.Kind)
-	case len(s.Runs) == 0 || s.FPS < 1:
+	case runFigures[r.Kind] == nil:
+		err = fmt.Errorf("there is no kind %.40q", r.Kind)
+	case len(r.Runs) == 0 || r.FPS < 1:
 		err = errors.New("it lacks runs or fps")
 	}
-	for i, run := range s.Runs { // as saved before the scenario user and the field busy
+	for i, run := range r.Runs { // older files lack the field busy, and have another name for the case user
 		if run.Case == "cpu, unprivileged" {
-			s.Runs[i].Case = "user"
+			r.Runs[i].Case = "user"
 		}
-		s.Runs[i].Busy = run.Busy || run.Case == "cpu"
+		r.Runs[i].Busy = run.Busy || run.Case == "cpu"
 	}
-	return s, err
+	return r, err
 }
 
-// merge adds a saved sitting. Its error reads on from the file's name.
-func (s *sitting) merge(data []byte) error {
+// merge adds saved results. Its error is worded to follow the file's name.
+func (r *results) merge(data []byte) error {
 	next, err := parseSaved(data)
 	if err != nil {
 		return fmt.Errorf("is not a result of confer bench (%w): write one with --report FILE.json", err)
 	}
-	if s.Kind == "" {
-		*s = next
+	if r.Kind == "" {
+		*r = next
 		return nil
 	}
-	if next.Kind != s.Kind || next.Clip != s.Clip || next.Machine != s.Machine {
+	if next.Kind != r.Kind || next.Clip != r.Clip || next.Machine != r.Machine {
 		return errors.New("is from another command, clip or machine than the file before it: show them apart")
 	}
-	s.Command, s.Planned = s.Command+"; "+next.Command, 0
+	r.Command, r.Planned = r.Command+"; "+next.Command, 0
 	for _, run := range next.Runs {
-		s.Runs = slices.DeleteFunc(s.Runs, func(r bench.Result) bool { return sameCell(r, run) && r.Seconds != run.Seconds })
-		if i := slices.IndexFunc(s.Runs, func(r bench.Result) bool { return sameCell(r, run) && r.Seed == run.Seed }); i >= 0 {
-			s.Runs[i] = run
+		r.Runs = slices.DeleteFunc(r.Runs, func(old bench.Result) bool { return sameCell(old, run) && old.Seconds != run.Seconds })
+		if i := slices.IndexFunc(r.Runs, func(old bench.Result) bool { return sameCell(old, run) && old.Seed == run.Seed }); i >= 0 {
+			r.Runs[i] = run
 		} else {
-			s.Runs = append(s.Runs, run)
+			r.Runs = append(r.Runs, run)
 		}
 	}
 	return nil

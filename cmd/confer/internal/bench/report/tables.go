@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -10,153 +9,204 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-// summaries names the figures of a run's row, for each kind of sitting.
-var summaries = map[Kind][]string{
+// runFigures names the figures that sum up a run, for each kind of benchmark.
+var runFigures = map[Kind][]string{
 	Calls:      {"delay_p50", "delay_p95", "age_p95", "frozen_percent", "fps", "sound_p50"},
 	Receivers:  {"delay_p50", "delay_p95", "fps", "misses", "cpu"},
 	Scheduling: {"delay_p50", "delay_p95", "age_p50", "age_p95", "fps", "width", "sound_p50", "sound_p95", "concealed", "misses"},
 	Peers:      {"delay_p50", "delay_p95", "age_p50", "age_p95", "age_max", "frozen_percent", "fps", "psnr", "width", "kbps", "sound_p50", "cpu"},
 }
 
-func labels(names []string) (cells []string) {
+// table is cells of text, for any of the output formats.
+type table struct {
+	Title string
+	Head  []string
+	Rows  [][]string
+}
+
+func (t *table) add(cells ...string) { t.Rows = append(t.Rows, cells) }
+
+// tables returns the full tables, without those that would be empty.
+func (r *results) tables() []table {
+	var tables []table
+	switch r.Kind {
+	case Calls:
+		tables = []table{r.runTable(), r.figureTable(meter.AllFigures)}
+		for _, c := range r.cells() {
+			tables = append(tables, stageTable(c.typical()))
+		}
+		tables = append(tables, r.endTable())
+	case Receivers:
+		tables = []table{r.runTable(), r.endTable()}
+	case Scheduling:
+		if tables = []table{r.runTable()}; len(r.cells()) < len(r.Runs) {
+			tables = append(tables, r.medianTable("Medians", func(cell) bool { return true }, runFigures[Scheduling]...))
+		}
+	case Peers:
+		audio := func(c cell) bool { return bench.DecidingFigures(c.name)[0] == "sound_p50" }
+		video := func(c cell) bool { return !audio(c) }
+		lossy := func(c cell) bool { return measured("fec_percent")(c) && nonzero("dropped_percent")(c) }
+		tables = []table{
+			r.standingTable(), r.targetTable(),
+			r.medianTable("Pictures", video, "delay_p50", "age_p50", "age_p95", "frozen_percent", "judder_p95", "fps"),
+			r.medianTable("Quality and cost", video, "psnr", "width", "kbps", "dropped_percent", "cpu"),
+			r.medianTable("Mouth to ear", audio, "sound_p50", "sound_p95", "likeness", "marks_heard", "age_p95"),
+			r.medianTable("Music", measured("dropouts"), "sound_p50", "sound_p95", "dropouts", "dropped_ms", "separation", "tone_error"),
+			r.medianTable("Beside a TCP upload", measured("tcp_percent"), "kbps", "tcp_kbps", "tcp_percent"),
+			r.medianTable("Chromium's loss repair", lossy, "dropped_percent", "fec_percent", "rtx_percent"),
+			stageTable(r.cell("clean", bench.Confer).typical()),
+		}
+	}
+	tables = append(tables, r.medianTable("Stalls of the machine", nonzero("stalls"),
+		"stalls", "left_out_percent", "age_p95", "age_p95_with_stalls", "frozen_percent", "frozen_percent_with_stalls"))
+	return filter(tables, func(t table) bool { return len(t.Rows) > 0 })
+}
+
+func measured(figure string) func(cell) bool {
+	return func(c cell) bool { return c.spread(figure) != nil }
+}
+
+func nonzero(figure string) func(cell) bool {
+	return func(c cell) bool { return c.spread(figure) != nil && c.spread(figure).high > 0 }
+}
+
+// measuredIn returns those of the figures that any of the cells has.
+func measuredIn(cells []cell, figures []meter.Figure) []meter.Figure {
+	return filter(figures, func(f meter.Figure) bool { return slices.ContainsFunc(cells, measured(f.Name)) })
+}
+
+func lookup(names ...string) (figures []meter.Figure) {
 	for _, name := range names {
-		cells = append(cells, lookUp(name).label)
+		figures = append(figures, meter.Lookup(name))
 	}
-	return cells
+	return figures
 }
 
-func cells(names []string, values meter.Figures) (cells []string) {
-	for _, name := range names {
-		cells = append(cells, lookUp(name).of(values))
+// medianTable has a row for each cell that keep accepts, and a column for each of the figures that any of them has.
+func (r *results) medianTable(title string, keep func(cell) bool, names ...string) table {
+	cells := filter(r.cells(), keep)
+	figures := measuredIn(cells, lookup(names...))
+	t := table{Title: title, Head: []string{"case", "system", "runs"}}
+	for _, f := range figures {
+		t.Head = append(t.Head, f.Title())
 	}
-	return cells
-}
-
-func (s *sitting) summaryHead() []string {
-	return slices.Concat([]string{"case", "system"}, labels(summaries[s.Kind]), []string{"note"})
-}
-
-func (s *sitting) summaryRow(run bench.Result) []string {
-	var note string
-	switch {
-	case run.Error != "":
-		note = "failed: " + run.Error
-	case run.Backing != "":
-		note = "backing: " + run.Backing
-	}
-	if run.Codec != "" && run.Error == "" {
-		note = run.Codec
-	}
-	if share := run.Figures["left_out_percent"]; share > 0 {
-		note = strings.TrimSpace(fmt.Sprintf("%s (%.0f%% left out for stalls)", note, share))
-	}
-	if !run.MeterRaised && run.Error == "" {
-		note = strings.TrimSpace(note + " (meter not real-time)")
-	}
-	return slices.Concat([]string{run.Case, run.System}, cells(summaries[s.Kind], run.Figures), []string{note})
-}
-
-const summaryTitle = "Runs (times in ms)"
-
-// rowPrinter prints the summary a row at a time, in columns that fit the runs to come.
-type rowPrinter struct {
-	out     io.Writer
-	sitting *sitting
-	widths  []int
-}
-
-func newRowPrinter(out io.Writer, s *sitting, plan []bench.Setup) rowPrinter {
-	sample := table{Head: s.summaryHead()}
-	for _, setup := range plan {
-		sample.Rows = append(sample.Rows, s.summaryRow(bench.Result{Case: setup.Case, System: setup.System}))
-	}
-	p := rowPrinter{out, s, sample.widths()}
-	_, _ = fmt.Fprintf(out, "%s\n\n%s\n%s", s.caption(), summaryTitle, pad(sample.Head, p.widths)) // a failure shows again with the tables
-	return p
-}
-
-func (p rowPrinter) print(run bench.Result) {
-	_, _ = io.WriteString(p.out, pad(p.sitting.summaryRow(run), p.widths)) // a failure shows again with the tables
-}
-
-func (s *sitting) runTable() table {
-	t := table{Title: summaryTitle, Head: s.summaryHead()}
-	for _, run := range s.Runs {
-		t.Rows = append(t.Rows, s.summaryRow(run))
+	for _, c := range cells {
+		row := []string{c.name, c.system, fmt.Sprint(len(c.good()))}
+		if len(c.good()) < len(c.runs) {
+			row[2] += fmt.Sprint(" of ", len(c.runs))
+		}
+		for _, f := range figures {
+			row = append(row, c.spread(f.Name).format(f))
+		}
+		t.add(row...)
 	}
 	return t
 }
 
-// summarised reports whether the details stand in for the table of runs.
-func (s *sitting) summarised() bool { return s.Kind == Peers }
-
-func (s *sitting) tables() []table {
-	if s.summarised() {
-		return s.details()
-	}
-	return append([]table{s.runTable()}, s.details()...)
-}
-
-// details are the tables that follow the runs.
-func (s *sitting) details() []table {
-	var tables []table
-	switch s.Kind {
-	case Calls:
-		tables = append(tables, s.figureTable())
-		for _, c := range s.cells() {
-			tables = append(tables, stageTable(c.typical()))
-		}
-		tables = append(tables, endTable(s.Runs))
-	case Receivers:
-		tables = append(tables, endTable(s.Runs))
-	case Scheduling:
-		if len(s.cells()) < len(s.Runs) {
-			tables = append(tables, s.medianTable("Medians", func(cell) bool { return true }, summaries[Scheduling]...))
-		}
-	case Peers:
-		tables = append([]table{s.headlineTable(), s.targetTable(), s.standingTable()}, s.peerTables()...)
-	}
-	return slices.DeleteFunc(append(tables, s.stallTable()), func(t table) bool { return len(t.Rows) == 0 })
-}
-
-// figureTable has every figure that was measured, with a column for each case.
-func (s *sitting) figureTable() table {
-	t, cells := table{Title: "Figures", Head: []string{"figure"}}, s.cells()
+// figureTable has a row for each of the figures that was measured, and a column for each case.
+func (r *results) figureTable(figures []meter.Figure) table {
+	t, cells := table{Title: "Figures", Head: []string{"figure"}}, r.cells()
 	for _, c := range cells {
 		t.Head = append(t.Head, c.name)
 	}
-	t.Head = append(t.Head, "unit")
-	for _, f := range figures {
-		var values []string
+	for _, f := range measuredIn(cells, figures) {
+		row := []string{f.Title()}
 		for _, c := range cells {
-			values = append(values, f.formatSpread(c.spread(f.name)))
+			row = append(row, c.spread(f.Name).format(f))
 		}
-		if slices.ContainsFunc(values, func(cell string) bool { return cell != absent }) {
-			t.Rows = append(t.Rows, slices.Concat([]string{f.label}, values, []string{f.unit}))
-		}
+		t.add(row...)
 	}
 	return t
+}
+
+// listTable starts a table whose rows are a case, a name, some figures and a remark. addRow adds one.
+func listTable(title, name, remark string, figures []meter.Figure) (t *table, addRow func(string, string, meter.Figures, string)) {
+	t = &table{Title: title, Head: []string{"case", name}}
+	for _, f := range figures {
+		t.Head = append(t.Head, f.Label)
+	}
+	t.Head = append(t.Head, remark)
+	return t, func(caseName, name string, values meter.Figures, remark string) {
+		row := []string{caseName, name}
+		for _, f := range figures {
+			if value, ok := values[f.Name]; ok {
+				row = append(row, f.Format(value))
+			} else {
+				row = append(row, absent)
+			}
+		}
+		t.add(append(row, remark)...)
+	}
+}
+
+func (r *results) runTable() table {
+	t, addRow := listTable("Runs (times in ms)", "system", "note", lookup(runFigures[r.Kind]...))
+	for _, run := range r.Runs {
+		addRow(run.Case, run.System, run.Figures, runNote(run))
+	}
+	return *t
+}
+
+func runNote(run bench.Result) (note string) {
+	switch {
+	case run.Error != "":
+		note = "failed: " + run.Error
+	case run.Codec != "":
+		note = run.Codec
+	case run.Backing != "":
+		note = "backing: " + run.Backing
+	}
+	if share := run.Figures["left_out_percent"]; share > 0 {
+		note += fmt.Sprintf(" (%.0f%% left out for stalls)", share)
+	}
+	if !run.MeterRaised && run.Error == "" {
+		note += " (meter not real-time)"
+	}
+	return strings.TrimSpace(note)
+}
+
+func (r *results) endTable() table {
+	t, addRow := listTable("Each end (per cent of a core, peak MB, and what it received)", "end", "admission",
+		lookup("cpu", "memory", "delay_p50", "delay_p95", "fps"))
+	for _, run := range r.Runs {
+		for _, e := range run.Ends {
+			addRow(run.Case, e.Name, e.Figures, e.Admission)
+		}
+	}
+	return *t
 }
 
 func stageTable(run bench.Result) table {
 	t := table{Title: fmt.Sprintf("Delay by stage: %s, %s (ms)", run.Case, run.System), Head: []string{"stage", "mean", "p50", "p95"}}
-	format := figure{decimals: 2}.format
+	format := meter.Figure{Decimals: 2}.Format
 	for _, stage := range run.Stages {
-		t.Rows = append(t.Rows, []string{stage.Name, format(stage.Mean), format(stage.P50), format(stage.P95)})
+		t.add(stage.Name, format(stage.Mean), format(stage.P50), format(stage.P95))
 	}
 	return t
 }
 
-func endTable(runs []bench.Result) table {
-	names := []string{"cpu", "memory", "delay_p50", "delay_p95", "fps"}
-	t := table{
-		Title: "Each end (per cent of a core, peak MB, and what it received)",
-		Head:  slices.Concat([]string{"case", "end"}, labels(names), []string{"admission"}),
-	}
-	for _, run := range runs {
-		for _, e := range run.Ends {
-			t.Rows = append(t.Rows, slices.Concat([]string{run.Case, e.Name}, cells(names, e.Figures), []string{e.Admission}))
+func (r *results) standingTable() table {
+	t := table{Title: "Beside Chromium at its best", Head: []string{"case", "figure", "confer", "Chromium at its best", "which is", "ratio", "outcome", "note"}}
+	for _, c := range r.standings() {
+		ratio, note := c.formatRatio(), ""
+		if c.unequal() {
+			ratio, note = absent, unequalPriority
+		} else if c.outcome() != level && c.own.low <= c.best.high && c.best.low <= c.own.high {
+			note = "ranges overlap"
 		}
+		t.add(c.name, c.figure.Title(), c.own.format(c.figure), c.best.format(c.figure), c.peer, ratio, c.outcome(), note)
+	}
+	return t
+}
+
+func (r *results) targetTable() table {
+	t := table{Title: "Targets", Head: []string{"case", "system", "figure", "value", "against", "value", "ratio", "target", "outcome", "note"}}
+	for _, j := range r.Targets {
+		c, note := j.compared, ""
+		if j.Comparison != nil && c.unequal() {
+			note = unequalPriority
+		}
+		t.add(j.Case, j.System, c.figure.Title(), c.own.format(c.figure), j.Peer, c.best.format(c.figure), c.formatRatio(), j.Target, j.Outcome, note)
 	}
 	return t
 }

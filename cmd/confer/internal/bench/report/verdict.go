@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -14,37 +15,36 @@ type finding struct {
 	Items []string
 }
 
-// verdict says in words how a sitting came out, with the bad news before the good.
-func (s *sitting) verdict() []finding {
-	findings := []finding{s.outline()}
-	if s.Kind == Peers {
-		standings := s.standings()
+// verdict says in words how the benchmark came out, with the bad news before the good.
+func (r *results) verdict() []finding {
+	findings := r.grade()
+	if r.Kind == Peers {
+		standings := r.standings()
 		findings = []finding{
 			tally(standings),
 			byCase("Confer is behind in:", standings, behind),
-			s.targetFinding("Missed targets", missed),
-			s.targetFinding("Targets that were not measured, or not in every run", notMeasured),
+			r.targetFinding("Missed targets", missed),
+			r.targetFinding("Targets that were not measured, or not in every run", notMeasured),
 			byCase("Confer is ahead in:", standings, ahead),
 		}
 	}
-	findings = append(findings, s.failures(), s.stallFinding(), s.extent())
-	return slices.DeleteFunc(findings, func(f finding) bool { return f.Lead == "" })
+	return filter(slices.Concat([]finding{r.failures()}, findings, []finding{r.stallFinding(), r.extent()}), func(f finding) bool { return f.Lead != "" })
 }
 
-// counts leaves out a comparison on unequal terms, unless confer lost it even so.
-func (st standing) counts() bool { return !st.unequal || st.outcome() == behind }
+// counts reports whether the verdict includes the comparison. One with unequal priority counts only if confer lost it.
+func (c comparison) counts() bool { return !c.unequal() || c.outcome() == behind }
 
-func tally(standings []standing) finding {
+func tally(standings []comparison) finding {
 	if len(standings) == 0 {
 		return finding{Lead: "Nothing is compared with Chromium: that takes confer, chromium and chromium-tuned in one case."}
 	}
 	count := map[string]int{}
 	var unequal []string
-	for _, st := range standings {
-		if st.counts() {
-			count[st.outcome()]++
-		} else if !slices.Contains(unequal, st.name) {
-			unequal = append(unequal, st.name)
+	for _, c := range standings {
+		if c.counts() {
+			count[c.outcome()]++
+		} else if !slices.Contains(unequal, c.name) {
+			unequal = append(unequal, c.name)
 		}
 	}
 	lead := fmt.Sprintf("Beside Chromium at its best, confer is ahead on %d figures, level on %d and behind on %d.", count[ahead], count[level], count[behind])
@@ -54,25 +54,25 @@ func tally(standings []standing) finding {
 	return finding{Lead: lead}
 }
 
-func byCase(lead string, standings []standing, outcome string) (f finding) {
+func byCase(lead string, standings []comparison, outcome string) (f finding) {
 	last := ""
-	for _, st := range standings {
-		if !st.counts() || st.outcome() != outcome {
+	for _, c := range standings {
+		if !c.counts() || c.outcome() != outcome {
 			continue
 		}
-		text := fmt.Sprintf("%s %s against %s", st.figure.label, st.figure.format(st.own.median), st.figure.amount(st.best.median))
-		if st.name == last {
+		text := fmt.Sprintf("%s %s against %s", c.figure.Label, c.figure.Format(c.own.median), c.figure.Amount(c.best.median))
+		if c.name == last {
 			f.Items[len(f.Items)-1] += "; " + text
 		} else {
-			f.Lead, f.Items, last = lead, append(f.Items, st.name+": "+text), st.name
+			f.Lead, f.Items, last = lead, append(f.Items, c.name+": "+text), c.name
 		}
 	}
 	return f
 }
 
-func (s *sitting) targetFinding(lead, outcome string) (f finding) {
+func (r *results) targetFinding(lead, outcome string) (f finding) {
 	total := 0
-	for _, j := range s.Targets {
+	for _, j := range r.Targets {
 		if j.Outcome != "" {
 			total++
 		}
@@ -86,21 +86,53 @@ func (s *sitting) targetFinding(lead, outcome string) (f finding) {
 	return f
 }
 
-// outline is the verdict of a sitting without peers.
-func (s *sitting) outline() (f finding) {
-	for _, c := range s.cells() {
-		half, most, frozen := c.spread("age_p50"), c.spread("age_p95"), c.spread("frozen_percent")
-		if half != nil && most != nil && frozen != nil {
-			f.Lead = "How old the picture was:"
-			f.Items = append(f.Items, fmt.Sprintf("%s, %s: within %.0f ms for half of the frames and %.0f ms for 95%% of them, and frozen %.1f%% of the time",
-				c.name, c.system, half.median, most.median, frozen.median))
-		}
-	}
-	return f
+// grades judge a call by the later of its video and audio at p95, the worst first. 150 ms and 400 ms are the usual
+// limits for the one-way delay of a conversation.
+var grades = []struct {
+	over float64 // milliseconds
+	lead string
+}{
+	{400, "Too slow for a conversation, with delays of over 400 ms:"},
+	{150, "Usable, but with delays of over 150 ms, which people notice:"},
+	{math.Inf(-1), "Quick enough for an easy conversation, with delays within 150 ms:"},
 }
 
-func (s *sitting) failures() (f finding) {
-	for _, run := range s.Runs {
+// grade is the verdict of a benchmark without peers: each case in plain words, under its grade.
+func (r *results) grade() (findings []finding) {
+	items := make([][]string, len(grades))
+	for _, c := range r.cells() {
+		half, most, fps, frozen := c.spread("age_p50"), c.spread("age_p95"), c.spread("fps"), c.spread("frozen_percent")
+		if half == nil || most == nil || fps == nil || frozen == nil {
+			continue
+		}
+		text := fmt.Sprintf("%s, %s: half of the frames were on the far screen within %.0f ms, and 95%% within %.0f ms. "+
+			"The picture had %.0f frames a second, and was frozen for %.1f%% of the time.",
+			c.name, c.system, half.median, most.median, fps.median, frozen.median)
+		delay := most.median
+		if audio := c.spread("sound_p95"); audio != nil {
+			delay = max(delay, audio.median)
+			text += fmt.Sprintf(" 95%% of the sound was heard within %.0f ms.", audio.median)
+		}
+		for i, g := range grades {
+			if delay > g.over {
+				items[i] = append(items[i], text)
+				break
+			}
+		}
+	}
+	for i, g := range grades {
+		if items[i] != nil {
+			findings = append(findings, finding{g.lead, items[i]})
+		}
+	}
+	if findings != nil {
+		findings = append(findings, finding{Lead: "That is from the sender to the first receiver. A real camera, screen and sound card add their own delay."})
+	}
+	return findings
+}
+
+func (r *results) failures() (f finding) {
+	for _, run := range r.Runs {
 		if run.Error != "" {
 			f.Lead = "Runs that failed, and are in no median:"
 			f.Items = append(f.Items, fmt.Sprintf("%s, %s, seed %d: %s", run.Case, run.System, run.Seed, run.Error))
@@ -109,10 +141,10 @@ func (s *sitting) failures() (f finding) {
 	return f
 }
 
-func (s *sitting) stallFinding() finding {
+func (r *results) stallFinding() finding {
 	var stalls float64
 	var hit, unwatched int
-	for _, run := range s.Runs {
+	for _, run := range r.Runs {
 		if count, watched := run.Figures["stalls"]; count > 0 {
 			stalls, hit = stalls+count, hit+1
 		} else if !watched && run.Error == "" {
@@ -131,10 +163,10 @@ func (s *sitting) stallFinding() finding {
 	return finding{Lead: lead}
 }
 
-// extent says how much the figures rest on.
-func (s *sitting) extent() finding {
-	fewest, most := len(s.Runs), 0
-	for _, c := range s.cells() {
+// extent says how many runs the figures rest on, and what else limits them.
+func (r *results) extent() finding {
+	fewest, most := len(r.Runs), 0
+	for _, c := range r.cells() {
 		fewest, most = min(fewest, len(c.good())), max(most, len(c.good()))
 	}
 	lead := fmt.Sprintf("Each figure is the median of %d to %d runs, with their range in brackets.", fewest, most)
@@ -144,11 +176,14 @@ func (s *sitting) extent() finding {
 	case fewest == most:
 		lead = fmt.Sprintf("Each figure is the median of %d runs, with their range in brackets.", most)
 	}
-	if slices.ContainsFunc(s.Runs, func(r bench.Result) bool { return r.Short }) {
+	if slices.ContainsFunc(r.Runs, func(run bench.Result) bool { return run.Short }) {
 		lead += " Scenarios ran in their short forms."
 	}
-	if len(s.Runs) < s.Planned {
-		lead += fmt.Sprintf(" The sitting is not complete: it has %d of its %d runs.", len(s.Runs), s.Planned)
+	if slices.ContainsFunc(r.Runs, func(run bench.Result) bool { return !run.MeterRaised }) {
+		lead += " The meter was not allowed real-time priority, so it may have added some delay."
+	}
+	if len(r.Runs) < r.Planned {
+		lead += fmt.Sprintf(" The benchmark is not complete: it has %d of its %d runs.", len(r.Runs), r.Planned)
 	}
 	return finding{Lead: lead}
 }

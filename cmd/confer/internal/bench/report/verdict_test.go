@@ -2,7 +2,10 @@ package report
 
 import (
 	"bytes"
+	"fmt"
 	"io"
+	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -11,24 +14,26 @@ import (
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-// add gives a sitting one run for each value, with rising seeds.
-func (s *sitting) add(name, system, figure string, values ...float64) *sitting {
+// add adds one run for each value, with rising seeds.
+func (s *results) add(name, system, figure string, values ...float64) *results {
 	for seed, value := range values {
 		s.Runs = append(s.Runs, bench.Result{Case: name, System: system, Seed: uint64(seed), Figures: meter.Figures{figure: value, "stalls": 0}})
 	}
 	return s
 }
 
-func threeSystems(name, figure string, own, plain, tuned float64) *sitting {
-	s := &sitting{Kind: Peers, FPS: 30}
+func threeSystems(name, figure string, own, plain, tuned float64) *results {
+	s := &results{Kind: Peers, FPS: 30}
 	return s.add(name, bench.Confer, figure, own).add(name, bench.Chromium, figure, plain).add(name, bench.ChromiumTuned, figure, tuned)
 }
 
-func (s *sitting) said(t *testing.T, want ...string) string {
+func (s *results) said(t *testing.T, want ...string) string {
 	t.Helper()
 	s.judge()
 	var text bytes.Buffer
-	s.writeVerdict(&text, printable, "")
+	for _, f := range s.verdict() {
+		fmt.Fprintln(&text, strings.Join(append([]string{f.Lead}, f.Items...), "\n- "))
+	}
 	for _, words := range want {
 		if !strings.Contains(text.String(), words) {
 			t.Errorf("the verdict lacks %q:\n%s", words, &text)
@@ -38,21 +43,21 @@ func (s *sitting) said(t *testing.T, want ...string) string {
 }
 
 func TestMedianAndRange(t *testing.T) {
-	s := new(sitting).add("loss", bench.Confer, "age_p95", 90, 400, 80, 1)
+	s := new(results).add("loss", bench.Confer, "age_p95", 90, 400, 80, 1)
 	s.Runs[3].Error = "it froze"
-	f := lookUp("age_p95")
-	if got := f.formatSpread(s.cell("loss", bench.Confer).spread(f.name)); got != "90.0 (80.0–400)" {
+	f := meter.Lookup("age_p95")
+	if got := s.cell("loss", bench.Confer).spread(f.Name).format(f); got != "90.0 (80.0–400)" {
 		t.Errorf("got %s", got)
 	}
 	s.Runs = s.Runs[:2]
-	if got := s.cell("loss", bench.Confer).spread(f.name).median; got != 245 {
+	if got := s.cell("loss", bench.Confer).spread(f.Name).median; got != 245 {
 		t.Errorf("the median of two is %v", got)
 	}
 }
 
 func TestARunThatNeverRecoversIsTheSlowest(t *testing.T) {
-	s := new(sitting).add("step", bench.Confer, "fps", 30).add("step", bench.Confer, "recovery_s", 2, 4)
-	if got := lookUp("recovery_s").formatSpread(s.cell("step", bench.Confer).spread("recovery_s")); got != "4 (2–never)" {
+	s := new(results).add("step", bench.Confer, "fps", 30).add("step", bench.Confer, "recovery_s", 2, 4)
+	if got := s.cell("step", bench.Confer).spread("recovery_s").format(meter.Lookup("recovery_s")); got != "4 (2–never)" {
 		t.Errorf("got %s", got)
 	}
 }
@@ -84,14 +89,14 @@ func TestARealTimeClassAgainstNoneWinsNothing(t *testing.T) {
 		s := threeSystems("cpu", "age_p95", own, 32, 75)
 		s.Runs[0].Busy, s.Runs[0].Backing = true, "SCHED_RR"
 		s.said(t, want)
-		if row := s.standingTable().Rows[0]; !slices.Contains(row, unequalTerms) || !slices.Contains(row, absent) || len(s.headlineTable().Rows) > 0 {
+		if row := s.standingTable().Rows[0]; !slices.Contains(row, unequalPriority) || !slices.Contains(row, absent) {
 			t.Errorf("a ratio on unequal terms: %v", row)
 		}
 	}
 	s := threeSystems("user", "age_p95", 23, 60, 47)
 	s.Runs[0].Busy, s.Runs[0].Backing = true, "short slices"
-	if s.said(t, "ahead on 1"); len(s.headlineTable().Rows) != 1 {
-		t.Error("the comparison on equal terms is no headline")
+	if s.said(t, "ahead on 1"); slices.Contains(s.standingTable().Rows[0], unequalPriority) {
+		t.Error("the comparison on equal terms is marked as unequal")
 	}
 }
 
@@ -115,8 +120,8 @@ func TestThePageOpensWithItsVerdictAndExplainsItsTerms(t *testing.T) {
 }
 
 func TestShowAddsRoundsAndReplacesRepeats(t *testing.T) {
-	first := (&sitting{Kind: Peers, FPS: 30}).add("loss", bench.Confer, "age_p95", 1, 2)
-	second := (&sitting{Kind: Peers, FPS: 30}).add("loss", bench.Confer, "age_p95", 5, 9)
+	first := (&results{Kind: Peers, FPS: 30}).add("loss", bench.Confer, "age_p95", 1, 2)
+	second := (&results{Kind: Peers, FPS: 30}).add("loss", bench.Confer, "age_p95", 5, 9)
 	second.Runs[1].Seed = 2
 	var text bytes.Buffer
 	if err := Show([]string{saved(t, first), saved(t, second)}, nil, Options{Text: &text, JSON: io.Discard}); err != nil {
@@ -124,5 +129,23 @@ func TestShowAddsRoundsAndReplacesRepeats(t *testing.T) {
 	}
 	if !strings.Contains(text.String(), "5.0 (2.0–9.0)") {
 		t.Errorf("got\n%s", &text)
+	}
+}
+
+func TestPlainResultOpensWithAVerdictAndExplainsItsTerms(t *testing.T) {
+	s := &results{Kind: Calls, FPS: 30}
+	for i, c := range []struct {
+		name       string
+		age, audio float64
+	}{{"clean", 20, 50}, {"far", 140, 200}, {"step", 900, 50}} {
+		s.add(c.name, bench.Confer, "age_p95", c.age)
+		maps.Copy(s.Runs[i].Figures, meter.Figures{"age_p50": 10, "sound_p95": c.audio, "fps": 30, "frozen_percent": 0, "psnr": 40})
+	}
+	brief, full := s.text(false), s.text(true)
+	if !regexp.MustCompile(`(?s)^Verdict\nToo slow[^\n]*\n- step.*\nUsable[^\n]*\n- far.*\nQuick enough[^\n]*\n- clean.*- age: .*- p50, p95: .*--tables`).MatchString(brief) {
+		t.Errorf("got\n%s", brief)
+	}
+	if strings.Contains(brief, "PSNR") || !strings.Contains(full, "PSNR (dB)") || !strings.Contains(full, "- PSNR: ") {
+		t.Errorf("only the full tables should have and explain PSNR:\n%s\n%s", brief, full)
 	}
 }

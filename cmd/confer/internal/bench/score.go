@@ -15,10 +15,10 @@ import (
 
 const (
 	megabyte = 1e6
-	// A stream has stopped if nothing of its last longestGap came through.
-	longestGap = 3 * second
-	// mostLeftOut is the per cent of a run that stalls may spoil.
-	mostLeftOut = 90
+	// A stream has stopped if nothing from its last maxGap came through.
+	maxGap = 3 * second
+	// maxLeftOut is the most of a run, in per cent, that may be left out for stalls.
+	maxLeftOut = 90
 )
 
 // score turns the logs of a stopped trial into a result.
@@ -28,58 +28,58 @@ func (t *trial) score(r *Result) {
 	} else {
 		t.scoreCall(r)
 	}
-	if r.Error == "" && r.Figures["left_out_percent"] > mostLeftOut {
+	if r.Error == "" && r.Figures["left_out_percent"] > maxLeftOut {
 		r.Error = "the machine stood still too often to leave anything to score"
 	}
 }
 
-// scoreCall goes by what the meter saw and heard at each end.
+// scoreCall scores a sender and its receivers, from what the meter saw and heard at each.
 func (t *trial) scoreCall(r *Result) {
-	sender, receiver := t.ends[0], t.ends[1]
-	for i, e := range t.ends {
+	sender, receiver := t.endpoints[0], t.endpoints[1]
+	for i, e := range t.endpoints {
 		source := sender
 		if i == 0 {
 			source = receiver
 		}
 		r.Ends = append(r.Ends, t.scoreEnd(e, source))
 	}
-	fates := t.fates(sender, receiver)
-	r.Timeline = t.timeline(fates)
+	frames := t.frames(sender, receiver)
+	r.Timeline = t.timeline(frames)
 	r.Figures = maps.Clone(r.Ends[1].Figures)
-	if t.inRoom {
-		maps.Copy(r.Figures, t.scoreRoom())
+	if t.viaPulse {
+		maps.Copy(r.Figures, t.scorePulse())
 	}
-	if t.inStudio {
-		music := meter.ScoreMusic(t.studio.sent, t.studio.heard)
+	if t.viaJACK {
+		music := meter.ScoreMusic(t.jack.sent, t.jack.heard)
 		if maps.Copy(r.Figures, music); len(music) == 0 {
 			r.Error = "no music came through"
 		}
 	}
 	combine(r.Figures, r.Ends)
-	maps.Copy(r.Figures, t.scoreStalls(fates))
+	maps.Copy(r.Figures, t.scoreStalls(frames))
 	maps.Copy(r.Figures, t.scoreTraffic())
-	maps.Copy(r.Figures, t.scoreRepair())
+	maps.Copy(r.Figures, t.scoreFECAndRTX())
 	if rates := column(r.Timeline[t.Scenario.warmUp/second:], "kbps"); len(rates) > 0 {
 		r.Figures["kbps"] = meter.Mean(rates)
 	}
-	maps.Copy(r.Figures, t.scoreRival())
+	maps.Copy(r.Figures, t.scoreCompetitor())
 	if seconds, ok := recovery(r.Timeline, t.Scenario, t.clip.FPS); ok {
 		r.Figures["recovery_s"] = seconds
 	}
-	var passages []passage
+	var events []traceEvent
 	for _, report := range slices.Concat(sender.reports, receiver.reports) {
-		passages = append(passages, report.Passages...)
+		events = append(events, report.Events...)
 	}
-	if r.Stages = breakDown(meter.During(fates, t.scored()), passages, t.spoiled()); r.Stages != nil {
+	if r.Stages = breakDown(meter.During(frames, t.scored()), events, t.excluded()); r.Stages != nil {
 		r.Figures["outside_codec"] = outsideCodec(r.Stages)
 	}
 	r.Backing, r.Codec = sender.statsAt(t.scored().To).Backing, sender.stats.Codec
 	r.Error = cmp.Or(t.stopped(sender, receiver), t.stopped(receiver, sender))
 }
 
-// scoreTraffic takes what the link did with the sender's packets after the warm-up.
+// scoreTraffic scores what the link did with the sender's packets after the warm-up.
 func (t *trial) scoreTraffic() meter.Figures {
-	first, last := t.ends[0].reportAt(t.scored().From).Traffic, t.ends[0].reportAt(t.scored().To).Traffic
+	first, last := t.endpoints[0].reportAt(t.scored().From).Traffic, t.endpoints[0].reportAt(t.scored().To).Traffic
 	if t.traffic != nil {
 		first, last = t.traffic[t.Scenario.warmUp/second], t.traffic[t.Scenario.Length/second]
 	}
@@ -95,26 +95,26 @@ func (t *trial) scoreTraffic() meter.Figures {
 	return figures
 }
 
-// stopped names what no longer reached an end when the scenario closed, if anything. Such a run
-// would show the delay of its good part alone, and use little of the processor.
-func (t *trial) stopped(source, e *end) string {
+// stopped returns an error message if video or audio no longer reached e at the end of the scenario. Such a run must fail,
+// or it would show only the delay of its good part, and a low CPU figure.
+func (t *trial) stopped(source, e *endpoint) string {
 	last := t.scored()
 	// A recorded link may itself end in an outage.
-	if from := last.To.Add(-longestGap); from.After(last.From) && t.Scenario.link.Trace == nil {
+	if from := last.To.Add(-maxGap); from.After(last.From) && t.Scenario.link.Trace == nil {
 		last.From = from
 	}
 	spoken, heard, listens := source.spoken, e.heard, e.listens
-	if t.inRoom {
-		spoken, heard, listens = t.room[mouth].Marks, t.room[receiverEar].Marks, true
-		if t.conversation() && e == t.ends[0] {
-			heard = t.room[senderEar].Marks
+	if t.viaPulse {
+		spoken, heard, listens = t.pulse[mouth].Marks, t.pulse[receiverEar].Marks, true
+		if t.conversation() && e == t.endpoints[0] {
+			heard = t.pulse[senderEar].Marks
 		}
 	}
 	var missing string
 	switch {
-	case e.watches && meter.ScorePictures(meter.During(t.fates(source, e), last), t.clip.FPS)["fps"] == 0:
+	case e.watches && meter.ScoreVideo(meter.During(t.frames(source, e), last), t.clip.FPS)["fps"] == 0:
 		missing = "picture"
-	case listens && meter.ScoreSound(spoken, heard, last, nil)["marks_heard"] == 0:
+	case listens && meter.ScoreAudio(spoken, heard, last, nil)["marks_heard"] == 0:
 		missing = "sound"
 	default:
 		return ""
@@ -126,23 +126,23 @@ func (t *trial) scored() meter.Span {
 	return meter.Span{From: t.began.Add(t.Scenario.warmUp), To: t.began.Add(t.Scenario.Length - unscoredEnd)}
 }
 
-func (t *trial) scoredUsage(e *end) []lab.Usage {
+func (t *trial) scoredUsage(e *endpoint) []lab.Usage {
 	return e.usage[t.Scenario.warmUp/second : t.Scenario.Length/second+1]
 }
 
-func (t *trial) fates(source, e *end) []meter.Fate {
-	return meter.Fates(source.captured, e.shown, t.began.Add(t.Scenario.Length+grace))
+func (t *trial) frames(source, e *endpoint) []meter.Frame {
+	return meter.MatchFrames(source.captured, e.shown, t.began.Add(t.Scenario.Length+grace))
 }
 
-func (t *trial) scoreEnd(e, source *end) End {
+func (t *trial) scoreEnd(e, source *endpoint) End {
 	if e.refusal != "" {
 		return End{Name: e.name, Admission: "refused: " + e.refusal}
 	}
-	span, fates := t.scored(), t.fates(source, e)
-	figures := meter.ScorePictures(meter.LeaveOut(meter.During(fates, span), t.spoiled()), t.clip.FPS)
-	maps.Copy(figures, meter.ScoreSound(meter.MarksOutside(source.spoken, t.spoiled()), e.heard, span, fates))
+	span, frames := t.scored(), t.frames(source, e)
+	figures := meter.ScoreVideo(meter.LeaveOut(meter.During(frames, span), t.excluded()), t.clip.FPS)
+	maps.Copy(figures, meter.ScoreAudio(meter.MarksOutside(source.spoken, t.excluded()), e.heard, span, frames))
 	maps.Copy(figures, scoreUsage(t.scoredUsage(e)))
-	if e != t.ends[0] && len(e.shown) > 0 && !e.started.IsZero() {
+	if e != t.endpoints[0] && len(e.shown) > 0 && !e.started.IsZero() {
 		figures["first_picture"] = meter.Milliseconds(e.shown[0].At.Sub(e.started))
 	}
 	if widths := e.widths(span); len(widths) > 0 {
@@ -172,8 +172,8 @@ func scoreUsage(samples []lab.Usage) meter.Figures {
 	return figures
 }
 
-// scoreReports takes what only confer itself can tell.
-func (e *end) scoreReports(span meter.Span) meter.Figures {
+// scoreReports gives the figures that only confer's own statistics have, as the change over the span.
+func (e *endpoint) scoreReports(span meter.Span) meter.Figures {
 	figures := meter.Figures{}
 	for sign, stats := range map[float64]pipeline.Stats{-1: e.statsAt(span.From), 1: e.statsAt(span.To)} {
 		for _, process := range stats.Processes {
@@ -186,9 +186,9 @@ func (e *end) scoreReports(span meter.Span) meter.Figures {
 	return figures
 }
 
-// widths are those at which pictures arrived. A browser notes each picture's. Confer scales its
-// output to the clip's size, so its reports have to tell.
-func (e *end) widths(span meter.Span) (widths []int) {
+// widths returns the widths at which frames arrived. A browser logs each frame's. Confer scales its output to the clip's
+// size, so its widths come from its statistics.
+func (e *endpoint) widths(span meter.Span) (widths []int) {
 	for _, picture := range e.shown {
 		if span.Has(picture.At) && picture.Width > 0 {
 			widths = append(widths, picture.Width)
@@ -202,14 +202,14 @@ func (e *end) widths(span meter.Span) (widths []int) {
 	return widths
 }
 
-func (e *end) statsAt(t time.Time) pipeline.Stats { return *e.reportAt(t).Stats }
+func (e *endpoint) statsAt(t time.Time) pipeline.Stats { return *e.reportAt(t).Stats }
 
 // reportAt is the end's report that came nearest to a time, or empty if it makes none.
-func (e *end) reportAt(t time.Time) news {
+func (e *endpoint) reportAt(t time.Time) childReport {
 	if len(e.reports) == 0 {
-		return news{Stats: &pipeline.Stats{}}
+		return childReport{Stats: &pipeline.Stats{}}
 	}
-	i, _ := slices.BinarySearchFunc(e.reports, t.Add(-second/2), func(n news, t time.Time) int { return n.At.Compare(t) })
+	i, _ := slices.BinarySearchFunc(e.reports, t.Add(-second/2), func(n childReport, t time.Time) int { return n.At.Compare(t) })
 	return e.reports[min(i, len(e.reports)-1)]
 }
 
@@ -226,10 +226,10 @@ func admission(sender pipeline.Stats, receiver string) string {
 	return ""
 }
 
-// combine gives a run the processor time and the misses of all its ends, and the memory of the largest.
-func combine(figures meter.Figures, ends []End) {
-	each := make([]meter.Figures, len(ends))
-	for i, e := range ends {
+// combine sums the CPU and the missed deadlines of all endpoints, and takes the memory of the largest.
+func combine(figures meter.Figures, endpoints []End) {
+	each := make([]meter.Figures, len(endpoints))
+	for i, e := range endpoints {
 		each[i] = e.Figures
 	}
 	for _, name := range []string{"cpu", "misses"} {

@@ -5,14 +5,15 @@ import (
 	"encoding/binary"
 	"io"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// Likeness is taken over stretches of likenessSpan, each at its best delay up to longestLag. Loudness is
-// smoothed over loudnessTicks, which hides the pitch of a voice. All are in ticks.
-const likenessSpan, longestLag, loudnessTicks = 1000, 1000, 5
+// Likeness is computed over stretches of likenessSpan, each at its best delay up to maxLag. Loudness is smoothed over
+// loudnessTicks, which hides the pitch of a voice. All are in ticks.
+const likenessSpan, maxLag, loudnessTicks = 1000, 1000, 5
 
 // Channel is what one channel of a recording held.
 type Channel struct {
@@ -23,10 +24,10 @@ type Channel struct {
 	power []float64 // of each tick
 }
 
-// Overhear reads a live recording until it ends. marked is called after each mark that it adds to a
+// ReadRecording reads a live recording until it ends. marked is called after each mark that it adds to a
 // channel. All are timed by counting samples, so the recorder's own delay cancels.
-func Overhear(recording io.Reader, channels []Channel, marked func(channel int)) {
-	detectors, block := make([]detector, len(channels)), make([]byte, 2*len(channels)*earBlock)
+func ReadRecording(recording io.Reader, channels []Channel, marked func(channel int)) {
+	detectors, block := make([]detector, len(channels)), make([]byte, 2*len(channels)*blockSamples)
 	for {
 		if _, err := io.ReadFull(recording, block); err != nil {
 			return
@@ -40,7 +41,7 @@ func Overhear(recording io.Reader, channels []Channel, marked func(channel int))
 				c.Marks = append(c.Marks, Mark{tone, c.start.Add(media.SampleTime(position))})
 				marked(n)
 			}
-			for i := range earBlock {
+			for i := range blockSamples {
 				sample := int16(binary.LittleEndian.Uint16(block[2*(i*len(channels)+n):]))
 				if detectors[n].add(sample, found); i%tick == 0 {
 					c.power = append(c.power, 0)
@@ -60,33 +61,23 @@ func (c *Channel) loudness() []float64 {
 	return curve
 }
 
-// Likeness is the mean correlation of the loudness at the mouth and at an ear, for what was said in a span
-// and not in a spoiled one. Gaps lower it, and so does a delay that keeps changing. It reports false if
-// there is too little to compare.
-func Likeness(mouth, ear *Channel, span Span, spoiled []Span) (float64, bool) {
+// Likeness is the mean correlation of the loudness at the mouth and at an ear, for what was said in span and outside the
+// excluded spans. Gaps lower it, and so does a changing delay. It reports false if there is too little to compare.
+func Likeness(mouth, ear *Channel, span Span, excluded []Span) (float64, bool) {
 	said, heard := mouth.loudness(), ear.loudness()
 	var found []float64
 	for at := 0; at+likenessSpan <= len(said); at += likenessSpan / 2 {
 		stretch := Span{mouth.start.Add(media.SampleTime(at * tick)), mouth.start.Add(media.SampleTime((at + likenessSpan) * tick))}
-		if !span.Has(stretch.From) || !span.Has(stretch.To) || stretch.meets(spoiled) {
+		if !span.Has(stretch.From) || !span.Has(stretch.To) || slices.ContainsFunc(excluded, stretch.overlaps) {
 			continue
 		}
 		best := 0.0
-		for from := at; from < at+longestLag && from+likenessSpan <= len(heard); from++ {
+		for from := at; from < at+maxLag && from+likenessSpan <= len(heard); from++ {
 			best = max(best, correlation(said[at:][:likenessSpan], heard[from:][:likenessSpan]))
 		}
 		found = append(found, best)
 	}
 	return Mean(found), len(found) > 0
-}
-
-func (s Span) meets(others []Span) bool {
-	for _, other := range others {
-		if other.From.Before(s.To) && s.From.Before(other.To) {
-			return true
-		}
-	}
-	return false
 }
 
 // correlation is Pearson's, and zero if either curve is flat.

@@ -1,5 +1,5 @@
-// Package report conducts a series of runs, and presents their results as text, Markdown, JSON,
-// SVG and HTML.
+// Package report runs a benchmark's plan, and presents the results as text, Markdown, JSON, SVG and HTML. Every format is
+// built from the same verdict (verdict.go) and tables (tables.go).
 package report
 
 import (
@@ -12,18 +12,18 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench"
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/lab"
+	"github.com/confer-rtc/confer/cmd/confer/internal/termtext"
 )
 
-// Kind is the question that a sitting answers, and decides its tables.
+// Kind says which command made the results, and decides their tables.
 type Kind string
 
-// The kinds of sitting.
+// The kinds of benchmark.
 const (
 	Calls      Kind = "calls"
 	Receivers  Kind = "receivers"
@@ -31,43 +31,46 @@ const (
 	Peers      Kind = "peers"
 )
 
-// sitting is a series of runs on one machine with one clip.
-type sitting struct {
+// results are a series of runs on one machine with one clip. This is the form of the JSON output.
+type results struct {
 	Kind    Kind           `json:"kind"`
 	Command string         `json:"command"`
 	Machine string         `json:"machine"`
 	Clip    string         `json:"clip"`
 	FPS     int            `json:"fps"`
 	Runs    []bench.Result `json:"runs"`
-	// Planned is how many runs a whole sitting has.
+	// Planned is how many runs there would be if the benchmark ran to its end.
 	Planned int         `json:"planned,omitempty"`
 	Targets []judgement `json:"targets,omitempty"`
 }
 
-// Options say what a sitting sends, and where its results go.
+// Options say what a benchmark sends, and where its results go.
 type Options struct {
 	Kind    Kind
 	Command string
 	Footage bench.Footage
-	// Text gets the tables. JSON, if set, gets the whole sitting at the end.
+	// Text gets the result for a person to read. JSON, if set, gets all the data at the end.
 	Text, JSON io.Writer
+	// Brief gives Text the verdict and the main figures, and not the full tables.
+	Brief bool
 	// Terminal, if set, gets a line of progress that is rewritten in place.
 	Terminal io.Writer
 	Notice   func(string)
-	// Files are rewritten after each run, in the forms that their names end in.
+	// Files are rewritten after each run, each in the format that its extension names.
 	Files        []string
 	Requirements []Requirement
 }
 
-var forms = map[string]func(*sitting, io.Writer) error{
-	".html": (*sitting).writeHTML, ".svg": (*sitting).writePlots, ".md": (*sitting).writeMarkdown, ".json": (*sitting).writeJSON,
+var formats = map[string]func(*results, *bytes.Buffer) error{
+	".html": (*results).writeHTML, ".svg": (*results).writePlots, ".md": (*results).writeMarkdown,
+	".json": func(r *results, w *bytes.Buffer) error { return json.NewEncoder(w).Encode(r) },
 }
 
-func form(file string) string { return strings.ToLower(filepath.Ext(file)) }
+func format(file string) string { return strings.ToLower(filepath.Ext(file)) }
 
 // CheckFile accepts the name of a report.
 func CheckFile(name string) error {
-	if forms[form(name)] == nil {
+	if formats[format(name)] == nil {
 		return errors.New("its name must end in .html, .svg, .md or .json")
 	}
 	if info, err := os.Stat(filepath.Dir(name)); err != nil || !info.IsDir() {
@@ -81,7 +84,7 @@ func CheckFile(name string) error {
 func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 	progress := func(format string, values ...any) {
 		if o.Terminal != nil {
-			_, _ = fmt.Fprintf(o.Terminal, "\r\x1b[K"+format, values...) // it is only a courtesy
+			_, _ = fmt.Fprintf(o.Terminal, termtext.EraseLine+format, values...) // the benchmark goes on without its progress line
 		}
 	}
 	progress("preparing the clip")
@@ -93,7 +96,7 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 	if o.Footage.Video != "" {
 		video = filepath.Base(o.Footage.Video)
 	}
-	s := &sitting{
+	r := &results{
 		Kind: o.Kind, Command: o.Command, FPS: clip.FPS, Planned: len(plan),
 		Machine: fmt.Sprintf("%d cores, %s", runtime.NumCPU(), lab.Machine()),
 		Clip:    fmt.Sprintf("%s, %v at %d fps", video, clip.Size, clip.FPS),
@@ -101,7 +104,6 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 	if estimate := bench.Estimate(plan); estimate >= 2*time.Minute {
 		o.Notice(fmt.Sprintf("These %d runs take about %.0f minutes. Ctrl-C keeps those that are finished.", len(plan), estimate.Minutes()))
 	}
-	rows := newRowPrinter(o.Text, s, plan)
 	var unsaved error
 	for i, setup := range plan {
 		label := fmt.Sprintf("run %d of %d: %s, %s: ", i+1, len(plan), setup.Case, setup.System)
@@ -112,50 +114,55 @@ func Conduct(ctx context.Context, plan []bench.Setup, o Options) error {
 		if progress(""); ctx.Err() != nil {
 			break
 		}
-		s.Runs = append(s.Runs, result)
-		s.judge()
-		rows.print(result)
-		unsaved = s.save(o.Files)
+		r.Runs = append(r.Runs, result)
+		r.judge()
+		if len(plan) > 1 {
+			o.Notice(label + summarize(result, runFigures[o.Kind]))
+		}
+		unsaved = r.save(o.Files)
 	}
 	if ctx.Err() != nil {
-		unsaved = fmt.Errorf("stopped after %d of %d runs", len(s.Runs), len(plan))
+		unsaved = fmt.Errorf("stopped after %d of %d runs", len(r.Runs), len(plan))
 	}
-	return s.conclude(o, s.details(), unsaved)
+	return r.conclude(o, unsaved)
 }
 
-// conclude prints the tables, and returns the first thing that was wrong with the sitting.
-func (s *sitting) conclude(o Options, tables []table, trouble error) error {
-	var text bytes.Buffer
-	for _, t := range tables {
-		t.writeText(&text)
+// summarize puts a finished run in one line, so that a long benchmark shows how it is going.
+func summarize(run bench.Result, figures []string) string {
+	var parts []string
+	for _, f := range lookup(figures...) {
+		if value, ok := run.Figures[f.Name]; ok {
+			parts = append(parts, f.Label+" "+f.Amount(value))
+		}
 	}
-	if s.Kind == Peers {
-		text.WriteString("\nVerdict\n")
-		s.writeVerdict(&text, printable, "")
-	}
-	if _, err := text.WriteTo(o.Text); err != nil {
+	return strings.Trim(strings.Join(parts, ", ")+"; "+runNote(run), "; ")
+}
+
+// conclude prints the results. It returns failure if that is set, or else the first failed run or missed requirement.
+func (r *results) conclude(o Options, failure error) error {
+	if _, err := io.WriteString(o.Text, r.text(!o.Brief)); err != nil {
 		return err
 	}
 	if o.JSON != nil {
-		if err := s.writeJSON(o.JSON); err != nil {
+		if err := json.NewEncoder(o.JSON).Encode(r); err != nil {
 			return err
 		}
 	}
-	if trouble != nil {
-		return trouble
+	if failure != nil {
+		return failure
 	}
-	for _, run := range s.Runs {
+	for _, run := range r.Runs {
 		if run.Error != "" {
 			return fmt.Errorf("the run %s, %s failed: %s", run.Case, run.System, run.Error)
 		}
 	}
-	return s.require(o.Requirements)
+	return r.require(o.Requirements)
 }
 
-func (s *sitting) save(files []string) (failure error) {
+func (r *results) save(files []string) (failure error) {
 	for _, file := range files {
 		var content bytes.Buffer
-		err := forms[form(file)](s, &content)
+		err := formats[format(file)](r, &content)
 		if err == nil {
 			err = replaceFile(file, content.Bytes())
 		}
@@ -166,7 +173,7 @@ func (s *sitting) save(files []string) (failure error) {
 	return failure
 }
 
-// replaceFile leaves the earlier results whole if the program is killed or the disk is full.
+// replaceFile writes a temporary file and renames it, so that the earlier results survive a kill or a full disk.
 func replaceFile(name string, content []byte) error {
 	if info, err := os.Lstat(name); err == nil && !info.Mode().IsRegular() {
 		return os.WriteFile(name, content, 0o666) // a link or a pipe must stay one
@@ -185,16 +192,4 @@ func replaceFile(name string, content []byte) error {
 	return nil
 }
 
-func (s *sitting) writeJSON(w io.Writer) error { return json.NewEncoder(w).Encode(s) }
-
-func (s *sitting) caption() string { return printable(s.Clip + "; " + s.Machine) }
-
-// cases are in the order of their first runs.
-func (s *sitting) cases() (names []string) {
-	for _, run := range s.Runs {
-		if !slices.Contains(names, run.Case) {
-			names = append(names, run.Case)
-		}
-	}
-	return names
-}
+func (r *results) caption() string { return termtext.Sanitize(r.Clip + "; " + r.Machine) }

@@ -10,8 +10,8 @@ import (
 )
 
 func TestLikenessForgivesDelayAndLevelButNotGapsOrWobble(t *testing.T) {
-	bed := Hum()
-	voice := func(position int) int16 { return markedSample(bed, max(position, 0)) }
+	background := Hum()
+	voice := func(position int) int16 { return markedSample(background, max(position, 0)) }
 	ears := []struct {
 		name        string
 		sample      func(position int) int16
@@ -30,14 +30,14 @@ func TestLikenessForgivesDelayAndLevelButNotGapsOrWobble(t *testing.T) {
 		}
 	}
 	channels := make([]Channel, 1+len(ears))
-	Overhear(bytes.NewReader(recording), channels, func(int) {})
+	ReadRecording(bytes.NewReader(recording), channels, func(int) {})
 	span := Span{channels[0].start.Add(400 * time.Millisecond), channels[0].start.Add(2600 * time.Millisecond)}
 	for i, ear := range ears {
 		if got, ok := Likeness(&channels[0], &channels[i+1], span, nil); !ok || got < ear.least || got > ear.most {
 			t.Errorf("%s: the likeness is %.3f", ear.name, got)
 		}
 	}
-	if delay := ScoreSound(channels[0].Marks, channels[1].Marks, span, nil)["sound_p50"]; delay < 136 || delay > 139 {
+	if delay := ScoreAudio(channels[0].Marks, channels[1].Marks, span, nil)["sound_p50"]; delay < 136 || delay > 139 {
 		t.Errorf("the marks took %v ms", delay)
 	}
 	if _, ok := Likeness(&channels[0], &channels[1], span, []Span{span}); ok {

@@ -10,21 +10,21 @@ import (
 	"time"
 )
 
-// stampLead is how long before its time a frame is prepared, when the one before is out of the way.
+// stampLead is how long before its capture time a frame is prepared. By then the previous frame has been handled.
 const stampLead = 2 * time.Millisecond
 
 // Shown is a picture that reached the screen.
 type Shown struct {
 	Number int
 	At     time.Time
-	// PSNR, and the Width at which the picture arrived, are zero where they were not taken.
+	// PSNR, and the Width at which the frame arrived, are zero where they were not measured.
 	PSNR  float64
 	Width int
 }
 
-// Film writes the clip into a named pipe as Y4M until ctx ends, and returns each frame's capture
+// WriteVideo writes the clip into a named pipe as Y4M until ctx ends, and returns each frame's capture
 // time. Like a camera it keeps its pace, and loses a frame that is not collected in time.
-func Film(ctx context.Context, pipe string, clip *Clip) (captured []time.Time, err error) {
+func WriteVideo(ctx context.Context, pipe string, clip *Clip) (captured []time.Time, err error) {
 	err = usePipe(ctx, pipe, os.O_WRONLY, func(out pipeEnd) error {
 		if _, err := fmt.Fprintf(out, "YUV4MPEG2 W%d H%d F%d:1 Ip A1:1 C420jpeg\n", clip.Width, clip.Height, clip.FPS); err != nil {
 			return err
@@ -55,9 +55,9 @@ func Film(ctx context.Context, pipe string, clip *Clip) (captured []time.Time, e
 	return captured, err
 }
 
-// Watch reads Y4M of the clip's size from a named pipe until ctx ends. It calls seen for each
+// ReadVideo reads Y4M of the clip's size from a named pipe until ctx ends. It calls seen for each
 // picture that has a stamp.
-func Watch(ctx context.Context, pipe string, clip *Clip, seen func(Shown)) error {
+func ReadVideo(ctx context.Context, pipe string, clip *Clip, seen func(Shown)) error {
 	return usePipe(ctx, pipe, os.O_RDWR, func(in pipeEnd) error {
 		// A small buffer lets pictures be read straight into place.
 		stream := bufio.NewReaderSize(in, 16)

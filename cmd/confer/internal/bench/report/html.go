@@ -4,18 +4,18 @@ import (
 	"bytes"
 	_ "embed"
 	"html/template"
-	"io"
 	"math"
 	"slices"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench"
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/chart"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
-// longRun is the seconds from which memory is worth a plot.
+// longRun is the length, in seconds, from which a run's memory is plotted.
 const longRun = 60
 
-// line is a figure of a run's timeline. It has no points if that was never measured.
+// line plots one figure of a run's timeline. It has no points if that figure was never measured.
 func line(name string, run bench.Result, figure string) chart.Series {
 	series, measured := chart.Series{Name: name}, false
 	for second, row := range run.Timeline {
@@ -32,11 +32,11 @@ func line(name string, run bench.Result, figure string) chart.Series {
 }
 
 // panels plots one case over time, with a line for each system's first good run.
-func (s *sitting) panels(name string) (panels []chart.Panel) {
+func (r *results) panels(name string) (panels []chart.Panel) {
 	var runs []bench.Result
-	for _, c := range s.cells() {
+	for _, c := range r.cells() {
 		candidates := append(c.good(), c.runs...)
-		if i := slices.IndexFunc(candidates, func(r bench.Result) bool { return len(r.Timeline) > 0 }); i >= 0 && c.name == name {
+		if i := slices.IndexFunc(candidates, func(run bench.Result) bool { return len(run.Timeline) > 0 }); i >= 0 && c.name == name {
 			runs = append(runs, candidates[i])
 		}
 	}
@@ -58,9 +58,9 @@ func (s *sitting) panels(name string) (panels []chart.Panel) {
 	}
 	// On a link that stalls, systems differ by powers of ten.
 	_, limited := runs[0].Timeline[0]["capacity"]
-	spread := limited && len(runs) > 1
-	add("median delay in each second", "delay_p50", chart.Axis{Label: "delay", Unit: "ms", Log: spread})
-	add("worst age in each second", "age_max", chart.Axis{Label: "age", Unit: "ms", Log: spread})
+	logarithmic := limited && len(runs) > 1
+	add("median delay in each second", "delay_p50", chart.Axis{Label: "delay", Unit: "ms", Log: logarithmic})
+	add("worst age in each second", "age_max", chart.Axis{Label: "age", Unit: "ms", Log: logarithmic})
 	add("frames shown", "fps", chart.Axis{Label: "frame rate", Unit: "fps"})
 	add("bit rate sent", "kbps", chart.Axis{Label: "bit rate", Unit: "kbit/s"}, line("capacity", runs[0], "capacity"))
 	add("longest send buffer in each second", "buffer", chart.Axis{Label: "time to drain", Unit: "ms"})
@@ -74,10 +74,10 @@ func (s *sitting) panels(name string) (panels []chart.Panel) {
 	return panels
 }
 
-func (s *sitting) writePlots(w io.Writer) error {
+func (r *results) writePlots(w *bytes.Buffer) error {
 	var panels []chart.Panel
-	for _, name := range s.cases() {
-		panels = append(panels, s.panels(name)...)
+	for _, name := range r.cases() {
+		panels = append(panels, r.panels(name)...)
 	}
 	return chart.Write(w, "The benchmark over time", panels...)
 }
@@ -89,14 +89,14 @@ var page = template.Must(template.New("report").Funcs(template.FuncMap{
 	"bad": func(row []string) bool { return slices.Contains(row, behind) || slices.Contains(row, missed) },
 }).Parse(pageSource))
 
-func (s *sitting) writeHTML(w io.Writer) error {
+func (r *results) writeHTML(w *bytes.Buffer) error {
 	type plot struct {
 		Case string
 		SVG  template.HTML
 	}
 	var plots []plot
-	for _, name := range s.cases() {
-		if panels := s.panels(name); len(panels) > 0 {
+	for _, name := range r.cases() {
+		if panels := r.panels(name); len(panels) > 0 {
 			var svg bytes.Buffer
 			if err := chart.Write(&svg, name+" over time", panels...); err != nil {
 				return err
@@ -105,10 +105,11 @@ func (s *sitting) writeHTML(w io.Writer) error {
 		}
 	}
 	content := map[string]any{
-		"Command": s.Command, "Caption": s.caption(), "Verdict": s.verdict(), "Tables": s.tables(), "Glossaries": s.glossaries(), "Plots": plots,
+		"Command": r.Command, "Caption": r.caption(), "Verdict": r.verdict(), "Tables": r.tables(),
+		"Glossaries": r.glossaries(meter.AllFigures, true), "Plots": plots,
 	}
-	if s.summarised() {
-		content["Runs"] = s.runTable()
+	if r.Kind == Peers { // the other kinds have it among their tables
+		content["Runs"] = r.runTable()
 	}
 	return page.Execute(w, content)
 }

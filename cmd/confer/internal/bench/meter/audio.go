@@ -13,34 +13,34 @@ import (
 )
 
 const (
-	// earBlock is how many samples share one reading of the clock.
-	earBlock = 5 * tick
-	// earMemory is how many blocks' times are kept: more than the longest mark.
-	earMemory = 2 * markEvery / earBlock
+	// blockSamples is how many samples share one reading of the clock.
+	blockSamples = 5 * tick
+	// blocksRemembered is how many blocks' times are kept: more than the longest mark.
+	blocksRemembered = 2 * markEvery / blockSamples
 )
 
 // Voice is an endless stream of a sound with marks in it, as 16-bit little-endian samples.
 type Voice struct {
-	Bed      []int16
-	position int
+	Background []int16
+	position   int
 }
 
 func (v *Voice) Read(data []byte) (int, error) {
 	for i := 0; i+2 <= len(data); i += 2 {
-		binary.LittleEndian.PutUint16(data[i:], uint16(markedSample(v.Bed, v.position)))
+		binary.LittleEndian.PutUint16(data[i:], uint16(markedSample(v.Background, v.position)))
 		v.position++
 	}
 	return len(data) &^ 1, nil
 }
 
-// Speak writes bed and its marks into a named pipe as WAV until ctx ends. Like a microphone it
+// WriteAudio writes bed and its marks into a named pipe as WAV until ctx ends. Like a microphone it
 // hands over each block when its last sample has been spoken.
-func Speak(ctx context.Context, pipe string, bed []int16) (spoken []Mark, err error) {
+func WriteAudio(ctx context.Context, pipe string, background []int16) (spoken []Mark, err error) {
 	err = usePipe(ctx, pipe, os.O_WRONLY, func(out pipeEnd) error {
 		if _, err := out.Write(endlessWAVHeader()); err != nil {
 			return err
 		}
-		voice, block, start := Voice{Bed: bed}, make([]byte, 2*media.BlockSamples), time.Now()
+		voice, block, start := Voice{Background: background}, make([]byte, 2*media.BlockSamples), time.Now()
 		for {
 			if voice.position%markEvery == markGap {
 				spoken = append(spoken, Mark{voice.position / markEvery % markTones, start.Add(media.SampleTime(voice.position))})
@@ -64,26 +64,26 @@ func endlessWAVHeader() []byte {
 	return le.AppendUint32(header, math.MaxUint32)
 }
 
-// Listen reads mono WAV from a named pipe until ctx ends. A block begins to sound when it is read.
-func Listen(ctx context.Context, pipe string) (heard []Mark, err error) {
+// ReadAudio reads mono WAV from a named pipe until ctx ends. A block begins to sound when it is read.
+func ReadAudio(ctx context.Context, pipe string) (heard []Mark, err error) {
 	err = usePipe(ctx, pipe, os.O_RDWR, func(in pipeEnd) error {
 		stream := bufio.NewReader(in)
 		if err := skipWAVHeader(stream); err != nil {
 			return err
 		}
 		var ear detector
-		var times [earMemory]time.Time
-		var block [2 * earBlock]byte
+		var times [blocksRemembered]time.Time
+		var block [2 * blockSamples]byte
 		found := func(tone, position int) {
 			position = max(position, 0)
-			heard = append(heard, Mark{tone, times[position/earBlock%earMemory].Add(media.SampleTime(position % earBlock))})
+			heard = append(heard, Mark{tone, times[position/blockSamples%blocksRemembered].Add(media.SampleTime(position % blockSamples))})
 		}
 		for count := 0; ; count++ {
 			if _, err := io.ReadFull(stream, block[:]); err != nil {
 				return err
 			}
-			times[count%earMemory] = time.Now()
-			for i := range earBlock {
+			times[count%blocksRemembered] = time.Now()
+			for i := range blockSamples {
 				ear.add(int16(binary.LittleEndian.Uint16(block[2*i:])), found)
 			}
 		}

@@ -14,19 +14,19 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const bulkPort = 5001
+const uploadPort = 5001
 
-// isBulk recognises an IPv4 packet on its way to Upload's receiver.
-func isBulk(packet []byte) bool {
+// isUpload recognises an IPv4 packet on its way to Upload's receiver.
+func isUpload(packet []byte) bool {
 	segment := payload(packet, unix.IPPROTO_TCP)
-	return len(segment) >= 4 && binary.BigEndian.Uint16(segment[2:]) == bulkPort
+	return len(segment) >= 4 && binary.BigEndian.Uint16(segment[2:]) == uploadPort
 }
 
-// Upload sends all that the kernel's TCP CUBIC will, from the first host to the second, until ctx ends.
+// Upload sends from the first host to the second as fast as the kernel's TCP CUBIC allows, until ctx ends.
 func (n *Network) Upload(ctx context.Context) error {
-	address := net.JoinHostPort(Addresses[1], strconv.Itoa(bulkPort))
+	address := net.JoinHostPort(Addresses[1], strconv.Itoa(uploadPort))
 	var listener net.Listener
-	if err := n.On(1, Place{}).within(func() (err error) { listener, err = net.Listen("tcp4", address); return }); err != nil {
+	if err := n.On(1, Placement{}).within(func() (err error) { listener, err = net.Listen("tcp4", address); return }); err != nil {
 		return err
 	}
 	var receiving sync.WaitGroup
@@ -42,7 +42,7 @@ func (n *Network) Upload(ctx context.Context) error {
 	})
 	var source net.Conn
 	dialer := net.Dialer{Control: useCubic}
-	err := n.On(0, Place{}).within(func() (err error) { source, err = dialer.DialContext(ctx, "tcp4", address); return })
+	err := n.On(0, Placement{}).within(func() (err error) { source, err = dialer.DialContext(ctx, "tcp4", address); return })
 	if err == nil {
 		context.AfterFunc(ctx, func() { abort(source) })
 	}
@@ -65,7 +65,7 @@ func useCubic(_, _ string, socket syscall.RawConn) error {
 	return errors.Join(err, refusal)
 }
 
-// abort drops what is unsent, which would keep the namespace alive for minutes.
+// abort resets the connection. Unsent data would otherwise keep the namespace alive for minutes.
 func abort(conn net.Conn) {
 	_ = conn.(*net.TCPConn).SetLinger(0) // it may be closed already
 	_ = conn.Close()

@@ -5,6 +5,14 @@ import (
 	"time"
 )
 
+// Span is the time from From up to, but not including, To.
+type Span struct{ From, To time.Time }
+
+// Has reports whether t is in the span.
+func (s Span) Has(t time.Time) bool { return !t.Before(s.From) && t.Before(s.To) }
+
+func (s Span) overlaps(other Span) bool { return other.From.Before(s.To) && s.From.Before(other.To) }
+
 // Merge puts spans in order, and joins those that overlap.
 func Merge(spans []Span) (merged []Span) {
 	for _, s := range slices.SortedFunc(slices.Values(spans), func(a, b Span) int { return a.From.Compare(b.From) }) {
@@ -22,17 +30,17 @@ func Within(spans []Span, t time.Time) bool {
 	return slices.ContainsFunc(spans, func(s Span) bool { return s.Has(t) })
 }
 
-// LeaveOut marks the frames that were captured in the spans, so that ScorePictures passes over
-// them. What became of a frame has no bearing on that.
-func LeaveOut(fates []Fate, spans []Span) []Fate {
-	fates = slices.Clone(fates)
+// LeaveOut marks the frames that were captured in the spans, so that ScoreVideo skips them. Only the capture time counts, so
+// late frames are not left out more often than prompt ones.
+func LeaveOut(frames []Frame, spans []Span) []Frame {
+	frames = slices.Clone(frames)
 	for _, span := range spans {
-		within := During(fates, span)
+		within := During(frames, span)
 		for i := range within {
 			within[i].leftOut = true
 		}
 	}
-	return fates
+	return frames
 }
 
 // MarksOutside returns the marks that are in none of the spans.

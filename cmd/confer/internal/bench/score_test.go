@@ -13,20 +13,20 @@ import (
 )
 
 func TestStagesAddUpToTheDelay(t *testing.T) {
-	var fates []meter.Fate
-	var passages []passage
+	var frames []meter.Frame
+	var events []traceEvent
 	for n := range 10 {
 		captured := time.Unix(100, 0).Add(time.Duration(n) * 40 * ms)
-		fates = append(fates, meter.Fate{Captured: captured, Shown: captured.Add(20 * ms)})
+		frames = append(frames, meter.Frame{Captured: captured, Shown: captured.Add(20 * ms)})
 		for point, after := range []time.Duration{1, 1, 2, 10, 12, 11, 12, 19, 19} {
 			// The receiver knows the capture time only roughly, and one frame's log is incomplete.
 			known := captured.Add(time.Duration(4-point) * 5 * time.Microsecond)
 			if n != 3 || point != 2 {
-				passages = append(passages, passage{pipeline.Point(point), known.UnixNano(), captured.Add(after * ms).UnixNano()})
+				events = append(events, traceEvent{pipeline.Point(point), known.UnixNano(), captured.Add(after * ms).UnixNano()})
 			}
 		}
 	}
-	stages := breakDown(fates, passages, nil)
+	stages := breakDown(frames, events, nil)
 	for i, want := range []float64{1, 0, 1, 8, 1, 0, 1, 7, 0, 1} {
 		if math.Abs(stages[i].Mean-want) > 1e-9 {
 			t.Errorf("%s is %v, want %v", stages[i].Name, stages[i].Mean, want)
@@ -35,7 +35,7 @@ func TestStagesAddUpToTheDelay(t *testing.T) {
 	if got := outsideCodec(stages); math.Abs(got-25) > 1e-9 {
 		t.Errorf("%v%% outside the codec", got)
 	}
-	if breakDown(fates, nil, nil) != nil {
+	if breakDown(frames, nil, nil) != nil {
 		t.Error("stages without passages")
 	}
 }
@@ -70,10 +70,10 @@ func TestUsage(t *testing.T) {
 
 // flawless has the logs of a two-way trial of 14 s at 10 fps, in which all arrives after 20 ms.
 func flawless() *trial {
-	t := &trial{Setup: Choice{}.setup(scenario("clean")), clip: &meter.Clip{FPS: 10}, began: time.Unix(100, 0)}
+	t := &trial{Setup: Choice{}.setup(Confer, scenario("clean")), clip: &meter.Clip{FPS: 10}, began: time.Unix(100, 0)}
 	t.twoWay = true
 	for _, name := range []string{"sender", "receiver"} {
-		e := &end{name: name, watches: true, listens: true}
+		e := &endpoint{name: name, watches: true, listens: true}
 		for n := range 150 {
 			at := t.began.Add(time.Duration(n) * 100 * ms)
 			e.captured, e.shown = append(e.captured, at), append(e.shown, meter.Shown{Number: n, At: at.Add(20 * ms)})
@@ -86,7 +86,7 @@ func flawless() *trial {
 		for n := range 16 {
 			e.usage = append(e.usage, lab.Usage{At: t.began.Add(time.Duration(n) * second)})
 		}
-		t.ends = append(t.ends, e)
+		t.endpoints = append(t.endpoints, e)
 	}
 	return t
 }
@@ -94,27 +94,27 @@ func flawless() *trial {
 func TestAStreamThatStopsFailsItsRun(t *testing.T) {
 	outage := func(t *trial) { t.Scenario.link.Trace = []time.Duration{ms} }
 	for name, c := range map[string]struct {
-		spoil func(t *trial, sender, receiver *end)
+		spoil func(t *trial, sender, receiver *endpoint)
 		want  string
 	}{
-		"nothing":      {func(*trial, *end, *end) {}, ""},
-		"a short gap":  {func(_ *trial, _, r *end) { r.shown = r.shown[:120] }, ""},
-		"the screen":   {func(_ *trial, _, r *end) { r.shown = r.shown[:70] }, "receiver got no picture"},
-		"the camera":   {func(_ *trial, s, _ *end) { s.captured = s.captured[:70] }, "receiver got no picture"},
-		"the way back": {func(_ *trial, s, _ *end) { s.shown = s.shown[:70] }, "sender got no picture"},
-		"the sound":    {func(_ *trial, _, r *end) { r.heard = r.heard[:30] }, "receiver got no sound"},
-		"the voice":    {func(_ *trial, s, _ *end) { s.spoken = nil }, "receiver got no sound"},
-		"the room": {func(t *trial, s, r *end) {
-			t.inRoom, t.room[mouth].Marks, t.room[receiverEar].Marks = true, s.spoken, r.heard[:30]
+		"nothing":      {func(*trial, *endpoint, *endpoint) {}, ""},
+		"a short gap":  {func(_ *trial, _, r *endpoint) { r.shown = r.shown[:120] }, ""},
+		"the screen":   {func(_ *trial, _, r *endpoint) { r.shown = r.shown[:70] }, "receiver got no picture"},
+		"the camera":   {func(_ *trial, s, _ *endpoint) { s.captured = s.captured[:70] }, "receiver got no picture"},
+		"the way back": {func(_ *trial, s, _ *endpoint) { s.shown = s.shown[:70] }, "sender got no picture"},
+		"the sound":    {func(_ *trial, _, r *endpoint) { r.heard = r.heard[:30] }, "receiver got no sound"},
+		"the voice":    {func(_ *trial, s, _ *endpoint) { s.spoken = nil }, "receiver got no sound"},
+		"the room": {func(t *trial, s, r *endpoint) {
+			t.viaPulse, t.pulse[mouth].Marks, t.pulse[receiverEar].Marks = true, s.spoken, r.heard[:30]
 		}, "receiver got no sound"},
-		"the room's way back": {func(t *trial, s, r *end) {
-			t.inRoom, t.twoWay, t.room[mouth].Marks, t.room[receiverEar].Marks = true, true, s.spoken, r.heard
+		"the room's way back": {func(t *trial, s, r *endpoint) {
+			t.viaPulse, t.twoWay, t.pulse[mouth].Marks, t.pulse[receiverEar].Marks = true, true, s.spoken, r.heard
 		}, "sender got no sound"},
-		"a trace's outage": {func(t *trial, _, r *end) { outage(t); r.shown = r.shown[:70] }, ""},
-		"all of a trace":   {func(t *trial, _, r *end) { outage(t); r.shown = r.shown[:50] }, "receiver got no picture"},
+		"a trace's outage": {func(t *trial, _, r *endpoint) { outage(t); r.shown = r.shown[:70] }, ""},
+		"all of a trace":   {func(t *trial, _, r *endpoint) { outage(t); r.shown = r.shown[:50] }, "receiver got no picture"},
 	} {
 		run := flawless()
-		c.spoil(run, run.ends[0], run.ends[1])
+		c.spoil(run, run.endpoints[0], run.endpoints[1])
 		var r Result
 		if run.score(&r); !strings.HasPrefix(r.Error, c.want) || c.want == "" && r.Error != "" {
 			t.Errorf("spoiling %s gave %q, want %q", name, r.Error, c.want)
@@ -124,8 +124,8 @@ func TestAStreamThatStopsFailsItsRun(t *testing.T) {
 
 func TestABrowsersWidthLeavesOutTheWarmUp(t *testing.T) {
 	run := flawless()
-	for i := range run.ends[1].shown {
-		run.ends[1].shown[i].Width = map[bool]int{true: 320, false: 1280}[i < 80]
+	for i := range run.endpoints[1].shown {
+		run.endpoints[1].shown[i].Width = map[bool]int{true: 320, false: 1280}[i < 80]
 	}
 	var r Result
 	if run.score(&r); r.Figures["width"] != 1280 {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -15,47 +16,47 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// The meter's clients of JACK. The recorder's first two ports have the player's sound, and the others what came of it.
+// The meter's JACK clients. The recorder's first two ports get the player's output, and the other two get the receiver's.
 const jackPlayer, jackRecorder = "player", "recorder"
 
-// studio is the recording of a run under JACK.
-type studio struct {
+// jackRecording holds what was sent and what was heard in a run under JACK, on one clock.
+type jackRecording struct {
 	mu          sync.Mutex
 	from        time.Time // zero until the scenario begins
 	sent, heard []media.Stereo
 }
 
-func (t *trial) openStudio(ctx context.Context) error {
+func (t *trial) startJACK(ctx context.Context) error {
 	server, err := lab.StartJACK(ctx)
 	if err != nil {
 		return err
 	}
-	t.later(server.Stop)
+	t.onStop(server.Stop)
 	t.env = append(t.env, "JACK_DEFAULT_SERVER="+os.Getenv("JACK_DEFAULT_SERVER"))
 	frames := media.SamplesIn(t.Scenario.Length - t.Scenario.warmUp)
-	t.studio = &studio{sent: make([]media.Stereo, 0, frames), heard: make([]media.Stereo, 0, frames)}
+	t.jack = &jackRecording{sent: make([]media.Stereo, 0, frames), heard: make([]media.Stereo, 0, frames)}
 	var music meter.Music
 	for _, r := range []soundcard.Request{
 		{Direction: soundcard.Playback, Name: "jack", Client: jackPlayer, Channels: 2, Buffer: media.SampleRate / 4,
 			Samples: func(out []int16, _ int, _ time.Duration) { music.Fill(out) }},
-		{Direction: soundcard.Capture, Name: "jack:" + jackPlayer, Client: jackRecorder, Channels: 4, Samples: t.studio.record},
+		{Direction: soundcard.Capture, Name: "jack:" + jackPlayer, Client: jackRecorder, Channels: 4, Samples: t.jack.record},
 	} {
 		stream, err := soundcard.Open(r)
 		if err != nil {
 			return err
 		}
-		t.later(stream.Close)
+		t.onStop(stream.Close)
 	}
 	return nil
 }
 
-func (s *studio) begin(from time.Time) {
+func (s *jackRecording) begin(from time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.from = from
 }
 
-func (s *studio) record(in []int16, channels int, _ time.Duration) {
+func (s *jackRecording) record(in []int16, channels int, _ time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.from.IsZero() || time.Now().Before(s.from) {
@@ -68,8 +69,8 @@ func (s *studio) record(in []int16, channels int, _ time.Duration) {
 	}
 }
 
-// patchReceiver leads an end's two ports, whose names end in their number, to the recorder.
-func patchReceiver(ctx context.Context, receiver *end, ports string) error {
+// connectRecorder connects the receiver's two output ports to the recorder. ports is their name without the number.
+func connectRecorder(ctx context.Context, receiver *endpoint, ports string) error {
 	for side := 1; side <= 2; side++ {
 		if err := lab.PatchJACK(ctx, receiver.process, fmt.Sprint(ports, side), fmt.Sprint(jackRecorder, ":in_", side+2)); err != nil {
 			return err
@@ -78,25 +79,19 @@ func patchReceiver(ctx context.Context, receiver *end, ports string) error {
 	return nil
 }
 
-func (t *trial) callByJackTrip(ctx context.Context) error {
+func (t *trial) startJackTrip(ctx context.Context) error {
 	for side, role := range [][]string{{"--server"}, {"--client", lab.Addresses[0], "--localaddress", lab.Addresses[1]}} {
-		e := &end{name: []string{"sender", "receiver"}[side], started: time.Now()}
-		cmd := exec.Command("jacktrip", append(role, "--clientname", e.name, "--nojackportsconnect")...)
-		if cmd.Env = t.env; t.System == JackTripTuned {
-			cmd.Args = append(cmd.Args, "--queue", "2", "--udprt")
-		}
-		var err error
-		if e.process, err = t.place(side).Start(cmd); err != nil {
+		e := &endpoint{name: []string{"sender", "receiver"}[side], started: time.Now()}
+		arguments := slices.Concat(role, []string{"--clientname", e.name, "--nojackportsconnect"}, strings.Fields(t.system.arguments))
+		if err := t.startProgram(e, side, exec.Command("jacktrip", arguments...)); err != nil {
 			return err
 		}
-		t.later(e.process.Stop)
-		t.outlive(e)
-		t.ends = append(t.ends, e)
+		t.endpoints = append(t.endpoints, e)
 	}
 	for side := 1; side <= 2; side++ {
-		if err := lab.PatchJACK(ctx, t.ends[0].process, fmt.Sprint(jackPlayer, ":out_", side), fmt.Sprint("sender:send_", side)); err != nil {
+		if err := lab.PatchJACK(ctx, t.endpoints[0].process, fmt.Sprint(jackPlayer, ":out_", side), fmt.Sprint("sender:send_", side)); err != nil {
 			return err
 		}
 	}
-	return patchReceiver(ctx, t.ends[1], "receiver:receive_")
+	return connectRecorder(ctx, t.endpoints[1], "receiver:receive_")
 }
