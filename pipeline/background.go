@@ -11,7 +11,7 @@ const (
 	reportEvery = time.Second
 )
 
-// startBackground starts the work that has no deadline, and the clock that gives it events.
+// startBackground starts the work that has no deadline, and the ticker that gives it events.
 func (c *Call) startBackground() error {
 	arrange, report := rbe.NewPort[struct{}](nil), rbe.NewPort[struct{}](nil)
 	_, err := c.scheduler.Admit(

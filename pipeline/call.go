@@ -42,13 +42,13 @@ type Call struct {
 	camera     *send.Camera
 	video      *device.Camera // the camera's source
 	microphone *send.Microphone
-	screen     playout.Screen
+	display    playout.Screen
 	speaker    *receive.Speaker
 
 	name       atomic.Pointer[string] // as the others see it
 	mesh       atomic.Pointer[mesh.Mesh]
 	members    stage.List[*member]
-	recorded   atomic.Pointer[member] // from whose stream this end's last recorded picture was taken
+	recorded   atomic.Pointer[member] // whose stream this end's last recorded frame was taken from
 	recordedTo atomic.Pointer[string]
 	status     statusLine
 
@@ -56,7 +56,7 @@ type Call struct {
 	meetingPoint  atomic.Bool
 	// These say that the device was on when this guest's consent lapsed.
 	cameraLapsed, microphoneLapsed atomic.Bool
-	// announcing keeps a state that was read earlier from being told later.
+	// announcing keeps an older state from being announced after a newer one.
 	announcing sync.Mutex
 
 	ctx     context.Context // ends the goroutines in running
@@ -101,8 +101,8 @@ func openOn(m machine, config Config) (*Call, error) {
 		return nil, err
 	}
 	c.recorder = record.New(config.Music, c.scheduler, c.recordingFailed)
-	// Sound comes before pictures, so it is admitted first.
-	for _, open := range []func() error{c.openAdmission, c.openCodecs, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openScreen, c.startBackground} {
+	// Audio matters more than video, so it is admitted first.
+	for _, open := range []func() error{c.openAdmission, c.openCodecs, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openDisplay, c.startBackground} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, c.Close())
 		}
@@ -124,7 +124,7 @@ func (c *Call) stageEvents() stage.Events {
 }
 
 // fault ends the call on a stage's panic, which may have left its state unsound. An overrun needs
-// nothing here: the review of costs will see it if it lasts.
+// nothing here: admission's review will see it if it lasts.
 func (c *Call) fault(f rbe.Fault) {
 	if f.Panic != nil {
 		c.end(fmt.Errorf("%w\n%s", f, f.Stack))
@@ -162,7 +162,7 @@ func (c *Call) Join(ctx context.Context, link string, options mesh.Options) erro
 	return err
 }
 
-// enter takes the mesh, which was told a state that may have changed since.
+// enter stores the mesh. The state that it was created with may have changed since.
 func (c *Call) enter(m *mesh.Mesh, told mesh.State) {
 	if c.mesh.Store(m); c.state() != told {
 		c.announce()
@@ -220,8 +220,8 @@ func (c *Call) Close() error {
 	}
 	errs = append(errs, c.recorder.Close())
 	c.scheduler.Close()
-	if c.screen != nil {
-		errs = append(errs, c.screen.Close())
+	if c.display != nil {
+		errs = append(errs, c.display.Close())
 	}
 	if c.camera != nil {
 		errs = append(errs, c.camera.Close())

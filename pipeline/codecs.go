@@ -17,11 +17,11 @@ const firstFrameTime = 3 * time.Second
 // publishedKeyInterval is for a media server, whose viewers can start only at a keyframe. Some servers never ask for one.
 const publishedKeyInterval = 2 * time.Second
 
-// codecs is what this end has for pictures, and what the user has chosen of it.
+// codecs is the video codecs that this end has, and the user's choice among them.
 type codecs struct {
 	set  codec.Set
 	h264 h264.Codec
-	// offersH264 may be false although the set has it, which then serves to decode a camera.
+	// offersH264 may be false although the set has H.264, which then only decodes a camera.
 	offersH264, namedH264 bool
 	spareCore             func() bool   // nil if there never is one
 	keyInterval           time.Duration // the longest between keyframes, or zero to send them only when they are needed
@@ -34,11 +34,11 @@ func (k *codecs) forCamera() codec.Set {
 	return k.with(lenient)
 }
 
-// forPeers is the set with a decoder that may take the spare core. A camera's has no stage that would be charged for it.
+// forPeers is the set with a decoder that may take the spare core. The camera's decoder may not, since no stage would be charged.
 func (k *codecs) forPeers() codec.Set {
-	helped := k.h264
-	helped.SpareCore = k.spareCore
-	return k.with(helped)
+	threaded := k.h264
+	threaded.SpareCore = k.spareCore
+	return k.with(threaded)
 }
 
 func (k *codecs) with(variant h264.Codec) codec.Set {
@@ -83,7 +83,7 @@ func (c *Call) tellUnusable() {
 	}
 }
 
-// hasSpareCores reports whether each direction of pictures can have two. Music's packets would wait behind them.
+// hasSpareCores reports whether video can have two cores in each direction. Music needs two more, or its packets would wait.
 func (c *Call) hasSpareCores() bool {
 	needed := 2
 	if c.config.Music || c.config.Video != None && c.config.VideoOut != None {
@@ -92,11 +92,11 @@ func (c *Call) hasSpareCores() bool {
 	return c.machine.cores >= needed
 }
 
-// offer is for a connection that is about to be made.
+// offer is the codecs to negotiate on a connection that is about to be made.
 func (c *Call) offer() codec.Offer {
 	k := &c.codecs
 	o := codec.Offer{H264: k.offersH264, Named: k.namedH264, Native: c.camera != nil && c.camera.GivesH264()}
-	if o.H264 && (c.screen == nil || k.h264.DecodesQuickly()) {
+	if o.H264 && (c.display == nil || k.h264.DecodesQuickly()) {
 		o.Profile = codec.High
 	}
 	return o

@@ -46,7 +46,7 @@ func (c *Call) openCamera() (err error) {
 	}
 	c.camera, err = send.OpenCamera(send.CameraOptions{
 		Source: source, Want: want, Most: most, Orientation: c.config.Orientation,
-		Codecs: k.forCamera(), NamedH264: k.namedH264, QuickH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
+		Codecs: k.forCamera(), NamedH264: k.namedH264, FastH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
 		MaxBitrate: c.config.MaxBitrate, PreferDetail: c.config.PreferDetail,
 		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
 	}, c.admission)
@@ -82,8 +82,8 @@ func (c *Call) startInputs() {
 	}
 }
 
-// inputEnded lets an input that ends take its stream with it. One that fails takes the call, unless
-// it was chosen in mid-call, by someone who can choose again.
+// inputEnded handles the end of an input, which stops only its stream. A failure ends the call, unless the
+// input was chosen in mid-call, in which case the user is there to choose another.
 func (c *Call) inputEnded(kind string) func(error, bool) {
 	return func(err error, replacement bool) {
 		switch {

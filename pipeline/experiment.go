@@ -17,21 +17,21 @@ type Experiment struct {
 	// NoScaling cuts the rate-adaptation callback, so that the source keeps its rate however often
 	// the send buffer overflows.
 	NoScaling bool
-	// Trace, if set, is called as a picture passes each Point. It must not block.
+	// Trace, if set, is called as a frame passes each Point. It must not block.
 	Trace func(point Point, captured, at time.Time)
 
 	// afterEncode, if set, runs on the lane as part of each encode.
 	afterEncode func(*rbe.Event, media.Size)
-	// camera, if set, stands in for the source of pictures.
+	// camera, if set, replaces the video source.
 	camera capture.Video
-	// onlyOpenH264 is a machine without the other libraries.
+	// onlyOpenH264 simulates a machine without x264 and libavcodec.
 	onlyOpenH264 bool
 }
 
-// Point is a place on a picture's way. A receiver knows the capture time to within 20 µs.
+// Point is a place on a video frame's way through the pipeline. A receiver knows the capture time to within 20 µs.
 type Point int
 
-// The points, in the order that a picture passes them.
+// The points, in the order that a frame passes them.
 const (
 	Delivered   = Point(stage.Delivered)   // the input has read all of it
 	Converted   = Point(stage.Converted)   // it is I420

@@ -25,15 +25,15 @@ type member struct {
 	request   admission.Request
 
 	shown       atomic.Pointer[media.Size] // the box in which it shows this end's camera, or nil
-	takesScreen atomic.Bool                // its connection has a track for one
+	takesScreen atomic.Bool                // its connection has a track for a screen share
 
 	wire                       stream.Wire   // belongs to the mesh's events, and is nil until the first connection
 	sent, received             record.Stream // belong to transmit and reassemble
 	screenSent, screenReceived record.Stream // so do these
-	reported                   totals        // belongs to the statistics process
-	toldSilent                 bool          // so does this: the user knows that the peer gives no feedback
-	toldNoScreen               bool          // and this: the user knows that it cannot get a screen
-	shared                     bool          // and this: it was sharing one at the last report
+	reported                   totals        // belongs to the statistics process, as do the rest
+	toldSilent                 bool          // the user knows that the peer gives no feedback
+	toldNoScreen               bool          // the user knows that it cannot get a screen
+	shared                     bool          // it was sharing a screen at the last report
 }
 
 // screenTile is the id of a member's screen, in the window and in a recording.
@@ -76,8 +76,8 @@ func (c *Call) sendOptions(m *member) send.Options {
 	o := send.Options{
 		ID: m.id, Seed: c.machine.random(), MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
 		NoScaling: c.config.Experiment.NoScaling, KeyInterval: c.codecs.keyInterval,
-		RTCP: m.receiving.RTCP, PictureLeft: tap.ownPicture, SoundLeft: tap.ownSound,
-		ScreenLeft: tap.ownScreenPicture, Shown: func() media.Size { return c.boxOf(m) },
+		RTCP: m.receiving.RTCP, VideoSent: tap.sentVideo, AudioSent: tap.sentAudio,
+		ScreenSent: tap.sentScreen, Shown: func() media.Size { return c.boxOf(m) },
 	}
 	if c.camera != nil {
 		o.Cameras = append(o.Cameras, c.camera)
@@ -90,17 +90,17 @@ func (c *Call) sendOptions(m *member) send.Options {
 
 func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
 	tap := recordingTap{c, m}
-	video, sound := receive.Video{Codecs: c.codecs.forPeers(), Smooth: c.config.SmoothPlayout, Arrived: tap.picture}, receive.Sound{Arrived: tap.sound}
-	screen := receive.Video{Codecs: c.codecs.set, Screen: true, Arrived: tap.screenPicture}
+	video, audio := receive.Video{Codecs: c.codecs.forPeers(), Smooth: c.config.SmoothPlayout, Arrived: tap.receivedVideo}, receive.Audio{Arrived: tap.receivedAudio}
+	screen := receive.Video{Codecs: c.codecs.set, Screen: true, Arrived: tap.receivedScreen}
 	if !watcher {
-		sound.Speaker = c.speaker
+		audio.Speaker = c.speaker
 	}
-	if !watcher && c.screen != nil {
-		video.Show, video.Helped = c.tile(m.id), c.codecs.spareCore != nil
+	if !watcher && c.display != nil {
+		video.Show, video.Threaded = c.tile(m.id), c.codecs.spareCore != nil
 		screen.Show = c.tile(screenTile(m.id))
 	}
 	return receive.Options{
-		ID: m.id, Name: m.name, Videos: []receive.Video{video, screen}, Sounds: []receive.Sound{sound}, Watcher: watcher, Events: c.stageEvents(),
+		ID: m.id, Name: m.name, Videos: []receive.Video{video, screen}, Audios: []receive.Audio{audio}, Watcher: watcher, Events: c.stageEvents(),
 		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
 	}
 }
@@ -143,4 +143,20 @@ func (m *member) arrive(data []byte, isRTCP bool, arrived time.Time) {
 	default:
 		m.receiving.PutRTP(stage.NewPacket(data, arrived))
 	}
+}
+
+// shownBy takes the box in which a member shows this end's camera. Zero is no limit.
+func (c *Call) shownBy(info mesh.Member, box media.Size) {
+	if m := c.member(info.ID); m != nil {
+		m.shown.Store(&box)
+	}
+}
+
+// boxOf is the size that a member's video must cover, or zero while this end records that stream. Lanes call it.
+func (c *Call) boxOf(m *member) media.Size {
+	box := m.shown.Load()
+	if box == nil || (recordingTap{c, m}).recordsSelf() {
+		return media.Size{}
+	}
+	return *box
 }

@@ -27,7 +27,7 @@ func (c *Call) recordingFailed(err error) {
 	c.announce()
 }
 
-// startRecording without a folder takes the last one, or else the default.
+// startRecording with an empty dir uses the last one, or else the default.
 func (c *Call) startRecording(dir string) error {
 	if c.meetingPoint.Load() {
 		return errors.New("a meeting point gets no media: record at an end that has joined")
@@ -58,36 +58,36 @@ func (c *Call) stopRecording() error {
 	return err
 }
 
-// recordingTap leads what one member sends and is sent to the recorder.
+// recordingTap passes the streams to and from one member to the recorder.
 type recordingTap struct {
 	*Call
 	member *member
 }
 
-func (t recordingTap) picture(p media.CodedPicture) (askKey bool) {
-	return t.recorder.Picture(t.member.id, t.member.name(), &t.member.received, p)
+func (t recordingTap) receivedVideo(p media.CodedPicture) (askKey bool) {
+	return t.recorder.Video(t.member.id, t.member.name(), &t.member.received, p)
 }
 
-func (t recordingTap) sound(s media.CodedSound) {
-	t.recorder.Sound(t.member.id, t.member.name(), s)
+func (t recordingTap) receivedAudio(s media.CodedSound) {
+	t.recorder.Audio(t.member.id, t.member.name(), s)
 }
 
-func (t recordingTap) ownPicture(p media.CodedPicture) (askKey bool) {
+func (t recordingTap) sentVideo(p media.CodedPicture) (askKey bool) {
 	if !t.recordsSelf() {
 		return false
 	}
 	if t.recorded.Swap(t.member) != t.member {
 		t.member.sent = record.Stream{} // the file holds another encoder's references
 	}
-	return t.recorder.Picture(selfID, t.ownName(), &t.member.sent, p)
+	return t.recorder.Video(selfID, t.ownName(), &t.member.sent, p)
 }
 
-func (t recordingTap) screenPicture(p media.CodedPicture) (askKey bool) {
+func (t recordingTap) receivedScreen(p media.CodedPicture) (askKey bool) {
 	return t.recorder.Running() && t.recorder.Screen(screenTile(t.member.id), t.member.name()+" screen", &t.member.screenReceived, p)
 }
 
-// ownScreenPicture records from the member that has been there longest, of those who get the screen.
-func (t recordingTap) ownScreenPicture(p media.CodedPicture) (askKey bool) {
+// sentScreen records from the member that has been there longest, of those who get the screen.
+func (t recordingTap) sentScreen(p media.CodedPicture) (askKey bool) {
 	members := t.members.All()
 	first := slices.IndexFunc(members, func(m *member) bool { return m.connected.Load() && m.takesScreen.Load() })
 	if !t.recorder.Running() || first < 0 || members[first] != t.member {
@@ -99,16 +99,16 @@ func (t recordingTap) ownScreenPicture(p media.CodedPicture) (askKey bool) {
 	return t.recorder.Screen(ownScreenID, t.ownName()+" screen", &t.member.screenSent, p)
 }
 
-func (t recordingTap) ownSound(s media.CodedSound) {
+func (t recordingTap) sentAudio(s media.CodedSound) {
 	if t.recordsSelf() {
-		t.recorder.Sound(selfID, t.ownName(), s)
+		t.recorder.Audio(selfID, t.ownName(), s)
 	}
 }
 
 func (t recordingTap) ownName() string { return cmp.Or(*t.name.Load(), "self") }
 
 // recordsSelf reports whether this end's own stream is taken from what the member is sent. Peers may
-// get different streams, and the connected one that has been there longest serves.
+// get different streams, and that of the longest connected one is used.
 func (t recordingTap) recordsSelf() bool {
 	if t.recorder.Running() {
 		for _, other := range t.members.All() {

@@ -45,7 +45,7 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 	}
 }
 
-// noteAbsentFeedback tells the user, once, of a peer that does not give the feedback it agreed to.
+// noteAbsentFeedback tells the user, once, of a peer that does not send the TWCC feedback that it negotiated.
 func (c *Call) noteAbsentFeedback(m *member) {
 	if !m.toldSilent && m.connected.Load() {
 		m.toldSilent = true
@@ -55,7 +55,7 @@ func (c *Call) noteAbsentFeedback(m *member) {
 }
 
 func (c *Call) peerStats(m *member, now time.Time) PeerStats {
-	info, out, in, sound := m.info.Load(), m.sending.Stats(now), m.receiving.Stats(), m.receiving.Sound()
+	info, out, in, sound := m.info.Load(), m.sending.Stats(now), m.receiving.Stats(), m.receiving.AudioStats()
 	if out.Status.FeedbackAbsent {
 		c.noteAbsentFeedback(m)
 	}

@@ -16,13 +16,13 @@ import (
 // ownScreenID names this end's screen in a recording, where screenTile(selfID) would be its camera.
 const ownScreenID = math.MinInt
 
-// sharer is the state of this end's screen.
+// sharer is the state of this end's screen share.
 type sharer struct {
-	// mu orders the start and the end of a share with the members' coming and going.
+	// mu orders the start and the end of a share with members joining and leaving.
 	mu       sync.Mutex
 	current  atomic.Pointer[share]  // nil while none is shared
-	opening  atomic.Pointer[share]  // set while a screen is being chosen, and has none yet
-	recorded atomic.Pointer[member] // from whose stream its last recorded picture was taken
+	opening  atomic.Pointer[share]  // set, without a screen, while the user is choosing one
+	recorded atomic.Pointer[member] // whose stream the last recorded frame was taken from
 }
 
 // share is one screen, from its opening to its closing.
@@ -32,19 +32,17 @@ type share struct {
 	ended  chan struct{}
 }
 
-func (c *Call) canShare() bool { return capture.HasScreen() }
-
 func (c *Call) sharing() bool { return c.sharer.current.Load() != nil }
 
 // shareFromStart does not wait for the desktop, whose dialog would hold up the call and its hang-up.
 func (c *Call) shareFromStart() error {
 	if name := c.config.Share; name != "" {
-		return c.startSharing(name, name == "default" && c.canShare())
+		return c.startSharing(name, name == "default" && capture.HasScreen())
 	}
 	return nil
 }
 
-// startSharing takes a value of --share. Unless it is in the background, it waits for the person to choose
+// startSharing takes a value of --share. Unless it is in the background, it waits for the user to choose
 // a screen in the desktop's dialog.
 func (c *Call) startSharing(name string, background bool) error {
 	ctx, stop := context.WithCancelCause(c.ctx)
@@ -81,7 +79,7 @@ func (c *Call) shareNamed(ctx context.Context, name string) error {
 	return c.shareSource(source)
 }
 
-// shareSource sends a screen to every member, present or to come, and closes it in the end.
+// shareSource sends a screen to every member, present or to come, and closes it when the share ends.
 func (c *Call) shareSource(source capture.Video) (err error) {
 	ctx, stop := context.WithCancelCause(c.ctx)
 	s, events := &share{stop: stop, ended: make(chan struct{})}, c.stageEvents()
@@ -117,7 +115,7 @@ func (c *Call) runShare(ctx context.Context, s *share) {
 	}
 	s.stop(nil)
 	c.sharer.mu.Lock()
-	_ = s.screen.Close() // no picture is lost by that
+	_ = s.screen.Close() // an input has nothing to lose
 	c.recorder.End(ownScreenID)
 	c.sharer.current.Store(nil)
 	c.sharer.mu.Unlock()
@@ -132,7 +130,7 @@ func (c *Call) runShare(ctx context.Context, s *share) {
 // stopSharing returns once the screen is closed. It also withdraws a dialog that is open.
 func (c *Call) stopSharing() {
 	c.sharer.opening.Load().end()
-	c.sharer.current.Load().end() // which the dialog may just have begun
+	c.sharer.current.Load().end() // the dialog may just have started one
 }
 
 func (s *share) end() {
@@ -162,8 +160,8 @@ func (c *Call) dismiss(m *member) {
 	}
 }
 
-// tendScreens is for each report on a member. Its frames and its word that it shares come by different ways and in
-// either order, so its screen is over only when there has been neither since the last.
+// tendScreens runs with each report on a member. Frames come by RTP and the sharing flag by signalling, so either
+// can arrive first. Its screen share is over only when there has been neither since the last report.
 func (c *Call) tendScreens(m *member, newFrames bool) {
 	if shares := newFrames || m.info.Load().Sharing; shares != m.shared {
 		if m.shared = shares; !shares {

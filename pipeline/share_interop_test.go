@@ -153,8 +153,8 @@ func exchangeScreens(t *testing.T, browser *testenv.Browser, offers bool) {
 	config := sending(None, small)
 	config.VideoOut = "/dev/null"
 	e := open(t, config)
-	shown := &monitor{Screen: e.screen}
-	e.screen = shown
+	shown := &monitor{Screen: e.display}
+	e.display = shown
 	check(t, e.admit(mesh.Member{ID: 2, Browser: true, State: mesh.State{Sharing: true}}))
 	m, wire := e.member(2), &leaky{Conn: e.dial(tab, offers)}
 	m.connect(wire.Terms(), wire)

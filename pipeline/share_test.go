@@ -30,8 +30,8 @@ func narrow(rate media.Bitrate) netsim.Link {
 func (w *world) watch(host *virtualEnd, config Config, link netsim.Link) (*virtualEnd, *monitor) {
 	config.Video, config.Audio, config.VideoOut = None, None, "/dev/null"
 	viewer := w.open(config)
-	m := &monitor{Screen: viewer.screen}
-	viewer.screen = m
+	m := &monitor{Screen: viewer.display}
+	viewer.display = m
 	w.mustJoin(host, viewer, link)
 	viewer.changed(mesh.Member{ID: host.id, Name: "Ana", State: mesh.State{Sharing: true}})
 	return viewer, m

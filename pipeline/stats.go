@@ -48,11 +48,11 @@ type SendStats struct {
 	Keyframes     uint64  `json:"keyframes"`
 	Retransmitted uint64  `json:"retransmitted"`
 	Loss          float64 `json:"loss"`
-	// SoundPacket is how much sound each packet carries.
+	// SoundPacket is how much audio each packet carries.
 	SoundPacket float64 `json:"sound_packet_ms"`
 	// Limit is why the rate or size is down: "network", "processor", "camera", "user" or empty.
 	Limit string `json:"limit"`
-	// ScreenFPS counts the frames of a shared screen. The other fields about pictures are the camera's.
+	// ScreenFPS counts the frames of a shared screen. The other video fields are the camera's.
 	ScreenFPS float64 `json:"screen_fps"`
 }
 
@@ -63,9 +63,9 @@ type ReceiveStats struct {
 	Height int     `json:"height"`
 	Codec  string  `json:"codec"`
 	Kbps   float64 `json:"kbps"`
-	// Repaired counts packets that came by retransmission or were rebuilt from parity.
+	// Repaired counts packets that came by retransmission or were recovered by FEC.
 	Repaired uint64 `json:"repaired"`
-	// SoundDelay is the playout delay, and Concealed all the sound that had to be made up.
+	// SoundDelay is the playout delay, and Concealed all the audio that PLC had to make up.
 	SoundDelay float64 `json:"sound_delay_ms"`
 	Concealed  float64 `json:"concealed_ms"`
 	// ScreenFPS is as in SendStats.

@@ -5,11 +5,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/net/mesh"
 )
 
-// keptLines bounds the chat and the notices that fronts can look back on. The oldest gives way.
+// keptLines bounds the chat and the notices that fronts can look back on. The oldest is dropped.
 const keptLines = 200
 
 // history is a list of lines. A line is never changed once it is there, so a reader needs no copy.
@@ -60,9 +61,9 @@ func (c *Call) offered() []control.Verb {
 	} else if c.camera != nil {
 		verbs = append(verbs, control.UseCamera, control.CameraOff, control.Slower, control.Faster)
 	}
-	if c.sharer.opening.Load() != nil || c.sharing() { // in the order in which they come
+	if c.sharer.opening.Load() != nil || c.sharing() { // opening turns into sharing, so it is read first
 		verbs = append(verbs, control.Unshare)
-	} else if c.canShare() && c.whyNoScreen() == nil {
+	} else if capture.HasScreen() && c.whyNoScreen() == nil {
 		verbs = append(verbs, control.Share)
 	}
 	if c.speaker != nil {

@@ -91,6 +91,9 @@ func (c *Controller) start(r *Reservation) (err error) {
 		r.advice.Store(&advice)
 		c.Review()
 	}
+	if r.ForTraffic == nil && r.Expect == nil {
+		advised = nil // its rate is fixed
+	}
 	r.Rate, err = r.relax(r.Rate, func(rate rbe.Rate) (err error) {
 		r.processes, err = c.scheduler.Admit(r.Specs(rate, r.Costs, advised)...)
 		return err

@@ -60,7 +60,7 @@ func (c *Controller) ReleaseFiller(f *Filler) {
 	c.scheduler.Remove(f.processes...)
 }
 
-// Wish says whether there is more to do than the least slices allow. A lane may call it.
+// Wish says whether there is real work to do, and not only keep-alives. A lane may call it.
 func (f *Filler) Wish(busy bool) {
 	if f.busy.Swap(busy) != busy {
 		f.controller.wishes.Post(struct{}{})

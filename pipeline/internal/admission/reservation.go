@@ -54,7 +54,15 @@ func BurstRate(perSecond float64) rbe.Rate {
 }
 
 // Specs describes a source and the internal processes after it, with one cost for each.
-type Specs func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec
+type Specs func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec
+
+// Single is the Specs of a source with no internal processes. Its Rate, Cost and Adapt are filled in.
+func Single[T any](source rbe.Source[T]) Specs {
+	return func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec {
+		source.Rate, source.Cost, source.Adapt = rate, costs[0], advised
+		return []rbe.Spec{source}
+	}
+}
 
 // Reservation is for stages whose work is not ours to choose: their costs, and perhaps their rate,
 // follow what is measured. Once it has been admitted, only the Controller may touch it.

@@ -39,7 +39,7 @@ func (c *Camera) Present() (source capture.Video, name string) {
 	return c.source, c.name
 }
 
-// SetOff holds for later devices too.
+// SetOff closes or reopens the device, and also applies to any that replaces it.
 func (c *Camera) SetOff(off bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -49,8 +49,8 @@ func (c *Camera) SetOff(off bool) {
 	}
 }
 
-// Use changes to another source, and after a failure has the one before. A device is closed first,
-// because the new name may be another of its own, or the two may share a USB bus that carries only one.
+// Use changes to another source, and after a failure goes back to the one before. A device is closed first,
+// because the new name may be another node of the same camera, or the two may share a USB bus that carries only one.
 func (c *Camera) Use(name string) error {
 	c.changing.Lock()
 	defer c.changing.Unlock()

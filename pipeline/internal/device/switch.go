@@ -15,7 +15,7 @@ type Source[T any] interface {
 	Close() error
 }
 
-// Switch is a Source that passes on whichever other it was last given. It is safe for concurrent use.
+// Switch is a Source that delivers from whichever source it was last given. It is safe for concurrent use.
 type Switch[T any] struct {
 	// ended is told when a source stops by itself. The Switch runs on, as another may follow.
 	ended func(err error, replacement bool)
@@ -33,7 +33,7 @@ func NewSwitch[T any](first Source[T], ended func(err error, replacement bool)) 
 	return &Switch[T]{current: first, ended: ended}
 }
 
-// Run returns when ctx ends, and no sooner.
+// Run returns only when ctx ends, even if the source ends first.
 func (s *Switch[T]) Run(ctx context.Context, deliver func(T)) error {
 	s.mu.Lock()
 	s.ctx, s.deliver = ctx, deliver

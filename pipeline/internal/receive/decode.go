@@ -19,11 +19,11 @@ const (
 	// frameQueue is how many whole frames may wait for the decoder: a second's worth can come at
 	// once behind a repaired packet. When it overflows, the stream starts again from a keyframe.
 	frameQueue = 48
-	// firstDecodeCost is the guess that admits a peer, until its pictures have been measured.
+	// firstDecodeCost is the guess that admits a peer, until its frames have been measured.
 	firstDecodeCost = 2 * time.Millisecond
 	// firstFPS is the guess at its frame rate.
 	firstFPS = 30
-	// A picture that has waited for lateAfter, with a newer one behind it, is shed. A decoder that never
+	// A frame that has waited for lateAfter, with a newer one behind it, is shed. A decoder that never
 	// catches up still shows one in each longestShedding.
 	lateAfter       = time.Second / firstFPS
 	longestShedding = 100 * time.Millisecond
@@ -34,7 +34,7 @@ var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }
 // decoder is one track's decode stage. Its event queue is the buffer of whole frames.
 type decoder struct {
 	track *videoTrack
-	port  *rbe.Port[*media.CodedPicture] // nil rests the codec
+	port  *rbe.Port[*media.CodedPicture] // nil frees the codec
 
 	waiting  atomic.Int32 // events in the queue
 	dropping bool         // belongs to reassemble: a frame was dropped since the last keyframe
@@ -64,7 +64,7 @@ func (d *decoder) recycle(p *media.CodedPicture) {
 	}
 }
 
-// background is the stage for a shared screen, whose large frames would hold a lane for longer than a face's may wait.
+// background is the stage for a shared screen, whose large frames would hold a lane for longer than a camera's may wait.
 func (d *decoder) background() *admission.Reservation {
 	return admission.Background(rbe.Background[*media.CodedPicture]{
 		Name: stage.Name("decode screen", d.track.peer.options.ID), Port: d.port, Program: d.decodeScreen, Space: frameQueue,
@@ -74,12 +74,12 @@ func (d *decoder) background() *admission.Reservation {
 func (d *decoder) reservation() *admission.Reservation {
 	return &admission.Reservation{
 		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{firstDecodeCost, admission.LeastCost}, ForTraffic: decodeRate,
-		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
+		Specs: func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec {
 			presenter := d.track.presenter
 			return []rbe.Spec{
 				rbe.Source[*media.CodedPicture]{
 					Name: d.track.name("decode"), Port: d.port, Program: d.decode, Emits: []rbe.Outlet{presenter.decoded},
-					Rate: rate, Cost: costs[0], Queue: frameQueue, Adapt: adapt,
+					Rate: rate, Cost: costs[0], Queue: frameQueue, Adapt: advised,
 				},
 				rbe.Internal[*media.Frame]{Name: d.track.name("present"), Port: presenter.decoded, Program: presenter.present, Cost: costs[1]},
 			}
@@ -133,16 +133,16 @@ func (d *decoder) decodeScreen(event *rbe.Event, coded *media.CodedPicture) {
 	}
 }
 
-// picture follows the peer from one codec to another, and is nil if there is none to show.
+// picture decodes a frame, changing codec if the peer has. It returns nil if there is nothing to show.
 func (d *decoder) picture(event *rbe.Event, coded *media.CodedPicture) (picture *media.Frame) {
 	var err error
-	stage.Helped(event, d.track.Helped && coded.Codec == media.H264, func() {
+	stage.ChargeThreads(event, d.track.Threaded && coded.Codec == media.H264, func() {
 		if d.codec == nil || coded.Codec != d.of {
 			d.close()
 			d.codec, d.of = d.track.Codecs[coded.Codec].NewDecoder(), coded.Codec
 		}
 		if picture, err = d.codec.Decode(coded.Data); picture != nil {
-			picture, err = d.yuv.Picture(picture) // H.264 may state colours and a shape of its own
+			picture, err = d.yuv.Picture(picture) // H.264 may state its own colour space and pixel aspect ratio
 		}
 	})
 	if err != nil {
@@ -155,7 +155,7 @@ func (d *decoder) picture(event *rbe.Event, coded *media.CodedPicture) (picture 
 	return picture
 }
 
-// failed has a keyframe asked for, and now and then tells the person what it is that cannot be shown.
+// failed has a PLI sent, and tells the user at most once a minute.
 func (d *decoder) failed(now time.Time, err error) {
 	d.track.broken.Store(true)
 	if o := &d.track.peer.options; !errors.Is(err, codec.ErrNeedKey) && now.Sub(d.complaint) > time.Minute {

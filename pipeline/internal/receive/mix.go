@@ -12,11 +12,11 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// Speaker is the mix stage, with the device after it. Its events are the device's requests for sound.
+// Speaker is the mix stage, with the device after it. Its events are the device's requests for audio.
 type Speaker struct {
 	notice func(string)
 	mixer  playout.Mixer
-	port   *rbe.Port[soundRequest]
+	port   *rbe.Port[audioRequest]
 	filled chan struct{}
 	played func([]int16, time.Time)
 
@@ -32,19 +32,19 @@ type output struct {
 	name string
 }
 
-type soundRequest struct {
+type audioRequest struct {
 	out   []int16
 	heard time.Time
 }
 
-// OpenSpeaker takes the value of --audio-out. played sees each mix, and when it will be heard.
+// OpenSpeaker takes the value of --audio-out. played gets each mix and the time when it will be heard, as the AEC reference.
 func OpenSpeaker(name string, music bool, played func([]int16, time.Time), admitter *admission.Controller, notice func(string)) (*Speaker, error) {
 	s := &Speaker{filled: make(chan struct{}, 1), played: played, notice: notice}
 	blocks := 2
 	if s.mixer.Stereo = music; music {
 		blocks = 4
 	}
-	s.port = rbe.NewPort(func(r soundRequest) {
+	s.port = rbe.NewPort(func(r audioRequest) {
 		clear(r.out)
 		s.filled <- struct{}{}
 	})
@@ -52,9 +52,7 @@ func OpenSpeaker(name string, music bool, played func([]int16, time.Time), admit
 		// Devices ask for 10 ms at a time as often as for a block.
 		Rate:  rbe.Rate{X: blocks, Y: 2 * media.SampleTime(playout.SpeakerBlock) * 95 / 100, D: admission.ShortDeadline},
 		Costs: []time.Duration{admission.ShortCost}, Short: true,
-		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[soundRequest]{Name: "mix", Port: s.port, Program: s.mix, Rate: rate, Cost: costs[0]}}
-		},
+		Specs: admission.Single(rbe.Source[audioRequest]{Name: "mix", Port: s.port, Program: s.mix}),
 	})
 	if err == nil {
 		err = s.Use(name)
@@ -90,24 +88,24 @@ func (s *Speaker) Name() string { return s.output.Load().name }
 
 // fill runs on the device's goroutine, which can wait where a lane cannot.
 func (s *Speaker) fill(o *output, out []int16, heard time.Time) {
-	// The first device may ask for sound before Use has stored it.
+	// The first device may ask for audio before Use has stored it.
 	if current := s.output.Load(); current != nil && current != o {
 		clear(out)
 		return
 	}
 	s.filling.Lock()
 	defer s.filling.Unlock()
-	s.port.Post(soundRequest{out, heard})
+	s.port.Post(audioRequest{out, heard})
 	<-s.filled
 }
 
-func (s *Speaker) mix(event *rbe.Event, r soundRequest) {
+func (s *Speaker) mix(event *rbe.Event, r audioRequest) {
 	defer func() { s.filled <- struct{}{} }()
 	s.mixer.Mix(r.out, event.Now(), r.heard)
 	s.played(r.out, r.heard)
 }
 
-// Close comes before the scheduler's, because the device may be waiting for a mix.
+// Close must come before the scheduler's, because the device may be waiting for a mix.
 func (s *Speaker) Close() error {
 	s.changing.Lock()
 	defer s.changing.Unlock()

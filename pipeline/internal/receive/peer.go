@@ -1,6 +1,6 @@
-// Package receive takes each peer's packets to the screen and the loudspeaker.
+// Package receive takes each peer's packets to the display and the loudspeaker.
 //
-// Pictures pass reassemble, and then their track's decode and present. Sound passes reassemble, and
+// Video passes reassemble, and then its track's decode and present. Audio passes reassemble, and
 // then mix, which all peers share and which also decodes it.
 package receive
 
@@ -21,10 +21,10 @@ import (
 type Options struct {
 	ID   int
 	Name func() string
-	// Videos and Sounds are its tracks, in the order of their places in the terms. Each has at least
-	// one. The pictures keep time with the first sound.
+	// Videos and Audios are its tracks, in the order of their places in the terms. Each has at least
+	// one. Lip sync follows the first audio track.
 	Videos []Video
-	Sounds []Sound
+	Audios []Audio
 	// Watcher says that the peer is expected to send nothing.
 	Watcher bool
 	Events  stage.Events
@@ -49,7 +49,7 @@ type Peer struct {
 func NewPeer(o Options) (*Peer, error) {
 	p := &Peer{options: o}
 	p.reassembler = newReassembler(p)
-	for _, sound := range o.Sounds {
+	for _, sound := range o.Audios {
 		a, err := newAudioTrack(sound)
 		if err != nil {
 			p.Close()
@@ -107,7 +107,7 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 // PutRTP takes a packet from the connection's goroutines, after Connect.
 func (p *Peer) PutRTP(packet *stage.Packet) { p.reassembler.port.Post(packet) }
 
-// RTCP takes the peer's reports, after Connect.
+// RTCP takes the peer's sender reports, after Connect.
 func (p *Peer) RTCP(packets []rtcp.Packet, arrived time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -148,8 +148,8 @@ func (p *Peer) RestScreen() {
 	}
 }
 
-// Sound is of the first track, and zero if that is not played.
-func (p *Peer) Sound() playout.PeerStats {
+// AudioStats are of the first audio track, and zero if that is not played.
+func (p *Peer) AudioStats() playout.PeerStats {
 	if p.audios[0].playout == nil {
 		return playout.PeerStats{}
 	}

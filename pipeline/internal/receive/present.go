@@ -10,16 +10,16 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// heldPictures bounds the pictures that wait for their time. The oldest gives way.
-const heldPictures = 12
+// heldFrames bounds the frames that wait for their time. The oldest is dropped.
+const heldFrames = 12
 
-type duePicture struct {
+type dueFrame struct {
 	frame *media.Frame
 	due   time.Time
 }
 
-// presenter is one track's present stage, which inherits decode's deadline. It shows a picture the
-// moment that lip sync allows, which is at once unless it is smoothed or the sound is very late. Pictures that must
+// presenter is one track's present stage, which inherits decode's deadline. It shows a frame the
+// moment that lip sync allows, which is at once unless it is smoothed or the audio is very late. Frames that must
 // wait are shown by a source of their own.
 type presenter struct {
 	track    *videoTrack
@@ -28,15 +28,15 @@ type presenter struct {
 	smoother smoother
 
 	mu    sync.Mutex
-	held  *rbe.Buffer[duePicture]
-	next  duePicture // taken from the buffer and not yet due
+	held  *rbe.Buffer[dueFrame]
+	next  dueFrame // taken from the buffer and not yet due
 	alarm *stage.Alarm
 }
 
 func newPresenter(v *videoTrack) *presenter {
 	p := &presenter{
 		track: v, decoded: rbe.NewPort((*media.Frame).Release), due: rbe.NewPort[struct{}](nil),
-		held: rbe.NewBuffer(heldPictures, func(d duePicture) { d.frame.Release() }),
+		held: rbe.NewBuffer(heldFrames, func(d dueFrame) { d.frame.Release() }),
 	}
 	p.alarm = stage.NewAlarm(func() { p.due.Post(struct{}{}) })
 	return p
@@ -45,11 +45,7 @@ func newPresenter(v *videoTrack) *presenter {
 func (p *presenter) reservation() *admission.Reservation {
 	return &admission.Reservation{
 		Rate: admission.FrameRate(firstFPS), Costs: []time.Duration{admission.LeastCost}, ForTraffic: admission.FrameRate,
-		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[struct{}]{
-				Name: p.track.name("present held"), Port: p.due, Program: p.showDue, Rate: rate, Cost: costs[0], Queue: heldPictures, Adapt: adapt,
-			}}
-		},
+		Specs: admission.Single(rbe.Source[struct{}]{Name: p.track.name("present held"), Port: p.due, Program: p.showDue, Queue: heldFrames}),
 	}
 }
 
@@ -61,7 +57,7 @@ func (p *presenter) present(event *rbe.Event, picture *media.Frame) {
 	if sound := p.track.peer.audios[0].playout; sound != nil {
 		due = sound.PictureDue(picture.Captured, due)
 	}
-	p.held.Replace(duePicture{picture, due})
+	p.held.Replace(dueFrame{picture, due})
 	p.showDue(event, struct{}{})
 }
 

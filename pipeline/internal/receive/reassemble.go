@@ -11,7 +11,7 @@ import (
 // packetQueue is how many packets may wait. One that is dropped is repaired like any other loss.
 const packetQueue = 512
 
-// reassembler is one peer's reassemble stage. Its events are packets, and its alarm for feedback.
+// reassembler is one peer's reassemble stage. Its events are packets, and its alarm for sending NACK, PLI and TWCC feedback.
 type reassembler struct {
 	peer  *Peer
 	port  *rbe.Port[*stage.Packet] // nil is the alarm
@@ -25,17 +25,13 @@ func newReassembler(p *Peer) *reassembler {
 }
 
 func (r *reassembler) reservation() *admission.Reservation {
-	packets := 400.0 // a guess at 2.5 Mbit/s with sound
+	packets := 400.0 // a guess at 2.5 Mbit/s with audio
 	if r.peer.options.Watcher {
 		packets = 5
 	}
 	return &admission.Reservation{
 		Rate: admission.BurstRate(packets), Costs: []time.Duration{2 * admission.LeastCost}, Short: true, ForTraffic: admission.BurstRate,
-		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[*stage.Packet]{
-				Name: stage.Name("reassemble", r.peer.options.ID), Port: r.port, Program: r.reassemble, Rate: rate, Cost: costs[0], Queue: packetQueue, Adapt: adapt,
-			}}
-		},
+		Specs: admission.Single(rbe.Source[*stage.Packet]{Name: stage.Name("reassemble", r.peer.options.ID), Port: r.port, Program: r.reassemble, Queue: packetQueue}),
 	}
 }
 

@@ -6,25 +6,25 @@ import (
 )
 
 const (
-	// A smoothed picture waits until all but one in lateOneIn of the last transitsKept would have been ready.
+	// A smoothed frame waits until all but one in lateOneIn of the last transitsKept would have been ready.
 	transitsKept, lateOneIn = 200, 12
 	// longestSmoothing bounds that wait, above the quickest of them.
 	longestSmoothing = 180 * time.Millisecond
-	// After a late picture, and when the wait changes, the pictures' pace is off by at most one part in slew.
+	// After a late frame, and when the wait changes, the frames' pace is off by at most one part in slew.
 	slew = 5
-	// A transit further than clockStep from the last is on another clock.
+	// A transit further than clockStep from the last means that the sender's clock has jumped.
 	clockStep = 2 * time.Second
 )
 
-// smoother shows pictures as evenly as they were captured. A transit is the time from capture, on the
-// sender's clock, to being ready here.
+// smoother is the video jitter buffer. It shows frames as evenly as they were captured.
+// A transit is the time from capture, on the sender's clock, to being ready here.
 type smoother struct {
 	transits []time.Duration // oldest first
-	captured time.Time       // of the last picture
+	captured time.Time       // of the last frame
 	offset   time.Duration   // from its capture to its showing
 }
 
-// due returns when to show a picture that is ready now.
+// due returns when to show a frame that is ready now.
 func (s *smoother) due(captured, now time.Time) time.Time {
 	if captured.IsZero() {
 		return now

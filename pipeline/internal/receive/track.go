@@ -10,15 +10,15 @@ import (
 	"github.com/confer-rtc/confer/playout"
 )
 
-// Video describes a track of pictures.
+// Video describes a video track.
 type Video struct {
-	// Codecs has every one that a connection may agree on.
+	// Codecs has every codec that a connection may negotiate.
 	Codecs codec.Set
-	// Helped says that the decoder of H.264 may use a second thread.
-	Helped bool
-	// Show takes each picture when it is due, and must release it. Without it nothing is decoded.
+	// Threaded says that the decoder of H.264 may use a second thread.
+	Threaded bool
+	// Show takes each frame when it is due, and must release it. Without it nothing is decoded.
 	Show func(*media.Frame)
-	// Smooth shows the pictures evenly, and not each as soon as it can be.
+	// Smooth shows the frames evenly, and not each as soon as it can be.
 	Smooth bool
 	// Screen says that it is a shared screen, which is decoded off the lanes and shown at once.
 	Screen bool
@@ -32,7 +32,7 @@ type videoTrack struct {
 	place     int
 	decoder   *decoder    // nil without Show
 	presenter *presenter  // nil without Show, and for a screen
-	broken    atomic.Bool // tells reassemble to wait for a keyframe
+	broken    atomic.Bool // tells reassemble to send a PLI and wait for a keyframe
 
 	// The peer's lock guards these.
 	stream *stream.VideoReceiver // nil while the connection has no such track
@@ -82,8 +82,8 @@ func (v *videoTrack) close() {
 	}
 }
 
-// Sound describes a track of sound, in mono or stereo.
-type Sound struct {
+// Audio describes an audio track, in mono or stereo.
+type Audio struct {
 	// Speaker is nil if it is not played.
 	Speaker *Speaker
 	// Arrived sees each packet, and must not keep its data.
@@ -91,12 +91,12 @@ type Sound struct {
 }
 
 type audioTrack struct {
-	Sound
+	Audio
 	playout *playout.Peer // nil without a Speaker
 }
 
-func newAudioTrack(sound Sound) (a *audioTrack, err error) {
-	a = &audioTrack{Sound: sound}
+func newAudioTrack(audio Audio) (a *audioTrack, err error) {
+	a = &audioTrack{Audio: audio}
 	if a.Speaker != nil {
 		a.playout, err = playout.NewPeer()
 	}

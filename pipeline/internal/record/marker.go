@@ -13,8 +13,8 @@ import (
 // markers is the folder, among the user's stored files, with a marker for each recording that is not finished.
 const markers = "recordings"
 
-// marker is a file that names a recording's folder. It is locked while its program lives, so one that
-// is not was left by a crash.
+// marker is a file that names a recording's folder. It is locked while its program runs, so an
+// unlocked one was left by a crash.
 type marker struct{ *os.File }
 
 // mark returns the zero marker where nothing can be stored, since that is no reason not to record.
@@ -24,7 +24,7 @@ func mark(dir string) marker {
 		return marker{}
 	}
 	file, err := os.CreateTemp(folder, "")
-	if err == nil && syscall.Flock(int(file.Fd()), syscall.LOCK_EX) == nil { // before it has anything to tell
+	if err == nil && syscall.Flock(int(file.Fd()), syscall.LOCK_EX) == nil { // locked before it is written, so that it never looks like a crash
 		_, _ = file.WriteString(dir) // an empty marker is passed over
 	}
 	return marker{file}

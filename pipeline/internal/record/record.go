@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// queueLength is a few seconds of a full call. When the disk is slower than that, pictures are
+	// queueLength is a few seconds of a full call. When the disk is slower than that, frames are
 	// left out up to the next keyframe.
 	queueLength = 2048
 	// seekEvery is how often a recorded stream is asked for a keyframe: a player seeks by them.
@@ -114,7 +114,7 @@ func (r *Recorder) Stop() error {
 	return r.finish(r.files.Swap(nil))
 }
 
-// Close stops for good. It must come before the scheduler's.
+// Close stops for good. Call it before the scheduler is closed.
 func (r *Recorder) Close() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -160,7 +160,7 @@ func (r *Recorder) write(files *recording, job func() error) bool {
 	})
 }
 
-// Stream is what the recorder remembers of one encoder's pictures. Its zero value waits for a
+// Stream is what the recorder remembers of one encoder's frames. Its zero value waits for a
 // keyframe. It is not safe for concurrent use.
 type Stream struct {
 	files            *recording
@@ -168,9 +168,9 @@ type Stream struct {
 	whole            bool // nothing has been left out since lastKey
 }
 
-// Picture queues a copy of a frame, and reports whether to ask the encoder for a keyframe. It never
+// Video queues a copy of a frame, and reports whether to ask the encoder for a keyframe. It never
 // asks while the disk is so far behind that the keyframe would be left out too.
-func (r *Recorder) Picture(id int, name string, s *Stream, p media.CodedPicture) (askKey bool) {
+func (r *Recorder) Video(id int, name string, s *Stream, p media.CodedPicture) (askKey bool) {
 	files := r.files.Load()
 	if files != s.files {
 		*s = Stream{files: files}
@@ -194,8 +194,8 @@ func (r *Recorder) Picture(id int, name string, s *Stream, p media.CodedPicture)
 	return true
 }
 
-// Sound queues a copy of a packet.
-func (r *Recorder) Sound(id int, name string, s media.CodedSound) {
+// Audio queues a copy of a packet.
+func (r *Recorder) Audio(id int, name string, s media.CodedSound) {
 	if files := r.files.Load(); files != nil {
 		kept := s
 		kept.Data = bytes.Clone(s.Data)
@@ -208,4 +208,9 @@ func (r *Recorder) End(id int) {
 	if files := r.files.Load(); files != nil {
 		r.write(files, func() error { return files.End(id) })
 	}
+}
+
+// Screen is Video for a shared screen. It asks for no periodic keyframes, since each blurs the text for a while.
+func (r *Recorder) Screen(id int, name string, s *Stream, p media.CodedPicture) (askKey bool) {
+	return r.Video(id, name, s, p) && !s.whole
 }

@@ -12,13 +12,13 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// audioTrack is encode and packetize for one source of sound and one peer.
+// audioTrack is encode and packetize for one source of audio and one peer.
 type audioTrack struct {
 	peer          *Peer
 	source        *Microphone
 	place         int
 	encodePort    *rbe.Port[media.Sound]
-	packetizePort *rbe.Port[codedSound]
+	packetizePort *rbe.Port[audioPacket]
 	encoder       codec.AudioEncoder
 
 	// The peer's lock guards these.
@@ -27,10 +27,10 @@ type audioTrack struct {
 
 	packet  time.Duration // the length of the one being filled
 	samples []int16
-	coded   codedSound
+	coded   audioPacket
 }
 
-type codedSound struct {
+type audioPacket struct {
 	data            [stream.MaxSoundPacket]byte
 	length, samples int
 	captured        time.Time
@@ -43,7 +43,7 @@ func newAudioTrack(p *Peer, source *Microphone, place int) (*audioTrack, error) 
 	}
 	return &audioTrack{
 		peer: p, source: source, place: place, encoder: encoder,
-		encodePort: rbe.NewPort[media.Sound](nil), packetizePort: rbe.NewPort[codedSound](nil),
+		encodePort: rbe.NewPort[media.Sound](nil), packetizePort: rbe.NewPort[audioPacket](nil),
 	}, nil
 }
 
@@ -56,7 +56,7 @@ func (a *audioTrack) reservation() *admission.Reservation {
 					Name: a.name("encode sound"), Port: a.encodePort, Program: a.encode, Emits: []rbe.Outlet{a.packetizePort},
 					Rate: rate, Cost: costs[0], Queue: a.source.queue(),
 				},
-				rbe.Internal[codedSound]{Name: a.name("packetize sound"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
+				rbe.Internal[audioPacket]{Name: a.name("packetize sound"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
 			}
 		},
 	}
@@ -85,7 +85,7 @@ func (a *audioTrack) encode(event *rbe.Event, b media.Sound) {
 	a.packetizePort.Emit(event, a.coded)
 }
 
-// begin plans the next packet, and reports whether the peer takes sound at all.
+// begin plans the next packet, and reports whether the peer takes audio at all.
 func (a *audioTrack) begin(now, captured time.Time) bool {
 	p := a.peer
 	p.mu.Lock()
@@ -109,7 +109,7 @@ func (a *audioTrack) begin(now, captured time.Time) bool {
 	return true
 }
 
-func (a *audioTrack) packetize(_ *rbe.Event, coded codedSound) {
+func (a *audioTrack) packetize(_ *rbe.Event, coded audioPacket) {
 	p := a.peer
 	if a.source.Muted.Load() {
 		return

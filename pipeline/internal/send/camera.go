@@ -26,14 +26,14 @@ const (
 // frameRates are the steps by which the user lowers and raises the frame rate.
 var frameRates = []float64{1, 2, 5, 10, 15, 20, 25, 30, 45, 60}
 
-// CameraOptions say where pictures come from.
+// CameraOptions describe the video source and the limits on it.
 type CameraOptions struct {
 	Source capture.Video
 	// Want is what a device is asked for, and Most what may be sent. A zero in Most is no limit.
 	Want, Most capture.Mode
-	// Codecs lacks H.264 if no library encodes and decodes it. NamedH264 is adapt.Wishes.H264, and QuickH264 adapt.Grant.FastH264.
-	Codecs               codec.Set
-	NamedH264, QuickH264 bool
+	// Codecs lacks H.264 if no library encodes and decodes it. NamedH264 is adapt.Wishes.H264, and FastH264 adapt.Grant.FastH264.
+	Codecs              codec.Set
+	NamedH264, FastH264 bool
 	// SpareCore, if set, reports whether the encoder may use a second core.
 	SpareCore   func() bool
 	Orientation media.Orientation
@@ -42,11 +42,11 @@ type CameraOptions struct {
 	// PreferDetail gives up frames before pixels.
 	PreferDetail bool
 	Events       stage.Events
-	// AfterEncode, if set, runs as part of each picture's encode.
+	// AfterEncode, if set, runs as part of each frame's encode.
 	AfterEncode func(*rbe.Event, media.Size)
 }
 
-// Camera is a source of pictures, with the convert stage that all peers share.
+// Camera is a video source, with the convert stage that all peers share.
 type Camera struct {
 	off, givesH264 atomic.Bool
 	started        chan struct{} // closed by the first frame
@@ -71,8 +71,8 @@ type Camera struct {
 // OpenCamera takes over the source and has convert admitted. Frames flow once Run is called.
 func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error) {
 	k := &Camera{options: o, admission: admitter, size: o.Orientation.Of(o.Want.Size), started: make(chan struct{})}
-	if o.NamedH264 || o.QuickH264 {
-		k.spare.settings = codec.Form{Codec: media.H264, Profile: codec.High, Sliced: o.QuickH264 && o.SpareCore != nil}
+	if o.NamedH264 || o.FastH264 {
+		k.spare.settings = codec.Form{Codec: media.H264, Profile: codec.High, Sliced: o.FastH264 && o.SpareCore != nil}
 	}
 	k.spare.codec = o.Codecs[k.spare.settings.Codec]
 	k.spare.encoder = k.spare.codec.NewEncoder(k.spare.settings)
@@ -88,13 +88,13 @@ func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error
 	return k, nil
 }
 
-// Run reads the source until it or ctx ends. preview, if set, gets each picture and must release it.
+// Run reads the source until it or ctx ends. preview, if set, gets each frame and must release it.
 func (k *Camera) Run(ctx context.Context, preview func(*media.Frame)) error {
 	k.converter.preview = preview
 	return k.options.Source.Run(ctx, k.deliver)
 }
 
-// SetOff keeps pictures from every peer and from the preview. A device is closed meanwhile, so that its light goes out.
+// SetOff keeps video from every peer and from the preview. A device is closed meanwhile, so that its light goes out.
 func (k *Camera) SetOff(off bool) {
 	k.off.Store(off)
 	if device, ok := k.options.Source.(interface{ SetOff(bool) }); ok {
@@ -155,7 +155,7 @@ func (k *Camera) input() adapt.Input {
 			Size: adapt.Within(k.size, o.Most.Size), FPS: min(cameraFPS, cmp.Or(k.userFPS, o.Most.FPS, defaultMaxFPS)),
 			PreferDetail: o.PreferDetail, H264: o.NamedH264,
 		},
-		Grant: adapt.Grant{Step: k.admission.Step(), FastH264: o.QuickH264, SpareCore: o.SpareCore != nil && o.SpareCore()},
+		Grant: adapt.Grant{Step: k.admission.Step(), FastH264: o.FastH264, SpareCore: o.SpareCore != nil && o.SpareCore()},
 	}
 }
 
@@ -201,7 +201,7 @@ func (k *Camera) Limit() string {
 	return ""
 }
 
-// Close comes after the scheduler's.
+// Close must come after the scheduler's.
 func (k *Camera) Close() error {
 	k.spare.close()
 	k.converter.decoder.close()

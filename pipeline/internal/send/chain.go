@@ -44,7 +44,7 @@ type chain struct {
 	encoders encoders
 }
 
-// job is a picture and how to send it. Without a picture it frees the encoder.
+// job is a frame and how to send it. Without a frame it frees the encoder.
 type job struct {
 	picture *media.Frame
 	setup
@@ -116,7 +116,7 @@ func (c *chain) scale(event *rbe.Event, _ struct{}) {
 		return
 	}
 	size := c.encoders.sizeFor(j.setup)
-	if size != j.size && !sameShape(size, j.size) {
+	if size != j.size && !sameAspect(size, j.size) {
 		picture.Release()
 		return
 	}
@@ -130,8 +130,8 @@ func (c *chain) scale(event *rbe.Event, _ struct{}) {
 	c.encodePort.Emit(event, picture)
 }
 
-// sameShape allows for the rounding of small sizes. It is false if a is empty.
-func sameShape(a, b media.Size) bool {
+// sameAspect allows for the rounding of small sizes. It is false if a is empty.
+func sameAspect(a, b media.Size) bool {
 	x, y := a.Width*b.Height, a.Height*b.Width
 	return 20*max(x-y, y-x) < x
 }
@@ -143,7 +143,7 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 	plan := c.audience.plan(event.Now(), picture.Size, encoder)
 	coded := sendqueue.Frame{Settings: encoder.settings, Droppable: plan.Droppable, Captured: picture.Captured}
 	var err error
-	stage.Helped(event, encoder.settings.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(picture, plan) })
+	stage.ChargeThreads(event, encoder.settings.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(picture, plan) })
 	if err != nil {
 		o.Events.Fail(err)
 		return

@@ -51,9 +51,7 @@ func newConverter(k *Camera) *converter {
 	c.reservation = &admission.Reservation{
 		Rate: admission.FrameRate(k.options.Want.FPS), Costs: []time.Duration{admission.ShortCost},
 		Expect: func() rbe.Rate { return admission.FrameRate(k.input().CameraFPS) },
-		Specs: func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[struct{}]{Name: "convert", Port: c.port, Program: c.convert, Rate: rate, Cost: costs[0], Adapt: advised}}
-		},
+		Specs:  admission.Single(rbe.Source[struct{}]{Name: "convert", Port: c.port, Program: c.convert}),
 	}
 	return c
 }
@@ -87,7 +85,7 @@ func (c *converter) convert(event *rbe.Event, _ struct{}) {
 	if off {
 		audience = nil
 	}
-	coded, transcode := c.pass(now, audience, in)
+	coded, transcode := c.drainCoded(now, audience, in)
 	if !coded.IsZero() && !fresh {
 		wanted = transcode
 	}
@@ -120,9 +118,9 @@ func (c *converter) convert(event *rbe.Event, _ struct{}) {
 	}
 }
 
-// pass gives the coded frames that wait to the tracks and the decoder. It returns when the last was
+// drainCoded gives the coded frames that wait to the tracks and the decoder. It returns when the last was
 // delivered, or zero if there were none, and whether any track needs that one decoded.
-func (c *converter) pass(now time.Time, tracks []*videoTrack, in adapt.Input) (at time.Time, transcode bool) {
+func (c *converter) drainCoded(now time.Time, tracks []*videoTrack, in adapt.Input) (at time.Time, transcode bool) {
 	for {
 		d, _, ok := c.coded.Take()
 		if !ok {
@@ -137,13 +135,13 @@ func (c *converter) pass(now time.Time, tracks []*videoTrack, in adapt.Input) (a
 		}
 		at, transcode = d.at, false
 		for _, v := range tracks {
-			transcode = v.pass(now, coded, h264) || transcode
+			transcode = v.putCamera(now, coded, h264) || transcode
 		}
 		c.decoder.put(f)
 	}
 }
 
-// offer consumes a picture that has been converted.
+// offer consumes a frame that has been converted.
 func (c *converter) offer(now time.Time, picture delivery, in adapt.Input, group *group, tracks []*videoTrack) {
 	defer picture.frame.Release()
 	c.camera.options.Events.Trace(stage.Converted, picture.frame.Captured)

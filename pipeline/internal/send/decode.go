@@ -10,14 +10,14 @@ import (
 )
 
 const (
-	// At these, the frames since a keyframe are decoded although nobody needs them, since some streams
-	// never have another. If the decoder is still busy they are given up, until a place to start comes.
+	// At these limits the kept frames are decoded although nobody needs them, since some streams never have
+	// another keyframe. If the decoder is still busy they are dropped, up to the next keyframe or SPS.
 	keptFrames, keptBytes = 600, 16 << 20
 	// laneFrames is the most that convert decodes itself in one event.
 	laneFrames = 3
 )
 
-// cameraDecoder decodes a camera's H.264 only while somebody needs the pictures. Otherwise it keeps the
+// cameraDecoder decodes a camera's H.264 only while somebody needs it decoded. Otherwise it keeps the
 // frames since the last keyframe, so that it can catch up without waiting for the next. That is slow
 // work, and is done off the lane.
 type cameraDecoder struct {
@@ -93,7 +93,7 @@ func (d *cameraDecoder) rest() {
 	}
 }
 
-// newest returns the latest picture that it can, or nil.
+// newest returns the latest decoded frame, or nil.
 func (d *cameraDecoder) newest() (*media.Frame, error) {
 	d.wanted = true
 	result, frames := d.collect(), d.pending
@@ -117,7 +117,7 @@ func (d *cameraDecoder) catchUp(wanted bool) {
 		if lent.decoder == nil {
 			lent.decoder = d.codec.NewDecoder() // which may have a library to load
 		}
-		if lent.decode(frames); !wanted { // the picture may be from while the camera was off
+		if lent.decode(frames); !wanted { // the frame may be from while the camera was off
 			lent.discard()
 			lent.picture = nil
 		}

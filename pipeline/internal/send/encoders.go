@@ -14,8 +14,8 @@ type setup struct {
 	size     media.Size
 }
 
-// readyEncoder is one that has been prepared. That takes several frame intervals, which no lane can
-// afford. A failure is left for the first real frame to report.
+// readyEncoder is an encoder that has been initialised. That takes several frame intervals, which no lane
+// can afford. A failure is left for the first real frame to report.
 type readyEncoder struct {
 	codec.Encoder
 	setup
@@ -56,14 +56,15 @@ func (e *encoders) usePrepared() {
 	}
 }
 
-// rest frees the encoders. One that is still being prepared is kept for the next picture.
+// rest frees the encoders. One that is still being prepared is kept for the next frame.
 func (e *encoders) rest() {
 	e.usePrepared()
 	e.use(nil)
 }
 
 // sizeFor returns the size of the current encoder, which stands in until one for the wanted setup is
-// ready. It is zero while there is none. One of another settings may only go on, since a peer may not take it.
+// ready. It is zero while there is none. An encoder with other settings may
+// continue a stream but not start one, since the peer may not decode it.
 func (e *encoders) sizeFor(wanted setup) media.Size {
 	e.usePrepared()
 	current := e.current
@@ -97,7 +98,7 @@ type spare struct {
 	encoder codec.Encoder
 }
 
-// keep is called by convert for each frame, and does not wait.
+// keep prepares the spare for this size while nobody is in the call. Convert calls it, so it does not wait.
 func (s *spare) keep(alone bool, size media.Size) {
 	if !alone {
 		s.size = media.Size{}

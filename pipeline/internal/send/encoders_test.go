@@ -31,7 +31,7 @@ func TestTheOldSizeServesUntilTheNewEncoderIsReady(t *testing.T) {
 
 func TestOnlyAPictureOfTheSameShapeStandsIn(t *testing.T) {
 	for size, want := range map[media.Size]bool{{Width: 160, Height: 90}: true, {Width: 482, Height: 270}: true, {Width: 640, Height: 480}: false, {}: false} {
-		if sameShape(size, media.Size{Width: 1280, Height: 720}) != want {
+		if sameAspect(size, media.Size{Width: 1280, Height: 720}) != want {
 			t.Errorf("%v: want %t", size, want)
 		}
 	}

@@ -17,13 +17,13 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// audioBurst is how much sound may wait for a stage: devices and pipes deliver in bursts.
+// audioBurst is how much audio may wait for a stage: devices and pipes deliver in bursts.
 const audioBurst = 160 * time.Millisecond
 
-// Microphone is a source of sound, with the audio processing that all peers share: echo
-// cancellation, noise suppression and gain control. That stage is named clean, and music has none.
+// Microphone is a source of audio, with the audio processing that all peers share: echo
+// cancellation (AEC), noise suppression and gain control (AGC). That stage is named clean, and music skips it.
 type Microphone struct {
-	// Muted keeps sound from every peer, and Absent says that there is no device to give any.
+	// Muted keeps audio from every peer, and Absent says that there is no device to give any.
 	Muted, Absent atomic.Bool
 
 	options   MicrophoneOptions
@@ -46,7 +46,7 @@ type MicrophoneOptions struct {
 	Channels   []int
 	Codec      codec.Audio
 	Notice     func(string)
-	// Changed is called after Absent has.
+	// Changed is called after Absent has changed.
 	Changed func()
 	// Ended is as for device.NewSwitch.
 	Ended func(err error, replacement bool)
@@ -57,10 +57,10 @@ type input struct {
 	capture.Audio
 	name    string
 	absent  atomic.Bool
-	cleaner *voice.Cleaner // nil for raw sound
+	cleaner *voice.Cleaner // nil for raw audio
 }
 
-// OpenMicrophone prepares the source. Sound flows once Run is called.
+// OpenMicrophone prepares the source. Audio flows once Run is called.
 func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Microphone, err error) {
 	k = &Microphone{options: o, codec: o.Codec, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
 	first, err := k.open(o.Name)
@@ -75,9 +75,7 @@ func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Mic
 	}
 	err = admitter.AdmitShared(&admission.Reservation{
 		Rate: k.rate(), Costs: []time.Duration{admission.ShortCost}, Short: true,
-		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Rate: rate, Cost: costs[0], Queue: k.queue()}}
-		},
+		Specs: admission.Single(rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Queue: k.queue()}),
 	})
 	if err != nil {
 		return nil, errors.Join(err, k.Close())
@@ -87,7 +85,7 @@ func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Mic
 
 func (k *Microphone) open(name string) (in *input, err error) {
 	o, opened := k.options, &input{name: name}
-	working := k.input.Load() != nil && !k.Absent.Load() // and so not to be given up for none
+	working := k.input.Load() != nil && !k.Absent.Load() // so a device that is absent must not replace it
 	opened.Audio, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Required: working, Notice: o.Notice, Absent: func(absent bool) {
 		if opened.absent.Store(absent); k.input.Load() == opened {
 			k.Absent.Store(absent)
@@ -100,7 +98,7 @@ func (k *Microphone) open(name string) (in *input, err error) {
 	if !opened.Microphone() || o.Raw || o.Music {
 		return opened, nil
 	}
-	// One serves all devices in turn, since a lane may be using it at any time.
+	// One processor serves all devices in turn, since a lane may be using it at any time.
 	if opened.cleaner = k.cleaner.Load(); opened.cleaner == nil {
 		if opened.cleaner, err = voice.New(); err != nil {
 			return nil, errors.Join(err, opened.Close())
@@ -164,7 +162,7 @@ func (k *Microphone) queue() int { return int(audioBurst / k.layout.Time()) }
 // InRoom reports whether the source is a device, which may hear the loudspeaker.
 func (k *Microphone) InRoom() bool { return k.input.Load().Microphone() }
 
-// KeepTime keeps the sound in step with a camera that plays the same file. It comes before Run.
+// KeepTime keeps the audio in step with a camera that plays the same file. It comes before Run.
 func (k *Microphone) KeepTime(camera capture.Video) error {
 	return capture.Together(camera, k.input.Load().Audio)
 }
@@ -177,7 +175,7 @@ func (k *Microphone) Run(ctx context.Context) error {
 	return k.source.Run(ctx, func(sound media.Sound) { k.port.Post(sound) })
 }
 
-// Played gives the echo canceller what the loudspeaker plays, and when that will be heard.
+// Played gives the AEC what the loudspeaker plays, and when that will be heard.
 func (k *Microphone) Played(samples []int16, heard time.Time) {
 	if cleaner := k.input.Load().cleaner; cleaner != nil {
 		cleaner.Played(samples, heard)
@@ -201,7 +199,7 @@ func (k *Microphone) offer(sound media.Sound) {
 	}
 }
 
-// Close comes after the scheduler's.
+// Close must come after the scheduler's.
 func (k *Microphone) Close() error {
 	if cleaner := k.cleaner.Load(); cleaner != nil {
 		cleaner.Close()

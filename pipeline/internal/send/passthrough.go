@@ -14,7 +14,7 @@ import (
 // A camera's bit rate is measured from keyframe to keyframe over at least shortestSpan, or without keyframes over longestSpan.
 const shortestSpan, longestSpan = time.Second, 5 * time.Second
 
-// cameraStream follows the H.264 that a camera gives, to tell whether it can be sent as it is.
+// cameraStream follows the H.264 that a camera gives, to tell whether it can be passed through.
 type cameraStream struct {
 	options *CameraOptions
 

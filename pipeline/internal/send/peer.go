@@ -1,8 +1,9 @@
-// Package send takes pictures and sound from the devices to each peer's connection.
+// Package send takes video and audio from the devices to each peer's connection.
 //
-// Pictures pass convert, which all peers share, then a chain of scale, encode and packetize, which
+// Video passes convert, which all peers share, then a chain of scale, encode and packetize, which
 // serves one peer or a group, and then each peer's transmit. A camera's own H.264 may go from convert
-// straight to transmit. Sound passes the microphone's audio processing, and then encode, packetize and transmit.
+// straight to transmit (passthrough).
+// Audio passes the microphone's audio processing, and then encode, packetize and transmit.
 package send
 
 import (
@@ -37,12 +38,12 @@ type Options struct {
 
 	// RTCP gets all that the peer sends, since some of it concerns receiving.
 	RTCP func(packets []rtcp.Packet, arrived time.Time)
-	// PictureLeft and SoundLeft see what has been sent on the first track of each kind, and must not
-	// keep its data. PictureLeft may ask for a keyframe, and must limit how often it does.
-	PictureLeft func(media.CodedPicture) (askKey bool)
-	SoundLeft   func(media.CodedSound)
-	// ScreenLeft, if set, says that the second track of pictures is for a Screen. It is like PictureLeft.
-	ScreenLeft func(media.CodedPicture) (askKey bool)
+	// VideoSent and AudioSent see what has been sent on the first track of each kind, and must not
+	// keep its data. VideoSent may ask for a keyframe, and must limit how often it does.
+	VideoSent func(media.CodedPicture) (askKey bool)
+	AudioSent func(media.CodedSound)
+	// ScreenSent, if set, says that the second video track is for a Screen. It is like VideoSent.
+	ScreenSent func(media.CodedPicture) (askKey bool)
 	// Shown, if set, gives the box in which the peer shows a camera, or zero for no limit.
 	Shown func() media.Size
 }
@@ -110,7 +111,7 @@ func (p *Peer) Start() {
 func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
 	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, p.random, now)
-	sender.SoundLeft = p.options.SoundLeft
+	sender.SoundLeft = p.options.AudioSent
 	p.mu.Lock()
 	p.outbox, p.sender = outbox, sender
 	for _, a := range p.audios {
@@ -119,7 +120,7 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	for _, v := range p.videos {
 		v.connect(sender, now)
 	}
-	if track := sender.Video(screenPlace); track != nil && p.options.ScreenLeft != nil {
+	if track := sender.Video(screenPlace); track != nil && p.options.ScreenSent != nil {
 		track.GiveWay()
 	}
 	if p.screen != nil {

@@ -24,7 +24,7 @@ const (
 )
 
 // Screen is a shared screen. Its source, "screen", chooses the peer whose turn it is, and "encode screen" makes that
-// peer's frame off the lanes. One frame is made at a time, always from the newest picture.
+// peer's frame off the lanes. One frame is made at a time, always from the newest capture.
 type Screen struct {
 	source      capture.Video
 	codec       codec.Video
@@ -164,7 +164,7 @@ func (s *Screen) release() {
 	}
 }
 
-// Close comes after Run has returned, and not beside Add or Remove.
+// Close must come after Run has returned, and not at the same time as Add or Remove.
 func (s *Screen) Close() error {
 	s.admission.ReleaseFiller(&s.reservation)
 	for _, t := range s.tracks.All() {

@@ -27,7 +27,7 @@ const (
 )
 
 // screenPacer decides when one connection is sent a frame of a screen: one at a time, as soon as the last has left.
-// It is not safe for concurrent use, nor beside its sender.
+// It is not safe for concurrent use, with itself or with its sender.
 type screenPacer struct {
 	sender           *stream.VideoSender
 	forceKey, asked  bool
@@ -54,7 +54,7 @@ func (s *screenPacer) KeyNewlyAsked() bool {
 
 func (s *screenPacer) wantsKey() bool { return s.forceKey || s.sender.KeyAsked() }
 
-// Due is when the next frame should be encoded, if the last has left. changed says that there is a newer picture.
+// Due is when the next frame should be encoded, if the last has left. changed says that there is a newer capture.
 func (s *screenPacer) Due(changed bool) (at time.Time, ready bool) {
 	at = s.left.Add(s.keepAlive)
 	if key := s.keyLeft.Add(screenKeyEvery); s.wantsKey() && key.Before(at) {

@@ -13,7 +13,7 @@ import (
 // screenPlace is that of a screen's track in the terms.
 const screenPlace = 1
 
-// screenTrack is a screen's pictures for one peer. Each peer has its own encoder, so none waits for another's path.
+// screenTrack is a screen's frames for one peer. Each peer has its own encoder, so none waits for another's path.
 type screenTrack struct {
 	peer    *Peer
 	source  *Screen
@@ -84,7 +84,7 @@ func (t *screenTrack) connect(sender *stream.Sender) {
 	pacer := newScreenPacer(track)
 	t.pacer = pacer
 	track.Left = func(picture media.CodedPicture) {
-		if pacer.Left(picture.Arrived, picture.Key); t.peer.options.ScreenLeft(picture) {
+		if pacer.Left(picture.Arrived, picture.Key); t.peer.options.ScreenSent(picture) {
 			pacer.ForceKey()
 		}
 		t.source.wake()
@@ -92,7 +92,7 @@ func (t *screenTrack) connect(sender *stream.Sender) {
 	t.source.wake()
 }
 
-// heard follows the peer's feedback, under its lock.
+// heard wakes the source if the peer's feedback asked for a keyframe. The peer's lock is held.
 func (t *screenTrack) heard() {
 	if t.pacer != nil && t.pacer.KeyNewlyAsked() {
 		t.source.wake()
@@ -105,7 +105,7 @@ type screenWish struct {
 	due, latest time.Time
 }
 
-// wish also reports whether the last frame has left, and whether the peer has yet to be sent the newest picture.
+// wish also reports whether the last frame has left, and whether the peer has yet to be sent the newest capture.
 func (t *screenTrack) wish(changes uint64) (w screenWish, ready, fresh bool) {
 	t.peer.mu.Lock()
 	defer t.peer.mu.Unlock()

@@ -64,7 +64,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 		events := stage.Events{Notice: func(line string) { t.Error(line) }, Fail: func(err error) { t.Error(err) }, Trace: func(stage.Point, time.Time) {}}
 		admitter := must(admission.New(scheduler))
 		ctx, stop := context.WithCancel(t.Context())
-		sending := Options{ID: 1, MaxBitrate: media.Mbps, Events: events, PictureLeft: func(media.CodedPicture) bool { return false }}
+		sending := Options{ID: 1, MaxBitrate: media.Mbps, Events: events, VideoSent: func(media.CodedPicture) bool { return false }}
 		receiving := receive.Options{ID: 2, Events: events, RoundTrip: func() time.Duration { return time.Millisecond }}
 		modes := []capture.Mode{{Size: media.Size{Width: 320, Height: 180}, FPS: 30}, {Size: media.Size{Width: 480, Height: 270}, FPS: 10}}
 		var shown, heard [2]int
@@ -75,7 +75,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 			sending.Cameras = append(sending.Cameras, camera)
 			sending.Microphones = append(sending.Microphones, &Microphone{codec: opus.Codec{}, layout: []media.Layout{media.Speech, media.Music}[i]})
 			receiving.Videos = append(receiving.Videos, receive.Video{
-				Codecs: codec.Set{vp8.Codec{}}, Arrived: sending.PictureLeft,
+				Codecs: codec.Set{vp8.Codec{}}, Arrived: sending.VideoSent,
 				Show: func(f *media.Frame) {
 					if f.Size == mode.Size {
 						shown[i]++
@@ -83,7 +83,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 					f.Release()
 				},
 			})
-			receiving.Sounds = append(receiving.Sounds, receive.Sound{Arrived: func(s media.CodedSound) {
+			receiving.Audios = append(receiving.Audios, receive.Audio{Arrived: func(s media.CodedSound) {
 				const stereo = 4 // in the first byte (RFC 6716, section 3.1)
 				if packet, _ := opus.Inspect(s.Data); s.Data[0]&stereo == byte(i)*stereo {
 					heard[i] += packet.Samples

@@ -14,8 +14,8 @@ import (
 // feedbackQueue is how many RTCP packets may wait. One that is dropped is made up for by the next.
 const feedbackQueue = 64
 
-// transmitter is one peer's transmit stage. Its events are the network's: feedback that opens the
-// window, and the pacer's alarm. A put into the send buffer also wakes it.
+// transmitter is one peer's transmit stage. Its events are the network's: RTCP (TWCC, NACK, PLI), which may open the
+// congestion window, and the pacer's alarm. A put into the send buffer also wakes it.
 type transmitter struct {
 	peer  *Peer
 	port  *rbe.Port[*stage.Packet] // nil is a wake-up
@@ -36,11 +36,7 @@ func newTransmitter(p *Peer) *transmitter {
 func (t *transmitter) reservation() *admission.Reservation {
 	return &admission.Reservation{
 		Rate: admission.PacketRate(200), Costs: []time.Duration{admission.ShortCost}, Short: true, ForTraffic: admission.PacketRate,
-		Specs: func(rate rbe.Rate, costs []time.Duration, adapt func(rbe.Advice)) []rbe.Spec {
-			return []rbe.Spec{rbe.Source[*stage.Packet]{
-				Name: stage.Name("transmit", t.peer.options.ID), Port: t.port, Program: t.transmit, Rate: rate, Cost: costs[0], Queue: feedbackQueue, Adapt: adapt,
-			}}
-		},
+		Specs: admission.Single(rbe.Source[*stage.Packet]{Name: stage.Name("transmit", t.peer.options.ID), Port: t.port, Program: t.transmit, Queue: feedbackQueue}),
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
-// videoTrack is one source's pictures for one peer. They come from its own chain, or while that rests from the group's.
+// videoTrack is one camera's video for one peer. It comes from the track's own chain, the group's, or by passthrough.
 type videoTrack struct {
 	peer        *Peer
 	source      *Camera
@@ -20,7 +20,7 @@ type videoTrack struct {
 	chain       *chain
 	member      adapt.Peer       // belongs to convert
 	passthrough bool             // belongs to convert: the peer needs no encoder, because of passthrough
-	shared      atomic.Bool      // a copy of the member's, for the other lanes
+	shared      atomic.Bool      // a copy of member.Shared, for the other lanes
 	planned     *sendqueue.Queue // of the connection that the frame in the chain is for
 
 	// queue is nil while the peer does not take the track. The peer's lock guards it.
@@ -55,7 +55,7 @@ func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
 	track.ReportOverflow(v.chain.reservation.Source())
 	track.Left = func(picture media.CodedPicture) {
 		o.Events.Trace(stage.Transmitted, picture.Captured)
-		if v.place == 0 && o.PictureLeft(picture) {
+		if v.place == 0 && o.VideoSent(picture) {
 			queue.ForceKey()
 		}
 	}
@@ -79,8 +79,8 @@ func (v *videoTrack) overflow() {
 	}
 }
 
-// pass takes a frame of the camera's own stream, and reports whether the peer needs it decoded.
-func (v *videoTrack) pass(now time.Time, coded sendqueue.Frame, n sendqueue.CameraStream) (transcode bool) {
+// putCamera takes a frame of the camera's own stream, and reports whether the peer needs it decoded.
+func (v *videoTrack) putCamera(now time.Time, coded sendqueue.Frame, n sendqueue.CameraStream) (transcode bool) {
 	p := v.peer
 	p.mu.Lock()
 	transcode = v.queue != nil && v.queue.PutCamera(now, coded, n)
@@ -95,7 +95,7 @@ func (v *videoTrack) pass(now time.Time, coded sendqueue.Frame, n sendqueue.Came
 	return transcode
 }
 
-// stopPassthrough is for a frame that does not go through pass.
+// stopPassthrough is for a frame that does not go through putCamera.
 func (v *videoTrack) stopPassthrough() {
 	if v.passthrough {
 		p := v.peer
@@ -107,7 +107,7 @@ func (v *videoTrack) stopPassthrough() {
 	}
 }
 
-// needs is zero while the peer takes no pictures from this end's encoders.
+// needs is zero while the peer takes no frames from this end's encoders.
 func (v *videoTrack) needs(now time.Time, in adapt.Input) adapt.Needs {
 	p := v.peer
 	p.mu.Lock()

@@ -12,7 +12,7 @@ type List[T comparable] struct {
 	items    atomic.Pointer[[]T]
 }
 
-// All returns the items in the order of their adding. The caller must not change them.
+// All returns the items in the order in which they were added. The caller must not change them.
 func (l *List[T]) All() []T {
 	if items := l.items.Load(); items != nil {
 		return *items
@@ -20,14 +20,14 @@ func (l *List[T]) All() []T {
 	return nil
 }
 
-// Add is not for lanes.
+// Add may block, so a lane must not call it.
 func (l *List[T]) Add(item T) {
 	l.changing.Lock()
 	defer l.changing.Unlock()
 	l.items.Store(new(append(slices.Clone(l.All()), item)))
 }
 
-// Remove is not for lanes. One that has just read the list may still use the item.
+// Remove may block too. A lane that has just read the list may still use the item.
 func (l *List[T]) Remove(item T) {
 	l.changing.Lock()
 	defer l.changing.Unlock()

@@ -9,7 +9,7 @@ import (
 	"github.com/confer-rtc/confer/net/stream"
 )
 
-// Outbox is a wire that keeps what a stage writes under a lock, until the stage has let go of it. So
+// Outbox is a wire that holds the packets which a stage writes under a lock until it has unlocked, so that
 // no other lane waits for a socket. It belongs to that one stage.
 type Outbox struct {
 	wire    stream.Wire

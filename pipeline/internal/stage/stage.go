@@ -6,10 +6,10 @@ import (
 	"time"
 )
 
-// Point is a place on a picture's way. Package pipeline describes each.
+// Point is a place on a video frame's way. Package pipeline describes each.
 type Point int
 
-// The points, in the order that a picture passes them.
+// The points, in the order that a frame passes them.
 const (
 	Delivered Point = iota
 	Converted
@@ -24,18 +24,18 @@ const (
 
 // Events is all that a stage can do to its call. Each is called from a lane, and must not block.
 type Events struct {
-	// Notice takes a line for the person.
+	// Notice takes a line for the user.
 	Notice func(string)
 	// Fail ends the call.
 	Fail func(error)
-	// Trace notes that the picture captured at this time has passed a point.
+	// Trace notes that the frame captured at this time has passed a point.
 	Trace func(point Point, captured time.Time)
 }
 
-// Name is that of a peer's process in the table. It holds the id, for a peer's name is not ours to trust.
+// Name is that of a peer's process in the statistics. It has the id, because a peer chooses its own name.
 func Name(stage string, peer int) string { return fmt.Sprintf("%s %d", stage, peer) }
 
-// TrackName is Name for a stage of one track. A further track of a kind has its number, from two.
+// TrackName is Name for a stage of one track. Tracks after the first of a kind get a number, starting at 2.
 func TrackName(stage string, peer, place int) string {
 	if place == 0 {
 		return Name(stage, peer)

@@ -18,7 +18,7 @@ func TestWorkOnOtherThreadsIsACostAndWaitingIsNot(t *testing.T) {
 	port := rbe.NewPort[func()](nil)
 	processes, err := scheduler.Admit(rbe.Source[func()]{
 		Port: port, Rate: rbe.Rate{X: 3, Y: time.Second, D: time.Second}, Cost: long / 2,
-		Program: func(event *rbe.Event, work func()) { Helped(event, true, work) },
+		Program: func(event *rbe.Event, work func()) { ChargeThreads(event, true, work) },
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -8,11 +8,11 @@ import (
 	"github.com/confer-rtc/confer/rbe"
 )
 
-// Helped runs work. If a library shares that out among threads of its own, it charges the event for as long
+// ChargeThreads runs work. If threaded says that a codec spreads it over threads of its own, it charges the event for as long
 // as the lane was held. Time in which other programs had the cores is no cost, so the charge is
 // at most the processor time that the whole process took meanwhile.
-func Helped(event *rbe.Event, shared bool, work func()) {
-	if !shared {
+func ChargeThreads(event *rbe.Event, threaded bool, work func()) {
+	if !threaded {
 		work()
 		return
 	}

@@ -57,7 +57,7 @@ func (b *boxes) set(id int, size media.Size) {
 	}
 }
 
-// settled returns the boxes that have lasted, and forgets those that have no tile.
+// settled returns the boxes that have kept their size for settleTime, and forgets those that have no tile.
 func (b *boxes) settled(tiles []playout.Tile, now time.Time) map[int]media.Size {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -72,7 +72,7 @@ func (b *boxes) settled(tiles []playout.Tile, now time.Time) map[int]media.Size 
 	return sizes
 }
 
-func (c *Call) openScreen() error {
+func (c *Call) openDisplay() error {
 	if c.config.VideoOut == None {
 		return nil
 	}
@@ -83,7 +83,7 @@ func (c *Call) openScreen() error {
 		Call: c, Controls: c.config.Controls, Shown: c.status.boxes.set,
 	})
 	if err == nil {
-		c.screen = screen
+		c.display = screen
 	}
 	c.status.mu.Unlock()
 	if c.config.VideoOut == "" && errors.Is(err, playout.ErrNoDisplay) {
@@ -95,20 +95,20 @@ func (c *Call) openScreen() error {
 }
 
 func (c *Call) hasWindow() bool {
-	return c.screen != nil && cmp.Or(c.config.VideoOut, window) == window
+	return c.display != nil && cmp.Or(c.config.VideoOut, window) == window
 }
 
-// tile is the way to one place on the screen.
+// tile returns the function that shows frames in one tile of the display.
 func (c *Call) tile(id int) func(*media.Frame) {
-	return func(picture *media.Frame) { c.screen.Show(id, picture) }
+	return func(picture *media.Frame) { c.display.Show(id, picture) }
 }
 
-// arrange tells the screen who is there.
+// arrange tells the display who is there.
 func (c *Call) arrange() {
 	s := &c.status
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c.screen == nil {
+	if c.display == nil {
 		return
 	}
 	view := c.View()
@@ -116,15 +116,15 @@ func (c *Call) arrange() {
 	s.putNewestScreenLast(tiles)
 	if !slices.Equal(tiles, s.tiles) {
 		s.tiles = tiles
-		c.screen.Arrange(tiles)
+		c.display.Arrange(tiles)
 	}
 	if line := c.statusOf(view); line != s.line {
 		s.line = line
-		c.screen.SetStatus(line)
+		c.display.SetStatus(line)
 	}
 	if m := c.mesh.Load(); m != nil {
 		for id, size := range s.boxes.settled(tiles, time.Now()) {
-			if view.Self.Recording { // a recording wants all that there is
+			if view.Self.Recording { // a recording wants the full resolution
 				size = media.Size{}
 			}
 			m.SetShown(id, size)
@@ -147,13 +147,13 @@ func (c *Call) tiles(self control.Person) (tiles []playout.Tile) {
 		host, sharing := m.id == control.HostID, info.Sharing
 		tiles = append(tiles, playout.Tile{
 			ID: m.id, Name: info.Name, Host: host, Presenting: sharing, Muted: info.Muted, CameraOff: info.CameraOff, Recording: info.Recording,
-			Speaking: !info.Muted && m.receiving.Sound().Level > speakingLevel,
+			Speaking: !info.Muted && m.receiving.AudioStats().Level > speakingLevel,
 		}, playout.Tile{ID: screenTile(m.id), Name: info.Name, Host: host, Screen: true, CameraOff: !sharing})
 	}
 	return tiles
 }
 
-// putNewestScreenLast gives it the large place, as the page does, and makes its owner the one presenter.
+// putNewestScreenLast gives the newest screen share the large tile, as the page does, and makes its owner the only presenter.
 func (s *statusLine) putNewestScreenLast(tiles []playout.Tile) {
 	s.sharers = slices.DeleteFunc(s.sharers, func(id int) bool {
 		return !slices.ContainsFunc(tiles, func(t playout.Tile) bool { return t.ID == id && t.Presenting })
@@ -172,7 +172,7 @@ func (s *statusLine) putNewestScreenLast(tiles []playout.Tile) {
 	slices.SortStableFunc(tiles, func(a, b playout.Tile) int { return turn(a) - turn(b) })
 }
 
-// statusOf is the one lasting thing that the person should know most, if any.
+// statusOf is the most important lasting condition to show in the status line, or empty.
 func (c *Call) statusOf(view control.View) string {
 	watchers := 0
 	for _, p := range view.People {
