@@ -2,8 +2,8 @@
 
 package playout
 
-import "fmt"
+import "errors"
 
 func openWindow(ScreenOptions) (Screen, error) {
-	return nil, fmt.Errorf("%w: this program was built with the nowindow tag", ErrNoDisplay)
+	return nil, errors.New("this program was built with the nowindow tag")
 }

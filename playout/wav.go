@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/playout/internal/outlet"
+	"github.com/confer-rtc/confer/playout/internal/sink"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 
 // wavSpeaker writes the sound as a WAV stream, at the pace of the clock.
 type wavSpeaker struct {
-	out     *outlet.Outlet
+	out     *sink.Sink
 	layout  media.Layout // of a block
 	blocks  chan wavBlock
 	stop    chan struct{}
@@ -37,7 +37,7 @@ type wavBlock struct {
 }
 
 func openWAV(name string, layout media.Layout, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
-	out, err := outlet.Open(name, ".wav")
+	out, err := sink.Open(name, ".wav")
 	if err != nil {
 		return nil, err
 	}
@@ -49,7 +49,7 @@ func openWAV(name string, layout media.Layout, fill func([]int16, time.Time), no
 	s.running.Go(func() { s.pace(fill) })
 	s.running.Go(func() {
 		err := errors.Join(s.write(), out.Rewrite(wavHeader(out.Written()-wavHeaderLength, layout.Channels)))
-		s.err = finish(out, err, "sound", notice)
+		s.err = out.Finish(err, "sound", notice)
 	})
 	return s, nil
 }

@@ -37,13 +37,13 @@ func readY4M(t *testing.T, path string, length int, start func()) (*os.File, fun
 	_, err = in.ReadString('\n')
 	check(t, err)
 	return pipe, func() []byte {
-		frame := make([]byte, len(frameMark)+length)
+		frame := make([]byte, len(frameHeader)+length)
 		_, err := io.ReadFull(in, frame)
 		check(t, err)
-		if !bytes.HasPrefix(frame, frameMark) {
+		if !bytes.HasPrefix(frame, frameHeader) {
 			t.Fatal("a frame does not start with its mark")
 		}
-		return frame[len(frameMark):]
+		return frame[len(frameHeader):]
 	}
 }
 
@@ -156,7 +156,7 @@ func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {
 			s.Show(guest, flat(1280, 720, i, 128, 128))
 		}
 	})
-	time.Sleep(2 * pipePatience)
+	time.Sleep(2 * maxPipeBacklog)
 	for stale := 0; next()[0] != 29; stale++ {
 		if stale == 2 {
 			t.Fatal("more than two old pictures came before the newest")

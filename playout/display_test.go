@@ -1,0 +1,17 @@
+package playout
+
+import (
+	"errors"
+	"testing"
+)
+
+func TestNoDisplay(t *testing.T) {
+	t.Setenv("WAYLAND_DISPLAY", "")
+	t.Setenv("SDL_VIDEODRIVER", "dummy")
+	for _, display := range []string{"", "unix:4093"} {
+		t.Setenv("DISPLAY", display)
+		if _, err := OpenScreen(ScreenOptions{Name: "window"}); !errors.Is(err, ErrNoDisplay) {
+			t.Errorf("with DISPLAY=%s the error is %v", display, err)
+		}
+	}
+}
