@@ -75,7 +75,7 @@ func (s *scene) rows(p toast, room int) []label.Label {
 	case p.Name == "":
 		l.Color = dim
 	default:
-		if l.Name = p.Name + ":"; p.From == control.HostID {
+		if l.Name, l.Quote = p.Name, true; p.From == control.HostID {
 			l.Badge = hostBadge
 		}
 	}
@@ -135,8 +135,7 @@ func (s *scene) addToasts(area *image.Rectangle, now time.Time) {
 			most = max(most, min(len(more), maxToastRows))
 		}
 		if len(more) > most {
-			more[most-1].Text += " " + more[most].Text // which ends it with an ellipsis
-			more = more[:most]
+			more = append(more[:most-1], more[most-1].WithRest())
 		}
 		rows = append(more, rows...)
 		s.expireAt(p.until())

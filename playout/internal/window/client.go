@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/playout/internal/window/label"
 )
 
 const (
@@ -43,7 +42,6 @@ type callState struct {
 // client polls the call and runs its commands on goroutines of its own, so that no video frame waits for the call.
 type client struct {
 	options Options
-	fonts   *label.Fonts
 	// Opening the control page waits for a browser. It has its own queue, so that muting never waits behind it.
 	commands, pages chan request
 	// stale asks for a refresh before the next poll. redraw wakes the drawing thread.
@@ -57,8 +55,8 @@ type client struct {
 	changed bool
 }
 
-func startClient(o Options, fonts *label.Fonts, redraw chan struct{}) *client {
-	c := &client{options: o, fonts: fonts, commands: make(chan request, maxRequests), pages: make(chan request, maxRequests),
+func startClient(o Options, redraw chan struct{}) *client {
+	c := &client{options: o, commands: make(chan request, maxRequests), pages: make(chan request, maxRequests),
 		stale: make(chan struct{}, 1), redraw: redraw, stop: make(chan struct{})}
 	c.running.Go(c.poll)
 	c.running.Go(func() { c.serve(c.commands) })
@@ -125,13 +123,6 @@ func (c *client) refresh() {
 	if reflect.DeepEqual(&view, &c.state.view) { // safe without mu, as only refresh writes the view
 		return
 	}
-	for _, p := range slices.Concat(view.People, view.Knocking) {
-		c.fonts.Prepare(p.Name)
-	}
-	for _, l := range slices.Concat(view.Chat, view.Notices) {
-		c.fonts.Prepare(l.Name + l.Text)
-	}
-	c.fonts.Prepare(view.Waiting + view.RecordingFailure)
 	c.update(func(n *callState) { n.view = view })
 }
 

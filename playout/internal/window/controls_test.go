@@ -87,6 +87,7 @@ func (d deskCall) Do(c control.Command) (err error) {
 
 func openDesk(t *testing.T, view control.View) *desk {
 	d := &desk{Display: testenv.StartDisplay(t), t: t, view: view, answers: make(chan error, 1), boxes: map[int]media.Size{}}
+	t.Setenv("XDG_CACHE_HOME", t.TempDir()) // for the index of fonts
 	o := Options{Call: deskCall{d}}
 	o.Shown = func(id int, box media.Size) { d.change(func(*control.View) { d.boxes[id] = box }) }
 	if view.Invite != "" {
@@ -265,6 +266,35 @@ func TestChat(t *testing.T) {
 	d.find("the message gone", gold, image.Rectangle.Empty)
 	d.Key("t")
 	d.See("the message beside the picture", func(m *image.RGBA) bool { return extent(m, gold).Min.X > extent(m, red).Max.X })
+}
+
+func TestChatInOtherScripts(t *testing.T) {
+	d := openDesk(t, control.View{Offered: hostOffers})
+	d.Arrange([]layout.Tile{{ID: guest, Name: "שרה (מורה)"}, {ID: kitchen, Name: strings.Repeat("محمد عبد الله ", 12)}})
+	d.bar(8)
+	d.Key("t")
+	d.SetClipboard("\u05d0\u05d1\u05b8\u05d2")
+	d.Key("ctrl+v")
+	d.See("Hebrew at the right of the entry, with nothing else changing", func(m *image.RGBA) bool {
+		field := extent(above(m, 682), color.RGBA(accent))
+		text := extent(m.SubImage(image.Rect(0, field.Min.Y, field.Max.X-70, field.Max.Y)).(*image.RGBA), color.RGBA(bright))
+		return text.Min.X > 1100 && text.Dx() > 15
+	})
+	d.Key("Right", "Right", "1", "Left", "2", "Return") // the second step passes a letter with its vowel point
+	d.expect("say \u05d01\u05d1\u05b82\u05d2")
+
+	d.change(func(v *control.View) {
+		for i, text := range []string{"שלום, השיעור ב 10:30 בחדר 25", "مرحبا، الدرس (العربية) في الغرفة ١٢ عند الساعة 10:30، ولا تنسوا كتاب Go الجديد!",
+			"Meet שרה 12 דוד at 5", "नमस्ते, कक्षा हिन्दी में है", "我们在厨房，十点半见。こんにちは 안녕", "Vie\u0323\u0302t q\u0301 שָׁלוֹם 😀 ☎ 🎉 ✓"} {
+			v.Chat = append(v.Chat, control.Line{Serial: i + 1, From: guest, Name: []string{"שרה", "Ana"}[i%2], Text: text})
+		}
+	})
+	d.SetClipboard("الغرفة ١٢ (room 12) שלום")
+	d.Key("ctrl+v")
+	d.See("messages in many scripts", func(m *image.RGBA) bool {
+		chinese := extent(m.SubImage(image.Rect(980, 603, 1270, 621)).(*image.RGBA), color.RGBA(bright))
+		return extent(above(m, 640), color.RGBA{140, 186, 255, 255}).Dy() > 120 && chinese.Dx() > 150
+	})
 }
 
 func TestScreenPinsAndSelfView(t *testing.T) {

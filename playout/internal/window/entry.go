@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/go-text/typesetting/segmenter"
+
 	"github.com/confer-rtc/confer/playout/internal/window/sdl"
 )
 
@@ -57,19 +59,35 @@ func (e *entry) restore(text string) {
 	e.caret += len([]rune(text))
 }
 
-// reach is where the caret gets to by a letter, or a word, in the direction 1 or -1.
+// boundary returns the index of the next edge of a grapheme cluster or a word from the caret. direction is 1 for
+// forward in reading order, and -1 for back.
 func (e *entry) boundary(direction int, word bool) int {
+	if !word {
+		return e.clusterBoundary(direction)
+	}
 	at, inWord := e.caret, false
 	for next := at + direction; next >= 0 && next <= len(e.runes); next += direction {
 		space := e.runes[min(at, next)] == ' '
 		if inWord && space {
 			break
 		}
-		if at, inWord = next, !space; !word {
-			break
-		}
+		at, inWord = next, !space
 	}
 	return at
+}
+
+func (e *entry) clusterBoundary(direction int) int {
+	var clusters segmenter.Segmenter
+	clusters.Init(e.runes)
+	for each := clusters.GraphemeIterator(); each.Next(); {
+		start := each.Grapheme().Offset
+		if end := start + len(each.Grapheme().Text); direction < 0 && end >= e.caret {
+			return start
+		} else if end > e.caret {
+			return end
+		}
+	}
+	return e.caret
 }
 
 func (e *entry) deleteTo(place int) {
@@ -99,14 +117,18 @@ func (s *scene) edit(event sdl.Event) {
 		}
 	case key == 'u' && event.Ctrl:
 		e.deleteTo(0)
-	case key == sdl.Backspace:
-		e.deleteTo(e.boundary(-1, event.Ctrl))
+	case key == sdl.Backspace && event.Ctrl:
+		e.deleteTo(e.boundary(-1, true))
+	case key == sdl.Backspace: // one character, so that a vowel sign can be corrected without retyping its letter
+		e.deleteTo(max(e.caret-1, 0))
 	case key == sdl.Delete:
 		e.deleteTo(e.boundary(1, event.Ctrl))
-	case key == sdl.Left:
-		e.caret = e.boundary(-1, event.Ctrl)
-	case key == sdl.Right:
-		e.caret = e.boundary(1, event.Ctrl)
+	case key == sdl.Left || key == sdl.Right:
+		direction := 1
+		if (key == sdl.Right) == s.fonts.RightToLeft(string(e.runes)) {
+			direction = -1
+		}
+		e.caret = e.boundary(direction, event.Ctrl)
 	case key == sdl.Home:
 		e.caret = 0
 	case key == sdl.End:
@@ -135,18 +157,17 @@ func (s *scene) addEntry(area *image.Rectangle) {
 	s.fill(field, color.RGBA(accent))
 	s.fill(field.Inset(thin), card)
 
-	line, pad := s.text("", field.Dx()), send.Size*2/3
-	runes := slices.Concat(e.runes[:e.caret], e.composing, e.runes[e.caret:])
-	var x int
-	if line.Text, x = s.fonts.Window(runes, e.caret+len(e.composing), line.Size, field.Dx()-2*pad); len(runes) == 0 {
+	line := s.text(string(slices.Concat(e.runes[:e.caret], e.composing, e.runes[e.caret:])), field.Dx())
+	line.Quote = true
+	line, composingX, x := s.fonts.Entry(line, e.caret, e.caret+len(e.composing))
+	if line.Text == "" {
 		line.Text, line.Color = "Write to everyone. Enter sends, Esc leaves.", dim
 	}
 	s.place(line, field.Min)
-	caret := image.Rect(x, pad/2, x+thin, field.Dy()-pad/2).Add(field.Min).Add(image.Pt(pad, 0))
+	caret := image.Rect(x, line.Size/3, x+thin, field.Dy()-line.Size/3).Add(field.Min)
 	s.fill(caret, color.RGBA(bright))
 	if len(e.composing) > 0 {
-		_, width := s.fonts.Window(e.composing, len(e.composing), line.Size, x)
-		s.fill(image.Rect(caret.Min.X-width, caret.Max.Y-thin, caret.Min.X, caret.Max.Y), color.RGBA(bright))
+		s.fill(image.Rect(field.Min.X+composingX, caret.Max.Y-thin, caret.Min.X, caret.Max.Y), color.RGBA(bright))
 	}
 	s.surface.SetCaret(caret)
 }

@@ -117,7 +117,8 @@ func (s *scene) composeOnce(now time.Time) {
 		width := s.fonts.Width(tip)
 		s.place(tip, image.Pt(max(0, min((tipArea.Min.X+tipArea.Max.X-width)/2, whole.Max.X-width)), tipArea.Min.Y-tip.Height()-s.em/6))
 	}
-	s.sweep()
+	s.labels.Sweep()
+	s.fonts.Sweep()
 }
 
 // expireAt has the scene composed again no later than at.

@@ -242,7 +242,7 @@ func nameTag(t layout.Tile, l label.Label, words bool) label.Label {
 	if words && t.Self {
 		l.Text = "You"
 	} else if words {
-		l.Text = t.Name
+		l.Text, l.Quote = t.Name, true
 	}
 	if t.Host && words && l.MaxWidth > 8*l.Size {
 		l.Badge = hostBadge

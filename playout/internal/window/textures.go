@@ -14,24 +14,17 @@ import (
 // textures holds the video frames and labels that are loaded into the renderer, for as long as they are shown.
 type textures struct {
 	surface *sdl.Window
-	fonts   label.Fonts
+	fonts   *label.Fonts
 	code    qrCode
 	videos  map[int]sdl.Texture
 	shares  map[int]*downscaled // for the videos that are screen shares
-	// labels were used in this composition, and earlier in the one before.
-	labels, earlier map[label.Label]sdl.Texture
+	labels  label.Cache[label.Label, sdl.Texture]
 }
 
 func newTextures(surface *sdl.Window) *textures {
-	return &textures{surface: surface, videos: map[int]sdl.Texture{}, shares: map[int]*downscaled{},
-		labels: map[label.Label]sdl.Texture{}, earlier: map[label.Label]sdl.Texture{}}
-}
-
-func freeAll[K comparable](all map[K]sdl.Texture) {
-	for _, t := range all {
-		t.Free()
-	}
-	clear(all)
+	x := &textures{surface: surface, fonts: label.NewFonts(), videos: map[int]sdl.Texture{}, shares: map[int]*downscaled{}}
+	x.labels.Free = func(t sdl.Texture) { t.Free() }
+	return x
 }
 
 // forget frees every texture. It must not be called during a composition.
@@ -40,12 +33,7 @@ func (x *textures) forget() {
 		x.drop(id)
 	}
 	x.code.free()
-	freeAll(x.earlier)
-}
-
-func (x *textures) close() {
-	x.forget()
-	x.fonts.Close()
+	x.labels.Clear()
 }
 
 // load moves the frames into their textures. It reports whether any has changed size, which replaces the texture.
@@ -90,20 +78,5 @@ func (x *textures) drop(id int) {
 }
 
 func (x *textures) label(l label.Label) sdl.Texture {
-	t, ok := x.labels[l]
-	if ok {
-		return t
-	}
-	if t, ok = x.earlier[l]; !ok {
-		t = x.surface.LoadImage(x.fonts.Draw(l))
-	}
-	delete(x.earlier, l)
-	x.labels[l] = t
-	return t
-}
-
-// sweep frees the labels that this composition did not use.
-func (x *textures) sweep() {
-	freeAll(x.earlier)
-	x.labels, x.earlier = x.earlier, x.labels
+	return x.labels.Get(l, func(l label.Label) sdl.Texture { return x.surface.LoadImage(x.fonts.Draw(l)) })
 }

@@ -133,8 +133,8 @@ func (w *Window) run(opened chan<- error) {
 	defer surface.Close()
 	surface.TypeAfter(keyChat)
 	x := newTextures(surface)
-	defer x.close()
-	c := startClient(w.options, &x.fonts, w.work)
+	defer x.forget()
+	c := startClient(w.options, w.work)
 	defer c.close()
 	w.loop(&scene{textures: x, client: c, mouse: mouse{pointer: image.Pt(-1, -1)}})
 }
@@ -152,6 +152,10 @@ func (w *Window) loop(s *scene) {
 		}
 		now := time.Now()
 		stale := s.readInput()
+		if s.fonts.Poll() {
+			s.labels.Clear()
+			stale = true
+		}
 		if stale = stale || !s.expires.IsZero() && now.After(s.expires); !stale && !woken {
 			continue
 		}

@@ -1,155 +1,111 @@
 package label
 
 import (
-	"io/fs"
-	"os"
-	"path/filepath"
+	"bytes"
 	"slices"
-	"strings"
-	"sync"
 
-	"golang.org/x/image/font"
+	"github.com/go-text/typesetting/font"
+	"github.com/go-text/typesetting/harfbuzz"
+	"github.com/go-text/typesetting/language"
+	"github.com/go-text/typesetting/shaping"
 	"golang.org/x/image/font/gofont/gomedium"
-	"golang.org/x/image/font/opentype"
-	"golang.org/x/image/font/sfnt"
-	"golang.org/x/image/math/fixed"
+	"golang.org/x/text/unicode/norm"
 )
 
-const (
-	// fontFolder is searched for the letters that the built-in font lacks.
-	fontFolder = "/usr/share/fonts"
-	// One glyph more than this empties the cache.
-	mostGlyphs = 8192
-)
-
-var builtIn = sync.OnceValue(func() *sfnt.Font {
-	f, _ := sfnt.Parse(gomedium.TTF) // known to be sound
-	return f
-})
-
-// Fonts finds a font for each letter. Its zero value is ready. Only Prepare is safe for concurrent use.
+// Fonts lays out and draws labels, in a built-in font for Latin, Greek and Cyrillic and in installed fonts for
+// the rest. No method waits for the disk: a character is left blank until Poll reports that its font has been
+// found. It is not safe for concurrent use.
 type Fonts struct {
-	mu    sync.Mutex
-	fonts []*sfnt.Font
-	files []*os.File
-	// chosen holds each letter that has been searched for. The built-in font draws a box for one that no font has.
-	chosen map[rune]*sfnt.Font
+	builtIn *font.Face
+	// fallbacks has an entry for each character seen that the built-in font lacks. It is the built-in font,
+	// which has a box for them, before the search and if no font is found.
+	fallbacks map[rune]*font.Face
+	// byScript holds the first font found for each script, which serves its other letters without a search.
+	byScript map[language.Script]*font.Face
+	// wanted are the characters for the next search. result is nil unless a search is running.
+	wanted []rune
+	result chan map[rune]*font.Face
+	system systemFonts // only the running search uses it
 
-	faces  map[sized[*sfnt.Font]]font.Face
-	glyphs map[sized[rune]]glyph
+	shaper     shaping.HarfbuzzShaper
+	wrapper    shaping.LineWrapper
+	paragraphs Cache[source, paragraph]
+	lines      Cache[lineRequest, line]
+	rows       Cache[Label, []Label]
 }
 
-type sized[T comparable] struct {
-	what T
-	size int
+// NewFonts loads only the built-in font.
+func NewFonts() *Fonts {
+	builtIn, _ := font.ParseTTF(bytes.NewReader(gomedium.TTF)) // known to be valid
+	return &Fonts{builtIn: builtIn, fallbacks: map[rune]*font.Face{}, byScript: map[language.Script]*font.Face{}}
 }
 
-// Close closes the font files.
-func (f *Fonts) Close() {
-	for _, file := range f.files {
-		_ = file.Close() // only read
-	}
-	*f = Fonts{}
-}
-
-// Prepare finds the fonts for text, in one pass over those installed. That may take longer than a
-// picture can wait, so it is best done before drawing, on another goroutine.
-func (f *Fonts) Prepare(text string) {
-	f.mu.Lock()
-	wanted := slices.DeleteFunc(visible(text), func(r rune) bool { return f.chosen[r] != nil })
-	inUse := f.fonts
-	f.mu.Unlock()
-	if len(wanted) == 0 {
-		return
-	}
-	slices.Sort(wanted)
-	wanted = slices.Compact(wanted)
-	var buffer sfnt.Buffer
-	take := func(candidate *sfnt.Font) bool {
-		before := len(wanted)
-		wanted = slices.DeleteFunc(wanted, func(r rune) bool {
-			index, err := candidate.GlyphIndex(&buffer, r)
-			if err != nil || index == 0 {
-				return false
-			}
-			if _, err = candidate.LoadGlyph(&buffer, index, fixed.I(16), nil); err == nil {
-				f.choose(r, candidate)
-			}
-			return err == nil
-		})
-		return len(wanted) < before
-	}
-	take(builtIn())
-	for _, candidate := range inUse {
-		take(candidate)
-	}
-	if len(wanted) > 0 {
-		for _, path := range installed() {
-			if f.load(path, take); len(wanted) == 0 {
-				break
+// Poll starts a search for the fonts that are missing, or collects its result. After it returns true, labels
+// must be measured and drawn again. A scan of the installed fonts cannot be cancelled and may take seconds,
+// so nobody waits for the search's goroutine: it ends by itself.
+func (f *Fonts) Poll() (changed bool) {
+	select {
+	case found := <-f.result:
+		for r, face := range found {
+			f.fallbacks[r] = face
+			if script := language.LookupScript(r); script.Strong() && f.byScript[script] == nil {
+				f.byScript[script] = face
 			}
 		}
+		f.result, changed = nil, true
+		f.Sweep() // twice empties the caches
+		f.Sweep()
+	default:
 	}
-	for _, r := range wanted {
-		f.choose(r, builtIn())
+	if f.result == nil && len(f.wanted) > 0 {
+		wanted, result := f.wanted, make(chan map[rune]*font.Face, 1)
+		f.wanted, f.result = nil, result
+		go func() { result <- f.system.find(wanted) }()
 	}
+	return changed
 }
 
-func (f *Fonts) choose(r rune, found *sfnt.Font) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.chosen == nil {
-		f.chosen = map[rune]*sfnt.Font{}
-	}
-	f.chosen[r] = found
+func (f *Fonts) searching() bool { return f.result != nil || len(f.wanted) > 0 }
+
+// Sweep forgets the layout of all text that has not been used since the last Sweep.
+func (f *Fonts) Sweep() {
+	f.paragraphs.Sweep()
+	f.lines.Sweep()
+	f.rows.Sweep()
 }
 
-// installed lists font files with the shortest names first, which puts plain styles before bold and italic.
-func installed() (paths []string) {
-	_ = filepath.WalkDir(fontFolder, func(path string, _ fs.DirEntry, _ error) error { // skips what it cannot read
-		if slices.Contains([]string{".ttf", ".otf", ".ttc"}, strings.ToLower(filepath.Ext(path))) {
-			paths = append(paths, path)
+// faceFor prefers one font for a whole grapheme cluster, because a combining mark can only be placed on a
+// letter of its own font.
+func (f *Fonts) faceFor(cluster []rune) *font.Face {
+	if covers(f.builtIn, cluster) {
+		return f.builtIn
+	}
+	composed := []rune(norm.NFC.String(string(cluster)))
+	for _, r := range composed {
+		if face := f.fallback(r); covers(face, composed) {
+			return face
 		}
-		return nil
+	}
+	return f.fallback(composed[0])
+}
+
+func (f *Fonts) fallback(r rune) *font.Face {
+	if covers(f.builtIn, []rune{r}) {
+		return f.builtIn
+	}
+	if face := f.byScript[language.LookupScript(r)]; face != nil && covers(face, []rune{r}) {
+		return face
+	}
+	if f.fallbacks[r] == nil {
+		f.fallbacks[r], f.wanted = f.builtIn, append(f.wanted, r)
+	}
+	return f.fallbacks[r]
+}
+
+// covers reports whether face has a glyph for each character that needs one. Joiners and the like do not.
+func covers(face *font.Face, text []rune) bool {
+	return !slices.ContainsFunc(text, func(r rune) bool {
+		_, has := face.NominalGlyph(r)
+		return !has && !harfbuzz.IsDefaultIgnorable(r)
 	})
-	length := func(path string) int { return len(strings.Replace(filepath.Base(path), "-Regular", "", 1)) }
-	slices.SortStableFunc(paths, func(a, b string) int { return length(a) - length(b) })
-	return paths
-}
-
-// load keeps the font at path if it is of use.
-func (f *Fonts) load(path string, useful func(*sfnt.Font) bool) {
-	file, err := os.Open(path)
-	if err != nil {
-		return
-	}
-	if collection, err := sfnt.ParseCollectionReaderAt(file); err == nil {
-		if found, err := collection.Font(0); err == nil && useful(found) {
-			f.mu.Lock()
-			defer f.mu.Unlock()
-			f.fonts, f.files = append(f.fonts, found), append(f.files, file)
-			return
-		}
-	}
-	_ = file.Close() // only read
-}
-
-// glyph takes a letter that has been prepared.
-func (f *Fonts) glyph(r rune, size int) glyph {
-	if g, ok := f.glyphs[sized[rune]{r, size}]; ok {
-		return g
-	}
-	if f.glyphs == nil || len(f.glyphs) == mostGlyphs {
-		f.faces, f.glyphs = map[sized[*sfnt.Font]]font.Face{}, map[sized[rune]]glyph{}
-	}
-	f.mu.Lock()
-	found := sized[*sfnt.Font]{f.chosen[r], size}
-	f.mu.Unlock()
-	if f.faces[found] == nil {
-		f.faces[found], _ = opentype.NewFace(found.what, &opentype.FaceOptions{Size: float64(size), DPI: 72}) // never fails
-	}
-	g := glyph{face: f.faces[found], letter: r}
-	g.advance, _ = g.face.GlyphAdvance(r)
-	f.glyphs[sized[rune]{r, size}] = g
-	return g
 }

@@ -1,4 +1,5 @@
-// Package label draws the words and marks of the window.
+// Package label draws the window's text and icons. Text goes through go-text/typesetting, for font fallback,
+// bidirectional ordering, shaping and line breaking.
 package label
 
 import (
@@ -7,28 +8,37 @@ import (
 	"image/color"
 	"image/draw"
 
-	"golang.org/x/image/math/fixed"
 	"golang.org/x/image/vector"
 )
 
-// Label describes one line of plain text on a rounded plate. It can be the key of a map.
-// Its parts come in the order of the fields, and each may be absent.
+// Label describes one line of text on a rounded background. It can be the key of a map.
+// Its parts run from left to right in the order of the fields, and each may be absent.
 type Label struct {
-	// Key is drawn as a key's cap.
+	// Key is a shortcut, drawn as a keycap.
 	Key  string
 	Icon Icon
-	// Badge is drawn in colours that no text can have.
+	// Badge has colours of its own, so that no name can imitate it.
 	Badge string
 	// Name says whose words the text is.
 	Name string
 	Text string
-	// Size is the height of the letters in pixels. Text is cut short to keep within MaxWidth.
+	// Quote marks Text as a person's message or name, and not the program's English. It then takes its direction
+	// from its first letter, and a colon follows Name.
+	Quote bool
+	// Size is the font size in pixels. Text wider than MaxWidth is cut short with an ellipsis.
 	Size, MaxWidth int
-	// Round makes the plate a disc, and Tight makes it as low as a row of a paragraph.
-	Round, Tight, Indent bool
-	// IconColor is Ink if it is zero.
+	// Round makes the background a disc. Tight reduces the padding to that of a row in a paragraph.
+	Round, Tight bool
+	// IconColor defaults to Color.
 	Color, IconColor, Background color.NRGBA
+
+	// Wrap and Entry set these. scroll moves the text to the right, in pixels.
+	span            span
+	scroll          int
+	indent, wrapped bool
 }
+
+func (l Label) source() source { return source{l.Text, l.Quote} }
 
 var (
 	keyCap          = color.NRGBA{255, 255, 255, 40}
@@ -52,38 +62,59 @@ func (l Label) pad() int {
 	return l.Size * 2 / 3
 }
 
-// parts is a label's text in glyphs, with the left edge of each part.
+// parts is a label laid out. The fields that end in At are left edges, and room is the width left for the text.
 type parts struct {
-	key, badge, name, text                 line
-	iconAt, badgeAt, nameAt, textAt, width int
+	key, badge, name, colon, text                line
+	iconAt, badgeAt, nameAt, textAt, room, width int
 }
 
-func (f *Fonts) measure(l Label) (p parts) {
+// measurePrefix lays out all that comes before the text.
+func (f *Fonts) measurePrefix(l Label) (p parts) {
 	pad, gap := l.pad(), l.Size/3
 	x := pad
 	place := func(width int) (left int) {
-		if left = x; width > 0 {
-			x += width + gap
-		}
+		left, x = x, x+width+gap
 		return left
 	}
-	if l.Indent {
+	part := func(text string, size, room int) line {
+		return f.line(lineRequest{source: source{text, true}, size: size, room: room})
+	}
+	if l.indent {
 		x += l.Size
 	}
-	if p.key = f.shape(l.Key, l.Size, l.MaxWidth); l.Key != "" {
+	if l.Key != "" {
+		p.key = part(l.Key, l.Size, l.MaxWidth)
 		place(p.key.width + pad)
 	}
 	if l.Icon != NoIcon {
 		p.iconAt = place(l.Size + gap/3)
 	}
-	if p.badge = f.shape(l.Badge, l.Size*5/6, l.MaxWidth); l.Badge != "" {
+	if l.Badge != "" {
+		p.badge = part(l.Badge, l.Size*5/6, l.MaxWidth)
 		p.badgeAt = place(p.badge.width + 2*gap)
 	}
-	p.name = f.shape(l.Name, l.Size, (l.MaxWidth-x)/2)
-	p.nameAt = place(p.name.width)
-	p.text = f.shape(l.Text, l.Size, l.MaxWidth-x-pad)
-	p.textAt = place(p.text.width)
-	p.width = max(1, min(x-gap+pad, l.MaxWidth))
+	if l.Name != "" {
+		if l.Quote {
+			p.colon = part(":", l.Size, l.MaxWidth)
+		}
+		p.name = part(l.Name, l.Size, (l.MaxWidth-x)/2-p.colon.width)
+		p.nameAt = place(p.name.width + p.colon.width)
+	}
+	p.textAt, p.room = x, l.MaxWidth-x-pad
+	return p
+}
+
+func (f *Fonts) measure(l Label) parts {
+	p := f.measurePrefix(l)
+	p.text = f.line(lineRequest{l.source(), l.span, l.Size, p.room})
+	if p.textAt += l.scroll; l.wrapped && p.text.rightToLeft {
+		p.textAt += max(p.room-p.text.width, 0)
+	}
+	right := p.textAt + p.text.width
+	if p.text.width == 0 {
+		right -= l.Size / 3 // the gap before the text
+	}
+	p.width = max(1, min(right+l.pad(), l.MaxWidth))
 	if l.Round || l.Key+l.Badge+l.Name+l.Text == "" && l.Icon != NoIcon {
 		p.width = l.Height()
 		p.iconAt, p.textAt = (p.width-l.Size)/2, (p.width-p.text.width)/2
@@ -91,7 +122,7 @@ func (f *Fonts) measure(l Label) (p parts) {
 	return p
 }
 
-// Width is that of the label's pixels. A mark alone makes a square.
+// Width is that of the image that Draw returns. An icon alone makes a square.
 func (f *Fonts) Width(l Label) int { return f.measure(l).width }
 
 // Draw returns the label's pixels.
@@ -103,20 +134,25 @@ func (f *Fonts) Draw(l Label) *image.NRGBA {
 		outline(r)
 		r.Draw(m, m.Rect, image.NewUniform(c), image.Point{})
 	}
-	plate := func(c color.NRGBA, left, right int, margin, radius float32) {
+	box := func(c color.NRGBA, left, right int, margin, radius float32) {
 		paint(c, func(r *vector.Rasterizer) {
 			pen{r, 0, 0, 1}.box(float32(left), margin, float32(right), float32(height)-margin, radius)
 		})
 	}
+	write := func(c color.NRGBA, text line, left, baseline int) {
+		if len(text.glyphs) > 0 {
+			paint(c, func(r *vector.Rasterizer) { text.outline(r, left, baseline, !f.searching()) })
+		}
+	}
 	size, baseline := float32(l.Size), height/2+l.Size*3/8
 	if l.Round {
-		plate(l.Background, 0, p.width, 0, float32(height)/2)
+		box(l.Background, 0, p.width, 0, float32(height)/2)
 	} else if l.Background.A > 0 {
-		plate(l.Background, 0, p.width, 0, float32(height)/4)
+		box(l.Background, 0, p.width, 0, float32(height)/4)
 	}
 	if l.Key != "" {
-		plate(keyCap, l.Size/5, p.key.width+2*pad-l.Size/5, size/5, size*0.3)
-		p.key.draw(m, fixed.P(pad, baseline), l.Color)
+		box(keyCap, l.Size/5, p.key.width+2*pad-l.Size/5, size/5, size*0.3)
+		write(l.Color, p.key, pad, baseline)
 	}
 	if l.Icon != NoIcon {
 		paint(cmp.Or(l.IconColor, l.Color), func(r *vector.Rasterizer) {
@@ -124,12 +160,14 @@ func (f *Fonts) Draw(l Label) *image.NRGBA {
 		})
 	}
 	if l.Badge != "" {
-		plate(badgeBackground, p.badgeAt, p.badgeAt+p.badge.width+l.Size/3*2, (float32(height)-size*1.2)/2, size/4)
-		p.badge.draw(m, fixed.P(p.badgeAt+l.Size/3, baseline-l.Size/14), badgeColor)
+		box(badgeBackground, p.badgeAt, p.badgeAt+p.badge.width+l.Size/3*2, (float32(height)-size*1.2)/2, size/4)
+		write(badgeColor, p.badge, p.badgeAt+l.Size/3, baseline-l.Size/14)
 	}
-	p.name.draw(m, fixed.P(p.nameAt, baseline), nameColor)
-	p.text.draw(m, fixed.P(p.textAt, baseline), l.Color)
+	write(nameColor, p.name, p.nameAt, baseline)
+	write(nameColor, p.colon, p.nameAt+p.name.width, baseline)
+	write(l.Color, p.text, p.textAt, baseline)
 
+	// SDL blends straight alpha, and the rasterizer is fast only with premultiplied.
 	straight := image.NewNRGBA(m.Rect)
 	draw.Draw(straight, m.Rect, m, image.Point{}, draw.Src)
 	return straight
