@@ -17,7 +17,7 @@ static int device_kind(const char *name, int playback) {
 	snd_output_t *dump;
 	if (snd_pcm_open(&pcm, name, playback ? SND_PCM_STREAM_PLAYBACK : SND_PCM_STREAM_CAPTURE, SND_PCM_NONBLOCK) < 0) return absent;
 	int kind = plain;
-	if (snd_output_buffer_open(&dump) == 0) { // only there does a plug-in give its own name
+	if (snd_output_buffer_open(&dump) == 0) { // a plug-in gives its name only in the dump
 		char *text;
 		snd_pcm_dump(pcm, dump);
 		size_t length = snd_output_buffer_string(dump, &text);
@@ -37,7 +37,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"unsafe"
 
 	"github.com/gen2brain/malgo"
@@ -45,31 +44,36 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// captureBuffer, in frames, only rides out a stall. It adds no delay.
+// captureBuffer, in frames, is room for samples during a stall. It adds no delay.
 const captureBuffer = media.SampleRate / 5
 
 // filters are plug-ins that ALSA lists among its devices.
 var filters = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "jack", "oss"}
 
-// hush keeps ALSA from printing a screenful about each device that it fails to open.
-var hush = sync.OnceFunc(func() { C.hush() })
+// silenceALSA keeps ALSA from printing a screenful about each device that it fails to open.
+var silenceALSA = sync.OnceFunc(func() { C.hush() })
 
 func deviceKind(name string, d Direction) C.int {
-	hush()
+	silenceALSA()
 	text := C.CString(name)
 	defer C.free(unsafe.Pointer(text))
 	return C.device_kind(text, C.int(d))
 }
 
 // PlainALSA reports whether the default loudspeaker is ALSA's, with no sound server behind it.
-func PlainALSA() bool { return !HasServer() && deviceKind("default", Playback) == C.plain }
+func PlainALSA() bool {
+	if server, err := connectPulse(); err == nil {
+		server.close()
+		return false
+	}
+	return deviceKind("default", Playback) == C.plain
+}
 
 // alsaStream is a device that malgo has opened.
 type alsaStream struct {
-	context  *malgo.AllocatedContext
-	device   *malgo.Device
-	channels int
-	stopped  atomic.Bool
+	context *malgo.AllocatedContext
+	device  *malgo.Device
+	streamState
 }
 
 func (d Direction) kind() malgo.DeviceType {
@@ -77,7 +81,7 @@ func (d Direction) kind() malgo.DeviceType {
 }
 
 func connectALSA() (*alsaStream, error) {
-	hush()
+	silenceALSA()
 	// Left to choose, malgo ends up with a device that records silence and plays to nowhere.
 	context, err := malgo.InitContext([]malgo.Backend{malgo.BackendAlsa}, malgo.ContextConfig{}, nil)
 	if err != nil {
@@ -111,7 +115,7 @@ func openALSA(r Request) (Stream, error) {
 		return nil, err
 	}
 	if r.Name != "" && !isCard(r.Name) {
-		devices, _ := s.list(r.Direction) // then there is none to match
+		devices, _ := s.list(r.Direction) // a failure leaves no device to match
 		found := match(len(devices), func(i int) media.Device { return devices[i] }, r.Name)
 		if found < 0 {
 			s.Close()
@@ -121,7 +125,7 @@ func openALSA(r Request) (Stream, error) {
 	}
 	if deviceKind(cmp.Or(r.Name, "default"), r.Direction) == C.pipewire {
 		s.Close()
-		return openPlugIn(r)
+		return openPipeWire(r)
 	}
 	if err = s.start(r); err == nil {
 		return s, nil
@@ -160,7 +164,7 @@ func (s *alsaStream) start(r Request) (err error) {
 			samples := unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(out))), len(out)/2)
 			r.Samples(samples, len(samples)/int(max(frames, 1)), media.SampleTime(waiting))
 		},
-		Stop: func() { s.stopped.Store(true) },
+		Stop: func() { s.failed.Store(true) },
 	})
 	if err != nil {
 		return err
@@ -170,10 +174,6 @@ func (s *alsaStream) start(r Request) (err error) {
 	}
 	return s.device.Start()
 }
-
-func (s *alsaStream) Channels() int    { return s.channels }
-func (s *alsaStream) Failed() bool     { return s.stopped.Load() }
-func (s *alsaStream) Superseded() bool { return false }
 
 func (s *alsaStream) Close() {
 	if s.device != nil {

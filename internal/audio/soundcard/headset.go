@@ -14,7 +14,7 @@ import (
 
 func (d pulseDevice) isBluetooth() bool { return strings.HasPrefix(d.Name, "bluez_") }
 
-// wantsHeadset is false for another microphone that was named, which leaves the headset its quality.
+// wantsHeadset is false if the user named another microphone, so that the headset keeps its full quality.
 func (r Request) wantsHeadset(d pulseDevice) bool {
 	return r.Voice && !d.isMonitor() && (r.Name == "" || d.isBluetooth())
 }

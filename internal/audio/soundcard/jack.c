@@ -48,7 +48,7 @@ int jack_load(void) {
 
 static float *at(jack *j, unsigned frame) { return j->ring + frame % jack_ring_frames * j->channels; }
 
-// skip records silence, or lets go what was to be played.
+// skip accounts for cycles that the server left out: it records silence, or discards what was to be played.
 static void skip(jack *j, unsigned frames) {
 	const unsigned waiting = j->written - j->taken, room = j->playback ? waiting : jack_ring_frames - waiting;
 	const unsigned done = room < frames ? room : frames;
@@ -59,12 +59,12 @@ static void skip(jack *j, unsigned frames) {
 
 static int process(uint32_t period, void *argument) {
 	jack *j = argument;
-	// When a client earlier in the graph is late, the server leaves this one's cycle out, or runs it twice. Keeping to
-	// the server's count of frames keeps the rhythm, where the other end would have to find its delay again.
+	// When a client earlier in the graph is late, the server leaves this one's cycle out, or runs it twice. Following
+	// the server's frame count keeps the timing. Otherwise the receiver's jitter buffer would have to adapt again.
 	const uint32_t now = lib.last_frame_time(j->client);
 	const int32_t skipped = j->period ? now - j->next_frame : 0;
 	if (skipped == -(int32_t)period) return 0;
-	// A jump that is no whole number of cycles is an older server's guess at its own stall.
+	// A jump that is no whole number of cycles is an older server's estimate of its own stall, and is ignored.
 	if (skipped > 0 && skipped % period == 0 && skipped <= jack_most_missed * period) skip(j, skipped);
 	j->next_frame = now + period;
 	const unsigned written = j->written, taken = j->taken, room = j->playback ? written - taken : jack_ring_frames - (written - taken);

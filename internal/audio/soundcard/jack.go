@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -33,18 +32,15 @@ var (
 func IsJACK(name string) bool { return name == jackName || strings.HasPrefix(name, jackName+":") }
 
 type jackStream struct {
-	c         *C.jack
-	request   Request
-	channels  int
+	c       *C.jack
+	request Request
+	streamState
 	resampler resample.Resampler
 	// The samples of a cycle: as the call has them, and as floats before and after resampling.
 	samples       []int16
 	before, after []float32
-	// missed is the frames that have yet to be made up for. Some go by while a cycle is being made.
+	// missed counts the frames of underrun that have not been skipped yet.
 	missed C.int
-
-	failed, closing atomic.Bool
-	running         sync.WaitGroup
 }
 
 func joinJACK(name string) (*C.jack, error) {
@@ -68,7 +64,7 @@ func jackRuns() bool {
 	return err == nil
 }
 
-// openJACK makes a client for each direction, so that a program between the two is in no loop.
+// openJACK makes a client for each direction, so that a program patched between the two forms no feedback loop in JACK's graph.
 func openJACK(r Request) (Stream, error) {
 	c, err := joinJACK(cmp.Or(r.Client, [...]string{Capture: "confer-in", Playback: "confer-out"}[r.Direction]))
 	if err != nil {
@@ -83,7 +79,7 @@ func openJACK(r Request) (Stream, error) {
 		C.jack_leave(c)
 		return nil, map[C.int]error{-1: ErrUnknown, 0: errors.New("JACK refuses its ports")}[result]
 	}
-	s := &jackStream{c: c, request: r, channels: int(c.channels)}
+	s := &jackStream{c: c, request: r, streamState: streamState{channels: int(c.channels)}}
 	s.running.Go(s.run)
 	return s, nil
 }
@@ -119,8 +115,8 @@ func (s *jackStream) record(state C.jack_state) (err error) {
 	return err
 }
 
-// play has one cycle ready, and whatever the buffer asks beyond the four periods that a sound server would need.
-// What came too late for its cycle is made and let go, which keeps the rhythm.
+// play keeps one JACK period in the ring, plus whatever Request.Buffer asks beyond the four periods that a sound server
+// would need. After an underrun it makes the missed frames and discards them, so that the audio keeps its timing.
 func (s *jackStream) play(state C.jack_state) (err error) {
 	ready := min(max(state.period, C.int(s.request.Buffer)-4*C.int(s.request.Period)), C.jack_ring_frames/2)
 	if s.missed += state.missed; state.period == 0 || state.waiting >= ready {
@@ -141,12 +137,7 @@ func (s *jackStream) play(state C.jack_state) (err error) {
 	return err
 }
 
-func (s *jackStream) Channels() int    { return s.channels }
-func (s *jackStream) Failed() bool     { return s.failed.Load() }
-func (s *jackStream) Superseded() bool { return false }
-
 func (s *jackStream) Close() {
-	s.closing.Store(true)
-	s.running.Wait()
+	s.stop()
 	C.jack_leave(s.c)
 }

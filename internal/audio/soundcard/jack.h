@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 
 enum { jack_most_ports = 32, jack_ring_frames = 1 << 15 };
-// A gap of up to so many cycles is made up for.
+// An xrun of up to this many cycles is compensated for.
 enum { jack_most_missed = 16 };
 
 typedef struct {
@@ -18,7 +18,7 @@ typedef struct {
 	unsigned next_frame; // the server's time for the next cycle
 } jack;
 
-// What a cycle has left to do, in frames at JACK's rate.
+// The state after a cycle. waiting is what the ring holds. Counts are in frames at JACK's rate.
 typedef struct {
 	int waiting, missed, period, latency, rate;
 } jack_state;

@@ -27,27 +27,23 @@ import "C"
 import (
 	"cmp"
 	"errors"
-	"sync"
-	"sync/atomic"
 	"unsafe"
 
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// PipeWire's plug-in takes a whole quantum at once, of up to longestQuantum frames, whatever was agreed.
+// PipeWire's plug-in takes a whole quantum at once, of up to longestQuantum frames, whatever period was negotiated.
 const longestQuantum = 2048
 
-// plugInStream is a device of ALSA's plug-in for PipeWire. malgo would spin on it: in PipeWire 0.3.65 its
+// pipeWireStream is a device of ALSA's plug-in for PipeWire. malgo would spin on it: in PipeWire 0.3.65 its
 // descriptor stays ready unless it is asked for again before each wait.
-type plugInStream struct {
-	pcm      *C.snd_pcm_t
-	channels int
-	stopped  atomic.Bool
-	running  sync.WaitGroup
+type pipeWireStream struct {
+	pcm *C.snd_pcm_t
+	streamState
 }
 
-func openPlugIn(r Request) (Stream, error) {
-	s := &plugInStream{channels: cmp.Or(r.Channels, 2)}
+func openPipeWire(r Request) (Stream, error) {
+	s := &pipeWireStream{streamState: streamState{channels: cmp.Or(r.Channels, 2)}}
 	kind, waiting := C.snd_pcm_stream_t(C.SND_PCM_STREAM_CAPTURE), 0
 	if r.Buffer = captureBuffer; r.Direction == Playback {
 		kind, r.Period, r.Buffer, waiting = C.SND_PCM_STREAM_PLAYBACK, longestQuantum/4, 5*longestQuantum/2, 5*longestQuantum/2
@@ -62,7 +58,7 @@ func openPlugIn(r Request) (Stream, error) {
 		return nil, errors.New("PipeWire refuses the format")
 	}
 	s.running.Go(func() {
-		defer s.stopped.Store(true)
+		defer s.failed.Store(true)
 		for samples := make([]int16, r.Period*s.channels); r.Direction == Playback || s.transfer(samples, 0); {
 			if r.Samples(samples, s.channels, media.SampleTime(waiting)); r.Direction == Playback && !s.transfer(samples, 1) {
 				return
@@ -73,8 +69,8 @@ func openPlugIn(r Request) (Stream, error) {
 }
 
 // transfer reports whether it has moved all the samples.
-func (s *plugInStream) transfer(samples []int16, playback C.int) bool {
-	for len(samples) > 0 && !s.stopped.Load() {
+func (s *pipeWireStream) transfer(samples []int16, playback C.int) bool {
+	for len(samples) > 0 && !s.closing.Load() {
 		moved := C.transfer(s.pcm, playback, (*C.int16_t)(&samples[0]), C.ulong(len(samples)/s.channels))
 		if moved < 0 {
 			return false
@@ -84,12 +80,7 @@ func (s *plugInStream) transfer(samples []int16, playback C.int) bool {
 	return len(samples) == 0
 }
 
-func (s *plugInStream) Channels() int    { return s.channels }
-func (s *plugInStream) Failed() bool     { return s.stopped.Load() }
-func (s *plugInStream) Superseded() bool { return false }
-
-func (s *plugInStream) Close() {
-	s.stopped.Store(true)
-	s.running.Wait()
+func (s *pipeWireStream) Close() {
+	s.stop()
 	C.snd_pcm_close(s.pcm)
 }

@@ -17,7 +17,7 @@
 #define DECLARE(name) __typeof__(pa_##name) *name;
 static struct { FUNCTIONS(DECLARE) } pa;
 
-enum { turn_microseconds = 50000, patience_seconds = 3 };
+enum { poll_microseconds = 50000, timeout_seconds = 3 };
 
 int pulse_load(void) {
 	void *library = dlopen("libpulse.so.0", RTLD_NOW);
@@ -25,8 +25,8 @@ int pulse_load(void) {
 	return library FUNCTIONS(FIND);
 }
 
-static int turn(pulse *p) {
-	return pa.mainloop_prepare(p->loop, turn_microseconds) >= 0 && pa.mainloop_poll(p->loop) >= 0 && pa.mainloop_dispatch(p->loop) >= 0 &&
+static int iterate(pulse *p) {
+	return pa.mainloop_prepare(p->loop, poll_microseconds) >= 0 && pa.mainloop_poll(p->loop) >= 0 && pa.mainloop_dispatch(p->loop) >= 0 &&
 		PA_CONTEXT_IS_GOOD(pa.context_get_state(p->context));
 }
 
@@ -36,11 +36,11 @@ static time_t seconds(void) {
 	return now.tv_sec;
 }
 
-#define TURN_WHILE(p, condition) for (time_t limit = seconds() + patience_seconds; (condition) && seconds() < limit && turn(p);)
+#define ITERATE_WHILE(p, condition) for (time_t limit = seconds() + timeout_seconds; (condition) && seconds() < limit && iterate(p);)
 
 static int finish(pulse *p, pa_operation *operation) {
 	if (!operation) return 0;
-	TURN_WHILE(p, pa.operation_get_state(operation) == PA_OPERATION_RUNNING);
+	ITERATE_WHILE(p, pa.operation_get_state(operation) == PA_OPERATION_RUNNING);
 	int done = pa.operation_get_state(operation) == PA_OPERATION_DONE;
 	if (!done) pa.operation_cancel(operation);
 	pa.operation_unref(operation);
@@ -50,7 +50,7 @@ static int finish(pulse *p, pa_operation *operation) {
 int pulse_connect(pulse *p) {
 	if (!(p->loop = pa.mainloop_new()) || !(p->context = pa.context_new(pa.mainloop_get_api(p->loop), "confer")) ||
 		pa.context_connect(p->context, NULL, PA_CONTEXT_NOAUTOSPAWN, NULL) < 0) return 0;
-	TURN_WHILE(p, pa.context_get_state(p->context) != PA_CONTEXT_READY);
+	ITERATE_WHILE(p, pa.context_get_state(p->context) != PA_CONTEXT_READY);
 	return pa.context_get_state(p->context) == PA_CONTEXT_READY;
 }
 
@@ -117,7 +117,7 @@ int pulse_open(pulse *p, int playback, const pulse_device *device, int phone, in
 	pa.proplist_free(properties);
 	if (!p->stream ||
 		(playback ? pa.stream_connect_playback(p->stream, name, &sizes, flags, NULL, NULL) : pa.stream_connect_record(p->stream, name, &sizes, flags)) < 0) return 0;
-	TURN_WHILE(p, pa.stream_get_state(p->stream) == PA_STREAM_CREATING);
+	ITERATE_WHILE(p, pa.stream_get_state(p->stream) == PA_STREAM_CREATING);
 	return pa.stream_get_state(p->stream) == PA_STREAM_READY;
 }
 
@@ -148,7 +148,7 @@ int pulse_wait(pulse *p) {
 	if (p->recorded) pa.stream_drop(p->stream);
 	p->recorded = NULL;
 	size_t length = ready(p);
-	if (length < p->frame_bytes && !p->recorded) length = turn(p) ? ready(p) : -1;
+	if (length < p->frame_bytes && !p->recorded) length = iterate(p) ? ready(p) : -1;
 	if (length == (size_t)-1) return -1;
 	if (length) note_latency(p);
 	return length / p->frame_bytes;

@@ -25,7 +25,7 @@ var (
 	errNoServer = errors.New("the sound server does not answer")
 )
 
-// pulseServer is a connection to PulseAudio, or to PipeWire in its guise.
+// pulseServer is a connection to PulseAudio, or to PipeWire's PulseAudio server.
 type pulseServer struct{ c *C.pulse }
 
 type pulseDevice struct {
@@ -50,7 +50,7 @@ func connectPulse() (pulseServer, error) {
 
 func (s pulseServer) close() { C.pulse_close(s.c) }
 
-// list marks the device that an empty name opens.
+// list sets Default on the device that an empty name opens.
 func (s pulseServer) list(d Direction) (devices []pulseDevice, err error) {
 	if C.pulse_list(s.c, C.int(d)) == 0 {
 		return nil, errNoServer
@@ -61,10 +61,10 @@ func (s pulseServer) list(d Direction) (devices []pulseDevice, err error) {
 		devices = append(devices, pulseDevice{media.Device{Name: C.GoString(&c.name[0]), Description: C.GoString(&c.description[0])}, c})
 	}
 	// With no microphone the server's default is a monitor, which carries all that the machine plays.
-	named, usual := os.Getenv([...]string{Capture: "PULSE_SOURCE", Playback: "PULSE_SINK"}[d]), C.GoString(&s.c.default_name[0])
+	named, serverDefault := os.Getenv([...]string{Capture: "PULSE_SOURCE", Playback: "PULSE_SINK"}[d]), C.GoString(&s.c.default_name[0])
 	for _, wanted := range []func(pulseDevice) bool{
 		func(d pulseDevice) bool { return d.Name == named },
-		func(d pulseDevice) bool { return !d.isMonitor() && d.Name == usual },
+		func(d pulseDevice) bool { return !d.isMonitor() && d.Name == serverDefault },
 		func(d pulseDevice) bool { return !d.isMonitor() },
 	} {
 		if i := slices.IndexFunc(devices, wanted); i >= 0 {
@@ -90,13 +90,11 @@ func (s pulseServer) find(d Direction, name string) (pulseDevice, error) {
 
 // pulseStream owns its connection, which only run uses.
 type pulseStream struct {
-	server   pulseServer
-	request  Request
-	device   string
-	channels int
-
-	changed, failed, closing atomic.Bool
-	running                  sync.WaitGroup
+	server  pulseServer
+	request Request
+	device  string
+	changed atomic.Bool // the server's sources or defaults have changed
+	streamState
 }
 
 func (s pulseServer) open(r Request) (Stream, error) {
@@ -118,7 +116,7 @@ func (s pulseServer) start(r Request, device pulseDevice, phoneRole bool) (Strea
 	if C.pulse_open(s.c, C.int(r.Direction), device.c, phone, C.int(r.Channels), media.SampleRate, C.int(r.Period), C.int(r.Buffer)) == 0 {
 		return nil, errors.New("the sound server refuses it")
 	}
-	stream := &pulseStream{server: s, request: r, device: device.Name, channels: int(s.c.frame_bytes) / 2}
+	stream := &pulseStream{server: s, request: r, device: device.Name, streamState: streamState{channels: int(s.c.frame_bytes) / 2}}
 	stream.running.Go(stream.run)
 	return stream, nil
 }
@@ -148,9 +146,6 @@ func (s *pulseStream) run() {
 	}
 }
 
-func (s *pulseStream) Channels() int { return s.channels }
-func (s *pulseStream) Failed() bool  { return s.failed.Load() }
-
 // Superseded concerns a microphone. The server itself moves a stream to a new default loudspeaker.
 func (s *pulseStream) Superseded() bool {
 	if s.request.Name != "" || !s.changed.Swap(false) {
@@ -161,12 +156,11 @@ func (s *pulseStream) Superseded() bool {
 		return false
 	}
 	defer server.close()
-	usual, err := server.find(Capture, "")
-	return err == nil && usual.Name != s.device
+	serverDefault, err := server.find(Capture, "")
+	return err == nil && serverDefault.Name != s.device
 }
 
 func (s *pulseStream) Close() {
-	s.closing.Store(true)
-	s.running.Wait()
+	s.stop()
 	s.server.close()
 }

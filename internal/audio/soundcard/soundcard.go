@@ -5,6 +5,8 @@ package soundcard
 import (
 	"errors"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
@@ -33,7 +35,7 @@ type Request struct {
 	Name string
 	// Client, if set, is what the stream is called under JACK.
 	Client string
-	// Voice marks a recording of speech, for which a Bluetooth headset may give up its sound quality
+	// Voice marks a recording of speech, for which a Bluetooth headset may give up its audio quality
 	// to switch its microphone on.
 	Voice bool
 	// Channels is how many are played. A recording has the device's own, and this many if the device lets it choose.
@@ -52,10 +54,27 @@ type Stream interface {
 	Channels() int
 	// Failed reports whether the device is known to have gone.
 	Failed() bool
-	// Superseded reports whether it was opened as the default, and another is now.
+	// Superseded reports whether it was opened as the default device, and the default has since changed.
 	Superseded() bool
 	// Close returns after the last call of Request.Samples.
 	Close()
+}
+
+// streamState is what every kind of Stream has.
+type streamState struct {
+	channels        int
+	failed, closing atomic.Bool
+	running         sync.WaitGroup
+}
+
+func (s *streamState) Channels() int    { return s.channels }
+func (s *streamState) Failed() bool     { return s.failed.Load() }
+func (s *streamState) Superseded() bool { return false }
+
+// stop ends the goroutine that moves the samples, and waits for it.
+func (s *streamState) stop() {
+	s.closing.Store(true)
+	s.running.Wait()
 }
 
 // Open starts a device.
@@ -76,15 +95,6 @@ func Open(r Request) (Stream, error) {
 		return openALSA(r)
 	}
 	return stream, err
-}
-
-// HasServer reports whether PulseAudio or PipeWire answers.
-func HasServer() bool {
-	server, err := connectPulse()
-	if err == nil {
-		server.close()
-	}
-	return err == nil
 }
 
 // List returns the devices of one direction, and JACK if it runs.
@@ -108,11 +118,11 @@ func List(d Direction) (devices []media.Device, err error) {
 // isCard reports whether name is one that ALSA opens without listing it.
 func isCard(name string) bool { return strings.HasPrefix(strings.TrimPrefix(name, "plug"), "hw:") }
 
-// match returns the place of the device with this name, or else with this description, or -1.
-func match(count int, device func(int) media.Device, wish string) int {
+// match returns the index of the device with this name, or else with this description, or -1.
+func match(count int, device func(int) media.Device, name string) int {
 	found := -1
 	for i := range count {
-		if d := device(i); d.Name == wish || found < 0 && strings.EqualFold(d.Description, wish) {
+		if d := device(i); d.Name == name || found < 0 && strings.EqualFold(d.Description, name) {
 			found = i
 		}
 	}

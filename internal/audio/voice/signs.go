@@ -8,16 +8,16 @@ import (
 )
 
 const (
-	// Signs are taken of one sample in thinning, which leaves a block's in one word.
-	thinning   = 8
-	blockSigns = media.BlockSamples / thinning
-	// order is that of the predictor which takes out a voice's formants.
+	// The signal is decimated so that the signs of one block fit in a uint64.
+	decimation = 8
+	blockSigns = media.BlockSamples / decimation
+	// order is that of the linear predictor that removes a voice's formants.
 	order = 10
-	// faint is the power below which a sign means nothing: -66 dB.
-	faint = 256
+	// Below minSignPower, which is -66 dB, a sign is only noise.
+	minSignPower = 256
 )
 
-// signs are the latest of a sound, newest in the lowest bit. valid marks those that were loud enough.
+// signs holds a signal's latest 64 signs, newest in the lowest bit. valid marks those that were loud enough.
 type signs struct{ positive, valid uint64 }
 
 // compare returns how many more signs agree than differ, of how many are valid in both.
@@ -27,8 +27,8 @@ func (s signs) compare(other signs) (agreement, compared int) {
 	return compared - 2*bits.OnesCount64(valid&(s.positive^other.positive)), compared
 }
 
-// whitener reduces a sound to the signs of what cannot be predicted of it. Those correlate sharply
-// at one delay only, at any loudness, and through a loudspeaker that clips.
+// whitener reduces a signal to the signs of its linear prediction error. Those correlate sharply at one delay
+// only, at any level, and even through a loudspeaker that clips.
 type whitener struct {
 	signs
 	count   int
@@ -53,23 +53,23 @@ func (w *whitener) add(sample int16) bool {
 		x = in + s[0]
 		s[0], s[1] = 2*in-lowPass[1]*x+s[1], in-lowPass[2]*x
 	}
-	if w.count++; w.count%thinning != 0 {
+	if w.count++; w.count%decimation != 0 {
 		return false
 	}
-	surprise, energy := x, float64(order*faint)
+	innovation, energy := x, float64(order*minSignPower)
 	for i, past := range w.past {
-		surprise, energy = surprise-w.weights[i]*past, energy+past*past
+		innovation, energy = innovation-w.weights[i]*past, energy+past*past
 	}
 	for i, past := range w.past { // normalised least mean squares
-		w.weights[i] += 0.1 * surprise * past / (energy + x*x)
+		w.weights[i] += 0.1 * innovation * past / (energy + x*x)
 	}
 	copy(w.past[1:], w.past[:])
 	w.past[0], w.power = x, w.power+(x*x-w.power)/32
 	w.positive, w.valid = w.positive<<1, w.valid<<1
-	if surprise > 0 {
+	if innovation > 0 {
 		w.positive |= 1
 	}
-	if w.power > faint {
+	if w.power > minSignPower {
 		w.valid |= 1
 	}
 	return true

@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	// historySamples is 2.7 s. Newer samples overwrite the oldest.
-	historySamples = 1 << 17
-	historySigns   = historySamples / thinning
-	// taps is the length of the filter that reads between samples.
+	// farEndSamples is 2.7 s. Newer samples overwrite the oldest.
+	farEndSamples = 1 << 17
+	farEndSigns   = farEndSamples / decimation
+	// taps is the length of the fractional delay filter.
 	taps = 16
-	// lead keeps the reference ahead of its echo when the loudspeaker is sooner than it said.
+	// lead keeps the reference ahead of its echo when the loudspeaker overstates its latency.
 	lead = 2 * media.BlockSamples
 	// spare keeps reading clear of the newest samples, which come in bursts.
 	spare = media.BlockSamples / 2
@@ -23,31 +23,31 @@ const (
 	silentAfter = media.SampleRate / 20
 )
 
-// history is what the loudspeaker was given. A position counts samples from the first ever.
-type history struct {
+// farEnd is a ring of what the loudspeaker was given: the AEC's reference. A position counts samples since the start.
+type farEnd struct {
 	mu       sync.Mutex
-	samples  [historySamples]int16
+	samples  [farEndSamples]int16
 	whitener whitener
-	signs    [historySigns]signs // up to each thinned sample
+	signs    [farEndSigns]signs // the signs up to each decimated sample
 	end      int64
 	endTime  time.Time // when the sample at end will be heard
 }
 
-func (h *history) add(samples []int16, heard time.Time) {
+func (h *farEnd) add(samples []int16, heard time.Time) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.endTime = heard.Add(media.SampleTime(len(samples)))
 	for _, sample := range samples {
-		if h.samples[h.end%historySamples] = sample; h.whitener.add(sample) {
-			h.signs[h.end%historySamples/thinning] = h.whitener.signs
+		if h.samples[h.end%farEndSamples] = sample; h.whitener.add(sample) {
+			h.signs[h.end%farEndSamples/decimation] = h.whitener.signs
 		}
 		h.end++
 	}
 }
 
-// read fills out with what was playing while a block was captured, from the position that t
-// chooses, and gives d the signs that are new to it.
-func (h *history) read(out *block, captured time.Time, t *tracker, d *delayEstimator) {
+// read fills out with the reference for the block captured at that time, from the position that t chooses.
+// It also copies the new signs to d.
+func (h *farEnd) read(out *block, captured time.Time, t *driftTracker, d *delayEstimator) {
 	var around [media.BlockSamples + taps]float32
 	h.mu.Lock()
 	end := h.end
@@ -62,12 +62,12 @@ func (h *history) read(out *block, captured time.Time, t *tracker, d *delayEstim
 	position := t.advance(min(byClock+lead, newest-spare), newest)
 	whole := math.Floor(position)
 	for i := range around {
-		if at := int64(whole) + int64(i) - taps/2 + 1; at >= max(0, end-historySamples) && at < end {
-			around[i] = float32(h.samples[at%historySamples])
+		if at := int64(whole) + int64(i) - taps/2 + 1; at >= max(0, end-farEndSamples) && at < end {
+			around[i] = float32(h.samples[at%farEndSamples])
 		}
 	}
-	for d.known = max(d.known, end/thinning-historySigns); d.known < end/thinning; d.known++ {
-		d.played[d.known%historySigns] = h.signs[d.known%historySigns]
+	for d.known = max(d.known, end/decimation-farEndSigns); d.known < end/decimation; d.known++ {
+		d.played[d.known%farEndSigns] = h.signs[d.known%farEndSigns]
 	}
 	h.mu.Unlock()
 
