@@ -10,18 +10,18 @@ import (
 )
 
 const (
-	// A device that asks for nothing for standIn is covered for, so that no backlog builds up.
-	standIn = 60 * time.Millisecond
+	// After a device has pulled nothing for stallTimeout, the fallback clock takes over, so that no backlog builds up.
+	stallTimeout = 60 * time.Millisecond
 	// openWait bounds the wait, at the start and the end, for a sound server that does not answer.
 	openWait, closeWait = 3 * time.Second, 500 * time.Millisecond
 )
 
-// loudspeaker asks for sound when its device does, and keeps time itself while there is none.
+// loudspeaker calls fill when its device pulls, and from a timer while there is no working device.
 type loudspeaker struct {
 	format
-	pulled             chan struct{}
-	stop, served, kept chan struct{}
-	once               sync.Once
+	pulled                      chan struct{}
+	stop, clockDone, deviceDone chan struct{}
+	once                        sync.Once
 
 	mu sync.Mutex
 	// fill is nil until OpenSpeaker is sure to succeed, and after Close.
@@ -29,19 +29,19 @@ type loudspeaker struct {
 	// rest is the part of a block of speech that the device has yet to take.
 	block block
 	rest  []int16
-	// due is when the device must be covered for, and ahead how far it has got.
+	// due is when the fallback clock next calls fill. ahead is when the samples pulled so far will have been played.
 	due, ahead time.Time
 }
 
 func openLoudspeaker(name string, o format, fill func([]int16, time.Time), notice func(string)) (Speaker, error) {
-	l := &loudspeaker{format: o, pulled: make(chan struct{}, 1), stop: make(chan struct{}), served: make(chan struct{}), kept: make(chan struct{})}
+	l := &loudspeaker{format: o, pulled: make(chan struct{}, 1), stop: make(chan struct{}), clockDone: make(chan struct{}), deviceDone: make(chan struct{})}
 	opened := make(chan error, 1)
-	k := keeper{format: o, name: name, notice: notice, pull: l.pull, pulled: l.pulled, stop: l.stop}
+	k := reconnector{format: o, name: name, notice: notice, pull: l.pull, pulled: l.pulled, stop: l.stop}
 	go func() {
-		defer close(l.kept)
+		defer close(l.deviceDone)
 		k.run(opened)
 	}()
-	go l.cover()
+	go l.runFallbackClock()
 	var err error
 	select {
 	case err = <-opened:
@@ -65,9 +65,9 @@ func (l *loudspeaker) use(fill func([]int16, time.Time)) {
 	l.fill, l.due = fill, time.Now()
 }
 
-// cover takes the sound that no device does.
-func (l *loudspeaker) cover() {
-	defer close(l.served)
+// runFallbackClock drains the mixer in real time, and discards the audio, while no device does.
+func (l *loudspeaker) runFallbackClock() {
+	defer close(l.clockDone)
 	var unheard block
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -98,8 +98,8 @@ func (l *loudspeaker) pull(out []int16, delay time.Duration) {
 	if l.ahead = l.ahead.Add(length * 99 / 100); l.ahead.Before(now) {
 		l.ahead = now
 	}
-	l.due = now.Add(standIn + length)
-	early := l.ahead.Sub(now) - longestCatchUp/4
+	l.due = now.Add(stallTimeout + length)
+	early := l.ahead.Sub(now) - maxCatchUp/4
 	l.mu.Unlock()
 	wake(l.pulled)
 	time.Sleep(early) // a device with no clock of its own, such as ALSA's null, would otherwise spin
@@ -108,7 +108,7 @@ func (l *loudspeaker) pull(out []int16, delay time.Duration) {
 func (l *loudspeaker) take(out []int16, heard time.Time) {
 	for done := 0; done < len(out); {
 		at := heard.Add(media.SampleTime(done / l.Channels))
-		if l.format == music { // a block made before its time would be delay
+		if l.format == music { // music is not mixed ahead in whole blocks, which would add delay
 			n := min(len(out)-done, SpeakerBlock*l.Channels)
 			l.fill(out[done:done+n], at)
 			done += n
@@ -125,10 +125,10 @@ func (l *loudspeaker) take(out []int16, heard time.Time) {
 
 func (l *loudspeaker) Close() error {
 	l.once.Do(func() { close(l.stop) })
-	<-l.served
+	<-l.clockDone
 	l.use(nil)
 	select {
-	case <-l.kept:
+	case <-l.deviceDone:
 	case <-time.After(closeWait):
 	}
 	return nil

@@ -9,10 +9,10 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// recovery is how much gain the limiter gives back in a sample: all of it in a second.
-const recovery = 1.0 / media.SampleRate
+// limiterRelease is the gain that the limiter recovers in one sample, which makes full recovery take a second.
+const limiterRelease = 1.0 / media.SampleRate
 
-// Mixer sums the sound of peers. Its zero value is ready, and it is safe for concurrent use.
+// Mixer sums the audio of peers. Its zero value is ready, and it is safe for concurrent use.
 type Mixer struct {
 	// Stereo makes Mix give two channels, interleaved. It must not change once Mix has been called.
 	Stereo bool
@@ -20,8 +20,8 @@ type Mixer struct {
 	mu    sync.Mutex
 	peers []*Peer
 	sum   []float64
-	// cut is how far below 1 the limiter's gain is.
-	cut float64
+	// reduction is how far below 1 the limiter's gain is.
+	reduction float64
 }
 
 // Add makes a peer heard.
@@ -40,7 +40,7 @@ func (m *Mixer) Remove(p *Peer) {
 	m.peers = slices.DeleteFunc(m.peers, func(other *Peer) bool { return other == p })
 }
 
-// Mix fills out with the next sound, whose first sample will leave the loudspeaker at heard.
+// Mix fills out with the next audio, whose first sample will leave the loudspeaker at heard.
 func (m *Mixer) Mix(out []int16, now, heard time.Time) {
 	if len(out) == 0 {
 		return
@@ -63,7 +63,7 @@ func (m *Mixer) Mix(out []int16, now, heard time.Time) {
 
 // limit writes the sum to out, lowering the gain along the gentlest slope that lets every sample fit.
 func (m *Mixer) limit(out []int16) {
-	gain, slope, lowest := 1-m.cut, recovery, 1.0
+	gain, slope, lowest := 1-m.reduction, limiterRelease, 1.0
 	for i, s := range m.sum {
 		if s > math.MaxInt16 || s < math.MinInt16 {
 			fits := math.MaxInt16 / math.Abs(s)
@@ -75,5 +75,5 @@ func (m *Mixer) limit(out []int16) {
 		gain = min(max(gain+slope, lowest), 1)
 		out[i] = int16(s * gain)
 	}
-	m.cut = 1 - gain
+	m.reduction = 1 - gain
 }

@@ -15,12 +15,12 @@ const otoBuffer = 2 * blockTime
 
 // otoDevice is ALSA's default loudspeaker. oto opens it only once in a process.
 type otoDevice struct {
-	context *oto.Context
-	player  *oto.Player
-	pull    pullFunc
-	closed  atomic.Bool
-	block   block
-	cushion cushion
+	context  *oto.Context
+	player   *oto.Player
+	pull     pullFunc
+	closed   atomic.Bool
+	block    block
+	otoSizer otoSizer
 }
 
 func openOto(pull pullFunc) (device, error) {
@@ -33,9 +33,9 @@ func openOto(pull pullFunc) (device, error) {
 	if err := context.Err(); err != nil {
 		return nil, err
 	}
-	d := &otoDevice{context: context, pull: pull, cushion: newCushion(time.Now())}
+	d := &otoDevice{context: context, pull: pull, otoSizer: newOtoSizer(time.Now())}
 	d.player = context.NewPlayer(d)
-	d.player.SetBufferSize(thinnest * 2 * SpeakerBlock)
+	d.player.SetBufferSize(minOtoBlocks * 2 * SpeakerBlock)
 	d.player.Play()
 	return d, nil
 }
@@ -45,10 +45,10 @@ func (d *otoDevice) Read(p []byte) (int, error) {
 	if d.closed.Load() {
 		return 0, io.EOF
 	}
-	if d.cushion.asked(time.Now()) {
-		d.player.SetBufferSize(d.cushion.blocks * 2 * SpeakerBlock)
+	if d.otoSizer.observe(time.Now()) {
+		d.player.SetBufferSize(d.otoSizer.blocks * 2 * SpeakerBlock)
 	}
-	d.pull(d.block[:], otoBuffer+time.Duration(d.cushion.blocks)*blockTime)
+	d.pull(d.block[:], otoBuffer+time.Duration(d.otoSizer.blocks)*blockTime)
 	return len(appendSamples(p[:0], d.block[:])), nil
 }
 

@@ -6,59 +6,58 @@ import (
 )
 
 const (
-	// A cushion is between these many blocks. One alone runs dry whenever the device catches up.
-	thinnest, thickest = 2, 24
-	// Time lost by the device is summed over spans of this length.
-	cushionSpan = 250 * time.Millisecond
-	// firstCalm is how long all must go well before a block is given back. It doubles whenever
-	// that proves a mistake.
-	firstCalm = 5 * time.Second
+	// The limits of oto's buffer. With one block it would underrun whenever the device catches up.
+	minOtoBlocks, maxOtoBlocks = 2, 24
+	// Time lost by the device is summed over intervals of this length.
+	sizerInterval = 250 * time.Millisecond
+	// The buffer shrinks by a block after this long without underruns. The time doubles whenever shrinking causes one.
+	firstHoldDown = 5 * time.Second
 )
 
-// cushion finds how many blocks oto must hold ready. A device that takes more at once, as ALSA's
-// dmix and wireless headsets do, gets silence for the rest. oto does not say so, but it shows as
-// blocks being asked for more slowly than they last.
-type cushion struct {
+// otoSizer finds how many blocks oto must buffer. A device that takes more than that at once, as ALSA's dmix and
+// wireless headsets do, gets silence for the rest. oto does not report these underruns, but they show as blocks
+// being requested more slowly than real time.
+type otoSizer struct {
 	blocks int
 	// played is where the device would be by now, had it lost no time.
-	played, spanEnd time.Time
-	// behind is the least that the device was behind played in this span, and before in the last.
+	played, intervalEnd time.Time
+	// behind is the least that the device was behind played in this interval, and before is the same for the last.
 	behind, before time.Duration
-	// lost is the time lost in each of the latest spans, newest first.
-	lost    [4]time.Duration
-	thinned bool
-	calm    time.Duration
-	lastDry time.Time
+	// lost is the time lost in each of the latest intervals, newest first.
+	lost       [4]time.Duration
+	shrunk     bool
+	holdDown   time.Duration
+	lastChange time.Time
 }
 
-func newCushion(now time.Time) cushion {
-	return cushion{blocks: thinnest, played: now, spanEnd: now.Add(cushionSpan), before: time.Hour, calm: firstCalm, lastDry: now}
+func newOtoSizer(now time.Time) otoSizer {
+	return otoSizer{blocks: minOtoBlocks, played: now, intervalEnd: now.Add(sizerInterval), before: time.Hour, holdDown: firstHoldDown, lastChange: now}
 }
 
-// asked notes a request for one block, and reports whether blocks has changed.
-func (c *cushion) asked(now time.Time) bool {
+// observe records a request for one block, and reports whether blocks has changed.
+func (c *otoSizer) observe(now time.Time) bool {
 	c.played = c.played.Add(blockTime)
 	behind := now.Sub(c.played) + time.Duration(c.blocks)*blockTime
-	if now.Before(c.spanEnd) {
+	if now.Before(c.intervalEnd) {
 		c.behind = min(c.behind, behind)
 		return false
 	}
 	lost, old := c.behind-c.before, c.blocks
-	c.before, c.behind, c.spanEnd = c.behind, behind, now.Add(cushionSpan)
+	c.before, c.behind, c.intervalEnd = c.behind, behind, now.Add(sizerInterval)
 	copy(c.lost[1:], c.lost[:])
 	c.lost[0] = lost
-	// Too thin a cushion loses about the same in every span. A busy machine loses time in fits,
-	// which no cushion helps.
+	// Too small a buffer loses about the same time in every interval. A busy machine loses time in bursts,
+	// which a larger buffer would not help.
 	least, most := slices.Min(c.lost[:]), slices.Max(c.lost[:])
 	switch {
 	case least > blockTime/2 && most < least*3/2:
-		c.blocks = min(c.blocks+1+int(time.Duration(c.blocks)*min(lost, cushionSpan)/cushionSpan), thickest)
-		if c.thinned {
-			c.calm *= 2
+		c.blocks = min(c.blocks+1+int(time.Duration(c.blocks)*min(lost, sizerInterval)/sizerInterval), maxOtoBlocks)
+		if c.shrunk {
+			c.holdDown *= 2
 		}
-		c.lost[0], c.thinned, c.lastDry = 0, false, now
-	case now.Sub(c.lastDry) > c.calm && c.blocks > thinnest:
-		c.blocks, c.thinned, c.lastDry = c.blocks-1, true, now
+		c.lost[0], c.shrunk, c.lastChange = 0, false, now
+	case now.Sub(c.lastChange) > c.holdDown && c.blocks > minOtoBlocks:
+		c.blocks, c.shrunk, c.lastChange = c.blocks-1, true, now
 	}
 	return c.blocks != old
 }

@@ -1,5 +1,5 @@
-// Package playout is where a call comes out: the delay and lip sync of each peer, the mixer, the
-// loudspeaker, the window, and the outputs to files, pipes and recordings.
+// Package playout is where a call comes out: each peer's jitter buffer and lip sync, the mixer, and the outputs,
+// which are the loudspeaker, the window, Y4M and WAV streams, and recordings.
 package playout
 
 import (
@@ -13,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/playout/internal/jitter"
 )
 
-// levelDecay is the time in which Level falls to a third after the sound stops.
+// levelDecay is the time in which Level falls to a third after the audio stops.
 const levelDecay = 200 * time.Millisecond
 
 // Peer is the playout of one participant. It is safe for concurrent use.
@@ -25,16 +25,16 @@ type Peer struct {
 
 	frames       []media.Stereo
 	stereo, mono []float32
-	// differed says that the two channels have not always been equal, as those of speech are.
+	// differed says that the two channels have been unequal at some time, so mono output needs a downmix.
 	differed bool
 	downmix  downmix.Mono
 }
 
-// PeerStats describes a peer's sound.
+// PeerStats describes a peer's audio.
 type PeerStats struct {
 	// SoundDelay is how long packets have lately waited to be played.
 	SoundDelay time.Duration
-	// Concealed is the total of sound made up for lost and late packets.
+	// Concealed is the total length of PLC for lost and late packets.
 	Concealed time.Duration
 	// Level is the recent root mean square, where 1 is full scale. Speech is above 0.01.
 	Level float64
@@ -49,7 +49,7 @@ func NewPeer() (*Peer, error) {
 	return &Peer{buffer: buffer}, nil
 }
 
-// PutSound copies a packet into the playout buffer.
+// PutSound copies a packet into the jitter buffer.
 func (p *Peer) PutSound(s media.CodedSound) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -59,12 +59,12 @@ func (p *Peer) PutSound(s media.CodedSound) {
 	}
 }
 
-// PictureDue returns when to show a picture that is ready now. That is now, unless its sound would
-// be noticeably late. Pictures that keep coming late delay the sound in turn.
+// PictureDue returns when to show a video frame that is ready now. That is now, unless its audio would be
+// noticeably later. Video that keeps coming late delays the audio instead.
 func (p *Peer) PictureDue(captured, now time.Time) time.Time {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.sync.picture(captured, now)
+	return p.sync.videoDue(captured, now)
 }
 
 // Stats returns the current figures.
@@ -87,15 +87,15 @@ func (p *Peer) Close() {
 	}
 }
 
-// read returns so many frames, interleaved, which are valid until the next call.
+// read returns the next audio frames, interleaved. They are valid until the next call.
 func (p *Peer) read(frames, channels int, now, heard time.Time) []float32 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.buffer == nil {
 		return nil
 	}
-	if playing, unheld, ok := p.buffer.Position(); ok {
-		p.buffer.Hold(p.sync.sound(playing, unheld, now, heard))
+	if playing, unsynced, ok := p.buffer.Position(); ok {
+		p.buffer.Hold(p.sync.audioDelay(playing, unsynced, now, heard))
 	}
 	p.frames = slices.Grow(p.frames[:0], frames)[:frames]
 	p.buffer.Read(p.frames, now)

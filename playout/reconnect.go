@@ -8,16 +8,16 @@ import (
 )
 
 const (
-	// A device that asks for nothing for deadAfter is reopened. An idle sound server can take 2 s to start.
-	deadAfter = 3 * time.Second
-	// checkEvery is how often a device is looked after, and reopenEvery how often a lost one is tried.
-	checkEvery, reopenEvery = 100 * time.Millisecond, time.Second
+	// A device that asks for nothing for deviceTimeout is reopened. An idle sound server can take 2 s to start.
+	deviceTimeout = 3 * time.Second
+	// An open device is checked every checkInterval, and a lost one is tried every reopenInterval.
+	checkInterval, reopenInterval = 100 * time.Millisecond, time.Second
 )
 
 // pullFunc fills samples that will be heard after the given delay.
 type pullFunc func(out []int16, delay time.Duration)
 
-// device is an open loudspeaker that pulls its sound.
+// device is an open loudspeaker that pulls its samples.
 type device interface {
 	Failed() bool
 	Close()
@@ -26,8 +26,8 @@ type device interface {
 // Loudspeakers lists the devices of the sound server or, with none, of ALSA.
 func Loudspeakers() ([]media.Device, error) { return soundcard.List(soundcard.Playback) }
 
-// keeper keeps a loudspeaker's device open until stop closes.
-type keeper struct {
+// reconnector keeps a loudspeaker's device open until stop closes.
+type reconnector struct {
 	format
 	name   string
 	notice func(string)
@@ -37,7 +37,7 @@ type keeper struct {
 }
 
 // run opens the device, reports how that went, and opens it again whenever it is lost.
-func (k *keeper) run(opened chan<- error) {
+func (k *reconnector) run(opened chan<- error) {
 	d, err := k.open()
 	opened <- err
 	missing := err != nil
@@ -58,14 +58,15 @@ func (k *keeper) run(opened chan<- error) {
 		select {
 		case <-k.stop:
 			return
-		case <-time.After(reopenEvery):
+		case <-time.After(reopenInterval):
 		}
 		d, err = k.open()
 	}
 }
 
-// open leaves oto the devices that have no more to tell than their buffer, and that take sound as it was agreed.
-func (k *keeper) open() (device, error) {
+// open uses oto for speech on ALSA's plain default device. oto cannot name a device or report its latency, and its
+// fixed buffer underruns behind a sound server, so everything else goes through soundcard.
+func (k *reconnector) open() (device, error) {
 	request := soundcard.Request{
 		Direction: soundcard.Playback, Channels: k.Channels, Period: k.Frames, Buffer: k.buffer,
 		Samples: func(out []int16, _ int, latency time.Duration) { k.pull(out, latency) },
@@ -81,10 +82,10 @@ func (k *keeper) open() (device, error) {
 }
 
 // watch returns true when the device is lost, and false when stop closes.
-func (k *keeper) watch(d device, working func()) bool {
-	ticker := time.NewTicker(checkEvery)
+func (k *reconnector) watch(d device, working func()) bool {
+	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
-	for idle := time.Duration(0); idle < deadAfter; {
+	for idle := time.Duration(0); idle < deviceTimeout; {
 		select {
 		case <-k.stop:
 			return false
@@ -98,7 +99,7 @@ func (k *keeper) watch(d device, working func()) bool {
 			idle = 0
 			working()
 		default:
-			idle += checkEvery
+			idle += checkInterval
 		}
 	}
 	return true

@@ -15,14 +15,14 @@ import (
 	"github.com/confer-rtc/confer/playout/internal/matroska"
 )
 
-// longestFileName is how many letters of a participant's name go into a file's.
+// longestFileName is how many characters of a participant's name go into a file's.
 const longestFileName = 40
 
 // Recorder writes a WebM or Matroska file for each participant, and another when their codec changes.
 // Its methods wait for the disk. After a failure it records nothing more, and what it has written
 // stays playable.
 type Recorder struct {
-	// Stereo marks the files' sound as two channels. It must be set before anything is recorded.
+	// Stereo marks the files' audio as two channels. It must be set before anything is recorded.
 	Stereo bool
 
 	dir string
@@ -49,14 +49,14 @@ func NewRecorder(dir string) (*Recorder, error) {
 	return r, nil
 }
 
-// Picture records a frame. A participant's file starts with their first picture or sound.
+// Picture records a video frame. A participant's file starts with their first video or audio.
 func (r *Recorder) Picture(id int, name string, p media.CodedPicture) error {
-	return r.record(id, name, func(w *matroska.Writer) error { return w.Picture(p) })
+	return r.record(id, name, func(w *matroska.Writer) error { return w.WriteVideo(p) })
 }
 
-// Sound records a packet.
+// Sound records an audio packet.
 func (r *Recorder) Sound(id int, name string, s media.CodedSound) error {
-	return r.record(id, name, func(w *matroska.Writer) error { return w.Sound(s) })
+	return r.record(id, name, func(w *matroska.Writer) error { return w.WriteAudio(s) })
 }
 
 func (r *Recorder) record(id int, name string, write func(*matroska.Writer) error) error {

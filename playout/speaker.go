@@ -15,13 +15,13 @@ const SpeakerBlock = 240
 
 const (
 	blockTime = SpeakerBlock * time.Second / media.SampleRate
-	// longestCatchUp bounds the blocks made in a rush after the program was held up.
-	longestCatchUp = time.Second
+	// maxCatchUp bounds the audio that is mixed at once after the program has stalled.
+	maxCatchUp = time.Second
 )
 
 type block [SpeakerBlock]int16
 
-// format is that of the sound that a speaker is given.
+// format is that of the audio that a speaker is given.
 type format struct {
 	media.Layout
 	// buffer is the frames that wait in a device.
@@ -33,7 +33,7 @@ var (
 	music  = format{media.Layout{Channels: 2, Frames: SpeakerBlock / 2}, 5 * SpeakerBlock / 2}
 )
 
-// Speaker plays sound until it is closed.
+// Speaker plays audio until it is closed.
 type Speaker interface {
 	// Close returns after the last call of fill.
 	Close() error
@@ -71,9 +71,9 @@ func isPath(name string) bool {
 	return filepath.IsAbs(name) || strings.Contains(name, "/") && err == nil
 }
 
-// nextBlock returns when the block after the one due at due is to be made, with no device to set the pace.
+// nextBlock returns when the next block is due, for an output that has no device to set its pace.
 func nextBlock(due, now time.Time, length time.Duration) time.Time {
-	if now.Sub(due) > longestCatchUp {
+	if now.Sub(due) > maxCatchUp {
 		return now
 	}
 	return due.Add(length)

@@ -94,7 +94,7 @@ func TestWAVFileIsWholeAndKeepsItsSilence(t *testing.T) {
 }
 
 func TestWAVFileKeepsTimeThroughAStall(t *testing.T) {
-	const stall = longestCatchUp * 5 / 4
+	const stall = maxCatchUp * 5 / 4
 	path := filepath.Join(t.TempDir(), "out.wav")
 	var blocks atomic.Int64
 	s, err := OpenSpeaker(path, func([]int16, time.Time) {
@@ -189,15 +189,15 @@ func TestNamedLoudspeaker(t *testing.T) {
 	}
 }
 
-func TestCushionFitsTheDevice(t *testing.T) {
-	c, now, held := newCushion(epoch), epoch, 0
+func TestOtoBufferFitsTheDevice(t *testing.T) {
+	c, now, held := newOtoSizer(epoch), epoch, 0
 	// play has a device take some blocks at a time, and returns the share that it had to go without.
 	play := func(take int, d time.Duration) float64 {
 		short := 0
 		for end := now.Add(d); now.Before(end); now = now.Add(time.Duration(take) * blockTime) {
 			short, held = short+max(take-held, 0), max(held-take, 0)
 			for ; held < c.blocks; held++ {
-				c.asked(now)
+				c.observe(now)
 			}
 		}
 		return float64(short) / float64(d/blockTime)
@@ -205,16 +205,16 @@ func TestCushionFitsTheDevice(t *testing.T) {
 	play(1, time.Second)
 	for _, stall := range []time.Duration{100, 10, 40, 15, 5, 60, 20, 10} {
 		now = now.Add(stall * msec)
-		play(1, cushionSpan)
+		play(1, sizerInterval)
 	}
-	if c.blocks != thinnest {
+	if c.blocks != minOtoBlocks {
 		t.Errorf("stalls made it %d blocks", c.blocks)
 	}
 	play(5, 4*time.Second)
 	if short := play(5, 10*time.Minute); short > 0.005 || c.blocks > 6 {
 		t.Errorf("a device that takes 5 blocks went without %.2f%% and has %d", 100*short, c.blocks)
 	}
-	if play(1, time.Hour); c.blocks != thinnest {
+	if play(1, time.Hour); c.blocks != minOtoBlocks {
 		t.Errorf("%d blocks are still held for a device that takes one", c.blocks)
 	}
 }

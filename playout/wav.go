@@ -15,11 +15,11 @@ const (
 	wavHeaderLength = 44
 	// unknownLength in a header tells a reader to go on to the end.
 	unknownLength = math.MaxUint32
-	// This much sound waits for a pipe, or for a disk. A block more discards the oldest.
+	// The queue holds this much audio for a pipe, or for a file. When it is full, the oldest block is dropped.
 	pipeWait, fileWait = 200 * time.Millisecond, 10 * time.Second
 )
 
-// wavSpeaker writes the sound as a WAV stream, at the pace of the clock.
+// wavSpeaker writes the audio as a WAV stream, at the pace of the clock.
 type wavSpeaker struct {
 	out     *sink.Sink
 	layout  media.Layout // of a block
@@ -30,7 +30,7 @@ type wavSpeaker struct {
 	err     error
 }
 
-// wavBlock is a block, and the number before it that were never made because the program was held up.
+// wavBlock is a block, and how many before it were skipped because the program stalled.
 type wavBlock struct {
 	block
 	missed int
@@ -74,7 +74,7 @@ func (s *wavSpeaker) pace(fill func([]int16, time.Time)) {
 		}
 		s.blocks <- b
 		next := nextBlock(due, time.Now(), s.layout.Time())
-		if s.out.Regular() { // a file keeps time, and a pipe's reader stays live
+		if s.out.Regular() { // a file gets silence for a stall, whereas a pipe skips it to stay live
 			b.missed = int(next.Sub(due)/s.layout.Time()) - 1
 		}
 		due = next
@@ -86,7 +86,7 @@ func (s *wavSpeaker) write() error {
 		return err
 	}
 	data := wavHeader(unknownLength, s.layout.Channels)
-	// Silence alone does not replace an earlier file: it is owed until there is sound.
+	// An existing file is not overwritten with silence alone. owed counts the bytes of silence put off until there is audio.
 	owed := 0
 	for b := range s.blocks {
 		owed += 2 * SpeakerBlock * b.missed

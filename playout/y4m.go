@@ -12,13 +12,13 @@ import (
 )
 
 const (
-	// This many pictures wait for a pipe, or for a disk. One more discards the oldest.
+	// The queue holds this many frames for a pipe, or for a file. When it is full, the oldest is dropped.
 	pipeQueue, fileQueue = 4, 30
-	// A burst goes through a pipe whole, but a backlog that lasts this long yields to the newest.
+	// A pipe gets every frame of a short burst. Once a backlog has lasted this long, it gets only the newest.
 	maxPipeBacklog = 30 * time.Millisecond
 )
 
-// y4mDisplay chooses which pictures of the other participants go into a Y4M stream, and when.
+// y4mDisplay chooses which frames of the other participants go into a Y4M stream, and when.
 type y4mDisplay struct {
 	stream     y4mStream
 	out        *sink.Sink
@@ -27,7 +27,7 @@ type y4mDisplay struct {
 
 	mu      sync.Mutex
 	senders []sender
-	// queue holds the pictures of a lone sender, and stale says that a grid needs writing. A grid of nobody is blank.
+	// queue holds the frames while there is one sender. With any other number, stale says that the grid must be written again.
 	queue        []*media.Frame
 	stale, ended bool
 	// waiting is when the queue last stopped being empty.
@@ -77,7 +77,7 @@ func (s *y4mDisplay) Arrange(tiles []Tile) {
 		next := sender{Tile: t}
 		if i := slices.IndexFunc(old, func(o sender) bool { return o.ID == t.ID }); i >= 0 && (!t.IdleShare() || old[i].IdleShare()) {
 			next.latest, old[i].latest = old[i].latest, nil
-			if next.shown() && old[i].IdleShare() { // a still screen sends no second picture
+			if next.shown() && old[i].IdleShare() { // a still screen sends no second frame
 				s.stale = true
 				wake(s.work)
 			}
@@ -85,7 +85,7 @@ func (s *y4mDisplay) Arrange(tiles []Tile) {
 		s.senders = append(s.senders, next)
 	}
 	for _, gone := range old {
-		if gone.shown() { // its last picture must not stay
+		if gone.shown() { // its last frame must not stay in view
 			for len(s.queue) > 0 && !s.out.Regular() {
 				s.dequeue().Release()
 			}
@@ -130,7 +130,7 @@ func (s *y4mDisplay) dequeue() *media.Frame {
 
 func (s *y4mDisplay) SetStatus(string) {}
 
-// end makes Show drop its pictures from now on.
+// end makes Show drop its frames from now on.
 func (s *y4mDisplay) end() {
 	s.mu.Lock()
 	defer s.mu.Unlock()

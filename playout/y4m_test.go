@@ -47,7 +47,7 @@ func readY4M(t *testing.T, path string, length int, start func()) (*os.File, fun
 	}
 }
 
-func TestFileGetsEachPictureOnceAtTheFirstSize(t *testing.T) {
+func TestFileGetsEachFrameOnceAtTheFirstSize(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "out.y4m")
 	check(t, os.WriteFile(path, make([]byte, 1<<20), 0o600))
 	s, _ := openY4MFor(t, ScreenOptions{Name: path})
@@ -92,7 +92,7 @@ func TestSeveralSendersMakeAGrid(t *testing.T) {
 	awaitHalves(200, 200)
 }
 
-func TestScreenTakesMostOfTheFrame(t *testing.T) {
+func TestScreenShareTakesMostOfTheFrame(t *testing.T) {
 	path := namedPipe(t, "out.y4m")
 	s, _ := openY4MFor(t, ScreenOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
 	tiles := []Tile{{ID: guest}, {ID: -guest, Screen: true, CameraOff: true}}

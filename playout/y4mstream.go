@@ -15,13 +15,13 @@ var frameHeader = []byte("FRAME\n")
 // y4mStream writes frames of one size as Y4M.
 type y4mStream struct {
 	out  *sink.Sink
-	size media.Size // if zero, the first picture sets it
+	size media.Size // if zero, the first frame sets it
 	fps  int
 	pool media.Pool
 }
 
-// write makes one frame of the pictures, and releases them. Where there are several, roles has an entry for each.
-// With none, which cannot be the first frame, it is black.
+// write composes the frames into one, and releases them. If there are several, items has an entry for each.
+// With none it writes black, which must not be the first frame.
 func (s *y4mStream) write(frames []*media.Frame, items []layout.Item) error {
 	if s.size == (media.Size{}) {
 		s.size = frames[0].Size

@@ -9,10 +9,11 @@ import (
 )
 
 const (
-	// The offset is kept from margin to margin+slack above what the arrivals need.
+	// The offset is kept between margin and margin+slack above the estimator's.
 	margin, slack = 1 * ms, 3 * ms
-	// Music is kept within musicSlack by gliding. It is spliced only in a rest, after a break, or when it is farOff.
-	musicSlack, farOff = ms / 2, 25 * ms
+	// Drift correction keeps music within musicSlack. WSOLA is audible in music, so it is used only in silence,
+	// after a break, or for an error over maxDriftCorrection.
+	musicSlack, maxDriftCorrection = ms / 2, 25 * ms
 )
 
 func (b *Buffer) slack() int64 {
@@ -22,57 +23,57 @@ func (b *Buffer) slack() int64 {
 	return slack
 }
 
-// stretch moves the offset toward the wanted one, by a glide and by one splice at most.
-func (b *Buffer) stretch(now time.Time) {
+// adjustDelay moves the offset toward the wanted one, by drift correction and at most one WSOLA step.
+func (b *Buffer) adjustDelay(now time.Time) {
 	excess := b.offset() - b.wanted()
-	if b.broken = b.broken && excess > shortestJump; b.broken || b.music() && excess > farOff {
-		b.cut(now, int(min(excess, longestJump)))
+	if b.discontinuous = b.discontinuous && excess > minShift; b.discontinuous || b.music() && excess > maxDriftCorrection {
+		b.skip(now, int(min(excess, maxShift)))
 		return
 	}
 	if excess >= 0 && excess <= b.slack() {
-		b.offSince = b.clock
+		b.offTargetSince = b.clock
 		return
 	}
-	gliding := b.music() && abs(excess) < farOff
-	if gliding {
-		b.tape.glide.wanted, b.offSince = cmp.Compare(excess, 0), b.clock
+	correcting := b.music() && abs(excess) < maxDriftCorrection
+	if correcting {
+		b.wsola.drift.wanted, b.offTargetSince = cmp.Compare(excess, 0), b.clock
 	}
-	if b.clock < b.nextSplice || gliding && abs(excess) < slack {
+	if b.clock < b.nextStretch || correcting && abs(excess) < slack {
 		return
 	}
-	// Make room to wait for a good place: the longer that takes, the worse a place will do.
+	// WSOLA waits for a good match in the waveform. The longer it has waited, the poorer a match it accepts.
 	patience := int64(2000 * ms)
-	if excess < 0 || excess > longestJump {
+	if excess < 0 || excess > maxShift {
 		patience = 300 * ms
 	}
-	likeness := 0.95 - 0.5*float64(b.clock-b.offSince)/float64(patience)
-	if gliding {
-		likeness = math.Inf(1)
+	minCorrelation := 0.95 - 0.5*float64(b.clock-b.offTargetSince)/float64(patience)
+	if correcting {
+		minCorrelation = math.Inf(1) // only in silence
 	}
-	from, to, needed := int(max(excess-slack/2, -longestJump)), -longestJump, overlap
+	from, to, needed := int(max(excess-slack/2, -maxShift)), -maxShift, overlap
 	if excess > 0 {
-		from, to = int(min(excess, longestJump)), shortestJump
+		from, to = int(min(excess, maxShift)), minShift
 		needed += from
 	} else if from == to {
 		to /= 4
 	}
-	for b.tape.ahead() < needed && b.nextIsHere() {
+	for b.wsola.ahead() < needed && b.nextIsHere() {
 		b.decode(now)
 	}
-	if b.tape.splice(from, to, likeness) {
-		b.offSince, b.nextSplice = b.clock, b.clock+25*ms
+	if b.wsola.stretch(from, to, minCorrelation) {
+		b.offTargetSince, b.nextStretch = b.clock, b.clock+25*ms
 	}
 }
 
-// cut skips about so many samples, however the wave goes. It waits for any hole in the timestamps to be
-// closed up, which may be all that is needed.
-func (b *Buffer) cut(now time.Time, n int) {
+// skip drops about n samples, however poor the match. It first waits for any gap in the queued timestamps to be
+// closed up, because that may remove the excess by itself.
+func (b *Buffer) skip(now time.Time, n int) {
 	newest := b.queue.newest
 	if newest.timestamp-b.last.timestamp-(newest.sequence-b.last.sequence)*max(newest.length, b.last.length) >= opus.Step {
 		return
 	}
-	for b.tape.ahead() < n+overlap && b.nextIsHere() {
+	for b.wsola.ahead() < n+overlap && b.nextIsHere() {
 		b.decode(now)
 	}
-	b.broken = b.tape.splice(n, n*7/8, -1)
+	b.discontinuous = b.wsola.stretch(n, n*7/8, -1)
 }

@@ -72,7 +72,7 @@ func TestLateSoundIsConcealedInPlace(t *testing.T) {
 			c.link = func(sent time.Duration) []time.Duration { return []time.Duration{max(0, end-sent)} }
 			c.run(time.Second)
 			// A packet that is only partly late is played whole.
-			if least, most := slices.Min(c.lags), slices.Max(c.lags); least < before-3*msec || most > before+3*msec+media.SampleTime(int(length-guess)) {
+			if least, most := slices.Min(c.lags), slices.Max(c.lags); least < before-3*msec || most > before+3*msec+media.SampleTime(int(length-plcStep)) {
 				t.Errorf("a delay of %v moved between %v and %v", before, least, most)
 			}
 		})
@@ -383,8 +383,8 @@ func FuzzBuffer(f *testing.F) {
 				s.Arrived = s.Arrived.Add(5 * msec)
 				b.Read(out, s.Arrived)
 			}
-			if len(b.queue.packets) > queueLength || b.tape.ahead() > 2*opus.MaxSamples {
-				t.Fatalf("%d packets and %d samples wait", len(b.queue.packets), b.tape.ahead())
+			if len(b.queue.packets) > queueLength || b.wsola.ahead() > 2*opus.MaxSamples {
+				t.Fatalf("%d packets and %d samples wait", len(b.queue.packets), b.wsola.ahead())
 			}
 		}
 	})

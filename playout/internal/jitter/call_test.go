@@ -21,7 +21,7 @@ const (
 
 var epoch = time.Unix(1e9, 0)
 
-// hum has no pauses, so every splice and every hole shows.
+// hum has no pauses, so every WSOLA step and every gap shows.
 func hum(at int64) int16 { return humPeriod[at%int64(len(humPeriod))] }
 
 var humPeriod = func() (period [media.SampleRate / pitch]int16) {

@@ -8,57 +8,58 @@ import (
 )
 
 const (
-	// glideLength is the samples over which one is gained or lost. That bends the pitch by 2.4 cents.
-	glideLength = 720
-	// reach is how many samples on each side are read to make one between two.
-	reach = 12
+	// driftPeriod is the number of samples over which one is gained or lost. That shifts the pitch by 2.4 cents.
+	driftPeriod = 720
+	// sincReach is how many samples on each side the interpolation reads.
+	sincReach = 12
 )
 
-// glide plays the tape a little faster or slower. Unlike a splice it leaves a chord or a beat whole.
-type glide struct {
-	// wanted is 1 for faster, -1 for slower, or 0. A glide that has begun is finished.
+// driftCorrector resamples the audio to play slightly faster or slower. Unlike WSOLA, it keeps chords and beats intact.
+type driftCorrector struct {
+	// wanted is 1 for faster, -1 for slower, or 0. direction is that of the period in progress, which always completes.
 	wanted, direction int
-	// step is how far it has come, up to glideLength.
+	// step is the position in the period, from 0 to driftPeriod.
 	step int
 }
 
-// betweens holds the weights for each place between two samples.
-var betweens = sync.OnceValue(func() *[glideLength][2 * reach]float32 {
-	var table [glideLength][2 * reach]float32
+// sincTable holds the interpolation weights for each fractional position.
+var sincTable = sync.OnceValue(func() *[driftPeriod][2 * sincReach]float32 {
+	var table [driftPeriod][2 * sincReach]float32
 	for step := range table {
-		resample.Sinc(table[step][:], float64(step)/glideLength)
+		resample.Sinc(table[step][:], float64(step)/driftPeriod)
 	}
 	return &table
 })
 
-// beyond is how many samples more than n must be ahead for read.
-func (g *glide) beyond(n int) int {
+// lookahead is how many extra samples must be decoded before n can be read.
+func (g *driftCorrector) lookahead(n int) int {
 	if g.wanted == 0 && g.step == 0 {
 		return 0
 	}
-	return reach + 1 + n/glideLength
+	return sincReach + 1 + n/driftPeriod
 }
 
-func (t *tape) read(out []media.Stereo) {
-	g := &t.glide
+// read plays the next samples, with any drift correction.
+func (t *wsola) read(out []media.Stereo) {
+	g := &t.drift
 	for i := range out {
 		if g.step == 0 {
-			if g.direction = g.wanted; g.direction == 0 || t.head <= reach {
+			if g.direction = g.wanted; g.direction == 0 || t.head <= sincReach {
 				t.head += copy(out[i:], t.samples[t.head:])
 				return
 			}
 		}
 		before, place := t.head, g.step
 		if g.direction < 0 && g.step > 0 {
-			before, place = t.head-1, glideLength-g.step
+			before, place = t.head-1, driftPeriod-g.step
 		}
 		var left, right float32
-		for k, weight := range &betweens()[place] {
-			s := t.samples[before-reach+1+k]
+		for k, weight := range &sincTable()[place] {
+			s := t.samples[before-sincReach+1+k]
 			left, right = left+weight*media.ToFloat(s[0]), right+weight*media.ToFloat(s[1])
 		}
 		out[i], t.head = media.Stereo{media.FromFloat(left), media.FromFloat(right)}, t.head+1
-		if g.step++; g.step == glideLength {
+		if g.step++; g.step == driftPeriod {
 			t.head, g.step = t.head+g.direction, 0
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// chord has no period within a splice's reach.
+// chord has no period within WSOLA's reach.
 func chord(at int64) int16 {
 	phase := 2 * math.Pi * float64(at) / media.SampleRate
 	return int16(5000 * (math.Sin(220*phase) + math.Sin(311.1*phase) + math.Sin(466.2*phase)))
@@ -30,7 +30,7 @@ func newLesson(t *testing.T) *call {
 }
 
 // wantHeld checks that nothing was skipped or repeated: in every 50 ms the sound is the chord at one delay,
-// and that moves by no more than a glide.
+// and that moves by no more than drift correction does.
 func (c *call) wantHeld() {
 	c.t.Helper()
 	for i := 1; i < len(c.lags); i++ {

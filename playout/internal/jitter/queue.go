@@ -10,24 +10,24 @@ import (
 )
 
 const (
-	// The queue holds this many packets. One more discards the oldest.
+	// The queue holds this many packets. When it is full, the oldest is dropped.
 	queueLength = 512
 	// largestPacket, in bytes, is above what fits in a datagram.
 	largestPacket = 4096
-	// A timestamp less than unevenness from where its sequence number puts it is moved there.
-	unevenness = 10 * ms
-	// remembered is how many sequence numbers back a duplicate is known for one.
-	remembered = 1024
-	// A timestamp further than leap from the newest belongs to a stream that has started afresh.
-	leap = 10_000 * ms
+	// A timestamp within maxTimestampError of what its sequence number predicts is set to that prediction.
+	maxTimestampError = 10 * ms
+	// Duplicates are recognized this many sequence numbers back.
+	duplicateWindow = 1024
+	// A timestamp further than this from the newest means that the stream has restarted.
+	maxTimestampJump = 10_000 * ms
 	// So do this many packets in a row that are all behind the newest.
-	longestRelapse = 32
+	maxBehind = 32
 )
 
 type packet struct {
 	data                        []byte
 	sequence, timestamp, length int64
-	repairs, stereo             bool
+	hasFEC, stereo              bool
 	arrived                     time.Time
 }
 
@@ -36,31 +36,31 @@ type queue struct {
 	packets []packet
 	spare   [][]byte
 	// seen holds each sequence number plus one, at that number modulo its length.
-	seen    [remembered]int64
+	seen    [duplicateWindow]int64
 	newest  packet // without its data
 	started bool
-	relapse int
+	behind  int // consecutive packets older than newest
 }
 
-// foreign reports whether s cannot belong to the stream so far.
-func (q *queue) foreign(s media.CodedSound) bool {
+// restarted reports whether s cannot belong to the stream so far.
+func (q *queue) restarted(s media.CodedSound) bool {
 	steps, distance := s.Sequence-q.newest.sequence, s.Timestamp-q.newest.timestamp
-	return q.started && (q.relapse >= longestRelapse || abs(steps) >= remembered || abs(distance) > leap ||
+	return q.started && (q.behind >= maxBehind || abs(steps) >= duplicateWindow || abs(distance) > maxTimestampJump ||
 		steps > 0 && distance < -opus.MaxSamples || steps <= 0 && distance > opus.MaxSamples)
 }
 
 // admit describes s, and reports false if it is a duplicate.
 func (q *queue) admit(s media.CodedSound, about opus.Packet) (packet, bool) {
-	if q.relapse++; s.Sequence > q.newest.sequence {
-		q.relapse = 0
+	if q.behind++; s.Sequence > q.newest.sequence {
+		q.behind = 0
 	}
-	slot := &q.seen[s.Sequence&(remembered-1)]
+	slot := &q.seen[s.Sequence&(duplicateWindow-1)]
 	if q.started && *slot == s.Sequence+1 {
 		return packet{}, false
 	}
 	*slot = s.Sequence + 1
-	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), repairs: about.Repairs, stereo: about.Stereo, arrived: s.Arrived}
-	if even := q.newest.timestamp + (p.sequence-q.newest.sequence)*q.newest.length; q.started && abs(even-p.timestamp) < unevenness {
+	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), hasFEC: about.Repairs, stereo: about.Stereo, arrived: s.Arrived}
+	if even := q.newest.timestamp + (p.sequence-q.newest.sequence)*q.newest.length; q.started && abs(even-p.timestamp) < maxTimestampError {
 		p.timestamp = even
 	}
 	if !q.started || p.sequence > q.newest.sequence {

@@ -7,75 +7,76 @@ import (
 )
 
 const (
-	// A transit that is leastLeap from the floor is no chance of a steady path.
-	leastLeap = 2 * ms
-	// Reads within catchUp are one. An early arrival bears out another for earlyMemory, beyond a packet's length.
+	// A transit that is minStep from the minimum is a step change, and not the jitter of a steady path.
+	minStep = 2 * ms
+	// Reads less than catchUp apart count as one. An early arrival confirms another for a packet's length plus earlyMemory.
 	catchUp, earlyMemory = time.Millisecond, 10 * ms
-	// In riseProof, packets of 120 frames have met every place in a cycle of 128.
-	riseProof = 40 * ms
-	// The floor is known once there are settled spells.
-	settled = spellsKept / 3
+	// A rise must last this long. By then packets of 120 samples have met every phase of a device's 128-sample period.
+	riseConfirmation = 40 * ms
+	// minTransit is trusted after this many intervals.
+	settled = intervalsKept / 3
 )
 
-// earliness is the last Read that had transits below the floor: its time, the least of them, and that of the one before.
+// earliness describes the last Read with transits below minTransit: its time, its least transit, and that of the Read before.
 type earliness struct {
 	at            time.Time
 	least, before int64
 }
 
-// lateness is a run of transits far above the floor.
+// lateness is a run of transits far above minTransit.
 type lateness struct {
 	begun        bool
 	since, least int64
 }
 
-// believed lets a transit be below the floor only as far as one was in another Read just before. A loudspeaker
-// that was held up and then catches up makes one Read's arrivals look early, though it has lost no time.
-func (t *target) believed(transit int64, p packet, now time.Time) int64 {
-	if len(t.spells) < settled || transit >= t.floor {
+// confirmed lets a transit be below minTransit only as far as one was in the previous Read. A loudspeaker that stalls
+// and then catches up makes the arrivals of a single Read look early, although no time was lost.
+func (t *estimator) confirmed(transit int64, p packet, now time.Time) int64 {
+	if len(t.intervals) < settled || transit >= t.minTransit {
 		return transit
 	}
 	e := &t.early
 	if since := p.arrived.Sub(e.at); since > media.SampleTime(int(p.length)+earlyMemory) {
-		*e = earliness{at: now, least: transit, before: t.floor}
+		*e = earliness{at: now, least: transit, before: t.minTransit}
 	} else if since > catchUp {
 		*e = earliness{at: now, least: transit, before: e.least}
 	}
 	e.least = min(e.least, transit)
-	return max(transit, min(e.before, t.floor))
+	return max(transit, min(e.before, t.minTransit))
 }
 
-// leap moves all that is known to a transit that is far below any other, and reports whether it was. That
-// follows a stall of the loudspeaker, or a jump in the sender's timestamps.
-func (t *target) leap(transit int64) bool {
-	by := t.floor - transit
-	if len(t.spells) < settled || by < leastLeap {
+// followDrop shifts the whole history down to a transit far below the minimum, and reports whether it did. Such a
+// step follows a stall of the loudspeaker, or a jump in the sender's timestamps.
+func (t *estimator) followDrop(transit int64) bool {
+	by := t.minTransit - transit
+	if len(t.intervals) < settled || by < minStep {
 		return false
 	}
 	t.moveTo(transit)
 	return true
 }
 
-// rise moves all that is known up to transits that were steady, and have now been far above the floor for a while.
-// That follows a sender's losing a cycle or two, too few for its timestamps to show. A backlog would have drained.
-func (t *target) rise(clock, transit int64) {
+// followRise shifts the whole history up when steady transits have stayed far above the minimum for riseConfirmation.
+// Such a step follows the loss of a period or two at the sender, too short to show in its timestamps. A queue in the
+// network would have drained by then.
+func (t *estimator) followRise(clock, transit int64) {
 	l := &t.late
 	switch {
-	case len(t.spells) < settled || !t.lean || t.allowance.wary > 0 || transit-t.floor < leastLeap:
+	case len(t.intervals) < settled || !t.lowLatency || t.targetDelay.holdDown > 0 || transit-t.minTransit < minStep:
 		*l = lateness{}
 	case !l.begun:
 		*l = lateness{begun: true, since: clock, least: transit}
 	default:
-		if l.least = min(l.least, transit); clock-l.since >= riseProof {
+		if l.least = min(l.least, transit); clock-l.since >= riseConfirmation {
 			t.moveTo(l.least)
 		}
 	}
 }
 
-func (t *target) moveTo(floor int64) {
-	by := floor - t.floor
-	for i := range t.spells {
-		t.spells[i].fastest, t.spells[i].slowest = t.spells[i].fastest+by, t.spells[i].slowest+by
+func (t *estimator) moveTo(minTransit int64) {
+	by := minTransit - t.minTransit
+	for i := range t.intervals {
+		t.intervals[i].fastest, t.intervals[i].slowest = t.intervals[i].fastest+by, t.intervals[i].slowest+by
 	}
-	t.floor, t.transit, t.current, t.early, t.late = floor, t.transit+by, spell{}, earliness{}, lateness{}
+	t.minTransit, t.transit, t.current, t.early, t.late = minTransit, t.transit+by, interval{}, earliness{}, lateness{}
 }

@@ -9,14 +9,14 @@ import (
 )
 
 const (
-	soundTrack, pictureTrack = 1, 2
-	// headerRoom, in bytes, is kept at the start for the header, which is rewritten as facts come in.
+	audioTrack, videoTrack = 1, 2
+	// headerRoom, in bytes, is kept at the start for the header, which is rewritten with every cluster.
 	headerRoom = 1024
-	// longestTitle, in letters, and longestPrivate, in bytes, keep the header within its room.
+	// longestTitle, in characters, and longestPrivate, in bytes, keep the header within its room.
 	longestTitle, longestPrivate = 100, 256
 	// A cluster goes to the disk when it spans this long.
 	clusterSpan = 500 * time.Millisecond
-	// Until the first picture, a place to seek to is noted this often.
+	// Until the first video frame, a cue point is added this often.
 	cueSpacing = 5 * time.Second
 )
 
@@ -32,8 +32,8 @@ func opusHead(channels byte) []byte {
 	return append(append([]byte("OpusHead\x01"), channels), "\x00\x00\x80\xbb\x00\x00\x00\x00\x00"...)
 }
 
-// pictureKind is what the header says of the pictures. It is taken from the first.
-type pictureKind struct {
+// videoFormat is what the header says about the video. It comes from the first keyframe.
+type videoFormat struct {
 	*mapping
 	size    media.Size
 	private []byte
@@ -56,16 +56,16 @@ type file struct {
 	channels byte
 	// origin is the file's time zero on this machine's clock.
 	origin time.Time
-	// pictures is nil before the first.
-	pictures *pictureKind
-	rate     frameRate
-	// length counts the bytes that are whole on the disk, and duration what they last.
+	// video is nil before the first keyframe.
+	video *videoFormat
+	rate  frameRate
+	// length is the bytes of complete elements on the disk, and duration their playing time.
 	length   int64
 	duration time.Duration
 
 	cluster    []byte
 	start, end time.Duration
-	// cueTrack is the track that can be sought to at the cluster's start, if any.
+	// cueTrack is the track for which the open cluster is a cue point, or zero.
 	cueTrack int64
 	cues     []cue
 	nextCue  time.Duration
@@ -73,34 +73,34 @@ type file struct {
 	err error
 }
 
-// createFile makes a file that is ready for such pictures. With nil it is WebM until they say otherwise.
-func createFile(stem, title string, channels byte, pictures *pictureKind) (file, error) {
+// createFile makes a file for that video format. With nil it is WebM, until the first keyframe needs otherwise.
+func createFile(stem, title string, channels byte, video *videoFormat) (file, error) {
 	f := file{stem: stem, container: webm, room: headerRoom, title: title, channels: channels}
-	if pictures != nil {
-		f.container, f.room = pictures.container, headerRoom+int64(max(len(pictures.private)-longestPrivate, 0))
+	if video != nil {
+		f.container, f.room = video.container, headerRoom+int64(max(len(video.private)-longestPrivate, 0))
 	}
-	out, err := claim(stem, f.container.extension)
+	out, err := createUnique(stem, f.container.extension)
 	if err == nil {
 		f.out, f.path = out, out.Name()
 	}
 	return f, err
 }
 
-// takes reports whether pictures from this keyframe on can go in the file.
-func (f *file) takes(k *pictureKind) bool {
-	if f.pictures != nil {
-		return f.pictures.mapping == k.mapping
+// accepts reports whether video from this keyframe on can go in the file.
+func (f *file) accepts(k *videoFormat) bool {
+	if f.video != nil {
+		return f.video.mapping == k.mapping
 	}
 	return len(k.private) <= longestPrivate
 }
 
-// addTrack gives the file its track of pictures, and the container that can hold them.
-func (f *file) addTrack(k *pictureKind) {
+// addTrack gives the file its video track, and the container that can hold it.
+func (f *file) addTrack(k *videoFormat) {
 	if f.err == nil && k.container != f.container {
 		f.err = f.rename(k.container.extension)
 	}
 	if f.err == nil {
-		f.container, f.pictures = k.container, k
+		f.container, f.video = k.container, k
 	}
 }
 
@@ -108,13 +108,13 @@ func (f *file) addTrack(k *pictureKind) {
 func (f *file) segmentStart() int64 { return int64(len(f.container.head) + 4 + 8) }
 
 func (f *file) add(track int64, at, length time.Duration, key bool, data []byte) {
-	seekable := track == pictureTrack && key
+	seekable := track == videoTrack && key
 	if seekable || (at-f.start).Abs() >= clusterSpan {
 		f.flush()
 	}
 	if len(f.cluster) == 0 {
 		f.start, f.cueTrack = at.Truncate(time.Millisecond), 0
-		if seekable || f.pictures == nil && at >= f.nextCue {
+		if seekable || f.video == nil && at >= f.nextCue {
 			f.cueTrack, f.nextCue = track, at+cueSpacing
 		}
 		f.cluster = append(f.cluster, number(idTimestamp, f.start.Milliseconds())...)
@@ -182,15 +182,15 @@ func (f *file) writeHeader(duration time.Duration, cuesAt int64, segmentSize uin
 	h = append(h, element(idInfo, number(idTimestampScale, int64(time.Millisecond)), float(idDuration, 1000*duration.Seconds()),
 		element(idDateUTC, appendBigEndian(nil, uint64(f.origin.Sub(dateEpoch)), 8)),
 		text(idTitle, string(title[:min(len(title), longestTitle)])), text(idMuxingApp, "confer"), text(idWritingApp, "confer"))...)
-	tracks := element(idTrackEntry, number(idTrackNumber, soundTrack), number(idTrackUID, soundTrack), number(idTrackType, 2), anyLanguage,
+	tracks := element(idTrackEntry, number(idTrackNumber, audioTrack), number(idTrackUID, audioTrack), number(idTrackType, 2), anyLanguage,
 		text(idCodecID, "A_OPUS"), element(idCodecPrivate, opusHead(f.channels)), number(idSeekPreRoll, int64(80*time.Millisecond)),
 		element(idAudio, float(idSamplingFrequency, media.SampleRate), number(idChannels, int64(f.channels))))
-	if k := f.pictures; k != nil {
+	if k := f.video; k != nil {
 		var private []byte
 		if k.private != nil {
 			private = element(idCodecPrivate, k.private)
 		}
-		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, pictureTrack), number(idTrackUID, pictureTrack), number(idTrackType, 1), anyLanguage,
+		tracks = append(tracks, element(idTrackEntry, number(idTrackNumber, videoTrack), number(idTrackUID, videoTrack), number(idTrackType, 1), anyLanguage,
 			text(idCodecID, k.codecID), private, number(idDefaultDuration, int64(f.rate.period())),
 			element(idVideo, number(idPixelWidth, int64(k.size.Width)), number(idPixelHeight, int64(k.size.Height))))...)
 	}

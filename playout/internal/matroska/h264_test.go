@@ -123,7 +123,7 @@ func TestHeaderHoldsAnyNameAndParameterSets(t *testing.T) {
 	dir := t.TempDir()
 	for size := longestPrivate; size <= longestPrivate+1; size++ {
 		w := create(t, filepath.Join(dir, "limit"), strings.Repeat("𠮷", 2*longestTitle))
-		next := packet{at: epoch, data: []byte{1}, keyframe: &pictureKind{mappings[media.H264], media.Size{Width: 4096, Height: 2304}, make([]byte, size)}}
+		next := packet{at: epoch, data: []byte{1}, keyframe: &videoFormat{mappings[media.H264], media.Size{Width: 4096, Height: 2304}, make([]byte, size)}}
 		check(t, w.put(next))
 		check(t, w.Close())
 		file, err := os.ReadFile(w.file.path)
@@ -143,7 +143,7 @@ func TestRestlessSenderMakesFewFiles(t *testing.T) {
 	dir := t.TempDir()
 	keyframes := slices.Repeat([][]byte{footage(t, "96x54")[0], h264Footage(t, "96x54", baseline)[0]}, int(length/frameTime/2))
 	check(t, feed(t, filepath.Join(dir, "call"), keyframes, nil, script{}).Close())
-	if files, err := os.ReadDir(dir); len(files) != changesAtOnce+int(length/changeSpacing) {
+	if files, err := os.ReadDir(dir); len(files) != changeBurst+int(length/changeSpacing) {
 		t.Errorf("%d files were made (%v)", len(files), err)
 	}
 }
@@ -168,7 +168,7 @@ func FuzzPictures(f *testing.F) {
 	f.Fuzz(func(t *testing.T, first, second []byte, marks uint8) {
 		w := create(t, filepath.Join(t.TempDir(), "call"), "guest")
 		for i, data := range [][]byte{first, second} {
-			check(t, w.Picture(media.CodedPicture{Codec: media.Codec(marks >> (2 * i) & 1), Key: marks>>(2*i)&2 != 0, Data: data, Arrived: epoch}))
+			check(t, w.WriteVideo(media.CodedPicture{Codec: media.Codec(marks >> (2 * i) & 1), Key: marks>>(2*i)&2 != 0, Data: data, Arrived: epoch}))
 		}
 		check(t, w.Close())
 		if most := 2*headerRoom + 3*int64(len(first)+len(second)); w.file.length > most {

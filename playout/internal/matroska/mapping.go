@@ -17,7 +17,7 @@ func newContainer(docType, extension string) container {
 
 var webm, mkv = newContainer("webm", ".webm"), newContainer("matroska", ".mkv")
 
-// mapping is how a codec's pictures are stored.
+// mapping is how a codec's frames are stored.
 type mapping struct {
 	container container
 	codecID   string
@@ -35,7 +35,7 @@ var mappings = map[media.Codec]*mapping{
 func appendAsItIs(block, frame []byte) []byte { return append(block, frame...) }
 
 // appendWithLengths puts a length of four bytes in place of each start code. Parameter sets stay
-// with their keyframe, because they change with the picture's size.
+// with their keyframe, because they change with the resolution.
 func appendWithLengths(block, frame []byte) []byte {
 	for unit := range annexb.Units(frame) {
 		block = append(binary.BigEndian.AppendUint32(block, uint32(len(unit))), unit...)

@@ -7,8 +7,8 @@ import (
 	"os"
 )
 
-// claim makes an empty file under the first free name of stem, stem_2, stem_3 and so on.
-func claim(stem, extension string) (*os.File, error) {
+// createUnique makes an empty file under the first free name of stem, stem_2, stem_3 and so on.
+func createUnique(stem, extension string) (*os.File, error) {
 	for path, n := stem, 2; ; path, n = fmt.Sprintf("%s_%d", stem, n), n+1 {
 		out, err := os.OpenFile(path+extension, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 		if !errors.Is(err, fs.ErrExist) {
@@ -18,9 +18,9 @@ func claim(stem, extension string) (*os.File, error) {
 }
 
 // rename moves the file to a free name with another extension. It replaces an empty file that it
-// has claimed, because FAT has no hard links and NFS no rename that refuses to replace.
+// has just created, because FAT has no hard links and NFS no rename that refuses to replace.
 func (f *file) rename(extension string) error {
-	place, err := claim(f.stem, extension)
+	place, err := createUnique(f.stem, extension)
 	if err != nil {
 		return err
 	}

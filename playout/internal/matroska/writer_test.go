@@ -130,7 +130,7 @@ func feed(t *testing.T, path string, frames, packets [][]byte, s script) *Writer
 		if s.picture != nil {
 			copies = s.picture(at, &p)
 		}
-		arrivals = append(arrivals, slices.Repeat([]arrival{{p.Arrived, func() error { return w.Picture(p) }}}, copies)...)
+		arrivals = append(arrivals, slices.Repeat([]arrival{{p.Arrived, func() error { return w.WriteVideo(p) }}}, copies)...)
 	}
 	for i, data := range packets {
 		at, copies := time.Duration(i)*20*msec, 1
@@ -138,7 +138,7 @@ func feed(t *testing.T, path string, frames, packets [][]byte, s script) *Writer
 		if s.sound != nil {
 			copies = s.sound(at, &p)
 		}
-		arrivals = append(arrivals, slices.Repeat([]arrival{{p.Arrived, func() error { return w.Sound(p) }}}, copies)...)
+		arrivals = append(arrivals, slices.Repeat([]arrival{{p.Arrived, func() error { return w.WriteAudio(p) }}}, copies)...)
 	}
 	slices.SortStableFunc(arrivals, func(a, b arrival) int { return a.at.Compare(b.at) })
 	for _, a := range arrivals {

@@ -26,7 +26,7 @@ const (
 	ordinaryPipeLimit = 1 << 20
 )
 
-// formatEndings are the endings that promise a format.
+// formatEndings are the file name extensions that imply a format.
 var formatEndings = []string{".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".ogg", ".opus", ".wav", ".webm", ".y4m"}
 
 // errStopped is returned by calls that Stop cut short.
@@ -35,10 +35,11 @@ var errStopped = errors.New("the output was stopped")
 // Sink is one output. Stop may be called from any goroutine, and the rest from one at a time.
 type Sink struct {
 	name, ending string
-	fd           int // negative while a named pipe has no reader
-	// regular is a file on disk, own one that was opened by name, and created one that is new.
-	regular, own, created bool
-	occupied              bool
+	fd           int  // negative while a named pipe has no reader
+	regular      bool // a file on disk
+	own          bool // opened by name, and not standard output
+	created      bool // the file did not exist before Open
+	occupied     bool // the file still has its earlier contents
 	// start and written are the file position of the stream, and its length in whole records.
 	start, written int64
 	// flags are standard output's, to be put back.
@@ -48,7 +49,7 @@ type Sink struct {
 
 // Open checks that name, or standard output for "-", can be written. It does not wait for a pipe's
 // reader, and leaves a file's contents alone until the first Write. ending is that of the format to
-// be written, and a file whose name promises another is refused.
+// be written, and a file whose name implies another is refused.
 func Open(name, ending string) (*Sink, error) {
 	o := &Sink{name: name, ending: ending, own: name != "-"}
 	open := o.openNamed
@@ -162,7 +163,7 @@ func (o *Sink) awaitRoom() error {
 	if at := o.stopped.Load(); at != nil && time.Since(*at) > grace {
 		return errStopped
 	}
-	// Whatever ends the wait, the next write tells how things stand.
+	// Whatever ends the wait, the next write reports any error.
 	_, _ = unix.Poll([]unix.PollFd{{Fd: int32(o.fd), Events: unix.POLLOUT}}, int(retry.Milliseconds()))
 	return nil
 }
