@@ -28,7 +28,7 @@ the main figures and what they mean. --tables and --report give every figure.`,
 	f.addPrivilege(command)
 	command.Flags().BoolVar(&f.choice.TwoWay, "two-way", false, "send in both directions")
 	command.Flags().BoolVar(&f.choice.NoScaling, "no-scaling", false, "cut the callback by which an overflow of the send buffer lowers the frame rate")
-command.Flags().BoolVar(&f.tables, "tables", false, "print the full tables, and not only the verdict and the main figures")
+	command.Flags().BoolVar(&f.tables, "tables", false, "print the full tables, and not only the verdict and the main figures")
 	command.AddCommand(benchPeersCommand(), benchReceiversCommand(), benchSchedulingCommand(), benchBurstCommand(), benchShowCommand(),
 		&cobra.Command{
 			Use: bench.ChildArguments[1], Hidden: true, Args: noArguments,
@@ -90,10 +90,11 @@ func benchShowCommand() *cobra.Command {
 	var f benchFlags
 	var cases []string
 	command := &cobra.Command{
-		Use:     "show FILE.json...",
-		Short:   "Present saved results again, or in another form",
-		Example: "  confer bench show peers.json --case step --report step.svg",
-		Args:    cobra.MinimumNArgs(1),
+		Use:               "show FILE.json...",
+		Short:             "Present saved results again, or in another form",
+		Example:           "  confer bench show peers.json --case step --report step.svg",
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
 		RunE: func(_ *cobra.Command, files []string) error {
 			for _, output := range f.options.Files {
 				if strings.HasSuffix(strings.ToLower(output), ".json") {

@@ -28,7 +28,7 @@ type benchFlags struct {
 	choice          bench.Choice
 	options         report.Options
 	trace, realtime string
-json, tables bool
+	json, tables    bool
 }
 
 // command makes base run a plan, and gives it the flags that every plan has.

@@ -52,8 +52,7 @@ The call stays open when a guest leaves, until Ctrl-C.`,
 
   # Behind NAT, through a relay
   ` + relayTokenVariable + `=TOKEN confer call --via https://relay.example.org:8443`,
-		Args:              noArguments,
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Args: noArguments,
 		RunE: func(command *cobra.Command, _ []string) error {
 			if err := f.leaveMediaOut(command.Flags()); err != nil {
 				return err

@@ -11,9 +11,7 @@ import (
 func completeFlags(command *cobra.Command) {
 	command.Flags().VisitAll(func(flag *pflag.Flag) {
 		switch kind := flag.Value.Type(); {
-		case kind == "FILE":
-			complete(command, flag.Name, nil, cobra.ShellCompDirectiveDefault)
-		case kind == "SOURCE" || kind == "OUTPUT":
+		case kind == "FILE" || kind == "SOURCE" || kind == "OUTPUT":
 			complete(command, flag.Name, keywords["--"+flag.Name], cobra.ShellCompDirectiveDefault)
 		case kind == "SCREEN":
 			complete(command, flag.Name, keywords["--"+flag.Name], cobra.ShellCompDirectiveNoFileComp)
@@ -23,8 +21,6 @@ func completeFlags(command *cobra.Command) {
 			complete(command, flag.Name, nil, cobra.ShellCompDirectiveFilterDirs)
 		case strings.Contains(kind, "|"):
 			complete(command, flag.Name, strings.Split(kind, "|"), cobra.ShellCompDirectiveNoFileComp)
-		default:
-			complete(command, flag.Name, nil, cobra.ShellCompDirectiveNoFileComp)
 		}
 	})
 }

@@ -36,9 +36,8 @@ a call would get from the kernel, and how to get a better one.
 With --test it shows the microphone's level for four seconds, plays a rising tone
 on the left and the right of each loudspeaker, and says how late and how loud the
 microphone hears that.`,
-		Example:           "  confer devices\n  confer devices --test",
-		Args:              noArguments,
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Example: "  confer devices\n  confer devices --test",
+		Args:    noArguments,
 		RunE: func(command *cobra.Command, _ []string) error {
 			if test.Out = command.OutOrStdout(); testing {
 				return test.Run(command.Context())

@@ -34,7 +34,6 @@ from $` + linkVariable + `, which other users of this machine cannot see.`,
 		Args: func(command *cobra.Command, args []string) error {
 			return oneArgument("join takes one link: give the whole of the host's invite, in quotes")(command, links(args))
 		},
-		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, args []string) error {
 			return f.join(command.Context(), trimFileMarks(links(args)[0]))
 		},

@@ -98,6 +98,7 @@ frames instead of older ones.`,
 
 		SuggestionsMinimumDistance: 2,
 	}
+	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	root.SetVersionTemplate("confer {{.Version}}\n")
 	cobra.EnableCommandSorting = false
 	root.AddCommand(callCommand(), joinCommand(), ctlCommand(), roomsCommand(), devicesCommand(), benchCommand(), relayCommand(), publishCommand(), manualCommand())

@@ -25,8 +25,7 @@ than a call can hold. It reconnects by itself for up to two minutes, and ends
 the session with Ctrl-C.`,
 		Example: `  # To a LiveKit server
   ` + whipTokenVariable + `=TOKEN confer publish https://media.example.org/whip/v1`,
-		Args:              oneArgument("publish takes one URL: give the server's WHIP endpoint"),
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Args: oneArgument("publish takes one URL: give the server's WHIP endpoint"),
 		RunE: func(command *cobra.Command, args []string) error {
 			return f.publish(command.Context(), trimFileMarks(args[0]))
 		},

@@ -32,9 +32,8 @@ URL that hosts give to --via, and they need its token too.`,
 
   # With a certificate that browsers trust
   ` + relayTokenVariable + `=TOKEN confer relay --acme relay.example.org`,
-		Args:              noArguments,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(command *cobra.Command, _ []string) error { return f.run(command.Context()) },
+		Args: noArguments,
+		RunE: func(command *cobra.Command, _ []string) error { return f.run(command.Context()) },
 	}
 	flags := command.Flags()
 	f.server.add(flags, port.Default)

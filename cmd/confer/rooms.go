@@ -25,11 +25,10 @@ the watch-only link of its last call. The links hold the room's secrets.`,
 			}
 			return nil
 		},
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(*cobra.Command, []string) error { return listRooms() },
+		RunE: func(*cobra.Command, []string) error { return listRooms() },
 	}
 	command.AddCommand(
-		&cobra.Command{Use: "list", Short: "List the rooms and their links", Args: noArguments, ValidArgsFunction: cobra.NoFileCompletions, RunE: command.RunE},
+		&cobra.Command{Use: "list", Short: "List the rooms and their links", Args: noArguments, RunE: command.RunE},
 		roomCommand("renew", "Give a room new links, and forget who was removed", renewRoom),
 		roomCommand("delete", "Forget a room, so that its links no longer work", rooms.Delete),
 	)

@@ -12,16 +12,16 @@ import (
 )
 
 const (
-	// These three are the paper's.
+	// These three values come from the paper.
 	period          = 55 * time.Millisecond
 	window          = 10 // packets
 	conferenceShare = 25 // percent of the processor
 
 	packetCost = period * conferenceShare / 100
-	// queueLength is the same for both readers. The paper gives none, but a server that
-	// overflowed at about a second of delay had about this many.
+	// queueLength is the same for both readers. The paper gives none, but its server overflowed at about a second of delay,
+	// which is about this many packets.
 	queueLength = 20
-	// detailLoad is where the paper saw bursts begin to be late.
+	// detailLoad is the load, in per cent, at which the paper saw bursts begin to be late.
 	detailLoad = 70
 )
 
@@ -39,7 +39,7 @@ type Options struct {
 
 // A Result compares the two readers at each load.
 type Result struct {
-	arrivals string // where they came from, for people
+	arrivals string // describes where the arrivals came from
 	count    int    // of packets
 	rows     []comparison
 }
@@ -48,9 +48,6 @@ type Result struct {
 type comparison struct {
 	load              int // percent
 	rateBased, server outcome
-	// serverShare is the percentage of the processor that a server must reserve to match the
-	// rate-based reader's mean latency, even with no other load. It is 0 if no period does.
-	serverShare float64
 }
 
 // An outcome gives the latency from a packet's arrival to the end of its processing.
@@ -59,6 +56,9 @@ type outcome struct {
 	loss           float64 // percent
 	misses         uint64  // of deadlines, by any process
 	packets        []packet
+	// share is the percentage of the processor that the reader must reserve to reach the rate-based reader's mean
+	// latency. A server gets the processor to itself for that, and its share is 0 if even 100% is too little.
+	share float64
 }
 
 type packet struct{ arrival, latency time.Duration }
@@ -84,12 +84,13 @@ func Run(o Options) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
+		rateBased.share = conferenceShare
 		r.rows = append(r.rows, comparison{load: load, rateBased: rateBased, server: server})
 	}
 	return r, matchServers(arrivals, r.rows)
 }
 
-// matchServers finds each row's serverShare, to one percent.
+// matchServers finds the server's share in each row, to one percent.
 func matchServers(arrivals []time.Duration, rows []comparison) error {
 	for share := conferenceShare; share <= 100; share++ {
 		server, err := simulate(arrivals, conferenceShare, packetCost*100/time.Duration(share))
@@ -98,8 +99,8 @@ func matchServers(arrivals []time.Duration, rows []comparison) error {
 		}
 		for i := range rows {
 			// A server that loses more has an unfair advantage in latency.
-			if row := &rows[i]; row.serverShare == 0 && server.mean <= row.rateBased.mean && server.loss <= row.rateBased.loss {
-				row.serverShare = float64(share)
+			if row := &rows[i]; row.server.share == 0 && server.mean <= row.rateBased.mean && server.loss <= row.rateBased.loss {
+				row.server.share = float64(share)
 			}
 		}
 	}

@@ -43,8 +43,8 @@ func TestATraceGivesTheLatenciesWorkedOutByHand(t *testing.T) {
 	}
 	// Twenty packets fit the queue. One reader takes them back to back, and the other one in each period.
 	alone := r.rows[0]
-	if alone.rateBased.max != 20*packetCost || alone.server.max != 19*period+packetCost || alone.rateBased.loss != 20 || alone.serverShare != 100 {
-		t.Errorf("rate-based %s, server %s, share %v", alone.rateBased.columns(), alone.server.columns(), alone.serverShare)
+	if alone.rateBased.max != 20*packetCost || alone.server.max != 19*period+packetCost || alone.rateBased.loss != 20 || alone.server.share != 100 {
+		t.Errorf("rate-based %s, server %s, share %v", alone.rateBased.columns(), alone.server.columns(), alone.server.share)
 	}
 	var table, svg strings.Builder
 	if err := r.WriteTable(&table); err != nil || !strings.Contains(table.String(), " 25%     144    275    275  20.0%") {
@@ -104,7 +104,7 @@ func FuzzTrace(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		got, err := parseTrace(string(data))
-		if err == nil && (got[0] != 0 || !slices.IsSorted(got) || got[len(got)-1] > longestTrace) {
+		if err == nil && (got[0] != 0 || !slices.IsSorted(got) || got[len(got)-1] > maxTraceLength) {
 			t.Errorf("accepted %v", got)
 		}
 	})

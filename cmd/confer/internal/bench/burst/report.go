@@ -1,18 +1,19 @@
 package burst
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/confer-rtc/confer/cmd/confer/internal/bench/chart"
+	"github.com/confer-rtc/confer/cmd/confer/internal/bench/meter"
 )
 
 const rbeName, serverName = "rate-based", "periodic server"
-
-func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
 
 // WriteTable writes the result as plain text.
 func (r Result) WriteTable(w io.Writer) error {
@@ -24,8 +25,8 @@ func (r Result) WriteTable(w io.Writer) error {
 	var misses uint64
 	for _, row := range r.rows {
 		needs := "over 100%"
-		if row.serverShare > 0 {
-			needs = fmt.Sprintf("%.0f%%", row.serverShare)
+		if row.server.share > 0 {
+			needs = fmt.Sprintf("%.0f%%", row.server.share)
 		}
 		fmt.Fprintf(&b, "%3d%%  %s  %s  %9s\n", row.load, row.rateBased.columns(), row.server.columns(), needs)
 		misses += row.rateBased.misses + row.server.misses
@@ -37,7 +38,7 @@ func (r Result) WriteTable(w io.Writer) error {
 }
 
 func (o outcome) columns() string {
-	return fmt.Sprintf("%6.0f %6.0f %6.0f %5.1f%%", milliseconds(o.mean), milliseconds(o.p99), milliseconds(o.max), o.loss)
+	return fmt.Sprintf("%6.0f %6.0f %6.0f %5.1f%%", meter.Milliseconds(o.mean), meter.Milliseconds(o.p99), meter.Milliseconds(o.max), o.loss)
 }
 
 // WriteSVG draws the result.
@@ -45,56 +46,40 @@ func (r Result) WriteSVG(w io.Writer) error {
 	load, latency := chart.Axis{Label: "total load", Unit: "% of the processor"}, chart.Axis{Label: "latency", Unit: "ms"}
 	panels := []chart.Panel{{
 		Title: "Mean and p99 latency, from arrival to the end of processing", X: load, Y: latency,
-		Series: []chart.Series{
-			r.byLoad(rbeName, func(row comparison) float64 { return milliseconds(row.rateBased.mean) }),
-			r.byLoad(serverName, func(row comparison) float64 { return milliseconds(row.server.mean) }),
-			r.byLoad(rbeName+", p99", func(row comparison) float64 { return milliseconds(row.rateBased.p99) }),
-			r.byLoad(serverName+", p99", func(row comparison) float64 { return milliseconds(row.server.p99) }),
-		},
+		Series: append(r.byLoad("", func(o outcome) float64 { return meter.Milliseconds(o.mean) }),
+			r.byLoad(", p99", func(o outcome) float64 { return meter.Milliseconds(o.p99) })...),
 	}, {
 		Title: "Packets lost", X: load, Y: chart.Axis{Label: "lost", Unit: "%"},
-		Series: []chart.Series{
-			r.byLoad(rbeName, func(row comparison) float64 { return row.rateBased.loss }),
-			r.byLoad(serverName, func(row comparison) float64 { return row.server.loss }),
-		},
+		Series: r.byLoad("", func(o outcome) float64 { return o.loss }),
 	}, {
 		Title: "Reservation for the same mean latency (no point where a server cannot match it)",
 		X:     load, Y: chart.Axis{Label: "reserved", Unit: "% of the processor"},
-		Series: []chart.Series{
-			r.byLoad(rbeName, func(comparison) float64 { return conferenceShare }),
-			r.byLoad(serverName, func(row comparison) float64 {
-				if row.serverShare == 0 {
-					return math.NaN()
-				}
-				return row.serverShare
-			}),
-		},
+		Series: r.byLoad("", func(o outcome) float64 { return cmp.Or(o.share, math.NaN()) }),
 	}}
-	for _, row := range r.rows {
-		if row.load == detailLoad {
-			panels = append(panels, chart.Panel{
-				Title: fmt.Sprintf("Each packet of the first minute, at a load of %d%%", detailLoad),
-				X:     chart.Axis{Label: "arrival", Unit: "s"}, Y: latency,
-				Series: []chart.Series{row.rateBased.firstMinute(rbeName), row.server.firstMinute(serverName)},
-			})
-		}
-	}
+	detail := r.rows[slices.Index(loads, detailLoad)]
+	panels = append(panels, chart.Panel{
+		Title: fmt.Sprintf("Each packet of the first minute, at a load of %d%%", detailLoad),
+		X:     chart.Axis{Label: "arrival", Unit: "s"}, Y: latency,
+		Series: []chart.Series{detail.rateBased.firstMinute(rbeName), detail.server.firstMinute(serverName)},
+	})
 	return chart.Write(w, "Rate-based execution against a periodic server, "+r.arrivals, panels...)
 }
 
-func (r Result) byLoad(name string, value func(comparison) float64) chart.Series {
-	s := chart.Series{Name: name}
+// byLoad plots one value of both readers against the load.
+func (r Result) byLoad(suffix string, value func(outcome) float64) []chart.Series {
+	rateBased, server := chart.Series{Name: rbeName + suffix}, chart.Series{Name: serverName + suffix}
 	for _, row := range r.rows {
-		s.Points = append(s.Points, chart.Point{X: float64(row.load), Y: value(row)})
+		rateBased.Points = append(rateBased.Points, chart.Point{X: float64(row.load), Y: value(row.rateBased)})
+		server.Points = append(server.Points, chart.Point{X: float64(row.load), Y: value(row.server)})
 	}
-	return s
+	return []chart.Series{rateBased, server}
 }
 
 func (o outcome) firstMinute(name string) chart.Series {
 	s := chart.Series{Name: name}
 	for _, p := range o.packets {
 		if p.arrival <= time.Minute {
-			s.Points = append(s.Points, chart.Point{X: p.arrival.Seconds(), Y: milliseconds(p.latency)})
+			s.Points = append(s.Points, chart.Point{X: p.arrival.Seconds(), Y: meter.Milliseconds(p.latency)})
 		}
 	}
 	return s

@@ -14,12 +14,12 @@ import (
 )
 
 const (
-	largestTrace = 8 << 20 // bytes
-	longestTrace = time.Hour
+	maxTraceBytes  = 8 << 20 // bytes
+	maxTraceLength = time.Hour
 )
 
 func readTrace(path string) ([]time.Duration, error) {
-	text, err := textfile.Read(path, largestTrace)
+	text, err := textfile.Read(path, maxTraceBytes)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the trace: %w", err)
 	}
@@ -31,11 +31,11 @@ func readTrace(path string) ([]time.Duration, error) {
 }
 
 var (
-	timeLine    = regexp.MustCompile(`^([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[\s\p{Zs}]*(s|ms|us|µs|ns)?$`)
-	headingLine = regexp.MustCompile(`^\pL`)
-	spoiledTime = regexp.MustCompile(`^(nan|inf|infinity|n/?a|null)$|\d\.\d+$`)
-	headingUnit = regexp.MustCompile(`(?:^|\PL)(ms|us|µs|ns|milli|micro|nano)(?:sec|seconds?)?(?:\PL|$)`)
-	seconds     = map[string]float64{"s": 1, "ms": 1e-3, "milli": 1e-3, "us": 1e-6, "µs": 1e-6, "micro": 1e-6, "ns": 1e-9, "nano": 1e-9}
+	timeLine      = regexp.MustCompile(`^([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[\s\p{Zs}]*(s|ms|us|µs|ns)?$`)
+	headingLine   = regexp.MustCompile(`^\pL`)
+	malformedTime = regexp.MustCompile(`^(nan|inf|infinity|n/?a|null)$|\d\.\d+$`)
+	headingUnit   = regexp.MustCompile(`(?:^|\PL)(ms|us|µs|ns|milli|micro|nano)(?:sec|seconds?)?(?:\PL|$)`)
+	seconds       = map[string]float64{"s": 1, "ms": 1e-3, "milli": 1e-3, "us": 1e-6, "µs": 1e-6, "micro": 1e-6, "ns": 1e-9, "nano": 1e-9}
 )
 
 // parseTrace returns times counted from the first, to the microsecond. A time is in seconds unless
@@ -51,7 +51,7 @@ func parseTrace(text string) ([]time.Duration, error) {
 		if line == "" {
 			continue
 		}
-		if len(arrivals) == 0 && headingLine.MatchString(line) && !spoiledTime.MatchString(line) {
+		if len(arrivals) == 0 && headingLine.MatchString(line) && !malformedTime.MatchString(line) {
 			if named := headingUnit.FindStringSubmatch(line); named != nil {
 				unit = named[1]
 			}
@@ -65,7 +65,7 @@ func parseTrace(text string) ([]time.Duration, error) {
 		if value *= seconds[cmp.Or(parts[2], unit)]; len(arrivals) == 0 {
 			first = value
 		}
-		if !(math.Abs(value-first) <= longestTrace.Seconds()) {
+		if !(math.Abs(value-first) <= maxTraceLength.Seconds()) {
 			return nil, fmt.Errorf("line %d: %.40q is over an hour from the first time: shorten the trace, or name its unit in a heading such as \"time in ms\"", i+1, line)
 		}
 		at := time.Duration(math.Round((value-first)*1e6)) * time.Microsecond

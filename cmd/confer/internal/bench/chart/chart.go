@@ -51,8 +51,8 @@ const (
 	fewPoints = 30
 )
 
-// The figure paints its own background, so it is readable whichever scheme the page around it has.
-// Lines differ in dash as well as colour.
+// The SVG paints its own background, so it is readable on a light or a dark page. Lines differ in their dashes as well as in
+// colour.
 const style = `<style>
 .chart{font:12px system-ui,sans-serif}
 .chart .paper{fill:#fff}.chart text{fill:#1f2328}.chart .title{font-size:14px;font-weight:600}
@@ -71,16 +71,16 @@ const colours = 6
 
 var dashes = []string{"none", "8 3", "2 2", "10 3 2 3", "5 5"}
 
-// figure is a drawing in progress.
-type figure struct {
+// drawing is a drawing in progress.
+type drawing struct {
 	bytes.Buffer
-	y     float64        // the top of the space that is still free
-	looks map[string]int // by series name
+	y      float64        // the top of the space that is still free
+	styles map[string]int // by series name
 }
 
 // Write draws the panels one above another. title is the figure's name for screen readers.
 func Write(w io.Writer, title string, panels ...Panel) error {
-	f := &figure{looks: make(map[string]int)}
+	f := &drawing{styles: make(map[string]int)}
 	for _, p := range panels {
 		f.panel(p)
 	}
@@ -92,17 +92,17 @@ func Write(w io.Writer, title string, panels ...Panel) error {
 	return err
 }
 
-func (f *figure) printf(format string, args ...any) { _, _ = fmt.Fprintf(f, format+"\n", args...) }
+func (f *drawing) printf(format string, args ...any) { _, _ = fmt.Fprintf(f, format+"\n", args...) }
 
-func (f *figure) text(x, y float64, attributes, text string) {
+func (f *drawing) text(x, y float64, attributes, text string) {
 	f.printf(`<text x="%.1f" y="%.1f" %s>%s</text>`, x, y, attributes, escape(text))
 }
 
-func (f *figure) rule(class string, x1, y1, x2, y2 float64) {
+func (f *drawing) rule(class string, x1, y1, x2, y2 float64) {
 	f.printf(`<path class="%s" d="M%.1f %.1fL%.1f %.1f"/>`, class, x1, y1, x2, y2)
 }
 
-func (f *figure) panel(p Panel) {
+func (f *drawing) panel(p Panel) {
 	f.y += 26
 	f.text(left, f.y, `class="title"`, p.Title)
 	f.legend(p.Series)
@@ -137,20 +137,20 @@ func (f *figure) panel(p Panel) {
 	f.y = bottom + 3*lineHeight
 }
 
-func (f *figure) legend(series []Series) {
+func (f *drawing) legend(series []Series) {
 	const swatch = 30
 	x := math.Inf(1)
 	for _, s := range series {
 		if x+swatch+textWidth(s.Name) > right {
 			x, f.y = left, f.y+lineHeight
 		}
-		f.printf(`<g %s><path class="line" d="M%.1f %.1fh24"/></g>`, f.look(s.Name), x, f.y-4)
+		f.printf(`<g %s><path class="line" d="M%.1f %.1fh24"/></g>`, f.styleOf(s.Name), x, f.y-4)
 		f.text(x+swatch, f.y, "", s.Name)
 		x += swatch + textWidth(s.Name) + 12
 	}
 }
 
-func (f *figure) series(s Series, x, y scale) {
+func (f *drawing) series(s Series, x, y scale) {
 	var path, dots strings.Builder
 	drawable := func(i int) bool {
 		return i >= 0 && i < len(s.Points) && x.holds(s.Points[i].X) && y.holds(s.Points[i].Y)
@@ -168,14 +168,14 @@ func (f *figure) series(s Series, x, y scale) {
 			fmt.Fprintf(&dots, `<circle cx="%.1f" cy="%.1f" r="2.5"/>`, x.at(p.X), y.at(p.Y))
 		}
 	}
-	f.printf(`<g %s><title>%s</title><path class="line" d="%s"/>%s</g>`, f.look(s.Name), escape(s.Name), &path, &dots)
+	f.printf(`<g %s><title>%s</title><path class="line" d="%s"/>%s</g>`, f.styleOf(s.Name), escape(s.Name), &path, &dots)
 }
 
-func (f *figure) look(name string) string {
-	n, ok := f.looks[name]
+func (f *drawing) styleOf(name string) string {
+	n, ok := f.styles[name]
 	if !ok {
-		n = len(f.looks)
-		f.looks[name] = n
+		n = len(f.styles)
+		f.styles[name] = n
 	}
 	return fmt.Sprintf(`class="s%d" stroke-dasharray="%s"`, n%colours, dashes[n%len(dashes)])
 }

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-type drawing struct {
+type parsedSVG struct {
 	Title string   `xml:"title"`
 	Texts []string `xml:"text"`
 	Lines []struct {
@@ -20,7 +20,7 @@ type drawing struct {
 	} `xml:"g"`
 }
 
-func draw(t *testing.T, title string, panels ...Panel) drawing {
+func draw(t *testing.T, title string, panels ...Panel) parsedSVG {
 	t.Helper()
 	var svg strings.Builder
 	if err := Write(&svg, title, panels...); err != nil {
@@ -29,7 +29,7 @@ func draw(t *testing.T, title string, panels ...Panel) drawing {
 	if text := svg.String(); strings.Contains(text, "NaN") || strings.Contains(text, "Inf") || strings.Contains(text, "%!") {
 		t.Fatalf("a number is not finite:\n%s", text)
 	}
-	var d drawing
+	var d parsedSVG
 	if err := xml.Unmarshal([]byte(svg.String()), &d); err != nil {
 		t.Fatal(err)
 	}

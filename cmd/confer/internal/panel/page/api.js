@@ -16,16 +16,16 @@
 
 export const HOST_ID = 1;
 
-/** An answer of no, where any other error means that the call did not answer. */
+/** The call answered with an error. Any other exception means that it did not answer at all. */
 export class Refusal extends Error {
-  /** @param {string} reason @param {boolean} stranger whether it is this tab that is refused */
+  /** @param {string} reason @param {boolean} stranger whether this tab lacks the page's key */
   constructor(reason, stranger) {
     super(reason);
     this.stranger = stranger;
   }
 }
 
-// Unlike a cookie, this does not go to other ports of this machine.
+// The key is kept in sessionStorage, because a cookie would also be sent to other ports of this machine.
 const KEY = "key";
 
 /** @param {string} path @param {RequestInit} [options] */
@@ -35,7 +35,7 @@ async function request(path, options = {}, secret = sessionStorage.getItem(KEY))
   return response.json();
 }
 
-/** Trades the address's ticket for the key. With a spent ticket, a key from before still serves. */
+/** Trades the address's ticket for the key. If the ticket is used up, a key that this tab got earlier still works. */
 export async function enter() {
   const ticket = location.hash.slice(1);
   if (!ticket) return;
@@ -50,7 +50,7 @@ export async function enter() {
 /** @returns {Promise<View>} */
 export const fetchView = () => request("view");
 
-/** Is answered only when the call ends. Through the cache, a browser would make one tab's request wait for another's.
+/** Is answered only when the call ends. It bypasses the cache, which would make one tab's request wait for another's.
  * @returns {Promise<View>} */
 export const fetchLastView = () => request("last-view", { cache: "no-store" });
 

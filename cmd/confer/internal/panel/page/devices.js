@@ -18,7 +18,7 @@ export function devices(give) {
   /** What each menu was last set to, so that one which is open is left alone. @type {Record<string, string>} */
   const shown = {};
   // Listing opens each camera, so it is done only when a person may have plugged one in.
-  const refresh = () => fetchDevices().then((found) => (lists = found), () => {}); // the view's request tells of a failure
+  const refresh = () => fetchDevices().then((found) => (lists = found), () => {}); // a failure shows in the next request for the view
   refresh();
   addEventListener("focus", refresh);
   for (const kind of KINDS) {

@@ -26,7 +26,7 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** The mark is an element of its own, which no name can imitate.
+/** Returns a person's id or "Host" tag, and their name. The tag is a separate element, so that no name can imitate it.
  * @param {number} id @param {string} name */
 export function named(id, name) {
   return [id === HOST_ID ? make("span", "panel-tag panel-host", "Host") : make("span", "panel-tag", String(id)), make("bdi", "", name)];
@@ -65,7 +65,7 @@ export function ask(yes, ...question) {
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => {
-    // The event of the question before may come late.
+    // The previous question's close event may arrive late, while this one is open.
     dialog.onclose = () => dialog.open || resolve(dialog.returnValue === "yes");
   });
 }

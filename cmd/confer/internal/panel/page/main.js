@@ -14,7 +14,7 @@ const POLL_MS = 250;
 /** After this many requests without an answer, the call is over. */
 const MAX_SILENCES = 4;
 
-/** Each button's two verbs, with their words. While it offers the second, it stands out. */
+/** Each toggle button's two verbs, with their labels. A button is highlighted while it offers the second. */
 const SWITCHES = {
   "microphone-switch": { mute: "Mute", unmute: "Unmute" },
   "camera-switch": { "camera-off": "Turn camera off", "camera-on": "Turn camera on" },
@@ -26,7 +26,7 @@ const SWITCHES = {
 const sections = [];
 /** @type {View | undefined} */
 let latest;
-/** Counts the commands that have ended, because a view asked for before one may be out of date. */
+/** Counts finished commands, so that a view which was requested before one finished is discarded as stale. */
 let commands = 0;
 
 /** @param {View} view */

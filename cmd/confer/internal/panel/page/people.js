@@ -16,7 +16,7 @@ export function states(person) {
 
 /** @param {Give} give @returns {(view: View) => void} */
 export function people(give) {
-  /** A question names the person, and its answer is for that id whatever has become of the list meanwhile.
+  /** Makes a button for one person. Its command goes to that person's id, even if the list changes while the question is open.
    * @param {Person} person @param {string} label @param {string} verb @param {[string, string]} [question] the words around the name */
   function action(person, label, verb, question) {
     const button = make("button", verb === "admit" ? "primary" : "", label);
@@ -39,7 +39,7 @@ export function people(give) {
 
   const doors = [...part("door").querySelectorAll("input")];
   for (const door of doors) {
-    // An arrow key chooses too, and wraps round.
+    // Opening is confirmed, because an arrow key also changes the radio buttons, and wraps from locked to open.
     door.onchange = async () => {
       if (door.value !== "open" || (await ask("Open", "Open the door to all who knock or have a link?"))) await give(part("door"), "door", door.value);
     };

@@ -1,4 +1,4 @@
-// A list of people in which nobody's buttons move into another's place.
+// A list of people whose rows stay in place when someone leaves, so that a click never hits the wrong person.
 
 import { make, named, setText } from "./dom.js";
 
@@ -16,7 +16,7 @@ const VACANT_MS = 3000;
 export function roster(list, vacancy) {
   /** @type {Map<string, HTMLElement>} */
   const rows = new Map();
-  /** When each was left. @type {Map<HTMLElement, number>} */
+  /** When each empty place was vacated. @type {Map<HTMLElement, number>} */
   const vacant = new Map();
 
   return (people, describe, buttons) => {

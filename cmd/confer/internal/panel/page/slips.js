@@ -1,6 +1,6 @@
 // Keeps a click or a key from landing on a control that it was not meant for.
 
-/** How long a button that has come under a resting pointer takes no click. */
+/** How long a button ignores clicks after the layout has moved it under a resting pointer. */
 const STEADY_MS = 1000;
 
 /** @type {{x: number, y: number} | undefined} */
