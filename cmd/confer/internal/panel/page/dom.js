@@ -60,12 +60,14 @@ export function ask(yes, ...question) {
   const dialog = /** @type {HTMLDialogElement} */ (part("question"));
   part("question-text").replaceChildren(...question);
   part("yes").textContent = yes;
-  part("yes").onclick = () => dialog.close("yes");
   part("no").onclick = () => dialog.close();
-  dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => {
-    // The previous question's close event may arrive late, while this one is open.
-    dialog.onclose = () => dialog.open || resolve(dialog.returnValue === "yes");
+    // The close event can arrive after the next question has opened, so a yes does not wait for it.
+    part("yes").onclick = () => {
+      dialog.close();
+      resolve(true);
+    };
+    dialog.onclose = () => dialog.open || resolve(false);
   });
 }
