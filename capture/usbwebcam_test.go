@@ -17,6 +17,9 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/confer-rtc/confer/capture/internal/source"
+	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
 )
 
 // usbFormat is one that a usbWebcam offers, at the size of small.
@@ -60,33 +63,33 @@ func plug(t *testing.T, name string, formats ...usbFormat) *usbWebcam {
 	nodes := func() []string { paths, _ := filepath.Glob("/dev/media*"); return paths }
 	before, own := nodes(), ""
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	must(t, err)
+	Must(t, err)
 	w := &usbWebcam{name: name, formats: formats, socket: os.NewFile(uintptr(pair[0]), name)}
 	w.probe[2], w.probe[3] = 1, 1
 	w.dynamicRate.Store(true)
 	const highSpeed = 3
-	must(t, os.WriteFile("/sys/devices/platform/vhci_hcd.0/attach", fmt.Append(nil, usbPorts.Add(1)%8, pair[1], 1, highSpeed), 0))
-	must(t, unix.Close(pair[1]))
+	Must(t, os.WriteFile("/sys/devices/platform/vhci_hcd.0/attach", fmt.Append(nil, usbPorts.Add(1)%8, pair[1], 1, highSpeed), 0))
+	Must(t, unix.Close(pair[1]))
 	var serving sync.WaitGroup
 	serving.Go(w.serve)
 	var once sync.Once
 	w.unplug = func() {
 		once.Do(func() {
-			must(t, unix.Shutdown(pair[0], unix.SHUT_RDWR))
+			Must(t, unix.Shutdown(pair[0], unix.SHUT_RDWR))
 			serving.Wait()
-			must(t, w.socket.Close())
-			eventually(t, "the webcam to go", func() bool { return !slices.Contains(nodes(), own) })
+			Must(t, w.socket.Close())
+			Eventually(t, "the webcam to go", func() bool { return !slices.Contains(nodes(), own) })
 		})
 	}
 	t.Cleanup(func() {
 		defer func() {
 			if t.Failed() {
-				t.Logf("the kernel said:\n%s", shell(t, "dmesg | tail -n 30"))
+				t.Logf("the kernel said:\n%s", Shell(t, "dmesg | tail -n 30"))
 			}
 		}()
 		w.unplug()
 	})
-	eventually(t, "the webcam", func() bool {
+	Eventually(t, "the webcam", func() bool {
 		own = cmp.Or(slices.DeleteFunc(nodes(), func(path string) bool { return slices.Contains(before, path) })...)
 		return own != ""
 	})
@@ -104,7 +107,7 @@ func (w *usbWebcam) serve() {
 			w.reply(usbRequest{Command: 3, Number: w.waiting[0], Length: int32(len(w.payloads[0]))}, w.payloads[0])
 			w.waiting, w.payloads = w.waiting[1:], w.payloads[1:]
 		}
-		if r.Buffered() == 0 && poll(int32(w.socket.Fd()), 10*time.Millisecond) == 0 {
+		if r.Buffered() == 0 && source.Poll(int32(w.socket.Fd()), 10*time.Millisecond) == 0 {
 			continue
 		}
 		var q usbRequest
@@ -175,7 +178,7 @@ func (w *usbWebcam) get(setup [8]byte) []byte {
 	case setup[0] == fromClass && setup[1] == getInfo:
 		return []byte{3} // it can be read and written
 	case setup[0] == fromClass && setup[4] == 1:
-		return append(w.probe[:18:18], pack(uint32(2*small.Size.Pixels()), uint32(usbPayload))...)
+		return append(w.probe[:18:18], pack(uint32(2*Small.Size.Pixels()), uint32(usbPayload))...)
 	case setup[0] == fromClass && w.dynamicRate.Load():
 		return []byte{1}
 	case setup[0] == fromClass:
@@ -203,15 +206,15 @@ func (w *usbWebcam) configuration() []byte {
 	var formats []byte
 	for i, f := range w.formats {
 		guid, interval := []byte(f.code+"\x00\x00\x10\x00\x80\x00\x00\xAA\x00\x38\x9B\x71"), 10_000_000/f.fps
-		frame := pack(1, 0, uint16(small.Size.Width), uint16(small.Size.Height), uint32(1e6), uint32(1e6))
-		sized := pack(frame, uint32(2*small.Size.Pixels()), interval, 1, interval)
+		frame := pack(1, 0, uint16(Small.Size.Width), uint16(Small.Size.Height), uint32(1e6), uint32(1e6))
+		sized := pack(frame, uint32(2*Small.Size.Pixels()), interval, 1, interval)
 		switch f.code {
 		case "MJPG":
 			formats = pack(formats, descriptor(class, 6, i+1, 1, 0, 1, 0, 0, 0, 0), descriptor(class, 7, sized))
 		case "H264":
 			formats = pack(formats, descriptor(class, 0x10, i+1, 1, guid, 16, 1, 0, 0, 0, 0, 1), descriptor(class, 0x11, frame, interval, 1, uint32(0), interval))
 		default:
-			formats = pack(formats, descriptor(class, 4, i+1, 1, guid, 8*len(f.frames[0])/small.Size.Pixels(), 1, 0, 0, 0, 0), descriptor(class, 5, sized))
+			formats = pack(formats, descriptor(class, 4, i+1, 1, guid, 8*len(f.frames[0])/Small.Size.Pixels(), 1, 0, 0, 0, 0), descriptor(class, 5, sized))
 		}
 	}
 	// A camera whose one control is the priority of exposure, and the way out from it.

@@ -12,59 +12,63 @@ import (
 	"testing"
 	"time"
 
+	"github.com/confer-rtc/confer/capture/internal/camera"
+	"github.com/confer-rtc/confer/capture/internal/source"
+	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
+	"github.com/confer-rtc/confer/capture/internal/v4l2"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/media/yuv"
 	"github.com/confer-rtc/confer/internal/testenv"
 )
 
-// The webcam's pictures are all of shownGreen, but for those in grey or H.264.
+// The webcam's pictures are all of Green, but for those in grey or H.264.
 func yuyvFormat(fps uint32) usbFormat {
-	return usbFormat{"YUY2", fps, [][]byte{bytes.Repeat([]byte{127, 79, 127, 65}, small.Size.Pixels()/2)}}
+	return usbFormat{"YUY2", fps, [][]byte{bytes.Repeat([]byte{127, 79, 127, 65}, Small.Size.Pixels()/2)}}
 }
 
 func greyFormat() usbFormat {
-	return usbFormat{"Y800", 15, [][]byte{bytes.Repeat([]byte{127}, small.Size.Pixels())}}
+	return usbFormat{"Y800", 15, [][]byte{bytes.Repeat([]byte{127}, Small.Size.Pixels())}}
 }
 
 func mjpegFormat(t *testing.T) usbFormat {
-	picture := image.NewPaletted(image.Rect(0, 0, small.Size.Width, small.Size.Height), color.Palette{color.RGBA{30, 200, 30, 255}})
+	picture := image.NewPaletted(image.Rect(0, 0, Small.Size.Width, Small.Size.Height), color.Palette{color.RGBA{30, 200, 30, 255}})
 	var coded bytes.Buffer
-	must(t, jpeg.Encode(&coded, picture, nil))
+	Must(t, jpeg.Encode(&coded, picture, nil))
 	return usbFormat{"MJPG", 15, [][]byte{coded.Bytes()}}
 }
 
 // codedFormat has 20 frames of BT.709, with a keyframe in every ten.
 func codedFormat(t *testing.T) usbFormat {
 	clip, err := os.ReadFile("/clip.h264")
-	must(t, err)
-	f, delimiter := usbFormat{code: "H264", fps: 15}, []byte{0, 0, 0, 1, 9}
-	for _, unit := range bytes.Split(clip, delimiter)[1:] {
-		f.frames = append(f.frames, slices.Concat(delimiter, unit))
+	Must(t, err)
+	f, aud := usbFormat{code: "H264", fps: 15}, []byte{0, 0, 0, 1, 9}
+	for _, unit := range bytes.Split(clip, aud)[1:] {
+		f.frames = append(f.frames, slices.Concat(aud, unit))
 	}
 	return f
 }
 
 func wantWebcamPicture(t *testing.T, raw *media.Frame, format media.Format) {
 	t.Helper()
-	if raw.Format != format || raw.Size != small.Size {
+	if raw.Format != format || raw.Size != Small.Size {
 		t.Fatalf("got %v in format %d, want format %d", raw.Size, raw.Format, format)
 	}
 	if format != media.AnnexB {
 		f, err := new(yuv.Converter).Picture(raw)
-		must(t, err)
-		wantColour(t, f, 3, shownGreen, 4)
+		Must(t, err)
+		WantColour(t, f, 3, Green, 4)
 	}
 }
 
-func openWebcam(t *testing.T, name string, o VideoOptions) (*camera, *running[*media.Frame]) {
-	o.Want = small
+func openWebcam(t *testing.T, name string, o VideoOptions) (*camera.Source, *Running[*media.Frame]) {
+	o.Want = Small
 	video, err := o.Open(name)
-	must(t, err)
-	return video.(*camera), start(t, video)
+	Must(t, err)
+	return video.(*camera.Source), Start(t, video)
 }
 
 func TestDeviceWebcamFormats(t *testing.T) {
-	load(t, "uvcvideo", "")
+	LoadModule(t, "uvcvideo", "")
 	coded, preferred := VideoOptions{H264: true}, VideoOptions{H264: true, PreferH264: true}
 	for name, c := range map[string]struct {
 		formats []usbFormat
@@ -77,15 +81,15 @@ func TestDeviceWebcamFormats(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			plug(t, "Webcam", c.formats...)
 			for options, want := range c.wants {
-				options.Notice = noNotice(t)
+				options.Notice = NoNotice(t)
 				_, r := openWebcam(t, "default", *options)
 				f := r.First(t, 1)[0]
-				r.stop()
+				r.Stop()
 				wantWebcamPicture(t, f, want)
 			}
 			if len(c.formats) == 1 {
-				_, err := OpenVideo("/dev/video0", small, noNotice(t))
-				wantError(t, err, "only H.264", "install")
+				_, err := VideoOptions{Want: Small, Notice: NoNotice(t)}.Open("/dev/video0")
+				WantError(t, err, "only H.264", "install")
 			}
 		})
 	}
@@ -95,16 +99,16 @@ func TestDeviceH264GoesOnFromAKeyframe(t *testing.T) {
 	// The driver either drops a damaged frame or marks it.
 	for _, options := range []string{"nodrop=0", "nodrop=1"} {
 		t.Run(options, func(t *testing.T) {
-			load(t, "uvcvideo", options)
+			LoadModule(t, "uvcvideo", options)
 			format := codedFormat(t)
 			plug(t, "Webcam", format).spoil.Store(5)
-			_, r := openWebcam(t, "/dev/video0", VideoOptions{H264: true, Notice: noNotice(t)})
+			_, r := openWebcam(t, "/dev/video0", VideoOptions{H264: true, Notice: NoNotice(t)})
 			for i, f := range r.First(t, 16) {
 				if i >= 4 {
 					i += 6
 				}
 				sent := format.frames[i%20]
-				if !bytes.HasSuffix(f.Data, sent[len(sent)-20:]) || f.Key != (i%10 == 0) || f.Size != small.Size || f.Matrix != media.BT709 {
+				if !bytes.HasSuffix(f.Data, sent[len(sent)-20:]) || f.Key != (i%10 == 0) || f.Size != Small.Size || f.Matrix != media.BT709 {
 					t.Fatalf("in place of frame %d came one of %v with %+v, key %v", i, f.Size, f.Look, f.Key)
 				}
 			}
@@ -113,7 +117,7 @@ func TestDeviceH264GoesOnFromAKeyframe(t *testing.T) {
 }
 
 func TestDeviceOffPutsOutTheLight(t *testing.T) {
-	load(t, "uvcvideo", "")
+	LoadModule(t, "uvcvideo", "")
 	w := plug(t, "Webcam", yuyvFormat(15))
 	var notices testenv.Log[string]
 	c, r := openWebcam(t, "default", VideoOptions{Notice: notices.Add})
@@ -124,37 +128,37 @@ func TestDeviceOffPutsOutTheLight(t *testing.T) {
 			t.Errorf("while on, the light is %v and the dynamic rate %v", w.light.Load(), w.dynamicRate.Load())
 		}
 		c.SetOff(true)
-		eventually(t, "the camera to be as it was found", func() bool { return !w.light.Load() && w.dynamicRate.Load() })
+		Eventually(t, "the camera to be as it was found", func() bool { return !w.light.Load() && w.dynamicRate.Load() })
 	}
 	wantNotices(t, &notices)
 
 	// Another program can have it meanwhile.
-	var other *node
-	eventually(t, "the device", func() bool {
-		other, _ = startNode("/dev/video0", VideoOptions{Want: small})
+	var other *v4l2.Device
+	Eventually(t, "the device", func() bool {
+		other, _ = v4l2.Open("/dev/video0", source.VideoOptions{Want: Small})
 		return other != nil
 	})
 	c.SetOff(false)
 	wantNotices(t, &notices, "in use by another program")
-	must(t, other.Close())
+	Must(t, other.Close())
 	wantNotices(t, &notices, "in use", "is back")
-	if r.stop(); w.light.Load() || !w.dynamicRate.Load() {
+	if r.Stop(); w.light.Load() || !w.dynamicRate.Load() {
 		t.Error("the camera was not left as it was found")
 	}
 }
 
 func TestDeviceNoOtherCameraTakesThePlace(t *testing.T) {
-	load(t, "uvcvideo", "")
+	LoadModule(t, "uvcvideo", "")
 	first := plug(t, "Front", yuyvFormat(15))
 	other := plug(t, "Back", mjpegFormat(t))
 	var notices testenv.Log[string]
-	r := watch(t, "default", small, notices.Add)
+	r := watch(t, "default", Small, notices.Add)
 	r.First(t, 1)
 	first.unplug()
 	wantNotices(t, &notices, "unplugged")
-	time.Sleep(3 * retryTime) // for it to be tempted
+	time.Sleep(3 * source.RetryInterval) // for it to be tempted
 	plug(t, "Front", yuyvFormat(15))
-	defer r.stop()
+	defer r.Stop()
 	wantNotices(t, &notices, "unplugged", "is back")
 	if wantWebcamPicture(t, fresh(t, r), media.YUYV); other.light.Load() {
 		t.Error("the other camera is on")
@@ -162,40 +166,40 @@ func TestDeviceNoOtherCameraTakesThePlace(t *testing.T) {
 }
 
 func TestDeviceInfraredIsNotTheDefault(t *testing.T) {
-	load(t, "uvcvideo", "")
+	LoadModule(t, "uvcvideo", "")
 	plug(t, "Laptop", greyFormat())
 	plug(t, "IR Camera", yuyvFormat(15))
 	if cameras, err := Cameras(); err != nil || len(cameras) != 2 || cameras[0].Default || cameras[1].Default {
 		t.Errorf("cameras: %v, %v", cameras, err)
 	}
 	var notices testenv.Log[string]
-	wantPattern(t, watch(t, "default", small, notices.Add).First(t, 1)[0])
-	if f := watch(t, "/dev/video0", small, noNotice(t)).First(t, 1)[0]; f.Format != media.Grey || f.Data[0] != 127 {
+	wantPattern(t, watch(t, "default", Small, notices.Add).First(t, 1)[0])
+	if f := watch(t, "/dev/video0", Small, NoNotice(t)).First(t, 1)[0]; f.Format != media.Grey || f.Data[0] != 127 {
 		t.Errorf("got format %d", f.Format)
 	}
 }
 
 func TestDeviceLibcamera(t *testing.T) {
-	load(t, "uvcvideo", "")
+	LoadModule(t, "uvcvideo", "")
 	t.Setenv("PATH", "/bin:/libcamera")
 	t.Setenv("LD_LIBRARY_PATH", "/libcamera")
 	// libcamera takes only devices that udev has noted, and names them by their place in the firmware's tables.
-	shell(t, `cd /sys/devices/platform && mkdir -p /tmp/platform/vhci_hcd.0 /tmp/platform/firmware_node /run/udev/data &&
+	Shell(t, `cd /sys/devices/platform && mkdir -p /tmp/platform/vhci_hcd.0 /tmp/platform/firmware_node /run/udev/data &&
 		echo ROOT >/tmp/platform/firmware_node/path && mount --bind vhci_hcd.0 /tmp/platform/vhci_hcd.0 && mount --rbind /tmp/platform .`)
-	t.Cleanup(func() { shell(t, "umount -l /sys/devices/platform /tmp/platform/vhci_hcd.0") })
-	planar := slices.Concat(greyFormat().frames[0], bytes.Repeat([]byte{79}, small.Size.Pixels()/4), bytes.Repeat([]byte{65}, small.Size.Pixels()/4))
+	t.Cleanup(func() { Shell(t, "umount -l /sys/devices/platform /tmp/platform/vhci_hcd.0") })
+	planar := slices.Concat(greyFormat().frames[0], bytes.Repeat([]byte{79}, Small.Size.Pixels()/4), bytes.Repeat([]byte{65}, Small.Size.Pixels()/4))
 	for want, format := range map[media.Format]usbFormat{media.I420: {"I420", 15, [][]byte{planar}}, media.MJPEG: mjpegFormat(t)} {
 		t.Run(format.code, func(t *testing.T) {
 			w := plug(t, "Webcam", format)
-			shell(t, "for number in $(cat /sys/class/video4linux/*/dev /sys/bus/media/devices/*/dev); do echo I:1 >/run/udev/data/c$number; done")
-			c, r := openWebcam(t, "libcamera", VideoOptions{Notice: noNotice(t)})
+			Shell(t, "for number in $(cat /sys/class/video4linux/*/dev /sys/bus/media/devices/*/dev); do echo I:1 >/run/udev/data/c$number; done")
+			c, r := openWebcam(t, "libcamera", VideoOptions{Notice: NoNotice(t)})
 			wantWebcamPicture(t, r.First(t, 3)[2], want)
 			if want != media.I420 {
 				return
 			}
-			wantError(t, watch(t, "libcamera:0", small, noNotice(t)).wait(t), "in use by another program")
+			WantError(t, watch(t, "libcamera:0", Small, NoNotice(t)).Wait(t), "in use by another program")
 			c.SetOff(true)
-			eventually(t, "the light to go out", func() bool { return !w.light.Load() })
+			Eventually(t, "the light to go out", func() bool { return !w.light.Load() })
 			c.SetOff(false)
 			wantWebcamPicture(t, fresh(t, r), want)
 			if cameras, err := Cameras(); err != nil || len(cameras) != 1 {

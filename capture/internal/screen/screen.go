@@ -1,4 +1,5 @@
-// Package screen turns a desktop into a source of frames that is silent while nothing changes.
+// Package screen captures a desktop, through X11 or the Wayland portal. It delivers a frame only when the screen has
+// changed.
 package screen
 
 import (
@@ -10,22 +11,22 @@ import (
 	"os"
 	"time"
 
-	"github.com/confer-rtc/confer/capture/internal/portal"
-	"github.com/confer-rtc/confer/capture/internal/x11"
+	"github.com/confer-rtc/confer/capture/internal/screen/portal"
+	"github.com/confer-rtc/confer/capture/internal/screen/x11"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/media/yuv"
 )
 
 const (
 	maxFPS = 15
-	// interval is the least time between two frames.
-	interval = time.Second / maxFPS
+	// minInterval is the least time between two frames.
+	minInterval = time.Second / maxFPS
 )
 
-// desktop is a window system's way of showing what is on the screen.
+// desktop is a connection to a window system.
 type desktop interface {
-	// Next waits until the picture may have changed, and lends it until the next call. Its format is
-	// BGRX or RGBX, its stride is set, and it belongs to no pool.
+	// Next waits until the screen may have changed. The frame is valid until the next call, is BGRX or RGBX with its
+	// stride set, and belongs to no pool.
 	Next(ctx context.Context) (*media.Frame, error)
 	Close() error
 }
@@ -36,7 +37,7 @@ type Source struct {
 	pool media.Pool
 }
 
-// Open takes what capture.OpenScreen does.
+// Open opens the desktop, for "" or "default", or else the named X display.
 func Open(ctx context.Context, name string, notice func(string)) (*Source, error) {
 	d, err := openDesktop(ctx, name, notice)
 	if err != nil {
@@ -56,14 +57,14 @@ func openDesktop(ctx context.Context, name string, notice func(string)) (desktop
 	if display == "" {
 		return nil, errors.New("there is no screen to share, as neither DISPLAY nor WAYLAND_DISPLAY is set: name an X display, as in --share :0")
 	}
-	d, err := x11.Open(ctx, display, interval, notice)
+	d, err := x11.Open(ctx, display, minInterval, notice)
 	if name == "" && errors.Is(err, x11.ErrXwayland) {
 		return portal.Open(ctx, maxFPS)
 	}
 	return d, err
 }
 
-// Run delivers the picture, and then each one that differs from the one before.
+// Run delivers the first frame, and then each one that differs from the one before.
 func (s *Source) Run(ctx context.Context, deliver func(*media.Frame)) error {
 	var last *media.Frame
 	defer func() {
@@ -71,24 +72,24 @@ func (s *Source) Run(ctx context.Context, deliver func(*media.Frame)) error {
 			last.Release()
 		}
 	}()
-	rest := time.NewTimer(0)
-	defer rest.Stop()
+	throttle := time.NewTimer(0)
+	defer throttle.Stop()
 	for {
 		select {
-		case <-rest.C:
+		case <-throttle.C:
 		case <-ctx.Done():
 			return nil
 		}
-		lent, err := s.Next(ctx)
+		borrowed, err := s.Next(ctx)
 		if ctx.Err() != nil {
 			return nil
 		} else if err != nil {
 			return err
 		}
 		captured := time.Now()
-		rest.Reset(interval)
-		f := s.keep(lent)
-		// Compositors and programs often draw again what was there.
+		throttle.Reset(minInterval)
+		f := s.copyFrame(borrowed)
+		// Compositors and programs often redraw identical pixels.
 		if last != nil && f.Size == last.Size && f.Format == last.Format && bytes.Equal(f.Data, last.Data) {
 			f.Release()
 			continue
@@ -101,15 +102,15 @@ func (s *Source) Run(ctx context.Context, deliver func(*media.Frame)) error {
 	}
 }
 
-// keep copies a picture, and shrinks one that is past the limits.
-func (s *Source) keep(lent *media.Frame) *media.Frame {
-	size := lent.Size
+// copyFrame copies a frame, and scales down one that is beyond the size limits.
+func (s *Source) copyFrame(borrowed *media.Frame) *media.Frame {
+	size := borrowed.Size
 	if size.Check() != nil {
 		shrink := min(media.MaxSide/float64(max(size.Width, size.Height)), math.Sqrt(media.MaxPixels/float64(size.Pixels())))
 		size = media.Size{Width: max(1, int(shrink*float64(size.Width))), Height: max(1, int(shrink*float64(size.Height)))}
 	}
-	f := s.pool.Frame(lent.Format, size, 4*size.Pixels())
+	f := s.pool.Frame(borrowed.Format, size, 4*size.Pixels())
 	f.FullRange = true
-	yuv.ScaleRGBX(f, lent)
+	yuv.ScaleRGBX(f, borrowed)
 	return f
 }
