@@ -108,6 +108,16 @@ func TestRTSPGivesEachFrameWithItsLastPacket(t *testing.T) {
 	w.wantNotices(t, "has stopped", "is back")
 }
 
+func TestASecondLossSoonAfterTheFirstDropsItsKeyframe(t *testing.T) {
+	units := AccessUnits(t, "160x96", 7, "keyint=3")
+	address, playing := scriptedRTSP(t, h264Track, base.StatusOK)
+	w := watchNet(t, address, true, shortTimeouts)
+	frames := packetize(units)
+	frames[2], frames[3] = frames[2][:len(frames[2])-1], slices.Delete(frames[3], 2, 3)
+	sendRTP(t, <-playing, slices.Concat(frames...))
+	WantSlices(t, w.First(t, 3), slices.Concat(units[:2], units[6:]))
+}
+
 func TestRTSPThatWillNeverWorkIsRefused(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	for _, c := range []struct {
