@@ -28,6 +28,8 @@ var (
 	statusLine   = regexp.MustCompile(`^RTSP/\S+\s+(\d{3})\s*(.{0,60})`)
 	sessionID    = regexp.MustCompile(`^([^;\s]+)(?i:.*?;\s*timeout\s*=\s*(\d{1,9}))?`)
 	interleaved  = regexp.MustCompile(`(?i)interleaved\s*=\s*(\d+)`)
+	// gortsplib would take an unspecified source literally, and discard every UDP packet.
+	unspecifiedSource = regexp.MustCompile(`;\s*source=(?:0\.0\.0\.0|::)\s*(;|$)`)
 )
 
 // lenientConn rewrites what a camera sends into well-formed RTSP, because gortsplib disconnects at any protocol error.
@@ -148,6 +150,6 @@ func repairResponse(request *base.Request, response *base.Response) {
 		case granted == "" || strings.Contains(strings.ToUpper(granted), "/TCP"):
 			granted = asked
 		}
-		h["Transport"] = base.HeaderValue{granted}
+		h["Transport"] = base.HeaderValue{unspecifiedSource.ReplaceAllString(granted, "$1")}
 	}
 }

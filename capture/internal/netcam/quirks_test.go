@@ -21,6 +21,7 @@ import (
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 // sprop is the units of data in base64, each after a prefix.
@@ -145,6 +146,84 @@ func TestACameraThatDoesNotDoTCPIsAskedForUDP(t *testing.T) {
 			return len(w.All()) > 0
 		})
 		w.Stop()
+	}
+}
+
+func TestTCPIsTriedAgainWhenUDPIsSilentToo(t *testing.T) {
+	t.Parallel()
+	var overTCP testenv.Log[bool]
+	address, _ := quirkyRTSP(t, h264Track, base.StatusOK, func(request *base.Request, response string) string {
+		if request.Method == base.Setup {
+			overTCP.Add(strings.Contains(response, "interleaved"))
+		}
+		return response
+	})
+	timeouts := shortTimeouts
+	timeouts.silence = 4 * time.Second // longer than gortsplib's default wait for the first UDP packet
+	watchNet(t, address, true, timeouts)
+	if got := overTCP.First(t, 3); !slices.Equal(got, []bool{true, false, true}) {
+		t.Errorf("TCP was asked for as %v", got)
+	}
+}
+
+// udpRTSP is a camera that refuses TCP, and adds parameters to the transport that it grants. It returns a function
+// that opens a socket from which to send RTP.
+func udpRTSP(t *testing.T, parameters string) (watched, func() net.Conn) {
+	var ports testenv.Log[string]
+	clientPorts := regexp.MustCompile(`client_port=(\d+)-\d+`)
+	address, playing := quirkyRTSP(t, h264Track, base.StatusOK, func(request *base.Request, response string) string {
+		if port := clientPorts.FindStringSubmatch(response); port != nil {
+			ports.Add(port[1])
+		} else if request.Method == base.Setup {
+			return strings.Replace(response, "200 OK", "461 Unsupported Transport", 1)
+		}
+		return clientPorts.ReplaceAllString(response, "${0}"+parameters)
+	})
+	w := watchNet(t, address, true, shortTimeouts)
+	w.wantNotices(t)
+	<-playing
+	port := ports.First(t, 1)[0]
+	return w, func() net.Conn {
+		socket, err := net.Dial("udp", "127.0.0.1:"+port)
+		Must(t, err)
+		t.Cleanup(func() { Must(t, socket.Close()) })
+		return socket
+	}
+}
+
+func sendUDP(t *testing.T, socket net.Conn, packets []*rtp.Packet) {
+	for _, packet := range packets {
+		data, err := packet.Marshal()
+		Must(t, err)
+		_, err = socket.Write(data)
+		Must(t, err)
+	}
+}
+
+// A camera may state no port, or send from another than it states, so the first packet settles it.
+func TestRTPOverUDPIsTakenFromOnePortOnly(t *testing.T) {
+	units, others := AccessUnits(t, "64x48", 3, ""), AccessUnits(t, "96x64", 3, "")
+	w, dial := udpRTSP(t, "")
+	first, second, frames := dial(), dial(), packetize(units)
+	sendUDP(t, first, frames[0])
+	w.First(t, 1)
+	stray := slices.Concat(packetize(others)...)
+	for i, packet := range stray {
+		packet.SequenceNumber = frames[1][0].SequenceNumber + uint16(i)
+	}
+	sendUDP(t, second, stray)
+	sendUDP(t, first, slices.Concat(frames[1:]...))
+	WantSlices(t, w.First(t, 3), units)
+}
+
+func TestAnUnspecifiedUDPSourceMeansTheCamera(t *testing.T) {
+	units := AccessUnits(t, "64x48", 2, "")
+	for _, stated := range []string{"127.0.0.1", "0.0.0.0", "::"} {
+		t.Run(stated, func(t *testing.T) {
+			w, dial := udpRTSP(t, ";source="+stated)
+			sendUDP(t, dial(), slices.Concat(packetize(units)...))
+			WantSlices(t, w.First(t, 2), units)
+		})
 	}
 }
 

@@ -39,10 +39,13 @@ func (c *Source) connectRTSP(udp bool) (connection, error) {
 	if udp {
 		transport = gortsplib.ProtocolUDP
 	}
+	// The watchdog must fire before gortsplib's timeouts, so that play can change the transport and say why no frames came.
+	readTimeout := 2*c.timeouts.silence + time.Second
 	s.client = gortsplib.Client{
-		Scheme: c.URL.Scheme, Host: c.URL.Host, Protocol: &transport, UserAgent: "confer", AnyPortEnable: true,
-		// The read timeout is long so that the watchdog fires first, and can say why no frames came.
-		ReadTimeout: 2*c.timeouts.silence + time.Second, WriteTimeout: c.timeouts.dial,
+		Scheme: c.URL.Scheme, Host: c.URL.Host, Protocol: &transport, UserAgent: "confer",
+		// Cameras state no UDP port or a wrong one, and NAT changes it. The camera's first packet fixes the port.
+		AnyPortEnable: true,
+		ReadTimeout:   readTimeout, InitialUDPReadTimeout: readTimeout, WriteTimeout: c.timeouts.dial,
 		DialContext: lenientDialer(c.dial), DialTLSContext: lenientDialer(c.dialTLS),
 		OnRequest: func(request *base.Request) { s.request, s.waiting = request, true }, OnResponse: s.onResponse,
 		// Without these the library writes to the log.
