@@ -92,7 +92,7 @@ func (d *Device) modes(want source.Mode) (modes []deviceMode) {
 				continue
 			}
 			for _, fps := range d.rates(code, size, want.FPS) {
-				modes = append(modes, deviceMode{source.Mode{size, fps}, code})
+				modes = append(modes, deviceMode{source.Mode{Size: size, FPS: fps}, code})
 			}
 		}
 	}
