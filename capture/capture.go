@@ -98,16 +98,6 @@ func isPath(name string) bool {
 	return err == nil || name == "-" || name == "" || strings.Contains(name, "/")
 }
 
-// OpenVideo is VideoOptions.Open with only Want and Notice set.
-func OpenVideo(name string, want Mode, notice func(string)) (Video, error) {
-	return VideoOptions{Want: want, Notice: notice}.Open(name)
-}
-
-// OpenAudio is AudioOptions.Open with only Notice set.
-func OpenAudio(name string, notice func(string)) (Audio, error) {
-	return AudioOptions{Notice: notice}.Open(name)
-}
-
 // OpenScreen opens the desktop, for "" or "default", or an X display such as ":1". The source delivers a frame
 // only when the screen has changed, and at most 15 a second. ctx bounds only the opening, during which a
 // desktop may ask the user what to share. notice receives messages for the user, and must not block.

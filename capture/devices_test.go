@@ -260,6 +260,6 @@ func TestDeviceMicrophoneWithoutASoundServer(t *testing.T) {
 		t.Errorf("microphones: %v, %v", devices, err)
 	}
 	Hears(t, listen(t, "hw:0,1", NoNotice(t)), 500)
-	_, err = OpenAudio("hw:0,1", NoNotice(t))
+	_, err = AudioOptions{Notice: NoNotice(t)}.Open("hw:0,1")
 	WantError(t, err, "in use by another program")
 }

@@ -28,6 +28,7 @@ const (
 var ErrFrameTooLarge = fmt.Errorf("an H.264 frame is past the limit of %d MiB: lower the bit rate", MaxFrameBytes>>20)
 
 // Framer turns the access units of one stream into frames. It is ready once Name and Notice are set.
+//
 // A frame is marked as a keyframe if it is an IDR, or the first entry point after a loss. Every other entry point also
 // begins with an SPS, so that a consumer that has dropped frames can resume there.
 type Framer struct {

@@ -12,7 +12,7 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// framed has K for each keyframe, s for each other frame with an SPS, p for the rest, and a dot for each that is withheld.
+// framed has K for each keyframe, s for each other frame with an SPS, p for the rest, and a dot for each that is dropped.
 func framed(t *testing.T, h *Framer, units ...[]byte) (kinds string) {
 	t.Helper()
 	for _, unit := range units {

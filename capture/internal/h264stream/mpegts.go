@@ -50,6 +50,7 @@ func findTS(head []byte) (at, stride int) {
 
 // tsReader demultiplexes the first H.264 stream of MPEG-TS, and returns its bytes as each packet arrives. It ignores
 // PES boundaries, because a PES packet need not be one access unit and seldom states its length.
+//
 // mediacommon's reader is not used because it needs correct tables and continuity counters, which many cameras lack.
 type tsReader struct {
 	r        *bufio.Reader

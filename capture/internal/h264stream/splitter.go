@@ -19,6 +19,7 @@ type Arrival struct {
 
 // splitter finds the access unit boundaries in a byte stream, and passes each unit to a Framer. Its owner calls
 // compact, appends to data, and then calls cut for as long as scan finds a boundary.
+//
 // Only the first slice of the next frame proves that an access unit is complete. Earlier hints, such as a delimiter or
 // the RTP marker bit, save that wait, and are trusted until one proves false.
 type splitter struct {
