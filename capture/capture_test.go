@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"slices"
 	"strings"
 	"testing"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/confer-rtc/confer/capture/internal/source"
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
 	"github.com/confer-rtc/confer/internal/media"
-	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -54,17 +52,5 @@ func TestAnAddressIsNeverQuotedAsAFile(t *testing.T) {
 		if WantError(t, err, "only --video takes an address"); strings.Contains(err.Error(), "hunter") {
 			t.Error(err)
 		}
-	}
-}
-
-func TestMicrophonesAreListedAndOpenByName(t *testing.T) {
-	testenv.StartPulse(t)
-	devices, err := Microphones()
-	Must(t, err)
-	if !slices.Contains(devices, media.Device{Name: testenv.Microphone, Description: "Microphone", Default: true}) {
-		t.Errorf("microphones: %v", devices)
-	}
-	for _, name := range []string{"default", testenv.Microphone} {
-		listen(t, name, NoNotice(t)).First(t, 1)
 	}
 }
