@@ -16,6 +16,7 @@ LIVEKIT := v1.9.11
 LIVEKIT_CLIENT := 2.17.2
 NFPM := v2.48.0
 GOVULNCHECK := v1.10.0
+DEADCODE := v0.54.0
 APIDIFF := v0.0.0-20261211212107-2c960c75c82f
 
 # .ci/need puts a Go here when the system's is too old. The dot hides it from ./...
@@ -30,7 +31,7 @@ simulated := pipeline/internal/sendqueue playout/internal/jitter internal/audio/
 # Whole calls in virtual time that take long under it: random paths, screens, and the sizes of a large call.
 lengthy := ^Test(RandomPaths|TextIsLegible|OnAThinLinkTheScreen|AStillScreen|AScreenIsSharedAgain|OneWhoPins|WithoutRoomForAnEncoder)
 # Packages that spend long waiting for sound servers, windows and broken paths.
-waiting := capture playout net/mesh
+waiting := capture $(addprefix capture/internal/,file microphone netcam) playout playout/internal/window net/mesh
 # $(call privileged,PACKAGE) tests one that sets real-time priorities or makes network devices.
 ifeq ($(shell id -u),0)
 privileged = go test -race -count=1 ./$(1)
@@ -115,6 +116,7 @@ lint:
 	@.ci/need build window page scripts
 	@golangci-lint version 2>/dev/null | grep -qF ' $(GOLANGCI_LINT:v%=%) ' || { echo 'Installing golangci-lint in build/tools'; \
 		$(call tool,github.com/golangci/golangci-lint/v2/cmd/golangci-lint,$(GOLANGCI_LINT)); }
+	$(call tool,golang.org/x/tools/cmd/deadcode,$(DEADCODE))
 	.ci/lint
 
 bench: build

@@ -9,7 +9,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// version is that of the stored form, which docs/security.md describes.
+// version is that of the stored form, which docs/formats.md describes.
 const version = 1
 
 // maxPasses bounds each list of passes. The oldest gives way.

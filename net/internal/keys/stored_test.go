@@ -15,7 +15,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// testdata/first is what the first release stores. Every later one must open it, so never make it
+// testdata/first is what confer 0.1 stores. Every later one must open it, so never make it
 // anew. Its keys guard nothing. Both hashes were taken with openssl.
 const (
 	firstHost        = "f4kfrdr7nuwe7r2f7plrfhz2ah"

@@ -56,7 +56,7 @@ func wantFiles(t *testing.T, dir string, names ...string) {
 	}
 }
 
-// TestStoredFormOfH264 holds what docs/outputs.md promises of every release.
+// TestStoredFormOfH264 holds what docs/formats.md promises of every release.
 func TestStoredFormOfH264(t *testing.T) {
 	for profile, settings := range map[string]string{"Constrained Baseline": baseline, "High": high} {
 		frames, dir := spliced(h264Footage(t, "96x54", settings), 8*time.Second, h264Footage(t, "48x64", baseline)), t.TempDir()

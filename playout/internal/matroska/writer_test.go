@@ -248,7 +248,7 @@ func TestSoundAndPictureStayInSync(t *testing.T) {
 	}
 }
 
-// TestStoredForm holds what docs/outputs.md promises of every release.
+// TestStoredForm holds what docs/formats.md promises of every release.
 func TestStoredForm(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "call.webm")
 	check(t, feed(t, path, footage(t, "96x54"), speech(t), script{}).Close())
