@@ -34,7 +34,8 @@ func TestAMissingLibraryIsOneLineAndTheCallGoesOn(t *testing.T) {
 		testenv.AwaitStats(guest, codec+" both ways", func(s pipeline.Stats) bool {
 			return len(s.Peers) == 1 && s.Peers[0].Send.Codec == codec && s.Peers[0].Receive.Codec == codec
 		})
-		if lines := strings.Count(guest.Stderr(), h264.OpenH264); lines != len(missing)-2 {
+		// The empty files that hide the libraries also get a notice each, as libraries that do not load.
+		if lines := strings.Count(guest.Stderr(), "needs "+h264.OpenH264); lines != len(missing)-2 {
 			t.Errorf("without %v it said %q", missing, guest.Stderr())
 		}
 		guest.Stop()
