@@ -12,8 +12,8 @@ import (
 // of theirs, or the difference if more is better. A target without a relation is only shown for comparison.
 type target struct {
 	system, name, figure string
-	bound
-	peers []string
+	bound                bound
+	peers                []string
 }
 
 // mostFrozen and leastMarks are in per cent.
@@ -153,7 +153,7 @@ func (r *results) judgement(t target) judgement {
 	} else if j.Peer = strings.Join(t.peers, " or "); len(t.peers) == len(bench.Chromiums) {
 		j.Peer = "Chromium at its best"
 	}
-	if t.relation == "" {
+	if t.bound.relation == "" {
 		return j
 	}
 	judged := j.Comparison
