@@ -3,6 +3,7 @@ package pipeline
 import (
 	"time"
 
+	"github.com/confer-rtc/confer/pipeline/internal/screenshare"
 	"github.com/confer-rtc/confer/rbe"
 )
 
@@ -35,9 +36,44 @@ func (c *Call) startBackground() error {
 				arrange.Post(struct{}{})
 			}
 			if tick*reviewEvery%reportEvery == 0 {
+				c.watchMembers()
 				report.Post(struct{}{})
 			}
 		}
 	})
 	return nil
+}
+
+// watch is what watchMembers remembers of a member.
+type watch struct {
+	toldNoFeedback, toldNoScreen bool
+	shared                       bool // it was sharing a screen at the last look
+	screenFrames                 uint64
+}
+
+// watchMembers acts, once a second, on what shows only as time passes.
+func (c *Call) watchMembers() {
+	s := c.state()
+	for _, m := range s.members {
+		w, frames := &m.watch, m.receiving.Stats().ScreenFrames
+		// Frames come by RTP and the sharing flag by signalling, so either can arrive first. A screen share is
+		// over only when there has been neither since the last look.
+		shares := m.Sharing || frames != w.screenFrames
+		if w.shared && !shares {
+			m.receiving.RestScreen()
+			c.recorder.End(screenTile(m.id))
+		}
+		w.shared, w.screenFrames = shares, frames
+		if m.connected && !w.toldNoFeedback && m.sending.FeedbackAbsent(time.Now()) {
+			w.toldNoFeedback = true
+			c.notice(m.name + " agreed to transport-wide congestion feedback and sends none, " +
+				"so the picture adapts to the network slowly or not at all. Turn transport-cc on at that end.")
+		}
+		if s.share != screenshare.Sharing {
+			w.toldNoScreen = false
+		} else if m.connected && !m.takesScreen && !w.toldNoScreen {
+			w.toldNoScreen = true
+			c.notice(m.name + " cannot see your screen: a WHEP player takes only the camera.")
+		}
+	}
 }

@@ -1,5 +1,6 @@
 // Package pipeline is the call. It opens the devices, gives each member of the call its sending and
-// receiving stages, and reports on them. The stages themselves are in the packages below it.
+// receiving stages, and reports on them. The stages themselves are in the packages below it, and all that
+// changes during a call is in one snapshot: see state.go.
 package pipeline
 
 import (
@@ -13,14 +14,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/control"
-	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/signal"
-	"github.com/confer-rtc/confer/net/whip"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/device"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
 	"github.com/confer-rtc/confer/pipeline/internal/record"
+	"github.com/confer-rtc/confer/pipeline/internal/screenshare"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
 	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/playout"
@@ -36,7 +37,7 @@ type Call struct {
 	admission *admission.Controller
 	codecs    codecs
 	recorder  *record.Recorder
-	sharer    sharer
+	sharer    screenshare.Sharer
 
 	// Each of these is nil when it is turned off.
 	camera     *send.Camera
@@ -45,19 +46,13 @@ type Call struct {
 	display    playout.Screen
 	speaker    *receive.Speaker
 
-	name       atomic.Pointer[string] // as the others see it
-	mesh       atomic.Pointer[mesh.Mesh]
-	members    stage.List[*member]
-	recorded   atomic.Pointer[member] // whose stream this end's last recorded frame was taken from
-	recordedTo atomic.Pointer[string]
-	status     statusLine
+	snapshot atomic.Pointer[state]
+	updating sync.Mutex // for update
 
-	chat, notices history
-	meetingPoint  atomic.Bool
-	// These say that the device was on when this guest's consent lapsed.
-	cameraLapsed, microphoneLapsed atomic.Bool
-	// announcing keeps an older state from being announced after a newer one.
-	announcing sync.Mutex
+	arranging sync.Mutex // keeps the display from getting an older state after a newer one
+	boxes     boxes
+	// recorded and screenRecorded are whose streams this end's last recorded frames were taken from. Lanes set them.
+	recorded, screenRecorded atomic.Pointer[record.Stream]
 
 	ctx     context.Context // ends the goroutines in running
 	stop    context.CancelFunc
@@ -84,13 +79,7 @@ func Open(config Config) (*Call, error) { return openOn(thisMachine(), config) }
 func openOn(m machine, config Config) (*Call, error) {
 	config.MaxBitrate = cmp.Or(config.MaxBitrate, DefaultMaxBitrate)
 	c := &Call{config: config, machine: m, began: time.Now(), ended: make(chan error, 1)}
-	c.config.Notice = func(line string) {
-		c.notices.add(control.Line{Text: signal.OneLine(line)})
-		if config.Notice != nil {
-			config.Notice(line)
-		}
-	}
-	c.name.Store(new(string))
+	c.snapshot.Store(&state{cameraName: None, microphoneName: None, loudspeakerName: None})
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	scheduling := rbe.Config{Lanes: m.lanes, Clock: m.clock, Realtime: config.Realtime, ArrivalOrder: config.Experiment.ArrivalOrder, Fault: c.fault}
 	if config.Music { // elsewhere a millisecond is not worth the processor time
@@ -102,14 +91,17 @@ func openOn(m machine, config Config) (*Call, error) {
 	}
 	c.recorder = record.New(config.Music, c.scheduler, c.recordingFailed)
 	// Audio matters more than video, so it is admitted first.
-	for _, open := range []func() error{c.openAdmission, c.openCodecs, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openDisplay, c.startBackground} {
+	for _, open := range []func() error{c.openAdmission, c.openCodecs, c.openSharer, c.openMicrophone, c.openCamera, c.openRecorder, c.openSpeaker, c.openDisplay, c.startBackground} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, c.Close())
 		}
 	}
 	c.startInputs() // frames may flow only now that every stage which they reach exists
-	if err := c.shareFromStart(); err != nil {
-		return nil, errors.Join(err, c.Close())
+	if name := config.Share; name != "" {
+		// Waiting for the desktop's dialog would hold up the call and its hang-up.
+		if err := c.startSharing(name, name == "default" && capture.HasScreen()); err != nil {
+			return nil, errors.Join(err, c.Close())
+		}
 	}
 	return c, nil
 }
@@ -119,8 +111,16 @@ func (c *Call) openAdmission() (err error) {
 	return err
 }
 
+// notice gives the user a line. Any goroutine may call it.
+func (c *Call) notice(line string) {
+	c.update(func(s *state) { s.notices = withLine(s.notices, control.Line{Text: signal.OneLine(line)}) })
+	if c.config.Notice != nil {
+		c.config.Notice(line)
+	}
+}
+
 func (c *Call) stageEvents() stage.Events {
-	return stage.Events{Notice: c.config.Notice, Fail: c.end, Trace: c.config.Experiment.trace}
+	return stage.Events{Notice: c.notice, Fail: c.end, Trace: c.config.Experiment.trace}
 }
 
 // fault ends the call on a stage's panic, which may have left its state unsound. An overrun needs
@@ -138,52 +138,9 @@ func (c *Call) end(reason error) {
 	}
 }
 
-// Host starts to take guests, and returns the mesh that knows the links.
-func (c *Call) Host(ctx context.Context, options mesh.HostOptions) (*mesh.Mesh, error) {
-	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
-	c.name.Store(&options.Name)
-	c.meetingPoint.Store(options.MeetingPoint)
-	m, err := mesh.Host(ctx, options, c.events())
-	if err == nil {
-		c.enter(m, options.State)
-	}
-	return m, err
-}
-
-// Join returns once the host of the link has let this end in, or it waits at the door or for a room's host.
-func (c *Call) Join(ctx context.Context, link string, options mesh.Options) error {
-	options.State, options.Stereo, options.Codecs = c.state(), c.config.Music, c.offer
-	options.Attended = c.hasWindow()
-	c.name.Store(&options.Name)
-	m, err := mesh.Join(ctx, link, options, c.events())
-	if err == nil {
-		c.enter(m, options.State)
-	}
-	return err
-}
-
-// enter stores the mesh. The state that it was created with may have changed since.
-func (c *Call) enter(m *mesh.Mesh, told mesh.State) {
-	if c.mesh.Store(m); c.state() != told {
-		c.announce()
-	}
-}
-
-// Publish returns once media flows to a media server.
-func (c *Call) Publish(ctx context.Context, options whip.Options) error {
-	options.Stereo, options.Codecs = c.config.Music, c.offer
-	c.codecs.keyInterval = publishedKeyInterval
-	c.awaitCamera(ctx)
-	publisher, err := whip.Start(ctx, options, c.events())
-	if err == nil {
-		c.running.Go(func() { c.end(publisher.Run(c.ctx)) })
-	}
-	return err
-}
-
 // Wait returns when the call is over. The error is nil after a hang-up by either side or by ctx.
 func (c *Call) Wait(ctx context.Context) (err error) {
-	m := c.mesh.Load()
+	m := c.state().mesh
 	var done <-chan struct{}
 	if m != nil {
 		done = m.Done()
@@ -206,19 +163,20 @@ func (c *Call) Wait(ctx context.Context) (err error) {
 // Close hangs up, and finishes the output files.
 func (c *Call) Close() error {
 	c.stop()
-	if m := c.mesh.Load(); m != nil {
+	if m := c.state().mesh; m != nil {
 		m.Close()
 	}
-	c.stopSharing()
+	c.sharer.Stop()
 	c.running.Wait()
 	var errs []error
 	if c.speaker != nil {
 		errs = append(errs, c.speaker.Close())
 	}
-	for _, m := range c.members.All() {
-		c.remove(m)
+	for _, m := range c.state().members {
+		c.remove(m.stages)
 	}
 	errs = append(errs, c.recorder.Close())
+	c.noteRecorder(nil)
 	c.scheduler.Close()
 	if c.display != nil {
 		errs = append(errs, c.display.Close())
@@ -230,22 +188,4 @@ func (c *Call) Close() error {
 		errs = append(errs, c.microphone.Close())
 	}
 	return errors.Join(errs...)
-}
-
-func (c *Call) state() mesh.State {
-	return mesh.State{
-		Muted:     c.microphone == nil || c.microphone.Muted.Load() || c.microphone.Absent.Load(),
-		CameraOff: c.camera == nil || c.camera.Off(),
-		Recording: c.recorder.Running(),
-		Sharing:   c.sharing(),
-	}
-}
-
-// announce tells everyone of a change in this end's state.
-func (c *Call) announce() {
-	c.announcing.Lock()
-	defer c.announcing.Unlock()
-	if m := c.mesh.Load(); m != nil {
-		m.SetState(c.state())
-	}
 }

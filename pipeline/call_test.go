@@ -124,7 +124,7 @@ func TestKeysMuteStopTheCameraAndRenegotiateTheRate(t *testing.T) {
 	host.await("the time given back", 0, func(p PeerStats) bool { return p.Send.ReservedFPS == 1 })
 	host.do(control.Mute)
 	guest.await("only the padding that samples the path", 0, func(p PeerStats) bool {
-		info := guest.member(1).info.Load()
+		info := guest.member(1)
 		return p.Receive.Kbps < 8 && info.Muted && info.CameraOff
 	})
 

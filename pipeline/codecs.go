@@ -69,7 +69,7 @@ func (c *Call) openCodecs() error {
 		k.set[media.H264], k.namedH264 = k.h264, name == "h264"
 	} else if k.offersH264 {
 		k.offersH264 = false
-		c.config.Notice("Pictures go as VP8 alone, because H.264 needs " + h264.OpenH264 + ": install OpenH264.")
+		c.notice("Pictures go as VP8 alone, because H.264 needs " + h264.OpenH264 + ": install OpenH264.")
 	}
 	if wanted {
 		c.running.Go(c.tellUnusable) // which also loads the decoder before it is needed
@@ -79,7 +79,7 @@ func (c *Call) openCodecs() error {
 
 func (c *Call) tellUnusable() {
 	for _, err := range h264.Unusable(c.config.VideoOut != None || c.codecs.set[media.H264] == nil) {
-		c.config.Notice("A library for H.264 is passed over, because " + err.Error() + ".")
+		c.notice("A library for H.264 is passed over, because " + err.Error() + ".")
 	}
 }
 

@@ -24,12 +24,12 @@ func (c *Call) Do(command control.Command) error {
 	case control.Slower, control.Faster:
 		return c.stepFrameRate(verb == control.Faster)
 	case control.Share:
-		if err := c.whyNoScreen(); err != nil {
+		if err := c.state().whyNoScreen(); err != nil {
 			return err
 		}
 		return c.startSharing(argument, command.Background)
 	case control.Unshare:
-		c.stopSharing()
+		c.sharer.Stop()
 		return nil
 	case control.UseCamera:
 		return c.useCamera(argument)
@@ -42,7 +42,7 @@ func (c *Call) Do(command control.Command) error {
 	case control.StopRecording:
 		return c.stopRecording()
 	case control.Say, control.Admit, control.Refuse, control.Remove, control.SendBack, control.SetDoor:
-		if m := c.mesh.Load(); m != nil {
+		if m := c.state().mesh; m != nil {
 			return m.Do(command)
 		}
 		return errors.New("there is no chat and no door until a call is hosted or joined")
@@ -56,25 +56,63 @@ func (c *Call) Do(command control.Command) error {
 }
 
 func (c *Call) setMuted(muted bool) error {
-	switch {
-	case c.microphone != nil:
-		c.microphoneLapsed.Store(false)
-		c.microphone.Muted.Store(muted)
-		c.announce()
-	case !muted:
-		return errNoMicrophone
+	if c.microphone == nil {
+		return either(muted, nil, errNoMicrophone)
 	}
+	c.update(func(s *state) { s.microphone = either(muted, off, on) })
 	return nil
 }
 
-func (c *Call) setCameraOff(off bool) error {
-	switch {
-	case c.camera != nil:
-		c.cameraLapsed.Store(false)
-		c.camera.SetOff(off)
-		c.announce()
-	case !off:
-		return errNoCamera
+func (c *Call) setCameraOff(turnOff bool) error {
+	if c.camera == nil {
+		return either(turnOff, nil, errNoCamera)
+	}
+	c.update(func(s *state) { s.camera = either(turnOff, off, on) })
+	c.applyCameraPower()
+	return nil
+}
+
+// applyCameraPower closes or opens the device, after the state has changed.
+func (c *Call) applyCameraPower() {
+	if c.video != nil {
+		c.video.ApplyOff()
+	}
+	if c.camera != nil {
+		c.camera.Wake()
+	}
+}
+
+// movePower changes the camera and the microphone, each only if it is at from.
+func (c *Call) movePower(from, to power) {
+	c.update(func(s *state) {
+		s.camera, s.microphone = either(s.camera == from, to, s.camera), either(s.microphone == from, to, s.microphone)
+	})
+	c.applyCameraPower()
+}
+
+// lapse closes the devices of a guest whose host has been away for long.
+func (c *Call) lapse() {
+	c.sharer.Stop()
+	if c.movePower(on, lapsed); c.microphone != nil {
+		c.microphone.Suspend()
+	}
+}
+
+func (c *Call) rejoin() error {
+	m := c.state().mesh
+	if m == nil {
+		return errors.New("there is no call to rejoin")
+	}
+	if err := m.Do(control.Command{Verb: control.Rejoin}); err != nil {
+		return err
+	}
+	return c.reopen()
+}
+
+// reopen leaves the camera and the microphone as the person had them. A screen is not shared again.
+func (c *Call) reopen() error {
+	if c.movePower(lapsed, on); c.microphone != nil {
+		return c.microphone.Resume()
 	}
 	return nil
 }
@@ -83,18 +121,18 @@ func (c *Call) stepFrameRate(up bool) error {
 	if c.camera == nil {
 		return errNoCamera
 	}
-	c.config.Notice(fmt.Sprintf("Sending up to %.0f fps.", c.camera.Step(up)))
+	c.notice(fmt.Sprintf("Sending up to %.0f fps.", c.camera.Step(up)))
 	return nil
 }
 
 // whyNoScreen is nil at an end whose screen others would get.
-func (c *Call) whyNoScreen() error {
-	switch m := c.mesh.Load(); {
-	case m == nil:
+func (s *state) whyNoScreen() error {
+	switch {
+	case s.mesh == nil:
 		return errors.New("a screen is shared only in a call that is hosted or joined")
-	case c.meetingPoint.Load():
+	case s.roster.MeetingPoint:
 		return errors.New("a meeting point sends no media: share from an end that has joined")
-	case m.View().Self.Watcher:
+	case s.roster.Self.Watcher:
 		return errors.New("a watcher sends nothing: join with the invite to share a screen")
 	}
 	return nil

@@ -2,13 +2,14 @@ package pipeline
 
 import (
 	"cmp"
+	"context"
 	"time"
 
 	"github.com/confer-rtc/confer/capture"
-	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/device"
 	"github.com/confer-rtc/confer/pipeline/internal/receive"
+	"github.com/confer-rtc/confer/pipeline/internal/screenshare"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
 )
 
@@ -21,31 +22,45 @@ func (c *Call) openMicrophone() (err error) {
 	}
 	c.microphone, err = send.OpenMicrophone(send.MicrophoneOptions{
 		Name: c.config.Audio, Raw: c.config.AudioRaw, Music: c.config.Music, Channels: c.config.AudioChannels,
-		Codec: opus.Codec{}, Notice: c.config.Notice, Changed: c.announce, Ended: c.inputEnded("sound"),
+		Notice: c.notice, Muted: c.muted, Changed: c.noteMicrophone, Ended: c.inputEnded("sound"),
 	}, c.admission)
-	if err == nil && c.config.Music && c.config.AudioOut != None && c.microphone.InRoom() {
-		c.config.Notice("With --music no echo is cancelled, so listen through headphones.")
+	if err != nil {
+		return err
 	}
-	return err
+	c.update(func(s *state) { s.microphone = on })
+	if c.noteMicrophone(c.microphone); c.config.Music && c.config.AudioOut != None && c.microphone.InRoom() {
+		c.notice("With --music no echo is cancelled, so listen through headphones.")
+	}
+	return nil
 }
+
+func (c *Call) muted() bool { return c.state().microphone != on }
+
+func (c *Call) noteMicrophone(k *send.Microphone) {
+	c.update(func(s *state) { s.microphoneName, s.microphoneAbsent = k.Name(), k.Absent() })
+}
+
+func (c *Call) cameraOff() bool { return c.state().camera != on }
 
 func (c *Call) openCamera() (err error) {
 	if c.config.Video == None {
 		return nil
 	}
+	c.update(func(s *state) { s.camera = on })
 	k := &c.codecs
 	most := capture.Mode{Size: c.config.Size, FPS: float64(c.config.FPS)}
 	want := capture.Mode{Size: cmp.Or(most.Size, defaultMode.Size), FPS: cmp.Or(most.FPS, defaultMode.FPS)}
 	source := c.config.Experiment.camera
 	if source == nil {
-		options := capture.VideoOptions{Want: want, Notice: c.config.Notice, H264: k.set[media.H264] != nil, PreferH264: k.namedH264}
-		if c.video, err = device.OpenCamera(c.config.Video, options, c.inputEnded("video")); err != nil {
+		options := capture.VideoOptions{Want: want, Notice: c.notice, H264: k.set[media.H264] != nil, PreferH264: k.namedH264}
+		if c.video, err = device.OpenCamera(c.config.Video, options, c.cameraOff, c.inputEnded("video")); err != nil {
 			return err
 		}
 		source = c.video
+		c.noteCamera()
 	}
 	c.camera, err = send.OpenCamera(send.CameraOptions{
-		Source: source, Want: want, Most: most, Orientation: c.config.Orientation,
+		Source: source, Off: c.cameraOff, Want: want, Most: most, Orientation: c.config.Orientation,
 		Codecs: k.forCamera(), NamedH264: k.namedH264, FastH264: k.offersH264 && k.h264.EncodesQuickly(), SpareCore: k.spareCore,
 		MaxBitrate: c.config.MaxBitrate, PreferDetail: c.config.PreferDetail,
 		Events: c.stageEvents(), AfterEncode: c.config.Experiment.afterEncode,
@@ -65,8 +80,34 @@ func (c *Call) openSpeaker() (err error) {
 	if c.microphone != nil {
 		played = c.microphone.Played
 	}
-	c.speaker, err = receive.OpenSpeaker(c.config.AudioOut, c.config.Music, played, c.admission, c.config.Notice)
+	if c.speaker, err = receive.OpenSpeaker(c.config.AudioOut, c.config.Music, played, c.admission, c.notice); err == nil {
+		c.noteLoudspeaker()
+	}
 	return err
+}
+
+func (c *Call) openSharer() error {
+	c.sharer = screenshare.Sharer{
+		VP8: c.codecs.set[media.VP8], Admission: c.admission, Notice: c.notice,
+		Viewers: func() (all []*screenshare.Viewer) {
+			for _, m := range c.state().members {
+				all = append(all, &m.viewer)
+			}
+			return all
+		},
+		Changed: func(phase screenshare.Phase) {
+			if c.update(func(s *state) { s.share = phase }); phase == screenshare.Idle {
+				c.recorder.End(ownScreenID)
+			}
+		},
+	}
+	return nil
+}
+
+// startSharing takes a value of --share. Unless it is in the background, it waits for the user to choose
+// a screen in the desktop's dialog.
+func (c *Call) startSharing(name string, background bool) error {
+	return c.sharer.Start(c.ctx, func(ctx context.Context) (capture.Video, error) { return capture.OpenScreen(ctx, name, c.notice) }, background)
 }
 
 func (c *Call) startInputs() {
@@ -88,9 +129,9 @@ func (c *Call) inputEnded(kind string) func(error, bool) {
 	return func(err error, replacement bool) {
 		switch {
 		case err == nil:
-			c.config.Notice("The " + kind + " input has ended. The call goes on without it.")
+			c.notice("The " + kind + " input has ended. The call goes on without it.")
 		case replacement:
-			c.config.Notice("The " + kind + " input has failed, and the call goes on without it: " + err.Error())
+			c.notice("The " + kind + " input has failed, and the call goes on without it: " + err.Error())
 		default:
 			c.end(err)
 		}

@@ -24,15 +24,8 @@ const (
 	settleTime = 400 * time.Millisecond
 )
 
-// statusLine is what the window last got, so that it is redrawn only for a change.
-type statusLine struct {
-	mu    sync.Mutex
-	tiles []playout.Tile
-	line  string
-	boxes boxes
-	// sharers are the members who share a screen, in the order in which they began.
-	sharers []int
-}
+// screenTile is the id of a member's screen, in the window and in a recording.
+func screenTile(id int) int { return -id }
 
 // boxes are the sizes at which the window shows each member's camera. They have a lock of their own, which
 // is held only briefly, because the window's thread takes it.
@@ -76,18 +69,18 @@ func (c *Call) openDisplay() error {
 	if c.config.VideoOut == None {
 		return nil
 	}
-	c.status.mu.Lock() // a command may come before OpenScreen returns
+	c.arranging.Lock() // a command may come before OpenScreen returns
 	screen, err := playout.OpenScreen(playout.ScreenOptions{
 		Name: cmp.Or(c.config.VideoOut, window), Size: c.config.VideoOutSize,
-		FPS: cmp.Or(c.config.FPS, int(defaultMode.FPS)), Notice: c.config.Notice,
-		Call: c, Controls: c.config.Controls, Shown: c.status.boxes.set,
+		FPS: cmp.Or(c.config.FPS, int(defaultMode.FPS)), Notice: c.notice,
+		Call: c, Controls: c.config.Controls, Shown: c.boxes.set,
 	})
 	if err == nil {
 		c.display = screen
 	}
-	c.status.mu.Unlock()
+	c.arranging.Unlock()
 	if c.config.VideoOut == "" && errors.Is(err, playout.ErrNoDisplay) {
-		c.config.Notice("There is no screen, so the pictures that come are not shown. --video-out FILE.y4m would keep them.")
+		c.notice("There is no screen, so the pictures that come are not shown. --video-out FILE.y4m would keep them.")
 		return nil
 	}
 	c.arrange()
@@ -103,100 +96,72 @@ func (c *Call) tile(id int) func(*media.Frame) {
 	return func(picture *media.Frame) { c.display.Show(id, picture) }
 }
 
-// arrange tells the display who is there.
+// arrange tells the display who is there, and each member the size at which it is shown.
 func (c *Call) arrange() {
-	s := &c.status
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	c.arranging.Lock()
+	defer c.arranging.Unlock()
 	if c.display == nil {
 		return
 	}
-	view := c.View()
-	tiles := c.tiles(view.Self)
-	s.putNewestScreenLast(tiles)
-	if !slices.Equal(tiles, s.tiles) {
-		s.tiles = tiles
-		c.display.Arrange(tiles)
-	}
-	if line := c.statusOf(view); line != s.line {
-		s.line = line
-		c.display.SetStatus(line)
-	}
-	if m := c.mesh.Load(); m != nil {
-		for id, size := range s.boxes.settled(tiles, time.Now()) {
-			if view.Self.Recording { // a recording wants the full resolution
-				size = media.Size{}
-			}
-			m.SetShown(id, size)
+	s := c.state()
+	tiles := s.tiles(func(m member) bool { return m.receiving.AudioStats().Level > speakingLevel })
+	c.display.Arrange(tiles)
+	c.display.SetStatus(s.statusLine())
+	if s.mesh != nil {
+		for id, size := range c.boxes.settled(tiles, time.Now()) {
+			s.mesh.SetShown(id, either(s.recordingTo == "", size, media.Size{})) // a recording wants the full resolution
 		}
 	}
 }
 
-func (c *Call) tiles(self control.Person) (tiles []playout.Tile) {
-	if !c.meetingPoint.Load() {
+// tiles lists the screen shares last, in the order in which they began. As on the page, the newest gets the large
+// tile, and its owner is the only presenter.
+func (s *state) tiles(loud func(member) bool) (tiles []playout.Tile) {
+	if own := s.own(); !s.roster.MeetingPoint {
 		tiles = append(tiles, playout.Tile{
-			ID: selfID, Name: *c.name.Load(), Self: true, Host: self.ID == control.HostID,
-			Muted: self.Muted, CameraOff: self.CameraOff, Recording: self.Recording,
+			ID: selfID, Name: s.name, Self: true, Host: s.roster.Self.ID == control.HostID,
+			Muted: own.Muted, CameraOff: own.CameraOff, Recording: own.Recording,
 		})
 	}
-	for _, m := range c.members.All() {
-		info := m.info.Load()
-		if info.Watcher {
+	order := map[int]int{}
+	for _, m := range s.members {
+		if m.watcher {
 			continue
 		}
-		host, sharing := m.id == control.HostID, info.Sharing
+		host := m.id == control.HostID
+		order[screenTile(m.id)] = m.shareOrder
 		tiles = append(tiles, playout.Tile{
-			ID: m.id, Name: info.Name, Host: host, Presenting: sharing, Muted: info.Muted, CameraOff: info.CameraOff, Recording: info.Recording,
-			Speaking: !info.Muted && m.receiving.AudioStats().Level > speakingLevel,
-		}, playout.Tile{ID: screenTile(m.id), Name: info.Name, Host: host, Screen: true, CameraOff: !sharing})
+			ID: m.id, Name: m.name, Host: host, Presenting: m.Sharing && m.shareOrder == s.newestShare(),
+			Muted: m.Muted, CameraOff: m.CameraOff, Recording: m.Recording, Speaking: !m.Muted && loud(m),
+		}, playout.Tile{ID: screenTile(m.id), Name: m.name, Host: host, Screen: true, CameraOff: !m.Sharing})
 	}
+	slices.SortStableFunc(tiles, func(a, b playout.Tile) int { return order[a.ID] - order[b.ID] })
 	return tiles
 }
 
-// putNewestScreenLast gives the newest screen share the large tile, as the page does, and makes its owner the only presenter.
-func (s *statusLine) putNewestScreenLast(tiles []playout.Tile) {
-	s.sharers = slices.DeleteFunc(s.sharers, func(id int) bool {
-		return !slices.ContainsFunc(tiles, func(t playout.Tile) bool { return t.ID == id && t.Presenting })
-	})
-	for _, t := range tiles {
-		if t.Presenting && !slices.Contains(s.sharers, t.ID) {
-			s.sharers = append(s.sharers, t.ID)
-		}
-	}
-	for i, t := range tiles {
-		tiles[i].Presenting = t.Presenting && t.ID == s.sharers[len(s.sharers)-1]
-	}
-	turn := func(t playout.Tile) int {
-		return slices.IndexFunc(s.sharers, func(id int) bool { return t.ID == screenTile(id) })
-	}
-	slices.SortStableFunc(tiles, func(a, b playout.Tile) int { return turn(a) - turn(b) })
-}
-
-// statusOf is the most important lasting condition to show in the status line, or empty.
-func (c *Call) statusOf(view control.View) string {
-	watchers := 0
-	for _, p := range view.People {
-		if p.Watcher && p.Recording && !view.Self.Recording {
+// statusLine is the most important lasting condition to show, or empty.
+func (s *state) statusLine() string {
+	people, watchers := s.roster.People, 0
+	for _, p := range people {
+		if p.Watcher && p.Recording && s.recordingTo == "" {
 			return "A watcher is recording this call"
 		} else if p.Watcher {
 			watchers++
 		}
 	}
-	for _, m := range c.members.All() {
-		if info := m.info.Load(); !info.Watcher && !m.connected.Load() {
-			return "Connecting to " + info.Name
-		}
+	if m := s.first(func(m *member) bool { return !m.watcher && !m.connected }); m != nil {
+		return "Connecting to " + m.name
 	}
-	switch others := len(view.People) - watchers; {
-	case view.Waiting != "": // the window shows that itself
+	switch others := len(people) - watchers; {
+	case s.roster.Waiting != "": // the window shows that itself
 		return ""
-	case c.meetingPoint.Load() && len(view.People) > 0:
+	case s.roster.MeetingPoint && len(people) > 0:
 		return fmt.Sprintf("%d in the call, %d watching", others, watchers)
-	case c.microphone != nil && c.microphone.Absent.Load():
+	case s.microphoneAbsent:
 		return "You are muted: there is no microphone"
 	case watchers > 0:
 		return fmt.Sprintf("%d watching", watchers)
-	case others == 0 && len(c.members.All()) == 0:
+	case others == 0 && len(s.members) == 0:
 		return "Waiting for someone to join"
 	}
 	return ""

@@ -37,12 +37,7 @@ func TestWindowCommandsTheCallAndAsksForWhatItShows(t *testing.T) {
 		t.Fatal(err)
 	}
 	until("the key to admit the guest", func() bool { display.Key("a", "ctrl+y"); return len(host.View().People) == 1 })
-	asked := func() (box media.Size) {
-		if m := guest.member(control.HostID); m != nil {
-			box = guest.boxOf(m)
-		}
-		return box
-	}
+	asked := func() media.Size { return guest.state().boxOf(control.HostID) }
 	until("the tile's size to reach the guest", func() bool { return asked().Width > 280 && asked().Width < 320 && asked().Height < 200 })
 
 	display.Click(display.Bar(display.Screenshot())[0])

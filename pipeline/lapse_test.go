@@ -8,6 +8,7 @@ import (
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/testenv"
 	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/pipeline/internal/screenshare"
 )
 
 func TestALapseClosesTheDevicesAndRejoiningRestoresThem(t *testing.T) {
@@ -25,40 +26,41 @@ func TestALapseClosesTheDevicesAndRejoiningRestoresThem(t *testing.T) {
 			guest.do(control.Mute)
 			guest.do(control.CameraOff)
 		}
-		if guest.lapsed(); microphones() != 0 || guest.View().Offers(control.Mute) || guest.state() != (mesh.State{Muted: true, CameraOff: true}) {
-			t.Errorf("after the lapse %d microphones are open, in the state %+v", microphones(), guest.state())
+		if guest.lapse(); microphones() != 0 || guest.View().Offers(control.Mute) || guest.state().own() != (mesh.State{Muted: true, CameraOff: true}) {
+			t.Errorf("after the lapse %d microphones are open, in the state %+v", microphones(), guest.state().own())
 		}
-		if err := guest.reopen(); err != nil || microphones() != 1 || guest.state() != had {
-			t.Errorf("after rejoining %d microphones are open, in the state %+v: %v", microphones(), guest.state(), err)
+		if err := guest.reopen(); err != nil || microphones() != 1 || guest.state().own() != had {
+			t.Errorf("after rejoining %d microphones are open, in the state %+v: %v", microphones(), guest.state().own(), err)
 		}
 	}
 	guest.do(control.Unmute)
 	guest.do(control.CameraOn)
-	guest.lapsed()
+	guest.lapse()
 	guest.do(control.Mute)
 	guest.do(control.CameraOff)
-	if err := guest.reopen(); err != nil || guest.state() != (mesh.State{Muted: true, CameraOff: true}) {
-		t.Errorf("what was turned off during the lapse comes back as %+v: %v", guest.state(), err)
+	if err := guest.reopen(); err != nil || guest.state().own() != (mesh.State{Muted: true, CameraOff: true}) {
+		t.Errorf("what was turned off during the lapse comes back as %+v: %v", guest.state().own(), err)
 	}
 }
 
-// A share that starts or ends announces the whole state from a goroutine of its own.
-func TestOthersLearnTheLatestStateWhateverAnnouncesBesideIt(t *testing.T) {
-	c := open(t, Config{Video: None, Audio: "tone", VideoOut: None, AudioOut: None})
-	m := c.host(mesh.Options{})
-	for round := range 20_000 {
+// A share that starts or ends changes the state from a goroutine of its own.
+func TestOthersLearnTheLatestStateWhateverChangesBesideIt(t *testing.T) {
+	host := open(t, Config{Video: None, Audio: "tone", VideoOut: None, AudioOut: None})
+	guest := receiver(t, host.host(mesh.Options{}).Invite())
+	for _, muted := range []bool{true, false} {
 		var sharing sync.WaitGroup
 		sharing.Go(func() {
-			for range 20 {
-				c.announce()
+			for range 2000 {
+				host.sharer.Changed(screenshare.Sharing)
+				host.sharer.Changed(screenshare.Idle)
 			}
 		})
-		muted := round%2 == 0
-		for _, now := range []bool{!muted, muted, !muted, muted} {
-			_ = c.setMuted(now) // it has a microphone
+		for range 2000 {
+			_, _ = host.setMuted(!muted), host.setMuted(muted) // it has a microphone
 		}
-		if sharing.Wait(); m.State().Muted != muted {
-			t.Fatalf("in round %d the others are left with muted=%t", round, !muted)
-		}
+		sharing.Wait()
+		guest.await("the latest state", 0, func(PeerStats) bool {
+			return guest.member(control.HostID).State == mesh.State{Muted: muted, CameraOff: true}
+		})
 	}
 }

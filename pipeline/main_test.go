@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/control"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/internal/testenv"
@@ -134,4 +135,10 @@ func (c *Call) do(verb control.Verb) {
 	if err := c.Do(control.Command{Verb: verb}); err != nil {
 		panic(err)
 	}
+}
+
+func (c *Call) member(id int) *member { return c.state().member(id) }
+
+func (c *Call) shareSource(source capture.Video) error {
+	return c.sharer.Start(c.ctx, func(context.Context) (capture.Video, error) { return source, nil }, false)
 }

@@ -1,162 +1,122 @@
 package pipeline
 
 import (
-	"sync/atomic"
+	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/mesh"
+	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/receive"
-	"github.com/confer-rtc/confer/pipeline/internal/record"
 	"github.com/confer-rtc/confer/pipeline/internal/send"
-	"github.com/confer-rtc/confer/pipeline/internal/stage"
 )
 
-// member is another end of the call, with the stages that serve it alone. The stages last from its
-// admission until it leaves, across any number of connections.
-type member struct {
-	id        int
-	info      atomic.Pointer[mesh.Member]
-	connected atomic.Bool
-	sending   *send.Peer
-	receiving *receive.Peer
-	request   admission.Request
+// What happens to a member, as the mesh or a WHIP publisher reports it: one event at a time, from admit to left.
 
-	shown       atomic.Pointer[media.Size] // the box in which it shows this end's camera, or nil
-	takesScreen atomic.Bool                // its connection has a track for a screen share
-
-	wire                       stream.Wire   // belongs to the mesh's events, and is nil until the first connection
-	sent, received             record.Stream // belong to transmit and reassemble
-	screenSent, screenReceived record.Stream // so do these
-	reported                   totals        // belongs to the statistics process, as do the rest
-	toldSilent                 bool          // the user knows that the peer gives no feedback
-	toldNoScreen               bool          // the user knows that it cannot get a screen
-	shared                     bool          // it was sharing a screen at the last report
-}
-
-// screenTile is the id of a member's screen, in the window and in a recording.
-func screenTile(id int) int { return -id }
-
-func (c *Call) member(id int) *member {
-	for _, m := range c.members.All() {
-		if m.id == id {
-			return m
-		}
+// admit starts a newcomer's stages, unless there is no processor time for them.
+func (c *Call) admit(who identity, said mesh.State) error {
+	started, err := c.startStages(who)
+	if errors.Is(err, admission.ErrFull) {
+		c.notice(fmt.Sprintf("%s could not join: %v.", who.name, err))
 	}
+	if err != nil {
+		return err
+	}
+	c.update(func(s *state) {
+		s.members = append(slices.Clip(s.members), member{stages: started, State: said})
+		s.orderShares()
+	})
+	c.sharer.Follow()
 	return nil
 }
 
-// add starts a newcomer's stages, if they can be admitted.
-func (c *Call) add(info mesh.Member) (err error) {
-	m := &member{id: info.ID, reported: totals{at: time.Now()}}
-	m.info.Store(&info)
-	if m.receiving, err = receive.NewPeer(c.receiveOptions(m, info.Watcher)); err != nil {
-		return err
+func (c *Call) connected(id int, conn *peer.Conn) {
+	m := c.state().member(id)
+	if m == nil {
+		return
 	}
-	if m.sending, err = send.NewPeer(c.sendOptions(m)); err != nil {
-		m.receiving.Close()
-		return err
-	}
-	m.request = m.sending.Request()
-	m.request.Reservations = append(m.request.Reservations, m.receiving.Reservations()...)
-	if err := c.admission.Admit(m.request); err != nil {
-		m.close()
-		return err
-	}
-	m.sending.Start()
-	m.receiving.Start()
-	c.enrol(m)
-	return nil
-}
-
-func (c *Call) sendOptions(m *member) send.Options {
-	tap := recordingTap{c, m}
-	o := send.Options{
-		ID: m.id, Seed: c.machine.random(), MaxBitrate: c.config.MaxBitrate, Events: c.stageEvents(),
-		NoScaling: c.config.Experiment.NoScaling, KeyInterval: c.codecs.keyInterval,
-		RTCP: m.receiving.RTCP, VideoSent: tap.sentVideo, AudioSent: tap.sentAudio,
-		ScreenSent: tap.sentScreen, Shown: func() media.Size { return c.boxOf(m) },
-	}
-	if c.camera != nil {
-		o.Cameras = append(o.Cameras, c.camera)
-	}
-	if c.microphone != nil {
-		o.Microphones = append(o.Microphones, c.microphone)
-	}
-	return o
-}
-
-func (c *Call) receiveOptions(m *member, watcher bool) receive.Options {
-	tap := recordingTap{c, m}
-	video, audio := receive.Video{Codecs: c.codecs.forPeers(), Smooth: c.config.SmoothPlayout, Arrived: tap.receivedVideo}, receive.Audio{Arrived: tap.receivedAudio}
-	screen := receive.Video{Codecs: c.codecs.set, Screen: true, Arrived: tap.receivedScreen}
-	if !watcher {
-		audio.Speaker = c.speaker
-	}
-	if !watcher && c.display != nil {
-		video.Show, video.Threaded = c.tile(m.id), c.codecs.spareCore != nil
-		screen.Show = c.tile(screenTile(m.id))
-	}
-	return receive.Options{
-		ID: m.id, Name: m.name, Videos: []receive.Video{video, screen}, Audios: []receive.Audio{audio}, Watcher: watcher, Events: c.stageEvents(),
-		RoundTrip: func() time.Duration { return m.sending.RoundTrip() },
-	}
-}
-
-func (c *Call) remove(m *member) {
-	c.dismiss(m)
-	c.admission.Release(m.request)
-	m.close()
-	c.recorder.End(m.id)
-	c.recorder.End(screenTile(m.id))
-}
-
-func (m *member) close() {
-	m.sending.Close()
-	m.receiving.Close()
-}
-
-func (m *member) name() string { return m.info.Load().Name }
-
-// connect starts the streams on a connection, and reports whether there was one before. A connection
-// that is announced again keeps its streams, as it has kept its keys.
-func (m *member) connect(terms stream.Terms, wire stream.Wire) (again bool) {
-	if again = m.wire != nil; m.wire != wire {
-		m.wire = wire
-		m.takesScreen.Store(terms.More != nil && terms.More.Video.Send)
-		now := time.Now()
-		m.receiving.Connect(terms, wire, now)
-		m.sending.Connect(terms, wire, now)
-	}
-	m.connected.Store(true)
-	return again
-}
-
-// arrive takes a packet from the connection's goroutines.
-func (m *member) arrive(data []byte, isRTCP bool, arrived time.Time) {
+	again := m.wire != nil
+	c.connect(m.stages, conn.Parameters(), conn)
+	m.sending.AllowSmoothing(m.Smooth)
+	conn.Receive(m.arrive)
 	switch {
-	case len(data) > stream.MaxPacket:
-	case isRTCP:
-		m.sending.PutRTCP(stage.NewPacket(data, arrived))
+	case again:
+		c.notice(m.name + " is back.")
+	case m.watcher:
+		c.notice(m.name + " is watching.")
 	default:
-		m.receiving.PutRTP(stage.NewPacket(data, arrived))
+		c.notice(m.name + " joined.")
+	}
+	if m.Recording && !again {
+		c.notice(m.name + " is recording this call.")
+	}
+	c.arrange()
+}
+
+// connect starts the streams on a connection. One that is announced again keeps its streams, as it has kept its keys.
+func (c *Call) connect(to *stages, p stream.Parameters, wire stream.Wire) {
+	if to.wire != wire {
+		to.wire = wire
+		now := time.Now()
+		to.receiving.Connect(p, wire, now)
+		to.sending.Connect(p, wire, now)
+	}
+	c.updateMember(to.id, func(m *member) {
+		m.connected, m.takesScreen = true, len(p.Video) > send.ScreenTrack && p.Video[send.ScreenTrack].Send
+	})
+}
+
+func (c *Call) changed(id int, said mesh.State) {
+	was := c.updateMember(id, func(m *member) { m.State = said })
+	if was == nil {
+		return
+	}
+	was.sending.AllowSmoothing(said.Smooth)
+	if said.Recording != was.Recording {
+		c.notice(was.name + either(said.Recording, " is recording this call.", " has stopped recording."))
+	}
+	c.arrange()
+}
+
+func (c *Call) shownBy(id int, box media.Size) {
+	c.updateMember(id, func(m *member) { m.shown = box })
+}
+
+func (c *Call) interrupted(id int) {
+	if was := c.updateMember(id, func(m *member) { m.connected = false }); was != nil && was.connected {
+		c.notice("The connection to " + was.name + " is lost. Trying again.")
 	}
 }
 
-// shownBy takes the box in which a member shows this end's camera. Zero is no limit.
-func (c *Call) shownBy(info mesh.Member, box media.Size) {
-	if m := c.member(info.ID); m != nil {
-		m.shown.Store(&box)
+func (c *Call) resumed(id int) {
+	if was := c.updateMember(id, func(m *member) { m.connected = true }); was != nil && !was.connected {
+		c.notice(was.name + " is back.")
 	}
 }
 
-// boxOf is the size that a member's video must cover, or zero while this end records that stream. Lanes call it.
-func (c *Call) boxOf(m *member) media.Size {
-	box := m.shown.Load()
-	if box == nil || (recordingTap{c, m}).recordsSelf() {
-		return media.Size{}
+// left takes departed as in mesh.Events.
+func (c *Call) left(id int, departed bool) {
+	m := c.state().member(id)
+	if m == nil {
+		return
 	}
-	return *box
+	c.remove(m.stages)
+	if departed && m.wire != nil {
+		c.notice(m.name + " left.")
+	}
+	c.arrange()
+}
+
+func (c *Call) remove(gone *stages) {
+	c.update(func(s *state) {
+		s.members = slices.DeleteFunc(slices.Clone(s.members), func(m member) bool { return m.stages == gone })
+	})
+	c.sharer.Follow()
+	c.admission.Release(gone.request)
+	gone.close()
+	c.recorder.End(gone.id)
+	c.recorder.End(screenTile(gone.id))
 }

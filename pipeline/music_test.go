@@ -23,7 +23,7 @@ func TestMusicGivesWayOnAThinLinkAndComesBack(t *testing.T) {
 			before := guest.member(host.id).receiving.AudioStats().Concealed
 			w.runUntil(9 * second)
 			heard := guest.member(host.id).receiving.AudioStats()
-			if s := host.sent(0); s.SoundPacket < 20 || s.Kbps > 280 || video != None && s.FPS < 10 || heard.Concealed-before > 60*ms || host.member(guest.id).sending.RoundTrip() > 150*ms {
+			if s := host.sent(0); s.SoundPacket < 20 || s.Kbps > 280 || video != None && s.FPS < 10 || heard.Concealed-before > 60*ms || host.member(guest.id).sending.RTT() > 150*ms {
 				w.t.Errorf("beside %s on a thin link: %+v, and %v was concealed", video, s, heard.Concealed-before)
 			}
 			if w.runUntil(15 * second); host.sent(0).SoundPacket != 2.5 {

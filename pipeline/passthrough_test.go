@@ -20,7 +20,7 @@ type codingCamera struct {
 }
 
 func (c codingCamera) Run(ctx context.Context, deliver func(*media.Frame)) error {
-	encoder := h264.Codec{}.NewEncoder(codec.Form{Profile: codec.High})
+	encoder := h264.Codec{}.NewEncoder(codec.Settings{Profile: codec.High})
 	defer encoder.Close()
 	var pool media.Pool
 	var count int

@@ -14,14 +14,15 @@ func TestTheOwnRecordingChangesEncoderAtAKeyframe(t *testing.T) {
 	receiver(t, link)
 	receiver(t, link)
 	peers := host.await("pictures to both", 1, func(p PeerStats) bool { return p.Send.FPS > 5 }).Peers
-	members := host.members.All()
+	members := host.state().members
+	first := host.recorded.Load()
 
-	host.interrupted(*members[0].info.Load())
+	host.interrupted(members[0].id)
 	host.await("a keyframe from the second encoder", 1, func(p PeerStats) bool {
-		return p.Send.Keyframes > peers[1].Send.Keyframes && host.recorded.Load() == members[1]
+		return p.Send.Keyframes > peers[1].Send.Keyframes && host.recorded.Load() != first
 	})
-	host.resumed(*members[0].info.Load())
+	host.resumed(members[0].id)
 	host.await("a keyframe from the first", 0, func(p PeerStats) bool {
-		return p.Send.Keyframes > peers[0].Send.Keyframes && host.recorded.Load() == members[0]
+		return p.Send.Keyframes > peers[0].Send.Keyframes && host.recorded.Load() == first
 	})
 }

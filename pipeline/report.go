@@ -17,11 +17,13 @@ type totals struct {
 	screenOut, screenIn uint64
 }
 
+// report changes nothing but the totals that the next report starts from.
 func (c *Call) report(event *rbe.Event, _ struct{}) {
-	now, state := event.Now(), c.state()
+	now, s := event.Now(), c.state()
+	own := s.own()
 	stats := Stats{
 		Seconds: rounded(now.Sub(c.began).Seconds()), Backing: c.scheduler.Backing(),
-		Muted: state.Muted, CameraOff: state.CameraOff, Recording: state.Recording, Peers: []PeerStats{},
+		Muted: own.Muted, CameraOff: own.CameraOff, Recording: own.Recording, Peers: []PeerStats{},
 	}
 	for _, p := range c.scheduler.Stats() {
 		stats.Processes = append(stats.Processes, ProcessStats{
@@ -31,13 +33,13 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 			Events: p.Events, Misses: p.Misses, Overflows: p.Overflows,
 		})
 	}
-	for _, m := range c.members.All() {
+	for _, m := range s.members {
 		peer := c.peerStats(m, now)
 		stats.Peers = append(stats.Peers, peer)
-		if mesh := c.mesh.Load(); mesh != nil && m.info.Load().Browser {
-			own := stats
-			own.Peers = []PeerStats{peer}
-			mesh.Report(m.id, own)
+		if s.mesh != nil && m.browser {
+			theirs := stats
+			theirs.Peers = []PeerStats{peer}
+			s.mesh.Report(m.id, theirs)
 		}
 	}
 	if c.config.Report != nil {
@@ -45,22 +47,10 @@ func (c *Call) report(event *rbe.Event, _ struct{}) {
 	}
 }
 
-// noteAbsentFeedback tells the user, once, of a peer that does not send the TWCC feedback that it negotiated.
-func (c *Call) noteAbsentFeedback(m *member) {
-	if !m.toldSilent && m.connected.Load() {
-		m.toldSilent = true
-		c.config.Notice(m.name() + " agreed to transport-wide congestion feedback and sends none, " +
-			"so the picture adapts to the network slowly or not at all. Turn transport-cc on at that end.")
-	}
-}
-
-func (c *Call) peerStats(m *member, now time.Time) PeerStats {
-	info, out, in, sound := m.info.Load(), m.sending.Stats(now), m.receiving.Stats(), m.receiving.AudioStats()
-	if out.Status.FeedbackAbsent {
-		c.noteAbsentFeedback(m)
-	}
+func (c *Call) peerStats(m member, now time.Time) PeerStats {
+	out, in, audio := m.sending.Stats(now), m.receiving.Stats(), m.receiving.AudioStats()
 	stats := PeerStats{
-		ID: m.id, Name: info.Name, Watcher: info.Watcher, Connected: m.connected.Load(), RoundTrip: milliseconds(m.sending.RoundTrip()),
+		ID: m.id, Name: m.name, Watcher: m.watcher, Connected: m.connected, RoundTrip: milliseconds(m.sending.RTT()),
 		Send: SendStats{
 			ReservedFPS: rounded(out.ReservedFPS), Width: out.Plan.Size.Width, Height: out.Plan.Size.Height, Limit: out.Plan.Limit,
 			EstimateKbps: math.Round(float64(out.Status.Rate / media.Kbps)), Loss: rounded(out.Status.Loss),
@@ -69,7 +59,7 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 		},
 		Receive: ReceiveStats{
 			Width: in.Size.Width, Height: in.Size.Height, Repaired: in.Repaired,
-			SoundDelay: milliseconds(sound.SoundDelay), Concealed: milliseconds(sound.Concealed),
+			SoundDelay: milliseconds(audio.SoundDelay), Concealed: milliseconds(audio.Concealed),
 		},
 	}
 	send, receive := &stats.Send, &stats.Receive
@@ -86,7 +76,6 @@ func (c *Call) peerStats(m *member, now time.Time) PeerStats {
 	counted := totals{now, out.Counts.Bytes, in.Bytes, out.Counts.Frames, in.Frames, out.Counts.ScreenFrames, in.ScreenFrames}
 	before := m.reported
 	m.reported = counted
-	c.tendScreens(m, counted.screenIn != before.screenIn)
 	seconds := now.Sub(before.at).Seconds()
 	perSecond := func(count, earlier float64) float64 {
 		if count < earlier { // a new connection counts from zero

@@ -77,8 +77,8 @@ type starvedEncoder struct {
 	on *atomic.Bool
 }
 
-func (s *starved) NewEncoder(form codec.Form) codec.Encoder {
-	return starvedEncoder{s.Video.NewEncoder(form), &s.on}
+func (s *starved) NewEncoder(settings codec.Settings) codec.Encoder {
+	return starvedEncoder{s.Video.NewEncoder(settings), &s.on}
 }
 
 func (s starvedEncoder) Encode(picture *media.Frame, plan codec.Plan) ([]byte, bool, error) {
@@ -104,7 +104,7 @@ func (e *end) dial(tab *testenv.Tab, offers bool) *peer.Conn {
 	e.t.Cleanup(network.Close)
 	connected := make(chan struct{})
 	conn, err := network.NewConn(peer.Config{
-		Send: true, Receive: true, Screen: true, Browser: true, Redundancy: true, Codecs: e.offer(),
+		Send: true, Receive: true, Screen: true, Browser: true, Member: true, Codecs: e.offer(),
 		Candidate: func(string) {}, Connected: func() { close(connected) },
 	})
 	check(e.t, err)
@@ -155,9 +155,9 @@ func exchangeScreens(t *testing.T, browser *testenv.Browser, offers bool) {
 	e := open(t, config)
 	shown := &monitor{Screen: e.display}
 	e.display = shown
-	check(t, e.admit(mesh.Member{ID: 2, Browser: true, State: mesh.State{Sharing: true}}))
+	check(t, e.admit(identity{id: 2, browser: true}, mesh.State{Sharing: true}))
 	m, wire := e.member(2), &leaky{Conn: e.dial(tab, offers)}
-	m.connect(wire.Terms(), wire)
+	e.connect(m.stages, wire.Parameters(), wire)
 	wire.Receive(func(data []byte, isRTCP bool, arrived time.Time) {
 		if isRTCP || !wire.loses(&wire.in) {
 			m.arrive(data, isRTCP, arrived)
@@ -187,9 +187,9 @@ func exchangeScreens(t *testing.T, browser *testenv.Browser, offers bool) {
 		await(what, func() bool { n, size := screens(); return n > before+30 && size.Width > small.Width })
 	}
 
-	await("the face", func() bool { return face.FramesDecoded > 30 && e.members.All()[0].receiving.Stats().Frames > 10 })
+	await("the face", func() bool { return face.FramesDecoded > 30 && e.state().members[0].receiving.Stats().Frames > 10 })
 	d, vp8 := make(desktop, 1), &starved{Video: e.codecs.set[media.VP8]}
-	e.codecs.set[media.VP8] = vp8 // the camera has its own already
+	e.sharer.VP8 = vp8
 	check(t, e.shareSource(d))
 	d.show(newPage(1, 0))
 	await("the screen", func() bool { return screen.FrameWidth == fullHD.Width })

@@ -33,7 +33,7 @@ func (w *world) watch(host *virtualEnd, config Config, link netsim.Link) (*virtu
 	m := &monitor{Screen: viewer.display}
 	viewer.display = m
 	w.mustJoin(host, viewer, link)
-	viewer.changed(mesh.Member{ID: host.id, Name: "Ana", State: mesh.State{Sharing: true}})
+	viewer.changed(host.id, mesh.State{Sharing: true})
 	return viewer, m
 }
 
@@ -137,9 +137,9 @@ func TestAStillScreenGoesQuietAndStillServesNewcomersAndLoss(t *testing.T) {
 			w.t.Errorf("after its request for a keyframe it has %.1f dB", p.psnr(lossy.last))
 		}
 
-		host.stopSharing()
+		host.sharer.Stop()
 		w.runUntil(27 * second)
-		if _, runs := host.process("screen"); runs || host.sharing() || len(host.lines()) > 0 {
+		if _, runs := host.process("screen"); runs || host.View().Self.Sharing || len(host.lines()) > 0 {
 			w.t.Errorf("after the end it said %q, and has %+v", host.lines(), host.stats.Processes)
 		}
 		if sound := host.sent(0).Kbps; still > sound+5 {
@@ -157,14 +157,14 @@ func TestAScreenIsSharedAgainAndRecordedAtBothEnds(t *testing.T) {
 		viewer, monitor := w.watch(host, Config{AudioOut: None, Record: dirs[1]}, plain)
 		host.shareDesktop(newPage(1, 0))
 		w.runUntil(second)
-		host.stopSharing()
+		host.sharer.Stop()
 		next := newPage(2, 0)
 		d := host.shareDesktop(next)
 		if w.runUntil(3 * second); next.misread(monitor.last) > legible {
 			w.t.Errorf("%.3f of the second screen is misread", next.misread(monitor.last))
 		}
 		close(d)
-		if w.runUntil(4 * second); host.sharing() || !host.said("no longer shared") {
+		if w.runUntil(4 * second); host.View().Self.Sharing || !host.said("no longer shared") {
 			w.t.Errorf("when the desktop ended it, it said %q", host.lines())
 		}
 		for _, e := range []*virtualEnd{host, viewer} {
@@ -201,17 +201,19 @@ func TestTheSharerIsToldOnceOfAMemberThatTakesNoScreen(t *testing.T) {
 }
 
 func TestTheNewestScreenComesLast(t *testing.T) {
-	var s statusLine
+	var c Call
+	c.snapshot.Store(&state{})
+	for id := 2; id <= 4; id++ {
+		c.update(func(s *state) { s.members = append(s.members, member{stages: &stages{identity: identity{id: id}}}) })
+	}
 	for _, step := range []struct {
 		sharing []int
 		newest  int
 	}{{[]int{3}, 3}, {[]int{2, 3}, 2}, {[]int{2, 3, 4}, 4}, {[]int{2, 3}, 2}, {[]int{3}, 3}} {
-		var tiles []playout.Tile
 		for id := 2; id <= 4; id++ {
-			sharing := slices.Contains(step.sharing, id)
-			tiles = append(tiles, playout.Tile{ID: id, Presenting: sharing}, playout.Tile{ID: screenTile(id), Screen: true, CameraOff: !sharing})
+			c.updateMember(id, func(m *member) { m.Sharing = slices.Contains(step.sharing, id) })
 		}
-		s.putNewestScreenLast(tiles)
+		tiles := c.state().tiles(func(member) bool { return false })
 		presenter := slices.IndexFunc(tiles, func(t playout.Tile) bool { return t.Presenting })
 		if tiles[len(tiles)-1].ID != screenTile(step.newest) || tiles[presenter].ID != step.newest {
 			t.Errorf("with %v sharing, the tiles are %+v", step.sharing, tiles)

@@ -16,10 +16,10 @@ var (
 	thumbnail = media.Size{Width: 230, Height: 200} // covered by 240x136
 )
 
-func (e *virtualEnd) isShown(by *virtualEnd, box media.Size) { e.shownBy(mesh.Member{ID: by.id}, box) }
+func (e *virtualEnd) isShown(by *virtualEnd, box media.Size) { e.shownBy(by.id, box) }
 
 // gets is the width of the pictures that come from the first member.
-func (e *virtualEnd) gets() int { return e.members.All()[0].receiving.Stats().Size.Width }
+func (e *virtualEnd) gets() int { return e.state().members[0].receiving.Stats().Size.Width }
 
 func widths(viewers []*virtualEnd) (all []int) {
 	for _, v := range viewers {
@@ -111,11 +111,11 @@ func TestANewcomerWhoDoesNotFitIsRefusedAndTheRestGoOn(t *testing.T) {
 		var err error
 		id := 100
 		for ; err == nil && id < 200; id++ {
-			err = host.admit(mesh.Member{ID: id, Name: "Ben"})
+			err = host.admit(identity{id: id, name: "Ben"}, mesh.State{})
 		}
 		w.runUntil(3 * second)
-		if !errors.Is(err, admission.ErrFull) || !host.said("Ben could not join") || host.member(id-1) != nil || len(host.members.All()) < 7 {
-			w.t.Errorf("after %d members got %v, and it said %q", len(host.members.All()), err, host.lines())
+		if !errors.Is(err, admission.ErrFull) || !host.said("Ben could not join") || host.member(id-1) != nil || len(host.state().members) < 7 {
+			w.t.Errorf("after %d members got %v, and it said %q", len(host.state().members), err, host.lines())
 		}
 		if fps, _ := viewer.seen(second); fps < 19 {
 			w.t.Errorf("the first gets %.0f fps", fps)

@@ -29,6 +29,7 @@ func (c *Call) useCamera(name string) error {
 	if err := checkDevice(name, "turn the camera off"); err != nil {
 		return err
 	}
+	defer c.noteCamera()
 	return c.video.Use(name)
 }
 
@@ -36,7 +37,7 @@ func (c *Call) useMicrophone(name string) error {
 	if c.microphone == nil {
 		return errNoMicrophone
 	}
-	if err := checkDevice(name, "mute the microphone"); err != nil || name == c.microphone.Name() && c.microphone.InRoom() && !c.microphone.Absent.Load() {
+	if err := checkDevice(name, "mute the microphone"); err != nil || name == c.microphone.Name() && c.microphone.InRoom() && !c.microphone.Absent() {
 		return err
 	}
 	return c.microphone.Use(name)
@@ -53,23 +54,20 @@ func (c *Call) useLoudspeaker(name string) error {
 	if info, err := os.Stat(name); err == nil && info.Mode().IsRegular() && name != "default" {
 		return fmt.Errorf("%s would be overwritten: name a new file", name)
 	}
+	defer c.noteLoudspeaker()
 	return c.speaker.Use(name)
 }
 
-// deviceNames hides a network camera's password.
-func (c *Call) deviceNames() (camera, microphone, loudspeaker string) {
-	camera, microphone, loudspeaker = None, None, None
-	if c.video != nil {
-		if _, camera = c.video.Present(); cameraurl.Is(camera) {
-			address, _ := cameraurl.Parse(camera, "unused") // it has been opened
-			camera = strings.TrimPrefix(address.Name, "camera ")
+func (c *Call) noteLoudspeaker() {
+	c.update(func(s *state) { s.loudspeakerName = c.speaker.Name() })
+}
+
+// noteCamera hides a network camera's password.
+func (c *Call) noteCamera() {
+	c.update(func(s *state) {
+		if _, s.cameraName = c.video.Present(); cameraurl.Is(s.cameraName) {
+			address, _ := cameraurl.Parse(s.cameraName, "unused") // it has been opened
+			s.cameraName = strings.TrimPrefix(address.Name, "camera ")
 		}
-	}
-	if c.microphone != nil {
-		microphone = c.microphone.Name()
-	}
-	if c.speaker != nil {
-		loudspeaker = c.speaker.Name()
-	}
-	return camera, microphone, loudspeaker
+	})
 }

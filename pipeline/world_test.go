@@ -49,7 +49,7 @@ type showing struct{ captured, at time.Time }
 
 type parcel struct {
 	at     time.Time
-	to     *member
+	to     *stages
 	data   []byte
 	isRTCP bool
 }
@@ -107,10 +107,10 @@ func withCodec(config Config, codec string) Config {
 
 // join connects two ends, unless one refuses. The way back has the link's delay and spells alone.
 func (w *world) join(a, b *virtualEnd, link netsim.Link) error {
-	if err := a.admit(mesh.Member{ID: b.id}); err != nil {
+	if err := a.admit(identity{id: b.id, name: "Ben"}, mesh.State{}); err != nil {
 		return err
 	}
-	if err := b.admit(mesh.Member{ID: a.id}); err != nil {
+	if err := b.admit(identity{id: a.id, name: "Ana"}, mesh.State{}); err != nil {
 		return err
 	}
 	w.connect(a, b, link)
@@ -127,22 +127,23 @@ func (w *world) mustJoin(a, b *virtualEnd, link netsim.Link) {
 
 func (w *world) connect(from, to *virtualEnd, link netsim.Link) {
 	// With no camera a real connection still has the track, whose padding measures the line.
-	video := stream.Track{Send: from.camera != nil || from.microphone != nil, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4}
-	audio := stream.Track{Send: from.microphone != nil, Receive: true, PayloadType: 111, SSRC: 3, TransportSequence: 3, CaptureTime: 4}
-	terms := stream.Terms{Video: video, Audio: audio, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, RED: 63, QuickFeedback: true, ShortSound: true, CNAME: "virtual"}
+	track := stream.Track{Send: from.camera != nil || from.microphone != nil, Receive: true, SSRC: 1, TWCC: 3, CaptureTime: 4, CNAME: "virtual"}
+	video := stream.VideoTrack{Track: track, Formats: []stream.Format{{PayloadType: 96, RTX: 97}}, RTXSSRC: 2, FlexFEC: 98, FlexFECSSRC: 4}
+	audio := stream.AudioTrack{Track: track, PayloadType: 111, RED: 63}
+	audio.Send, audio.SSRC = from.microphone != nil, 3
 	if ours, theirs := from.offer(), to.offer(); ours.H264 && theirs.H264 {
-		terms.Formats[1] = stream.Format{Codec: media.H264, Profile: min(ours.Profile, theirs.Profile), PayloadType: 102, RTX: 103}
+		video.Formats = append(video.Formats, stream.Format{Codec: media.H264, Profile: min(ours.Profile, theirs.Profile), PayloadType: 102, RTX: 103})
 	}
 	if w.browsers { // those that send too
-		terms.Parity, terms.ParitySSRC, terms.VideoRED, terms.VideoREDRTX, terms.ULPFEC = 0, 0, 99, 100, 101
+		video.FlexFEC, video.FlexFECSSRC, video.RED, video.REDRTX, video.ULPFEC = 0, 0, 99, 100, 101
 	}
-	if screen := terms; !w.released {
-		terms.Video.MID, terms.Video.MIDExtension = "1", 5
-		screen.Video.MID, screen.Video.MIDExtension, screen.Audio = "2", 5, stream.Track{}
-		screen.Video.SSRC, screen.RepairSSRC, screen.ParitySSRC = 11, 12, 14
-		terms.More = &screen
+	p := stream.Parameters{Video: []stream.VideoTrack{video}, Audio: []stream.AudioTrack{audio}, QuickFeedback: true, ShortAudio: true}
+	if screen := video; !w.released {
+		p.Video[0].MID, p.Video[0].MIDExtension, screen.MID, screen.MIDExtension = "1", 5, "2", 5
+		screen.SSRC, screen.RTXSSRC, screen.FlexFECSSRC = 11, 12, 14
+		p.Video = append(p.Video, screen)
 	}
-	from.member(to.id).connect(terms, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id)})
+	from.connect(from.member(to.id).stages, p, &virtualWire{w, netsim.NewPath(link, w.start), to.member(from.id).stages})
 }
 
 // runUntil goes on to this age of the world.
@@ -182,7 +183,7 @@ func (e *virtualEnd) seen(span time.Duration) (fps float64, delay time.Duration)
 type virtualWire struct {
 	world *world
 	path  *netsim.Path
-	to    *member
+	to    *stages
 }
 
 func (v *virtualWire) WriteRTP(h *rtp.Header, payload []byte) error {

@@ -10,7 +10,7 @@ import (
 
 // Video is a video codec.
 type Video interface {
-	NewEncoder(Form) Encoder
+	NewEncoder(Settings) Encoder
 	NewDecoder() Decoder
 	// KeySize is the size that a keyframe states, or zero.
 	KeySize(data []byte) media.Size
@@ -39,9 +39,9 @@ func (o Offering) Now() Offer {
 	return o()
 }
 
-// Form is the encoder settings that are fixed when an encoder is made. Changing them takes a new encoder, and so a
+// Settings is the encoder settings that are fixed when an encoder is made. Changing them takes a new encoder, and so a
 // keyframe.
-type Form struct {
+type Settings struct {
 	Codec media.Codec
 	// Profile is the highest that the receivers take.
 	Profile Profile
@@ -54,8 +54,8 @@ type Form struct {
 }
 
 // Fit is the nearest size that can be encoded. H.264 needs even sides of at least a macroblock.
-func (f Form) Fit(size media.Size) media.Size {
-	if f.Codec != media.H264 {
+func (s Settings) Fit(size media.Size) media.Size {
+	if s.Codec != media.H264 {
 		return size
 	}
 	return media.Size{Width: max(size.Width&^1, 16), Height: max(size.Height&^1, 16)}
@@ -100,7 +100,7 @@ type Plan struct {
 	Droppable bool
 	// Thorough spends more time to save bits.
 	Thorough bool
-	// Active is the active map, used with Form.Screen: a byte for each macroblock, row by row. Where it is zero, a
+	// Active is the active map, used with Settings.Screen: a byte for each macroblock, row by row. Where it is zero, a
 	// frame that is not a keyframe leaves the macroblock unchanged.
 	Active []byte
 }

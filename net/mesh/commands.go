@@ -23,26 +23,15 @@ func (m *Mesh) Do(command control.Command) error {
 	return err
 }
 
-// View is the mesh's part of what fronts show: the links, the door and the people. Its lists must not be changed.
-func (m *Mesh) View() control.View {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	view := m.view
-	if view.WatchLink = m.watchLink; len(m.invites) > 0 {
-		view.Invite = m.invites[0]
-	}
-	return view
-}
+func (m *Mesh) publish() { m.events.View(m.view()) }
 
-func (m *Mesh) publish() {
+func (m *Mesh) view() control.View {
 	view := m.side.describe()
-	view.Self = person(named(m.self))
+	view.Invite, view.WatchLink, view.Self = m.Invite(), m.WatchLink(), person(named(m.self))
 	if m.self.ID == 0 { // not yet welcomed, and so not yet numbered
 		view.Self.Name = m.self.Name
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.view = view
+	return view
 }
 
 func person(m signal.Member) control.Person {

@@ -282,14 +282,17 @@ func TestFullCallLeavesAGuestAtTheDoor(t *testing.T) {
 func TestAnEventMayWaitForJoinToReturn(t *testing.T) {
 	t.Parallel()
 	returned := make(chan struct{})
-	m, err := Join(t.Context(), startHost(t, HostOptions{}, 0).Invite(), Options{}, Events{Admit: func(Member) error {
+	events := ignored()
+	admit := events.Admit
+	events.Admit = func(m Member) error {
 		select {
 		case <-returned:
 		case <-time.After(time.Minute):
 			t.Error("Join waits for its own event")
 		}
-		return nil
-	}})
+		return admit(m)
+	}
+	m, err := Join(t.Context(), startHost(t, HostOptions{}, 0).Invite(), Options{}, events)
 	if close(returned); err != nil {
 		t.Fatal(err)
 	}

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -89,7 +91,11 @@ type application struct {
 	// room is how many members it admits, or zero for any number.
 	room    int
 	senders map[int]func()
+	state   atomic.Pointer[State] // nil is the zero state
+	view    atomic.Pointer[control.View]
 }
+
+func (a *application) own() State { return *cmp.Or(a.state.Load(), &State{}) }
 
 func (a *application) events() Events {
 	a.senders = map[int]func(){}
@@ -106,7 +112,8 @@ func (a *application) events() Events {
 		Changed:     func(m Member) { a.write(fmt.Sprintf("changed %s %+v", m.Name, m.State)) },
 		Interrupted: func(m Member) { a.write("interrupted " + m.Name) },
 		Resumed:     func(m Member) { a.write("resumed " + m.Name) },
-		Left: func(m Member) {
+		View:        func(view control.View) { a.view.Store(&view) },
+		Left: func(m Member, _ bool) {
 			a.senders[m.ID]()
 			delete(a.senders, m.ID)
 			a.write("left " + m.Name)
@@ -119,6 +126,9 @@ func (a *application) events() Events {
 		},
 	}
 }
+
+// ignored are the events of an end that the test does not watch.
+func ignored() Events { return (&application{write: func(string) {}}).events() }
 
 func (a *application) connected(m Member, conn *peer.Conn) {
 	a.senders[m.ID]()
@@ -133,8 +143,8 @@ func (a *application) connected(m Member, conn *peer.Conn) {
 	var sending sync.WaitGroup
 	a.senders[m.ID] = func() { cancel(); sending.Wait() }
 	sending.Go(func() {
-		video := conn.Terms().Video
-		header := rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.PayloadType}
+		video := conn.Parameters().Video[0]
+		header := rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.First().PayloadType}
 		for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
 			header.SequenceNumber++
 			_ = conn.WriteRTP(&header, []byte(a.name)) // a watcher tries too
@@ -146,6 +156,14 @@ func (a *application) connected(m Member, conn *peer.Conn) {
 type end struct {
 	*Mesh
 	*journal
+	app *application
+}
+
+func (e end) View() control.View { return *e.app.view.Load() }
+
+func (e end) SetState(state State) {
+	e.app.state.Store(&state)
+	e.StateChanged()
 }
 
 func startHost(t *testing.T, o HostOptions, room int) end {
@@ -155,12 +173,14 @@ func startHost(t *testing.T, o HostOptions, room int) end {
 	}
 	o.Name, o.Clock = "host", clockOf(t).now
 	d := &journal{t: t}
-	m, err := Host(t.Context(), o, (&application{name: o.Name, write: d.write, room: room}).events())
+	a := &application{name: o.Name, write: d.write, room: room}
+	o.State = a.own
+	m, err := Host(t.Context(), o, a.events())
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(m.Close)
-	return end{m, d}
+	return end{m, d, a}
 }
 
 func tryJoin(t *testing.T, link, name string) (end, error) {
@@ -172,11 +192,13 @@ func joinWith(t *testing.T, link string, o Options) (end, error) {
 	if o.Clock == nil {
 		o.Clock = clockOf(t).now
 	}
-	m, err := Join(t.Context(), link, o, (&application{name: o.Name, write: d.write}).events())
+	a := &application{name: o.Name, write: d.write}
+	o.State = a.own
+	m, err := Join(t.Context(), link, o, a.events())
 	if err == nil {
 		t.Cleanup(m.Close)
 	}
-	return end{m, d}, err
+	return end{m, d, a}, err
 }
 
 func join(t *testing.T, link, name string) end {

@@ -20,7 +20,7 @@ type Member struct {
 	State
 }
 
-// Events are called one at a time, in order. Any may be nil. They must not call Close.
+// Events are called one at a time, in order. All must be set, and none may call Close.
 type Events struct {
 	// Admit comes before media is negotiated. At the host an error refuses the newcomer as full.
 	Admit func(Member) error
@@ -31,8 +31,12 @@ type Events struct {
 	Interrupted func(Member)
 	// Resumed says that the same Conn works again.
 	Resumed func(Member)
-	// Left comes once for each successful Admit, at the latest when the call ends.
-	Left   func(Member)
+	// Left comes once for each successful Admit, at the latest when the call ends. departed is false if the
+	// member has not gone, and it is this end that is out of the call.
+	Left func(m Member, departed bool)
+	// View brings the mesh's part of what fronts show: the links, the door and the people. It first comes before
+	// Host or Join returns, and may repeat itself.
+	View   func(control.View)
 	Notice func(string)
 	// Chat brings each message, this end's own too, without a serial or a time.
 	Chat func(control.Line)
@@ -40,30 +44,4 @@ type Events struct {
 	Shown func(Member, media.Size)
 	// Lapsed asks an attended guest to close its devices. It is out of the call until it gets Rejoin.
 	Lapsed func()
-}
-
-func (e *Events) fillIn() {
-	for _, event := range []*func(Member){&e.Changed, &e.Interrupted, &e.Resumed, &e.Left} {
-		if *event == nil {
-			*event = func(Member) {}
-		}
-	}
-	if e.Admit == nil {
-		e.Admit = func(Member) error { return nil }
-	}
-	if e.Connected == nil {
-		e.Connected = func(Member, *peer.Conn) {}
-	}
-	if e.Notice == nil {
-		e.Notice = func(string) {}
-	}
-	if e.Chat == nil {
-		e.Chat = func(control.Line) {}
-	}
-	if e.Lapsed == nil {
-		e.Lapsed = func() {}
-	}
-	if e.Shown == nil {
-		e.Shown = func(Member, media.Size) {}
-	}
 }

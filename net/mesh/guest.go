@@ -148,6 +148,9 @@ func (g *guest) handle(message signal.Message) {
 			p.renewAt = now.Add(graceAfterPong)
 		}
 	case signal.Bye:
+		if host := g.pairs[hostID]; host != nil {
+			g.drop(host)
+		}
 		if message.Back && g.link.Lasting {
 			g.dropAll()
 			g.wait(waitingForHost)

@@ -26,6 +26,7 @@ func (h *host) makeLinks(places []signal.Link) {
 func (h *host) moved(places []signal.Link, tell func(invite, watchLink string)) {
 	h.makeLinks(places)
 	h.saveRoom()
+	h.publish()
 	if tell != nil {
 		tell(h.Invite(), h.WatchLink())
 	}

@@ -29,7 +29,8 @@ type Options struct {
 	Name          string
 	STUN, TURN    []string
 	PublicAddress string
-	State         State
+	// State, if set, returns what the others are told of this end. Any goroutine may call it.
+	State func() State
 	// Attended says that a person sits at this guest, who must be asked before it comes back after a long break.
 	Attended bool
 	// Stereo says that this end's sound has two channels.
@@ -61,7 +62,8 @@ type side interface {
 
 // Mesh is this end's place in a call. Its owner must call Close.
 type Mesh struct {
-	now func() time.Time
+	now   func() time.Time
+	state func() State
 
 	// The loop's own.
 	side       side
@@ -91,8 +93,6 @@ type Mesh struct {
 	mu        sync.Mutex
 	invites   []string
 	watchLink string
-	state     State
-	view      control.View
 	shown     map[int]media.Size
 	browsers  map[int]*signal.Socket // those that Report may write to
 }
@@ -102,13 +102,15 @@ func newMesh(o Options, events Events) (*Mesh, error) {
 	if err != nil {
 		return nil, err
 	}
-	events.fillIn()
 	if o.Clock == nil {
 		o.Clock = systemClock()
 	}
+	if o.State == nil {
+		o.State = func() State { return State{} }
+	}
 	m := &Mesh{
 		now: o.Clock, events: events, ownServers: servers, stereo: o.Stereo, codecs: o.Codecs, state: o.State, closePort: func() {},
-		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, Revision: signal.Revision, State: o.State},
+		self:  signal.Member{Name: signal.CleanName(o.Name), Role: signal.Participant, Revision: signal.Revision, State: o.State()},
 		pairs: map[int]*pair{}, browsers: map[int]*signal.Socket{}, shown: map[int]media.Size{},
 		work: make(chan func()), newState: make(chan struct{}, 1), done: make(chan struct{}), released: make(chan struct{}),
 	}
@@ -136,10 +138,11 @@ func (m *Mesh) onLoop(f func()) bool {
 	return true
 }
 
-// start does not wait for first, whose events may wait for the caller. Until then View has only what is known already.
+// start does not wait for first, whose events may wait for the caller. Until then the view has only what is known already.
 func (m *Mesh) start(waiting string, first func()) {
-	m.publish()
-	m.view.Waiting = waiting
+	view := m.view()
+	view.Waiting = waiting
+	m.events.View(view)
 	go m.loop(first)
 }
 
@@ -159,8 +162,10 @@ func (m *Mesh) loop(first func()) {
 			}
 			f()
 		case <-m.newState:
-			m.self.State = m.State()
-			m.side.stateChanged()
+			if state := m.state(); state != m.self.State {
+				m.self.State = state
+				m.side.stateChanged()
+			}
 		case <-ticker.C:
 			m.tick()
 		case <-m.ctx.Done():
@@ -180,13 +185,13 @@ func (m *Mesh) tick() {
 func (m *Mesh) shutDown() {
 	var goodbyes sync.WaitGroup
 	for _, s := range m.side.sockets() {
-		s.Send(signal.Message{Type: signal.Bye, Back: m.returns.Load() && m.View().Room != ""})
+		s.Send(signal.Message{Type: signal.Bye, Back: m.returns.Load() && m.view().Room != ""})
 		goodbyes.Go(s.Close)
 	}
 	m.side.finish()
 	var conns sync.WaitGroup
 	for _, p := range m.pairs {
-		m.events.Left(p.public())
+		m.events.Left(p.public(), false)
 		if p.conn != nil {
 			conns.Go(p.conn.Close)
 		}
@@ -227,18 +232,8 @@ func (m *Mesh) listen(s *signal.Socket, pace func(signal.Message), handle func(s
 	})
 }
 
-// State is what the others are told of this end.
-func (m *Mesh) State() State {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.state
-}
-
-// SetState tells the others. It never blocks.
-func (m *Mesh) SetState(state State) {
-	m.mu.Lock()
-	m.state = state
-	m.mu.Unlock()
+// StateChanged has the others told what Options.State now returns. It never blocks.
+func (m *Mesh) StateChanged() {
 	select {
 	case m.newState <- struct{}{}:
 	default:

@@ -127,7 +127,7 @@ func TestEachFailureHasOneClearLine(t *testing.T) {
 	good, _ := signal.ParseLink(host.Invite())
 	joining := func(link string) error { _, err := tryJoin(t, link, "guest"); return err }
 	changed := func(change func(*signal.Link)) error { link := good; change(&link); return joining(link.String()) }
-	hosting := func(o HostOptions) error { _, err := Host(t.Context(), o, Events{}); return err }
+	hosting := func(o HostOptions) error { _, err := Host(t.Context(), o, ignored()); return err }
 	for _, c := range []struct {
 		err  error
 		want string

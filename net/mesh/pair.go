@@ -95,9 +95,13 @@ func (m *Mesh) update(p *pair, state State) {
 	}
 }
 
-func (m *Mesh) drop(p *pair) {
+// drop is for a member who has left the call, or is lost.
+func (m *Mesh) drop(p *pair) { m.unpair(p, true) }
+
+// unpair takes departed as in Events.Left.
+func (m *Mesh) unpair(p *pair, departed bool) {
 	delete(m.pairs, p.member.ID)
-	m.events.Left(p.public())
+	m.events.Left(p.public(), departed)
 	m.forgetShown(p.member.ID)
 	m.disconnect(p)
 }
@@ -133,7 +137,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 	}
 	conn, err := m.network.NewConn(peer.Config{
 		Send: m.self.Role == signal.Participant, Receive: p.member.Role == signal.Participant,
-		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Redundancy: true, Screen: true, Stereo: m.stereo, Codecs: m.codecs.Now(),
+		Fingerprint: p.member.Fingerprint, Browser: p.member.Browser, Member: true, Screen: true, Stereo: m.stereo, Codecs: m.codecs.Now(),
 		Servers: m.servers(), Reached: p.reached, Detoured: p.detoured,
 		Candidate: func(text string) {
 			ifCurrent(func() {

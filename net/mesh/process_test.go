@@ -64,7 +64,8 @@ func (p plan) start(write func(string)) error {
 		return err
 	}
 	options := Options{Name: p.Name, PublicAddress: p.Public, STUN: p.STUN, TURN: p.TURN}
-	events := (&application{name: p.Name, write: write, room: p.Room}).events()
+	a := &application{name: p.Name, write: write, room: p.Room}
+	events := a.events()
 	var m *Mesh
 	var err error
 	if p.Link != "" {
@@ -84,7 +85,7 @@ func (p plan) start(write func(string)) error {
 	}
 	go func() {
 		for ; p.Lasting != ""; time.Sleep(10 * time.Millisecond) {
-			for _, person := range m.View().Knocking {
+			for _, person := range a.view.Load().Knocking {
 				_ = m.Do(control.Command{Verb: control.Admit, Argument: fmt.Sprint(person.ID)}) // they may have gone
 			}
 		}

@@ -36,7 +36,7 @@ func posingRelay(t *testing.T, honest int32) string {
 
 func TestRelayThatProvesNothingIsRefused(t *testing.T) {
 	t.Parallel()
-	if _, err := Host(t.Context(), HostOptions{Via: posingRelay(t, 0), ViaToken: relayToken}, Events{}); err == nil || !strings.Contains(err.Error(), "update confer there") {
+	if _, err := Host(t.Context(), HostOptions{Via: posingRelay(t, 0), ViaToken: relayToken}, ignored()); err == nil || !strings.Contains(err.Error(), "update confer there") {
 		t.Errorf("got %v", err)
 	}
 	host := startHost(t, HostOptions{Via: posingRelay(t, 1), ViaToken: relayToken}, 0)

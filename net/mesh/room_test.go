@@ -47,7 +47,7 @@ func TestRoomFromWeekToWeek(t *testing.T) {
 	o := HostOptions{Listen: "127.0.0.1:7011", Room: "weekly"}
 	host := startHost(t, o, 0)
 	link := host.Invite()
-	if _, err := Host(t.Context(), HostOptions{Listen: "127.0.0.1:0", Room: o.Room}, Events{}); err == nil || !strings.Contains(err.Error(), "a call is running") {
+	if _, err := Host(t.Context(), HostOptions{Listen: "127.0.0.1:0", Room: o.Room}, ignored()); err == nil || !strings.Contains(err.Error(), "a call is running") {
 		t.Errorf("a second host got %v", err)
 	}
 	host.shut()

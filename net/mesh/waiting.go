@@ -106,9 +106,10 @@ func (g *guest) watchHost(now time.Time) {
 	}
 }
 
+// dropAll is for when this end is out of the call, which the others may still be in.
 func (g *guest) dropAll() {
 	for _, p := range g.pairs {
-		g.drop(p)
+		g.unpair(p, false)
 	}
 	clear(g.declined)
 }

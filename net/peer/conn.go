@@ -26,12 +26,12 @@ type Config struct {
 	Fingerprint string
 	// Browser says that the peer may hide its addresses behind mDNS names, and expects less frequent TWCC feedback.
 	Browser bool
-	// Redundancy says that the peer is a confer or its web page, and not a media server or a WHEP player, which may
+	// Member says that the peer is a confer or its web page, and not a media server or a WHEP player, which may
 	// be unable to switch payload types. It is then offered RED (RFC 2198), for audio and for ULPFEC.
-	Redundancy bool
+	Member bool
 	// Stereo says that this end sends two channels, and would like two.
 	Stereo bool
-	// Screen adds a second video section, for a screen share. If the peer has one too, it becomes Terms.More.
+	// Screen adds a second video section, for a screen share. If the peer has one too, it becomes the second video track.
 	Screen bool
 	// Codecs is the video codecs that this end has besides VP8.
 	Codecs  codec.Offer
@@ -49,7 +49,7 @@ type Config struct {
 
 // isConfer reports whether the caller has described the peer as another confer. SDP cannot tell: a confer, a
 // browser and a media server all write minptime=10.
-func (c Config) isConfer() bool { return c.Redundancy && !c.Browser }
+func (c Config) isConfer() bool { return c.Member && !c.Browser }
 
 // udpHeadStart is how long direct UDP is tried alone, before TCP and TURN. pion stays with the first candidate pair
 // that it nominates, and one lost check must not put a call on a worse one.
@@ -63,13 +63,13 @@ func (c Config) udpHeadStart() time.Duration {
 // Conn is a connection to one peer. It is negotiated once, by Offer and Accept or by Answer. Call those,
 // AddCandidate and the ICE restart methods from one goroutine.
 type Conn struct {
-	network *Network
-	config  Config
-	pc      *webrtc.PeerConnection
-	terms   stream.Terms
-	path    path
-	in      inbound
-	out     outbound
+	network    *Network
+	config     Config
+	pc         *webrtc.PeerConnection
+	parameters stream.Parameters
+	path       path
+	in         inbound
+	out        outbound
 
 	remoteCandidates int
 	gathered         chan string
@@ -120,13 +120,12 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 			connect()
 		}
 	})
-	c.terms.CNAME = signal.NewSecret()
-	audio, audioErr := c.addMedia(opus, "audio", "audio", c.terms.CNAME)
-	c.terms.Audio.SSRC = uint32(audio.SSRC)
-	if err = cmp.Or(audioErr, c.addVideo(&c.terms, "video")); err == nil && config.Screen {
+	cname := signal.NewSecret()
+	audio, audioErr := c.addMedia(opus, "audio", "audio", cname)
+	c.parameters.Audio = []stream.AudioTrack{{Track: stream.Track{SSRC: uint32(audio.SSRC), CNAME: cname}}}
+	if err = cmp.Or(audioErr, c.addVideo("video", cname)); err == nil && config.Screen {
 		// With the same CNAME, a browser would delay the audio to keep it in sync with a slow screen share.
-		c.terms.More = &stream.Terms{CNAME: signal.NewSecret()}
-		err = c.addVideo(c.terms.More, "screen")
+		err = c.addVideo("screen", signal.NewSecret())
 	}
 	if err != nil {
 		c.Close()
@@ -135,10 +134,12 @@ func (n *Network) NewConn(config Config) (*Conn, error) {
 	return c, nil
 }
 
-// addVideo notes the section's SSRCs in own.
-func (c *Conn) addVideo(own *stream.Terms, id string) error {
-	video, err := c.addMedia(vp8, "video", id, own.CNAME)
-	own.Video.SSRC, own.RepairSSRC, own.ParitySSRC = uint32(video.SSRC), uint32(video.RTX.SSRC), uint32(video.FEC.SSRC)
+// addVideo adds a media section, and a track with its SSRCs.
+func (c *Conn) addVideo(id, cname string) error {
+	video, err := c.addMedia(vp8, "video", id, cname)
+	c.parameters.Video = append(c.parameters.Video, stream.VideoTrack{
+		Track: stream.Track{SSRC: uint32(video.SSRC), CNAME: cname}, RTXSSRC: uint32(video.RTX.SSRC), FlexFECSSRC: uint32(video.FEC.SSRC),
+	})
 	return err
 }
 
@@ -205,8 +206,8 @@ func (c *Conn) run() {
 	}
 }
 
-// Terms is the parameters that the offer and answer negotiated.
-func (c *Conn) Terms() stream.Terms { return c.terms }
+// Parameters is what the offer and answer negotiated.
+func (c *Conn) Parameters() stream.Parameters { return c.parameters }
 
 // Heard is when the peer last showed that the path works.
 func (c *Conn) Heard() time.Time { return c.path.lastHeard() }

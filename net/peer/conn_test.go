@@ -105,18 +105,18 @@ func TestEveryStreamArrivesAsSent(t *testing.T) {
 	for _, direct := range []bool{true, false} {
 		a, b := connect(t, both, both, unedited)
 		a.path.direct.Store(direct)
-		terms := a.Terms()
+		parameters := a.Parameters()
 		packets := []rtp.Packet{
-			{Header: rtp.Header{SSRC: terms.RepairSSRC, PayloadType: terms.RTX, SequenceNumber: 1}, Payload: []byte("before any primary packet")},
-			{Header: rtp.Header{SSRC: terms.ParitySSRC, PayloadType: terms.Parity, SequenceNumber: 2}, Payload: []byte("FEC")},
-			{Header: rtp.Header{SSRC: terms.Video.SSRC, PayloadType: terms.Video.PayloadType, SequenceNumber: 2000}, Payload: []byte("video")},
-			{Header: rtp.Header{SSRC: terms.Video.SSRC, PayloadType: terms.Video.PayloadType, SequenceNumber: 500}, Payload: []byte("very late")},
-			{Header: rtp.Header{SSRC: terms.Audio.SSRC, PayloadType: terms.Audio.PayloadType}, Payload: []byte("audio")},
-			{Header: rtp.Header{SSRC: terms.RepairSSRC, PayloadType: terms.RTX, SequenceNumber: 3, Padding: true, PaddingSize: 200}},
+			{Header: rtp.Header{SSRC: parameters.Video[0].RTXSSRC, PayloadType: parameters.Video[0].First().RTX, SequenceNumber: 1}, Payload: []byte("before any primary packet")},
+			{Header: rtp.Header{SSRC: parameters.Video[0].FlexFECSSRC, PayloadType: parameters.Video[0].FlexFEC, SequenceNumber: 2}, Payload: []byte("FEC")},
+			{Header: rtp.Header{SSRC: parameters.Video[0].SSRC, PayloadType: parameters.Video[0].First().PayloadType, SequenceNumber: 2000}, Payload: []byte("video")},
+			{Header: rtp.Header{SSRC: parameters.Video[0].SSRC, PayloadType: parameters.Video[0].First().PayloadType, SequenceNumber: 500}, Payload: []byte("very late")},
+			{Header: rtp.Header{SSRC: parameters.Audio[0].SSRC, PayloadType: parameters.Audio[0].PayloadType}, Payload: []byte("audio")},
+			{Header: rtp.Header{SSRC: parameters.Video[0].RTXSSRC, PayloadType: parameters.Video[0].First().RTX, SequenceNumber: 3, Padding: true, PaddingSize: 200}},
 		}
 		for i := range packets {
 			packets[i].Version = 2
-			must(t, packets[i].SetExtension(terms.Video.TransportSequence, []byte{0, byte(i)}))
+			must(t, packets[i].SetExtension(parameters.Video[0].TWCC, []byte{0, byte(i)}))
 			must(t, a.WriteRTP(&packets[i].Header, packets[i].Payload))
 		}
 		b.collect() // late, and nothing may be lost
@@ -124,7 +124,7 @@ func TestEveryStreamArrivesAsSent(t *testing.T) {
 			var got rtp.Packet
 			must(t, got.Unmarshal(await(t, b.packets)))
 			if got.String() != want.String() || !bytes.Equal(got.Payload, want.Payload) || got.Header.PaddingSize != want.Header.PaddingSize ||
-				!bytes.Equal(got.GetExtension(terms.Video.TransportSequence), want.GetExtension(terms.Video.TransportSequence)) {
+				!bytes.Equal(got.GetExtension(parameters.Video[0].TWCC), want.GetExtension(parameters.Video[0].TWCC)) {
 				t.Errorf("got %v, want %v", got, want)
 			}
 		}
@@ -136,12 +136,12 @@ func TestEachRTCPPacketArrivesOnce(t *testing.T) {
 		a, b := connect(t, Config{Send: true}, Config{Receive: true}, unedited)
 		b.path.direct.Store(direct)
 		a.collect()
-		terms := a.Terms()
+		parameters := a.Parameters()
 		compound := []rtcp.Packet{
-			&rtcp.ReceiverReport{Reports: []rtcp.ReceptionReport{{SSRC: terms.Video.SSRC}, {SSRC: terms.Audio.SSRC}}},
+			&rtcp.ReceiverReport{Reports: []rtcp.ReceptionReport{{SSRC: parameters.Video[0].SSRC}, {SSRC: parameters.Audio[0].SSRC}}},
 			&rtcp.TransportLayerNack{MediaSSRC: 12345, Nacks: []rtcp.NackPair{{PacketID: 1}}},
 			&rtcp.PictureLossIndication{MediaSSRC: 0},
-			&rtcp.PictureLossIndication{MediaSSRC: terms.Video.SSRC},
+			&rtcp.PictureLossIndication{MediaSSRC: parameters.Video[0].SSRC},
 		}
 		for range 2 {
 			must(t, b.WriteRTCP(compound))
@@ -155,16 +155,16 @@ func TestEachRTCPPacketArrivesOnce(t *testing.T) {
 	}
 }
 
-func TestTermsFollowDirections(t *testing.T) {
+func TestParametersFollowDirections(t *testing.T) {
 	for _, configs := range [][2]Config{{both, both}, {{Send: true}, {Receive: true}}, {{Receive: true}, {Send: true}}} {
 		a, b := connect(t, configs[0], configs[1], unedited)
 		for i, e := range []*testEnd{a, b} {
-			terms, want := e.Terms(), configs[i]
-			video, audio := terms.Video, terms.Audio
+			parameters, want := e.Parameters(), configs[i]
+			video, audio := parameters.Video[0], parameters.Audio[0]
 			if video.Send != want.Send || audio.Send != want.Send || video.Receive != want.Receive || audio.Receive != want.Receive ||
-				(terms.RepairSSRC != 0) != want.Send || video.SSRC == 0 || audio.SSRC == 0 ||
-				slices.Contains([]uint8{terms.RTX, terms.Parity, video.TransportSequence, video.CaptureTime, video.PlayoutDelay, audio.TransportSequence, audio.CaptureTime}, 0) {
-				t.Errorf("%+v gave %+v", want, terms)
+				(parameters.Video[0].RTXSSRC != 0) != want.Send || video.SSRC == 0 || audio.SSRC == 0 ||
+				slices.Contains([]uint8{parameters.Video[0].First().RTX, parameters.Video[0].FlexFEC, video.TWCC, video.CaptureTime, video.PlayoutDelay, audio.TWCC, audio.CaptureTime}, 0) {
+				t.Errorf("%+v gave %+v", want, parameters)
 			}
 		}
 	}
@@ -180,9 +180,9 @@ func TestAnswerTakesTheOffersNumbers(t *testing.T) {
 		"extmap:1 ", "extmap:9 ", flexFECName, "ulpfec", playoutDelayURI, "urn:other",
 	).Replace(offer))
 	must(t, err)
-	got := b.Terms()
-	if got.Video.PayloadType != 120 || got.RTX != 124 || got.Audio.PayloadType != 109 || got.Parity != 0 ||
-		got.Video.TransportSequence != 9 || got.Audio.TransportSequence != 0 || got.Video.PlayoutDelay != 0 {
+	got := b.Parameters()
+	if got.Video[0].First().PayloadType != 120 || got.Video[0].First().RTX != 124 || got.Audio[0].PayloadType != 109 || got.Video[0].FlexFEC != 0 ||
+		got.Video[0].TWCC != 9 || got.Audio[0].TWCC != 0 || got.Video[0].PlayoutDelay != 0 {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -190,9 +190,9 @@ func TestAnswerTakesTheOffersNumbers(t *testing.T) {
 func TestNoRTPFromAPeerThatMayOnlyWatch(t *testing.T) {
 	a, b := connect(t, Config{Send: true}, both, strings.NewReplacer("a=sendonly", "a=sendrecv"))
 	a.collect()
-	video := b.Terms().Video
+	video := b.Parameters().Video[0]
 	for i := range uint16(20) {
-		must(t, b.WriteRTP(&rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.PayloadType, SequenceNumber: i}, []byte("intrusion")))
+		must(t, b.WriteRTP(&rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.First().PayloadType, SequenceNumber: i}, []byte("intrusion")))
 		must(t, b.WriteRTCP([]rtcp.Packet{&rtcp.PictureLossIndication{}}))
 		if got := await(t, a.packets); bytes.Contains(got, []byte("intrusion")) {
 			t.Fatal("a watcher's RTP was delivered")

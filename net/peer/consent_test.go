@@ -81,8 +81,8 @@ type wiredEnd struct {
 // send writes one packet of each kind.
 func (e *wiredEnd) send() {
 	e.sequence++
-	video := e.Terms().Video
-	_ = e.WriteRTP(&rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.PayloadType, SequenceNumber: e.sequence}, []byte("picture"))
+	video := e.Parameters().Video[0]
+	_ = e.WriteRTP(&rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.First().PayloadType, SequenceNumber: e.sequence}, []byte("picture"))
 	_ = e.WriteRTCP([]rtcp.Packet{&rtcp.PictureLossIndication{}})
 }
 

@@ -22,7 +22,7 @@ var profileIDs = [...]string{codec.ConstrainedBaseline: "42e01f", codec.Main: "4
 // firstCodec is the video codec that this end lists first. A browser sends that one, and a media server is sent it.
 // VP8 is the default because a browser protects only VP8 with FEC.
 func (c Config) firstCodec() media.Codec {
-	if o := c.Codecs; o.H264 && (o.Named || o.Native && !c.Redundancy) {
+	if o := c.Codecs; o.H264 && (o.Named || o.Native && !c.Member) {
 		return media.H264
 	}
 	return media.VP8

@@ -2,7 +2,6 @@ package peer
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 
@@ -10,8 +9,8 @@ import (
 	"github.com/confer-rtc/confer/net/stream"
 )
 
-func listed(terms stream.Terms) (text string) {
-	for _, f := range slices.DeleteFunc(terms.Formats[:], func(f stream.Format) bool { return f.PayloadType == 0 }) {
+func listed(parameters stream.Parameters) (text string) {
+	for _, f := range parameters.Video[0].Formats {
 		text += fmt.Sprintf("%v/%d:%d,%d ", f.Codec, f.Profile, f.PayloadType, f.RTX)
 	}
 	return strings.TrimSpace(text)
@@ -32,8 +31,8 @@ func TestBothEndsListWhatBothHaveInTheOrderOfTheAnswer(t *testing.T) {
 		offering, answering := both, both
 		offering.Codecs, answering.Codecs = c.offering, c.answering
 		a, b := connect(t, offering, answering, unedited)
-		if listed(a.Terms()) != c.want || listed(b.Terms()) != c.want {
-			t.Errorf("%+v gave %s and %s", c, listed(a.Terms()), listed(b.Terms()))
+		if listed(a.Parameters()) != c.want || listed(b.Parameters()) != c.want {
+			t.Errorf("%+v gave %s and %s", c, listed(a.Parameters()), listed(b.Parameters()))
 		}
 	}
 }
@@ -55,8 +54,8 @@ func TestAPlayerIsAnsweredWithTheCodecThatItWillGet(t *testing.T) {
 	} {
 		e := newEnd(t, Config{Send: true, Codecs: codec.Offer{H264: true, Profile: codec.High, Native: c.native}})
 		answer, err := e.Answer(watchersOffer([3]string{"video", c.numbers, c.attributes}))
-		got := e.Terms()
-		if listed(got) != c.want || (err != nil) != (c.want == "") || err == nil && (!got.OneFormat || !strings.Contains(answer, fmt.Sprint("SAVPF ", got.Video.PayloadType))) {
+		got := e.Parameters()
+		if listed(got) != c.want || (err != nil) != (c.want == "") || err == nil && (!got.OneFormat || !strings.Contains(answer, fmt.Sprint("SAVPF ", got.Video[0].First().PayloadType))) {
 			t.Errorf("%+v gave %s: %v\n%s", c, listed(got), err, answer)
 		}
 	}

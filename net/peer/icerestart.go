@@ -8,8 +8,8 @@ import (
 	"github.com/pion/webrtc/v4"
 )
 
-// OfferRestart begins an ICE restart, and returns a description with this end's new credentials. DTLS and the terms
-// are kept. Until a new pair is selected nothing is sent, and Route is empty.
+// OfferRestart begins an ICE restart, and returns a description with this end's new credentials. DTLS and the
+// negotiated parameters are kept. Until a new pair is selected nothing is sent, and Route is empty.
 func (c *Conn) OfferRestart() (string, error) {
 	c.resetICE()
 	offer, err := c.pc.CreateOffer(&webrtc.OfferOptions{ICERestart: true})

@@ -81,7 +81,7 @@ func TestEachConnectionHasAESGCMWithNewKeys(t *testing.T) {
 		must(t, err)
 		must(t, a.Accept(answer))
 		await(t, connected)
-		header := rtp.Header{Version: 2, SSRC: 1, PayloadType: a.Terms().Video.PayloadType}
+		header := rtp.Header{Version: 2, SSRC: 1, PayloadType: a.Parameters().Video[0].First().PayloadType}
 		must(t, a.WriteRTP(&header, payload))
 		got := await(t, sent)
 		// The other profile's tag has 10 bytes.

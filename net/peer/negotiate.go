@@ -94,10 +94,9 @@ func (c *Conn) finishNegotiation() error {
 	if err := errors.Join(local.UnmarshalString(c.localSDP(*c.pc.LocalDescription())), remote.UnmarshalString(c.pc.RemoteDescription().SDP)); err != nil {
 		return err
 	}
-	c.terms = readTerms(c.terms, &local, &remote, c.pc.LocalDescription().Type == webrtc.SDPTypeAnswer)
-	c.terms.QuickFeedback, c.terms.OneFormat = !c.config.Browser, !c.config.Redundancy
-	c.terms.ShortSound = c.config.isConfer()
-	if c.terms.Audio.PayloadType == 0 && c.terms.Video.PayloadType == 0 {
+	p := readParameters(c.parameters, &local, &remote, c.pc.LocalDescription().Type == webrtc.SDPTypeAnswer)
+	p.QuickFeedback, p.OneFormat, p.ShortAudio = !c.config.Browser, !c.config.Member, c.config.isConfer()
+	if c.parameters = p; p.Audio[0].PayloadType == 0 && len(p.Video[0].Formats) == 0 {
 		return errors.New("the peer has neither Opus nor a codec for pictures that this end has")
 	}
 	close(c.negotiated)

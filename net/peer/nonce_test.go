@@ -90,7 +90,7 @@ const wrapShift = 1<<15 - 100
 func (w nearWrap) WriteRTP(h *rtp.Header, payload []byte) error {
 	shifted := *h
 	shifted.SequenceNumber += wrapShift
-	if h.PayloadType == w.Terms().RTX && len(payload) >= 2 {
+	if h.PayloadType == w.Parameters().Video[0].First().RTX && len(payload) >= 2 {
 		payload = append(binary.BigEndian.AppendUint16(nil, binary.BigEndian.Uint16(payload)+wrapShift), payload[2:]...)
 	}
 	return w.Conn.WriteRTP(&shifted, payload)
@@ -104,11 +104,10 @@ func TestRetransmissionUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			a, b, spy := overheard(t, 32, edit) // 65535 is lost, and sent again after the wrap
-			sender := stream.NewSender(a.Terms(), nearWrap{a.Conn}, 5*media.Mbps, rand.New(lastNumbers{}), time.Now())
-			receiver := stream.NewReceiver(b.Terms(), b, time.Now())
+			sender := stream.NewSender(a.Parameters(), nearWrap{a.Conn}, 5*media.Mbps, rand.New(lastNumbers{}), time.Now())
+			receiver := stream.NewReceiver(b.Parameters(), b, time.Now())
 			put, shown := 0, 0
 			receiver.VideoTrack(0).Deliver(func(media.CodedPicture) { shown++ })
-			receiver.SoundTrack(0).Sound = nil
 			a.collect()
 			b.collect()
 			tick, limit := time.NewTicker(5*time.Millisecond), time.After(time.Minute)
@@ -130,8 +129,8 @@ func TestRetransmissionUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 					if put < shown+8 {
 						picture := make([]byte, stream.FullPacket+100)
 						picture[0] = byte(min(put, 1)) // only the first is a keyframe, so every loss must be repaired
-						sender.Video(0).Put(now, stream.PacketizeAs(media.VP8, picture, put == 0, now))
-						sender.Sound(0).Put([]byte{byte(put)}, 480, now)
+						sender.Video(0).Put(now, sender.Video(0).NewFrame(now, media.VP8, picture, put == 0, now))
+						sender.Audio(0).Put([]byte{byte(put)}, 480, now)
 						put++
 					}
 				case <-limit:
@@ -142,7 +141,7 @@ func TestRetransmissionUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 			}
 			spy.mu.Lock()
 			defer spy.mu.Unlock()
-			if wrapped := spy.highest[a.Terms().Video.SSRC] > 1<<16; spy.reused > 0 || !wrapped || (spy.copies > 0) != (name == "no RTX") {
+			if wrapped := spy.highest[a.Parameters().Video[0].SSRC] > 1<<16; spy.reused > 0 || !wrapped || (spy.copies > 0) != (name == "no RTX") {
 				t.Errorf("%d nonces were used twice, and %d packets copied; wrapped: %v", spy.reused, spy.copies, wrapped)
 			}
 		})

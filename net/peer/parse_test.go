@@ -53,9 +53,10 @@ func FuzzReadTerms(f *testing.F) {
 		if description.UnmarshalString(text) != nil {
 			return
 		}
-		terms := readTerms(stream.Terms{More: new(stream.Terms)}, &description, &description, len(description.MediaDescriptions)%2 == 0)
-		if terms.Video.PayloadType > 127 || terms.Video.PayloadType == 0 && (terms.Video.Send || terms.RTX != 0) {
-			t.Errorf("got %+v", terms)
+		own := stream.Parameters{Video: make([]stream.VideoTrack, 2), Audio: make([]stream.AudioTrack, 1)}
+		parameters := readParameters(own, &description, &description, len(description.MediaDescriptions)%2 == 0)
+		if parameters.Video[0].First().PayloadType > 127 || parameters.Video[0].First().PayloadType == 0 && (parameters.Video[0].Send || parameters.Video[0].First().RTX != 0) {
+			t.Errorf("got %+v", parameters)
 		}
 	})
 }

@@ -77,8 +77,8 @@ func expectMediaThroughTURN(t *testing.T, listener net.Listener, config Config) 
 	await(t, home.connected)
 	for from, to := range map[*testEnd]*testEnd{office: home, home: office} {
 		to.collect()
-		video := from.Terms().Video
-		must(t, from.WriteRTP(&rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.PayloadType}, []byte("picture")))
+		video := from.Parameters().Video[0]
+		must(t, from.WriteRTP(&rtp.Header{Version: 2, SSRC: video.SSRC, PayloadType: video.First().PayloadType}, []byte("picture")))
 		if got := await(t, to.packets); !strings.HasSuffix(string(got), "picture") || from.Route() != "turn" {
 			t.Errorf("got %q by %s", got, from.Route())
 		}

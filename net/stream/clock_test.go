@@ -50,7 +50,7 @@ func TestAPeersStepIsTakenOutAndItsPauseIsNot(t *testing.T) {
 
 func TestAudioTimestampsFollowADropout(t *testing.T) {
 	for _, lost := range []time.Duration{12 * ms, 60 * ms, time.Second} {
-		p := newPair(terms)
+		p := newPair(parameters)
 		var captured []time.Time
 		for i := range 8 {
 			if p.now = p.now.Add(10 * ms); i == 3 {

@@ -14,12 +14,12 @@ import (
 
 // lossy returns a pair that has shown a keyframe, and the packets of the next frame with their FEC.
 func lossy(loss float64, packets int, ulpfec ...bool) (*pair, [][]byte) {
-	terms := terms
+	parameters := usual()
 	if slices.Contains(ulpfec, true) {
-		terms.Parity, terms.VideoRED, terms.ULPFEC = 0, 99, 101
+		parameters.Video[0].FlexFEC, parameters.Video[0].RED, parameters.Video[0].ULPFEC = 0, 99, 101
 	}
-	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Video.MIDExtension, terms.Video.MID = 2, 5, 9, "1"
-	p := newPair(terms)
+	parameters.Video[0].TWCC, parameters.Video[0].PlayoutDelay, parameters.Video[0].MIDExtension, parameters.Video[0].MID = 2, 5, 9, "1"
+	p := newPair(parameters)
 	p.sender.control.OnReceiverReport(zero, 2*loss, 80*ms)
 	p.deliver(p.send(1, true)...)
 	return p, p.send(packets, false)
@@ -97,7 +97,7 @@ func TestTheChanceOfFailureIsThatOfAHammingCode(t *testing.T) {
 func (p *pair) asCovered(t *testing.T, sent [][]byte) (packets []rtp.Packet) {
 	for _, data := range sent {
 		packet := parse(t, data)
-		clear(packet.GetExtension(p.sender.videos[0].media.track.TransportSequence))
+		clear(packet.GetExtension(p.sender.videos[0].media.track.TWCC))
 		packets = append(packets, *packet)
 	}
 	return packets
@@ -106,7 +106,7 @@ func (p *pair) asCovered(t *testing.T, sent [][]byte) (packets []rtp.Packet) {
 func TestFlexFECMatchesPionsEncoder(t *testing.T) {
 	p, sent := lossy(0.005, 4)
 	packets := p.asCovered(t, sent)
-	want := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(packets[:4], 1)[0]
+	want := flexfec.NewFlexEncoder03(parameters.Video[0].FlexFEC, parameters.Video[0].FlexFECSSRC).EncodeFec(packets[:4], 1)[0]
 	if got := packets[4]; got.SSRC != want.SSRC || got.PayloadType != want.PayloadType || !bytes.Equal(got.Payload, want.Payload) {
 		t.Errorf("got %v with % .32x, want % .32x", got.Header, got.Payload, want.Payload)
 	}
@@ -114,7 +114,7 @@ func TestFlexFECMatchesPionsEncoder(t *testing.T) {
 
 func TestPionsInterleavedFlexFECIsDecoded(t *testing.T) {
 	p, sent := lossy(0, 6)
-	rows := flexfec.NewFlexEncoder03(terms.Parity, terms.ParitySSRC).EncodeFec(p.asCovered(t, sent[:6]), 2)
+	rows := flexfec.NewFlexEncoder03(parameters.Video[0].FlexFEC, parameters.Video[0].FlexFECSSRC).EncodeFec(p.asCovered(t, sent[:6]), 2)
 	p.deliver(sent[0], sent[1], sent[4], sent[5])
 	for _, row := range rows {
 		data, err := row.Marshal()

@@ -11,10 +11,9 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-func withH264() Terms {
-	t := terms
-	t.Formats[1] = Format{media.H264, codec.ConstrainedBaseline, 102, 103}
-	t.Formats[2] = Format{media.H264, codec.Main, 104, 105}
+func withH264() Parameters {
+	t := usual()
+	t.Video[0].Formats = append(t.Video[0].Formats, Format{media.H264, codec.ConstrainedBaseline, 102, 103}, Format{media.H264, codec.Main, 104, 105})
 	return t
 }
 
@@ -30,7 +29,7 @@ func (p *pair) sendH264(key bool) [][]byte {
 		data = append(append(append(data, header...), first), bytes.Repeat([]byte{byte(len(p.put) + 1)}, 1500)...)
 	}
 	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
-	p.sender.videos[0].Put(p.now, PacketizeAs(media.H264, data, key, p.now))
+	p.sender.videos[0].Put(p.now, p.sender.videos[0].NewFrame(p.now, media.H264, data, key, p.now))
 	return p.flush()
 }
 

@@ -28,20 +28,24 @@ type Frame struct {
 	data     []byte
 	key      bool
 	captured time.Time
-	payloads codec.Payloads // cut by the track that takes the frame
-	next     int            // the first packet that has not left
+	payloads codec.Payloads
+	next     int // the first packet that has not left
 }
 
 var frames = sync.Pool{New: func() any { return new(Frame) }}
 
-// PacketizeAs copies an encoded frame for VideoSender.Put, in any codec that the track takes. Only a keyframe may
-// change the codec.
-func PacketizeAs(in media.Codec, data []byte, key bool, captured time.Time) *Frame {
+// NewFrame packetizes a copy of an encoded frame for Put, in payloads of the size that suits the path now. It may be
+// in any codec that the track takes, but only a keyframe may change the codec.
+func (v *VideoSender) NewFrame(now time.Time, in media.Codec, data []byte, key bool, captured time.Time) *Frame {
 	f := frames.Get().(*Frame)
 	f.codec, f.data, f.key, f.captured, f.next = in, append(f.data[:0], data...), key, captured, 0
 	f.payloads.Reset()
+	payloadFormats[in].Split(&f.payloads, f.data, v.payloadSize(now, f))
 	return f
 }
+
+// Key reports whether it is a keyframe.
+func (f *Frame) Key() bool { return f.key }
 
 func (f *Frame) recycle() { frames.Put(f) }
 

@@ -8,7 +8,7 @@ import (
 
 func TestAFullNACKListIsGivenUpForAPLI(t *testing.T) {
 	for missing, givenUp := range map[int]bool{256: false, 257: true} {
-		p := newPair(terms)
+		p := newPair(parameters)
 		p.deliver(p.send(1, true)...)
 		p.deliver(p.send(missing+1, false)[missing])
 		p.receiver.Respond(p.now, 100*ms)
@@ -21,7 +21,7 @@ func TestAFullNACKListIsGivenUpForAPLI(t *testing.T) {
 
 func TestLongPacketIsDropped(t *testing.T) {
 	for length, want := range map[int]int{1500: 1, 1501: 0} {
-		p := newPair(terms)
+		p := newPair(parameters)
 		packet := p.send(1, true)[0]
 		p.deliver(append(packet, make([]byte, length-len(packet))...))
 		if len(p.got) != want {

@@ -20,18 +20,13 @@ const maxRoutes = 64
 // Receiver turns the RTP packets of one connection into video frames and audio packets, and sends the RTCP that the
 // sender needs. It and its tracks must be used from one goroutine at a time.
 type Receiver struct {
-	// Picture and Sound get what the first video and audio track deliver, unless that track is given its own
-	// function.
-	Picture func(media.CodedPicture)
-	Sound   func(media.CodedSound)
-
-	terms  Terms
-	wire   Wire
-	start  time.Time
-	packet rtp.Packet
+	parameters Parameters
+	wire       Wire
+	start      time.Time
+	packet     rtp.Packet
 
 	videos     []*VideoReceiver
-	audios     []*SoundReceiver
+	audios     []*AudioReceiver
 	tracks     []receiverTrack
 	receptions []*reception
 	routes     map[uint32]receiverTrack // by SSRC
@@ -45,7 +40,7 @@ type Receiver struct {
 	bytes      media.Bytes
 }
 
-// receiverTrack is a VideoReceiver or a SoundReceiver.
+// receiverTrack is a VideoReceiver or a AudioReceiver.
 type receiverTrack interface {
 	negotiated() Track
 	takes(payloadType uint8) bool
@@ -53,24 +48,25 @@ type receiverTrack interface {
 }
 
 // NewReceiver returns a receiver. Give its tracks their functions before the first packet.
-func NewReceiver(terms Terms, wire Wire, now time.Time) *Receiver {
-	r := &Receiver{terms: terms, wire: wire, start: now, lastReport: now, routes: map[uint32]receiverTrack{}}
-	r.twcc = twcc.NewRecorder(r.ssrc())
-	for t := &terms; t != nil; t = t.More {
-		video, audio := newVideoReceiver(*t), newAudioReceiver(*t)
-		r.videos, r.audios = append(r.videos, video), append(r.audios, audio)
-		r.tracks, r.receptions = append(r.tracks, audio, video), append(r.receptions, &video.reception, &audio.reception)
+func NewReceiver(p Parameters, wire Wire, now time.Time) *Receiver {
+	r := &Receiver{parameters: p, wire: wire, start: now, lastReport: now, routes: map[uint32]receiverTrack{}}
+	for _, t := range p.Video {
+		v := newVideoReceiver(t)
+		r.videos, r.tracks, r.receptions = append(r.videos, v), append(r.tracks, v), append(r.receptions, &v.reception)
 	}
-	r.videos[0].Deliver(func(p media.CodedPicture) { r.Picture(p) })
-	r.audios[0].Sound = func(s media.CodedSound) { r.Sound(s) }
+	for _, t := range p.Audio {
+		a := newAudioReceiver(t)
+		r.audios, r.tracks, r.receptions = append(r.audios, a), append(r.tracks, a), append(r.receptions, &a.reception)
+	}
+	r.twcc = twcc.NewRecorder(r.ssrc())
 	return r
 }
 
-// VideoTrack returns a track by its index in the terms, or nil if there is none.
+// VideoTrack returns a track by its index in the parameters, or nil if there is none.
 func (r *Receiver) VideoTrack(index int) *VideoReceiver { return at(r.videos, index) }
 
-// SoundTrack is like VideoTrack.
-func (r *Receiver) SoundTrack(index int) *SoundReceiver { return at(r.audios, index) }
+// AudioTrack is like VideoTrack.
+func (r *Receiver) AudioTrack(index int) *AudioReceiver { return at(r.audios, index) }
 
 // Packet takes one RTP packet. One that is malformed or was not negotiated is ignored.
 func (r *Receiver) Packet(data []byte, arrived time.Time) {
@@ -84,7 +80,7 @@ func (r *Receiver) Packet(data []byte, arrived time.Time) {
 		return
 	}
 	to.packet(p, data, arrived)
-	if id := to.negotiated().TransportSequence; id != 0 && len(p.GetExtension(id)) >= 2 {
+	if id := to.negotiated().TWCC; id != 0 && len(p.GetExtension(id)) >= 2 {
 		r.recordTWCC(p, binary.BigEndian.Uint16(p.GetExtension(id)), media.Bytes(len(data)), arrived)
 	}
 }

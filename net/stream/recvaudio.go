@@ -8,39 +8,38 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// SoundReceiver is one incoming audio track.
-type SoundReceiver struct {
-	// Sound, if set, gets every packet as it comes. The data is valid only during the call.
-	Sound func(media.CodedSound)
+// AudioReceiver is one incoming audio track.
+type AudioReceiver struct {
+	// Deliver, if set, gets every packet as it comes. The data is valid only during the call.
+	Deliver func(media.CodedSound)
 
-	track     Track
-	red       uint8
+	track     AudioTrack
 	reception reception
 	blocks    []redBlock
 }
 
-func newAudioReceiver(terms Terms) *SoundReceiver {
-	return &SoundReceiver{track: terms.Audio, red: terms.RED, reception: reception{clock: captureClock{rate: audioClockRate}}}
+func newAudioReceiver(track AudioTrack) *AudioReceiver {
+	return &AudioReceiver{track: track, reception: reception{clock: captureClock{rate: audioClockRate}}}
 }
 
-func (s *SoundReceiver) negotiated() Track { return s.track }
+func (s *AudioReceiver) negotiated() Track { return s.track.Track }
 
-func (s *SoundReceiver) takes(payloadType uint8) bool {
-	return payloadType == s.track.PayloadType || payloadType == s.red
+func (s *AudioReceiver) takes(payloadType uint8) bool {
+	return payloadType == s.track.PayloadType || payloadType == s.track.RED
 }
 
 // packet assumes that RED blocks are copies of the packets just before, as browsers send them, and passes on those
 // that fill a gap.
-func (s *SoundReceiver) packet(p *rtp.Packet, _ []byte, arrived time.Time) {
+func (s *AudioReceiver) packet(p *rtp.Packet, _ []byte, arrived time.Time) {
 	highest, started := s.reception.highest, s.reception.received > 0
-	sequence, timestamp := s.reception.observe(p, s.track, arrived)
-	if s.blocks = append(s.blocks[:0], redBlock{payloadType: p.PayloadType, data: p.Payload}); p.PayloadType == s.red {
+	sequence, timestamp := s.reception.observe(p, s.track.Track, arrived)
+	if s.blocks = append(s.blocks[:0], redBlock{payloadType: p.PayloadType, data: p.Payload}); p.PayloadType == s.track.RED {
 		s.blocks = parseRED(s.blocks[:0], p.Payload)
 	}
 	for i, b := range s.blocks {
 		before, at := int64(len(s.blocks)-1-i), timestamp-b.age
-		if fills := started && sequence-before > highest; (before == 0 || fills) && b.payloadType == s.track.PayloadType && len(b.data) > 0 && s.Sound != nil {
-			s.Sound(media.CodedSound{Data: b.data, Sequence: sequence - before, Timestamp: at, Captured: s.reception.clock.time(at), Arrived: arrived})
+		if fills := started && sequence-before > highest; (before == 0 || fills) && b.payloadType == s.track.PayloadType && len(b.data) > 0 && s.Deliver != nil {
+			s.Deliver(media.CodedSound{Data: b.data, Sequence: sequence - before, Timestamp: at, Captured: s.reception.clock.time(at), Arrived: arrived})
 		}
 	}
 }

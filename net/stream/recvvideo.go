@@ -12,7 +12,7 @@ import (
 
 // VideoReceiver is one incoming video track.
 type VideoReceiver struct {
-	terms     Terms
+	track     VideoTrack
 	reception reception
 	assembler assembler
 	lastPLI   time.Time
@@ -23,9 +23,9 @@ type VideoReceiver struct {
 	parsed rtp.Header
 }
 
-func newVideoReceiver(terms Terms) *VideoReceiver {
-	v := &VideoReceiver{terms: terms}
-	v.reception.clock.rate, v.assembler.formats = videoClockRate, terms.formats()
+func newVideoReceiver(track VideoTrack) *VideoReceiver {
+	v := &VideoReceiver{track: track}
+	v.reception.clock.rate, v.assembler.formats = videoClockRate, track.Formats
 	v.Deliver(func(media.CodedPicture) {})
 	return v
 }
@@ -39,31 +39,31 @@ func (v *VideoReceiver) Deliver(deliver func(media.CodedPicture)) {
 	}
 }
 
-func (v *VideoReceiver) negotiated() Track { return v.terms.Video }
+func (v *VideoReceiver) negotiated() Track { return v.track.Track }
 
 func (v *VideoReceiver) takes(payloadType uint8) bool {
-	t := &v.terms
-	return v.isVideo(payloadType) || v.isRTX(payloadType) || payloadType == t.Parity || payloadType == t.VideoRED
+	t := &v.track
+	return v.isVideo(payloadType) || v.isRTX(payloadType) || payloadType == t.FlexFEC || payloadType == t.RED
 }
 
 func (v *VideoReceiver) isVideo(payloadType uint8) bool {
-	return slices.ContainsFunc(v.assembler.formats, func(f Format) bool { return f.PayloadType == payloadType })
+	return slices.ContainsFunc(v.track.Formats, func(f Format) bool { return f.PayloadType == payloadType })
 }
 
 func (v *VideoReceiver) isRTX(payloadType uint8) bool {
-	return payloadType == v.terms.VideoREDRTX || slices.ContainsFunc(v.assembler.formats, func(f Format) bool { return f.RTX == payloadType })
+	return payloadType == v.track.REDRTX || slices.ContainsFunc(v.track.Formats, func(f Format) bool { return f.RTX == payloadType })
 }
 
 func (v *VideoReceiver) packet(p *rtp.Packet, data []byte, arrived time.Time) {
-	t, r := &v.terms, &v.reception
+	t, r := &v.track, &v.reception
 	part := videoPacket{marker: p.Marker, payloadType: p.PayloadType, payload: p.Payload}
 	resent := v.isRTX(p.PayloadType)
 	switch {
-	case p.PayloadType == t.Parity:
+	case p.PayloadType == t.FlexFEC:
 		v.addFEC(readFlexFEC, p.Payload, p.Timestamp, arrived)
 		return
 	case !resent:
-		part.sequence, part.timestamp = r.observe(p, t.Video, arrived)
+		part.sequence, part.timestamp = r.observe(p, t.Track, arrived)
 		part.header = v.coveredHeader(p, data)
 	case len(p.Payload) >= 2:
 		part.sequence, part.timestamp = r.unwrap(binary.BigEndian.Uint16(p.Payload), p.Timestamp)
@@ -74,7 +74,7 @@ func (v *VideoReceiver) packet(p *rtp.Packet, data []byte, arrived time.Time) {
 	}
 	// A browser wraps both video and ULPFEC in RED, one block to a packet, with one series of sequence numbers.
 	var ulpfec []byte
-	if wrapped := p.PayloadType == t.VideoRED || p.PayloadType == t.VideoREDRTX; wrapped && len(part.payload) > 0 {
+	if wrapped := p.PayloadType == t.RED || p.PayloadType == t.REDRTX; wrapped && len(part.payload) > 0 {
 		inner, block := part.payload[0], part.payload[1:]
 		if part.payloadType, part.payload = inner, block; !v.isVideo(inner) {
 			part.payload, part.header = nil, nil
@@ -103,11 +103,11 @@ func (v *VideoReceiver) addFEC(read func(fecPayload, []byte, uint32) (fecPayload
 // coveredHeader returns a packet's header as the sender's FEC covers it. It is empty for a padded packet, because
 // the padding is not kept.
 func (v *VideoReceiver) coveredHeader(p *rtp.Packet, data []byte) []byte {
-	if v.terms.Parity == 0 && v.terms.ULPFEC == 0 || p.Padding {
+	if v.track.FlexFEC == 0 && v.track.ULPFEC == 0 || p.Padding {
 		return nil
 	}
 	v.header = append(v.header[:0], data[:len(data)-len(p.Payload)]...)
 	_, _ = v.parsed.Unmarshal(v.header) // it has been parsed once already
-	clear(v.parsed.GetExtension(v.terms.Video.TransportSequence))
+	clear(v.parsed.GetExtension(v.track.TWCC))
 	return v.header
 }

@@ -62,7 +62,7 @@ func parseRED(blocks []redBlock, payload []byte) []redBlock {
 
 // redCopies returns the copies for the packet that is about to leave, oldest first: one against light random loss,
 // and more against heavy or burst loss, as far as the rate allows.
-func (t *SoundSender) redCopies(now time.Time, buffer []redBlock) []redBlock {
+func (t *AudioSender) redCopies(now time.Time, buffer []redBlock) []redBlock {
 	control, wanted := t.sender.control, 0
 	switch {
 	case t.red == 0:
@@ -75,7 +75,7 @@ func (t *SoundSender) redCopies(now time.Time, buffer []redBlock) []redBlock {
 	var bytes media.Bytes
 	for _, earlier := range slices.Backward(t.earlier[max(len(t.earlier)-wanted, 0):]) {
 		age, bytes = age+int64(earlier.samples), bytes+media.Bytes(earlier.length)
-		if media.SampleTime(int(age)) > maxREDAge || bytes > MaxSoundPacket ||
+		if media.SampleTime(int(age)) > maxREDAge || bytes > MaxAudioPacket ||
 			bytes.Per(media.SampleTime(earlier.samples)) > control.Rate(now)/redRateDivisor {
 			break
 		}

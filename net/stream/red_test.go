@@ -11,10 +11,10 @@ import (
 
 // spoken returns a pair and its next six audio packets, whose bytes are their numbers.
 func spoken(red uint8, loss float64) (*pair, [][]byte) {
-	terms := terms
-	terms.RED = red
-	p := newPair(terms)
-	p.receiver.audios[0].Sound = func(s media.CodedSound) {
+	parameters := usual()
+	parameters.Audio[0].RED = red
+	p := newPair(parameters)
+	p.receiver.audios[0].Deliver = func(s media.CodedSound) {
 		s.Data = bytes.Clone(s.Data)
 		p.audio = append(p.audio, s)
 	}
@@ -46,7 +46,7 @@ func TestREDIsSentOnlyIfAgreedAndNeeded(t *testing.T) {
 	}{{0, 0.06, 0}, {63, 0, 0}, {63, 0.02, 2}, {63, 0.06, 3}} {
 		_, sent := spoken(c.red, c.loss)
 		last, blocks := parse(t, sent[5]), 0
-		if last.PayloadType != terms.Audio.PayloadType {
+		if last.PayloadType != parameters.Audio[0].PayloadType {
 			blocks = len(parseRED(nil, last.Payload))
 		}
 		if blocks != c.blocks {

@@ -42,7 +42,7 @@ func (s *Sender) sdes() *rtcp.SourceDescription {
 		if o.packets == 0 {
 			continue
 		}
-		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, o.cname).Chunks[0]
+		chunk := rtcp.NewCNAMESourceDescription(o.ssrc, o.track.CNAME).Chunks[0]
 		if len(o.mid) > 0 {
 			chunk.Items = append(chunk.Items, rtcp.SourceDescriptionItem{Type: sdesMID, Text: string(o.mid)})
 		}
@@ -86,5 +86,5 @@ func (r *Receiver) sendReceiverReport(now time.Time) {
 
 // compound is what a compound RTCP packet begins with: a receiver report and the CNAME (RFC 3550, section 6.1).
 func (r *Receiver) compound(reports []rtcp.ReceptionReport) []rtcp.Packet {
-	return []rtcp.Packet{&rtcp.ReceiverReport{SSRC: r.ssrc(), Reports: reports}, rtcp.NewCNAMESourceDescription(r.ssrc(), r.terms.CNAME)}
+	return []rtcp.Packet{&rtcp.ReceiverReport{SSRC: r.ssrc(), Reports: reports}, rtcp.NewCNAMESourceDescription(r.ssrc(), r.videos[0].track.CNAME)}
 }

@@ -11,10 +11,10 @@ import (
 // everyStream returns a pair that has sent video, audio, FEC, padding and a retransmission, and
 // those packets.
 func everyStream(t *testing.T, videoMID string, id uint8) (*pair, [][]byte) {
-	terms := terms
-	terms.Video.TransportSequence, terms.Video.PlayoutDelay, terms.Audio.TransportSequence = 2, 5, 2
-	terms.Video.MID, terms.Video.MIDExtension, terms.Audio.MID, terms.Audio.MIDExtension = videoMID, id, "audio", id
-	p := newPair(terms)
+	parameters := usual()
+	parameters.Video[0].TWCC, parameters.Video[0].PlayoutDelay, parameters.Audio[0].TWCC = 2, 5, 2
+	parameters.Video[0].MID, parameters.Video[0].MIDExtension, parameters.Audio[0].MID, parameters.Audio[0].MIDExtension = videoMID, id, "audio", id
+	p := newPair(parameters)
 	p.sender.control.OnReceiverReport(zero, 0.08, 80*ms)
 	p.sender.audios[0].Put([]byte{1}, 480, zero)
 	sent := p.send(3, true)
@@ -25,7 +25,7 @@ func TestEveryPacketNamesItsSectionAndFitsTheLeastMTU(t *testing.T) {
 	const ipv6, udp, tag, turnChannel = 40, 8, 16, 4
 	longest := strings.Repeat("v", maxExtension)
 	p, sent := everyStream(t, longest, 9)
-	want := map[uint32]string{terms.Video.SSRC: longest, terms.RepairSSRC: longest, terms.ParitySSRC: longest, terms.Audio.SSRC: "audio"}
+	want := map[uint32]string{parameters.Video[0].SSRC: longest, parameters.Video[0].RTXSSRC: longest, parameters.Video[0].FlexFECSSRC: longest, parameters.Audio[0].SSRC: "audio"}
 	for _, data := range sent {
 		packet := parse(t, data)
 		if got := string(packet.GetExtension(9)); got != want[packet.SSRC] || len(data)+ipv6+udp+tag+turnChannel > 1280 {
@@ -36,7 +36,7 @@ func TestEveryPacketNamesItsSectionAndFitsTheLeastMTU(t *testing.T) {
 	p.flush()
 	chunks := p.forth.rtcp[len(p.forth.rtcp)-1].(*rtcp.SourceDescription).Chunks
 	for _, chunk := range chunks {
-		if !slices.Equal(chunk.Items, []rtcp.SourceDescriptionItem{{Type: rtcp.SDESCNAME, Text: terms.CNAME}, {Type: 15, Text: want[chunk.Source]}}) {
+		if !slices.Equal(chunk.Items, []rtcp.SourceDescriptionItem{{Type: rtcp.SDESCNAME, Text: parameters.Video[0].CNAME}, {Type: 15, Text: want[chunk.Source]}}) {
 			t.Errorf("SSRC %d is described as %v", chunk.Source, chunk.Items)
 		}
 	}
@@ -63,7 +63,7 @@ type compounds struct {
 }
 
 func (c *compounds) WriteRTCP(packets []rtcp.Packet) error {
-	if name, err := rtcp.CompoundPacket(packets).CNAME(); rtcp.CompoundPacket(packets).Validate() == nil && err == nil && name == terms.CNAME {
+	if name, err := rtcp.CompoundPacket(packets).CNAME(); rtcp.CompoundPacket(packets).Validate() == nil && err == nil && name == parameters.Video[0].CNAME {
 		c.valid++
 	} else {
 		c.reduced++
@@ -73,8 +73,8 @@ func (c *compounds) WriteRTCP(packets []rtcp.Packet) error {
 
 func TestReportsCarryTheCNAMEAndFeedbackGoesAloneOnlyIfAgreed(t *testing.T) {
 	for compound, want := range map[bool][2]int{true: {2, 0}, false: {1, 1}} {
-		p, wire := newPair(terms), new(compounds)
-		p.receiver.terms.CompoundRTCP, p.receiver.wire = compound, wire
+		p, wire := newPair(parameters), new(compounds)
+		p.receiver.parameters.CompoundRTCP, p.receiver.wire = compound, wire
 		p.deliver(p.send(1, true)...)
 		p.now = p.now.Add(reportEvery)
 		p.deliver(p.send(2, false)[1])

@@ -66,7 +66,7 @@ func (r *Receiver) Respond(now time.Time, rtt time.Duration) time.Time {
 	out = r.appendTWCC(out, now)
 	r.sendReceiverReport(now)
 	if len(out) > 0 {
-		if r.terms.CompoundRTCP {
+		if r.parameters.CompoundRTCP {
 			out = slices.Insert(out, 0, r.compound(nil)...)
 		}
 		_ = r.wire.WriteRTCP(out) // all of it is repeated or made up for by the next
@@ -76,4 +76,4 @@ func (r *Receiver) Respond(now time.Time, rtt time.Duration) time.Time {
 }
 
 // ssrc is the sender SSRC of this end's RTCP feedback.
-func (r *Receiver) ssrc() uint32 { return max(r.terms.Video.SSRC, 1) }
+func (r *Receiver) ssrc() uint32 { return max(r.videos[0].track.SSRC, 1) }

@@ -114,7 +114,7 @@ func (v *VideoSender) resendWithoutRTX(now time.Time, p *sentPacket) {
 	s.counts.Retransmitted++
 	_, _ = s.header.Unmarshal(p.header) // it was marshalled here
 	size := media.Bytes(len(p.header)+len(p.payload)) + transportOverhead
-	if number := s.header.GetExtension(v.media.track.TransportSequence); number != nil {
+	if number := s.header.GetExtension(v.media.track.TWCC); number != nil {
 		s.control.OnResent(now, binary.BigEndian.Uint16(number), size)
 		s.lastSent = now
 	} else {

@@ -25,14 +25,14 @@ func (p *pair) nack(t *testing.T, packets ...[]byte) [][]byte {
 		numbers = append(numbers, parse(t, data).SequenceNumber)
 	}
 	p.now = p.now.Add(100 * ms)
-	p.sender.Feedback(p.now, []rtcp.Packet{&rtcp.TransportLayerNack{MediaSSRC: terms.Video.SSRC, Nacks: rtcp.NackPairsFromSequenceNumbers(numbers)}})
+	p.sender.Feedback(p.now, []rtcp.Packet{&rtcp.TransportLayerNack{MediaSSRC: parameters.Video[0].SSRC, Nacks: rtcp.NackPairsFromSequenceNumbers(numbers)}})
 	return p.flush()
 }
 
 func TestWithoutRTXAPacketIsRepeatedByteForByteAndNotForEver(t *testing.T) {
-	terms := terms
-	terms.RTX, terms.Video.TransportSequence, terms.Video.PlayoutDelay = 0, 2, 5
-	p := newPair(terms)
+	parameters := usual()
+	parameters.Video[0].Formats[0].RTX, parameters.Video[0].TWCC, parameters.Video[0].PlayoutDelay = 0, 2, 5
+	p := newPair(parameters)
 	p.sender.control.OnReceiverReport(zero, 0.08, 80*ms) // FEC clears the number in the header that it covers
 	sent := p.send(3, true)[:3]
 	for range 2 {
@@ -47,16 +47,16 @@ func TestWithoutRTXAPacketIsRepeatedByteForByteAndNotForEver(t *testing.T) {
 }
 
 func TestStreamsWhoseSSRCsCollideShareNoNumbers(t *testing.T) {
-	for name, collide := range map[string]func(*Terms){
-		"RTX and video": func(t *Terms) { t.RepairSSRC = t.Video.SSRC },
-		"RTX and audio": func(t *Terms) { t.RepairSSRC = t.Audio.SSRC },
-		"FEC and video": func(t *Terms) { t.ParitySSRC = t.Video.SSRC },
-		"FEC and RTX":   func(t *Terms) { t.ParitySSRC = t.RepairSSRC },
-		"audio, video":  func(t *Terms) { t.Audio.SSRC = t.Video.SSRC },
+	for name, collide := range map[string]func(*Parameters){
+		"RTX and video": func(t *Parameters) { t.Video[0].RTXSSRC = t.Video[0].SSRC },
+		"RTX and audio": func(t *Parameters) { t.Video[0].RTXSSRC = t.Audio[0].SSRC },
+		"FEC and video": func(t *Parameters) { t.Video[0].FlexFECSSRC = t.Video[0].SSRC },
+		"FEC and RTX":   func(t *Parameters) { t.Video[0].FlexFECSSRC = t.Video[0].RTXSSRC },
+		"audio, video":  func(t *Parameters) { t.Audio[0].SSRC = t.Video[0].SSRC },
 	} {
-		terms := terms
-		collide(&terms)
-		p := newPair(terms)
+		parameters := usual()
+		collide(&parameters)
+		p := newPair(parameters)
 		s := p.sender
 		for _, o := range s.sources {
 			o.sequence = 7
@@ -64,7 +64,7 @@ func TestStreamsWhoseSSRCsCollideShareNoNumbers(t *testing.T) {
 		s.control.OnReceiverReport(zero, 0.08, 80*ms)
 		s.audios[0].Put([]byte{1}, 480, zero)
 		sent := p.send(3, true)
-		first := sent[slices.IndexFunc(sent, func(data []byte) bool { return parse(t, data).PayloadType == terms.Video.PayloadType })]
+		first := sent[slices.IndexFunc(sent, func(data []byte) bool { return parse(t, data).PayloadType == parameters.Video[0].First().PayloadType })]
 		repairs := p.nack(t, first)
 		used := map[[2]uint32][]byte{}
 		for _, data := range append(sent, repairs...) {

@@ -32,15 +32,15 @@ const (
 	UrgentNeed
 )
 
-// GiveWay makes this track the connection's screen share, which is sent only while the other tracks leave the link
+// SetScreenShare makes this track the connection's screen share, which is sent only while the other tracks leave the link
 // idle.
-func (v *VideoSender) GiveWay() { v.sender.screen = v }
+func (v *VideoSender) SetScreenShare() { v.sender.screen = v }
 
 // Empty reports whether every frame that was put has left.
 func (v *VideoSender) Empty() bool { return v.unsent == 0 }
 
-// Gaps is the rate that audio and the other video tracks have lately left unused.
-func (v *VideoSender) Gaps(now time.Time) media.Bitrate {
+// SpareRate is the rate that audio and the other video tracks have lately left unused.
+func (v *VideoSender) SpareRate(now time.Time) media.Bitrate {
 	left := v.sender.control.Rate(now)
 	for _, audio := range v.sender.audios {
 		left -= audio.usage.rate(now)

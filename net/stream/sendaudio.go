@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// MaxSoundPacket is the longest Opus packet that the sender takes.
-	MaxSoundPacket = 500
+	// MaxAudioPacket is the longest Opus packet that the sender takes.
+	MaxAudioPacket = 500
 	// bufferedAudio bounds the audio packets that wait for Transmit. The oldest is dropped.
 	bufferedAudio = 64
 	// audioGap is the jump in capture time that counts as a pause or a dropout, and not as a device's jitter.
@@ -23,7 +23,7 @@ const (
 )
 
 type audioPacket struct {
-	data     [MaxSoundPacket]byte
+	data     [MaxAudioPacket]byte
 	length   int
 	samples  int
 	captured time.Time
@@ -31,8 +31,8 @@ type audioPacket struct {
 
 func (c *audioPacket) bytes() []byte { return c.data[:c.length] }
 
-// SoundSender is one outgoing audio track.
-type SoundSender struct {
+// AudioSender is one outgoing audio track.
+type AudioSender struct {
 	// Left, if set, is called when a packet has left. The data is valid only during the call.
 	Left func(media.CodedSound)
 
@@ -46,22 +46,18 @@ type SoundSender struct {
 	earlier   []audioPacket // the last few since a pause, oldest first
 }
 
-func newAudioSender(s *Sender, terms Terms, random *rand.Rand) *SoundSender {
-	track := terms.Audio
-	t := &SoundSender{sender: s, red: terms.RED, short: terms.ShortSound, waiting: rbe.NewBuffer[audioPacket](bufferedAudio, nil)}
-	t.media = s.newSource(track.SSRC, track.PayloadType, track, random)
+func newAudioSender(s *Sender, track AudioTrack, short bool, random *rand.Rand) *AudioSender {
+	t := &AudioSender{sender: s, red: track.RED, short: short, waiting: rbe.NewBuffer[audioPacket](bufferedAudio, nil)}
+	t.media = s.newSource(track.SSRC, track.PayloadType, track.Track, random)
 	t.media.clock.rate = audioClockRate
 	return t
 }
 
-// Agreed reports whether the peer takes this track.
-func (t *SoundSender) Agreed() bool { return t.media.track.Send }
-
 // TakesShort reports whether the peer is known to take packets of under 10 ms.
-func (t *SoundSender) TakesShort() bool { return t.short }
+func (t *AudioSender) TakesShort() bool { return t.short }
 
 // Put copies an Opus packet into the send buffer. samples is its length for each channel.
-func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
+func (t *AudioSender) Put(data []byte, samples int, captured time.Time) {
 	if t.media.payloadType != 0 {
 		packet := audioPacket{samples: samples, captured: captured}
 		packet.length = copy(packet.data[:], data)
@@ -70,7 +66,7 @@ func (t *SoundSender) Put(data []byte, samples int, captured time.Time) {
 }
 
 // transmit sends all waiting audio, regardless of the congestion window and the pacer.
-func (t *SoundSender) transmit(now time.Time) {
+func (t *AudioSender) transmit(now time.Time) {
 	for s := t.sender; ; {
 		packet, _, ok := t.waiting.Take()
 		if !ok {
@@ -101,7 +97,7 @@ func (t *SoundSender) transmit(now time.Time) {
 }
 
 // send completes a packet whose header has been begun, and returns its Opus payload without RED.
-func (t *SoundSender) send(now time.Time, packet audioPacket, resumed bool) []byte {
+func (t *AudioSender) send(now time.Time, packet audioPacket, resumed bool) []byte {
 	s := t.sender
 	if resumed {
 		t.earlier = t.earlier[:0]

@@ -36,7 +36,6 @@ func (v *VideoSender) Reserve(now time.Time, limit, patience time.Duration) (ok,
 // Put adds a frame to the send buffer and returns its length in frames. If the buffer has no slot
 // left, it is emptied and the frame goes with the rest, because it refers to them: then ok is false.
 func (v *VideoSender) Put(now time.Time, f *Frame) (length int, ok bool) {
-	payloadFormats[f.codec].Split(&f.payloads, f.data, v.payloadSize(now, f))
 	size := f.unsent()
 	if length, ok = v.waiting.Fill(f); !ok {
 		v.countDiscard()

@@ -1,7 +1,6 @@
 package stream
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -21,15 +20,12 @@ type Wire interface {
 // Sender holds the tracks of one connection and empties their send buffers as fast as the path allows: audio first,
 // and then video in the order of the tracks. It and its tracks must be used from one goroutine at a time.
 type Sender struct {
-	// SoundLeft, if set, is SoundSender.Left for the first audio track.
-	SoundLeft func(media.CodedSound)
-
 	wire    Wire
 	control *congestion.Controller
 	start   time.Time
 	videos  []*VideoSender
 	screen  *VideoSender // one of videos, or nil
-	audios  []*SoundSender
+	audios  []*AudioSender
 	sources []*source // of all the tracks
 
 	header         rtp.Header
@@ -56,43 +52,39 @@ type SendCounts struct {
 
 // NewSender returns a sender that never exceeds ceiling. random gives the first sequence numbers and timestamps. A
 // connection must have only one sender in its life, because a second could reuse SRTP nonces.
-func NewSender(terms Terms, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
+func NewSender(p Parameters, wire Wire, ceiling media.Bitrate, random *rand.Rand, now time.Time) *Sender {
 	s := &Sender{wire: wire, control: congestion.New(ceiling, now), start: now}
-	for _, t := range terms.sendable() {
-		first := len(s.sources)
-		s.videos = append(s.videos, newVideoSender(s, t, random))
-		s.audios = append(s.audios, newAudioSender(s, t, random))
-		for _, o := range s.sources[first:] {
-			o.cname = cmp.Or(t.CNAME, terms.CNAME)
-		}
+	p = p.withDistinctSSRCs()
+	for _, t := range p.Video {
+		s.videos = append(s.videos, newVideoSender(s, t, p.OneFormat, random))
 	}
-	s.audios[0].Left = func(p media.CodedSound) {
-		if s.SoundLeft != nil {
-			s.SoundLeft(p)
-		}
+	for _, t := range p.Audio {
+		s.audios = append(s.audios, newAudioSender(s, t, p.ShortAudio, random))
 	}
 	return s
 }
 
-// Video returns a track by its index in the terms, or nil if there is none.
-func (s *Sender) Video(index int) *VideoSender { return at(s.videos, index) }
+// Video returns a track by its index in the parameters, or nil if the peer does not take it.
+func (s *Sender) Video(index int) *VideoSender {
+	if v := at(s.videos, index); v != nil && v.media.track.Send {
+		return v
+	}
+	return nil
+}
 
-// Sound is like Video.
-func (s *Sender) Sound(index int) *SoundSender { return at(s.audios, index) }
+// Audio is like Video.
+func (s *Sender) Audio(index int) *AudioSender {
+	if a := at(s.audios, index); a != nil && a.media.track.Send {
+		return a
+	}
+	return nil
+}
 
 func at[T any](tracks []*T, index int) *T {
 	if index >= len(tracks) {
 		return nil
 	}
 	return tracks[index]
-}
-
-// Status is [VideoSender.Status].
-func (s *Sender) Status(now time.Time) Status { return s.videos[0].Status(now) }
-
-// PutSound is [SoundSender.Put].
-func (s *Sender) PutSound(data []byte, samples int, captured time.Time) {
-	s.audios[0].Put(data, samples, captured)
 }
 
 // AllowSmoothing sets the playout-delay extension. A browser may then hold frames back to show them evenly.
@@ -103,8 +95,8 @@ func (s *Sender) AllowSmoothing(allow bool) {
 	}
 }
 
-// RoundTrip is the smoothed round trip, or zero before it is known.
-func (s *Sender) RoundTrip() time.Duration { return s.control.RTT() }
+// RTT is the smoothed round trip, or zero before it is known.
+func (s *Sender) RTT() time.Duration { return s.control.RTT() }
 
 // Counts returns the totals so far.
 func (s *Sender) Counts() SendCounts { return s.counts }

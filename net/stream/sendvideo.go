@@ -38,21 +38,22 @@ type VideoSender struct {
 	history     rtxHistory
 }
 
-func newVideoSender(s *Sender, t Terms, random *rand.Rand) *VideoSender {
-	v := &VideoSender{sender: s, formats: t.sendFormats(), waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
-	v.media = s.newSource(t.Video.SSRC, t.Video.PayloadType, t.Video, random)
-	v.rtx = s.newSource(t.RepairSSRC, t.RTX, t.Video, random)
-	v.fec = s.newSource(t.ParitySSRC, t.Parity, t.Video, random)
-	if t.Parity == 0 && t.VideoRED != 0 && t.RTX != 0 {
-		v.red, v.ulpfec = t.VideoRED, t.ULPFEC
+func newVideoSender(s *Sender, t VideoTrack, oneFormat bool, random *rand.Rand) *VideoSender {
+	v := &VideoSender{sender: s, formats: t.sendFormats(oneFormat), waiting: rbe.NewBuffer(bufferedFrames, (*Frame).recycle)}
+	first := t.First()
+	if t.RTXSSRC == 0 {
+		first.RTX = 0
+	}
+	v.media = s.newSource(t.SSRC, first.PayloadType, t.Track, random)
+	v.rtx = s.newSource(t.RTXSSRC, first.RTX, t.Track, random)
+	v.fec = s.newSource(t.FlexFECSSRC, t.FlexFEC, t.Track, random)
+	if t.FlexFEC == 0 && t.RED != 0 && first.RTX != 0 {
+		v.red, v.ulpfec = t.RED, t.ULPFEC
 	}
 	v.media.clock.rate = videoClockRate
 	hammingCodes() // built now, so that the media path does not wait for it
 	return v
 }
-
-// Agreed reports whether the peer takes this track.
-func (v *VideoSender) Agreed() bool { return v.media.track.Send }
 
 // Takes reports whether frames of a codec may be put, and up to which profile.
 func (v *VideoSender) Takes(c media.Codec) (highest codec.Profile, ok bool) {

@@ -16,7 +16,6 @@ type source struct {
 	ssrc        uint32
 	payloadType uint8
 	track       Track
-	cname       string
 	mid         []byte // empty if there is none to send
 	sequence    uint16
 	base        uint32       // the random start of its timestamps
@@ -27,7 +26,7 @@ type source struct {
 
 func (s *Sender) newSource(ssrc uint32, payloadType uint8, track Track, random *rand.Rand) *source {
 	// SRTP guesses the wrong rollover count if the numbers wrap before the first packet arrives.
-	o := &source{ssrc: ssrc, payloadType: payloadType, track: track, sequence: uint16(random.IntN(1 << 15)), base: random.Uint32()}
+	o := &source{ssrc: ssrc, payloadType: payloadType, track: track.withOneByteExtensions(), sequence: uint16(random.IntN(1 << 15)), base: random.Uint32()}
 	if len(track.MID) <= maxExtension {
 		o.mid = []byte(track.MID)
 	}
@@ -54,7 +53,7 @@ func (s *Sender) begin(from *source, timestamp uint32) {
 
 func (s *Sender) stamp(id uint8, value []byte) {
 	if id != 0 && len(value) > 0 {
-		_ = s.header.SetExtension(id, value) // NewSender has left out what does not fit
+		_ = s.header.SetExtension(id, value) // newSource has left out what does not fit
 	}
 }
 
@@ -69,9 +68,9 @@ func (s *Sender) stampPlayout(track Track) { s.stamp(track.PlayoutDelay, s.exten
 // transport-wide sequence number.
 func (s *Sender) send(now time.Time, from *source, used *usage, payload []byte, inBurst bool) (number uint16) {
 	s.stamp(from.track.MIDExtension, from.mid)
-	s.stamp(from.track.TransportSequence, s.extensions.twcc[:])
+	s.stamp(from.track.TWCC, s.extensions.twcc[:])
 	size := media.Bytes(s.header.MarshalSize()+len(payload)+int(s.header.PaddingSize)) + transportOverhead
-	if from.track.TransportSequence != 0 {
+	if from.track.TWCC != 0 {
 		number = s.control.OnSent(now, size, inBurst)
 		binary.BigEndian.PutUint16(s.extensions.twcc[:], number)
 		s.lastSent = now

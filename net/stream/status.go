@@ -17,9 +17,9 @@ type Status struct {
 	Share   media.Bitrate
 	Packets float64
 	// Line is how quickly a lone burst crosses the link, or zero if that is unknown.
-	Line      media.Bitrate
-	Loss      float64
-	RoundTrip time.Duration
+	Line media.Bitrate
+	Loss float64
+	RTT  time.Duration
 	// Stalled means that nothing has been heard of the packets in flight for a long time.
 	Stalled bool
 	// Repair is the bytes of FEC and RTX to expect for each byte of video.
@@ -40,19 +40,19 @@ type Status struct {
 	Screen Need
 }
 
-// path is the part of a Status that all tracks share.
-func (s *Sender) path(now time.Time) Status {
+// Path is the part of a Status that all tracks share.
+func (s *Sender) Path(now time.Time) Status {
 	control := s.control
 	return Status{
 		Rate: control.Rate(now), PacketLimit: control.PacketLimit(), Loss: control.Loss(), Line: control.LineRate(now),
-		RoundTrip: control.RTT(), Stalled: control.Stalled(now), FeedbackAbsent: control.FeedbackAbsent(now),
+		RTT: control.RTT(), Stalled: control.Stalled(now), FeedbackAbsent: control.FeedbackAbsent(now),
 	}
 }
 
 // Status has only Share and the fields that describe the path. Loss is zero while RED is sent, so that the encoder
 // leaves out Opus's in-band FEC, whose quality is lower.
-func (t *SoundSender) Status(now time.Time) Status {
-	status := t.sender.path(now)
+func (t *AudioSender) Status(now time.Time) Status {
+	status := t.sender.Path(now)
 	status.Share = status.Rate
 	for _, v := range t.sender.videos {
 		if v != t.sender.screen {
@@ -67,7 +67,7 @@ func (t *SoundSender) Status(now time.Time) Status {
 
 // Status returns the state at now.
 func (v *VideoSender) Status(now time.Time) Status {
-	control, status := v.sender.control, v.sender.path(now)
+	control, status := v.sender.control, v.sender.Path(now)
 	status.Waiting, status.Blocked = v.waiting.Len(), v.unsent > 0 && !control.WindowOpen(now)
 	status.Repair = min(float64(v.repairs.rate(now)/(v.usage.rate(now)+minVideoRate)), maxRepair)
 	status.Share = media.Bitrate(v.share(float64(status.Rate), func(u *usage) float64 { return float64(u.rate(now)) }))

@@ -16,13 +16,19 @@ import (
 const ms = time.Millisecond
 
 var (
-	zero  = time.Unix(1_800_000_000, 0)
-	terms = Terms{
-		Video: Track{Send: true, Receive: true, PayloadType: 120, SSRC: 1, CaptureTime: 7},
-		Audio: Track{Send: true, Receive: true, PayloadType: 109, SSRC: 3, CaptureTime: 7},
-		RTX:   124, RepairSSRC: 2, Parity: 50, ParitySSRC: 4, QuickFeedback: true, CNAME: "test",
-	}
+	zero       = time.Unix(1_800_000_000, 0)
+	parameters = usual()
 )
+
+func usual() Parameters {
+	track := func(ssrc uint32) Track {
+		return Track{Send: true, Receive: true, SSRC: ssrc, CaptureTime: 7, CNAME: "test"}
+	}
+	return Parameters{
+		Video: []VideoTrack{{Track: track(1), Formats: []Format{{PayloadType: 120, RTX: 124}}, RTXSSRC: 2, FlexFEC: 50, FlexFECSSRC: 4}},
+		Audio: []AudioTrack{{Track: track(3), PayloadType: 109}}, QuickFeedback: true,
+	}
+}
 
 type recordingWire struct {
 	rtp  [][]byte
@@ -59,15 +65,15 @@ type pair struct {
 	audio       []media.CodedSound
 }
 
-func newPair(terms Terms) *pair {
+func newPair(parameters Parameters) *pair {
 	p := &pair{now: zero}
-	p.sender = NewSender(terms, &p.forth, 100*media.Mbps, rand.New(rand.NewPCG(1, 1)), zero)
-	p.receiver = NewReceiver(terms, &p.back, zero)
+	p.sender = NewSender(parameters, &p.forth, 100*media.Mbps, rand.New(rand.NewPCG(1, 1)), zero)
+	p.receiver = NewReceiver(parameters, &p.back, zero)
 	p.receiver.videos[0].Deliver(func(c media.CodedPicture) {
 		c.Data = bytes.Clone(c.Data)
 		p.got = append(p.got, c)
 	})
-	p.receiver.audios[0].Sound = func(s media.CodedSound) { p.audio = append(p.audio, s) }
+	p.receiver.audios[0].Deliver = func(s media.CodedSound) { p.audio = append(p.audio, s) }
 	return p
 }
 
@@ -81,7 +87,7 @@ func (p *pair) frame(packets int, key bool) *Frame {
 		data[0]--
 	}
 	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
-	return PacketizeAs(media.VP8, data, key, p.now)
+	return p.sender.videos[0].NewFrame(p.now, media.VP8, data, key, p.now)
 }
 
 // flush returns the packets that leave, waiting for the pacer.
@@ -121,7 +127,7 @@ func (p *pair) expect(t *testing.T, frames ...int) {
 
 func TestReorderedAndDoubledPacketsAcrossWraps(t *testing.T) {
 	for seed := range uint64(20) {
-		p, random := newPair(terms), rand.New(rand.NewPCG(seed, 0))
+		p, random := newPair(parameters), rand.New(rand.NewPCG(seed, 0))
 		p.sender.videos[0].media.sequence, p.sender.videos[0].media.base = 65500, 1<<32-20*3000
 		p.deliver(p.send(2, true)...)
 		want := []int{0}
@@ -142,7 +148,7 @@ func TestReorderedAndDoubledPacketsAcrossWraps(t *testing.T) {
 }
 
 func TestPaddingFillsItsNumber(t *testing.T) {
-	p := newPair(terms)
+	p := newPair(parameters)
 	p.deliver(p.send(2, true)...)
 	s := p.sender
 	s.begin(s.videos[0].media, s.videos[0].media.timestamp())
@@ -156,10 +162,10 @@ func TestPaddingFillsItsNumber(t *testing.T) {
 }
 
 func TestLossIsNACKedAtOnceAndRetransmitted(t *testing.T) {
-	for _, rtx := range []uint8{terms.RTX, 0} {
-		terms := terms
-		terms.RTX = rtx
-		p := newPair(terms)
+	for _, rtx := range []uint8{parameters.Video[0].First().RTX, 0} {
+		parameters := usual()
+		parameters.Video[0].Formats[0].RTX = rtx
+		p := newPair(parameters)
 		p.deliver(p.send(2, true)...)
 		p.deliver(slices.Delete(p.send(3, false), 1, 2)...)
 		if count[*rtcp.TransportLayerNack](&p.back) != 1 {
@@ -180,7 +186,7 @@ func TestLossIsNACKedAtOnceAndRetransmitted(t *testing.T) {
 
 func TestAnEndThatOnlyReceivesLearnsWhenToRepeatANACK(t *testing.T) {
 	for _, rtt := range []time.Duration{20 * ms, 300 * ms} {
-		p := newPair(terms)
+		p := newPair(parameters)
 		p.deliver(p.send(2, true)...)
 		lose := func() (again time.Duration) {
 			p.back.rtcp = nil
@@ -202,7 +208,7 @@ func TestAnEndThatOnlyReceivesLearnsWhenToRepeatANACK(t *testing.T) {
 
 func TestALargeFrameLeavesRoomForAudioInTheLinksQueue(t *testing.T) {
 	sentIn := func(span time.Duration, speaking bool) media.Bytes {
-		p := newPair(terms)
+		p := newPair(parameters)
 		p.sender.videos[0].Put(p.now, p.frame(20, true))
 		if speaking {
 			p.sender.audios[0].Put([]byte{1}, 480, p.now)
@@ -213,7 +219,7 @@ func TestALargeFrameLeavesRoomForAudioInTheLinksQueue(t *testing.T) {
 		return p.sender.Counts().Bytes
 	}
 	const span = 60 * ms
-	rate := newPair(terms).sender.control.DrainRate(zero)
+	rate := newPair(parameters).sender.control.DrainRate(zero)
 	most := rate.In(span+maxAheadOfAudio) + FullPacket + 2*Overhead
 	if beside, alone := sentIn(span, true), sentIn(span, false); beside < rate.In(span) || beside > most || alone <= most {
 		t.Errorf("%d bytes left beside audio and %d without, where %d is the most", beside, alone, most)
@@ -221,7 +227,7 @@ func TestALargeFrameLeavesRoomForAudioInTheLinksQueue(t *testing.T) {
 }
 
 func TestALastingLossCostsFewPLIsAndShowsNothingUntilAKeyframe(t *testing.T) {
-	p := newPair(terms)
+	p := newPair(parameters)
 	p.deliver(p.send(1, true)...)
 	p.send(1, false)
 	for range 90 {
@@ -241,7 +247,7 @@ func TestALastingLossCostsFewPLIsAndShowsNothingUntilAKeyframe(t *testing.T) {
 }
 
 func TestAStreamJoinedLateWaitsForAKeyframe(t *testing.T) {
-	p := newPair(terms)
+	p := newPair(parameters)
 	p.deliver(p.send(3, true)[1:]...)
 	p.deliver(p.send(1, false)...)
 	p.expect(t)
@@ -253,7 +259,7 @@ func TestAStreamJoinedLateWaitsForAKeyframe(t *testing.T) {
 }
 
 func TestDiscardFinishesTheFrameBegunAndLeavesNoGap(t *testing.T) {
-	p := newPair(terms)
+	p := newPair(parameters)
 	p.sender.videos[0].Put(p.now, p.frame(30, true))
 	p.sender.Transmit(p.now)
 	if length, ok := p.sender.videos[0].Put(p.now, p.frame(2, false)); length != 1 || !ok || !p.sender.videos[0].Discard() {
@@ -267,9 +273,9 @@ func TestDiscardFinishesTheFrameBegunAndLeavesNoGap(t *testing.T) {
 }
 
 func TestAudioPassesAFullCongestionWindowAndKeepsTimeAcrossAPause(t *testing.T) {
-	terms := terms
-	terms.Video.TransportSequence = 2
-	p := newPair(terms)
+	parameters := usual()
+	parameters.Video[0].TWCC = 2
+	p := newPair(parameters)
 	p.sender.videos[0].Put(p.now, p.frame(100, true))
 	for range 150 {
 		p.now = p.now.Add(ms)
@@ -289,9 +295,9 @@ func TestAudioPassesAFullCongestionWindowAndKeepsTimeAcrossAPause(t *testing.T) 
 }
 
 func TestSenderReportsGiveTheCaptureClockWithoutTheExtension(t *testing.T) {
-	terms := terms
-	terms.Video.CaptureTime = 0
-	p := newPair(terms)
+	parameters := usual()
+	parameters.Video[0].CaptureTime = 0
+	p := newPair(parameters)
 	p.deliver(p.send(1, true)...)
 	p.now = p.now.Add(1500 * ms)
 	p.flush()
@@ -303,14 +309,14 @@ func TestSenderReportsGiveTheCaptureClockWithoutTheExtension(t *testing.T) {
 }
 
 func TestNothingIsTakenThatWasNotNegotiated(t *testing.T) {
-	p := newPair(terms)
-	p.receiver.videos[0].terms.Video.Receive = false
+	p := newPair(parameters)
+	p.receiver.videos[0].track.Receive = false
 	p.deliver(p.send(1, true)...)
 	p.expect(t)
 }
 
 func TestReassemblyIsBounded(t *testing.T) {
-	p := newPair(terms)
+	p := newPair(parameters)
 	p.deliver(p.send(1, true)...)
 	p.deliver(p.send(assemblyPackets+5, false)...)
 	p.expect(t, 0)
@@ -319,13 +325,13 @@ func TestReassemblyIsBounded(t *testing.T) {
 }
 
 func FuzzReceiver(f *testing.F) {
-	p := newPair(terms)
+	p := newPair(parameters)
 	p.sender.control.OnReceiverReport(zero, 0.08, 80*ms)
 	packets := p.send(3, true)
 	f.Add(packets[0], packets[2], packets[3])
 	f.Add(packets[3], packets[1][:20], []byte{0x80, 124, 0, 0, 0, 0, 0, 0, 0, 0, 0, 2, 0xff, 0xff, 0x10})
 	f.Fuzz(func(t *testing.T, a, b, c []byte) {
-		p := newPair(terms)
+		p := newPair(parameters)
 		p.deliver(a, b, c, a)
 		if len(p.got) > 0 && !p.got[0].Key {
 			t.Error("the first frame is no keyframe")
@@ -334,9 +340,9 @@ func FuzzReceiver(f *testing.F) {
 }
 
 func FuzzFeedback(f *testing.F) {
-	terms := terms
-	terms.Video.TransportSequence = 2
-	p := newPair(terms)
+	parameters := usual()
+	parameters.Video[0].TWCC = 2
+	p := newPair(parameters)
 	p.deliver(slices.Delete(p.send(4, true), 1, 2)...)
 	seed, err := rtcp.Marshal(p.back.rtcp)
 	if err != nil {
@@ -345,7 +351,7 @@ func FuzzFeedback(f *testing.F) {
 	f.Add(seed)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		packets, _ := rtcp.Unmarshal(data)
-		p := newPair(terms)
+		p := newPair(parameters)
 		p.send(4, true)
 		p.sender.Feedback(p.now, packets)
 		if rate := p.sender.videos[0].Status(p.now).Rate; !(rate > 0 && rate <= 100*media.Mbps) {

@@ -63,11 +63,11 @@ func (s *Sender) Transmit(now time.Time) time.Time {
 
 // sendsAudio reports whether audio has lately been sent.
 func (s *Sender) sendsAudio(now time.Time) bool {
-	return slices.ContainsFunc(s.audios, func(t *SoundSender) bool { return now.Sub(t.usage.at) < audioStopped })
+	return slices.ContainsFunc(s.audios, func(t *AudioSender) bool { return now.Sub(t.usage.at) < audioStopped })
 }
 
 func (v *VideoSender) canPad() bool {
-	return v.media.track.Send && v.rtx.payloadType != 0 && v.media.track.TransportSequence != 0
+	return v.media.track.Send && v.rtx.payloadType != 0 && v.media.track.TWCC != 0
 }
 
 // probe sends one packet through a full congestion window now and then. Its TWCC feedback settles all before it.
@@ -90,7 +90,7 @@ func (v *VideoSender) probe(now time.Time) time.Time {
 func (v *VideoSender) sampleCapacity(now time.Time) time.Time {
 	s := v.sender
 	every := sampleEvery
-	if slices.ContainsFunc(s.audios, func(t *SoundSender) bool { return t.usage.rate(now) > highAudioRate }) {
+	if slices.ContainsFunc(s.audios, func(t *AudioSender) bool { return t.usage.rate(now) > highAudioRate }) {
 		every /= 10
 	}
 	if now.Sub(s.lastSample) >= every {

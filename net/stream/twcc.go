@@ -21,7 +21,7 @@ func (r *Receiver) recordTWCC(p *rtp.Packet, sequence uint16, size media.Bytes, 
 	due := arrived.Add(slow)
 	switch {
 	case r.unreported < worthReporting:
-	case !r.terms.QuickFeedback:
+	case !r.parameters.QuickFeedback:
 		due = r.lastTWCC.Add(usual)
 	case p.Marker:
 		due = arrived

@@ -19,7 +19,6 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/confer-rtc/confer/net/internal/sdpfrag"
-	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
 )
@@ -166,11 +165,10 @@ type running struct {
 
 func run(t *testing.T, o Options) *running {
 	r := &running{lines: make(chan string, 32)}
-	p := must(Start(t.Context(), o, mesh.Events{
-		Admit: func(mesh.Member) error { return nil }, Left: func(mesh.Member) {},
-		Connected:   func(_ mesh.Member, conn *peer.Conn) { r.conn.Store(conn); r.lines <- "connected" },
-		Interrupted: func(mesh.Member) { r.lines <- "interrupted" },
-		Resumed:     func(mesh.Member) { r.lines <- "resumed" },
+	p := must(Start(t.Context(), o, Events{
+		Connected:   func(conn *peer.Conn) { r.conn.Store(conn); r.lines <- "connected" },
+		Interrupted: func() { r.lines <- "interrupted" },
+		Resumed:     func() { r.lines <- "resumed" },
 		Notice:      func(line string) { r.lines <- line },
 	}))
 	ctx, hangUp := context.WithCancel(context.Background())
@@ -196,7 +194,7 @@ func (r *running) await(t *testing.T, parts ...string) {
 func (r *running) reaches(t *testing.T, s *patchServer) {
 	t.Helper()
 	conn, before := r.conn.Load(), s.packets.Load()
-	header := rtp.Header{Version: 2, SSRC: conn.Terms().Video.SSRC, PayloadType: conn.Terms().Video.PayloadType}
+	header := rtp.Header{Version: 2, SSRC: conn.Parameters().Video[0].SSRC, PayloadType: conn.Parameters().Video[0].First().PayloadType}
 	for limit := time.Now().Add(time.Minute); s.packets.Load() == before; time.Sleep(10 * time.Millisecond) {
 		header.SequenceNumber++
 		if err := conn.WriteRTP(&header, []byte("picture")); err != nil || time.Now().After(limit) {

@@ -15,7 +15,6 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/net/internal/sdpfrag"
-	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
 	"github.com/confer-rtc/confer/net/signal"
@@ -35,9 +34,6 @@ const (
 	retryTime  = 2 * time.Minute
 )
 
-// server is the one member that a publisher has: it takes media and sends none.
-var server = mesh.Member{ID: 2, Name: "The media server", Watcher: true}
-
 var errTryAnnounced = errors.New("there is no direct path for media")
 
 // Options say where to publish.
@@ -50,6 +46,15 @@ type Options struct {
 	Codecs codec.Offering
 }
 
+// Events are called one at a time, by Start and Run. All must be set.
+type Events struct {
+	// Connected says that media can flow. Each new session brings a new Conn.
+	Connected func(*peer.Conn)
+	// Interrupted says that the path is lost, and Resumed that an ICE restart has mended the same Conn.
+	Interrupted, Resumed func()
+	Notice               func(string)
+}
+
 // Publisher holds a session with a server. Its owner must call Run.
 type Publisher struct {
 	endpoint *url.URL
@@ -57,7 +62,7 @@ type Publisher struct {
 	stereo   bool
 	codecs   codec.Offering
 	client   *http.Client
-	events   mesh.Events
+	events   Events
 	network  *peer.Network
 	closing  sync.WaitGroup
 	// turnFaults has room for a line about each of the user's TURN servers.
@@ -78,9 +83,8 @@ type Publisher struct {
 	told sdpfrag.Fragment
 }
 
-// Start returns once media can flow. Of the events it calls Admit, Connected, Interrupted, Left and
-// Notice, which must be set. It restarts ICE only if Resumed is set too.
-func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, error) {
+// Start returns once media can flow.
+func Start(ctx context.Context, o Options, events Events) (*Publisher, error) {
 	p := &Publisher{token: strings.TrimSpace(o.Token), stereo: o.Stereo, codecs: o.Codecs, events: events}
 	p.client = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}, CheckRedirect: redirect}
 	var err error
@@ -98,10 +102,6 @@ func Start(ctx context.Context, o Options, events mesh.Events) (*Publisher, erro
 		return nil, fmt.Errorf("cannot open a port for media: %w", err)
 	}
 	if p.network, err = peer.NewNetwork(peer.Sockets{UDP: udp}); err != nil {
-		return nil, err
-	}
-	if err = events.Admit(server); err != nil {
-		p.network.Close()
 		return nil, err
 	}
 	p.checkTURN()
@@ -136,9 +136,9 @@ func (p *Publisher) Run(ctx context.Context) error {
 		if closed {
 			p.events.Notice(p.endpoint.Host + " closed the session.")
 		}
-		p.events.Interrupted(server)
-		if !closed && p.etag != "" && p.events.Resumed != nil && p.restart(ctx) == nil {
-			p.events.Resumed(server)
+		p.events.Interrupted()
+		if !closed && p.etag != "" && p.restart(ctx) == nil {
+			p.events.Resumed()
 			continue
 		}
 		p.disconnect()
@@ -217,7 +217,7 @@ func (p *Publisher) try(ctx context.Context) (err error) {
 	switch err := p.awaitPath(ctx, connected, wait); {
 	case err == nil:
 		p.tellShortcomings()
-		p.events.Connected(server, p.conn)
+		p.events.Connected(p.conn)
 		return nil
 	case !errors.Is(err, errNoPath):
 		return err
@@ -229,10 +229,10 @@ func (p *Publisher) try(ctx context.Context) (err error) {
 }
 
 func (p *Publisher) tellShortcomings() {
-	if !p.conn.Terms().Video.Send {
+	if !p.conn.Parameters().Video[0].Send {
 		p.events.Notice(p.endpoint.Host + " takes none of this end's codecs for pictures, so only sound is sent.")
 	}
-	if !p.conn.Terms().Audio.Send {
+	if !p.conn.Parameters().Audio[0].Send {
 		p.events.Notice(p.endpoint.Host + " does not take Opus, so only pictures are sent.")
 	}
 	if p.session == "" && !p.toldOfNoSession {
@@ -251,7 +251,6 @@ func (p *Publisher) disconnect() {
 
 func (p *Publisher) close() {
 	p.endTURNCheck()
-	p.events.Left(server)
 	p.disconnect()
 	released := make(chan struct{})
 	go func() {

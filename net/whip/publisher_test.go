@@ -20,7 +20,6 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/confer-rtc/confer/internal/testenv"
-	"github.com/confer-rtc/confer/net/mesh"
 	"github.com/confer-rtc/confer/net/peer"
 	"github.com/confer-rtc/confer/net/port"
 )
@@ -90,10 +89,9 @@ type outcome struct {
 	err            error
 }
 
-func (got *outcome) events() mesh.Events {
-	return mesh.Events{
-		Admit: func(mesh.Member) error { return nil }, Left: func(mesh.Member) {},
-		Connected: func(_ mesh.Member, conn *peer.Conn) { got.route = conn.Route() },
+func (got *outcome) events() Events {
+	return Events{
+		Connected: func(conn *peer.Conn) { got.route = conn.Route() },
 		Notice:    func(line string) { got.notices += line + "\n" },
 	}
 }

@@ -46,12 +46,12 @@ func Unusable(decoding bool) []error {
 	return slices.DeleteFunc(reasons, func(err error) bool { return err == nil || err == dynlib.ErrAbsent })
 }
 
-// NewEncoder returns an encoder, which takes its size from the first frame. Sizes must come from codec.Form.Fit.
-func (c Codec) NewEncoder(form codec.Form) codec.Encoder {
+// NewEncoder returns an encoder, which takes its size from the first frame. Sizes must come from codec.Settings.Fit.
+func (c Codec) NewEncoder(settings codec.Settings) codec.Encoder {
 	if c.EncodesQuickly() {
-		return &encoder{form: form, open: openX264}
+		return &encoder{settings: settings, open: openX264}
 	}
-	return &encoder{form: form, open: openOpenH264Encoder}
+	return &encoder{settings: settings, open: openOpenH264Encoder}
 }
 
 // NewDecoder returns a decoder that waits for a keyframe.

@@ -29,8 +29,8 @@ type libraryEncoder interface {
 
 // encoder is what the libraries' encoders have in common.
 type encoder struct {
-	form codec.Form
-	open func(media.Size, codec.Form) (libraryEncoder, error)
+	settings codec.Settings
+	open     func(media.Size, codec.Settings) (libraryEncoder, error)
 
 	library libraryEncoder // nil until it has a size
 	size    media.Size
@@ -48,7 +48,7 @@ func (e *encoder) Encode(picture *media.Frame, plan codec.Plan) (data []byte, ke
 	key = e.NeedsKey(picture.Size, plan)
 	if picture.Size != e.size {
 		e.Close()
-		if e.library, err = e.open(picture.Size, e.form); err != nil {
+		if e.library, err = e.open(picture.Size, e.settings); err != nil {
 			return nil, false, fmt.Errorf("H.264 encode at %v: %w", picture.Size, err)
 		}
 		e.size = picture.Size
@@ -78,5 +78,5 @@ func (e *encoder) Close() {
 	if e.library != nil {
 		e.library.close()
 	}
-	*e = encoder{form: e.form, open: e.open}
+	*e = encoder{settings: e.settings, open: e.open}
 }

@@ -84,14 +84,14 @@ func (r *receiver) expect(data []byte, source *media.Frame) {
 func eachEncoder(t *testing.T, layered bool, test func(t *testing.T, c Codec, e codec.Encoder)) {
 	for _, c := range []struct {
 		Codec
-		form codec.Form
+		settings codec.Settings
 	}{
-		{free, codec.Form{}}, {quick, codec.Form{}}, {quick, codec.Form{Profile: codec.Main, Thorough: true}}, {quick, codec.Form{Profile: codec.High}},
-		{quick, codec.Form{Sliced: true}}, {quick, codec.Form{Profile: codec.High, Sliced: true}},
+		{free, codec.Settings{}}, {quick, codec.Settings{}}, {quick, codec.Settings{Profile: codec.Main, Thorough: true}}, {quick, codec.Settings{Profile: codec.High}},
+		{quick, codec.Settings{Sliced: true}}, {quick, codec.Settings{Profile: codec.High, Sliced: true}},
 	} {
-		t.Run(fmt.Sprint(c.OnlyOpenH264, c.form), func(t *testing.T) {
-			c.form.Layered = layered
-			e := c.NewEncoder(c.form)
+		t.Run(fmt.Sprint(c.OnlyOpenH264, c.settings), func(t *testing.T) {
+			c.settings.Layered = layered
+			e := c.NewEncoder(c.settings)
 			defer e.Close()
 			test(t, c.Codec, e)
 		})
@@ -119,7 +119,7 @@ func TestPicturesSurviveAnyChangeOfSize(t *testing.T) {
 
 func TestOnlyASlicedFormHasTwoSlices(t *testing.T) {
 	for _, sliced := range []bool{false, true} {
-		e := quick.NewEncoder(codec.Form{Sliced: sliced})
+		e := quick.NewEncoder(codec.Settings{Sliced: sliced})
 		data, _, err := e.Encode(picture(small, 0), codec.Plan{})
 		if second := annexb.SecondSlice(data); err != nil || second < len(data) != sliced {
 			t.Errorf("sliced %t: the second begins at %d of %d bytes: %v", sliced, second, len(data), err)

@@ -38,7 +38,7 @@ func run(t *testing.T, libraries, program string, arguments ...string) {
 }
 
 func TestX264KeepsTheColours(t *testing.T) {
-	e, source := quick.NewEncoder(codec.Form{}), picture(small, 0)
+	e, source := quick.NewEncoder(codec.Settings{}), picture(small, 0)
 	defer e.Close()
 	_, _, red := source.Planes()
 	clear(red)

@@ -138,12 +138,12 @@ type welsEncoder struct {
 	data []byte
 }
 
-func openOpenH264Encoder(size media.Size, form codec.Form) (libraryEncoder, error) {
+func openOpenH264Encoder(size media.Size, settings codec.Settings) (libraryEncoder, error) {
 	if loadOpenH264() != nil {
 		return nil, errOpenH264
 	}
 	e := &welsEncoder{c: (*C.wels_encoder)(C.calloc(1, C.sizeof_wels_encoder))}
-	if C.wels_encoder_open(e.c, C.int(size.Width), C.int(size.Height), cBool(form.Layered)) == 0 {
+	if C.wels_encoder_open(e.c, C.int(size.Width), C.int(size.Height), cBool(settings.Layered)) == 0 {
 		e.close()
 		return nil, errOpenH264
 	}

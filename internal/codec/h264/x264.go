@@ -95,9 +95,9 @@ var loadX264 = sync.OnceValue(func() error {
 // references. The renumberer then hides the discarded frames from the stream.
 type x264Encoder struct {
 	codec    unsafe.Pointer
-	settings *C.x264_settings
+	params   *C.x264_settings
 	size     media.Size
-	form     codec.Form
+	settings codec.Settings
 	effort   string
 
 	count      int64       // of frames, and so the next one's pts
@@ -110,18 +110,18 @@ type reference struct {
 	number uint // counted from the keyframe
 }
 
-func openX264(size media.Size, form codec.Form) (libraryEncoder, error) {
-	e := &x264Encoder{settings: (*C.x264_settings)(C.calloc(1, C.sizeof_x264_settings)), size: size, form: form}
-	e.renumberer.size, e.renumberer.profile, e.effort = size, form.Profile, e.effortFor(true)
+func openX264(size media.Size, settings codec.Settings) (libraryEncoder, error) {
+	e := &x264Encoder{params: (*C.x264_settings)(C.calloc(1, C.sizeof_x264_settings)), size: size, settings: settings}
+	e.renumberer.size, e.renumberer.profile, e.effort = size, settings.Profile, e.effortFor(true)
 	threads := 1
-	if form.Sliced {
+	if settings.Sliced {
 		threads = 2
 	}
-	settings := fmt.Sprintf("%s %s threads=%d dpb-size=%d cabac=%t 8x8dct=%t",
-		x264Settings, e.effort, threads, keptReferences, form.Profile >= codec.Main, form.Profile >= codec.High)
-	if C.x264_begin(e.settings) == 0 && e.set(settings) {
-		e.settings.width, e.settings.height = C.int32_t(size.Width), C.int32_t(size.Height)
-		e.codec = C.x264_open(e.settings)
+	options := fmt.Sprintf("%s %s threads=%d dpb-size=%d cabac=%t 8x8dct=%t",
+		x264Settings, e.effort, threads, keptReferences, settings.Profile >= codec.Main, settings.Profile >= codec.High)
+	if C.x264_begin(e.params) == 0 && e.set(options) {
+		e.params.width, e.params.height = C.int32_t(size.Width), C.int32_t(size.Height)
+		e.codec = C.x264_open(e.params)
 	}
 	if e.codec == nil {
 		e.close()
@@ -133,7 +133,7 @@ func openX264(size media.Size, form codec.Form) (libraryEncoder, error) {
 // effortFor lets a thorough frame of any size take no more than about twice as long as a quick one of 720p.
 func (e *x264Encoder) effortFor(thorough bool) string {
 	switch pixels := e.size.Pixels(); {
-	case !e.form.Thorough:
+	case !e.settings.Thorough:
 		return fullPel
 	case !thorough:
 		return quarterPel
@@ -147,7 +147,7 @@ func (e *x264Encoder) set(settings string) bool {
 	for setting := range strings.FieldsSeq(settings) {
 		text := []byte(strings.Replace(setting, "=", "\x00", 1) + "\x00")
 		value := text[strings.IndexByte(setting, '=')+1:]
-		if C.x264_set(e.settings, (*C.char)(unsafe.Pointer(&text[0])), (*C.char)(unsafe.Pointer(&value[0]))) != 0 {
+		if C.x264_set(e.params, (*C.char)(unsafe.Pointer(&text[0])), (*C.char)(unsafe.Pointer(&value[0]))) != 0 {
 			return false
 		}
 	}
@@ -158,7 +158,7 @@ func (e *x264Encoder) canResume(unsent int) bool { return unsent < len(e.referen
 
 func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.Plan) ([]byte, error) {
 	if effort := e.effortFor(plan.Thorough); effort != e.effort {
-		if e.effort = effort; !e.set(effort) || C.x264_reconfigure(e.codec, e.settings) != 0 {
+		if e.effort = effort; !e.set(effort) || C.x264_reconfigure(e.codec, e.params) != 0 {
 			return nil, errors.New("x264 refuses a change of effort")
 		}
 	}
@@ -175,7 +175,7 @@ func (e *x264Encoder) encode(picture *media.Frame, qp int, key bool, plan codec.
 		}
 	}
 	y, u, v := picture.Planes()
-	coded := C.x264_encode(e.codec, e.settings, cBytes(y), cBytes(u), cBytes(v), C.int64_t(this.pts), C.int(qp), cBool(key))
+	coded := C.x264_encode(e.codec, e.params, cBytes(y), cBytes(u), cBytes(v), C.int64_t(this.pts), C.int(qp), cBool(key))
 	if coded.size == 0 {
 		return nil, errors.New("x264 did not give the frame that was asked for")
 	}
@@ -192,5 +192,5 @@ func (e *x264Encoder) close() {
 	if e.codec != nil {
 		C.x264_close(e.codec)
 	}
-	C.free(unsafe.Pointer(e.settings))
+	C.free(unsafe.Pointer(e.params))
 }

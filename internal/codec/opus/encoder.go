@@ -32,7 +32,7 @@ type encoder struct {
 	rate, lossPercent C.opus_int32
 }
 
-// Codec is Opus as a codec.Audio. RTP carries one or two channels of it (RFC 7587).
+// Codec is Opus. RTP carries one or two channels of it (RFC 7587).
 type Codec struct{}
 
 // NewEncoder returns an encoder at 32 kbit/s: with one channel for speech, or two for music. The music encoder is

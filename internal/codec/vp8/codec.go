@@ -11,7 +11,9 @@ import (
 type Codec struct{}
 
 // NewEncoder returns an encoder, which takes its size from the first frame.
-func (Codec) NewEncoder(form codec.Form) codec.Encoder { return &Encoder{screen: form.Screen} }
+func (Codec) NewEncoder(settings codec.Settings) codec.Encoder {
+	return &Encoder{screen: settings.Screen}
+}
 
 // NewDecoder returns a decoder that waits for a keyframe.
 func (Codec) NewDecoder() codec.Decoder { return new(Decoder) }

@@ -46,8 +46,8 @@ func (s *Session) Answer(conn *peer.Conn) (err error) {
 	if s.answer, err = conn.Answer(s.offer); err != nil {
 		return err
 	}
-	terms := conn.Terms()
-	if strings.Contains(s.offer, "\nm=video ") && !terms.Video.Send || strings.Contains(s.offer, "\nm=audio ") && !terms.Audio.Send {
+	p := conn.Parameters()
+	if strings.Contains(s.offer, "\nm=video ") && !p.Video[0].Send || strings.Contains(s.offer, "\nm=audio ") && !p.Audio[0].Send {
 		return errors.New("a player must receive video as VP8, or as H.264 with packetization-mode=1 if the host has that, and sound as Opus")
 	}
 	return nil

@@ -43,7 +43,7 @@ const (
 
 // Plan is what to send.
 type Plan struct {
-	Settings codec.Form
+	Settings codec.Settings
 	Size     media.Size
 	// WantedFPS is the frame rate to ask admission for, and zero while video is paused.
 	WantedFPS float64

@@ -18,8 +18,8 @@ const (
 type constraints struct{ loss, processor bool }
 
 // chooseCodec returns the codec and profile that serve the peer best, and whether VP8 is ruled out.
-func (s *State) chooseCodec(in *Input) (best codec.Form, needsH264 bool) {
-	h264, seen := codec.Form{Codec: media.H264, Profile: in.Path.Profile}, &s.constraints
+func (s *State) chooseCodec(in *Input) (best codec.Settings, needsH264 bool) {
+	h264, seen := codec.Settings{Codec: media.H264, Profile: in.Path.Profile}, &s.constraints
 	seen.loss, seen.processor = seen.loss || in.Path.NeedsVP8, seen.processor || in.processorBound()
 	switch {
 	case !in.Path.H264:
@@ -30,7 +30,7 @@ func (s *State) chooseCodec(in *Input) (best codec.Form, needsH264 bool) {
 	case h264.Profile >= codec.Main || seen.processor && s.step == 0:
 		return h264, false
 	}
-	return codec.Form{Codec: media.VP8}, false
+	return codec.Settings{Codec: media.VP8}, false
 }
 
 // effort is whether the encoder spends time to save bits, which pays when time on the link is the longer.
@@ -42,7 +42,7 @@ type effort struct {
 }
 
 // chooseSettings returns the encoder settings for frames of this size.
-func (s *State) chooseSettings(now time.Time, in *Input, size media.Size) codec.Form {
+func (s *State) chooseSettings(now time.Time, in *Input, size media.Size) codec.Settings {
 	e, average, wait := &s.effort, s.quantizer.average, fastAfter
 	if e.frame = !in.processorBound() && (average > scarceQuantizer || e.frame && average > ampleQuantizer); e.frame {
 		wait = thoroughAfter

@@ -42,7 +42,7 @@ type Needs struct {
 	// WantsKey is true also for a newcomer.
 	WantsKey bool
 	// Best has the codec and the profile that serve it best. VP8 will do too, unless it NeedsH264.
-	Best      codec.Form
+	Best      codec.Settings
 	NeedsH264 bool
 	Screen    stream.Need
 }

@@ -15,21 +15,21 @@ type powered interface{ SetOff(bool) }
 type Camera struct {
 	*Switch[*media.Frame]
 	options  capture.VideoOptions
+	off      func() bool
 	changing sync.Mutex
 
 	mu     sync.Mutex
 	name   string
 	source capture.Video
-	off    bool
 }
 
-// OpenCamera takes a value of --video. ended is as for NewSwitch.
-func OpenCamera(name string, o capture.VideoOptions, ended func(error, bool)) (*Camera, error) {
+// OpenCamera takes a value of --video. off reports whether the camera is turned off, and ended is as for NewSwitch.
+func OpenCamera(name string, o capture.VideoOptions, off func() bool, ended func(error, bool)) (*Camera, error) {
 	source, err := o.Open(name)
 	if err != nil {
 		return nil, err
 	}
-	return &Camera{Switch: NewSwitch(source, ended), options: o, name: name, source: source}, nil
+	return &Camera{Switch: NewSwitch(source, ended), options: o, off: off, name: name, source: source}, nil
 }
 
 // Present returns the source in use and its name, or nothing if a change has left none.
@@ -39,13 +39,12 @@ func (c *Camera) Present() (source capture.Video, name string) {
 	return c.source, c.name
 }
 
-// SetOff closes or reopens the device, and also applies to any that replaces it.
-func (c *Camera) SetOff(off bool) {
+// ApplyOff follows a change of off. A device is closed while the camera is off, so that its light goes out.
+func (c *Camera) ApplyOff() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.off = off
 	if device, ok := c.source.(powered); ok {
-		device.SetOff(off)
+		device.SetOff(c.off())
 	}
 }
 
@@ -72,9 +71,7 @@ func (c *Camera) Use(name string) error {
 
 func (c *Camera) open(name string) error {
 	options := c.options
-	c.mu.Lock()
-	options.Off = c.off
-	c.mu.Unlock()
+	options.Off = c.off()
 	source, err := options.Open(name)
 	if err != nil {
 		return err
@@ -85,10 +82,8 @@ func (c *Camera) open(name string) error {
 func (c *Camera) take(source capture.Video, name string) error {
 	return c.Replace(source, func() {
 		c.mu.Lock()
-		defer c.mu.Unlock()
 		c.source, c.name = source, name
-		if device, ok := source.(powered); ok {
-			device.SetOff(c.off)
-		}
+		c.mu.Unlock()
+		c.ApplyOff()
 	})
 }

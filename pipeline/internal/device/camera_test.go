@@ -37,7 +37,8 @@ func ipCamera(t *testing.T, width int) (url string, viewers *atomic.Int32) {
 func TestCameraChangesStaysOffAndFallsBack(t *testing.T) {
 	front, atFront := ipCamera(t, 64)
 	back, atBack := ipCamera(t, 96)
-	c, err := OpenCamera(front, capture.VideoOptions{Notice: func(string) {}}, func(err error, _ bool) { t.Errorf("a source ended: %v", err) })
+	var off atomic.Bool
+	c, err := OpenCamera(front, capture.VideoOptions{Notice: func(string) {}}, off.Load, func(err error, _ bool) { t.Errorf("a source ended: %v", err) })
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -66,14 +67,16 @@ func TestCameraChangesStaysOffAndFallsBack(t *testing.T) {
 	use("/no/such.y4m", "/no/such.y4m")
 	expect(96, 0, 1)
 
-	c.SetOff(true)
+	off.Store(true)
+	c.ApplyOff()
 	unseen := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("a camera that is off was asked") }))
 	defer unseen.Close()
 	use(unseen.URL, "")
 	use("/dev/video99", "there is no camera at")
 	use(front, "")
 	expect(0, 0, 0)
-	c.SetOff(false)
+	off.Store(false)
+	c.ApplyOff()
 	expect(64, 1, 0)
 
 	stop()

@@ -164,7 +164,7 @@ func (d *decoder) failed(now time.Time, err error) {
 			what = "screen"
 		}
 		d.complaint = now
-		o.Events.Notice("Cannot show the " + what + " from " + o.Name() + ": " + err.Error())
+		o.Events.Notice("Cannot show the " + what + " from " + o.Name + ": " + err.Error())
 	}
 }
 

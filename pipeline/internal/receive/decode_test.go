@@ -25,7 +25,7 @@ func admitted(t *testing.T, screen bool, notice func(string)) (*decoder, *rbe.Cl
 		}
 	}
 	p, err := NewPeer(Options{
-		Name: func() string { return "ann" }, Videos: []Video{{Codecs: codec.Set{vp8.Codec{}}, Screen: screen, Show: (*media.Frame).Release}}, Audios: []Audio{{}},
+		Name: "ann", Videos: []Video{{Codecs: codec.Set{vp8.Codec{}}, Screen: screen, Show: (*media.Frame).Release}}, Audios: []Audio{{}},
 		Events: stage.Events{Notice: notice, Trace: func(stage.Point, time.Time) {}},
 	})
 	check(err)

@@ -20,16 +20,16 @@ import (
 // Options describe what becomes of one peer's media. The functions are called from its lanes.
 type Options struct {
 	ID   int
-	Name func() string
-	// Videos and Audios are its tracks, in the order of their places in the terms. Each has at least
+	Name string
+	// Videos and Audios are its tracks, in the order of the negotiated parameters. Each has at least
 	// one. Lip sync follows the first audio track.
 	Videos []Video
 	Audios []Audio
 	// Watcher says that the peer is expected to send nothing.
 	Watcher bool
 	Events  stage.Events
-	// RoundTrip is zero while it is unknown.
-	RoundTrip func() time.Duration
+	// RTT is zero while it is unknown.
+	RTT func() time.Duration
 }
 
 // Peer is the stages that receive from one other end. They last across any number of connections.
@@ -86,9 +86,9 @@ func (p *Peer) Start() {
 }
 
 // Connect starts the streams on a new connection.
-func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
+func (p *Peer) Connect(parameters stream.Parameters, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
-	receiver := stream.NewReceiver(terms, outbox, now)
+	receiver := stream.NewReceiver(parameters, outbox, now)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.receiver, p.outbox = receiver, outbox
@@ -98,8 +98,8 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 		}
 	}
 	for place, a := range p.audios {
-		if track := receiver.SoundTrack(place); track != nil {
-			track.Sound = a.put
+		if track := receiver.AudioTrack(place); track != nil {
+			track.Deliver = a.put
 		}
 	}
 }

@@ -50,5 +50,5 @@ func (r *reassembler) reassemble(event *rbe.Event, packet *stage.Packet) {
 		}
 	}
 	now := event.Now()
-	r.alarm.Set(now, p.receiver.Respond(now, p.options.RoundTrip()))
+	r.alarm.Set(now, p.receiver.Respond(now, p.options.RTT()))
 }

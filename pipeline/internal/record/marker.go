@@ -36,8 +36,8 @@ func (m marker) remove() {
 	}
 }
 
-// crashed returns the folders of the recordings that crashes have cut off, each time only once.
-func crashed() (dirs []string) {
+// Crashed returns the folders of the recordings that crashes have cut off, each time only once.
+func Crashed() (dirs []string) {
 	folder, _ := state.Locate(markers)
 	entries, _ := os.ReadDir(folder) // there may be none
 	for _, entry := range entries {

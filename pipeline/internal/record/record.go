@@ -4,8 +4,6 @@ package record
 import (
 	"bytes"
 	"errors"
-	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,7 +31,6 @@ type Recorder struct {
 	failed    func(error)
 	queued    atomic.Int32
 	files     atomic.Pointer[recording] // nil while nothing is recorded
-	failure   atomic.Pointer[string]
 
 	mu               sync.Mutex // for Start, Stop and Close
 	admitted, closed bool
@@ -68,7 +65,6 @@ func (r *Recorder) Start(dir string) error {
 		return err
 	}
 	r.admitted, files.Stereo = true, r.stereo
-	r.failure.Store(nil)
 	if err := r.finish(r.files.Swap(&recording{files, dir, mark(dir)})); err != nil {
 		r.failed(err) // the new one runs all the same
 	}
@@ -82,30 +78,6 @@ func (r *Recorder) Folder() string {
 	}
 	return ""
 }
-
-// Failure is a line that says how a recording was lost since the last Start, or empty.
-func (r *Recorder) Failure() string {
-	if line := r.failure.Load(); line != nil {
-		return *line
-	}
-	return ""
-}
-
-func (r *Recorder) noteFailure(err error) {
-	r.failure.Store(new(fmt.Sprintf("The recording failed at %s: %v.", time.Now().Format(time.TimeOnly), err)))
-}
-
-// FindCrash reports whether a crash has cut off a recording of this user's, and makes that the Failure.
-func (r *Recorder) FindCrash() bool {
-	dirs := crashed()
-	if len(dirs) > 0 {
-		r.failure.Store(new("A crash cut off the recording to " + strings.Join(dirs, " and ") + ". Its files still play, but it does not resume by itself."))
-	}
-	return len(dirs) > 0
-}
-
-// Running reports whether anything is being recorded.
-func (r *Recorder) Running() bool { return r.files.Load() != nil }
 
 // Stop waits for all that is queued to be written, however slow the disk, and finishes the files.
 func (r *Recorder) Stop() error {
@@ -132,11 +104,7 @@ func (r *Recorder) finish(files *recording) error {
 	}
 	<-done
 	defer files.marker.remove()
-	err := files.Close()
-	if err != nil {
-		r.noteFailure(err)
-	}
-	return err
+	return files.Close()
 }
 
 func (r *Recorder) post(job func()) bool {
@@ -154,7 +122,6 @@ func (r *Recorder) write(files *recording, job func() error) bool {
 	return r.post(func() {
 		if err := job(); err != nil && r.files.CompareAndSwap(files, nil) {
 			files.marker.remove()
-			r.noteFailure(err)
 			r.failed(err)
 		}
 	})

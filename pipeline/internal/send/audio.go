@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/confer-rtc/confer/internal/codec"
+	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/adapt"
@@ -22,7 +23,7 @@ type audioTrack struct {
 	encoder       codec.AudioEncoder
 
 	// The peer's lock guards these.
-	stream *stream.SoundSender // nil while the peer does not take the track
+	stream *stream.AudioSender // nil while the peer does not take the track
 	plan   adapt.AudioPlan
 
 	packet  time.Duration // the length of the one being filled
@@ -31,13 +32,13 @@ type audioTrack struct {
 }
 
 type audioPacket struct {
-	data            [stream.MaxSoundPacket]byte
+	data            [stream.MaxAudioPacket]byte
 	length, samples int
 	captured        time.Time
 }
 
 func newAudioTrack(p *Peer, source *Microphone, place int) (*audioTrack, error) {
-	encoder, err := source.codec.NewEncoder(source.layout.Channels)
+	encoder, err := opus.Codec{}.NewEncoder(source.layout.Channels)
 	if err != nil {
 		return nil, err
 	}
@@ -88,9 +89,9 @@ func (a *audioTrack) encode(event *rbe.Event, b media.Sound) {
 // begin plans the next packet, and reports whether the peer takes audio at all.
 func (a *audioTrack) begin(now, captured time.Time) bool {
 	p := a.peer
-	p.mu.Lock()
+	p.Lock()
 	if a.stream == nil {
-		p.mu.Unlock()
+		p.Unlock()
 		return false
 	}
 	status := a.stream.Status(now)
@@ -103,30 +104,17 @@ func (a *audioTrack) begin(now, captured time.Time) bool {
 		a.plan = adapt.PlanMusic(a.plan, status, media.BlockTime)
 	}
 	plan := a.plan
-	p.mu.Unlock()
+	p.Unlock()
 	a.coded.captured, a.packet = captured, plan.Packet
 	a.encoder.Tune(plan.Rate, float64(int(status.Loss*100+0.5))/100)
 	return true
 }
 
-func (a *audioTrack) packetize(_ *rbe.Event, coded audioPacket) {
-	p := a.peer
-	if a.source.Muted.Load() {
-		return
-	}
-	p.mu.Lock()
-	if a.stream != nil {
-		a.stream.Put(coded.data[:coded.length], coded.samples, coded.captured)
-	}
-	p.mu.Unlock()
-	p.transmitter.wake()
-}
-
 // connect takes the track's place in a new connection, under the peer's lock.
 func (a *audioTrack) connect(sender *stream.Sender) {
-	a.stream, a.plan = nil, adapt.AudioPlan{}
-	if track := sender.Sound(a.place); track != nil && track.Agreed() {
-		a.stream = track
+	a.stream, a.plan = sender.Audio(a.place), adapt.AudioPlan{}
+	if a.stream != nil && a.place == 0 {
+		a.stream.Left = a.peer.options.AudioSent
 	}
 }
 

@@ -29,6 +29,8 @@ var frameRates = []float64{1, 2, 5, 10, 15, 20, 25, 30, 45, 60}
 // CameraOptions describe the video source and the limits on it.
 type CameraOptions struct {
 	Source capture.Video
+	// Off keeps video from every peer and from the preview. Lanes call it.
+	Off func() bool
 	// Want is what a device is asked for, and Most what may be sent. A zero in Most is no limit.
 	Want, Most capture.Mode
 	// Codecs lacks H.264 if no library encodes and decodes it. NamedH264 is adapt.Wishes.H264, and FastH264 adapt.Grant.FastH264.
@@ -48,8 +50,8 @@ type CameraOptions struct {
 
 // Camera is a video source, with the convert stage that all peers share.
 type Camera struct {
-	off, givesH264 atomic.Bool
-	started        chan struct{} // closed by the first frame
+	givesH264 atomic.Bool
+	started   chan struct{} // closed by the first frame
 
 	options   CameraOptions
 	shortage  adapt.Shortage // belongs to admission's review
@@ -72,7 +74,7 @@ type Camera struct {
 func OpenCamera(o CameraOptions, admitter *admission.Controller) (*Camera, error) {
 	k := &Camera{options: o, admission: admitter, size: o.Orientation.Of(o.Want.Size), started: make(chan struct{})}
 	if o.NamedH264 || o.FastH264 {
-		k.spare.settings = codec.Form{Codec: media.H264, Profile: codec.High, Sliced: o.FastH264 && o.SpareCore != nil}
+		k.spare.settings = codec.Settings{Codec: media.H264, Profile: codec.High, Sliced: o.FastH264 && o.SpareCore != nil}
 	}
 	k.spare.codec = o.Codecs[k.spare.settings.Codec]
 	k.spare.encoder = k.spare.codec.NewEncoder(k.spare.settings)
@@ -94,17 +96,8 @@ func (k *Camera) Run(ctx context.Context, preview func(*media.Frame)) error {
 	return k.options.Source.Run(ctx, k.deliver)
 }
 
-// SetOff keeps video from every peer and from the preview. A device is closed meanwhile, so that its light goes out.
-func (k *Camera) SetOff(off bool) {
-	k.off.Store(off)
-	if device, ok := k.options.Source.(interface{ SetOff(bool) }); ok {
-		device.SetOff(off)
-	}
-	k.converter.port.Post(struct{}{}) // the encoders must give their time back even if no more frames come
-}
-
-// Off reports what SetOff was last given.
-func (k *Camera) Off() bool { return k.off.Load() }
+// Wake follows a change of Off, so that the encoders give their time back even if no more frames come.
+func (k *Camera) Wake() { k.converter.port.Post(struct{}{}) }
 
 // Started is closed once a frame has come.
 func (k *Camera) Started() <-chan struct{} { return k.started }

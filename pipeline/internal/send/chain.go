@@ -22,8 +22,8 @@ type audience interface {
 	// shown is as in adapt.Input.
 	shown(full media.Size) (step int)
 	plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan
-	// put takes the result of the last plan. Its data is valid only during the call.
-	put(now time.Time, coded sendqueue.Frame)
+	// packetize is the stage of that name. It takes the result of the last plan, whose data is valid only during the call.
+	packetize(event *rbe.Event, coded sendqueue.Frame)
 }
 
 // chain is scale, encode and packetize. Scale is the source, and the others inherit its deadline.
@@ -67,7 +67,7 @@ func newChain(k *Camera, a audience, name func(process string) string) *chain {
 		return []rbe.Spec{
 			rbe.Source[struct{}]{Name: name("scale"), Port: c.scalePort, Program: c.scale, Emits: []rbe.Outlet{c.encodePort}, Rate: rate, Cost: costs[0], Adapt: advised},
 			rbe.Internal[*media.Frame]{Name: name("encode"), Port: c.encodePort, Program: c.encode, Emits: []rbe.Outlet{c.packetizePort}, Cost: costs[1]},
-			rbe.Internal[sendqueue.Frame]{Name: name("packetize"), Port: c.packetizePort, Program: c.packetize, Cost: costs[2]},
+			rbe.Internal[sendqueue.Frame]{Name: name("packetize"), Port: c.packetizePort, Program: c.audience.packetize, Cost: costs[2]},
 		}
 	}
 	return c
@@ -153,8 +153,4 @@ func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
 	}
 	o.Events.Trace(stage.Encoded, picture.Captured)
 	c.packetizePort.Emit(event, coded)
-}
-
-func (c *chain) packetize(event *rbe.Event, coded sendqueue.Frame) {
-	c.audience.put(event.Now(), coded)
 }

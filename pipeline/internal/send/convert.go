@@ -73,7 +73,7 @@ func (c *converter) put(raw *media.Frame) {
 
 func (c *converter) convert(event *rbe.Event, _ struct{}) {
 	k, now := c.camera, event.Now()
-	tracks, group, in, off := k.tracks.All(), k.group.Load(), k.input(), k.Off()
+	tracks, group, in, off := k.tracks.All(), k.group.Load(), k.input(), k.options.Off()
 	k.spare.keep(len(tracks) == 0, in.GrantedSize())
 	raw, _, fresh := c.newest.Take()
 	if fresh || off {
@@ -129,13 +129,13 @@ func (c *converter) drainCoded(now time.Time, tracks []*videoTrack, in adapt.Inp
 		f := d.frame
 		h264 := c.h264.observe(f, in)
 		h264.MayTranscode = !c.camera.admission.Exhausted() && !c.reservation.Refused(now)
-		coded := sendqueue.Frame{Settings: codec.Form{Codec: media.H264}, Data: f.Data, Key: f.Key, Captured: f.Captured}
+		coded := sendqueue.Frame{Settings: codec.Settings{Codec: media.H264}, Data: f.Data, Key: f.Key, Captured: f.Captured}
 		if !f.Key {
 			coded.Data = annexb.TrimSPS(f.Data) // a receiver takes any frame with an SPS for a keyframe
 		}
 		at, transcode = d.at, false
 		for _, v := range tracks {
-			transcode = v.putCamera(now, coded, h264) || transcode
+			transcode = v.packetizeCamera(now, coded, h264) || transcode
 		}
 		c.decoder.put(f)
 	}

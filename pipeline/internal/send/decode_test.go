@@ -11,7 +11,7 @@ import (
 
 func TestANewcomerGetsTheCamerasPictureHoweverLongAgoItsKeyframeWas(t *testing.T) {
 	var pool media.Pool
-	encoder, reference, d := h264.Codec{}.NewEncoder(codec.Form{}), h264.Codec{}.NewDecoder(), newCameraDecoder(h264.Codec{Lenient: true})
+	encoder, reference, d := h264.Codec{}.NewEncoder(codec.Settings{}), h264.Codec{}.NewDecoder(), newCameraDecoder(h264.Codec{Lenient: true})
 	defer encoder.Close()
 	defer reference.Close()
 	defer d.close()

@@ -10,7 +10,7 @@ import (
 
 // setup is what an encoder is prepared for.
 type setup struct {
-	settings codec.Form
+	settings codec.Settings
 	size     media.Size
 }
 
@@ -32,7 +32,7 @@ type encoders struct {
 }
 
 // prepare starts on the encoder that obtain returns.
-func (e *encoders) prepare(wanted setup, obtain func(codec.Form) codec.Encoder) {
+func (e *encoders) prepare(wanted setup, obtain func(codec.Settings) codec.Encoder) {
 	e.preparing = true
 	e.working.Go(func() {
 		next := &readyEncoder{Encoder: obtain(wanted.settings), setup: wanted}
@@ -90,8 +90,8 @@ func (e *encoders) close() {
 // spare is an encoder that is prepared while nobody is in the call, so that a guest need not wait.
 type spare struct {
 	codec    codec.Video
-	settings codec.Form // that a guest is most likely to want
-	size     media.Size // that it was last prepared for; belongs to convert
+	settings codec.Settings // that a guest is most likely to want
+	size     media.Size     // that it was last prepared for; belongs to convert
 	working  sync.WaitGroup
 
 	mu      sync.Mutex
@@ -112,7 +112,7 @@ func (s *spare) keep(alone bool, size media.Size) {
 	}
 }
 
-func (s *spare) take(settings codec.Form) (encoder codec.Encoder) {
+func (s *spare) take(settings codec.Settings) (encoder codec.Encoder) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	encoder, s.encoder = s.encoder, s.codec.NewEncoder(settings)

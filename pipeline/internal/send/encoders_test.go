@@ -19,7 +19,7 @@ func TestTheOldSizeServesUntilTheNewEncoderIsReady(t *testing.T) {
 		}
 	}
 	slow := make(chan struct{})
-	e.prepare(setup{size: large}, func(settings codec.Form) codec.Encoder { <-slow; return vp8.Codec{}.NewEncoder(settings) })
+	e.prepare(setup{size: large}, func(settings codec.Settings) codec.Encoder { <-slow; return vp8.Codec{}.NewEncoder(settings) })
 	expect(large, media.Size{})
 	close(slow)
 	e.working.Wait()

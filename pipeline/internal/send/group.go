@@ -9,7 +9,6 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
-	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 )
 
 // group is the chain that peers on similar paths share.
@@ -77,14 +76,4 @@ func (g *group) plan(now time.Time, size media.Size, encoder codec.Encoder) code
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return g.control.PlanFrame(now, size, encoder)
-}
-
-func (g *group) put(now time.Time, coded sendqueue.Frame) {
-	g.mu.Lock()
-	g.control.Encoded(now, media.Bytes(len(coded.Data)), coded.Key)
-	plan := g.control.Plan
-	g.mu.Unlock()
-	for _, v := range g.chain.camera.tracks.All() {
-		v.putShared(now, coded, plan)
-	}
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/confer-rtc/confer/capture"
 	"github.com/confer-rtc/confer/internal/audio/voice"
-	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/device"
@@ -23,13 +22,9 @@ const audioBurst = 160 * time.Millisecond
 // Microphone is a source of audio, with the audio processing that all peers share: echo
 // cancellation (AEC), noise suppression and gain control (AGC). That stage is named clean, and music skips it.
 type Microphone struct {
-	// Muted keeps audio from every peer, and Absent says that there is no device to give any.
-	Muted, Absent atomic.Bool
-
 	options   MicrophoneOptions
 	source    *device.Switch[media.Sound]
 	input     atomic.Pointer[input] // what the switch has now
-	codec     codec.Audio
 	layout    media.Layout
 	cleaner   atomic.Pointer[voice.Cleaner] // nil until an input needs it
 	port      *rbe.Port[media.Sound]
@@ -44,10 +39,11 @@ type MicrophoneOptions struct {
 	Name       string
 	Raw, Music bool
 	Channels   []int
-	Codec      codec.Audio
 	Notice     func(string)
-	// Changed is called after Absent has changed.
-	Changed func()
+	// Muted keeps audio from every peer. Lanes call it.
+	Muted func() bool
+	// Changed is called after Name or Absent may have changed.
+	Changed func(*Microphone)
 	// Ended is as for device.NewSwitch.
 	Ended func(err error, replacement bool)
 }
@@ -62,13 +58,13 @@ type input struct {
 
 // OpenMicrophone prepares the source. Audio flows once Run is called.
 func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Microphone, err error) {
-	k = &Microphone{options: o, codec: o.Codec, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
+	k = &Microphone{options: o, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
 	first, err := k.open(o.Name)
 	if err != nil {
 		return nil, err
 	}
 	k.source = device.NewSwitch(first, o.Ended)
-	k.take(first)
+	k.input.Store(first)
 	if o.Music {
 		k.layout = media.Music
 		return k, nil
@@ -85,11 +81,10 @@ func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Mic
 
 func (k *Microphone) open(name string) (in *input, err error) {
 	o, opened := k.options, &input{name: name}
-	working := k.input.Load() != nil && !k.Absent.Load() // so a device that is absent must not replace it
+	working := k.input.Load() != nil && !k.Absent() // so a device that is absent must not replace it
 	opened.Audio, err = capture.AudioOptions{Music: o.Music, Channels: o.Channels, Required: working, Notice: o.Notice, Absent: func(absent bool) {
 		if opened.absent.Store(absent); k.input.Load() == opened {
-			k.Absent.Store(absent)
-			o.Changed()
+			o.Changed(k)
 		}
 	}}.Open(name)
 	if err != nil {
@@ -108,10 +103,8 @@ func (k *Microphone) open(name string) (in *input, err error) {
 	return opened, nil
 }
 
-func (k *Microphone) take(in *input) {
-	k.input.Store(in)
-	k.Absent.Store(in.absent.Load())
-}
+// Absent reports whether there is no device to give audio.
+func (k *Microphone) Absent() bool { return k.input.Load().absent.Load() }
 
 // Use changes to another source, and after a failure keeps the one before.
 func (k *Microphone) Use(name string) error {
@@ -125,7 +118,8 @@ func (k *Microphone) Suspend() {
 	k.changing.Lock()
 	defer k.changing.Unlock()
 	if k.suspended = k.InRoom(); k.suspended {
-		_ = k.source.Replace(nil, func() { k.Absent.Store(true) }) // fails only once the call is over
+		_ = k.source.Replace(nil, func() { k.input.Load().absent.Store(true) }) // fails only once the call is over
+		k.options.Changed(k)
 	}
 }
 
@@ -144,9 +138,9 @@ func (k *Microphone) use(name string) error {
 	if err != nil {
 		return err
 	}
-	defer k.options.Changed()
+	defer k.options.Changed(k)
 	k.suspended = false
-	return k.source.Replace(next, func() { k.take(next) })
+	return k.source.Replace(next, func() { k.input.Store(next) })
 }
 
 // Name is that of the present source.
@@ -191,7 +185,7 @@ func (k *Microphone) clean(_ *rbe.Event, sound media.Sound) {
 }
 
 func (k *Microphone) offer(sound media.Sound) {
-	if k.Muted.Load() {
+	if k.options.Muted() {
 		return
 	}
 	for _, a := range k.tracks.All() {

@@ -26,7 +26,7 @@ type Options struct {
 	ID int
 	// Seed determines the first RTP sequence numbers and timestamps of each connection.
 	Seed uint64
-	// Cameras and Microphones are the sources of its tracks, in the order of their places in the terms.
+	// Cameras and Microphones are the sources of its tracks, in the order of the negotiated parameters.
 	Cameras     []*Camera
 	Microphones []*Microphone
 	MaxBitrate  media.Bitrate
@@ -42,34 +42,32 @@ type Options struct {
 	// keep its data. VideoSent may ask for a keyframe, and must limit how often it does.
 	VideoSent func(media.CodedPicture) (askKey bool)
 	AudioSent func(media.CodedSound)
-	// ScreenSent, if set, says that the second video track is for a Screen. It is like VideoSent.
-	ScreenSent func(media.CodedPicture) (askKey bool)
 	// Shown, if set, gives the box in which the peer shows a camera, or zero for no limit.
 	Shown func() media.Size
 }
 
 // Peer is the stages that send to one other end. They last across any number of connections.
 type Peer struct {
-	options     Options
-	random      *rand.Rand // used only by Connect
-	videos      []*videoTrack
-	audios      []*audioTrack
-	transmitter *transmitter
-	roundTrip   atomic.Int64 // a time.Duration
+	options Options
+	random  *rand.Rand // used only by Connect
+	videos  []*videoTrack
+	audios  []*audioTrack
+	transmitter
+	rtt atomic.Int64 // a time.Duration
 
-	// mu guards the connection, which stages on different lanes share. None holds it while coding or
+	// The lock guards the connection, which stages on different lanes share. None holds it while coding or
 	// writing to a socket.
-	mu     sync.Mutex
+	sync.Mutex
 	sender *stream.Sender // nil until the first connection, as is outbox
 	outbox *stage.Outbox
-	screen *screenTrack // nil unless one is shared
+	screen *Screen // nil unless one is shared
 }
 
 // NewPeer prepares the stages. Its owner has Request admitted, calls Start, and in the end releases
 // the request and calls Close.
 func NewPeer(o Options) (*Peer, error) {
 	p := &Peer{options: o, random: rand.New(rand.NewPCG(o.Seed, 0))}
-	p.transmitter = newTransmitter(p)
+	p.prepareTransmit()
 	for place, source := range o.Microphones {
 		a, err := newAudioTrack(p, source, place)
 		if err != nil {
@@ -89,7 +87,7 @@ func (p *Peer) Request() (request admission.Request) {
 	for _, a := range p.audios {
 		request.Reservations = append(request.Reservations, a.reservation())
 	}
-	request.Reservations = append(request.Reservations, p.transmitter.reservation())
+	request.Reservations = append(request.Reservations, p.transmitReservation())
 	for _, v := range p.videos {
 		request.Scalables = append(request.Scalables, &v.chain.reservation)
 	}
@@ -108,11 +106,10 @@ func (p *Peer) Start() {
 
 // Connect starts the streams on a new connection. It must not be given the same one twice, or a
 // second sender would use its packet numbers again under the same keys.
-func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
+func (p *Peer) Connect(parameters stream.Parameters, wire stream.Wire, now time.Time) {
 	outbox := stage.NewOutbox(wire)
-	sender := stream.NewSender(terms, outbox, p.options.MaxBitrate, p.random, now)
-	sender.SoundLeft = p.options.AudioSent
-	p.mu.Lock()
+	sender := stream.NewSender(parameters, outbox, p.options.MaxBitrate, p.random, now)
+	p.Lock()
 	p.outbox, p.sender = outbox, sender
 	for _, a := range p.audios {
 		a.connect(sender)
@@ -120,30 +117,52 @@ func (p *Peer) Connect(terms stream.Terms, wire stream.Wire, now time.Time) {
 	for _, v := range p.videos {
 		v.connect(sender, now)
 	}
-	if track := sender.Video(screenPlace); track != nil && p.options.ScreenSent != nil {
-		track.GiveWay()
+	if track := sender.Video(ScreenTrack); track != nil && len(p.videos) <= ScreenTrack {
+		track.SetScreenShare()
 	}
 	if p.screen != nil {
-		p.screen.connect(sender)
+		p.screen.Connect(sender.Video(ScreenTrack))
 	}
-	p.mu.Unlock()
-	p.transmitter.wake()
+	p.Unlock()
+	p.Wake()
+}
+
+// ScreenTrack is the index of a screen share among a connection's video tracks.
+const ScreenTrack = 1
+
+// Screen is how a screen share follows a peer's connections. Both functions are called under the peer's lock.
+type Screen struct {
+	// Connect gets the track of each connection, which is nil if the peer does not take one.
+	Connect func(*stream.VideoSender)
+	// Feedback is called after the peer's RTCP has been read.
+	Feedback func()
+}
+
+// SetScreen starts a screen share, and nil ends it. The peer's lock must be held.
+func (p *Peer) SetScreen(screen *Screen) {
+	if p.screen = screen; screen != nil && p.sender != nil {
+		screen.Connect(p.sender.Video(ScreenTrack))
+	}
 }
 
 // AllowSmoothing holds for the present connection.
 func (p *Peer) AllowSmoothing(allow bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.Lock()
+	defer p.Unlock()
 	if p.sender != nil {
 		p.sender.AllowSmoothing(allow)
 	}
 }
 
-// PutRTCP takes a packet from the connection's goroutines.
-func (p *Peer) PutRTCP(packet *stage.Packet) { p.transmitter.port.Post(packet) }
+// RTT is zero until it has been measured.
+func (p *Peer) RTT() time.Duration { return time.Duration(p.rtt.Load()) }
 
-// RoundTrip is zero until it has been measured.
-func (p *Peer) RoundTrip() time.Duration { return time.Duration(p.roundTrip.Load()) }
+// FeedbackAbsent reports whether the peer agreed to TWCC and sends no feedback.
+func (p *Peer) FeedbackAbsent(now time.Time) bool {
+	p.Lock()
+	defer p.Unlock()
+	return p.sender != nil && p.sender.Path(now).FeedbackAbsent
+}
 
 // Stats is the state of the present connection and its first tracks, and zero before there is one.
 type Stats struct {
@@ -161,10 +180,10 @@ type Stats struct {
 
 // Stats may be called once the request has been admitted.
 func (p *Peer) Stats(now time.Time) (s Stats) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.Lock()
+	defer p.Unlock()
 	if p.sender != nil {
-		s.Counts, s.Status = p.sender.Counts(), p.sender.Status(now)
+		s.Counts, s.Status = p.sender.Counts(), p.sender.Path(now)
 	}
 	if len(p.audios) > 0 {
 		s.Audio = p.audios[0].plan
@@ -180,7 +199,7 @@ func (p *Peer) Stats(now time.Time) (s Stats) {
 
 // Close frees what the stages hold. None of them may be running any more.
 func (p *Peer) Close() {
-	p.transmitter.alarm.Stop()
+	p.alarm.Stop()
 	for _, a := range p.audios {
 		a.source.tracks.Remove(a)
 		a.encoder.Close()

@@ -42,13 +42,16 @@ func (w *lossyWire) WriteRTCP(packets []rtcp.Packet) error {
 	return err
 }
 
-// place has the same payload types as any other, so only the MID tells them apart.
-func place(first uint32, videoMID, audioMID string) stream.Terms {
-	track := func(payloadType uint8, ssrc uint32, mid string) stream.Track {
-		return stream.Track{Send: true, Receive: true, PayloadType: payloadType, SSRC: ssrc, MID: mid, MIDExtension: 1, TransportSequence: 2}
+// addTracks gives every track of a kind the same payload types, so only the MID tells them apart.
+func addTracks(p *stream.Parameters, first uint32, videoMID, audioMID string) {
+	track := func(ssrc uint32, mid string) stream.Track {
+		return stream.Track{Send: true, Receive: true, SSRC: ssrc, MID: mid, MIDExtension: 1, TWCC: 2}
 	}
-	return stream.Terms{Video: track(96, first, videoMID), Audio: track(111, first+1, audioMID), RTX: 97, RepairSSRC: first + 2, QuickFeedback: true}
+	p.Video = append(p.Video, stream.VideoTrack{Track: track(first, videoMID), Formats: []stream.Format{{PayloadType: 96, RTX: 97}}, RTXSSRC: first + 2})
+	p.Audio = append(p.Audio, stream.AudioTrack{Track: track(first+1, audioMID), PayloadType: 111})
 }
+
+func never() bool { return false }
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -65,15 +68,15 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 		admitter := must(admission.New(scheduler))
 		ctx, stop := context.WithCancel(t.Context())
 		sending := Options{ID: 1, MaxBitrate: media.Mbps, Events: events, VideoSent: func(media.CodedPicture) bool { return false }}
-		receiving := receive.Options{ID: 2, Events: events, RoundTrip: func() time.Duration { return time.Millisecond }}
+		receiving := receive.Options{ID: 2, Events: events, RTT: func() time.Duration { return time.Millisecond }}
 		modes := []capture.Mode{{Size: media.Size{Width: 320, Height: 180}, FPS: 30}, {Size: media.Size{Width: 480, Height: 270}, FPS: 10}}
 		var shown, heard [2]int
 		for i, mode := range modes {
-			camera := must(OpenCamera(CameraOptions{Source: capture.NewPattern(mode), Want: mode, Codecs: codec.Set{vp8.Codec{}}, Events: events}, admitter))
+			camera := must(OpenCamera(CameraOptions{Source: capture.NewPattern(mode), Off: never, Want: mode, Codecs: codec.Set{vp8.Codec{}}, Events: events}, admitter))
 			defer func() { _ = camera.Close() }()
 			go func() { _ = camera.Run(ctx, nil) }()
 			sending.Cameras = append(sending.Cameras, camera)
-			sending.Microphones = append(sending.Microphones, &Microphone{codec: opus.Codec{}, layout: []media.Layout{media.Speech, media.Music}[i]})
+			sending.Microphones = append(sending.Microphones, &Microphone{options: MicrophoneOptions{Muted: never}, layout: []media.Layout{media.Speech, media.Music}[i]})
 			receiving.Videos = append(receiving.Videos, receive.Video{
 				Codecs: codec.Set{vp8.Codec{}}, Arrived: sending.VideoSent,
 				Show: func(f *media.Frame) {
@@ -96,10 +99,11 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 		request := out.Request()
 		request.Reservations = append(request.Reservations, in.Reservations()...)
 		must(0, admitter.Admit(request))
-		terms := place(1, "face", "voice")
-		terms.More = new(place(11, "screen", "music"))
-		in.Connect(terms, &lossyWire{rtcp: out.PutRTCP}, time.Now())
-		out.Connect(terms, &lossyWire{rtp: in.PutRTP, rtcp: (*stage.Packet).Recycle}, time.Now())
+		parameters := stream.Parameters{QuickFeedback: true}
+		addTracks(&parameters, 1, "face", "voice")
+		addTracks(&parameters, 11, "screen", "music")
+		in.Connect(parameters, &lossyWire{rtcp: out.PutRTCP}, time.Now())
+		out.Connect(parameters, &lossyWire{rtp: in.PutRTP, rtcp: (*stage.Packet).Recycle}, time.Now())
 		out.Start()
 
 		for tick := range 4000 {

@@ -23,8 +23,9 @@ type videoTrack struct {
 	shared      atomic.Bool      // a copy of member.Shared, for the other lanes
 	planned     *sendqueue.Queue // of the connection that the frame in the chain is for
 
-	// queue is nil while the peer does not take the track. The peer's lock guards it.
-	queue *sendqueue.Queue
+	// These are nil while the peer does not take the track. The peer's lock guards them.
+	stream *stream.VideoSender
+	queue  *sendqueue.Queue
 }
 
 // newVideoTrack starts a newcomer in the group if there is already someone to share with.
@@ -47,7 +48,7 @@ func (v *videoTrack) shown(full media.Size) (step int) {
 // connect takes the track's place in a new connection, under the peer's lock.
 func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
 	track := sender.Video(v.place)
-	if v.queue = nil; track == nil || !track.Agreed() {
+	if v.stream, v.queue = track, nil; track == nil {
 		return
 	}
 	o, queue := &v.peer.options, sendqueue.New(track, v.source.options.PreferDetail, now)
@@ -68,39 +69,23 @@ func (v *videoTrack) overflow() {
 		return
 	}
 	var plan adapt.Plan
-	p.mu.Lock()
+	p.Lock()
 	if v.queue != nil {
 		v.queue.Overflow(now)
 		plan = v.queue.Plan
 	}
-	p.mu.Unlock()
+	p.Unlock()
 	if !v.shared.Load() {
 		v.chain.reservation.Wish(now, plan.WantedFPS, plan.Size.Pixels())
 	}
 }
 
-// putCamera takes a frame of the camera's own stream, and reports whether the peer needs it decoded.
-func (v *videoTrack) putCamera(now time.Time, coded sendqueue.Frame, n sendqueue.CameraStream) (transcode bool) {
-	p := v.peer
-	p.mu.Lock()
-	transcode = v.queue != nil && v.queue.PutCamera(now, coded, n)
-	passing := v.queue != nil && v.queue.Passthrough()
-	p.mu.Unlock()
-	if passing {
-		p.transmitter.wake()
-	}
-	if v.passthrough = !transcode; v.passthrough {
-		v.chain.rest(now)
-	}
-	return transcode
-}
-
-// stopPassthrough is for a frame that does not go through putCamera.
+// stopPassthrough is for a frame that does not go through packetizeCamera.
 func (v *videoTrack) stopPassthrough() {
 	if v.passthrough {
 		p := v.peer
-		p.mu.Lock()
-		defer p.mu.Unlock()
+		p.Lock()
+		defer p.Unlock()
 		if v.passthrough = false; v.queue != nil {
 			v.queue.StopPassthrough()
 		}
@@ -110,8 +95,8 @@ func (v *videoTrack) stopPassthrough() {
 // needs is zero while the peer takes no frames from this end's encoders.
 func (v *videoTrack) needs(now time.Time, in adapt.Input) adapt.Needs {
 	p := v.peer
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.Lock()
+	defer p.Unlock()
 	if v.queue == nil || v.passthrough {
 		return adapt.Needs{}
 	}
@@ -122,54 +107,30 @@ func (v *videoTrack) needs(now time.Time, in adapt.Input) adapt.Needs {
 func (v *videoTrack) offer(now time.Time, picture delivery, in adapt.Input) {
 	p := v.peer
 	v.shared.Store(v.member.Shared)
-	p.mu.Lock()
+	p.Lock()
 	switch {
 	case v.queue == nil || v.passthrough:
-		p.mu.Unlock()
+		p.Unlock()
 	case v.member.Shared && !v.queue.HasOwnStream():
-		p.mu.Unlock()
+		p.Unlock()
 		v.chain.rest(now)
 	default:
 		in.Shown, in.Grant.FPS = v.shown(in.Wishes.Size), v.chain.reservation.Allowed()
 		take := v.queue.Offer(now, picture.frame.Captured, in)
 		plan := v.queue.Plan
-		p.mu.Unlock()
+		p.Unlock()
 		v.chain.offer(now, picture, take, plan)
 	}
 }
 
 func (v *videoTrack) plan(now time.Time, size media.Size, encoder codec.Encoder) codec.Plan {
 	p := v.peer
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.Lock()
+	defer p.Unlock()
 	if v.planned = v.queue; v.queue == nil {
-		return codec.Plan{Quantizer: codec.Coarsest} // put will drop it
+		return codec.Plan{Quantizer: codec.Coarsest} // packetize will drop it
 	}
 	return v.queue.PlanFrame(now, size, encoder)
-}
-
-func (v *videoTrack) put(now time.Time, coded sendqueue.Frame) {
-	p := v.peer
-	p.mu.Lock()
-	if v.planned == v.queue && v.queue != nil {
-		v.queue.Put(now, coded)
-	}
-	p.mu.Unlock()
-	p.transmitter.wake()
-}
-
-// putShared takes a frame of the group, if the peer is in it.
-func (v *videoTrack) putShared(now time.Time, coded sendqueue.Frame, plan adapt.Plan) {
-	p := v.peer
-	p.mu.Lock()
-	member := v.shared.Load() && v.queue != nil
-	if member {
-		v.queue.PutShared(now, coded, plan)
-	}
-	p.mu.Unlock()
-	if member {
-		p.transmitter.wake()
-	}
 }
 
 // reserved is the frame rate admitted for the chain that serves the peer.

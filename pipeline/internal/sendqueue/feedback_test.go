@@ -87,7 +87,7 @@ func TestAbsentFeedbackGivesTheFullFrameRate(t *testing.T) {
 	} {
 		call := simulate(t, netsim.Link{Delay: 5 * ms}, c.simOptions, 12*second)
 		f := call.figures(c.from, 12*second)
-		check(t, f, f.fps >= 29.5 && f.width == 1280 && call.sender.Status(call.now).FeedbackAbsent == c.absent, "30 fps with feedback "+name)
+		check(t, f, f.fps >= 29.5 && f.width == 1280 && call.sender.Path(call.now).FeedbackAbsent == c.absent, "30 fps with feedback "+name)
 	}
 }
 
@@ -116,12 +116,12 @@ func TestAnOutageIsNotTakenForAPeerWithLittleFeedback(t *testing.T) {
 		w.run(4 * second)
 		sent := c.sender.Counts().Bytes
 		w.every(4*second, 10*ms, func() {
-			if c.sender.Status(w.now).FeedbackAbsent {
+			if c.sender.Path(w.now).FeedbackAbsent {
 				t.Fatalf("%s: at %v the feedback counts as absent", name, w.age())
 			}
 		})
 		w.run(10 * second)
-		if more := c.sender.Counts().Bytes - sent; more > 5000 || !c.sender.Status(w.now).Stalled {
+		if more := c.sender.Counts().Bytes - sent; more > 5000 || !c.sender.Path(w.now).Stalled {
 			t.Errorf("%s: %v went into the outage", name, more)
 		}
 		w.run(15 * second)
@@ -135,7 +135,7 @@ func TestLossIsRepairedWithoutRTX(t *testing.T) {
 		link := steady(2.5*mbps, oneWay, seed)
 		link.Loss = 0.03
 		c := simulate(t, link, simOptions{sound: true, browser: true, noRTX: true, busy: dancing}, 15*second)
-		f, loss := c.figures(5*second, 15*second), c.sender.Status(c.now).Loss
+		f, loss := c.figures(5*second, 15*second), c.sender.Path(c.now).Loss
 		check(t, f, f.fps >= 28 && f.rate > 1.8*mbps && c.sender.Counts().Keyframes == 1, "the full rate with no more keyframes")
 		check(t, f, loss > 0.01 && loss < 0.06, fmt.Sprint("a loss near 3%, not ", loss))
 	})

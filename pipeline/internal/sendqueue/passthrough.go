@@ -50,16 +50,16 @@ func (p *passthrough) backOff(now time.Time) {
 // Passthrough reports whether the peer is sent the camera's own stream.
 func (q *Queue) Passthrough() bool { return q.source == cameraEncoder }
 
-// StopPassthrough is for when a frame of the camera is not given to PutCamera.
+// StopPassthrough is for when a frame of the camera is not given to AcceptCamera.
 func (q *Queue) StopPassthrough() {
 	if q.Passthrough() {
 		q.source = noEncoder
 	}
 }
 
-// PutCamera takes each frame of the camera's own stream, and hands it to the send buffer if the path can
-// carry that. Otherwise it reports whether the frame should be decoded and offered.
-func (q *Queue) PutCamera(now time.Time, f Frame, c CameraStream) (transcode bool) {
+// AcceptCamera takes each frame of the camera's own stream. If the path can carry that, Passthrough is then true
+// and the frame must be Put. Otherwise it reports whether the frame should be decoded and offered.
+func (q *Queue) AcceptCamera(now time.Time, f Frame, c CameraStream) (transcode bool) {
 	fewKeys := q.KeyInterval > 0 && c.KeyInterval > q.KeyInterval*5/4 // a camera that is set to the same interval is a little uneven
 	if !c.Passable || !q.decodes(f.Settings) || fewKeys && c.MayTranscode {
 		q.StopPassthrough()
@@ -92,6 +92,5 @@ func (q *Queue) PutCamera(now time.Time, f Frame, c CameraStream) (transcode boo
 		return c.MayTranscode
 	}
 	q.Plan.Settings, q.Plan.Size, q.Plan.WantedFPS, q.Plan.Limit = f.Settings, c.Size, c.FPS, ""
-	q.relay(now, f)
 	return false
 }

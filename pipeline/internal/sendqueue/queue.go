@@ -21,15 +21,10 @@ const (
 
 // Frame is an encoded video frame.
 type Frame struct {
-	Settings       codec.Form
+	Settings       codec.Settings
 	Data           []byte
 	Key, Droppable bool
 	Captured       time.Time
-}
-
-// Packetize copies the frame into RTP payloads.
-func (f Frame) Packetize() *stream.Frame {
-	return stream.PacketizeAs(f.Settings.Codec, f.Data, f.Key, f.Captured)
 }
 
 // source is the encoder whose reference frames the peer has. Only a keyframe can change it to another encoder.
@@ -90,7 +85,7 @@ func (q *Queue) path(now time.Time) adapt.Path {
 }
 
 // decodes reports whether the peer can decode what an encoder with these settings makes.
-func (q *Queue) decodes(settings codec.Form) bool {
+func (q *Queue) decodes(settings codec.Settings) bool {
 	highest, ok := q.sender.Takes(settings.Codec)
 	return ok && settings.Profile <= highest
 }
@@ -141,7 +136,7 @@ func (q *Queue) PlanFrame(now time.Time, size media.Size, encoder adapt.Encoder)
 
 // keyRequested reports whether the peer has sent a PLI or FIR that may be answered now.
 func (q *Queue) keyRequested(now time.Time, status stream.Status) bool {
-	return q.sender.KeyAsked() && now.Sub(q.lastKey) > keyEvery+status.RoundTrip && status.Waiting == 0
+	return q.sender.KeyAsked() && now.Sub(q.lastKey) > keyEvery+status.RTT && status.Waiting == 0
 }
 
 // periodicKeyDue picks the frame that is nearest to the end of the interval, and waits out a stall.
@@ -149,36 +144,36 @@ func (q *Queue) periodicKeyDue(now time.Time, status stream.Status) bool {
 	return q.KeyInterval > 0 && now.Sub(q.lastKey) >= q.KeyInterval-adapt.Period(max(q.Plan.FPS, 1))/2 && !status.Stalled
 }
 
-// Put hands a frame of the peer's own encoder to the send buffer.
-func (q *Queue) Put(now time.Time, f Frame) {
+// AcceptOwn takes each frame of the peer's own encoder, and reports whether to Put it.
+func (q *Queue) AcceptOwn(now time.Time, f Frame) bool {
 	if q.state.Encoded(media.Bytes(len(f.Data)), f.Key); f.Key {
 		q.lastKey = now
 	}
 	if q.source == sharedEncoder || q.Passthrough() || q.source == noEncoder && !f.Key || !q.decodes(f.Settings) {
-		return
+		return false
 	}
 	q.source = ownEncoder
-	if q.discarded && !f.Key {
-		// Its reference frame was discarded while it was being encoded.
-		q.sender.Put(now, f.Packetize())
-		q.sender.Discard()
-		return
-	}
-	q.discarded, q.accounted = false, q.sender.Discarded()
-	if _, ok := q.sender.Put(now, f.Packetize()); !ok {
-		q.discarded = true
-		q.Overflows++
-	}
+	return true
 }
 
-// relay hands the send buffer a frame that was not encoded for this peer alone. After a failure
-// the peer needs a keyframe.
-func (q *Queue) relay(now time.Time, f Frame) (ok bool) {
-	if f.Key {
-		q.forceKey, q.lastKey = false, now
+// Put hands the send buffer the packets of the frame that has just been accepted.
+func (q *Queue) Put(now time.Time, f *stream.Frame) {
+	switch {
+	case q.source != ownEncoder:
+		if f.Key() {
+			q.forceKey, q.lastKey = false, now
+		}
+		if _, ok := q.sender.Put(now, f); !ok { // the peer needs a keyframe, as this encoder cannot make up for the loss
+			q.source, q.behind = noEncoder, q.behind || q.source == sharedEncoder
+		}
+	case q.discarded && !f.Key(): // its reference frame was discarded while it was being encoded
+		q.sender.Put(now, f)
+		q.sender.Discard()
+	default:
+		q.discarded, q.accounted = false, q.sender.Discarded()
+		if _, ok := q.sender.Put(now, f); !ok {
+			q.discarded = true
+			q.Overflows++
+		}
 	}
-	if _, ok = q.sender.Put(now, f.Packetize()); !ok {
-		q.source = noEncoder
-	}
-	return ok
 }

@@ -23,40 +23,38 @@ func (q *Queue) Needs(now time.Time, in adapt.Input) adapt.Needs {
 // HasOwnStream reports whether the peer's own encoder must go on until the next shared keyframe.
 func (q *Queue) HasOwnStream() bool { return q.source == ownEncoder }
 
-// PutShared hands a frame of the shared encoder to the send buffer, if the peer can use it.
-func (q *Queue) PutShared(now time.Time, f Frame, shared adapt.Plan) {
+// AcceptShared takes each frame of the shared encoder, and reports whether to Put it.
+func (q *Queue) AcceptShared(now time.Time, f Frame, shared adapt.Plan) bool {
 	status := q.sender.Status(now)
 	q.maxBacklog = max(q.maxBacklog, status.Backlog)
 	switch {
 	case q.Passthrough():
-		return
+		return false
 	case !q.decodes(f.Settings):
 		if q.source == sharedEncoder {
 			q.source = noEncoder
 		}
-		return
+		return false
 	case q.source != sharedEncoder && (!f.Key || status.Stalled):
-		return
+		return false
 	case q.source != sharedEncoder:
 		q.sender.Discard()
 		q.source, q.behind = sharedEncoder, false
 	case status.Backlog > maxSharedBacklog:
 		q.sender.Discard()
 		q.source, q.behind = noEncoder, true
-		return
+		return false
 	}
 	var baseLayerOnly bool
 	if q.Plan, baseLayerOnly = q.state.Follow(now, shared, status.Backlog); f.Droppable {
 		if baseLayerOnly {
-			return
+			return false
 		}
 		// Two intervals allow for the frame before, which is of the base layer and so larger than the mean.
 		if placed, _ := q.sender.Reserve(now, 2*adapt.Period(shared.WantedFPS), stream.NeverStale); !placed {
 			q.Overflows++
-			return
+			return false
 		}
 	}
-	if !q.relay(now, f) {
-		q.behind = true
-	}
+	return true
 }

@@ -67,33 +67,35 @@ type simCall struct {
 
 func (w *world) call(o simOptions) *simCall {
 	c := &simCall{world: w, simOptions: o, previous: -1, anchor: -1}
-	track := stream.Track{Send: true, Receive: true, PayloadType: 96, SSRC: 1, TransportSequence: 3, CaptureTime: 4, PlayoutDelay: 5, MIDExtension: 6, MID: "1"}
+	track := stream.Track{Send: true, Receive: true, SSRC: 1, TWCC: 3, CaptureTime: 4, PlayoutDelay: 5, MIDExtension: 6, MID: "1", CNAME: "sim"}
 	if o.reportsOnly {
-		track.TransportSequence = 0
+		track.TWCC = 0
 	}
-	terms := stream.Terms{Video: track, Audio: track, RTX: 97, RepairSSRC: 2, Parity: 98, ParitySSRC: 4, QuickFeedback: !o.browser, CNAME: "sim"}
-	terms.Audio.PayloadType, terms.Audio.SSRC = 111, 3
+	video := stream.VideoTrack{Track: track, Formats: []stream.Format{{PayloadType: 96, RTX: 97}}, RTXSSRC: 2, FlexFEC: 98, FlexFECSSRC: 4}
+	audio := stream.AudioTrack{Track: track, PayloadType: 111}
+	audio.SSRC = 3
 	if o.browser {
-		terms.Parity, terms.ParitySSRC = 0, 0 // as with Firefox
+		video.FlexFEC, video.FlexFECSSRC = 0, 0 // as with Firefox
 	}
 	if o.noRTX {
-		terms.RTX, terms.RepairSSRC = 0, 0
+		video.Formats[0].RTX, video.RTXSSRC = 0, 0
 	}
+	parameters := stream.Parameters{Video: []stream.VideoTrack{video}, Audio: []stream.AudioTrack{audio}, QuickFeedback: !o.browser}
 	if o.ceiling == 0 {
 		o.ceiling = 2.5 * mbps
 	}
 	forth := &simWire{w: w, path: w.out}
 	c.forth = forth
 	back := &simWire{w: w, path: netsim.NewPath(netsim.Link{Delay: w.link.Delay, Loss: o.backLoss, Fades: w.link.Fades, Holds: w.link.Holds, Seed: w.link.Seed}, w.start)}
-	c.sender = stream.NewSender(terms, forth, o.ceiling, w.random, w.start.Add(o.from))
-	c.receiver = stream.NewReceiver(terms, newSlowPeer(back, o), w.start.Add(o.from))
+	c.sender = stream.NewSender(parameters, forth, o.ceiling, w.random, w.start.Add(o.from))
+	c.receiver = stream.NewReceiver(parameters, newSlowPeer(back, o), w.start.Add(o.from))
 	c.queue = New(c.sender.Video(0), o.preferDetail, w.start.Add(o.from))
 	c.admitSource()
 
 	var respond func()
 	setTransmit, setRespond := w.alarm(func() { c.transmit() }), w.alarm(func() { respond() })
 	c.transmit = func() { setTransmit(c.sender.Transmit(w.now)) }
-	respond = func() { setRespond(c.receiver.Respond(w.now, c.sender.RoundTrip())) }
+	respond = func() { setRespond(c.receiver.Respond(w.now, c.sender.RTT())) }
 	forth.rtp = func(data []byte) {
 		c.arrived = append(c.arrived, sample{w.age(), float64(len(data) + 44)})
 		c.receiver.Packet(data, w.now)
@@ -116,8 +118,8 @@ func (w *world) call(o simOptions) *simCall {
 		held = nil
 		c.transmit()
 	})
-	c.receiver.Picture = c.show
-	c.receiver.Sound = func(s media.CodedSound) {
+	c.receiver.VideoTrack(0).Deliver(c.show)
+	c.receiver.AudioTrack(0).Deliver = func(s media.CodedSound) {
 		said := time.Duration(binary.BigEndian.Uint64(s.Data))
 		c.sounds = append(c.sounds, sample{said, milliseconds(w.age() - said)})
 	}
@@ -144,11 +146,11 @@ func (c *simCall) admitSource() {
 }
 
 func (c *simCall) speak() {
-	plan := adapt.PlanAudio(c.plan, c.sender.Status(c.now))
+	plan := adapt.PlanAudio(c.plan, c.sender.Video(0).Status(c.now))
 	c.plan = plan
 	data := make([]byte, plan.Rate.In(plan.Packet))
 	binary.BigEndian.PutUint64(data, uint64(c.age()))
-	c.sender.PutSound(data, int(plan.Packet/ms)*48, c.now)
+	c.sender.Audio(0).Put(data, int(plan.Packet/ms)*48, c.now)
 	c.spoken++
 	c.transmit()
 	c.at(c.now.Add(plan.Packet), c.speak)
@@ -206,7 +208,9 @@ func (c *simCall) capture() {
 	binary.BigEndian.PutUint32(f.data[1:], uint32(number))
 	data := f.data
 	c.at(c.now.Add(8*ms), func() {
-		c.queue.Put(c.now, Frame{Data: data, Key: key, Captured: captured})
+		if c.queue.AcceptOwn(c.now, Frame{Data: data, Key: key}) {
+			c.queue.Put(c.now, c.sender.Video(0).NewFrame(c.now, media.VP8, data, key, captured))
+		}
 		c.transmit()
 	})
 }
@@ -283,7 +287,7 @@ func (c *simCall) figures(from, to time.Duration) figures {
 	result.delay50, result.delay95 = percentile(delays, 50), percentile(delays, 95)
 	result.age50, result.age95, result.ageMax = percentile(ages, 50), percentile(ages, 95), percentile(ages, 100)
 	result.fps, result.quantizer, result.width = math.Round(10*shown/(to-from).Seconds())/10, math.Round(result.quantizer/shown), math.Round(result.width/shown)
-	result.rate, result.estimate = media.Bytes(total).Per(to-from), c.sender.Status(c.now).Rate
+	result.rate, result.estimate = media.Bytes(total).Per(to-from), c.sender.Video(0).Status(c.now).Rate
 	result.sound95, result.soundRate = percentile(sounds, 95), math.Round(float64(len(sounds))/(to-from).Seconds())
 	return result
 }

@@ -49,9 +49,9 @@ func TestCodecsAreKnownHoweverTheyAreWritten(t *testing.T) {
 			continue
 		}
 		must(t, new(sdp.SessionDescription).UnmarshalString(answer))
-		got := e.Terms()
-		if got.Audio.PayloadType != c.audio || got.Video.PayloadType != c.video || got.RTX != c.rtx ||
-			!got.Audio.Send || got.Video.Send != (c.video != 0) {
+		got := e.Parameters()
+		if got.Audio[0].PayloadType != c.audio || got.Video[0].First().PayloadType != c.video || got.Video[0].First().RTX != c.rtx ||
+			!got.Audio[0].Send || got.Video[0].Send != (c.video != 0) {
 			t.Errorf("%s: got %+v", name, got)
 		}
 	}
@@ -61,10 +61,10 @@ func TestTheMIDExtensionIsAgreedWithoutMovingTheOthers(t *testing.T) {
 	for edit, want := range map[*strings.Replacer]uint8{unedited: 4, strings.NewReplacer(sdp.SDESMidURI, "urn:other"): 0} {
 		a, b := connect(t, both, both, edit)
 		for _, e := range []*testEnd{a, b} {
-			video, audio := e.Terms().Video, e.Terms().Audio
-			if video.TransportSequence != 1 || video.CaptureTime != 2 || video.PlayoutDelay != 3 ||
+			video, audio := e.Parameters().Video[0], e.Parameters().Audio[0]
+			if video.TWCC != 1 || video.CaptureTime != 2 || video.PlayoutDelay != 3 ||
 				video.MIDExtension != want || audio.MIDExtension != want || audio.MID != "0" || video.MID != "1" {
-				t.Errorf("got %+v", e.Terms())
+				t.Errorf("got %+v", e.Parameters())
 			}
 		}
 	}
@@ -76,28 +76,28 @@ func TestRTCPIsCompoundUnlessThePeerAgreesToReducedSize(t *testing.T) {
 		e := newEnd(t, Config{Send: true})
 		_, err := e.Answer(text)
 		must(t, err)
-		if got := e.Terms(); got.CompoundRTCP != want || got.Video.MID != "video0" {
+		if got := e.Parameters(); got.CompoundRTCP != want || got.Video[0].MID != "video0" {
 			t.Errorf("got %+v", got)
 		}
 	}
 }
 
 func TestAScreenHasASectionAndSourcesOfItsOwn(t *testing.T) {
-	sharing := Config{Send: true, Receive: true, Screen: true, Redundancy: true}
+	sharing := Config{Send: true, Receive: true, Screen: true, Member: true}
 	a, b := connect(t, sharing, sharing, unedited)
 	b.collect()
 	for _, e := range []*testEnd{a, b} {
-		camera, screen := e.Terms(), e.Terms().More
+		camera, screen := e.Parameters().Video[0], e.Parameters().Video[1]
 		sources := map[uint32]bool{0: true}
-		for _, ssrc := range []uint32{camera.Video.SSRC, camera.RepairSSRC, camera.ParitySSRC, screen.Video.SSRC, screen.RepairSSRC, screen.ParitySSRC} {
+		for _, ssrc := range []uint32{camera.SSRC, camera.RTXSSRC, camera.FlexFECSSRC, screen.SSRC, screen.RTXSSRC, screen.FlexFECSSRC} {
 			sources[ssrc] = true
 		}
-		if v := screen.Video; len(sources) != 7 || camera.Video.MID != "1" || v.MID != "2" || v.MIDExtension == 0 || !v.Send || !v.Receive || screen.Audio.Send {
+		if len(sources) != 7 || camera.MID != "1" || screen.MID != "2" || screen.MIDExtension == 0 || !screen.Send || !screen.Receive || len(e.Parameters().Audio) != 1 {
 			t.Errorf("got %+v beside %+v", screen, camera)
 		}
 	}
-	screen := a.Terms().More.Video
-	must(t, a.WriteRTP(&rtp.Header{Version: 2, SSRC: screen.SSRC, PayloadType: screen.PayloadType}, []byte("slide")))
+	screen := a.Parameters().Video[1]
+	must(t, a.WriteRTP(&rtp.Header{Version: 2, SSRC: screen.SSRC, PayloadType: screen.First().PayloadType}, []byte("slide")))
 	if got := await(t, b.packets); !strings.HasSuffix(string(got), "slide") {
 		t.Errorf("got %q", got)
 	}
@@ -106,11 +106,11 @@ func TestAScreenHasASectionAndSourcesOfItsOwn(t *testing.T) {
 func TestThereIsNoScreenUnlessBothEndsHaveOne(t *testing.T) {
 	sharing := Config{Send: true, Receive: true, Screen: true}
 	a, b := connect(t, both, sharing, unedited)
-	if a.Terms().More != nil || b.Terms().More != nil || !b.Terms().Video.Send {
-		t.Errorf("got %+v and %+v", a.Terms(), b.Terms())
+	if len(a.Parameters().Video) != 1 || len(b.Parameters().Video) != 1 || !b.Parameters().Video[0].Send {
+		t.Errorf("got %+v and %+v", a.Parameters(), b.Parameters())
 	}
 	a, b = connect(t, Config{Send: true, Screen: true}, Config{Receive: true, Screen: true}, unedited)
-	if from, to := a.Terms().More.Video, b.Terms().More.Video; !from.Send || from.Receive || to.Send || !to.Receive {
+	if from, to := a.Parameters().Video[1], b.Parameters().Video[1]; !from.Send || from.Receive || to.Send || !to.Receive {
 		t.Errorf("towards a watcher: got %+v and %+v", from, to)
 	}
 }
@@ -118,15 +118,15 @@ func TestThereIsNoScreenUnlessBothEndsHaveOne(t *testing.T) {
 func TestOnlyAnotherConferIsSentShortOpusPackets(t *testing.T) {
 	offer := watchersOffer([3]string{"audio", "111", "a=rtpmap:111 opus/48000/2\na=fmtp:111 minptime=10"})
 	for peer, config := range map[string]Config{
-		"confer":       {Send: true, Redundancy: true},
-		"page":         {Send: true, Redundancy: true, Browser: true},
+		"confer":       {Send: true, Member: true},
+		"page":         {Send: true, Member: true, Browser: true},
 		"player":       {Send: true, Browser: true},
 		"media server": {Send: true},
 	} {
 		e := newEnd(t, config)
 		_, err := e.Answer(offer)
 		must(t, err)
-		if got := e.Terms().ShortSound; got != (peer == "confer") {
+		if got := e.Parameters().ShortAudio; got != (peer == "confer") {
 			t.Errorf("a %s takes short packets: %v", peer, got)
 		}
 	}

@@ -17,6 +17,8 @@ const (
 	captureTimeURI  = "http://www.webrtc.org/experiments/rtp-hdrext/abs-capture-time"
 	playoutDelayURI = "http://www.webrtc.org/experiments/rtp-hdrext/playout-delay"
 	flexFECName     = "flexfec-03"
+	// maxFormats bounds the formats of a track, which are searched for each packet.
+	maxFormats = 8
 )
 
 var (
@@ -54,7 +56,7 @@ func mediaEngine(config Config) (*webrtc.MediaEngine, error) {
 	for _, c := range config.videoCodecs() {
 		err = errors.Join(err, m.RegisterCodec(c, video))
 	}
-	if err = errors.Join(err, codec(flexFEC, 98, video)); config.Redundancy {
+	if err = errors.Join(err, codec(flexFEC, 98, video)); config.Member {
 		err = errors.Join(err, codec(red, 63, audio), codec(videoRED, 99, video), codec(videoREDRTX, 100, video), codec(ulpfec, 101, video))
 	}
 	return m, errors.Join(
@@ -130,11 +132,8 @@ func (a sectionPair) number(key, value string) uint8 {
 	return a.remote.number(key, value)
 }
 
-func (a sectionPair) track(payloadType uint8) stream.Track {
-	t := stream.Track{PayloadType: payloadType}
-	if t.PayloadType == 0 {
-		return t
-	}
+// track adds what was negotiated for a codec to t, which has this end's SSRC and CNAME.
+func (a sectionPair) track(t stream.Track, payloadType uint8) stream.Track {
 	t.Send = a.local.sends() && a.remote.receives()
 	t.Receive = a.local.receives() && a.remote.sends()
 	t.CaptureTime = a.number("extmap", captureTimeURI)
@@ -143,51 +142,52 @@ func (a sectionPair) track(payloadType uint8) stream.Track {
 		t.MID, t.MIDExtension = mids[0], a.number("extmap", sdp.SDESMidURI)
 	}
 	feedback := values(a.remote, "rtcp-fb")
-	if slices.Contains(feedback, fmt.Sprint(t.PayloadType, " transport-cc")) || slices.Contains(feedback, "* transport-cc") {
-		t.TransportSequence = a.number("extmap", sdp.TransportCCURI)
+	if slices.Contains(feedback, fmt.Sprint(payloadType, " transport-cc")) || slices.Contains(feedback, "* transport-cc") {
+		t.TWCC = a.number("extmap", sdp.TransportCCURI)
 	}
 	return t
 }
 
-// readTerms adds what was negotiated to own, which has this end's SSRCs and CNAME. answered says that local is the
-// answer.
-func readTerms(own stream.Terms, local, remote *sdp.SessionDescription, answered bool) stream.Terms {
-	terms, video := readVideo(own, local, remote, 0, answered)
+// readParameters adds what was negotiated to own, whose tracks have this end's SSRCs and CNAMEs. answered says that
+// local is the answer.
+func readParameters(own stream.Parameters, local, remote *sdp.SessionDescription, answered bool) (p stream.Parameters) {
 	var audio sectionPair
 	audio.local, _ = findSection(local, "audio", 0)
 	audio.remote, _ = findSection(remote, "audio", 0)
-	terms.Audio = audio.track(audio.number("rtpmap", "opus"))
-	terms.Audio.SSRC = own.Audio.SSRC
-	// The sections share one transport, and some browsers say it only in the video's.
-	terms.CompoundRTCP = !audio.remote.has("rtcp-rsize") && !video.remote.has("rtcp-rsize")
-	if terms.Audio.PayloadType != 0 {
-		terms.RED = audio.number("rtpmap", "red")
-	}
-	if own.More != nil {
-		if screen, _ := readVideo(*own.More, local, remote, 1, answered); screen.Video.PayloadType != 0 {
-			terms.More = &screen
+	p.Audio = []stream.AudioTrack{audio.audioTrack(own.Audio[0])}
+	p.CompoundRTCP = !audio.remote.has("rtcp-rsize")
+	for index, track := range own.Video {
+		var video sectionPair
+		var ours, theirs []string
+		video.local, ours = findSection(local, "video", index)
+		video.remote, theirs = findSection(remote, "video", index)
+		if track.Formats = video.formats(ours, theirs, answered); index > 0 && len(track.Formats) == 0 {
+			break
 		}
+		p.Video = append(p.Video, video.videoTrack(track))
+		// The sections share one transport, and some browsers say it only in the video's.
+		p.CompoundRTCP = p.CompoundRTCP && !video.remote.has("rtcp-rsize")
 	}
-	return terms
+	return p
 }
 
-// readVideo returns the terms of one section of video.
-func readVideo(own stream.Terms, local, remote *sdp.SessionDescription, index int, answered bool) (terms stream.Terms, video sectionPair) {
-	var ours, theirs []string
-	video.local, ours = findSection(local, "video", index)
-	video.remote, theirs = findSection(remote, "video", index)
-	copy(terms.Formats[:], video.formats(ours, theirs, answered))
-	terms.Video, terms.CNAME = video.track(terms.Formats[0].PayloadType), own.CNAME
-	if terms.Video.SSRC = own.Video.SSRC; terms.Video.PayloadType == 0 {
-		return terms, video
+func (a sectionPair) audioTrack(t stream.AudioTrack) stream.AudioTrack {
+	if t.PayloadType = a.number("rtpmap", "opus"); t.PayloadType != 0 {
+		t.Track, t.RED = a.track(t.Track, t.PayloadType), a.number("rtpmap", "red")
 	}
-	if terms.RTX = terms.Formats[0].RTX; terms.RTX != 0 {
-		terms.RepairSSRC = own.RepairSSRC
+	return t
+}
+
+// videoTrack completes a track that has its formats.
+func (a sectionPair) videoTrack(t stream.VideoTrack) stream.VideoTrack {
+	if len(t.Formats) == 0 {
+		return stream.VideoTrack{Track: t.Track}
 	}
-	if terms.Parity = video.number("rtpmap", flexFECName); terms.Parity != 0 {
-		terms.ParitySSRC = own.ParitySSRC
+	t.Track, t.Formats = a.track(t.Track, t.First().PayloadType), t.Formats[:min(len(t.Formats), maxFormats)]
+	if t.First().RTX == 0 {
+		t.RTXSSRC = 0
 	}
-	terms.VideoRED, terms.ULPFEC = video.number("rtpmap", "red"), video.number("rtpmap", "ulpfec")
-	terms.VideoREDRTX = video.number("fmtp", fmt.Sprint("apt=", terms.VideoRED))
-	return terms, video
+	t.FlexFEC, t.RED, t.ULPFEC = a.number("rtpmap", flexFECName), a.number("rtpmap", "red"), a.number("rtpmap", "ulpfec")
+	t.REDRTX = a.number("fmtp", fmt.Sprint("apt=", t.RED))
+	return t
 }

@@ -1,4 +1,4 @@
-package send
+package screenshare
 
 import (
 	"time"
@@ -6,7 +6,6 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
 	"github.com/confer-rtc/confer/pipeline/internal/adapt"
-	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
 )
 
 const (
@@ -26,9 +25,9 @@ const (
 	screenKeyEvery = time.Second
 )
 
-// screenPacer decides when one connection is sent a frame of a screen: one at a time, as soon as the last has left.
+// pacer decides when one connection is sent a frame of a screen: one at a time, as soon as the last has left.
 // It is not safe for concurrent use, with itself or with its sender.
-type screenPacer struct {
+type pacer struct {
 	sender           *stream.VideoSender
 	forceKey, asked  bool
 	sharp, large     bool // as of the last frame
@@ -37,25 +36,17 @@ type screenPacer struct {
 	ordered, keyLeft time.Time
 }
 
-// newScreenPacer starts with a keyframe.
-func newScreenPacer(sender *stream.VideoSender) *screenPacer {
-	return &screenPacer{sender: sender, forceKey: true}
-}
-
-// ForceKey makes a frame a keyframe soon.
-func (s *screenPacer) ForceKey() { s.forceKey = true }
-
-// KeyNewlyAsked reports whether the peer has asked for a keyframe since the last call.
-func (s *screenPacer) KeyNewlyAsked() bool {
+// keyNewlyAsked reports whether the peer has asked for a keyframe since the last call.
+func (s *pacer) keyNewlyAsked() bool {
 	was := s.asked
 	s.asked = s.sender.KeyAsked()
 	return s.asked && !was
 }
 
-func (s *screenPacer) wantsKey() bool { return s.forceKey || s.sender.KeyAsked() }
+func (s *pacer) wantsKey() bool { return s.forceKey || s.sender.KeyAsked() }
 
-// Due is when the next frame should be encoded, if the last has left. changed says that there is a newer capture.
-func (s *screenPacer) Due(changed bool) (at time.Time, ready bool) {
+// due is when the next frame should be encoded, if the last has left. changed says that there is a newer capture.
+func (s *pacer) due(changed bool) (at time.Time, ready bool) {
 	at = s.left.Add(s.keepAlive)
 	if key := s.keyLeft.Add(screenKeyEvery); s.wantsKey() && key.Before(at) {
 		at = key
@@ -66,9 +57,9 @@ func (s *screenPacer) Due(changed bool) (at time.Time, ready bool) {
 	return at, s.sender.Empty()
 }
 
-// Latest is when the next frame should be encoded even if the processor is short, since the keyframe that a browser
+// latest is when the next frame should be encoded even if the processor is short, since the keyframe that a browser
 // would ask for costs more. It is zero before the first order.
-func (s *screenPacer) Latest() time.Time {
+func (s *pacer) latest() time.Time {
 	switch {
 	case s.ordered.IsZero():
 		return time.Time{}
@@ -78,31 +69,31 @@ func (s *screenPacer) Latest() time.Time {
 	return s.left.Add(lastKeepAlive)
 }
 
-// Order is what the path asks of a screen's frame.
-type Order struct {
-	Budget media.Bytes
-	Key    bool
+// order is what the path asks of a screen's frame.
+type order struct {
+	budget media.Bytes
+	key    bool
 }
 
-// Order is for the frame that is about to be encoded.
-func (s *screenPacer) Order(now time.Time) Order {
-	budget := min(max(s.sender.Gaps(now).In(screenFrameTime), leastScreenBudget), mostScreenBudget)
-	o := Order{budget, s.wantsKey() && now.Sub(s.keyLeft) >= screenKeyEvery}
-	s.ordered, s.forceKey = now, s.forceKey && !o.Key
+// order is for the frame that is about to be encoded.
+func (s *pacer) order(now time.Time) order {
+	budget := min(max(s.sender.SpareRate(now).In(screenFrameTime), leastScreenBudget), mostScreenBudget)
+	o := order{budget, s.wantsKey() && now.Sub(s.keyLeft) >= screenKeyEvery}
+	s.ordered, s.forceKey = now, s.forceKey && !o.key
 	return o
 }
 
-// Put hands the send buffer the frame of the last Order.
-func (s *screenPacer) Put(now time.Time, coded sendqueue.Frame, progress Progress) {
-	s.large, s.sharp = media.Bytes(len(coded.Data)) > s.sender.Status(now).Rate.In(largeFrame), progress != Blurred
-	if s.keepAlive = min(2*s.keepAlive, lastKeepAlive); progress != Unchanged {
+// packetize hands the send buffer the frame of the last order.
+func (s *pacer) packetize(now time.Time, j *job) {
+	s.large, s.sharp = media.Bytes(len(j.data)) > s.sender.Status(now).Rate.In(largeFrame), j.progress != blurred
+	if s.keepAlive = min(2*s.keepAlive, lastKeepAlive); j.progress != unchanged {
 		s.keepAlive = firstKeepAlive
 	}
-	s.sender.PutScreen(now, coded.Packetize(), s.large && now.Sub(s.largeLeft) > pageGap)
+	s.sender.PutScreen(now, s.sender.NewFrame(now, media.VP8, j.data, j.key, j.began), s.large && now.Sub(s.largeLeft) > pageGap)
 }
 
-// Left notes that a frame's last packet has been sent.
-func (s *screenPacer) Left(now time.Time, key bool) {
+// noteLeft notes that a frame's last packet has been sent.
+func (s *pacer) noteLeft(now time.Time, key bool) {
 	if s.left = now; s.large {
 		s.largeLeft = now
 	}

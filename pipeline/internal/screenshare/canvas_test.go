@@ -1,4 +1,4 @@
-package send
+package screenshare
 
 import (
 	"bytes"
@@ -22,31 +22,31 @@ func speckled(seed uint64, scrolled int) *media.Frame {
 }
 
 func TestACanvasCodesWhatChangedAndSharpensTheRest(t *testing.T) {
-	var c Canvas
+	var c canvas
 	defer c.Close()
 	const all, sharpest = 21 * 12, 20
-	expect := func(what string, picture *media.Frame, key, thorough bool, quantizer, blocks int, want Progress) {
+	expect := func(what string, picture *media.Frame, key, thorough bool, quantizer, blocks int, want progress) {
 		t.Helper()
-		plan, progress := c.Plan(picture, Order{Budget: 2000})
+		plan, progress := c.Plan(picture, order{budget: 2000})
 		active := bytes.Count(plan.Active, []byte{1})
 		if (plan.Past == codec.Lost) != key || plan.Thorough != thorough || plan.Quantizer != quantizer || active != blocks || progress != want {
 			t.Errorf("%s: %d blocks at %d, past %v, thorough %v, progress %v", what, active, plan.Quantizer, plan.Past, plan.Thorough, progress)
 		}
 	}
 	first := speckled(1, 0)
-	expect("the first", first, true, false, codec.Coarsest, all, Blurred)
+	expect("the first", first, true, false, codec.Coarsest, all, blurred)
 	frames := 0
-	for progress := Blurred; progress == Blurred && frames < 100; frames++ {
-		_, progress = c.Plan(first, Order{Budget: 2000})
+	for progress := blurred; progress == blurred && frames < 100; frames++ {
+		_, progress = c.Plan(first, order{budget: 2000})
 	}
 	if frames < 8 || frames > 14 {
 		t.Errorf("sharpening took %d frames", frames)
 	}
-	expect("the same again", speckled(1, 0), false, false, sharpest, 0, Unchanged)
+	expect("the same again", speckled(1, 0), false, false, sharpest, 0, unchanged)
 	tinted := speckled(1, 0)
 	tinted.Data[len(tinted.Data)-1]++
-	expect("a colour in the last corner", tinted, false, false, sharpest, 1, Sharp)
-	expect("a new page", speckled(2, 0), true, false, codec.Coarsest, all, Blurred)
-	expect("a scroll", speckled(2, 40), false, true, codec.Coarsest, all, Blurred)
-	expect("a film", speckled(3, 0), false, false, codec.Coarsest, all, Blurred)
+	expect("a colour in the last corner", tinted, false, false, sharpest, 1, sharp)
+	expect("a new page", speckled(2, 0), true, false, codec.Coarsest, all, blurred)
+	expect("a scroll", speckled(2, 40), false, true, codec.Coarsest, all, blurred)
+	expect("a film", speckled(3, 0), false, false, codec.Coarsest, all, blurred)
 }

@@ -1,4 +1,4 @@
-package send
+package screenshare
 
 import (
 	"bytes"
@@ -27,14 +27,14 @@ const (
 	scrollSamples, longestScroll = 16, 256
 )
 
-// Progress is what a frame leaves to do.
-type Progress int
+// progress is what a frame leaves to do.
+type progress int
 
-// After Blurred further frames would make the picture sharper. An Unchanged one was sharp before.
+// After blurred further frames would make the picture sharper. An unchanged one was sharp before.
 const (
-	Blurred Progress = iota
-	Sharp
-	Unchanged
+	blurred progress = iota
+	sharp
+	unchanged
 )
 
 type block struct {
@@ -42,9 +42,9 @@ type block struct {
 	pass   uint8 // zero if the receiver has not got it
 }
 
-// Canvas follows what one receiver has of a screen, block by block, and chooses those that each frame codes. Its
+// canvas follows what one receiver has of a screen, block by block, and chooses those that each frame codes. Its
 // zero value is ready. It reads every pixel, and so is not for lanes.
-type Canvas struct {
+type canvas struct {
 	picture  *media.Frame // the last that was planned for
 	columns  int
 	blocks   []block
@@ -56,17 +56,17 @@ type Canvas struct {
 
 // Plan codes all that has changed, as finely as the budget allows, and spends the rest on sharpening. The coarsest pass
 // may exceed the budget. The plan is valid until the next call.
-func (c *Canvas) Plan(picture *media.Frame, o Order) (codec.Plan, Progress) {
-	key := c.compare(picture) || o.Key
+func (c *canvas) Plan(picture *media.Frame, o order) (codec.Plan, progress) {
+	key := c.compare(picture) || o.key
 	changed, all, least := c.survey(key)
 	// A new page is cleaner as a keyframe, which has no ghost of the old one, and hardly larger.
-	large := changed*passes[1].bytes > float64(o.Budget)
+	large := changed*passes[1].bytes > float64(o.budget)
 	if large && !c.large && !c.scrolled && changed > newPage*all {
 		key = true
 		changed, _, least = c.survey(key)
 	}
 	c.large = large
-	budget, pass := float64(o.Budget), lastPass
+	budget, pass := float64(o.budget), lastPass
 	for pass > 1 && changed*passes[pass].bytes > budget {
 		pass--
 	}
@@ -85,7 +85,7 @@ func (c *Canvas) Plan(picture *media.Frame, o Order) (codec.Plan, Progress) {
 
 // survey returns the detail of the changed blocks and of all blocks, and the coarsest pass among the unchanged.
 // For a keyframe every block counts as changed.
-func (c *Canvas) survey(key bool) (changed, all float64, least int) {
+func (c *canvas) survey(key bool) (changed, all float64, least int) {
 	least = lastPass
 	for i := range c.blocks {
 		b := &c.blocks[i]
@@ -99,8 +99,8 @@ func (c *Canvas) survey(key bool) (changed, all float64, least int) {
 }
 
 // choose takes the blocks that have changed, if asked to, and from the top as many coarser ones as spare bytes pay for.
-func (c *Canvas) choose(pass int, changes bool, spare float64) Progress {
-	progress := Unchanged
+func (c *canvas) choose(pass int, changes bool, spare float64) progress {
+	left := unchanged
 	for i := range c.blocks {
 		b := &c.blocks[i]
 		c.active[i] = 0
@@ -108,17 +108,17 @@ func (c *Canvas) choose(pass int, changes bool, spare float64) Progress {
 			if b.pass > 0 {
 				spare -= float64(b.detail) * (passes[pass].bytes - passes[b.pass].bytes)
 			}
-			b.pass, c.active[i], progress = uint8(pass), 1, min(progress, Sharp)
+			b.pass, c.active[i], left = uint8(pass), 1, min(left, sharp)
 		}
 		if int(b.pass) < lastPass {
-			progress = Blurred
+			left = blurred
 		}
 	}
-	return progress
+	return left
 }
 
 // compare marks the blocks that differ from the last picture, and reports whether the size does.
-func (c *Canvas) compare(picture *media.Frame) (resized bool) {
+func (c *canvas) compare(picture *media.Frame) (resized bool) {
 	before := c.picture
 	if c.scrolled = false; before == picture {
 		return false
@@ -139,7 +139,7 @@ func (c *Canvas) compare(picture *media.Frame) (resized bool) {
 	return resized
 }
 
-func (c *Canvas) area(i int, picture *media.Frame) image.Rectangle {
+func (c *canvas) area(i int, picture *media.Frame) image.Rectangle {
 	x, y := i%c.columns*codec.Block, i/c.columns*codec.Block
 	return image.Rect(x, y, min(x+codec.Block, picture.Width), min(y+codec.Block, picture.Height))
 }
@@ -175,7 +175,7 @@ func detail(picture *media.Frame, area image.Rectangle) int32 {
 }
 
 // findsScroll reports whether most of the detail that has changed stood higher or lower in the picture before.
-func (c *Canvas) findsScroll(before, picture *media.Frame) bool {
+func (c *canvas) findsScroll(before, picture *media.Frame) bool {
 	telling := func(b block) bool { return b.pass == 0 && b.detail > 8*plainDetail }
 	count, seen, found := 0, 0, 0
 	for _, b := range c.blocks {
@@ -202,7 +202,7 @@ func (c *Canvas) findsScroll(before, picture *media.Frame) bool {
 }
 
 // Close lets go of the last picture.
-func (c *Canvas) Close() {
+func (c *canvas) Close() {
 	if c.picture != nil {
 		c.picture.Release()
 		c.picture = nil

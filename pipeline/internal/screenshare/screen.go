@@ -1,4 +1,4 @@
-package send
+package screenshare
 
 import (
 	"context"
@@ -23,27 +23,27 @@ const (
 	regrantTime = 20 * time.Millisecond
 )
 
-// Screen is a shared screen. Its source, "screen", chooses the peer whose turn it is, and "encode screen" makes that
-// peer's frame off the lanes. One frame is made at a time, always from the newest capture.
-type Screen struct {
+// screen is a shared screen. Its source, "screen", chooses the peer whose turn it is, "encode screen" makes that
+// peer's frame off the lanes, and "screen" packetizes it. One frame is made at a time, always from the newest capture.
+type screen struct {
 	source      capture.Video
 	codec       codec.Video
-	events      stage.Events
+	fail        func(error)
 	admission   *admission.Controller
 	reservation admission.Filler
-	tracks      stage.List[*screenTrack]
+	tracks      stage.List[*track]
 
 	newest  *rbe.Buffer[*media.Frame]
 	changes atomic.Uint64 // counts the source's frames
 	turns   *rbe.Port[struct{}]
 	woken   atomic.Bool
-	jobs    *rbe.Port[*screenJob]
-	done    atomic.Pointer[screenJob]
+	jobs    *rbe.Port[*job]
+	done    atomic.Pointer[job]
 	alarm   *stage.Alarm
 
 	// These belong to the source.
-	job     screenJob
-	wishes  []screenWish // reused for each turn
+	job     job
+	wishes  []wish // reused for each turn
 	working bool
 	shown   time.Time // when a frame last showed anything new
 
@@ -52,17 +52,17 @@ type Screen struct {
 	picture *media.Frame // the newest, which a still screen does not give again
 }
 
-// OpenScreen has the stages admitted, and owns the source unless it fails. Frames flow once Run is called.
-func OpenScreen(source capture.Video, vp8 codec.Video, events stage.Events, admitter *admission.Controller) (*Screen, error) {
-	s := &Screen{
-		source: source, codec: vp8, events: events, admission: admitter,
-		newest: rbe.NewBuffer(1, (*media.Frame).Release), turns: rbe.NewPort[struct{}](nil), jobs: rbe.NewPort[*screenJob](nil),
+// newScreen has the stages admitted, and owns the source unless it fails. Frames flow once Run is called.
+func newScreen(source capture.Video, vp8 codec.Video, fail func(error), admitter *admission.Controller) (*screen, error) {
+	s := &screen{
+		source: source, codec: vp8, fail: fail, admission: admitter,
+		newest: rbe.NewBuffer(1, (*media.Frame).Release), turns: rbe.NewPort[struct{}](nil), jobs: rbe.NewPort[*job](nil),
 	}
 	s.alarm = stage.NewAlarm(s.wake)
 	s.reservation.Specs = func(rate rbe.Rate, cost time.Duration) []rbe.Spec {
 		return []rbe.Spec{
 			rbe.Source[struct{}]{Name: "screen", Port: s.turns, Program: s.turn, Rate: rate, Cost: cost},
-			rbe.Background[*screenJob]{Name: "encode screen", Port: s.jobs, Program: s.encode, Space: 1},
+			rbe.Background[*job]{Name: "encode screen", Port: s.jobs, Program: s.encode, Space: 1},
 		}
 	}
 	if err := admitter.AdmitFiller(&s.reservation); errors.Is(err, admission.ErrFull) {
@@ -74,7 +74,7 @@ func OpenScreen(source capture.Video, vp8 codec.Video, events stage.Events, admi
 }
 
 // Run reads the source until it or ctx ends.
-func (s *Screen) Run(ctx context.Context) error {
+func (s *screen) Run(ctx context.Context) error {
 	return s.source.Run(ctx, func(raw *media.Frame) {
 		s.newest.Replace(raw)
 		s.changes.Add(1)
@@ -82,14 +82,14 @@ func (s *Screen) Run(ctx context.Context) error {
 	})
 }
 
-func (s *Screen) wake() {
+func (s *screen) wake() {
 	if !s.woken.Swap(true) {
 		s.turns.Post(struct{}{})
 	}
 }
 
 // turn sends the frame that has been made, and orders the next when its turn has come.
-func (s *Screen) turn(event *rbe.Event, _ struct{}) {
+func (s *screen) turn(event *rbe.Event, _ struct{}) {
 	s.woken.Store(false)
 	now, changes := event.Now(), s.changes.Load()
 	if j := s.done.Swap(nil); j != nil {
@@ -103,9 +103,9 @@ func (s *Screen) turn(event *rbe.Event, _ struct{}) {
 	s.wishes = s.wishes[:0]
 	busy := now.Sub(s.shown) < stillAfter
 	for _, t := range s.tracks.All() {
-		wish, ready, fresh := t.wish(changes)
+		w, ready, fresh := t.wish(changes)
 		if busy = busy || fresh; ready {
-			s.wishes = append(s.wishes, wish)
+			s.wishes = append(s.wishes, w)
 		}
 	}
 	s.reservation.Wish(busy)
@@ -125,8 +125,8 @@ func (s *Screen) turn(event *rbe.Event, _ struct{}) {
 }
 
 // nextTurn picks the track that is due first, once the encoder has rested. A track that must send a keep-alive sooner comes before it.
-func nextTurn(wishes []screenWish, rested time.Time) (next *screenTrack, at time.Time) {
-	first := slices.MinFunc(wishes, func(a, b screenWish) int { return a.due.Compare(b.due) })
+func nextTurn(wishes []wish, rested time.Time) (next *track, at time.Time) {
+	first := slices.MinFunc(wishes, func(a, b wish) int { return a.due.Compare(b.due) })
 	if next, at = first.track, first.due; rested.After(at) {
 		at = rested
 	}
@@ -138,19 +138,19 @@ func nextTurn(wishes []screenWish, rested time.Time) (next *screenTrack, at time
 	return next, at
 }
 
-func (s *Screen) encode(_ *rbe.Event, j *screenJob) {
+func (s *screen) encode(_ *rbe.Event, j *job) {
 	j.began = time.Now()
 	if raw, _, ok := s.newest.Take(); ok {
 		picture, err := s.yuv.Picture(raw)
 		if err != nil {
-			s.events.Fail(err)
+			s.fail(err)
 			return
 		}
 		s.release()
 		s.picture = picture
 	}
 	if err := j.track.encode(s.picture, j); err != nil {
-		s.events.Fail(err)
+		s.fail(err)
 		return
 	}
 	j.took = time.Since(j.began)
@@ -158,17 +158,17 @@ func (s *Screen) encode(_ *rbe.Event, j *screenJob) {
 	s.wake()
 }
 
-func (s *Screen) release() {
+func (s *screen) release() {
 	if s.picture != nil {
 		s.picture.Release()
 	}
 }
 
-// Close must come after Run has returned, and not at the same time as Add or Remove.
-func (s *Screen) Close() error {
+// Close must come after Run has returned, and not at the same time as follow.
+func (s *screen) Close() error {
 	s.admission.ReleaseFiller(&s.reservation)
 	for _, t := range s.tracks.All() {
-		s.Remove(t.peer)
+		s.remove(t)
 	}
 	s.alarm.Stop()
 	s.release()
