@@ -44,7 +44,7 @@ type Video interface {
 // Audio is a source of audio blocks.
 type Audio interface {
 	// Run delivers blocks until ctx ends or a pipe closes, and then returns nil. deliver must not block.
-	Run(ctx context.Context, deliver func(media.Sound)) error
+	Run(ctx context.Context, deliver func(media.AudioBlock)) error
 	// Microphone reports whether the audio comes from a room, and so may need echo cancellation.
 	Microphone() bool
 	// Close frees the source. Run must have returned, if it was called.

@@ -20,7 +20,7 @@ func watch(t *testing.T, name string, want Mode, notice func(string)) *Running[*
 	return Start(t, video)
 }
 
-func listen(t *testing.T, name string, notice func(string)) *Running[media.Sound] {
+func listen(t *testing.T, name string, notice func(string)) *Running[media.AudioBlock] {
 	t.Helper()
 	audio, err := AudioOptions{Notice: notice}.Open(name)
 	Must(t, err)

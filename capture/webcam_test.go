@@ -54,7 +54,7 @@ func wantWebcamPicture(t *testing.T, raw *media.Frame, format media.Format) {
 		t.Fatalf("got %v in format %d, want format %d", raw.Size, raw.Format, format)
 	}
 	if format != media.AnnexB {
-		f, err := new(yuv.Converter).Picture(raw)
+		f, err := new(yuv.Converter).Convert(raw)
 		Must(t, err)
 		WantColour(t, f, 3, Green, 4)
 	}

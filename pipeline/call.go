@@ -43,7 +43,7 @@ type Call struct {
 	camera     *send.Camera
 	video      *device.Camera // the camera's source
 	microphone *send.Microphone
-	display    playout.Screen
+	display    playout.Display
 	speaker    *receive.Speaker
 
 	snapshot atomic.Pointer[state]

@@ -69,8 +69,8 @@ func (c *Call) openDisplay() error {
 	if c.config.VideoOut == None {
 		return nil
 	}
-	c.arranging.Lock() // a command may come before OpenScreen returns
-	screen, err := playout.OpenScreen(playout.ScreenOptions{
+	c.arranging.Lock() // a command may come before OpenDisplay returns
+	screen, err := playout.OpenDisplay(playout.DisplayOptions{
 		Name: cmp.Or(c.config.VideoOut, window), Size: c.config.VideoOutSize,
 		FPS: cmp.Or(c.config.FPS, int(defaultMode.FPS)), Notice: c.notice,
 		Call: c, Controls: c.config.Controls, Shown: c.boxes.set,
@@ -93,7 +93,7 @@ func (c *Call) hasWindow() bool {
 
 // tile returns the function that shows frames in one tile of the display.
 func (c *Call) tile(id int) func(*media.Frame) {
-	return func(picture *media.Frame) { c.display.Show(id, picture) }
+	return func(frame *media.Frame) { c.display.Show(id, frame) }
 }
 
 // arrange tells the display who is there, and each member the size at which it is shown.

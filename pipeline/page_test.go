@@ -55,7 +55,7 @@ type page struct {
 
 // newPage draws the text of a seed, scrolled by so many lines.
 func newPage(seed uint64, scrolled int) page {
-	p := page{new(media.Pool).Picture(fullHD), map[image.Point]rune{}}
+	p := page{new(media.Pool).I420(fullHD), map[image.Point]rune{}}
 	for i := range p.picture.Data {
 		if p.picture.Data[i] = 128; i < fullHD.Pixels() {
 			p.picture.Data[i] = 235
@@ -144,7 +144,7 @@ func (desktop) Close() error { return nil }
 
 // monitor keeps the last picture of a shared screen from the output that it stands before.
 type monitor struct {
-	playout.Screen
+	playout.Display
 	mu     sync.Mutex
 	last   *media.Frame
 	frames []time.Time
@@ -152,7 +152,7 @@ type monitor struct {
 
 func (m *monitor) Show(id int, picture *media.Frame) {
 	if id >= 0 {
-		m.Screen.Show(id, picture)
+		m.Display.Show(id, picture)
 		return
 	}
 	m.mu.Lock()

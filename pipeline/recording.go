@@ -94,27 +94,27 @@ type recordingTap struct {
 	sent, received, screenSent, screenReceived record.Stream
 }
 
-func (t *recordingTap) receivedVideo(p media.CodedPicture) (askKey bool) {
+func (t *recordingTap) receivedVideo(p media.EncodedFrame) (askKey bool) {
 	return t.recorder.Video(t.id, t.name, &t.received, p)
 }
 
-func (t *recordingTap) receivedAudio(s media.CodedSound) { t.recorder.Audio(t.id, t.name, s) }
+func (t *recordingTap) receivedAudio(s media.AudioPacket) { t.recorder.Audio(t.id, t.name, s) }
 
-func (t *recordingTap) receivedScreen(p media.CodedPicture) (askKey bool) {
+func (t *recordingTap) receivedScreen(p media.EncodedFrame) (askKey bool) {
 	return t.state().recordingTo != "" && t.recorder.Screen(screenTile(t.id), t.name+" screen", &t.screenReceived, p)
 }
 
-func (t *recordingTap) sentVideo(p media.CodedPicture) (askKey bool) {
+func (t *recordingTap) sentVideo(p media.EncodedFrame) (askKey bool) {
 	return t.state().recordsSelfFrom(t.id, false) && t.recorder.Video(selfID, t.ownName(), takeOver(&t.recorded, &t.sent), p)
 }
 
-func (t *recordingTap) sentAudio(s media.CodedSound) {
+func (t *recordingTap) sentAudio(s media.AudioPacket) {
 	if t.state().recordsSelfFrom(t.id, false) {
 		t.recorder.Audio(selfID, t.ownName(), s)
 	}
 }
 
-func (t *recordingTap) sentScreen(p media.CodedPicture) (askKey bool) {
+func (t *recordingTap) sentScreen(p media.EncodedFrame) (askKey bool) {
 	return t.state().recordsSelfFrom(t.id, true) && t.recorder.Screen(ownScreenID, t.ownName()+" screen", takeOver(&t.screenRecorded, &t.screenSent), p)
 }
 

@@ -54,12 +54,12 @@ func (c *Call) peerStats(m member, now time.Time) PeerStats {
 		Send: SendStats{
 			ReservedFPS: rounded(out.ReservedFPS), Width: out.Plan.Size.Width, Height: out.Plan.Size.Height, Limit: out.Plan.Limit,
 			EstimateKbps: math.Round(float64(out.Status.Rate / media.Kbps)), Loss: rounded(out.Status.Loss),
-			Buffer: milliseconds(out.Backlog), Overflows: out.Overflows, SoundPacket: milliseconds(out.Audio.Packet),
+			Buffer: milliseconds(out.Backlog), Overflows: out.Overflows, AudioPacket: milliseconds(out.Audio.Packet),
 			Discarded: out.Counts.Discarded, Keyframes: out.Counts.Keyframes, Retransmitted: out.Counts.Retransmitted,
 		},
 		Receive: ReceiveStats{
 			Width: in.Size.Width, Height: in.Size.Height, Repaired: in.Repaired,
-			SoundDelay: milliseconds(audio.SoundDelay), Concealed: milliseconds(audio.Concealed),
+			AudioDelay: milliseconds(audio.AudioDelay), Concealed: milliseconds(audio.Concealed),
 		},
 	}
 	send, receive := &stats.Send, &stats.Receive

@@ -153,7 +153,7 @@ func exchangeScreens(t *testing.T, browser *testenv.Browser, offers bool) {
 	config := sending(None, small)
 	config.VideoOut = "/dev/null"
 	e := open(t, config)
-	shown := &monitor{Screen: e.display}
+	shown := &monitor{Display: e.display}
 	e.display = shown
 	check(t, e.admit(identity{id: 2, browser: true}, mesh.State{Sharing: true}))
 	m, wire := e.member(2), &leaky{Conn: e.dial(tab, offers)}

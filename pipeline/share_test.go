@@ -30,7 +30,7 @@ func narrow(rate media.Bitrate) netsim.Link {
 func (w *world) watch(host *virtualEnd, config Config, link netsim.Link) (*virtualEnd, *monitor) {
 	config.Video, config.Audio, config.VideoOut = None, None, "/dev/null"
 	viewer := w.open(config)
-	m := &monitor{Screen: viewer.display}
+	m := &monitor{Display: viewer.display}
 	viewer.display = m
 	w.mustJoin(host, viewer, link)
 	viewer.changed(host.id, mesh.State{Sharing: true})
@@ -57,7 +57,7 @@ func (e *virtualEnd) process(name string) (ProcessStats, bool) {
 func TestAPageAtAThirdOfItsSizeIsNotLegible(t *testing.T) {
 	p := newPage(1, 0)
 	var pool media.Pool
-	third, back := pool.Picture(medium), pool.Picture(fullHD)
+	third, back := pool.I420(medium), pool.I420(fullHD)
 	yuv.Scale(third, p.picture)
 	yuv.Scale(back, third)
 	if whole, scaled := p.misread(p.picture), p.misread(back); whole > 0 || scaled < 4*legible {

@@ -48,8 +48,8 @@ type SendStats struct {
 	Keyframes     uint64  `json:"keyframes"`
 	Retransmitted uint64  `json:"retransmitted"`
 	Loss          float64 `json:"loss"`
-	// SoundPacket is how much audio each packet carries.
-	SoundPacket float64 `json:"sound_packet_ms"`
+	// AudioPacket is how much audio each packet carries.
+	AudioPacket float64 `json:"sound_packet_ms"`
 	// Limit is why the rate or size is down: "network", "processor", "camera", "user" or empty.
 	Limit string `json:"limit"`
 	// ScreenFPS counts the frames of a shared screen. The other video fields are the camera's.
@@ -65,8 +65,8 @@ type ReceiveStats struct {
 	Kbps   float64 `json:"kbps"`
 	// Repaired counts packets that came by retransmission or were recovered by FEC.
 	Repaired uint64 `json:"repaired"`
-	// SoundDelay is the playout delay, and Concealed all the audio that PLC had to make up.
-	SoundDelay float64 `json:"sound_delay_ms"`
+	// AudioDelay is the playout delay, and Concealed all the audio that PLC had to make up.
+	AudioDelay float64 `json:"sound_delay_ms"`
 	Concealed  float64 `json:"concealed_ms"`
 	// ScreenFPS is as in SendStats.
 	ScreenFPS float64 `json:"screen_fps"`

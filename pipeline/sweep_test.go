@@ -28,9 +28,9 @@ func randomPath(seed uint64) (kind string, link netsim.Link, frozen float64) {
 	case "loss":
 		link.Loss = between(0.003, 0.06)
 	case "fades": // on a narrow or long path, mending a fade takes as long as a freeze
-		link.Fades, frozen = netsim.Spells{Gap: lasting(1000, 3000), Length: lasting(15, 50)}, 0.1
+		link.Fades, frozen = netsim.GilbertModel{Gap: lasting(1000, 3000), Length: lasting(15, 50)}, 0.1
 	case "holds":
-		link.Holds, link.Reorder, link.ReorderDelay = netsim.Spells{Gap: lasting(80, 300), Length: lasting(10, 25)}, 0.005, 15*ms
+		link.Holds, link.Reorder, link.ReorderDelay = netsim.GilbertModel{Gap: lasting(80, 300), Length: lasting(10, 25)}, 0.005, 15*ms
 	}
 	return kind, link, frozen
 }

@@ -66,7 +66,7 @@ func (w *world) audience(host *virtualEnd, links ...netsim.Link) (viewers []*vir
 // encoders counts those that are at work.
 func (e *virtualEnd) encoders() (n int) {
 	for _, p := range e.stats.Processes {
-		if strings.HasPrefix(p.Name, "encode ") && !strings.HasPrefix(p.Name, "encode sound") && p.ActualRate > 1 {
+		if strings.HasPrefix(p.Name, "encode ") && !strings.HasPrefix(p.Name, "encode audio") && p.ActualRate > 1 {
 			n++
 		}
 	}
@@ -189,7 +189,7 @@ func TestASlowEncoderGetsASmallerPictureKeepsTheSoundAndClimbsBack(t *testing.T)
 		if s := host.sent(0); s.Width >= small.Width || s.Limit != "processor" || fps < 19 || delay > 120*ms {
 			w.t.Errorf("%.0f fps, up to %v late: %+v", fps, delay, s)
 		}
-		if r := guest.stats.Peers[0].Receive; r.SoundDelay == 0 || r.Concealed > 0 {
+		if r := guest.stats.Peers[0].Receive; r.AudioDelay == 0 || r.Concealed > 0 {
 			w.t.Errorf("the sound suffers: %+v", r)
 		}
 		cost = 10 * ms

@@ -12,8 +12,8 @@ import (
 // Tile is one camera or screen share on a display.
 type Tile = layout.Tile
 
-// ScreenOptions says where video goes.
-type ScreenOptions struct {
+// DisplayOptions says where video goes.
+type DisplayOptions struct {
 	// Name is "window", the path of a Y4M file or pipe, or "-" for standard output.
 	Name string
 	// Size is the Y4M frame size, or the window's size at the start. If zero, Y4M takes the size of its first frame.
@@ -32,9 +32,9 @@ type ScreenOptions struct {
 // ErrNoDisplay is wrapped by the error for a window that cannot be opened.
 var ErrNoDisplay = errors.New("no window can be opened")
 
-// Screen is a display for the video of a call: the window or a Y4M output. It is safe for concurrent use,
+// Display shows the video of a call: the window or a Y4M output. It is safe for concurrent use,
 // and only Close blocks.
-type Screen interface {
+type Display interface {
 	// Arrange replaces the list of tiles.
 	Arrange(tiles []Tile)
 	// Show takes over a reference to an I420 frame. It drops a frame whose id is not among the tiles.
@@ -44,8 +44,8 @@ type Screen interface {
 	Close() error
 }
 
-// OpenScreen opens the window or a Y4M output.
-func OpenScreen(o ScreenOptions) (Screen, error) {
+// OpenDisplay opens the window or a Y4M output.
+func OpenDisplay(o DisplayOptions) (Display, error) {
 	if o.Size != (media.Size{}) {
 		if err := o.Size.Check(); err != nil {
 			return nil, err

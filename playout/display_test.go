@@ -10,7 +10,7 @@ func TestNoDisplay(t *testing.T) {
 	t.Setenv("SDL_VIDEODRIVER", "dummy")
 	for _, display := range []string{"", "unix:4093"} {
 		t.Setenv("DISPLAY", display)
-		if _, err := OpenScreen(ScreenOptions{Name: "window"}); !errors.Is(err, ErrNoDisplay) {
+		if _, err := OpenDisplay(DisplayOptions{Name: "window"}); !errors.Is(err, ErrNoDisplay) {
 			t.Errorf("with DISPLAY=%s the error is %v", display, err)
 		}
 	}

@@ -87,8 +87,8 @@ func namedPipe(t *testing.T, name string) string {
 }
 
 // tone returns a source of consecutive 10 ms packets of 400 Hz.
-func tone(t *testing.T, amplitude float64) func() media.CodedSound {
-	encoder, err := (opus.Codec{}).NewEncoder(1)
+func tone(t *testing.T, amplitude float64) func() media.AudioPacket {
+	encoder, err := opus.NewEncoder(1)
 	check(t, err)
 	t.Cleanup(encoder.Close)
 	samples := make([]int16, media.BlockSamples)
@@ -96,12 +96,12 @@ func tone(t *testing.T, amplitude float64) func() media.CodedSound {
 		samples[i] = int16(amplitude * math.Sin(2*math.Pi*400*float64(i)/media.SampleRate))
 	}
 	var sequence int64
-	return func() media.CodedSound {
+	return func() media.AudioPacket {
 		data := make([]byte, 500)
 		n, err := encoder.Encode(samples, data)
 		check(t, err)
 		sequence++
-		return media.CodedSound{Data: data[:n], Sequence: sequence, Timestamp: sequence * media.BlockSamples,
+		return media.AudioPacket{Data: data[:n], Sequence: sequence, Timestamp: sequence * media.BlockSamples,
 			Arrived: epoch.Add(time.Duration(sequence) * media.BlockTime)}
 	}
 }
@@ -110,7 +110,7 @@ var frames media.Pool
 
 // flat returns a picture of one colour.
 func flat(width, height int, y, u, v byte) *media.Frame {
-	f := frames.Picture(media.Size{Width: width, Height: height})
+	f := frames.I420(media.Size{Width: width, Height: height})
 	luma, blue, red := f.Planes()
 	paint(luma, y)
 	paint(blue, u)

@@ -4,6 +4,6 @@ package playout
 
 import "errors"
 
-func openWindow(ScreenOptions) (Screen, error) {
+func openWindow(DisplayOptions) (Display, error) {
 	return nil, errors.New("this program was built with the nowindow tag")
 }

@@ -32,8 +32,8 @@ type Peer struct {
 
 // PeerStats describes a peer's audio.
 type PeerStats struct {
-	// SoundDelay is how long packets have lately waited to be played.
-	SoundDelay time.Duration
+	// AudioDelay is how long packets have lately waited to be played.
+	AudioDelay time.Duration
 	// Concealed is the total length of PLC for lost and late packets.
 	Concealed time.Duration
 	// Level is the recent root mean square, where 1 is full scale. Speech is above 0.01.
@@ -49,8 +49,8 @@ func NewPeer() (*Peer, error) {
 	return &Peer{buffer: buffer}, nil
 }
 
-// PutSound copies a packet into the jitter buffer.
-func (p *Peer) PutSound(s media.CodedSound) {
+// PutAudio copies a packet into the jitter buffer.
+func (p *Peer) PutAudio(s media.AudioPacket) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.buffer != nil {
@@ -59,9 +59,9 @@ func (p *Peer) PutSound(s media.CodedSound) {
 	}
 }
 
-// PictureDue returns when to show a video frame that is ready now. That is now, unless its audio would be
+// VideoDue returns when to show a video frame that is ready now. That is now, unless its audio would be
 // noticeably later. Video that keeps coming late delays the audio instead.
-func (p *Peer) PictureDue(captured, now time.Time) time.Time {
+func (p *Peer) VideoDue(captured, now time.Time) time.Time {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.sync.videoDue(captured, now)
@@ -74,7 +74,7 @@ func (p *Peer) Stats() PeerStats {
 	if p.buffer == nil {
 		return PeerStats{}
 	}
-	return PeerStats{SoundDelay: p.buffer.Delay(), Concealed: p.buffer.Concealed(), Level: p.level}
+	return PeerStats{AudioDelay: p.buffer.Delay(), Concealed: p.buffer.Concealed(), Level: p.level}
 }
 
 // Close frees the decoder. The peer is silent afterwards.

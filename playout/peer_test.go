@@ -26,7 +26,7 @@ func TestLoudPeersDoNotClip(t *testing.T) {
 		for range blocks {
 			s := next()
 			for _, p := range peers {
-				p.PutSound(s)
+				p.PutAudio(s)
 			}
 			m.Mix(out, s.Arrived, s.Arrived)
 		}
@@ -81,13 +81,13 @@ func TestLipSync(t *testing.T) {
 						s.Data = loud().Data
 					}
 					s.Captured, s.Arrived = epoch.Add(senderAhead+captured), now.Add(-time.Duration(random.Int64N(int64(msec))))
-					p.PutSound(s)
+					p.PutAudio(s)
 				}
 				if captured := clock - c.picturePath; captured >= 0 && captured%(30*msec) == 0 {
 					if captured == flash-90*msec {
 						captured -= 500 * msec // one that was held up must move nothing
 					}
-					due := p.PictureDue(epoch.Add(senderAhead+captured), now)
+					due := p.VideoDue(epoch.Add(senderAhead+captured), now)
 					if captured == flash {
 						if flashShown = due; due.After(now) != c.held {
 							t.Errorf("the picture is held for %v", due.Sub(now))
@@ -105,7 +105,7 @@ func TestLipSync(t *testing.T) {
 			}
 			later := epoch.Add(time.Minute)
 			for _, captured := range []time.Time{{}, later.Add(senderAhead)} {
-				if due := p.PictureDue(captured, later); !due.Equal(later) {
+				if due := p.VideoDue(captured, later); !due.Equal(later) {
 					t.Errorf("with no sound, a picture is held for %v", due.Sub(later))
 				}
 			}

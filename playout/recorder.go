@@ -49,13 +49,13 @@ func NewRecorder(dir string) (*Recorder, error) {
 	return r, nil
 }
 
-// Picture records a video frame. A participant's file starts with their first video or audio.
-func (r *Recorder) Picture(id int, name string, p media.CodedPicture) error {
+// WriteVideo records a video frame. A participant's file starts with their first video or audio.
+func (r *Recorder) WriteVideo(id int, name string, p media.EncodedFrame) error {
 	return r.record(id, name, func(w *matroska.Writer) error { return w.WriteVideo(p) })
 }
 
-// Sound records an audio packet.
-func (r *Recorder) Sound(id int, name string, s media.CodedSound) error {
+// WriteAudio records an audio packet.
+func (r *Recorder) WriteAudio(id int, name string, s media.AudioPacket) error {
 	return r.record(id, name, func(w *matroska.Writer) error { return w.WriteAudio(s) })
 }
 

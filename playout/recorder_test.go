@@ -22,13 +22,13 @@ func TestNamesNeitherSteerNorOverwrite(t *testing.T) {
 	names := []string{"guest", "guest", "../../guest", "/etc/guest", "..", "", "a\x00\n\x1b[2J", strings.Repeat("𠮷", 500), "Küche"}
 	s := tone(t, 8000)()
 	for id, name := range names {
-		check(t, r.Sound(id, name, s))
+		check(t, r.WriteAudio(id, name, s))
 	}
 	check(t, r.End(0))
-	check(t, r.Sound(0, names[0], s))
-	check(t, r.Picture(99, "no keyframe", media.CodedPicture{Data: []byte{1, 2, 3}, Arrived: epoch}))
+	check(t, r.WriteAudio(0, names[0], s))
+	check(t, r.WriteVideo(99, "no keyframe", media.EncodedFrame{Data: []byte{1, 2, 3}, Arrived: epoch}))
 	check(t, r.Close())
-	if r.Sound(0, names[0], s) == nil {
+	if r.WriteAudio(0, names[0], s) == nil {
 		t.Error("a closed recorder took a packet")
 	}
 
@@ -63,9 +63,9 @@ func TestFailureAtTheEndOfOneFileStopsAll(t *testing.T) {
 	r, err := NewRecorder(dir)
 	check(t, err)
 	next := tone(t, 8000)
-	check(t, r.Sound(guest, "guest", next()))
+	check(t, r.WriteAudio(guest, "guest", next()))
 	check(t, os.WriteFile(filepath.Join(dir, "other"), make([]byte, 32<<10), 0o600))
-	if err := r.End(guest); err == nil || !strings.Contains(err.Error(), "no space left") || r.Sound(kitchen, "kitchen", next()) == nil {
+	if err := r.End(guest); err == nil || !strings.Contains(err.Error(), "no space left") || r.WriteAudio(kitchen, "kitchen", next()) == nil {
 		t.Errorf("the end gave %v, and recording must stop", err)
 	}
 	check(t, r.Close())
@@ -80,9 +80,9 @@ func TestFullDiskLeavesAPlayableFile(t *testing.T) {
 	check(t, err)
 	next := tone(t, 8000)
 	for i := 0; err == nil && i < 10000; i++ {
-		err = r.Sound(guest, "guest", next())
+		err = r.WriteAudio(guest, "guest", next())
 	}
-	if err == nil || !strings.Contains(err.Error(), "no space left") || r.Sound(kitchen, "kitchen", next()) == nil {
+	if err == nil || !strings.Contains(err.Error(), "no space left") || r.WriteAudio(kitchen, "kitchen", next()) == nil {
 		t.Fatalf("a full disk gave %v", err)
 	}
 	check(t, r.Close())

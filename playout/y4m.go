@@ -41,7 +41,7 @@ type sender struct {
 
 func (o sender) shown() bool { return o.latest != nil && !o.IdleShare() }
 
-func openY4M(o ScreenOptions) (Screen, error) {
+func openY4M(o DisplayOptions) (Display, error) {
 	out, err := sink.Open(o.Name, ".y4m")
 	if err != nil {
 		return nil, err

@@ -17,10 +17,10 @@ import (
 
 const self, guest, kitchen = 1, 2, 3
 
-func openY4MFor(t *testing.T, o ScreenOptions) (Screen, *testenv.Log[string]) {
+func openY4MFor(t *testing.T, o DisplayOptions) (Display, *testenv.Log[string]) {
 	notices := new(testenv.Log[string])
 	o.Notice = notices.Add
-	s, err := OpenScreen(o)
+	s, err := OpenDisplay(o)
 	check(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	s.Arrange([]Tile{{ID: self, Self: true}, {ID: guest}, {ID: kitchen}})
@@ -50,7 +50,7 @@ func readY4M(t *testing.T, path string, length int, start func()) (*os.File, fun
 func TestFileGetsEachFrameOnceAtTheFirstSize(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "out.y4m")
 	check(t, os.WriteFile(path, make([]byte, 1<<20), 0o600))
-	s, _ := openY4MFor(t, ScreenOptions{Name: path})
+	s, _ := openY4MFor(t, DisplayOptions{Name: path})
 	for i := range byte(20) {
 		s.Show(self, flat(64, 36, 255, 128, 128))
 		s.Show(guest, flat(65, 37, 100+i, 128, 128))
@@ -75,7 +75,7 @@ func TestFileGetsEachFrameOnceAtTheFirstSize(t *testing.T) {
 
 func TestSeveralSendersMakeAGrid(t *testing.T) {
 	path := namedPipe(t, "out.y4m")
-	s, _ := openY4MFor(t, ScreenOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
+	s, _ := openY4MFor(t, DisplayOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
 	_, next := readY4M(t, path, 128*72*3/2, func() {
 		s.Show(guest, flat(64, 36, 100, 128, 128))
 		s.Show(kitchen, flat(256, 144, 200, 128, 128))
@@ -94,7 +94,7 @@ func TestSeveralSendersMakeAGrid(t *testing.T) {
 
 func TestScreenShareTakesMostOfTheFrame(t *testing.T) {
 	path := namedPipe(t, "out.y4m")
-	s, _ := openY4MFor(t, ScreenOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
+	s, _ := openY4MFor(t, DisplayOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
 	tiles := []Tile{{ID: guest}, {ID: -guest, Screen: true, CameraOff: true}}
 	s.Arrange(tiles)
 	_, next := readY4M(t, path, 128*72*3/2, func() {
@@ -126,15 +126,15 @@ func TestOutputGoesBlankWithTheLastSender(t *testing.T) {
 		"the share is over": {{{ID: guest, Screen: true}}, {{ID: guest, Screen: true, CameraOff: true}}},
 	} {
 		file, pipe := filepath.Join(t.TempDir(), "out.y4m"), namedPipe(t, "out.y4m")
-		toFile, _ := openY4MFor(t, ScreenOptions{Name: file})
-		toPipe, _ := openY4MFor(t, ScreenOptions{Name: pipe})
+		toFile, _ := openY4MFor(t, DisplayOptions{Name: file})
+		toPipe, _ := openY4MFor(t, DisplayOptions{Name: pipe})
 		_, next := readY4M(t, pipe, length, func() {
-			for _, s := range []Screen{toFile, toPipe} {
+			for _, s := range []Display{toFile, toPipe} {
 				s.Arrange(tiles[0])
 				s.Show(guest, flat(64, 36, 200, 90, 240))
 			}
 		})
-		for _, s := range []Screen{toFile, toPipe} {
+		for _, s := range []Display{toFile, toPipe} {
 			s.Arrange(tiles[1])
 			s.Show(guest, flat(64, 36, 200, 90, 240)) // which was on its way
 		}
@@ -150,7 +150,7 @@ func TestOutputGoesBlankWithTheLastSender(t *testing.T) {
 
 func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {
 	path := namedPipe(t, "out.y4m")
-	s, notices := openY4MFor(t, ScreenOptions{Name: path})
+	s, notices := openY4MFor(t, DisplayOptions{Name: path})
 	pipe, next := readY4M(t, path, 1280*720*3/2, func() {
 		for i := range byte(30) {
 			s.Show(guest, flat(1280, 720, i, 128, 128))
@@ -170,12 +170,12 @@ func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {
 }
 
 func TestCloseWaitsForNoReader(t *testing.T) {
-	absent, _ := openY4MFor(t, ScreenOptions{Name: namedPipe(t, "out.y4m")})
+	absent, _ := openY4MFor(t, DisplayOptions{Name: namedPipe(t, "out.y4m")})
 	absent.Show(guest, flat(64, 36, 0, 128, 128))
 	check(t, absent.Close())
 
 	path := namedPipe(t, "out.y4m")
-	stuck, notices := openY4MFor(t, ScreenOptions{Name: path})
+	stuck, notices := openY4MFor(t, DisplayOptions{Name: path})
 	readY4M(t, path, 0, func() { stuck.Show(guest, flat(1280, 720, 0, 128, 128)) })
 	stuck.Show(guest, flat(1280, 720, 0, 128, 128))
 	check(t, stuck.Close())
@@ -186,7 +186,7 @@ func TestCloseWaitsForNoReader(t *testing.T) {
 
 func TestStandardOutputMayClose(t *testing.T) {
 	if inChild() != "" {
-		s, notices := openY4MFor(t, ScreenOptions{Name: "-"})
+		s, notices := openY4MFor(t, DisplayOptions{Name: "-"})
 		await(t, "the pipe to close", func() bool {
 			s.Show(guest, flat(64, 36, 0, 128, 128))
 			return len(notices.All()) > 0
@@ -210,7 +210,7 @@ func TestUnusedOutputChangesNothing(t *testing.T) {
 	old, fresh := filepath.Join(dir, "old.y4m"), filepath.Join(dir, "fresh.y4m")
 	check(t, os.WriteFile(old, []byte("earlier"), 0o600))
 	for _, path := range []string{old, fresh} {
-		s, _ := openY4MFor(t, ScreenOptions{Name: path})
+		s, _ := openY4MFor(t, DisplayOptions{Name: path})
 		check(t, s.Close())
 	}
 	if kept, _ := os.ReadFile(old); string(kept) != "earlier" {
@@ -220,7 +220,7 @@ func TestUnusedOutputChangesNothing(t *testing.T) {
 		t.Error("an empty file was left")
 	}
 	for _, path := range []string{dir, filepath.Join(dir, "missing", "out.y4m"), filepath.Join(dir, "out.MP4"), filepath.Join(dir, "out.wav")} {
-		if _, err := OpenScreen(ScreenOptions{Name: path}); err == nil || !strings.Contains(err.Error(), path) {
+		if _, err := OpenDisplay(DisplayOptions{Name: path}); err == nil || !strings.Contains(err.Error(), path) {
 			t.Errorf("opening %s gave %v", path, err)
 		}
 	}

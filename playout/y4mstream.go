@@ -43,7 +43,7 @@ func (s *y4mStream) write(frames []*media.Frame, items []layout.Item) error {
 }
 
 func (s *y4mStream) compose(frames []*media.Frame, items []layout.Item) *media.Frame {
-	f := s.pool.Picture(s.size)
+	f := s.pool.I420(s.size)
 	cells := []image.Rectangle{image.Rect(0, 0, f.Width, f.Height)}
 	if len(frames) > 1 {
 		cells, _ = layout.Stage(cells[0], items)

@@ -47,7 +47,7 @@ func TestMusicStaysStereoAndAListenerInMonoLosesNoVoice(t *testing.T) {
 	pupil := testenv.Join(t, host.Invite, "--music", "--audio", "none", "--video", "none", "--audio-out", dir+"/stereo.wav", "--record", dir)
 	parent := testenv.Join(t, host.WatchLink, "--audio-out", dir+"/mono.wav")
 	testenv.AwaitStats(host, "the shortest packets", func(s pipeline.Stats) bool {
-		return len(s.Peers) == 2 && s.Peers[0].Send.SoundPacket == 2.5 && s.Peers[1].Send.SoundPacket == 2.5
+		return len(s.Peers) == 2 && s.Peers[0].Send.AudioPacket == 2.5 && s.Peers[1].Send.AudioPacket == 2.5
 	})
 	host.AwaitMoreStats(3)
 	pupil.Stop()
@@ -67,7 +67,7 @@ func TestMusicIsPublishedInStereo(t *testing.T) {
 	server := startWHIPServer(t)
 	p := publish(t, server.URL+"/balancer", "right", "--music")
 	p.Await("stereo at the server", server.stereo.Load)
-	testenv.AwaitStats(p, "packets that any player takes", func(s pipeline.Stats) bool { return len(s.Peers) == 1 && s.Peers[0].Send.SoundPacket == 10 })
+	testenv.AwaitStats(p, "packets that any player takes", func(s pipeline.Stats) bool { return len(s.Peers) == 1 && s.Peers[0].Send.AudioPacket == 10 })
 	p.Stop()
 }
 

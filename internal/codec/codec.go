@@ -81,7 +81,7 @@ type Encoder interface {
 	// NoiseQuantizer is the quantizer below which further bits would encode only sensor noise.
 	NoiseQuantizer() int
 	// Encode returns data that is valid until the next call.
-	Encode(picture *media.Frame, plan Plan) (data []byte, key bool, err error)
+	Encode(frame *media.Frame, plan Plan) (data []byte, key bool, err error)
 	Close()
 }
 
@@ -111,7 +111,7 @@ const Block = 16
 // Warm encodes some blank frames, so that the memory of that many reference frames is paged in.
 func Warm(e Encoder, size media.Size, frames int) error {
 	var pool media.Pool
-	blank := pool.Picture(size)
+	blank := pool.I420(size)
 	defer blank.Release()
 	for range frames {
 		if _, _, err := e.Encode(blank, Plan{Quantizer: Coarsest}); err != nil {

@@ -27,8 +27,8 @@ func (l Layout) Samples() int { return l.Channels * l.Frames }
 // Time is how long a block lasts.
 func (l Layout) Time() time.Duration { return SampleTime(l.Frames) }
 
-// Sound is one block of interleaved audio. Its source's Layout says how many of the samples are in use.
-type Sound struct {
+// AudioBlock is one block of interleaved audio. Its source's Layout says how many of the samples are in use.
+type AudioBlock struct {
 	Samples [BlockSamples]int16
 	// Captured is the time of the first sample on the capture clock.
 	Captured time.Time

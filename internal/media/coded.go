@@ -2,8 +2,8 @@ package media
 
 import "time"
 
-// CodedSound is one Opus packet from a peer. Packets may come late, twice or out of order.
-type CodedSound struct {
+// AudioPacket is one Opus packet from a peer. Packets may come late, twice or out of order.
+type AudioPacket struct {
 	Data []byte
 	// Sequence and Timestamp are the RTP header's, extended so that they do not wrap.
 	// Timestamp counts samples.
@@ -28,8 +28,8 @@ const (
 // String is the name in SDP.
 func (c Codec) String() string { return [Codecs]string{"VP8", "H264"}[c] }
 
-// CodedPicture is one encoded video frame. H.264 is in the AnnexB format.
-type CodedPicture struct {
+// EncodedFrame is one encoded video frame. H.264 is in the AnnexB format.
+type EncodedFrame struct {
 	Codec Codec
 	Data  []byte
 	Key   bool

@@ -11,8 +11,8 @@ type Pool struct {
 	spare []*Frame
 }
 
-// Picture returns an I420 frame with one reference and undefined pixels.
-func (p *Pool) Picture(size Size) *Frame {
+// I420 returns an I420 frame with one reference and undefined pixels.
+func (p *Pool) I420(size Size) *Frame {
 	return p.Frame(I420, size, size.Pixels()+2*size.Chroma().Pixels())
 }
 

@@ -5,16 +5,16 @@ import (
 	"time"
 )
 
-// Spells describes a disturbance that comes and goes, by the Gilbert model in continuous time: a two-state Markov
+// GilbertModel describes a disturbance that comes and goes, by the Gilbert model in continuous time: a two-state Markov
 // chain that starts in the good state. There is no disturbance unless both times are positive.
-type Spells struct {
+type GilbertModel struct {
 	// Gap is the mean time in the good state, and Length in the bad one.
 	Gap, Length time.Duration
 }
 
 // gilbertModel draws the bad periods as time reaches them.
 type gilbertModel struct {
-	Spells
+	GilbertModel
 	random     *rand.Rand
 	begin, end time.Duration // of the current or the next bad period
 }

@@ -48,7 +48,7 @@ func TestTokenBucket(t *testing.T) {
 }
 
 func TestFades(t *testing.T) {
-	link := Link{Fades: Spells{Gap: 160 * ms, Length: 40 * ms}, Seed: 1}
+	link := Link{Fades: GilbertModel{Gap: 160 * ms, Length: 40 * ms}, Seed: 1}
 	sent := every(ms, 200*time.Second)
 	got := arrivals(link, 100, sent...)
 	var lost, spells float64
@@ -76,7 +76,7 @@ func TestFades(t *testing.T) {
 
 func TestHoldsDelayWithoutLossOrReordering(t *testing.T) {
 	sent := every(ms, 100*time.Second)
-	got := arrivals(Link{Holds: Spells{Gap: 75 * ms, Length: 25 * ms}, Seed: 1}, 100, sent...)
+	got := arrivals(Link{Holds: GilbertModel{Gap: 75 * ms, Length: 25 * ms}, Seed: 1}, 100, sent...)
 	var held, wait float64
 	for i, at := range got {
 		if at > sent[i] {

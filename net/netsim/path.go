@@ -40,7 +40,7 @@ type Link struct {
 	Police bool
 	// Fades are burst loss: every packet sent during one is lost. Holds stall the bottleneck, as a busy radio
 	// channel does. Links with the same Seed and start have them at the same times, whatever they carry.
-	Fades, Holds Spells
+	Fades, Holds GilbertModel
 	// Reorder is the share of packets that take ReorderDelay longer.
 	Reorder      float64
 	ReorderDelay time.Duration
@@ -85,8 +85,8 @@ func NewPath(link Link, start time.Time) *Path {
 	return &Path{
 		link: link, start: start, random: stream(0),
 		bucket: tokenBucket{size: float64(link.Burst), tokens: float64(link.Burst)},
-		fades:  gilbertModel{Spells: link.Fades, random: stream(1)},
-		holds:  gilbertModel{Spells: link.Holds, random: stream(2)},
+		fades:  gilbertModel{GilbertModel: link.Fades, random: stream(1)},
+		holds:  gilbertModel{GilbertModel: link.Holds, random: stream(2)},
 	}
 }
 

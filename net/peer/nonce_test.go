@@ -107,7 +107,7 @@ func TestRetransmissionUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 			sender := stream.NewSender(a.Parameters(), nearWrap{a.Conn}, 5*media.Mbps, rand.New(lastNumbers{}), time.Now())
 			receiver := stream.NewReceiver(b.Parameters(), b, time.Now())
 			put, shown := 0, 0
-			receiver.VideoTrack(0).Deliver(func(media.CodedPicture) { shown++ })
+			receiver.VideoTrack(0).Deliver(func(media.EncodedFrame) { shown++ })
 			a.collect()
 			b.collect()
 			tick, limit := time.NewTicker(5*time.Millisecond), time.After(time.Minute)

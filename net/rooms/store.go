@@ -133,6 +133,8 @@ func (r *Room) Save() error {
 // Close lets other programs have the room.
 func (r *Room) Close() {
 	if r.file != nil {
+		// Closing alone would leave the lock with a child that has been forked and has not yet run its program.
+		_ = syscall.Flock(int(r.file.lock.Fd()), syscall.LOCK_UN)
 		_ = r.file.lock.Close() // nothing was written to it
 	}
 }

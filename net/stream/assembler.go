@@ -26,7 +26,7 @@ type videoPacket struct {
 // frame and all since the last keyframe are complete.
 type assembler struct {
 	formats []Format
-	deliver func(media.CodedPicture)
+	deliver func(media.EncodedFrame)
 
 	packets []videoPacket // nil until the first packet, because many tracks never get one
 	highest int64         // zero before the first packet
@@ -140,7 +140,7 @@ func (a *assembler) nextFrame() int64 {
 // emit delivers the frame that starts at first, if it is whole.
 func (a *assembler) emit(now time.Time, first int64) bool {
 	head, end := a.packet(first), first
-	coded := media.CodedPicture{Arrived: now}
+	coded := media.EncodedFrame{Arrived: now}
 	for begun, whole := false, false; !whole; end++ {
 		p := a.packet(end)
 		if p == nil {

@@ -28,7 +28,7 @@ func (p *pair) sendH264(key bool) [][]byte {
 	for _, first := range []byte{0x88, 0x20} {
 		data = append(append(append(data, header...), first), bytes.Repeat([]byte{byte(len(p.put) + 1)}, 1500)...)
 	}
-	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
+	p.put = append(p.put, media.EncodedFrame{Data: data, Key: key, Captured: p.now})
 	p.sender.videos[0].Put(p.now, p.sender.videos[0].NewFrame(p.now, media.H264, data, key, p.now))
 	return p.flush()
 }

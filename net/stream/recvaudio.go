@@ -11,7 +11,7 @@ import (
 // AudioReceiver is one incoming audio track.
 type AudioReceiver struct {
 	// Deliver, if set, gets every packet as it comes. The data is valid only during the call.
-	Deliver func(media.CodedSound)
+	Deliver func(media.AudioPacket)
 
 	track     AudioTrack
 	reception reception
@@ -39,7 +39,7 @@ func (s *AudioReceiver) packet(p *rtp.Packet, _ []byte, arrived time.Time) {
 	for i, b := range s.blocks {
 		before, at := int64(len(s.blocks)-1-i), timestamp-b.age
 		if fills := started && sequence-before > highest; (before == 0 || fills) && b.payloadType == s.track.PayloadType && len(b.data) > 0 && s.Deliver != nil {
-			s.Deliver(media.CodedSound{Data: b.data, Sequence: sequence - before, Timestamp: at, Captured: s.reception.clock.time(at), Arrived: arrived})
+			s.Deliver(media.AudioPacket{Data: b.data, Sequence: sequence - before, Timestamp: at, Captured: s.reception.clock.time(at), Arrived: arrived})
 		}
 	}
 }

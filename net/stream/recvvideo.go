@@ -26,13 +26,13 @@ type VideoReceiver struct {
 func newVideoReceiver(track VideoTrack) *VideoReceiver {
 	v := &VideoReceiver{track: track}
 	v.reception.clock.rate, v.assembler.formats = videoClockRate, track.Formats
-	v.Deliver(func(media.CodedPicture) {})
+	v.Deliver(func(media.EncodedFrame) {})
 	return v
 }
 
 // Deliver sets the function that gets each decodable frame, in order. The data is valid only during the call.
-func (v *VideoReceiver) Deliver(deliver func(media.CodedPicture)) {
-	v.assembler.deliver = func(p media.CodedPicture) {
+func (v *VideoReceiver) Deliver(deliver func(media.EncodedFrame)) {
+	v.assembler.deliver = func(p media.EncodedFrame) {
 		p.Captured = v.reception.clock.time(p.Timestamp)
 		v.refresh = v.refresh && !p.Key
 		deliver(p)

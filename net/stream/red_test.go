@@ -14,7 +14,7 @@ func spoken(red uint8, loss float64) (*pair, [][]byte) {
 	parameters := usual()
 	parameters.Audio[0].RED = red
 	p := newPair(parameters)
-	p.receiver.audios[0].Deliver = func(s media.CodedSound) {
+	p.receiver.audios[0].Deliver = func(s media.AudioPacket) {
 		s.Data = bytes.Clone(s.Data)
 		p.audio = append(p.audio, s)
 	}

@@ -34,7 +34,7 @@ func (c *audioPacket) bytes() []byte { return c.data[:c.length] }
 // AudioSender is one outgoing audio track.
 type AudioSender struct {
 	// Left, if set, is called when a packet has left. The data is valid only during the call.
-	Left func(media.CodedSound)
+	Left func(media.AudioPacket)
 
 	sender    *Sender
 	media     *source
@@ -87,7 +87,7 @@ func (t *AudioSender) transmit(now time.Time) {
 		}
 		data := t.send(now, packet, resumed)
 		if t.Left != nil {
-			t.Left(media.CodedSound{
+			t.Left(media.AudioPacket{
 				Data: data, Sequence: int64(t.media.packets), Timestamp: clock.timestamp, Captured: packet.captured, Arrived: now,
 			})
 		}

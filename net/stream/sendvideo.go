@@ -15,7 +15,7 @@ const bufferedFrames = 256
 // VideoSender is one outgoing video track, with its send buffer, RTX and FEC.
 type VideoSender struct {
 	// Left, if set, is called when the last packet of a frame has left. The data is valid only during the call.
-	Left func(media.CodedPicture)
+	Left func(media.EncodedFrame)
 
 	sender          *Sender
 	media, rtx, fec *source // a payload type of zero was not agreed
@@ -129,7 +129,7 @@ func (v *VideoSender) finish(now time.Time, f *Frame) {
 		counts.Frames++
 	}
 	if v.Left != nil {
-		v.Left(media.CodedPicture{Codec: f.codec, Data: f.data, Key: f.key, Timestamp: v.media.clock.timestamp, Captured: f.captured, Arrived: now})
+		v.Left(media.EncodedFrame{Codec: f.codec, Data: f.data, Key: f.key, Timestamp: v.media.clock.timestamp, Captured: f.captured, Arrived: now})
 	}
 	v.current = nil
 	f.recycle()

@@ -61,19 +61,19 @@ type pair struct {
 	forth, back recordingWire
 	sender      *Sender
 	receiver    *Receiver
-	put, got    []media.CodedPicture
-	audio       []media.CodedSound
+	put, got    []media.EncodedFrame
+	audio       []media.AudioPacket
 }
 
 func newPair(parameters Parameters) *pair {
 	p := &pair{now: zero}
 	p.sender = NewSender(parameters, &p.forth, 100*media.Mbps, rand.New(rand.NewPCG(1, 1)), zero)
 	p.receiver = NewReceiver(parameters, &p.back, zero)
-	p.receiver.videos[0].Deliver(func(c media.CodedPicture) {
+	p.receiver.videos[0].Deliver(func(c media.EncodedFrame) {
 		c.Data = bytes.Clone(c.Data)
 		p.got = append(p.got, c)
 	})
-	p.receiver.audios[0].Deliver = func(s media.CodedSound) { p.audio = append(p.audio, s) }
+	p.receiver.audios[0].Deliver = func(s media.AudioPacket) { p.audio = append(p.audio, s) }
 	return p
 }
 
@@ -86,7 +86,7 @@ func (p *pair) frame(packets int, key bool) *Frame {
 	if data[0] |= 1; key {
 		data[0]--
 	}
-	p.put = append(p.put, media.CodedPicture{Data: data, Key: key, Captured: p.now})
+	p.put = append(p.put, media.EncodedFrame{Data: data, Key: key, Captured: p.now})
 	return p.sender.videos[0].NewFrame(p.now, media.VP8, data, key, p.now)
 }
 
@@ -141,7 +141,7 @@ func TestReorderedAndDoubledPacketsAcrossWraps(t *testing.T) {
 			p.deliver(packets...)
 		}
 		p.expect(t, want...)
-		if !slices.IsSortedFunc(p.got, func(a, b media.CodedPicture) int { return int(a.Timestamp - b.Timestamp) }) {
+		if !slices.IsSortedFunc(p.got, func(a, b media.EncodedFrame) int { return int(a.Timestamp - b.Timestamp) }) {
 			t.Fatal("the timestamps wrapped")
 		}
 	}

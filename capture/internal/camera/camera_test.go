@@ -32,7 +32,7 @@ func TestRpicamGivesUnpaddedFullRange(t *testing.T) {
 	frames := r.First(t, 3)
 	r.Stop()
 	for _, raw := range frames {
-		f, err := new(yuv.Converter).Picture(raw)
+		f, err := new(yuv.Converter).Convert(raw)
 		Must(t, err)
 		WantColour(t, f, 3, Green, 3)
 	}

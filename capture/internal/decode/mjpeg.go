@@ -52,7 +52,7 @@ func (m *mjpegReader) Next() (*media.Frame, time.Duration, error) {
 		copy(raw.Data, m.Image)
 		raw.Captured = captured
 		var f *media.Frame
-		if f, fault = m.converter.Picture(raw); fault == nil {
+		if f, fault = m.converter.Convert(raw); fault == nil {
 			m.decoded = true
 			return f, m.interval, nil
 		}

@@ -138,7 +138,7 @@ func (y *y4mReader) Next() (*media.Frame, time.Duration, error) {
 				return nil, 0, source.Truncated(err)
 			}
 			f.Captured, f.Look = captured, y.look
-			f, err = y.converter.Picture(f)
+			f, err = y.converter.Convert(f)
 			return f, y.interval, err
 		case len(y.line) > 1:
 			err = errDamagedY4M
@@ -162,7 +162,7 @@ func (y *y4mReader) readLine() error {
 
 func (y *y4mReader) readPixels() (*media.Frame, error) {
 	if size := y.planes[0]; len(y.planes) == 3 && y.planes[1] == size.Chroma() && y.levels == (yuv.Levels{Depth: 8}) {
-		f := y.pool.Picture(size)
+		f := y.pool.I420(size)
 		if _, err := io.ReadFull(y.r, f.Data); err != nil {
 			f.Release()
 			return nil, err

@@ -104,7 +104,7 @@ func (a *Audio) pad() error {
 }
 
 // take removes one block, padded with silence if the samples run out, and also returns its peak level.
-func (a *Audio) take() (block media.Sound, peak float32) {
+func (a *Audio) take() (block media.AudioBlock, peak float32) {
 	n := min(len(a.samples), a.layout.Samples())
 	for i, value := range a.samples[:n] {
 		block.Samples[i], peak = media.FromFloat(value), max(peak, value, -value)
@@ -114,7 +114,7 @@ func (a *Audio) take() (block media.Sound, peak float32) {
 }
 
 // Run delivers blocks until ctx ends or the pipe closes.
-func (a *Audio) Run(ctx context.Context, deliver func(media.Sound)) error {
+func (a *Audio) Run(ctx context.Context, deliver func(media.AudioBlock)) error {
 	defer context.AfterFunc(ctx, a.interrupt)()
 	length := a.layout.Time()
 	// A block is due when its last sample is.

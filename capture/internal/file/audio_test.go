@@ -39,7 +39,7 @@ func wav(rate uint32, samples []int16) []byte {
 }
 
 // wantAudio checks that got is want, repeated if need be, to a signal-to-noise ratio in dB.
-func wantAudio(t *testing.T, got []media.Sound, want []int16, least float64) {
+func wantAudio(t *testing.T, got []media.AudioBlock, want []int16, least float64) {
 	t.Helper()
 	if len(got) < len(want)/media.BlockSamples {
 		t.Fatalf("got only %d blocks", len(got))

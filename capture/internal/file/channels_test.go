@@ -10,7 +10,7 @@ import (
 )
 
 // side takes one channel of blocks.
-func side(blocks []media.Sound, layout media.Layout, channel int) (samples []int16) {
+func side(blocks []media.AudioBlock, layout media.Layout, channel int) (samples []int16) {
 	for _, block := range blocks {
 		for i := channel; i < layout.Samples(); i += layout.Channels {
 			samples = append(samples, block.Samples[i])

@@ -26,7 +26,7 @@ func watch(t *testing.T, name string, want source.Mode, notice func(string)) *Ru
 	return Start(t, video)
 }
 
-func listen(t *testing.T, name string, notice func(string)) *Running[media.Sound] {
+func listen(t *testing.T, name string, notice func(string)) *Running[media.AudioBlock] {
 	t.Helper()
 	audio, err := OpenAudio(name, source.AudioOptions{Notice: notice})
 	Must(t, err)

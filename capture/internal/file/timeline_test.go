@@ -31,7 +31,7 @@ func TestOneFilesVideoAndAudioStayInSync(t *testing.T) {
 			var flashes, beeps []time.Time
 			Eventually(t, "five passes", func() bool {
 				flashes = onsets(frames.All(), func(f *media.Frame) (bool, time.Time) { return f.Data[0] > 128, f.Captured })
-				beeps = onsets(blocks.All(), func(s media.Sound) (bool, time.Time) { return slices.Max(s.Samples[:]) > 8000, s.Captured })
+				beeps = onsets(blocks.All(), func(s media.AudioBlock) (bool, time.Time) { return slices.Max(s.Samples[:]) > 8000, s.Captured })
 				return min(len(flashes), len(beeps)) >= 5
 			})
 			var apart []time.Duration

@@ -51,7 +51,7 @@ func TestCamsFormats(t *testing.T) {
 		s.pending = []byte(c.pixels)
 		raw, err := s.nextFrame()
 		Must(t, err)
-		f, err := new(yuv.Converter).Picture(raw)
+		f, err := new(yuv.Converter).Convert(raw)
 		Must(t, err)
 		WantColour(t, f, 3, Green, 3)
 	}
@@ -76,7 +76,7 @@ func FuzzLibcamera(f *testing.F) {
 		s := parser{output: slices.Clone(output), pending: slices.Clone(pixels)}
 		for raw, _ := s.nextFrame(); raw != nil; raw, _ = s.nextFrame() {
 			Must(t, raw.Check())
-			if f, err := new(yuv.Converter).Picture(raw); err == nil {
+			if f, err := new(yuv.Converter).Convert(raw); err == nil {
 				f.Release()
 			}
 		}

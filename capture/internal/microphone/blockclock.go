@@ -20,7 +20,7 @@ const (
 // blockClock regroups samples that arrive in any amounts into blocks, and gives each block its capture time.
 type blockClock struct {
 	layout media.Layout
-	block  media.Sound
+	block  media.AudioBlock
 	filled int
 	// next is when the next sample was captured.
 	next time.Time
@@ -31,7 +31,7 @@ type blockClock struct {
 
 // add takes samples of which the last was captured at now or a little before. Samples often arrive late and never
 // early, so timestamps follow the sample count and are pulled back by the earliest arrivals.
-func (c *blockClock) add(samples []float32, now time.Time, deliver func(media.Sound)) {
+func (c *blockClock) add(samples []float32, now time.Time, deliver func(media.AudioBlock)) {
 	length := media.SampleTime(len(samples) / c.layout.Channels)
 	c.correct(now.Add(-length), now)
 	first := c.next

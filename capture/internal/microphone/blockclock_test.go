@@ -24,7 +24,7 @@ func record(layout media.Layout, period int, lost func(at time.Duration) bool, h
 		if arrival > held[0] && arrival < held[1] {
 			arrival = held[1] + (arrival-held[0])/8
 		}
-		clock.add(make([]float32, period*layout.Channels), origin.Add(arrival), func(s media.Sound) {
+		clock.add(make([]float32, period*layout.Channels), origin.Add(arrival), func(s media.AudioBlock) {
 			wrong = append(wrong, (s.Captured.Sub(origin) - truth[(len(wrong)+1)*layout.Frames-1] + layout.Time()).Abs())
 		})
 	}

@@ -48,7 +48,7 @@ type Source struct {
 	missing, everPresent bool
 
 	mu          sync.Mutex // between Run and the device's thread
-	deliver     func(media.Sound)
+	deliver     func(media.AudioBlock)
 	generation  int // counts the openings, so that callbacks from an earlier device are ignored
 	channels    source.ChannelMap
 	samples     []float32
@@ -133,7 +133,7 @@ func (m *Source) receive(generation int, samples []int16, channels int, latency 
 	m.blocks.add(m.channels.Convert(m.samples, channels, downmix.Dither), m.lastSamples.Add(-m.latency), m.deliver)
 }
 
-func (m *Source) setDeliver(deliver func(media.Sound)) {
+func (m *Source) setDeliver(deliver func(media.AudioBlock)) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.deliver = deliver
@@ -146,7 +146,7 @@ func (m *Source) lastSamplesTime() time.Time {
 }
 
 // Run delivers blocks until ctx ends, and reopens the device whenever it fails or the default changes.
-func (m *Source) Run(ctx context.Context, deliver func(media.Sound)) error {
+func (m *Source) Run(ctx context.Context, deliver func(media.AudioBlock)) error {
 	m.setDeliver(deliver)
 	defer m.setDeliver(nil)
 	for opened := time.Now(); source.Sleep(ctx, source.RetryInterval); {

@@ -19,7 +19,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func listen(t *testing.T, name string, notice func(string)) *Running[media.Sound] {
+func listen(t *testing.T, name string, notice func(string)) *Running[media.AudioBlock] {
 	t.Helper()
 	audio, err := Open(name, source.AudioOptions{Notice: notice})
 	Must(t, err)
@@ -62,7 +62,7 @@ func TestMicrophoneVanishesAndReturns(t *testing.T) {
 	ofDefault.First(t, 1)
 	Must(t, server.Start())
 	hum(t, server)
-	for r, notices := range map[*Running[media.Sound]]*testenv.Log[string]{named: &ofNamed, usual: &ofDefault} {
+	for r, notices := range map[*Running[media.AudioBlock]]*testenv.Log[string]{named: &ofNamed, usual: &ofDefault} {
 		Hears(t, r, 500)
 		if got := notices.First(t, 2); !strings.Contains(got[0], "unplugged") || !strings.HasSuffix(got[1], "microphone is back") {
 			t.Errorf("notices: %q", got)

@@ -211,7 +211,7 @@ func TestEverySizeConverts(t *testing.T) {
 		t.Run(mode, func(t *testing.T) {
 			x := startX(t, mode)
 			x.fill(orange, 0, 0, 6000, 3000)
-			picture, err := new(yuv.Converter).Picture(share(t, x.name).await("frame", func(*media.Frame) bool { return true }))
+			picture, err := new(yuv.Converter).Convert(share(t, x.name).await("frame", func(*media.Frame) bool { return true }))
 			must(t, err)
 			y, u, v := picture.Planes()
 			for i, off := range []int{int(y[len(y)-1]) - 142, int(u[len(u)-1]) - 60, int(v[len(v)-1]) - 193} {

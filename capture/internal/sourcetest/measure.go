@@ -16,7 +16,7 @@ func PSNR(a, b []byte) float64 {
 	return 10 * math.Log10(255*255*float64(len(a))/sum)
 }
 
-func Joined(blocks []media.Sound) (samples []int16) {
+func Joined(blocks []media.AudioBlock) (samples []int16) {
 	for _, block := range blocks {
 		samples = append(samples, block.Samples[:]...)
 	}
@@ -35,7 +35,7 @@ func Purity(samples []int16, hertz float64) float64 {
 }
 
 // Hears waits until the newest tenth of a second is a tone.
-func Hears(t *testing.T, r *Running[media.Sound], hertz float64) {
+func Hears(t *testing.T, r *Running[media.AudioBlock], hertz float64) {
 	t.Helper()
 	from := len(r.All())
 	Eventually(t, "the tone", func() bool {

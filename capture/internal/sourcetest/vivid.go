@@ -32,7 +32,7 @@ func LoadModule(t *testing.T, module, options string) {
 func WantBars(t *testing.T, raw *media.Frame) *media.Frame {
 	t.Helper()
 	format := raw.Format
-	f, err := new(yuv.Converter).Picture(raw)
+	f, err := new(yuv.Converter).Convert(raw)
 	Must(t, err)
 	y, u, v := f.Planes()
 	bars := [8][3]float64{{180, 128, 128}, {162, 44, 142}, {131, 156, 44}, {112, 72, 58}, {84, 184, 198}, {65, 100, 212}, {35, 212, 114}, {16, 128, 128}}

@@ -20,7 +20,7 @@ func (c colour) mix(d colour, share float64) colour {
 
 // paint makes a frame by asking for the colour of each pixel, a column at a time.
 func paint(size media.Size, column func(x float64) func(y float64) colour) *media.Frame {
-	f := new(media.Pool).Picture(size)
+	f := new(media.Pool).I420(size)
 	luma, u, v := f.Planes()
 	for x := range size.Width {
 		at := column((float64(x) + 0.5) / float64(size.Width))

@@ -33,7 +33,7 @@ type Pattern struct {
 func NewPattern(mode source.Mode) *Pattern {
 	p := &Pattern{mode: mode}
 	shrink := min(1, paintedSide/float64(max(mode.Size.Width, mode.Size.Height)))
-	scene := p.pool.Picture(mode.Size)
+	scene := p.pool.I420(mode.Size)
 	yuv.Scale(scene, paint(media.Size{
 		Width:  max(1, int(shrink*float64(mode.Size.Width))),
 		Height: max(1, int(shrink*float64(mode.Size.Height))),
@@ -45,7 +45,7 @@ func NewPattern(mode source.Mode) *Pattern {
 		noise[i] = byte(int8(math.Round(1.5 * random.NormFloat64())))
 	}
 	for i := range p.scenes {
-		p.scenes[i] = p.pool.Picture(mode.Size)
+		p.scenes[i] = p.pool.I420(mode.Size)
 		copy(p.scenes[i].Data, scene.Data)
 		for y := range mode.Size.Height {
 			line, lineNoise := p.scenes[i].Data[y*mode.Size.Width:][:mode.Size.Width], noise[random.IntN(media.MaxSide):]
@@ -63,7 +63,7 @@ func NewPattern(mode source.Mode) *Pattern {
 // Frame returns frame n, counted from 0, without waiting and without a capture time. The same n always gives the same
 // pixels, and the caller owns the reference. Frame is safe for concurrent use.
 func (p *Pattern) Frame(n int) *media.Frame {
-	f := p.pool.Picture(p.mode.Size)
+	f := p.pool.I420(p.mode.Size)
 	seconds := float64(n) / p.mode.FPS
 	random := rand.NewPCG(uint64(n), 2)
 	luma, u, v := f.Planes()

@@ -17,9 +17,9 @@ const (
 type Tone struct{ Layout media.Layout }
 
 // Run delivers blocks in real time until ctx ends.
-func (t Tone) Run(ctx context.Context, deliver func(media.Sound)) error {
+func (t Tone) Run(ctx context.Context, deliver func(media.AudioBlock)) error {
 	pace := source.Pacer{Slack: source.FileSlack}
-	var block media.Sound
+	var block media.AudioBlock
 	for n := 0; ; n = (n + t.Layout.Frames) % media.SampleRate {
 		for i := range t.Layout.Samples() {
 			block.Samples[i] = int16(tonePeak * math.Sin(2*math.Pi*tonePitch*float64(n+i/t.Layout.Channels)/media.SampleRate))

@@ -54,8 +54,8 @@ const (
 
 type block = [media.BlockSamples]int16
 
-// Cleaner is the audio processor of one microphone. Played and Clean may run at once, each on one thread at a time.
-type Cleaner struct {
+// Processor is the audio processor of one microphone. Played and Process may run at once, each on one thread at a time.
+type Processor struct {
 	aec           *C.SpeexEchoState
 	preprocessor  *C.SpeexPreprocessState
 	played        *farEnd
@@ -72,8 +72,8 @@ type Cleaner struct {
 }
 
 // New returns a processor whose AEC has not adapted yet.
-func New() (*Cleaner, error) {
-	c := &Cleaner{
+func New() (*Processor, error) {
+	c := &Processor{
 		aec:          C.speex_echo_state_init(step, tail),
 		preprocessor: C.speex_preprocess_state_init(step, media.SampleRate),
 		played:       new(farEnd),
@@ -99,10 +99,10 @@ func New() (*Cleaner, error) {
 }
 
 // Played records samples that go to the loudspeaker, where the first is expected at heard.
-func (c *Cleaner) Played(samples []int16, heard time.Time) { c.played.add(samples, heard) }
+func (c *Processor) Played(samples []int16, heard time.Time) { c.played.add(samples, heard) }
 
-// Clean processes the next block in place, and moves its capture time back by the delay that this adds.
-func (c *Cleaner) Clean(s *media.Sound) {
+// Process processes the next block in place, and moves its capture time back by the delay that this adds.
+func (c *Processor) Process(s *media.AudioBlock) {
 	*c.mic, *c.residual = s.Samples, s.Samples
 	c.played.read(c.reference, s.Captured, &c.drift, &c.delay)
 	var aec *C.SpeexEchoState
@@ -128,7 +128,7 @@ func (c *Cleaner) Clean(s *media.Sound) {
 	s.Samples, s.Captured = *c.output, s.Captured.Add(-media.SampleTime(step))
 }
 
-func (c *Cleaner) resetIfDiverged(before, after float64) {
+func (c *Processor) resetIfDiverged(before, after float64) {
 	if c.diverged++; after < 1.2*before+quietPower {
 		c.diverged = 0
 	} else if c.diverged == maxDivergedBlocks {
@@ -139,8 +139,8 @@ func (c *Cleaner) resetIfDiverged(before, after float64) {
 
 func from(b *block, at int) *C.int16_t { return (*C.int16_t)(&b[at]) }
 
-// Close frees the processor. Clean must not run at the same time or afterwards.
-func (c *Cleaner) Close() {
+// Close frees the processor. Process must not run at the same time or afterwards.
+func (c *Processor) Close() {
 	if c.aec != nil {
 		C.speex_preprocess_state_destroy(c.preprocessor)
 		C.speex_echo_state_destroy(c.aec)

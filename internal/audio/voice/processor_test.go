@@ -15,7 +15,7 @@ import (
 const ms = time.Millisecond
 
 // run plays far, which may be nil, and cleans mic, with timestamps that are up to 3 ms wrong.
-// The result is moved back by the cleaner's delay.
+// The result is moved back by the processor's delay.
 func run(t testing.TB, far, mic []float64) []float64 {
 	t.Helper()
 	c, err := New()
@@ -34,11 +34,11 @@ func run(t testing.TB, far, mic []float64) []float64 {
 			}
 			c.Played(burst[:], stamp(played))
 		}
-		s := media.Sound{Captured: stamp(at)}
+		s := media.AudioBlock{Captured: stamp(at)}
 		for i := range s.Samples {
 			s.Samples[i] = int16(mic[at+i])
 		}
-		c.Clean(&s)
+		c.Process(&s)
 		for _, sample := range s.Samples {
 			out = append(out, float64(sample))
 		}
@@ -197,9 +197,9 @@ func TestPlayedAndCleanRunTogetherWithoutAllocating(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer c.Close()
-	burst, s := make([]int16, 1000), new(media.Sound)
+	burst, s := make([]int16, 1000), new(media.AudioBlock)
 	play := func() { c.Played(burst, time.Now()) }
-	clean := func() { s.Captured = time.Now(); c.Clean(s) }
+	clean := func() { s.Captured = time.Now(); c.Process(s) }
 	var both sync.WaitGroup
 	for _, work := range []func(){play, clean} {
 		both.Go(func() {

@@ -39,7 +39,7 @@ func (d *decoder) Decode(data []byte) (*media.Frame, error) {
 	if decoded.Check() != nil {
 		return nil, nil
 	}
-	picture := d.pool.Picture(decoded.Size)
+	picture := d.pool.I420(decoded.Size)
 	picture.Look = d.look
 	decoded.copyTo(picture)
 	return picture, nil

@@ -31,7 +31,7 @@ func TestEveryLibraryIsHere(t *testing.T) {
 }
 
 func picture(size media.Size, n int) *media.Frame {
-	f := pool.Picture(size)
+	f := pool.I420(size)
 	for i := range f.Data {
 		x, y := float64(i%size.Width+3*n), float64(i/size.Width+n)
 		f.Data[i] = byte(128 + 60*math.Sin(x/7)*math.Cos(y/5))

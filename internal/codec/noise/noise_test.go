@@ -16,7 +16,7 @@ func TestTheThresholdFollowsTheCamerasNoise(t *testing.T) {
 		var n Meter
 		var pool media.Pool
 		for frame := range 20 {
-			f := pool.Picture(media.Size{Width: 320, Height: 180})
+			f := pool.I420(media.Size{Width: 320, Height: 180})
 			for i := range f.Data {
 				f.Data[i] = byte(60 + float64(i%320+frame)/3 + c.deviation*random.NormFloat64())
 			}

@@ -25,8 +25,8 @@ const (
 // Packet is what can be told about a packet without decoding it.
 type Packet struct {
 	Samples int
-	// Repairs is set if the packet carries in-band FEC (LBRR): a low-rate copy of the frame before it.
-	Repairs bool
+	// HasFEC is set if the packet carries in-band FEC (LBRR): a low-rate copy of the frame before it.
+	HasFEC bool
 	// Stereo is set if it codes two channels.
 	Stereo bool
 }
@@ -44,7 +44,7 @@ func Inspect(data []byte) (Packet, bool) {
 	// A SILK frame opens with one VAD flag for each 20 ms, and then the LBRR flag (RFC 6716, section 4.2.3). The top
 	// bit of the TOC byte marks a CELT-only packet.
 	flags := max(1, C.opus_packet_get_samples_per_frame(start, media.SampleRate)/(8*Step))
-	return Packet{Samples: int(samples), Repairs: data[0]&0x80 == 0 && first&(0x80>>flags) != 0, Stereo: data[0]&4 != 0}, true
+	return Packet{Samples: int(samples), HasFEC: data[0]&0x80 == 0 && first&(0x80>>flags) != 0, Stereo: data[0]&4 != 0}, true
 }
 
 // Decoder decodes one stream, always to two channels. It is not safe for concurrent use.
@@ -67,8 +67,8 @@ func (d *Decoder) Decode(data []byte, out []media.Stereo) {
 	}
 }
 
-// Repair fills out with the lost audio just before next, from next's in-band FEC as far as that reaches.
-func (d *Decoder) Repair(next []byte, out []media.Stereo) {
+// DecodeFEC fills out with the lost audio just before next, from next's in-band FEC as far as that reaches.
+func (d *Decoder) DecodeFEC(next []byte, out []media.Stereo) {
 	if !d.run(next, out, 1) {
 		d.Conceal(out)
 	}

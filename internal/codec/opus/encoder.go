@@ -14,7 +14,6 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
 )
 
@@ -26,24 +25,23 @@ const (
 	minFECLoss = 6
 )
 
-type encoder struct {
+// Encoder compresses one stream at media.SampleRate, each packet into one RTP payload (RFC 7587). It is not safe
+// for concurrent use.
+type Encoder struct {
 	channels          int
 	state             *C.OpusEncoder
 	rate, lossPercent C.opus_int32
 }
 
-// Codec is Opus. RTP carries one or two channels of it (RFC 7587).
-type Codec struct{}
-
 // NewEncoder returns an encoder at 32 kbit/s: with one channel for speech, or two for music. The music encoder is
 // CELT-only, looks ahead by 2.5 ms instead of 6.5, and marks every packet as stereo.
-func (Codec) NewEncoder(channels int) (codec.AudioEncoder, error) {
+func NewEncoder(channels int) (*Encoder, error) {
 	if channels != 1 && channels != 2 {
 		return nil, fmt.Errorf("opus: cannot carry %d channels", channels)
 	}
 	var code C.int
 	application := [...]C.int{1: C.OPUS_APPLICATION_VOIP, 2: C.OPUS_APPLICATION_RESTRICTED_LOWDELAY}[channels]
-	e := &encoder{channels: channels, state: C.opus_encoder_create(media.SampleRate, C.int(channels), application, &code)}
+	e := &Encoder{channels: channels, state: C.opus_encoder_create(media.SampleRate, C.int(channels), application, &code)}
 	if code != C.OPUS_OK {
 		return nil, failure("start the encoder", code)
 	}
@@ -57,7 +55,7 @@ func (Codec) NewEncoder(channels int) (codec.AudioEncoder, error) {
 
 // Tune sets the bit rate and the expected fraction of packets lost, from 0 to 1. Any loss turns on in-band FEC for
 // speech.
-func (e *encoder) Tune(rate media.Bitrate, loss float64) {
+func (e *Encoder) Tune(rate media.Bitrate, loss float64) {
 	if bits := C.opus_int32(min(max(rate, minRate), maxRate)); bits != e.rate {
 		e.rate = bits
 		C.set(e.state, C.OPUS_SET_BITRATE_REQUEST, bits)
@@ -81,7 +79,7 @@ func (e *encoder) Tune(rate media.Bitrate, loss float64) {
 }
 
 // Encode compresses 2.5, 5, 10, 20, 40, 60, 80, 100 or 120 ms into one packet, and returns its length.
-func (e *encoder) Encode(samples []int16, out []byte) (int, error) {
+func (e *Encoder) Encode(samples []int16, out []byte) (int, error) {
 	if len(samples) == 0 || len(out) == 0 {
 		return 0, errors.New("opus: cannot encode with an empty buffer")
 	}
@@ -93,7 +91,7 @@ func (e *encoder) Encode(samples []int16, out []byte) (int, error) {
 }
 
 // Close frees the encoder.
-func (e *encoder) Close() {
+func (e *Encoder) Close() {
 	C.opus_encoder_destroy(e.state)
 	e.state = nil
 }

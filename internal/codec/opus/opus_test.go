@@ -21,7 +21,7 @@ func vowel(start, n int) []int16 {
 }
 
 func encode(t testing.TB, rate media.Bitrate, loss float64, samples, count int) (packets [][]byte) {
-	e, err := Codec{}.NewEncoder(1)
+	e, err := NewEncoder(1)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -72,8 +72,8 @@ func TestRepairBeatsConcealment(t *testing.T) {
 		var repairError, guessError float64
 		for i, p := range packets[:len(packets)-1] {
 			whole.Decode(p, want)
-			if next, _ := Inspect(packets[i+1]); i%10 == 9 && next.Repairs {
-				repaired.Repair(packets[i+1], a)
+			if next, _ := Inspect(packets[i+1]); i%10 == 9 && next.HasFEC {
+				repaired.DecodeFEC(packets[i+1], a)
 				concealed.Conceal(b)
 			} else {
 				repaired.Decode(p, a)
@@ -114,7 +114,7 @@ func TestStereoOfAnotherEncoderKeepsItsSides(t *testing.T) {
 }
 
 func TestEncodeRefusesOtherLengths(t *testing.T) {
-	e, err := Codec{}.NewEncoder(1)
+	e, err := NewEncoder(1)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -139,7 +139,7 @@ func FuzzInspect(f *testing.F) {
 		if about.Samples < Step || about.Samples > MaxSamples || about.Samples%Step != 0 {
 			t.Fatalf("a packet of %d samples", about.Samples)
 		}
-		d.Repair(data, make([]media.Stereo, about.Samples))
+		d.DecodeFEC(data, make([]media.Stereo, about.Samples))
 		d.Decode(data, make([]media.Stereo, about.Samples))
 	})
 }

@@ -72,7 +72,7 @@ func (d *Decoder) Decode(data []byte) (*media.Frame, error) {
 	if image == nil {
 		return nil, nil
 	}
-	frame := d.pool.Picture(media.Size{Width: int(image.d_w), Height: int(image.d_h)})
+	frame := d.pool.I420(media.Size{Width: int(image.d_w), Height: int(image.d_h)})
 	C.copy_image(cBytes(frame.Data), image)
 	return frame, nil
 }

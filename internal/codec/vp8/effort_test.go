@@ -46,7 +46,7 @@ func TestTheNoiseQuantizerFollowsTheCamerasNoise(t *testing.T) {
 		var e Encoder
 		random := rand.New(rand.NewPCG(1, 1))
 		for range 10 {
-			in := pool.Picture(small)
+			in := pool.I420(small)
 			for i := range in.Data {
 				in.Data[i] = byte(128.5 + deviation*random.NormFloat64())
 			}

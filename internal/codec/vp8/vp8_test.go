@@ -15,7 +15,7 @@ import (
 var pool media.Pool
 
 func frame(size media.Size, n int) *media.Frame {
-	f := pool.Picture(size)
+	f := pool.I420(size)
 	for i := range f.Data {
 		x, y := float64(i%size.Width+3*n), float64(i/size.Width+n)
 		f.Data[i] = byte(128 + 60*math.Sin(x/7)*math.Cos(y/5) + 30*math.Sin(x*y/900))

@@ -82,7 +82,7 @@ func colourMatrix(format media.Format, look media.Look) C.weights {
 }
 
 func (c *Converter) recolour(f *media.Frame, matrix C.weights) *media.Frame {
-	to := c.pool.Picture(f.Size)
+	to := c.pool.I420(f.Size)
 	C.recolour(cBytes(to.Data), cBytes(f.Data), C.int(f.Width), C.int(f.Height), matrix)
 	return to
 }

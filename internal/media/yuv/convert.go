@@ -25,9 +25,9 @@ type Converter struct {
 	levelled []byte // one colour plane on its way to being scaled
 }
 
-// Picture consumes raw's reference, also when it fails, and returns the picture as a player would
+// Convert consumes raw's reference, also when it fails, and returns the picture as a player would
 // show it. A frame that needs no work is returned as it is. A failure concerns this frame alone.
-func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
+func (c *Converter) Convert(raw *media.Frame) (*media.Frame, error) {
 	f, stored := raw, describe(raw)
 	// Each step consumes the frame that the last one gave.
 	step := func(next *media.Frame) {
@@ -52,7 +52,7 @@ func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
 	}
 	// A JPEG's luma may itself be subsampled, so the size is taken from its header.
 	if size := squarePixels(stored.size, stored.PixelAspect); size != f.Size && size.Check() == nil {
-		stretched := c.pool.Picture(size)
+		stretched := c.pool.I420(size)
 		Scale(stretched, f)
 		step(stretched)
 	}
@@ -61,7 +61,7 @@ func (c *Converter) Picture(raw *media.Frame) (*media.Frame, error) {
 	if f.Look != (media.Look{}) {
 		// The pixels needed no change, but the Look must be cleared. The frame may have other holders, so it is
 		// copied.
-		plain := c.pool.Picture(f.Size)
+		plain := c.pool.I420(f.Size)
 		copy(plain.Data, f.Data)
 		step(plain)
 	}
@@ -121,8 +121,8 @@ func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, erro
 		return raw, nil
 	}
 
-	picture := c.pool.Picture(raw.Size)
-	planeY, planeU, planeV := picture.Planes()
+	frame := c.pool.I420(raw.Size)
+	planeY, planeU, planeV := frame.Planes()
 	from, step, y, u, v := cBytes(raw.Data), C.int(stride), cBytes(planeY), cBytes(planeU), cBytes(planeV)
 	width, height, half := C.int(raw.Width), C.int(raw.Height), C.int(chroma.Width)
 	switch raw.Format {
@@ -146,7 +146,7 @@ func (c *Converter) planar(raw *media.Frame, fullRange bool) (*media.Frame, erro
 		C.I420Copy(from, step, cBytes(raw.Data[luma:]), C.int(halfStride),
 			cBytes(raw.Data[luma+halfStride*chroma.Height:]), C.int(halfStride), y, width, u, half, v, half, width, height)
 	}
-	return picture, nil
+	return frame, nil
 }
 
 func cBytes(b []byte) *C.uint8_t { return (*C.uint8_t)(&b[0]) }

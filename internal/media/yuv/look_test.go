@@ -18,7 +18,7 @@ import (
 func shown(t *testing.T, c *Converter, raw *media.Frame) *media.Frame {
 	t.Helper()
 	size, captured := c.Size(raw), raw.Captured
-	got, err := c.Picture(raw)
+	got, err := c.Convert(raw)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -95,7 +95,7 @@ func TestOrientations(t *testing.T) {
 	}
 }
 
-func withEXIF(picture []byte, order binary.AppendByteOrder, orientation uint16) []byte {
+func withEXIF(frame []byte, order binary.AppendByteOrder, orientation uint16) []byte {
 	tiff := []byte("MM")
 	if order == binary.LittleEndian {
 		tiff = []byte("II")
@@ -103,7 +103,7 @@ func withEXIF(picture []byte, order binary.AppendByteOrder, orientation uint16) 
 	tiff = order.AppendUint16(order.AppendUint32(order.AppendUint16(tiff, 42), 8), 1)
 	tiff = order.AppendUint32(order.AppendUint16(order.AppendUint16(tiff, 0x0112), 3), 1)
 	tiff = append(order.AppendUint16(tiff, orientation), 0, 0, 0, 0, 0, 0)
-	return slices.Concat(picture[:2], []byte{0xFF, 0xE1, 0, byte(8 + len(tiff))}, []byte("Exif\x00\x00"), tiff, picture[2:])
+	return slices.Concat(frame[:2], []byte{0xFF, 0xE1, 0, byte(8 + len(tiff))}, []byte("Exif\x00\x00"), tiff, frame[2:])
 }
 
 func TestAJPEGIsShownAsItsHeaderSays(t *testing.T) {
@@ -192,7 +192,7 @@ func BenchmarkLook(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			c, raw := Converter{Orientation: test.Orientation}, flat(1280, 720, 99)
 			for raw.Look = test.Look; b.Loop(); {
-				got, _ := c.Picture(raw.Hold())
+				got, _ := c.Convert(raw.Hold())
 				got.Release()
 			}
 		})

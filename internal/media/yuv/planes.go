@@ -46,9 +46,9 @@ type Levels struct {
 
 // Assemble makes an I420 picture from planes Y, U and V of any subsampling, or from Y alone.
 func (c *Converter) Assemble(planes []Plane, levels Levels) *media.Frame {
-	picture := c.pool.Picture(planes[0].Size)
+	frame := c.pool.I420(planes[0].Size)
 	top := float32(int(1)<<levels.Depth - 1)
-	for i, to := range planesOf(picture) {
+	for i, to := range planesOf(frame) {
 		if i >= len(planes) {
 			fill(to, neutral)
 			continue
@@ -69,7 +69,7 @@ func (c *Converter) Assemble(planes []Plane, levels Levels) *media.Frame {
 		level(between, from, levels.Depth, gain, offset)
 		scalePlane(to, between)
 	}
-	return picture
+	return frame
 }
 
 func level(to, from Plane, depth int, gain, offset float32) {

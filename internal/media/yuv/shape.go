@@ -84,7 +84,7 @@ func (c *Converter) rotate(f *media.Frame, o media.Orientation) *media.Frame {
 	if degrees %= 360; degrees == 0 && height > 0 {
 		return f
 	}
-	rotated := c.pool.Picture(o.Of(f.Size))
+	rotated := c.pool.I420(o.Of(f.Size))
 	from, to := planesOf(f), planesOf(rotated)
 	C.I420Rotate(cBytes(from[0].Data), C.int(from[0].Stride), cBytes(from[1].Data), C.int(from[1].Stride), cBytes(from[2].Data), C.int(from[2].Stride),
 		cBytes(to[0].Data), C.int(to[0].Stride), cBytes(to[1].Data), C.int(to[1].Stride), cBytes(to[2].Data), C.int(to[2].Stride),
@@ -98,7 +98,7 @@ func (c *Converter) deinterlace(f *media.Frame) *media.Frame {
 	if int(C.combs(cBytes(f.Data), C.int(f.Width), C.int(f.Height))) <= f.Pixels()/pixelsForAComb {
 		return f
 	}
-	whole := c.pool.Picture(f.Size)
+	whole := c.pool.I420(f.Size)
 	from := planesOf(f)
 	for i, to := range planesOf(whole) {
 		C.deinterlace(cBytes(to.Data), cBytes(from[i].Data), C.int(to.Width), C.int(to.Height))

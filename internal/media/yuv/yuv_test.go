@@ -45,13 +45,13 @@ func pad(data []byte, line, stride int) (padded []byte) {
 	return padded
 }
 
-func withoutHuffmanTables(picture []byte) []byte {
+func withoutHuffmanTables(frame []byte) []byte {
 	for {
-		at := bytes.Index(picture, []byte{0xFF, 0xC4})
+		at := bytes.Index(frame, []byte{0xFF, 0xC4})
 		if at < 0 {
-			return picture
+			return frame
 		}
-		picture = slices.Concat(picture[:at], picture[at+2+int(picture[at+2])<<8+int(picture[at+3]):])
+		frame = slices.Concat(frame[:at], frame[at+2+int(frame[at+2])<<8+int(frame[at+3]):])
 	}
 }
 
@@ -73,7 +73,7 @@ func TestEveryFormatGivesThePlainPicture(t *testing.T) {
 		"JPEG in padding":     frame(media.MJPEG, 0, slices.Concat([]byte{0, 0}, mjpeg, make([]byte, 99))),
 		"JPEG without an end": frame(media.MJPEG, 0, mjpeg[:len(mjpeg)-2]),
 	} {
-		got, err := c.Picture(raw)
+		got, err := c.Convert(raw)
 		if err != nil || got.Size != size || got.Format != media.I420 || got.Captured.Unix() != 7 {
 			t.Fatalf("%s: %v", name, err)
 		}
@@ -85,7 +85,7 @@ func TestEveryFormatGivesThePlainPicture(t *testing.T) {
 		got.Release()
 	}
 	raw := frame(media.I420, 66, plain)
-	if got, err := c.Picture(raw); got != raw {
+	if got, err := c.Convert(raw); got != raw {
 		t.Errorf("plain I420 was copied: %v", err)
 	}
 }
@@ -103,10 +103,10 @@ func TestABadFrameHarmsNoOther(t *testing.T) {
 		"short YUYV": frame(media.YUYV, 0, make([]byte, 2*size.Pixels()-1)),
 		"short I420": frame(media.I420, 0, make([]byte, size.Pixels())),
 	} {
-		if _, err := c.Picture(raw); err == nil {
+		if _, err := c.Convert(raw); err == nil {
 			t.Errorf("%s: no error", name)
 		}
-		if _, err := c.Picture(frame(media.MJPEG, 0, good)); err != nil {
+		if _, err := c.Convert(frame(media.MJPEG, 0, good)); err != nil {
 			t.Errorf("after %s: %v", name, err)
 		}
 	}
@@ -124,7 +124,7 @@ func TestFullRangeEndsAtTheLimits(t *testing.T) {
 }
 
 func flat(width, height int, value byte) *media.Frame {
-	f := pool.Picture(media.Size{Width: width, Height: height})
+	f := pool.I420(media.Size{Width: width, Height: height})
 	copy(f.Data, bytes.Repeat([]byte{value}, len(f.Data)))
 	return f
 }
@@ -140,7 +140,7 @@ func TestScale(t *testing.T) {
 }
 
 func TestFit(t *testing.T) {
-	for _, c := range []struct{ area, picture image.Rectangle }{
+	for _, c := range []struct{ area, frame image.Rectangle }{
 		{image.Rect(0, 0, 41, 21), image.Rect(10, 0, 31, 21)},
 		{image.Rect(30, 2, 38, 18), image.Rect(30, 6, 38, 14)},
 		{image.Rect(39, 19, 90, 90), image.Rect(39, 19, 41, 21)},
@@ -151,7 +151,7 @@ func TestFit(t *testing.T) {
 		y, u, _ := dst.Planes()
 		for i, got := range y {
 			at, want, wantU := image.Pt(i%41, i/41), byte(1), byte(1)
-			if at.In(c.picture) {
+			if at.In(c.frame) {
 				want, wantU = 200, 200
 			} else if at.In(c.area) {
 				want, wantU = black, neutral
@@ -182,7 +182,7 @@ func FuzzPicture(f *testing.F) {
 		raw.Look = media.Look{Matrix: media.Matrix(format >> 4 & 3), Interlaced: format&64 != 0, PixelAspect: float64(stride%4) / 2}
 		c := Converter{Orientation: media.Orientation{Rotate: 90 * int(format>>7)}}
 		want := c.Size(raw)
-		if got, err := c.Picture(raw); err == nil && (got.Check() != nil || got.Size != want || len(got.Data) < got.Pixels()*3/2) {
+		if got, err := c.Convert(raw); err == nil && (got.Check() != nil || got.Size != want || len(got.Data) < got.Pixels()*3/2) {
 			t.Errorf("%v in %d bytes, where %v was foreseen", got.Size, len(got.Data), want)
 		}
 	})
@@ -190,7 +190,7 @@ func FuzzPicture(f *testing.F) {
 
 func TestAnEnlargedPictureStaysInPlace(t *testing.T) {
 	var pool media.Pool
-	small, large := pool.Picture(media.Size{Width: 20, Height: 20}), pool.Picture(media.Size{Width: 100, Height: 100})
+	small, large := pool.I420(media.Size{Width: 20, Height: 20}), pool.I420(media.Size{Width: 100, Height: 100})
 	for i := range small.Pixels() {
 		small.Data[i] = byte(10 * (i % 20))
 	}

@@ -29,12 +29,12 @@ const (
 	longestShedding = 100 * time.Millisecond
 )
 
-var codedPictures = sync.Pool{New: func() any { return new(media.CodedPicture) }}
+var encodedFrames = sync.Pool{New: func() any { return new(media.EncodedFrame) }}
 
 // decoder is one track's decode stage. Its event queue is the buffer of whole frames.
 type decoder struct {
 	track *videoTrack
-	port  *rbe.Port[*media.CodedPicture] // nil frees the codec
+	port  *rbe.Port[*media.EncodedFrame] // nil frees the codec
 
 	waiting  atomic.Int32 // events in the queue
 	dropping bool         // belongs to reassemble: a frame was dropped since the last keyframe
@@ -52,21 +52,21 @@ func newDecoder(v *videoTrack) *decoder {
 	return d
 }
 
-func (d *decoder) post(p *media.CodedPicture) bool {
+func (d *decoder) post(p *media.EncodedFrame) bool {
 	d.waiting.Add(1)
 	return d.port.Post(p)
 }
 
-func (d *decoder) recycle(p *media.CodedPicture) {
+func (d *decoder) recycle(p *media.EncodedFrame) {
 	d.waiting.Add(-1)
 	if p != nil {
-		codedPictures.Put(p)
+		encodedFrames.Put(p)
 	}
 }
 
 // background is the stage for a shared screen, whose large frames would hold a lane for longer than a camera's may wait.
 func (d *decoder) background() *admission.Reservation {
-	return admission.Background(rbe.Background[*media.CodedPicture]{
+	return admission.Background(rbe.Background[*media.EncodedFrame]{
 		Name: stage.Name("decode screen", d.track.peer.options.ID), Port: d.port, Program: d.decodeScreen, Space: frameQueue,
 	})
 }
@@ -77,7 +77,7 @@ func (d *decoder) reservation() *admission.Reservation {
 		Specs: func(rate rbe.Rate, costs []time.Duration, advised func(rbe.Advice)) []rbe.Spec {
 			presenter := d.track.presenter
 			return []rbe.Spec{
-				rbe.Source[*media.CodedPicture]{
+				rbe.Source[*media.EncodedFrame]{
 					Name: d.track.name("decode"), Port: d.port, Program: d.decode, Emits: []rbe.Outlet{presenter.decoded},
 					Rate: rate, Cost: costs[0], Queue: frameQueue, Adapt: advised,
 				},
@@ -93,11 +93,11 @@ func decodeRate(fps float64) rbe.Rate {
 }
 
 // put copies a frame from reassemble.
-func (d *decoder) put(p media.CodedPicture) {
+func (d *decoder) put(p media.EncodedFrame) {
 	if d.dropping && !p.Key {
 		return
 	}
-	own := codedPictures.Get().(*media.CodedPicture)
+	own := encodedFrames.Get().(*media.EncodedFrame)
 	p.Data = append(own.Data[:0], p.Data...)
 	*own = p
 	if d.dropping = !d.post(own); d.dropping {
@@ -105,54 +105,54 @@ func (d *decoder) put(p media.CodedPicture) {
 	}
 }
 
-func (d *decoder) decode(event *rbe.Event, coded *media.CodedPicture) {
+func (d *decoder) decode(event *rbe.Event, coded *media.EncodedFrame) {
 	defer d.recycle(coded)
 	events := &d.track.peer.options.Events
 	events.Trace(stage.DecodeBegan, coded.Captured)
-	picture := d.picture(event, coded)
-	if picture == nil {
+	frame := d.decodeFrame(event, coded)
+	if frame == nil {
 		return
 	}
-	events.Trace(stage.Decoded, picture.Captured)
+	events.Trace(stage.Decoded, frame.Captured)
 	// Every frame must be decoded for the next one's sake, but a late one need not be shown.
 	if now := event.Now(); d.waiting.Load() > 1 && now.Sub(coded.Arrived) > lateAfter && now.Sub(d.shown) < longestShedding {
-		picture.Release()
+		frame.Release()
 		return
 	}
 	d.shown = event.Now()
-	d.track.presenter.decoded.Emit(event, picture)
+	d.track.presenter.decoded.Emit(event, frame)
 }
 
-func (d *decoder) decodeScreen(event *rbe.Event, coded *media.CodedPicture) {
+func (d *decoder) decodeScreen(event *rbe.Event, coded *media.EncodedFrame) {
 	defer d.recycle(coded)
 	if coded == nil {
 		d.close()
 		d.yuv = yuv.Converter{}
-	} else if picture := d.picture(event, coded); picture != nil {
-		d.track.Show(picture)
+	} else if frame := d.decodeFrame(event, coded); frame != nil {
+		d.track.Show(frame)
 	}
 }
 
 // picture decodes a frame, changing codec if the peer has. It returns nil if there is nothing to show.
-func (d *decoder) picture(event *rbe.Event, coded *media.CodedPicture) (picture *media.Frame) {
+func (d *decoder) decodeFrame(event *rbe.Event, coded *media.EncodedFrame) (frame *media.Frame) {
 	var err error
 	stage.ChargeThreads(event, d.track.Threaded && coded.Codec == media.H264, func() {
 		if d.codec == nil || coded.Codec != d.of {
 			d.close()
 			d.codec, d.of = d.track.Codecs[coded.Codec].NewDecoder(), coded.Codec
 		}
-		if picture, err = d.codec.Decode(coded.Data); picture != nil {
-			picture, err = d.yuv.Picture(picture) // H.264 may state its own colour space and pixel aspect ratio
+		if frame, err = d.codec.Decode(coded.Data); frame != nil {
+			frame, err = d.yuv.Convert(frame) // H.264 may state its own colour space and pixel aspect ratio
 		}
 	})
 	if err != nil {
 		d.failed(event.Now(), err)
 		return nil
 	}
-	if picture != nil {
-		picture.Captured = coded.Captured
+	if frame != nil {
+		frame.Captured = coded.Captured
 	}
-	return picture
+	return frame
 }
 
 // failed has a PLI sent, and tells the user at most once a minute.

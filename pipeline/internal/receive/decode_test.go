@@ -15,7 +15,7 @@ import (
 )
 
 // hugeKey starts a keyframe of 16383x16383.
-var hugeKey = media.CodedPicture{Key: true, Data: []byte{0, 0, 0, 0x9d, 1, 0x2a, 0xff, 0x3f, 0xff, 0x3f}}
+var hugeKey = media.EncodedFrame{Key: true, Data: []byte{0, 0, 0, 0x9d, 1, 0x2a, 0xff, 0x3f, 0xff, 0x3f}}
 
 // admitted returns a peer's decoder, which runs only as the clock advances.
 func admitted(t *testing.T, screen bool, notice func(string)) (*decoder, *rbe.Clock) {
@@ -74,13 +74,13 @@ func TestFramesThatHaveWaitedAreDecodedOnceAndInOrder(t *testing.T) {
 		var sent, shown []byte
 		d.track.Show = func(f *media.Frame) { shown = append(shown, (f.Data[0]+10)/20) }
 		for grey := byte(1); grey <= 10; grey++ {
-			picture := pool.Picture(media.Size{Width: 64, Height: 64})
-			copy(picture.Data, bytes.Repeat([]byte{20 * grey}, len(picture.Data)))
-			data, key, err := encoder.Encode(picture, codec.Plan{})
+			frame := pool.I420(media.Size{Width: 64, Height: 64})
+			copy(frame.Data, bytes.Repeat([]byte{20 * grey}, len(frame.Data)))
+			data, key, err := encoder.Encode(frame, codec.Plan{})
 			if err != nil {
 				t.Fatal(err)
 			}
-			d.put(media.CodedPicture{Data: data, Key: key, Arrived: clock.Now()})
+			d.put(media.EncodedFrame{Data: data, Key: key, Arrived: clock.Now()})
 			sent = append(sent, grey)
 		}
 		if clock.Advance(time.Second); !bytes.Equal(shown, sent) {
@@ -99,11 +99,11 @@ func TestALatePictureIsShedOnlyForANewerOne(t *testing.T) {
 		shown := 0
 		d.track.Show = func(*media.Frame) { shown++ }
 		for range 5 {
-			data, _, err := encoder.Encode(pool.Picture(size), codec.Plan{Past: codec.Lost})
+			data, _, err := encoder.Encode(pool.I420(size), codec.Plan{Past: codec.Lost})
 			if err != nil {
 				t.Fatal(err)
 			}
-			d.put(media.CodedPicture{Data: data, Key: true, Arrived: clock.Now().Add(-waited)})
+			d.put(media.EncodedFrame{Data: data, Key: true, Arrived: clock.Now().Add(-waited)})
 		}
 		if clock.Advance(time.Second); shown != want {
 			t.Errorf("of five pictures that waited %v, %d were shown", waited, shown)

@@ -49,8 +49,8 @@ type Peer struct {
 func NewPeer(o Options) (*Peer, error) {
 	p := &Peer{options: o}
 	p.reassembler = newReassembler(p)
-	for _, sound := range o.Audios {
-		a, err := newAudioTrack(sound)
+	for _, audio := range o.Audios {
+		a, err := newAudioTrack(audio)
 		if err != nil {
 			p.Close()
 			return nil, err

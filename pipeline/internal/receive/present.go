@@ -49,15 +49,15 @@ func (p *presenter) reservation() *admission.Reservation {
 	}
 }
 
-func (p *presenter) present(event *rbe.Event, picture *media.Frame) {
+func (p *presenter) present(event *rbe.Event, frame *media.Frame) {
 	due := event.Now()
 	if p.track.Smooth {
-		due = p.smoother.due(picture.Captured, due)
+		due = p.smoother.due(frame.Captured, due)
 	}
-	if sound := p.track.peer.audios[0].playout; sound != nil {
-		due = sound.PictureDue(picture.Captured, due)
+	if audio := p.track.peer.audios[0].playout; audio != nil {
+		due = audio.VideoDue(frame.Captured, due)
 	}
-	p.held.Replace(dueFrame{picture, due})
+	p.held.Replace(dueFrame{frame, due})
 	p.showDue(event, struct{}{})
 }
 

@@ -23,7 +23,7 @@ type Video struct {
 	// Screen says that it is a shared screen, which is decoded off the lanes and shown at once.
 	Screen bool
 	// Arrived sees each frame, and must not keep its data. It may ask for a keyframe.
-	Arrived func(media.CodedPicture) (askKey bool)
+	Arrived func(media.EncodedFrame) (askKey bool)
 }
 
 type videoTrack struct {
@@ -53,7 +53,7 @@ func newVideoTrack(p *Peer, video Video, place int) *videoTrack {
 }
 
 // put takes a whole frame from reassemble.
-func (v *videoTrack) put(coded media.CodedPicture) {
+func (v *videoTrack) put(coded media.EncodedFrame) {
 	if !v.Screen {
 		v.peer.options.Events.Trace(stage.Reassembled, coded.Captured)
 	}
@@ -87,7 +87,7 @@ type Audio struct {
 	// Speaker is nil if it is not played.
 	Speaker *Speaker
 	// Arrived sees each packet, and must not keep its data.
-	Arrived func(media.CodedSound)
+	Arrived func(media.AudioPacket)
 }
 
 type audioTrack struct {
@@ -103,9 +103,9 @@ func newAudioTrack(audio Audio) (a *audioTrack, err error) {
 	return a, err
 }
 
-func (a *audioTrack) put(coded media.CodedSound) {
+func (a *audioTrack) put(coded media.AudioPacket) {
 	if a.playout != nil {
-		a.playout.PutSound(coded)
+		a.playout.PutAudio(coded)
 	}
 	a.Arrived(coded)
 }

@@ -137,7 +137,7 @@ type Stream struct {
 
 // Video queues a copy of a frame, and reports whether to ask the encoder for a keyframe. It never
 // asks while the disk is so far behind that the keyframe would be left out too.
-func (r *Recorder) Video(id int, name string, s *Stream, p media.CodedPicture) (askKey bool) {
+func (r *Recorder) Video(id int, name string, s *Stream, p media.EncodedFrame) (askKey bool) {
 	files := r.files.Load()
 	if files != s.files {
 		*s = Stream{files: files}
@@ -151,7 +151,7 @@ func (r *Recorder) Video(id int, name string, s *Stream, p media.CodedPicture) (
 	if s.whole {
 		kept := p // a closure over the argument would put it on the heap in every call
 		kept.Data = bytes.Clone(p.Data)
-		s.whole = r.write(files, func() error { return files.Picture(id, name, kept) })
+		s.whole = r.write(files, func() error { return files.WriteVideo(id, name, kept) })
 	}
 	needed := !s.whole || p.Arrived.Sub(s.lastKey) >= seekEvery
 	if !needed || p.Arrived.Sub(s.lastAsk) < askEvery || r.queued.Load() > queueLength/2 {
@@ -162,11 +162,11 @@ func (r *Recorder) Video(id int, name string, s *Stream, p media.CodedPicture) (
 }
 
 // Audio queues a copy of a packet.
-func (r *Recorder) Audio(id int, name string, s media.CodedSound) {
+func (r *Recorder) Audio(id int, name string, s media.AudioPacket) {
 	if files := r.files.Load(); files != nil {
 		kept := s
 		kept.Data = bytes.Clone(s.Data)
-		r.write(files, func() error { return files.Sound(id, name, kept) })
+		r.write(files, func() error { return files.WriteAudio(id, name, kept) })
 	}
 }
 
@@ -178,6 +178,6 @@ func (r *Recorder) End(id int) {
 }
 
 // Screen is Video for a shared screen. It asks for no periodic keyframes, since each blurs the text for a while.
-func (r *Recorder) Screen(id int, name string, s *Stream, p media.CodedPicture) (askKey bool) {
+func (r *Recorder) Screen(id int, name string, s *Stream, p media.EncodedFrame) (askKey bool) {
 	return r.Video(id, name, s, p) && !s.whole
 }

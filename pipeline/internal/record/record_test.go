@@ -46,7 +46,7 @@ func TestAStalledDiskAsksForNoKeyframesAndThenForFew(t *testing.T) {
 	asksIn := func(seconds int) (asks int) {
 		for range 25 * seconds {
 			at = at.Add(40 * time.Millisecond)
-			if r.Video(1, "ann", &s, media.CodedPicture{Data: []byte{1}, Arrived: at}) {
+			if r.Video(1, "ann", &s, media.EncodedFrame{Data: []byte{1}, Arrived: at}) {
 				asks++
 			}
 		}

@@ -45,7 +45,7 @@ type block struct {
 // canvas follows what one receiver has of a screen, block by block, and chooses those that each frame codes. Its
 // zero value is ready. It reads every pixel, and so is not for lanes.
 type canvas struct {
-	picture  *media.Frame // the last that was planned for
+	frame    *media.Frame // the last that was planned for
 	columns  int
 	blocks   []block
 	active   []byte
@@ -56,8 +56,8 @@ type canvas struct {
 
 // Plan codes all that has changed, as finely as the budget allows, and spends the rest on sharpening. The coarsest pass
 // may exceed the budget. The plan is valid until the next call.
-func (c *canvas) Plan(picture *media.Frame, o order) (codec.Plan, progress) {
-	key := c.compare(picture) || o.key
+func (c *canvas) Plan(frame *media.Frame, o order) (codec.Plan, progress) {
+	key := c.compare(frame) || o.key
 	changed, all, least := c.survey(key)
 	// A new page is cleaner as a keyframe, which has no ghost of the old one, and hardly larger.
 	large := changed*passes[1].bytes > float64(o.budget)
@@ -118,30 +118,30 @@ func (c *canvas) choose(pass int, changes bool, spare float64) progress {
 }
 
 // compare marks the blocks that differ from the last picture, and reports whether the size does.
-func (c *canvas) compare(picture *media.Frame) (resized bool) {
-	before := c.picture
-	if c.scrolled = false; before == picture {
+func (c *canvas) compare(frame *media.Frame) (resized bool) {
+	before := c.frame
+	if c.scrolled = false; before == frame {
 		return false
 	}
-	if resized = before == nil || before.Size != picture.Size; resized {
-		c.columns = (picture.Width + codec.Block - 1) / codec.Block
-		count := c.columns * ((picture.Height + codec.Block - 1) / codec.Block)
+	if resized = before == nil || before.Size != frame.Size; resized {
+		c.columns = (frame.Width + codec.Block - 1) / codec.Block
+		count := c.columns * ((frame.Height + codec.Block - 1) / codec.Block)
 		c.blocks, c.active = make([]block, count), make([]byte, count)
 	}
 	for i := range c.blocks {
-		if area := c.area(i, picture); resized || differs(before, picture, area) {
-			c.blocks[i] = block{detail: detail(picture, area)}
+		if area := c.area(i, frame); resized || differs(before, frame, area) {
+			c.blocks[i] = block{detail: detail(frame, area)}
 		}
 	}
-	c.scrolled = !resized && c.findsScroll(before, picture)
+	c.scrolled = !resized && c.findsScroll(before, frame)
 	c.Close()
-	c.picture = picture.Hold()
+	c.frame = frame.Hold()
 	return resized
 }
 
-func (c *canvas) area(i int, picture *media.Frame) image.Rectangle {
+func (c *canvas) area(i int, frame *media.Frame) image.Rectangle {
 	x, y := i%c.columns*codec.Block, i/c.columns*codec.Block
-	return image.Rect(x, y, min(x+codec.Block, picture.Width), min(y+codec.Block, picture.Height))
+	return image.Rect(x, y, min(x+codec.Block, frame.Width), min(y+codec.Block, frame.Height))
 }
 
 func differs(a, b *media.Frame, area image.Rectangle) bool {
@@ -162,10 +162,10 @@ func alike(a, b []byte, stride int, area image.Rectangle, lower int) bool {
 }
 
 // detail sums the differences between neighbouring pixels, from every second line.
-func detail(picture *media.Frame, area image.Rectangle) int32 {
+func detail(frame *media.Frame, area image.Rectangle) int32 {
 	sum := 0
 	for y := area.Min.Y + 1; y < area.Max.Y; y += 2 {
-		line, above := picture.Data[y*picture.Width:][area.Min.X:area.Max.X], picture.Data[(y-1)*picture.Width:][area.Min.X:area.Max.X]
+		line, above := frame.Data[y*frame.Width:][area.Min.X:area.Max.X], frame.Data[(y-1)*frame.Width:][area.Min.X:area.Max.X]
 		for x := 1; x < len(line); x++ {
 			across, down := int(line[x])-int(line[x-1]), int(line[x])-int(above[x])
 			sum += max(across, -across) + max(down, -down)
@@ -175,7 +175,7 @@ func detail(picture *media.Frame, area image.Rectangle) int32 {
 }
 
 // findsScroll reports whether most of the detail that has changed stood higher or lower in the picture before.
-func (c *canvas) findsScroll(before, picture *media.Frame) bool {
+func (c *canvas) findsScroll(before, frame *media.Frame) bool {
 	telling := func(b block) bool { return b.pass == 0 && b.detail > 8*plainDetail }
 	count, seen, found := 0, 0, 0
 	for _, b := range c.blocks {
@@ -190,9 +190,9 @@ func (c *canvas) findsScroll(before, picture *media.Frame) bool {
 		if seen++; seen%(count/scrollSamples) != 0 {
 			continue
 		}
-		area := c.area(i, picture)
-		for lower := max(-longestScroll, -area.Min.Y); lower <= min(longestScroll, picture.Height-area.Max.Y); lower++ {
-			if alike(picture.Data, before.Data, picture.Width, area, lower) {
+		area := c.area(i, frame)
+		for lower := max(-longestScroll, -area.Min.Y); lower <= min(longestScroll, frame.Height-area.Max.Y); lower++ {
+			if alike(frame.Data, before.Data, frame.Width, area, lower) {
 				found++
 				break
 			}
@@ -203,8 +203,8 @@ func (c *canvas) findsScroll(before, picture *media.Frame) bool {
 
 // Close lets go of the last picture.
 func (c *canvas) Close() {
-	if c.picture != nil {
-		c.picture.Release()
-		c.picture = nil
+	if c.frame != nil {
+		c.frame.Release()
+		c.frame = nil
 	}
 }

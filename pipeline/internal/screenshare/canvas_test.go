@@ -11,7 +11,7 @@ import (
 
 // speckled has sides that are odd and no multiple of a block: 21 by 12 blocks.
 func speckled(seed uint64, scrolled int) *media.Frame {
-	f := new(media.Pool).Picture(media.Size{Width: 333, Height: 187})
+	f := new(media.Pool).I420(media.Size{Width: 333, Height: 187})
 	for y := range f.Height {
 		random := rand.New(rand.NewPCG(seed, uint64(y+scrolled)))
 		for x := range f.Width {
@@ -25,9 +25,9 @@ func TestACanvasCodesWhatChangedAndSharpensTheRest(t *testing.T) {
 	var c canvas
 	defer c.Close()
 	const all, sharpest = 21 * 12, 20
-	expect := func(what string, picture *media.Frame, key, thorough bool, quantizer, blocks int, want progress) {
+	expect := func(what string, frame *media.Frame, key, thorough bool, quantizer, blocks int, want progress) {
 		t.Helper()
-		plan, progress := c.Plan(picture, order{budget: 2000})
+		plan, progress := c.Plan(frame, order{budget: 2000})
 		active := bytes.Count(plan.Active, []byte{1})
 		if (plan.Past == codec.Lost) != key || plan.Thorough != thorough || plan.Quantizer != quantizer || active != blocks || progress != want {
 			t.Errorf("%s: %d blocks at %d, past %v, thorough %v, progress %v", what, active, plan.Quantizer, plan.Past, plan.Thorough, progress)

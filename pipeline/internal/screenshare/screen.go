@@ -48,8 +48,8 @@ type screen struct {
 	shown   time.Time // when a frame last showed anything new
 
 	// These belong to encode.
-	yuv     yuv.Converter
-	picture *media.Frame // the newest, which a still screen does not give again
+	yuv   yuv.Converter
+	frame *media.Frame // the newest, which a still screen does not give again
 }
 
 // newScreen has the stages admitted, and owns the source unless it fails. Frames flow once Run is called.
@@ -141,15 +141,15 @@ func nextTurn(wishes []wish, rested time.Time) (next *track, at time.Time) {
 func (s *screen) encode(_ *rbe.Event, j *job) {
 	j.began = time.Now()
 	if raw, _, ok := s.newest.Take(); ok {
-		picture, err := s.yuv.Picture(raw)
+		frame, err := s.yuv.Convert(raw)
 		if err != nil {
 			s.fail(err)
 			return
 		}
 		s.release()
-		s.picture = picture
+		s.frame = frame
 	}
-	if err := j.track.encode(s.picture, j); err != nil {
+	if err := j.track.encode(s.frame, j); err != nil {
 		s.fail(err)
 		return
 	}
@@ -159,8 +159,8 @@ func (s *screen) encode(_ *rbe.Event, j *job) {
 }
 
 func (s *screen) release() {
-	if s.picture != nil {
-		s.picture.Release()
+	if s.frame != nil {
+		s.frame.Release()
 	}
 }
 

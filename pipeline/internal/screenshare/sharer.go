@@ -29,7 +29,7 @@ const (
 type Viewer struct {
 	*send.Peer
 	// Sent is like send.Options.VideoSent.
-	Sent func(media.CodedPicture) (askKey bool)
+	Sent func(media.EncodedFrame) (askKey bool)
 }
 
 // Sharer shares one screen at a time. Set its exported fields before the first use.

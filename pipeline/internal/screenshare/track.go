@@ -83,8 +83,8 @@ func (t *track) connect(sender *stream.VideoSender) {
 	}
 	p := &pacer{sender: sender, forceKey: true}
 	t.pacer = p
-	sender.Left = func(picture media.CodedPicture) {
-		if p.noteLeft(picture.Arrived, picture.Key); t.viewer.Sent(picture) {
+	sender.Left = func(frame media.EncodedFrame) {
+		if p.noteLeft(frame.Arrived, frame.Key); t.viewer.Sent(frame) {
 			p.forceKey = true
 		}
 		t.source.wake()
@@ -129,14 +129,14 @@ func (t *track) order(now time.Time, changes uint64, j *job) bool {
 	return true
 }
 
-func (t *track) encode(picture *media.Frame, j *job) error {
+func (t *track) encode(frame *media.Frame, j *job) error {
 	t.encoding.Lock()
 	defer t.encoding.Unlock()
 	if t.encoder == nil {
 		return nil // put will drop it
 	}
-	plan, progress := t.canvas.Plan(picture, j.order)
-	data, key, err := t.encoder.Encode(picture, plan)
+	plan, progress := t.canvas.Plan(frame, j.order)
+	data, key, err := t.encoder.Encode(frame, plan)
 	j.data, j.key, j.progress = append(j.data[:0], data...), key, progress
 	return err
 }

@@ -3,7 +3,6 @@ package send
 import (
 	"time"
 
-	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
 	"github.com/confer-rtc/confer/net/stream"
@@ -18,9 +17,9 @@ type audioTrack struct {
 	peer          *Peer
 	source        *Microphone
 	place         int
-	encodePort    *rbe.Port[media.Sound]
+	encodePort    *rbe.Port[media.AudioBlock]
 	packetizePort *rbe.Port[audioPacket]
-	encoder       codec.AudioEncoder
+	encoder       *opus.Encoder
 
 	// The peer's lock guards these.
 	stream *stream.AudioSender // nil while the peer does not take the track
@@ -38,13 +37,13 @@ type audioPacket struct {
 }
 
 func newAudioTrack(p *Peer, source *Microphone, place int) (*audioTrack, error) {
-	encoder, err := opus.Codec{}.NewEncoder(source.layout.Channels)
+	encoder, err := opus.NewEncoder(source.layout.Channels)
 	if err != nil {
 		return nil, err
 	}
 	return &audioTrack{
 		peer: p, source: source, place: place, encoder: encoder,
-		encodePort: rbe.NewPort[media.Sound](nil), packetizePort: rbe.NewPort[audioPacket](nil),
+		encodePort: rbe.NewPort[media.AudioBlock](nil), packetizePort: rbe.NewPort[audioPacket](nil),
 	}, nil
 }
 
@@ -53,18 +52,18 @@ func (a *audioTrack) reservation() *admission.Reservation {
 		Rate: a.source.rate(), Costs: []time.Duration{2 * admission.ShortCost, admission.LeastCost}, Short: true,
 		Specs: func(rate rbe.Rate, costs []time.Duration, _ func(rbe.Advice)) []rbe.Spec {
 			return []rbe.Spec{
-				rbe.Source[media.Sound]{
-					Name: a.name("encode sound"), Port: a.encodePort, Program: a.encode, Emits: []rbe.Outlet{a.packetizePort},
+				rbe.Source[media.AudioBlock]{
+					Name: a.name("encode audio"), Port: a.encodePort, Program: a.encode, Emits: []rbe.Outlet{a.packetizePort},
 					Rate: rate, Cost: costs[0], Queue: a.source.queue(),
 				},
-				rbe.Internal[audioPacket]{Name: a.name("packetize sound"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
+				rbe.Internal[audioPacket]{Name: a.name("packetize audio"), Port: a.packetizePort, Program: a.packetize, Cost: costs[1]},
 			}
 		},
 	}
 }
 
 // encode gathers blocks until they fill a packet of the length that the path calls for.
-func (a *audioTrack) encode(event *rbe.Event, b media.Sound) {
+func (a *audioTrack) encode(event *rbe.Event, b media.AudioBlock) {
 	layout := a.source.layout
 	if b.Captured.Sub(a.coded.captured) > media.SampleTime(len(a.samples)/layout.Channels)+media.BlockTime {
 		a.samples = a.samples[:0] // from before a pause or a dropout

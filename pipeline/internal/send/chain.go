@@ -9,7 +9,6 @@ import (
 	"github.com/confer-rtc/confer/pipeline/internal/adapt"
 	"github.com/confer-rtc/confer/pipeline/internal/admission"
 	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
-	"github.com/confer-rtc/confer/pipeline/internal/stage"
 	"github.com/confer-rtc/confer/rbe"
 )
 
@@ -46,7 +45,7 @@ type chain struct {
 
 // job is a frame and how to send it. Without a frame it frees the encoder.
 type job struct {
-	picture *media.Frame
+	frame *media.Frame
 	setup
 }
 
@@ -54,8 +53,8 @@ func newChain(k *Camera, a audience, name func(process string) string) *chain {
 	c := &chain{
 		camera: k, audience: a, encoders: encoders{codecs: k.options.Codecs},
 		newest: rbe.NewBuffer(1, func(j job) {
-			if j.picture != nil {
-				j.picture.Release()
+			if j.frame != nil {
+				j.frame.Release()
 			}
 		}),
 		scalePort:     rbe.NewPort[struct{}](nil),
@@ -87,10 +86,10 @@ func (c *chain) demand() admission.Demand {
 }
 
 // offer carries out the plan for one frame, and asks admission for the time that the plan needs.
-func (c *chain) offer(now time.Time, picture delivery, take bool, plan adapt.Plan) {
+func (c *chain) offer(now time.Time, taken delivery, take bool, plan adapt.Plan) {
 	if c.working = true; take {
-		c.newest.Replace(job{picture.frame.Hold(), setup{plan.Settings, plan.Size}})
-		c.scalePort.PostAt(picture.at, struct{}{})
+		c.newest.Replace(job{taken.frame.Hold(), setup{plan.Settings, plan.Size}})
+		c.scalePort.PostAt(taken.at, struct{}{})
 	}
 	c.reservation.Wish(now, plan.WantedFPS, plan.Size.Pixels())
 }
@@ -110,47 +109,28 @@ func (c *chain) scale(event *rbe.Event, _ struct{}) {
 	if !ok {
 		return
 	}
-	picture := j.picture
-	if picture == nil {
+	frame := j.frame
+	if frame == nil {
 		c.encoders.rest()
 		return
 	}
 	size := c.encoders.sizeFor(j.setup)
 	if size != j.size && !sameAspect(size, j.size) {
-		picture.Release()
+		frame.Release()
 		return
 	}
-	if size != picture.Size {
-		scaled := c.pool.Picture(size)
-		c.reducer.Reduce(scaled, picture)
-		scaled.Captured = picture.Captured
-		picture.Release()
-		picture = scaled
+	if size != frame.Size {
+		scaled := c.pool.I420(size)
+		c.reducer.Reduce(scaled, frame)
+		scaled.Captured = frame.Captured
+		frame.Release()
+		frame = scaled
 	}
-	c.encodePort.Emit(event, picture)
+	c.encodePort.Emit(event, frame)
 }
 
 // sameAspect allows for the rounding of small sizes. It is false if a is empty.
 func sameAspect(a, b media.Size) bool {
 	x, y := a.Width*b.Height, a.Height*b.Width
 	return 20*max(x-y, y-x) < x
-}
-
-func (c *chain) encode(event *rbe.Event, picture *media.Frame) {
-	defer picture.Release()
-	o, encoder := &c.camera.options, c.encoders.current
-	o.Events.Trace(stage.EncodeBegan, picture.Captured)
-	plan := c.audience.plan(event.Now(), picture.Size, encoder)
-	coded := sendqueue.Frame{Settings: encoder.settings, Droppable: plan.Droppable, Captured: picture.Captured}
-	var err error
-	stage.ChargeThreads(event, encoder.settings.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(picture, plan) })
-	if err != nil {
-		o.Events.Fail(err)
-		return
-	}
-	if o.AfterEncode != nil {
-		o.AfterEncode(event, picture.Size)
-	}
-	o.Events.Trace(stage.Encoded, picture.Captured)
-	c.packetizePort.Emit(event, coded)
 }

@@ -107,7 +107,7 @@ func (c *converter) convert(event *rbe.Event, _ struct{}) {
 		raw.frame, err = c.decoder.newest()
 	}
 	if raw.frame != nil {
-		raw.frame, err = c.yuv.Picture(raw.frame)
+		raw.frame, err = c.yuv.Convert(raw.frame)
 	}
 	if err != nil && now.After(c.quietUntil) {
 		c.quietUntil = now.Add(time.Minute)
@@ -142,16 +142,16 @@ func (c *converter) drainCoded(now time.Time, tracks []*videoTrack, in adapt.Inp
 }
 
 // offer consumes a frame that has been converted.
-func (c *converter) offer(now time.Time, picture delivery, in adapt.Input, group *group, tracks []*videoTrack) {
-	defer picture.frame.Release()
-	c.camera.options.Events.Trace(stage.Converted, picture.frame.Captured)
+func (c *converter) offer(now time.Time, taken delivery, in adapt.Input, group *group, tracks []*videoTrack) {
+	defer taken.frame.Release()
+	c.camera.options.Events.Trace(stage.Converted, taken.frame.Captured)
 	if group != nil {
-		group.offer(now, picture, in, tracks)
+		group.offer(now, taken, in, tracks)
 	}
 	for _, v := range tracks {
-		v.offer(now, picture, in)
+		v.offer(now, taken, in)
 	}
 	if c.preview != nil {
-		c.preview(picture.frame.Hold())
+		c.preview(taken.frame.Hold())
 	}
 }

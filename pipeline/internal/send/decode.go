@@ -36,7 +36,7 @@ type cameraDecoder struct {
 // decoding is a decoder and what it made of some frames.
 type decoding struct {
 	decoder codec.Decoder
-	picture *media.Frame // the newest, or nil
+	frame   *media.Frame // the newest, or nil
 	err     error
 }
 
@@ -106,7 +106,7 @@ func (d *cameraDecoder) newest() (*media.Frame, error) {
 	default:
 		d.catchUp(true)
 	}
-	return result.picture, result.err
+	return result.frame, result.err
 }
 
 // catchUp lends the decoder to a goroutine, with the frames that wait.
@@ -119,28 +119,28 @@ func (d *cameraDecoder) catchUp(wanted bool) {
 		}
 		if lent.decode(frames); !wanted { // the frame may be from while the camera was off
 			lent.discard()
-			lent.picture = nil
+			lent.frame = nil
 		}
 		d.caughtUp <- lent
 	})
 }
 
 func (r decoding) discard() {
-	if r.picture != nil {
-		r.picture.Release()
+	if r.frame != nil {
+		r.frame.Release()
 	}
 }
 
 // decode consumes the frames.
 func (r *decoding) decode(frames []*media.Frame) {
 	for _, f := range frames {
-		picture, err := r.decoder.Decode(f.Data)
+		frame, err := r.decoder.Decode(f.Data)
 		if err != nil && !errors.Is(err, codec.ErrNeedKey) {
 			r.err = err
 		}
-		if picture != nil {
+		if frame != nil {
 			r.discard()
-			r.picture, picture.Captured = picture, f.Captured
+			r.frame, frame.Captured = frame, f.Captured
 		}
 		f.Release()
 	}

@@ -15,7 +15,7 @@ func TestANewcomerGetsTheCamerasPictureHoweverLongAgoItsKeyframeWas(t *testing.T
 	defer encoder.Close()
 	defer reference.Close()
 	defer d.close()
-	source := pool.Picture(media.Size{Width: 32, Height: 32})
+	source := pool.I420(media.Size{Width: 32, Height: 32})
 	var want *media.Frame
 	for n := range 2*keptFrames + 10 {
 		source.Data[n%len(source.Data)] = 255

@@ -45,7 +45,7 @@ func (k *Camera) startGroup() bool {
 }
 
 // offer settles who is in the group, and then whether the frame is encoded for them.
-func (g *group) offer(now time.Time, picture delivery, in adapt.Input, tracks []*videoTrack) {
+func (g *group) offer(now time.Time, taken delivery, in adapt.Input, tracks []*videoTrack) {
 	g.peers = g.peers[:0]
 	for _, v := range tracks {
 		in.Shown = v.shown(in.Wishes.Size)
@@ -64,10 +64,10 @@ func (g *group) offer(now time.Time, picture delivery, in adapt.Input, tracks []
 	g.shownStep.Store(int32(g.members.Shown))
 	in.Grant.FPS = g.chain.reservation.Allowed()
 	g.mu.Lock()
-	take := g.control.Offer(now, picture.frame.Captured, in, &g.members)
+	take := g.control.Offer(now, taken.frame.Captured, in, &g.members)
 	plan := g.control.Plan
 	g.mu.Unlock()
-	g.chain.offer(now, picture, take, plan)
+	g.chain.offer(now, taken, take, plan)
 }
 
 func (g *group) shown(media.Size) (step int) { return int(g.shownStep.Load()) }

@@ -23,12 +23,12 @@ const audioBurst = 160 * time.Millisecond
 // cancellation (AEC), noise suppression and gain control (AGC). That stage is named clean, and music skips it.
 type Microphone struct {
 	options   MicrophoneOptions
-	source    *device.Switch[media.Sound]
+	source    *device.Switch[media.AudioBlock]
 	input     atomic.Pointer[input] // what the switch has now
 	layout    media.Layout
-	cleaner   atomic.Pointer[voice.Cleaner] // nil until an input needs it
-	port      *rbe.Port[media.Sound]
-	block     media.Sound
+	processor atomic.Pointer[voice.Processor] // nil until an input needs it
+	port      *rbe.Port[media.AudioBlock]
+	block     media.AudioBlock
 	tracks    stage.List[*audioTrack]
 	changing  sync.Mutex
 	suspended bool // guarded by changing
@@ -51,14 +51,14 @@ type MicrophoneOptions struct {
 // input is one of the sources that a Microphone has in turn.
 type input struct {
 	capture.Audio
-	name    string
-	absent  atomic.Bool
-	cleaner *voice.Cleaner // nil for raw audio
+	name      string
+	absent    atomic.Bool
+	processor *voice.Processor // nil for raw audio
 }
 
 // OpenMicrophone prepares the source. Audio flows once Run is called.
 func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Microphone, err error) {
-	k = &Microphone{options: o, layout: media.Speech, port: rbe.NewPort[media.Sound](nil)}
+	k = &Microphone{options: o, layout: media.Speech, port: rbe.NewPort[media.AudioBlock](nil)}
 	first, err := k.open(o.Name)
 	if err != nil {
 		return nil, err
@@ -71,7 +71,7 @@ func OpenMicrophone(o MicrophoneOptions, admitter *admission.Controller) (k *Mic
 	}
 	err = admitter.AdmitShared(&admission.Reservation{
 		Rate: k.rate(), Costs: []time.Duration{admission.ShortCost}, Short: true,
-		Specs: admission.Single(rbe.Source[media.Sound]{Name: "clean", Port: k.port, Program: k.clean, Queue: k.queue()}),
+		Specs: admission.Single(rbe.Source[media.AudioBlock]{Name: "process audio", Port: k.port, Program: k.process, Queue: k.queue()}),
 	})
 	if err != nil {
 		return nil, errors.Join(err, k.Close())
@@ -94,11 +94,11 @@ func (k *Microphone) open(name string) (in *input, err error) {
 		return opened, nil
 	}
 	// One processor serves all devices in turn, since a lane may be using it at any time.
-	if opened.cleaner = k.cleaner.Load(); opened.cleaner == nil {
-		if opened.cleaner, err = voice.New(); err != nil {
+	if opened.processor = k.processor.Load(); opened.processor == nil {
+		if opened.processor, err = voice.New(); err != nil {
 			return nil, errors.Join(err, opened.Close())
 		}
-		k.cleaner.Store(opened.cleaner)
+		k.processor.Store(opened.processor)
 	}
 	return opened, nil
 }
@@ -166,37 +166,37 @@ func (k *Microphone) Run(ctx context.Context) error {
 	if k.layout == media.Music {
 		return k.source.Run(ctx, k.offer)
 	}
-	return k.source.Run(ctx, func(sound media.Sound) { k.port.Post(sound) })
+	return k.source.Run(ctx, func(block media.AudioBlock) { k.port.Post(block) })
 }
 
 // Played gives the AEC what the loudspeaker plays, and when that will be heard.
 func (k *Microphone) Played(samples []int16, heard time.Time) {
-	if cleaner := k.input.Load().cleaner; cleaner != nil {
-		cleaner.Played(samples, heard)
+	if processor := k.input.Load().processor; processor != nil {
+		processor.Played(samples, heard)
 	}
 }
 
-func (k *Microphone) clean(_ *rbe.Event, sound media.Sound) {
-	k.block = sound // a pointer to the argument would put every block on the heap
-	if cleaner := k.input.Load().cleaner; cleaner != nil {
-		cleaner.Clean(&k.block) // also while muted, so that it keeps track of the room
+func (k *Microphone) process(_ *rbe.Event, block media.AudioBlock) {
+	k.block = block // a pointer to the argument would put every block on the heap
+	if processor := k.input.Load().processor; processor != nil {
+		processor.Process(&k.block) // also while muted, so that it keeps track of the room
 	}
 	k.offer(k.block)
 }
 
-func (k *Microphone) offer(sound media.Sound) {
+func (k *Microphone) offer(block media.AudioBlock) {
 	if k.options.Muted() {
 		return
 	}
 	for _, a := range k.tracks.All() {
-		a.encodePort.Post(sound)
+		a.encodePort.Post(block)
 	}
 }
 
 // Close must come after the scheduler's.
 func (k *Microphone) Close() error {
-	if cleaner := k.cleaner.Load(); cleaner != nil {
-		cleaner.Close()
+	if processor := k.processor.Load(); processor != nil {
+		processor.Close()
 	}
 	return k.source.Close()
 }

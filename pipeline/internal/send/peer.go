@@ -40,8 +40,8 @@ type Options struct {
 	RTCP func(packets []rtcp.Packet, arrived time.Time)
 	// VideoSent and AudioSent see what has been sent on the first track of each kind, and must not
 	// keep its data. VideoSent may ask for a keyframe, and must limit how often it does.
-	VideoSent func(media.CodedPicture) (askKey bool)
-	AudioSent func(media.CodedSound)
+	VideoSent func(media.EncodedFrame) (askKey bool)
+	AudioSent func(media.AudioPacket)
 	// Shown, if set, gives the box in which the peer shows a camera, or zero for no limit.
 	Shown func() media.Size
 }

@@ -67,7 +67,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 		events := stage.Events{Notice: func(line string) { t.Error(line) }, Fail: func(err error) { t.Error(err) }, Trace: func(stage.Point, time.Time) {}}
 		admitter := must(admission.New(scheduler))
 		ctx, stop := context.WithCancel(t.Context())
-		sending := Options{ID: 1, MaxBitrate: media.Mbps, Events: events, VideoSent: func(media.CodedPicture) bool { return false }}
+		sending := Options{ID: 1, MaxBitrate: media.Mbps, Events: events, VideoSent: func(media.EncodedFrame) bool { return false }}
 		receiving := receive.Options{ID: 2, Events: events, RTT: func() time.Duration { return time.Millisecond }}
 		modes := []capture.Mode{{Size: media.Size{Width: 320, Height: 180}, FPS: 30}, {Size: media.Size{Width: 480, Height: 270}, FPS: 10}}
 		var shown, heard [2]int
@@ -86,7 +86,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 					f.Release()
 				},
 			})
-			receiving.Audios = append(receiving.Audios, receive.Audio{Arrived: func(s media.CodedSound) {
+			receiving.Audios = append(receiving.Audios, receive.Audio{Arrived: func(s media.AudioPacket) {
 				const stereo = 4 // in the first byte (RFC 6716, section 3.1)
 				if packet, _ := opus.Inspect(s.Data); s.Data[0]&stereo == byte(i)*stereo {
 					heard[i] += packet.Samples
@@ -108,7 +108,7 @@ func TestEachTrackReachesItsOwnPlaceWithItsOwnSizeAndChannels(t *testing.T) {
 
 		for tick := range 4000 {
 			if tick%10 == 0 {
-				b := media.Sound{Captured: time.Now()}
+				b := media.AudioBlock{Captured: time.Now()}
 				for i := range b.Samples {
 					b.Samples[i] = int16(8000 * math.Sin(float64((tick*48+i/2)*(1+i%2))/10))
 				}

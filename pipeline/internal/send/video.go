@@ -54,9 +54,9 @@ func (v *videoTrack) connect(sender *stream.Sender, now time.Time) {
 	o, queue := &v.peer.options, sendqueue.New(track, v.source.options.PreferDetail, now)
 	v.queue, queue.KeyInterval = queue, o.KeyInterval
 	track.ReportOverflow(v.chain.reservation.Source())
-	track.Left = func(picture media.CodedPicture) {
-		o.Events.Trace(stage.Transmitted, picture.Captured)
-		if v.place == 0 && o.VideoSent(picture) {
+	track.Left = func(frame media.EncodedFrame) {
+		o.Events.Trace(stage.Transmitted, frame.Captured)
+		if v.place == 0 && o.VideoSent(frame) {
 			queue.ForceKey()
 		}
 	}
@@ -104,7 +104,7 @@ func (v *videoTrack) needs(now time.Time, in adapt.Input) adapt.Needs {
 }
 
 // offer is where frames are skipped: before any work is spent on them for this peer.
-func (v *videoTrack) offer(now time.Time, picture delivery, in adapt.Input) {
+func (v *videoTrack) offer(now time.Time, taken delivery, in adapt.Input) {
 	p := v.peer
 	v.shared.Store(v.member.Shared)
 	p.Lock()
@@ -116,10 +116,10 @@ func (v *videoTrack) offer(now time.Time, picture delivery, in adapt.Input) {
 		v.chain.rest(now)
 	default:
 		in.Shown, in.Grant.FPS = v.shown(in.Wishes.Size), v.chain.reservation.Allowed()
-		take := v.queue.Offer(now, picture.frame.Captured, in)
+		take := v.queue.Offer(now, taken.frame.Captured, in)
 		plan := v.queue.Plan
 		p.Unlock()
-		v.chain.offer(now, picture, take, plan)
+		v.chain.offer(now, taken, take, plan)
 	}
 }
 

@@ -90,7 +90,7 @@ func TestLossThatBeginsLaterIsNoPolicer(t *testing.T) {
 
 func TestAFadeCostsLittleMoreThanItself(t *testing.T) {
 	for oneWay, most := range map[time.Duration]struct{ age, frozen float64 }{10 * ms: {110, 1.5}, 30 * ms: {130, 1.5}, 120 * ms: {250, 3}} {
-		link := with(steady(5*mbps, oneWay, 0), func(l *netsim.Link) { l.Fades = netsim.Spells{Gap: 1200 * ms, Length: 40 * ms} })
+		link := with(steady(5*mbps, oneWay, 0), func(l *netsim.Link) { l.Fades = netsim.GilbertModel{Gap: 1200 * ms, Length: 40 * ms} })
 		f := typical(t, link, simOptions{})
 		check(t, f, f.age95 < most.age && f.frozen <= most.frozen && f.fps > 29, fmt.Sprint("short gaps at ", oneWay))
 	}

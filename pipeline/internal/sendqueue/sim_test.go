@@ -119,7 +119,7 @@ func (w *world) call(o simOptions) *simCall {
 		c.transmit()
 	})
 	c.receiver.VideoTrack(0).Deliver(c.show)
-	c.receiver.AudioTrack(0).Deliver = func(s media.CodedSound) {
+	c.receiver.AudioTrack(0).Deliver = func(s media.AudioPacket) {
 		said := time.Duration(binary.BigEndian.Uint64(s.Data))
 		c.sounds = append(c.sounds, sample{said, milliseconds(w.age() - said)})
 	}
@@ -216,7 +216,7 @@ func (c *simCall) capture() {
 }
 
 // show also holds every test to the rule that a picture is whole and its reference was shown.
-func (c *simCall) show(p media.CodedPicture) {
+func (c *simCall) show(p media.EncodedFrame) {
 	f := &c.frames[binary.BigEndian.Uint32(p.Data[1:])]
 	if !bytes.Equal(p.Data, f.data) || f.shown != 0 || f.refers >= 0 && c.frames[f.refers].shown == 0 {
 		c.t.Fatalf("the frame captured at %v is damaged, repeated or lacks its reference", f.captured)

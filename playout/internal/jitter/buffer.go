@@ -63,7 +63,7 @@ func New() (*Buffer, error) {
 func (b *Buffer) Close() { b.decoder.Close() }
 
 // Put copies a packet in. It ignores malformed ones and duplicates.
-func (b *Buffer) Put(s media.CodedSound) {
+func (b *Buffer) Put(s media.AudioPacket) {
 	about, ok := opus.Inspect(s.Data)
 	if !ok || len(s.Data) > largestPacket {
 		return
@@ -185,7 +185,7 @@ func (b *Buffer) advance(now time.Time, missing int64) {
 	case b.nextIsHere() || wait < opus.Step:
 		b.decode(now)
 	case lost && p.hasFEC && wait >= p.length && wait < p.length+plcStep && b.plcGain() == 1:
-		b.decoder.Repair(p.data, b.wsola.extend(int(wait/opus.Step*opus.Step)))
+		b.decoder.DecodeFEC(p.data, b.wsola.extend(int(wait/opus.Step*opus.Step)))
 		b.decode(now)
 	default:
 		b.conceal(min(b.plcLength(), wait/opus.Step*opus.Step), min(missing, wait))

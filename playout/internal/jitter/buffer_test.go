@@ -177,8 +177,8 @@ func TestCorrectionReplacesConcealment(t *testing.T) {
 	}
 	c.run(time.Second)
 	var copied, uncopied time.Duration
-	c.edit = func(s *media.CodedSound) {
-		if about, _ := opus.Inspect(s.Data); s.Sequence%5 == 0 && about.Repairs {
+	c.edit = func(s *media.AudioPacket) {
+		if about, _ := opus.Inspect(s.Data); s.Sequence%5 == 0 && about.HasFEC {
 			copied += 20 * msec
 		} else if s.Sequence%5 == 0 {
 			uncopied += 20 * msec
@@ -262,14 +262,14 @@ func TestDiscontinuousTransmission(t *testing.T) {
 	c.run(time.Second)
 	c.voice = func(int64) int16 { return 0 }
 	c.run(200 * msec)
-	c.edit = func(s *media.CodedSound) { s.Data = []byte{s.Data[0] &^ 3} }
+	c.edit = func(s *media.AudioPacket) { s.Data = []byte{s.Data[0] &^ 3} }
 	for range 10 {
 		c.muted = false
 		c.run(20 * msec)
 		c.muted = true
 		c.run(380 * msec)
 	}
-	c.muted, c.voice, c.edit = false, hum, func(*media.CodedSound) {}
+	c.muted, c.voice, c.edit = false, hum, func(*media.AudioPacket) {}
 	c.run(100 * msec)
 	c.runWhole(time.Second)
 	c.wantLag(20*msec, 30*msec)
@@ -284,10 +284,10 @@ func TestOddButWholeStreams(t *testing.T) {
 			c.link = func(time.Duration) []time.Duration { return []time.Duration{0, 0, 10 * msec, 300 * msec} }
 		},
 		"uneven timestamps": func(c *call) {
-			c.edit = func(s *media.CodedSound) { s.Timestamp += c.random.Int64N(8*ms) - 4*ms }
+			c.edit = func(s *media.AudioPacket) { s.Timestamp += c.random.Int64N(8*ms) - 4*ms }
 		},
 		"padding between packets": func(c *call) {
-			c.edit = func(*media.CodedSound) { c.sequence += c.random.Int64N(2) }
+			c.edit = func(*media.AudioPacket) { c.sequence += c.random.Int64N(2) }
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -305,7 +305,7 @@ func TestStreamStartsAfresh(t *testing.T) {
 		t.Run(fmt.Sprint(jump), func(t *testing.T) {
 			c := newCall(t, 1)
 			c.run(time.Second)
-			c.edit = func(s *media.CodedSound) { s.Sequence, s.Timestamp = s.Sequence+jump[0], s.Timestamp+jump[1] }
+			c.edit = func(s *media.AudioPacket) { s.Sequence, s.Timestamp = s.Sequence+jump[0], s.Timestamp+jump[1] }
 			c.run(700 * msec)
 			c.runWhole(time.Second)
 			if d := c.buffer.Delay(); d > 20*msec {
@@ -335,7 +335,7 @@ func drift(t *testing.T, ppm time.Duration, length int64, read int, span time.Du
 	out, step, sent := make([]media.Stereo, read), media.SampleTime(read), int64(0)
 	for now := time.Duration(0); now < span; now += step {
 		if due := time.Duration(sent) * interval; due <= now {
-			c.buffer.Put(media.CodedSound{Data: loop[sent%10].Data, Sequence: sent, Timestamp: sent * length, Arrived: epoch.Add(due)})
+			c.buffer.Put(media.AudioPacket{Data: loop[sent%10].Data, Sequence: sent, Timestamp: sent * length, Arrived: epoch.Add(due)})
 			sent++
 		}
 		c.buffer.Read(out, epoch.Add(now))
@@ -351,7 +351,7 @@ func TestSteadyPlayoutDoesNotAllocate(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer b.Close()
-	s, out := media.CodedSound{Data: []byte{0xF0, 0xFF, 0xFE}, Arrived: epoch}, make([]media.Stereo, 10*ms)
+	s, out := media.AudioPacket{Data: []byte{0xF0, 0xFF, 0xFE}, Arrived: epoch}, make([]media.Stereo, 10*ms)
 	second := func() {
 		for range 100 {
 			b.Put(s)
@@ -374,7 +374,7 @@ func FuzzBuffer(f *testing.F) {
 			t.Fatal(err)
 		}
 		defer b.Close()
-		s, out := media.CodedSound{Arrived: epoch}, make([]media.Stereo, readSize)
+		s, out := media.AudioPacket{Arrived: epoch}, make([]media.Stereo, readSize)
 		for ; len(script) >= 4; script = script[4:] {
 			s.Sequence, s.Timestamp = s.Sequence+int64(int8(script[0])), s.Timestamp+119*int64(int8(script[1]))
 			s.Data = script[2:]

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/codec/opus"
 	"github.com/confer-rtc/confer/internal/media"
 )
@@ -36,13 +35,13 @@ var humPeriod = func() (period [media.SampleRate / pitch]int16) {
 type call struct {
 	t       *testing.T
 	buffer  *Buffer
-	encoder codec.AudioEncoder
+	encoder *opus.Encoder
 	random  *rand.Rand
 	// length is that of the packets to come, and link gives the delay of each copy that arrives.
 	length, channels int64
 	link             func(sent time.Duration) []time.Duration
 	// edit changes a packet before it is sent.
-	edit  func(*media.CodedSound)
+	edit  func(*media.AudioPacket)
 	voice func(at int64) int16
 	muted bool
 	// burst is how many reads the loudspeaker makes at once.
@@ -50,7 +49,7 @@ type call struct {
 
 	now                time.Duration
 	sequence, captured int64
-	flying             []media.CodedSound
+	flying             []media.AudioPacket
 	heard              []int16
 	// lags holds, for each read, how long ago its first sample was captured.
 	lags []time.Duration
@@ -58,7 +57,7 @@ type call struct {
 
 func newCall(t *testing.T, seed uint64) *call {
 	t.Parallel()
-	c := &call{t: t, random: rand.New(rand.NewPCG(seed, 1)), length: 10 * ms, channels: 1, voice: hum, burst: 1, edit: func(*media.CodedSound) {}}
+	c := &call{t: t, random: rand.New(rand.NewPCG(seed, 1)), length: 10 * ms, channels: 1, voice: hum, burst: 1, edit: func(*media.AudioPacket) {}}
 	c.link = c.path(0, 200*time.Microsecond, 0)
 	c.now = time.Duration(c.random.Int64N(int64(5 * msec)))
 	var err error
@@ -66,7 +65,7 @@ func newCall(t *testing.T, seed uint64) *call {
 		t.Fatal(err)
 	}
 	t.Cleanup(c.buffer.Close)
-	if c.encoder, err = (opus.Codec{}).NewEncoder(1); err != nil {
+	if c.encoder, err = opus.NewEncoder(1); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(c.encoder.Close)
@@ -91,7 +90,7 @@ func (c *call) send() {
 	if err != nil {
 		c.t.Fatal(err)
 	}
-	s := media.CodedSound{Data: data[:n], Sequence: c.sequence, Timestamp: c.captured}
+	s := media.AudioPacket{Data: data[:n], Sequence: c.sequence, Timestamp: c.captured}
 	c.sequence++
 	c.edit(&s)
 	sent := media.SampleTime(int(c.captured + c.length))
@@ -99,7 +98,7 @@ func (c *call) send() {
 		s.Arrived = epoch.Add(sent + delay)
 		c.flying = append(c.flying, s)
 	}
-	slices.SortStableFunc(c.flying, func(a, b media.CodedSound) int { return a.Arrived.Compare(b.Arrived) })
+	slices.SortStableFunc(c.flying, func(a, b media.AudioPacket) int { return a.Arrived.Compare(b.Arrived) })
 }
 
 // run goes on for d, and keeps only what was heard in that time.

@@ -19,7 +19,7 @@ func chord(at int64) int16 {
 
 func newLesson(t *testing.T) *call {
 	c := newCall(t, 1)
-	encoder, err := opus.Codec{}.NewEncoder(2)
+	encoder, err := opus.NewEncoder(2)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -43,14 +43,14 @@ type queue struct {
 }
 
 // restarted reports whether s cannot belong to the stream so far.
-func (q *queue) restarted(s media.CodedSound) bool {
+func (q *queue) restarted(s media.AudioPacket) bool {
 	steps, distance := s.Sequence-q.newest.sequence, s.Timestamp-q.newest.timestamp
 	return q.started && (q.behind >= maxBehind || abs(steps) >= duplicateWindow || abs(distance) > maxTimestampJump ||
 		steps > 0 && distance < -opus.MaxSamples || steps <= 0 && distance > opus.MaxSamples)
 }
 
 // admit describes s, and reports false if it is a duplicate.
-func (q *queue) admit(s media.CodedSound, about opus.Packet) (packet, bool) {
+func (q *queue) admit(s media.AudioPacket, about opus.Packet) (packet, bool) {
 	if q.behind++; s.Sequence > q.newest.sequence {
 		q.behind = 0
 	}
@@ -59,7 +59,7 @@ func (q *queue) admit(s media.CodedSound, about opus.Packet) (packet, bool) {
 		return packet{}, false
 	}
 	*slot = s.Sequence + 1
-	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), hasFEC: about.Repairs, stereo: about.Stereo, arrived: s.Arrived}
+	p := packet{sequence: s.Sequence, timestamp: s.Timestamp, length: int64(about.Samples), hasFEC: about.HasFEC, stereo: about.Stereo, arrived: s.Arrived}
 	if even := q.newest.timestamp + (p.sequence-q.newest.sequence)*q.newest.length; q.started && abs(even-p.timestamp) < maxTimestampError {
 		p.timestamp = even
 	}

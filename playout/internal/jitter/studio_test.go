@@ -50,7 +50,7 @@ func (s studio) play(t *testing.T) (delay time.Duration, gaps int, concealed tim
 	}
 	defer b.Close()
 	random := rand.New(rand.NewPCG(1, 2))
-	packet, link, player := media.CodedSound{Data: loudStep(t)}, s.link.release(random), s.player.release(random)
+	packet, link, player := media.AudioPacket{Data: loudStep(t)}, s.link.release(random), s.player.release(random)
 	var skipped int64
 	next := func() {
 		if random.Float64() < s.skips*opus.Step/media.SampleRate {
@@ -117,7 +117,7 @@ func TestMusicWaitsForFrequentLatenessAndNotForRare(t *testing.T) {
 
 // loudStep is one packet of music, with no rest to cut in.
 func loudStep(t *testing.T) []byte {
-	encoder, err := opus.Codec{}.NewEncoder(2)
+	encoder, err := opus.NewEncoder(2)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -14,7 +14,7 @@ import (
 // spaced captures the pictures from start on, with gaps in milliseconds, and leaves out those past the call's end.
 func spaced(start time.Duration, gap func(picture int) int) script {
 	next := start
-	return script{picture: func(at time.Duration, p *media.CodedPicture) int {
+	return script{picture: func(at time.Duration, p *media.EncodedFrame) int {
 		now := next
 		next += time.Duration(gap(int(at/frameTime))) * msec
 		p.Timestamp, p.Captured, p.Arrived = now.Milliseconds()*90, p.Captured.Add(now-at), p.Arrived.Add(now-at)

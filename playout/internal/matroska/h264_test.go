@@ -98,7 +98,7 @@ func TestChangeOfCodecLosesNothing(t *testing.T) {
 	check(t, os.WriteFile(path("call.mkv"), []byte("earlier"), 0o600))
 	beep := speech(t)[mark/(20*msec)] // its size tells it from what fills a hole
 	sounds := slices.Repeat([][]byte{beep}, int(length/(20*msec)))
-	pictureFirst := script{picture: func(_ time.Duration, p *media.CodedPicture) int { p.Captured = p.Captured.Add(-msec); return 1 }}
+	pictureFirst := script{picture: func(_ time.Duration, p *media.EncodedFrame) int { p.Captured = p.Captured.Add(-msec); return 1 }}
 	check(t, feed(t, path("call"), spliced(spliced(h264, first, vp8), second, h264), sounds, pictureFirst).Close())
 	wantFiles(t, dir, "call.mkv", "call.webm", "call_2.mkv", "call_3.mkv")
 	if kept, err := os.ReadFile(path("call.mkv")); string(kept) != "earlier" {
@@ -168,7 +168,7 @@ func FuzzPictures(f *testing.F) {
 	f.Fuzz(func(t *testing.T, first, second []byte, marks uint8) {
 		w := create(t, filepath.Join(t.TempDir(), "call"), "guest")
 		for i, data := range [][]byte{first, second} {
-			check(t, w.WriteVideo(media.CodedPicture{Codec: media.Codec(marks >> (2 * i) & 1), Key: marks>>(2*i)&2 != 0, Data: data, Arrived: epoch}))
+			check(t, w.WriteVideo(media.EncodedFrame{Codec: media.Codec(marks >> (2 * i) & 1), Key: marks>>(2*i)&2 != 0, Data: data, Arrived: epoch}))
 		}
 		check(t, w.Close())
 		if most := 2*headerRoom + 3*int64(len(first)+len(second)); w.file.length > most {

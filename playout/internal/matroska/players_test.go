@@ -72,7 +72,7 @@ func sharedDir(t *testing.T) string {
 }
 
 // late leaves out the pictures of the first half.
-var late = script{picture: func(at time.Duration, _ *media.CodedPicture) int { return unless(at < 6*time.Second) }}
+var late = script{picture: func(at time.Duration, _ *media.EncodedFrame) int { return unless(at < 6*time.Second) }}
 
 func TestPlayersPlayAndSeek(t *testing.T) {
 	dir := sharedDir(t)

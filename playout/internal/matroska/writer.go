@@ -71,7 +71,7 @@ func Create(stem func() string, title string) (*Writer, error) {
 func (w *Writer) MarkStereo() { w.file.channels = 2 }
 
 // WriteVideo adds a frame. Frames come in order, and those before a codec's first keyframe are left out.
-func (w *Writer) WriteVideo(p media.CodedPicture) error {
+func (w *Writer) WriteVideo(p media.EncodedFrame) error {
 	m := mappings[p.Codec]
 	if m == nil {
 		return w.file.err
@@ -99,7 +99,7 @@ func later(a, b time.Time) time.Time {
 }
 
 // WriteAudio adds a packet. Packets may come twice or out of order.
-func (w *Writer) WriteAudio(s media.CodedSound) error {
+func (w *Writer) WriteAudio(s media.AudioPacket) error {
 	about, ok := opus.Inspect(s.Data)
 	if !ok {
 		return w.file.err

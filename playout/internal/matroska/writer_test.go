@@ -79,7 +79,7 @@ func footage(t testing.TB, size string) (frames [][]byte) {
 
 // speech is 20 ms packets that are silent until mark.
 func speech(t testing.TB) (packets [][]byte) {
-	encoder, err := (opus.Codec{}).NewEncoder(1)
+	encoder, err := opus.NewEncoder(1)
 	check(t, err)
 	defer encoder.Close()
 	samples := make([]int16, 960)
@@ -97,8 +97,8 @@ func speech(t testing.TB) (packets [][]byte) {
 
 // script changes what is captured at a time, and returns how many copies of it arrive.
 type script struct {
-	picture func(time.Duration, *media.CodedPicture) int
-	sound   func(time.Duration, *media.CodedSound) int
+	picture func(time.Duration, *media.EncodedFrame) int
+	sound   func(time.Duration, *media.AudioPacket) int
 }
 
 func create(t testing.TB, path, title string) *Writer {
@@ -108,11 +108,11 @@ func create(t testing.TB, path, title string) *Writer {
 }
 
 // coded tells the codec, and a keyframe, by a frame's bytes.
-func coded(data []byte) media.CodedPicture {
+func coded(data []byte) media.EncodedFrame {
 	if bytes.HasPrefix(data, []byte(annexb.StartCode)) {
-		return media.CodedPicture{Codec: media.H264, Data: data, Key: firstUnit(data, annexb.IDR) != nil}
+		return media.EncodedFrame{Codec: media.H264, Data: data, Key: firstUnit(data, annexb.IDR) != nil}
 	}
-	return media.CodedPicture{Data: data, Key: data[0]&1 == 0}
+	return media.EncodedFrame{Data: data, Key: data[0]&1 == 0}
 }
 
 // feed sends a call whose pictures take 150 ms longer to arrive than its sound.
@@ -134,7 +134,7 @@ func feed(t *testing.T, path string, frames, packets [][]byte, s script) *Writer
 	}
 	for i, data := range packets {
 		at, copies := time.Duration(i)*20*msec, 1
-		p := media.CodedSound{Data: data, Sequence: int64(i), Timestamp: 1e6 + int64(i)*960, Captured: sender.Add(at), Arrived: epoch.Add(at)}
+		p := media.AudioPacket{Data: data, Sequence: int64(i), Timestamp: 1e6 + int64(i)*960, Captured: sender.Add(at), Arrived: epoch.Add(at)}
 		if s.sound != nil {
 			copies = s.sound(at, &p)
 		}
@@ -191,28 +191,30 @@ func TestSoundAndPictureStayInSync(t *testing.T) {
 	}
 	for name, s := range map[string]script{
 		"late capture times": {
-			func(at time.Duration, p *media.CodedPicture) int {
+			func(at time.Duration, p *media.EncodedFrame) int {
 				if between(at, 0, 1) {
 					p.Captured = time.Time{}
 				}
 				return 1
 			},
-			func(at time.Duration, p *media.CodedSound) int {
+			func(at time.Duration, p *media.AudioPacket) int {
 				if between(at, 0, 3) {
 					p.Captured = time.Time{}
 				}
 				return 1
 			}},
-		"late picture that turns": {picture: func(at time.Duration, p *media.CodedPicture) int {
+		"late picture that turns": {picture: func(at time.Duration, p *media.EncodedFrame) int {
 			if at >= 8*time.Second {
 				p.Data = upright[at/frameTime]
 			}
 			return unless(between(at, 0, 5))
 		}},
 		"late sound and pauses": {
-			func(at time.Duration, _ *media.CodedPicture) int { return unless(between(at, 5, 8)) },
-			func(at time.Duration, _ *media.CodedSound) int { return unless(between(at, 0, 3) || between(at, 4, 7)) }},
-		"bad link and fast sound": {sound: func(at time.Duration, p *media.CodedSound) int {
+			func(at time.Duration, _ *media.EncodedFrame) int { return unless(between(at, 5, 8)) },
+			func(at time.Duration, _ *media.AudioPacket) int {
+				return unless(between(at, 0, 3) || between(at, 4, 7))
+			}},
+		"bad link and fast sound": {sound: func(at time.Duration, p *media.AudioPacket) int {
 			p.Arrived = p.Arrived.Add(time.Duration(p.Sequence%3) * 45 * msec)
 			if at < mark {
 				p.Captured = p.Captured.Add((mark - at) / 50)
@@ -220,13 +222,13 @@ func TestSoundAndPictureStayInSync(t *testing.T) {
 			return []int{1, 1, 2, 1, 0, 1, 3}[p.Sequence%7]
 		}},
 		"reconnection": {
-			func(at time.Duration, p *media.CodedPicture) int {
+			func(at time.Duration, p *media.EncodedFrame) int {
 				if at >= 6*time.Second {
 					p.Timestamp, p.Captured = p.Timestamp-1e9, p.Captured.Add(time.Hour)
 				}
 				return unless(between(at, 4, 6))
 			},
-			func(at time.Duration, p *media.CodedSound) int {
+			func(at time.Duration, p *media.AudioPacket) int {
 				if at >= 6*time.Second {
 					p.Sequence, p.Timestamp, p.Captured = p.Sequence-250, p.Timestamp+1e9, p.Captured.Add(time.Hour)
 				}
@@ -261,7 +263,7 @@ func TestStoredForm(t *testing.T) {
 
 func TestSparsePicturesDoNotLinger(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "call.webm")
-	w := feed(t, path, footage(t, "96x54"), nil, script{picture: func(at time.Duration, _ *media.CodedPicture) int {
+	w := feed(t, path, footage(t, "96x54"), nil, script{picture: func(at time.Duration, _ *media.EncodedFrame) int {
 		return unless(at%(2*time.Second) != 0)
 	}})
 	defer func() { check(t, w.Close()) }()

@@ -39,7 +39,7 @@ func (r *downscaled) fit(surface *sdl.Window, size image.Point) bool {
 }
 
 func (r *downscaled) draw(surface *sdl.Window, size image.Point) {
-	small := r.pool.Picture(media.Size{Width: size.X, Height: size.Y})
+	small := r.pool.I420(media.Size{Width: size.X, Height: size.Y})
 	defer small.Release()
 	yuv.Scale(small, r.whole)
 	surface.LoadFrame(&r.texture, small)

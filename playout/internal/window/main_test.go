@@ -36,7 +36,7 @@ var pool media.Pool
 
 // flat returns a frame of one colour.
 func flat(width, height int, y, u, v byte) *media.Frame {
-	f := pool.Picture(media.Size{Width: width, Height: height})
+	f := pool.I420(media.Size{Width: width, Height: height})
 	luma, blue, red := f.Planes()
 	paint(luma, y)
 	paint(blue, u)

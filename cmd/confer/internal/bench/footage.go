@@ -89,7 +89,7 @@ func (f Footage) frames(ctx context.Context, notice func(string)) (frames [][]by
 	defer enough()
 	var converter yuv.Converter
 	err = video.Run(ctx, func(raw *media.Frame) {
-		picture, err := converter.Picture(raw)
+		picture, err := converter.Convert(raw)
 		if err != nil {
 			return // as in a call, a damaged frame is left out
 		}
@@ -108,7 +108,7 @@ func cropAndScale(size media.Size, picture *media.Frame) []byte {
 		Height: max(1, min(picture.Height, picture.Width*size.Height/size.Width)),
 	}
 	var pool media.Pool
-	cropped, scaled := pool.Picture(kept), pool.Picture(size)
+	cropped, scaled := pool.I420(kept), pool.I420(size)
 	left, top := (picture.Width-kept.Width)/4, (picture.Height-kept.Height)/4 // in chroma samples
 	crop := func(to, from []byte, width, stride, start int) {
 		for line := range len(to) / width {
@@ -138,7 +138,7 @@ func (f Footage) sound(ctx context.Context, notice func(string)) (samples []int1
 	}
 	ctx, enough := context.WithCancel(ctx)
 	defer enough()
-	err = audio.Run(ctx, func(block media.Sound) {
+	err = audio.Run(ctx, func(block media.AudioBlock) {
 		if samples = append(samples, block.Samples[:]...); len(samples) == soundBlocks*media.BlockSamples {
 			enough()
 		}

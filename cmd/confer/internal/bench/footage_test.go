@@ -9,7 +9,7 @@ import (
 func TestCropKeepsTheMiddle(t *testing.T) {
 	var pool media.Pool
 	for _, size := range []media.Size{{Width: 33, Height: 97}, {Width: 97, Height: 33}} {
-		picture := pool.Picture(size)
+		picture := pool.I420(size)
 		for i := range size.Pixels() {
 			if x, y := i%size.Width, i/size.Width; max(x, y) >= 30 && max(x, y) < 67 {
 				picture.Data[i] = 200

@@ -110,7 +110,7 @@ func (c *ipCamera) wantClip(frames []*media.Frame, format media.Format) {
 		}
 		if format == media.MJPEG {
 			var err error
-			f, err = converter.Picture(f.Hold())
+			f, err = converter.Convert(f.Hold())
 			must(c.t, err)
 		}
 		got = append(got, f.Data...)

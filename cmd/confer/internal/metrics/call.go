@@ -54,7 +54,7 @@ func peerMetrics(sheet Sheet, peer pipeline.PeerStats) {
 	sheet.Gauge("receive_frames_per_second", "Frames received.", receive.FPS)
 	sheet.Gauge("receive_picture_pixels", "Size of the pictures received.", float64(receive.Width*receive.Height))
 	sheet.Gauge("receive_bytes_per_second", "All that is received.", receive.Kbps*kilobit)
-	sheet.Gauge("receive_sound_delay_seconds", "Playout delay of the sound.", receive.SoundDelay*millisecond)
+	sheet.Gauge("receive_sound_delay_seconds", "Playout delay of the sound.", receive.AudioDelay*millisecond)
 	sheet.Counter("receive_repaired_packets_total", "Packets that came again or were rebuilt.", float64(receive.Repaired))
 	sheet.Counter("receive_concealed_seconds_total", "Sound that had to be made up.", receive.Concealed*millisecond)
 }

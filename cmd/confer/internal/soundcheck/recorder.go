@@ -40,7 +40,7 @@ func startRecorder(microphone string, channels []int, notice func(string)) (*rec
 	return r, nil
 }
 
-func (r *recorder) keep(s media.Sound) {
+func (r *recorder) keep(s media.AudioBlock) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.heard) == 0 {

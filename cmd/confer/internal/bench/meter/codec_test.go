@@ -22,7 +22,7 @@ func TestStampSurvivesScalingAndVP8(t *testing.T) {
 	defer encoder.Close()
 	defer decoder.Close()
 	var pool media.Pool
-	small := pool.Picture(media.Size{Width: 160, Height: 90})
+	small := pool.I420(media.Size{Width: 160, Height: 90})
 	for i := range 40 {
 		number, picture := i*1637, pattern.Frame(i)
 		stamp(picture.Data, testSize, number)
@@ -81,7 +81,7 @@ func findMarks(change func(block []int16)) (found [][2]int) {
 
 func TestMarksSurviveOpus(t *testing.T) {
 	throughOpus := func(rate media.Bitrate) func([]int16) {
-		encoder, errE := (opus.Codec{}).NewEncoder(1)
+		encoder, errE := opus.NewEncoder(1)
 		decoder, errD := opus.NewDecoder()
 		if errE != nil || errD != nil {
 			t.Fatal(errE, errD)

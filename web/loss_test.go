@@ -122,7 +122,7 @@ func TestULPFECAndREDMendLossesBothWaysWithChromium(t *testing.T) {
 }
 
 func TestTheSmoothSwitchLetsTheBrowserHoldPictures(t *testing.T) {
-	link := netsim.Link{Delay: 10 * time.Millisecond, Holds: netsim.Spells{Gap: 100 * time.Millisecond, Length: 30 * time.Millisecond}}
+	link := netsim.Link{Delay: 10 * time.Millisecond, Holds: netsim.GilbertModel{Gap: 100 * time.Millisecond, Length: 30 * time.Millisecond}}
 	m := hostBehind(t, pipeline.Config{Audio: pipeline.None}, link, func(c net.PacketConn) net.PacketConn { return c })
 	v := visit(t, m.WatchLink()).enter("", "Watch")
 	waits := func(comparison string) string {

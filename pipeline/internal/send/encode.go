@@ -6,7 +6,29 @@ import (
 
 	"github.com/confer-rtc/confer/internal/codec"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/pipeline/internal/sendqueue"
+	"github.com/confer-rtc/confer/pipeline/internal/stage"
+	"github.com/confer-rtc/confer/rbe"
 )
+
+func (c *chain) encode(event *rbe.Event, frame *media.Frame) {
+	defer frame.Release()
+	o, encoder := &c.camera.options, c.encoders.current
+	o.Events.Trace(stage.EncodeBegan, frame.Captured)
+	plan := c.audience.plan(event.Now(), frame.Size, encoder)
+	coded := sendqueue.Frame{Settings: encoder.settings, Droppable: plan.Droppable, Captured: frame.Captured}
+	var err error
+	stage.ChargeThreads(event, encoder.settings.Sliced, func() { coded.Data, coded.Key, err = encoder.Encode(frame, plan) })
+	if err != nil {
+		o.Events.Fail(err)
+		return
+	}
+	if o.AfterEncode != nil {
+		o.AfterEncode(event, frame.Size)
+	}
+	o.Events.Trace(stage.Encoded, frame.Captured)
+	c.packetizePort.Emit(event, coded)
+}
 
 // setup is what an encoder is prepared for.
 type setup struct {
