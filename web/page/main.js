@@ -1,4 +1,4 @@
-// The way through the page: link, lobby, call, ending, and perhaps round again.
+// The page's flow: read the link, show the lobby, run the call, show why it ended, and perhaps start again.
 
 import { Devices } from "./media/devices.js";
 import { wakeLevels } from "./media/level.js";
@@ -18,7 +18,7 @@ import { Lobby } from "./ui/lobby.js";
 /** @import { Reason } from "./ui/ending.js" */
 /** @typedef {{link: Link, identity: Identity, pass: Pass, loudspeaker: Loudspeaker}} Visit */
 
-/** How long the lobby waits for the host's first word, in milliseconds, so that a stale link asks for no camera. */
+/** How long the lobby waits for the host's first answer before it asks for the camera, in milliseconds. A stale link then causes no prompt. */
 const peekPatience = 1000;
 
 async function main() {
@@ -49,7 +49,7 @@ async function main() {
 }
 
 /**
- * Says whether a room's host is there, with the devices closed, until the person asks to rejoin.
+ * Shows whether a room's host is there, until the person asks to rejoin. The devices stay closed meanwhile.
  * @param {Visit} visit
  */
 async function awaitHost(visit) {
@@ -68,7 +68,7 @@ async function awaitHost(visit) {
 }
 
 /**
- * Shows the lobby until the person has chosen, or the link has turned out to be of no use.
+ * Shows the lobby until the person chooses to join or watch, or the link turns out to be unusable.
  * @param {Visit} visit
  * @param {Devices | null} devices
  */
@@ -106,7 +106,7 @@ async function attend({ link, identity, pass, loudspeaker }, name, devices) {
   return reason;
 }
 
-// A new link to the same host differs only in its fragment, which by itself loads nothing.
+// A new link to the same host differs only in its fragment, so the browser would not reload the page.
 addEventListener("hashchange", () => location.reload());
 
 main().catch((error) => {

@@ -1,4 +1,4 @@
-// One's own camera, microphone and screen.
+// The local camera, microphone and screen share.
 
 import { recall, remember } from "../storage.js";
 import { isAbsence, permissions, refusalIn, whyEnded, whyNotOpened } from "./trouble.js";
@@ -24,14 +24,14 @@ export class Devices extends EventTarget {
   tracks = { audio: null, video: null };
   /** @type {MediaStreamTrack | null} */
   screen = null;
-  /** Whether the microphone is taken in stereo, and left as it is. */
+  /** Whether the microphone is captured in stereo, without AEC, noise suppression or AGC. */
   music = false;
   /** @type {Record<Kind, string>} */
   chosen = { audio: recall("audio"), video: recall("video") };
   /** @type {Map<Kind, Cause>} */
   #failures = new Map();
   /**
-   * The newest request for each kind. A permission prompt can outlive the wish that raised it.
+   * The newest getUserMedia request for each kind. An older one may still be waiting at a permission prompt, and its tracks are discarded.
    * @type {Map<Kind, object>}
    */
   #pending = new Map();
@@ -45,7 +45,7 @@ export class Devices extends EventTarget {
 
   /**
    * @param {Kind} kind
-   * @returns {"on" | "waiting" | "off"} "waiting" while the device is wanted and gives nothing yet
+   * @returns {"on" | "waiting" | "off"} "waiting" while the device is switched on but delivers no media
    */
   state(kind) {
     if (!this.#inUse(kind) || (kind === "audio" && this.#silenced)) return "off";
@@ -70,9 +70,9 @@ export class Devices extends EventTarget {
   async #open(kinds) {
     const wanted = this.#beginRequest(kinds);
     if (kinds.length > 1) {
-      // A request for both fails or waits as a whole, which is right only while both have the same permission.
+      // A request for both devices fails or waits as a whole, so it is used only if both have the same permission.
       const { audio, video } = await permissions();
-      // Requests queue, so the one that brings up a prompt goes last.
+      // Browsers handle requests in order, so the one that brings up a prompt goes last.
       if (audio !== video) return this.#openEach(audio === "prompt" ? wanted().reverse() : wanted());
     }
     const asked = wanted();
@@ -101,7 +101,7 @@ export class Devices extends EventTarget {
   }
 
   /**
-   * Finds out which device made a request for both fail. After a refusal it asks only for what needs no prompt.
+   * Opens the devices one by one after a request for both has failed. If the person refused, it opens only those that need no prompt.
    * @param {() => Kind[]} wanted
    * @param {Cause | null} refusal
    */
@@ -116,7 +116,7 @@ export class Devices extends EventTarget {
   /**
    * Closes devices, and marks them as waiting. A phone cannot open its second camera while the first runs.
    * @param {Kind[]} kinds
-   * @returns {() => Kind[]} gives those of them that still wait for this request
+   * @returns {() => Kind[]} returns the kinds for which this is still the newest request
    */
   #beginRequest(kinds) {
     const request = {};
@@ -158,7 +158,7 @@ export class Devices extends EventTarget {
     this.#changed();
   }
 
-  /** A browser settles how it cleans a microphone when it opens it. */
+  /** Reopens the microphone, because a browser fixes the audio processing when it opens one. */
   async toggleMusic() {
     this.music = !this.music;
     if (this.#inUse("audio")) return this.#open(["audio"]);
@@ -193,7 +193,7 @@ export class Devices extends EventTarget {
   }
 
   /**
-   * A device that is still opening counts, so that a press meant to turn it off does.
+   * A device that is still opening counts as in use, so that a press on its button turns it off.
    * @param {Kind} kind
    */
   #inUse(kind) {
@@ -210,15 +210,15 @@ export class Devices extends EventTarget {
   /**
    * @param {Kind} kind
    * @param {MediaStreamTrack} track
-   * @param {Kind[]} together the kinds of the request that gave it
+   * @param {Kind[]} together the kinds that were requested with it
    */
   #keep(kind, track, together) {
-    const { deviceId } = track.getSettings(); // an ended track may have forgotten it
+    const { deviceId } = track.getSettings(); // read now, because an ended track may no longer report it
     this.#pending.delete(kind);
     this.tracks[kind] = track;
     if (kind === "audio") track.enabled = !this.#silenced;
     track.onended = () => this.#lose(kind, deviceId, together);
-    // The system holds a track's media back, as during a phone call.
+    // These fire when the operating system pauses or resumes a device, as for a phone call.
     track.onmute = track.onunmute = () => {
       if (this.tracks[kind] !== track) return;
       if (track.muted) return this.#report([kind], "paused");
@@ -231,7 +231,7 @@ export class Devices extends EventTarget {
   /**
    * @param {Kind} kind whose track has ended by itself
    * @param {string | undefined} deviceId
-   * @param {Kind[]} together the kinds of the request that gave the track
+   * @param {Kind[]} together the kinds that were requested with it
    */
   async #lose(kind, deviceId, together) {
     const wanted = this.#beginRequest([kind]);

@@ -1,4 +1,4 @@
-// The loudness of a sound track, for the microphone meter and for marking who speaks.
+// The audio level of a track, for the microphone meter and the active speaker mark.
 
 /** The level that reads as 0, in decibels below full scale. */
 const floor = 60;
@@ -16,7 +16,7 @@ export class Level {
   /** @type {MediaStreamTrack | null} */
   #track = null;
 
-  /** @param {MediaStreamTrack | null} track null lets go of the last one */
+  /** @param {MediaStreamTrack | null} track null stops measuring */
   follow(track) {
     if (track === this.#track) return;
     this.#track = track;
@@ -35,7 +35,7 @@ export class Level {
   }
 }
 
-/** Starts the measuring, which a browser holds back until a click or a granted microphone. */
+/** Resumes the AudioContext, which a browser suspends until a click or until the microphone is granted. */
 export function wakeLevels() {
   if (shared?.state === "suspended") void shared.resume();
 }

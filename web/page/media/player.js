@@ -1,8 +1,8 @@
-// Playing one member's stream, around two habits of browsers: they may refuse to start sound, and a
-// video element stays silent until its first picture, which never comes from a camera that is off.
+// Plays one member's stream, and works around two browser behaviours. The autoplay policy may block audio.
+// And a video element is silent until its first frame, which a camera that is off never sends.
 
 export class Player {
-  /** Whether the browser refused to start the sound. */
+  /** Whether the autoplay policy has blocked the audio. */
   blocked = false;
   #video;
   #untilPicture = new Audio();
@@ -25,7 +25,7 @@ export class Player {
   playOn(loudspeaker) {
     if (loudspeaker === this.#loudspeaker) return;
     this.#loudspeaker = loudspeaker;
-    // If it has been unplugged, the last one plays on.
+    // If that device has been unplugged, the previous one keeps playing.
     for (const element of [this.#video, this.#untilPicture]) element.setSinkId?.(loudspeaker).catch(() => {});
   }
 
@@ -38,7 +38,7 @@ export class Player {
     this.start();
   }
 
-  /** Called from a click, this also lifts a block. */
+  /** Called from a click, this also lifts an autoplay block. */
   start() {
     this.blocked = false;
     this.#video.muted = !this.#stream?.getAudioTracks().length;
@@ -52,7 +52,7 @@ export class Player {
     // Any other error means that a newer stream has taken over.
     if (error.name !== "NotAllowedError") return;
     this.blocked = this.#video.muted = true;
-    this.#video.play().catch(() => {}); // the picture alone is usually allowed
+    this.#video.play().catch(() => {}); // muted video is usually allowed
     this.#changed();
   }
 }

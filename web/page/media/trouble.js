@@ -34,7 +34,7 @@ export function refusalIn(error) {
  */
 export async function whyNotOpened(kind, error) {
   const { name = "", message = "" } = error instanceof Error ? error : {};
-  // Firefox on macOS lists a device that the system keeps from it, and then fails with these words.
+  // Firefox on macOS lists a device that the system denies it access to, and then fails with this message.
   if (name === "NotFoundError") return /found here/.test(message) && (await listed(kind)).length > 0 ? "system" : "missing";
   return refusalIn(error) ?? (/in use/i.test(message) ? "busy" : "failed");
 }

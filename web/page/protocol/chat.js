@@ -1,5 +1,5 @@
-// The text chat. The host numbers the lines and keeps them in a mailbox for each guest, and echoes each line to
-// its sender. So whatever a broken socket swallows is sent again, either way, and nothing comes twice.
+// The text chat. The host numbers the messages, keeps them in a mailbox for each guest, and echoes each to its
+// sender. So a message that is lost with a socket is sent again, in either direction, and none arrives twice.
 
 import { recall, remember } from "../storage.js";
 import { newToken } from "./pass.js";
@@ -19,10 +19,10 @@ export class Chat {
   onlost = () => {};
   /** Whether this browser has been in the call. */
   open = false;
-  /** The mailbox, and the serial of the last line that came from it. */
+  /** The mailbox's id, and the serial number of the last message received from it. */
   position = { mailbox: "", serial: 0 };
   /**
-   * This end's lines that the host has neither passed on nor refused, oldest first.
+   * This end's messages that the host has neither echoed nor refused, oldest first.
    * @type {{type: "chat", text: string, ticket: string}[]}
    */
   unanswered = [];
@@ -30,8 +30,8 @@ export class Chat {
   #send;
 
   /**
-   * @param {string} key under which the position and the unanswered lines outlast a reload
-   * @param {(message: object) => boolean} send false if signalling is down
+   * @param {string} key the storage key that keeps position and unanswered across a reload
+   * @param {(message: object) => boolean} send returns false if signalling is down
    */
   constructor(key, send) {
     this.#key = key;
@@ -41,7 +41,7 @@ export class Chat {
 
   /**
    * @param {string} text
-   * @returns {Hindrance | null} why it cannot even be tried
+   * @returns {Hindrance | null} why the message cannot be sent or queued, or null
    */
   say(text) {
     if ([...text].length > longestLine) return "long";
@@ -68,7 +68,7 @@ export class Chat {
   }
 
   /**
-   * Repeats what the host may not have got, if it can tell what it has.
+   * Resends the unanswered messages if the host still has the same mailbox, and so can drop duplicates.
    * @param {{mailbox?: string, serial?: number}} welcome
    */
   resume({ mailbox = "", serial = 0 }) {

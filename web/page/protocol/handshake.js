@@ -1,4 +1,4 @@
-// Checking the host's key, proving the link's secret, and agreeing on the keys that seal the rest.
+// The handshake: check the host's key, prove knowledge of the link's secret, and agree on the keys that encrypt later messages.
 
 import { base32 } from "./link.js";
 import { Seal } from "./seal.js";
@@ -9,7 +9,7 @@ import { Seal } from "./seal.js";
 
 const utf8 = new TextEncoder();
 
-/** @returns {Promise<boolean>} whether this browser has the two curves */
+/** @returns {Promise<boolean>} whether this browser's WebCrypto has Ed25519 and X25519 */
 export async function canSeal() {
   try {
     await Promise.all([crypto.subtle.generateKey("Ed25519", false, ["sign"]), newShare()]);
@@ -20,8 +20,8 @@ export async function canSeal() {
 }
 
 /**
- * Rejects unless the challenge comes from the host that made the link. Every host can seal, so there
- * is no other form to be talked into.
+ * Answers the challenge, and rejects unless it comes from the host that made the link. There is no unencrypted
+ * fallback, so nobody can force a downgrade.
  * @param {Challenge} from
  * @param {Link} link
  * @param {Role} role

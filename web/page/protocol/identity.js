@@ -1,4 +1,4 @@
-// The certificate that stands for this browser through one call.
+// The DTLS certificate that identifies this browser for one call.
 
 /** @typedef {{certificate: RTCCertificate, fingerprint: string}} Identity */
 

@@ -3,7 +3,7 @@
 /**
  * @typedef {object} Link
  * @property {boolean} watchOnly
- * @property {boolean} lasting whether it is a room's, whose host is worth waiting for
+ * @property {boolean} lasting whether it leads to a stored room, so that the page waits for a host who is absent
  * @property {string} secret
  * @property {string} host the digest of the host's key
  * @property {string} page the address of the page, without the secret
@@ -15,7 +15,7 @@ export const base32 = "abcdefghijklmnopqrstuvwxyz234567";
 
 /**
  * @param {string} address
- * @returns {Link | null} null if the fragment holds no whole link
+ * @returns {Link | null} null if the fragment is missing or incomplete
  */
 export function readLink(address) {
   const url = new URL(address);
@@ -32,7 +32,7 @@ export function readLink(address) {
     secret,
     host,
     page: `${url.origin}${url.pathname}`,
-    socket: new URL(`signal${query}`, url).href.replace("http", "ws"), // beside the page, under any path
+    socket: new URL(`signal${query}`, url).href.replace("http", "ws"), // relative to the page, which a reverse proxy may put under a path
     text: `${url.origin}${url.pathname}${query}#${whole}`,
   };
 }

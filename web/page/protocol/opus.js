@@ -1,8 +1,8 @@
-// Browsers choose between mono and stereo Opus only by its parameters in the descriptions (RFC 7587).
+// SDP munging for Opus. Browsers choose between mono and stereo only by the fmtp parameters (RFC 7587).
 
 /**
- * One's own description says what is decoded. That is always stereo, since a browser's mix to mono
- * can cancel a voice, and speech sounds the same either way.
+ * Edits the local description, which controls decoding. It always asks for stereo, because a browser's
+ * downmix to mono can cancel a voice, and speech sounds the same either way.
  * @param {string} sdp
  */
 export function hearStereo(sdp) {
@@ -10,7 +10,7 @@ export function hearStereo(sdp) {
 }
 
 /**
- * The other's description says what is sent, and that is for the person at this end to choose.
+ * Edits the remote description, which controls encoding, so that this end's user chooses between speech and music.
  * @param {string} sdp
  * @param {boolean} music
  */

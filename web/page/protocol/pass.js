@@ -1,4 +1,4 @@
-// The token by which a host knows a guest again, after a reload at this end or a restart at that one.
+// The pass: a token by which a host recognises a guest after the page reloads or the host restarts.
 
 import { recall, remember } from "../storage.js";
 import { base32 } from "./link.js";
@@ -20,13 +20,13 @@ export class Pass {
     if (!this.token) this.renew();
   }
 
-  /** Gives up any admission, also where the host cannot be told. */
+  /** Draws a new token. That gives up any admission, even if the host cannot be told. */
   renew() {
     remember(`pass ${this.#link.host}`, (this.token = newToken()));
     this.stay = "none";
   }
 
-  /** As what the host has let it in by this link. A host of 0.2 does not tell the lobby that itself. */
+  /** The role in which the host has admitted this pass on this link. It is stored here because a host of 0.2 does not report it. */
   get stay() {
     return /** @type {Stay} */ (recall(this.#stayKey) || "none");
   }
@@ -36,7 +36,7 @@ export class Pass {
     remember(this.#stayKey, stay);
   }
 
-  /** It has enough of the secret to tell one call of a host from its next. */
+  /** Includes the start of the secret, to tell one call of a host from its next. */
   get #stayKey() {
     return `stay ${this.#link.host} ${this.#link.secret.slice(0, 6)}`;
   }

@@ -14,11 +14,11 @@ import { SealedSocket } from "./socket.js";
 const betweenPeeks = 1500;
 
 /**
- * Peeks again and again, since the host may come, go, record or change the door, until signal aborts.
+ * Polls the host until signal aborts, since the host may come, go, start recording or change the door.
  * @param {{link: Link, identity: {fingerprint: string}, pass: Pass}} visit
  * @param {(sight: Sight) => void} see
  * @param {AbortSignal} signal
- * @returns {Promise<Refusal | Failure>} settles only if the link turns out to be of no use
+ * @returns {Promise<Refusal | Failure>} settles only if the link turns out to be unusable
  */
 export function keepPeeking({ link, identity, pass }, see, signal) {
   return new Promise((giveUp) => {

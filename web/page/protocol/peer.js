@@ -1,4 +1,4 @@
-// The media between this browser and one other member, through any number of peer connections.
+// The media between this browser and one other member. A lost path gets a new RTCPeerConnection, not an ICE restart.
 
 import { belongsTo } from "./identity.js";
 import { hearStereo, sendAs } from "./opus.js";
@@ -17,20 +17,20 @@ import { prepare, sectionsOf, sendTracks, tune } from "./sections.js";
  * @property {() => void} changed
  */
 
-// In milliseconds. A browser says "disconnected" only after some seconds of silence.
+// In milliseconds. silenceLimit is short, because a browser reports "disconnected" only after some seconds of silence.
 const connectLimit = 15_000;
 const silenceLimit = 1500;
-/** How long a tile keeps its size before the sender hears of it. */
+/** How long a tile's size must stay the same before the sender is told, in milliseconds. */
 const settling = 300;
 
 export class Peer {
   /**
-   * The member's sound and camera.
+   * The member's audio and camera.
    * @type {MediaStream | null}
    */
   stream = null;
   /**
-   * It is there whether or not the member shares.
+   * The member's screen share. The stream exists even while nothing is shared.
    * @type {MediaStream | null}
    */
   screen = null;
@@ -46,14 +46,14 @@ export class Peer {
   #retryAt = performance.now() + connectLimit;
   /** Whether an attempt to connect has begun since media last flowed. */
   #tried = true;
-  /** Whether the connection has been told to send music. */
+  /** Whether the connection's SDP is set up for sending music. */
   #music = false;
-  /** The other end's description as it came. Firefox gives back another, which it cannot read itself. */
+  /** The remote SDP as it was received. Firefox's remoteDescription differs from it, and Firefox cannot parse that again. */
   #theirs = "";
-  /** The boxes in which the member's camera is shown here, and this end's there. */
+  /** The size at which this end shows the member's camera (here), and at which the member shows this end's (there). */
   #shown = { here: { width: 0, height: 0 }, there: { width: 0, height: 0 } };
   #settling = 0;
-  /** A sender takes one change of its parameters at a time. */
+  /** Serialises the calls of setParameters, which must not overlap. */
   #tuning = Promise.resolve();
   #owner;
   #offerer;
@@ -95,13 +95,13 @@ export class Peer {
   }
 
   /**
-   * Starts again if the connection has been down for too long. Call it only while signalling works.
+   * Reconnects if the connection has been down for too long. Call it only while signalling works.
    * @param {number} now
    */
   check(now) {
     if (this.connected) {
       this.#retryAt = now + silenceLimit;
-      this.#retune(); // no event tells that a camera has changed its size
+      this.#retune(); // polled, because no event fires when a camera's resolution changes
     }
     if (now < this.#retryAt) return;
     this.stuck = this.#tried;
@@ -172,7 +172,7 @@ export class Peer {
     return connection.setRemoteDescription({ type, sdp: sendAs(sdp, this.#music) });
   }
 
-  /** Brings the encodings up to date. Between speech and music that takes the last exchange again, of which the other end need not hear. */
+  /** Updates the encoding parameters. A switch between speech and music replays the last offer and answer locally, with no signalling. */
   #retune() {
     const connection = this.#connection;
     const sdp = this.#theirs;
@@ -201,7 +201,7 @@ export class Peer {
       if (this.connected) {
         this.reached = true;
         this.stuck = this.declined = this.#tried = false;
-        this.tellShown(); // the last may have come while the member was cut off
+        this.tellShown(); // the size may have changed while the connection was down
       }
       if (this.connected || connection.connectionState === "failed") this.#retryAt = performance.now() + silenceLimit;
       this.#owner.changed();
@@ -229,7 +229,7 @@ export class Peer {
   }
 
   /**
-   * A step that fails leaves the connection down, and check then starts again.
+   * Logs a step that fails. The connection then stays down, and check reconnects.
    * @param {Promise<unknown> | undefined} step
    */
   async #attempt(step) {
@@ -243,6 +243,6 @@ export class Peer {
  */
 async function describeSelf(connection, type) {
   const { sdp = "" } = await (type === "offer" ? connection.createOffer() : connection.createAnswer());
-  // A browser that allows no change to its description still plays mono.
+  // A browser that forbids SDP munging gets its own description, and plays mono.
   await connection.setLocalDescription({ type, sdp: hearStereo(sdp) }).catch(() => connection.setLocalDescription());
 }

@@ -1,4 +1,4 @@
-// One direction of a sealed socket: AES-GCM, with each message's number as its nonce.
+// Encryption for one direction of the signalling socket: AES-GCM, with each message's number as its nonce.
 
 const utf8 = new TextEncoder();
 
@@ -22,7 +22,7 @@ export class Seal {
   }
 
   /**
-   * @param {number} number at most one message may ever be sent under it
+   * @param {number} number the nonce, so at most one message may ever be sent with it
    * @param {object} message
    */
   close(number, message) {
@@ -32,7 +32,7 @@ export class Seal {
   /**
    * @param {number} number
    * @param {ArrayBuffer} sealed
-   * @returns {Promise<string>} rejects if the message was altered or is out of its turn
+   * @returns {Promise<string>} rejects if the message was altered or is out of order
    */
   async open(number, sealed) {
     return new TextDecoder().decode(await crypto.subtle.decrypt(cipher(number), this.#key, sealed));

@@ -1,10 +1,10 @@
-// The sections of a peer connection, and how each is sent and received.
+// The transceivers (SDP media sections) of a peer connection, and how each is sent and received.
 
 /** @import { Size } from "./signalling.js" */
 
 /** @typedef {{audio: MediaStreamTrack | null, camera: MediaStreamTrack | null, screen: MediaStreamTrack | null, music: boolean}} Tracks */
 
-/** Each change of size costs a keyframe, so there are few sizes. */
+/** The values of scaleResolutionDownBy. They are few, because each change of resolution costs a keyframe. */
 const scales = [8, 6, 4, 3, 2, 1.5];
 
 /**
@@ -19,12 +19,12 @@ export function sectionsOf(connection) {
 }
 
 /**
- * Call it before the connection describes itself.
+ * Sets up the transceivers. Call it before createOffer or createAnswer.
  * @param {RTCPeerConnection} connection
  */
 export function prepare(connection) {
   const { screen } = sectionsOf(connection);
-  const together = new MediaStream(); // tracks of one stream are played in sync
+  const together = new MediaStream(); // tracks of one stream get lip sync
   for (const transceiver of connection.getTransceivers()) {
     transceiver.sender.setStreams?.(transceiver === screen ? new MediaStream() : together);
     askForLeastDelay(transceiver.receiver);
@@ -46,7 +46,7 @@ export function sendTracks(connection, tracks) {
 }
 
 /**
- * Brings the encodings up to date. It does nothing where they are, so it may be called often.
+ * Updates the encoding parameters. It does nothing if they are current, so it may be called often.
  * @param {RTCPeerConnection} connection
  * @param {Tracks} tracks
  * @param {Size} box where the other end shows the camera
@@ -54,16 +54,16 @@ export function sendTracks(connection, tracks) {
 export function tune(connection, tracks, box) {
   const { audio, camera, screen } = sectionsOf(connection);
   return Promise.all([
-    // Only with this setting does Chromium lower the rate of sound on a thin link. Firefox lacks it.
+    // Only with this setting does Chromium lower the audio's bit rate on a slow link. Firefox lacks it.
     encode(audio, (now) => ("adaptivePtime" in now ? { adaptivePtime: tracks.music } : {})),
     encode(camera, () => ({ scaleResolutionDownBy: scaleFor(camera?.sender.track?.getSettings() ?? {}, box) })),
-    // Half the share of the camera, which has the default.
+    // "very-low" gets half the bandwidth share of the camera, which has the default priority.
     encode(screen, () => ({ priority: "very-low" }), "maintain-resolution"),
   ]);
 }
 
 /**
- * The most that a picture may shrink and still cover a box. A box without a size is no limit.
+ * The largest downscale at which a frame still covers the box. An empty box means no limit, so the result is 1.
  * @param {Partial<Size>} picture
  * @param {Size} box
  */
@@ -95,7 +95,7 @@ function askForLeastDelay(receiver) {
 }
 
 /**
- * VP8 is all that confer speaks, and between browsers it is the cheapest to encode.
+ * Every confer supports VP8, and between browsers it is the cheapest to encode.
  * @param {RTCRtpTransceiver} transceiver
  */
 function preferVP8(transceiver) {

@@ -1,5 +1,5 @@
-// One session in a call: the roster, a peer for each member, and getting back in when the path is lost.
-// It knows nothing of the page.
+// One session in a call: the roster, a peer for each member, and reconnection when the path is lost.
+// It does not touch the document.
 
 import { Chat } from "./chat.js";
 import { hostID, Signalling } from "./signalling.js";
@@ -17,16 +17,16 @@ import { Stopwatch } from "./stopwatch.js";
 /** @typedef {Refusal | Failure | "left" | "hungUp" | "gone"} Ending */
 
 /**
- * How long the host keeps a silent guest's place, in milliseconds. Whatever comes after that is another
- * call, into which no camera goes without a click.
+ * How long the host keeps a silent guest's session, in milliseconds. After that it counts as another call,
+ * so the person must click before the camera is sent again.
  */
 const goneAfter = 150_000;
 
 /** Fires "change" when the roster or a connection changes, and "report" for each of the host's reports. */
 export class Session extends EventTarget {
-  /** This browser's id, or 0 while it has no place in the call. */
+  /** This browser's id, or 0 while it is not in the call. */
   id = 0;
-  /** Whether the host's last word was to wait at the door. */
+  /** Whether the host last told this browser to wait at the door (the waiting room). */
   knocking = false;
   #recordedAtDoor = false;
   /** Whether a room's host has not answered since it was last dialled. */
@@ -49,14 +49,14 @@ export class Session extends EventTarget {
   /** @type {Tracks} */
   #tracks = { audio: null, camera: null, screen: null, music: false };
   #resume = "";
-  /** Whether this browser has been in a room's call with its devices on. It then comes back unasked only into the same stay. */
+  /** Whether this browser has been a participant in a room's call. It then reconnects by itself only while that admission holds. */
   #returning = false;
   /** @type {RTCIceServer[]} */
   #iceServers = [];
   /** @type {Signalling | null} */
   #signalling = null;
   /**
-   * The last connection that worked. Closing it before the next welcome would tell the host that we left.
+   * The last signalling connection that worked. It stays open until the next welcome, or the host would conclude that this guest has left.
    * @type {Signalling | null}
    */
   #silentSignalling = null;
@@ -82,12 +82,12 @@ export class Session extends EventTarget {
     this.chat = new Chat(`chat ${link.host}`, (message) => this.#send(message));
   }
 
-  /** A meeting point is not among the peers. */
+  /** The host's peer. There is none if the host is only a meeting point. */
   get host() {
     return this.peers.get(hostID);
   }
 
-  /** As the others see it. */
+  /** This browser's name as the others see it. */
   get name() {
     return this.members.find(({ id }) => id === this.id)?.name ?? (this.#name || "Guest");
   }
@@ -106,7 +106,7 @@ export class Session extends EventTarget {
     return this.#signalling?.welcomed ?? false;
   }
 
-  /** @returns {Promise<Ending>} why the stay ended */
+  /** @returns {Promise<Ending>} why the session ended */
   run() {
     this.#dial();
     this.#timer = setInterval(() => this.#tick(performance.now()), 1000);
@@ -130,7 +130,7 @@ export class Session extends EventTarget {
     this.#send({ type: "state", state: this.#state });
   }
 
-  /** @param {boolean} [back] for a page that is going, and may only be reloading: it keeps its admission */
+  /** @param {boolean} [back] true when the page unloads, which may be a reload: the host then keeps its admission */
   leave(back = false) {
     (this.online || this.atDoor ? this.#signalling : this.#silentSignalling)?.leave(back);
     if (!back) this.#pass.renew();
@@ -158,12 +158,12 @@ export class Session extends EventTarget {
     if (this.#withoutHost.elapsed <= goneAfter) {
       if (this.host?.connected) this.#withoutHost.reset();
     } else if (!this.online && !this.atDoor) {
-      // A connection that seems to work gets its ping first: a clock may have been set.
+      // A connection that seems to work is pinged before it is given up, because the system clock may only have jumped.
       if (!this.#link.lasting) return this.#end("gone");
       if (this.#role === "participant") return this.#end("lapsed");
     }
     if (!this.#signalling) return this.#dial();
-    // Only a path that once worked counts: on a slow link the first pongs are late too.
+    // Lost media shortens the wait for a pong only if it once flowed: on a slow link the first pongs are late too.
     if (!this.#signalling.check(now, peers.some((peer) => peer.reached && !peer.connected))) return this.#lose("unreachable");
     if (this.online) for (const peer of peers) peer.check(now);
     this.#changed();
@@ -189,7 +189,7 @@ export class Session extends EventTarget {
 
   /** @param {Message} message */
   #receive(message) {
-    // After a freeze the socket brings old messages. Only a pong shows that the host is still there.
+    // After the tab was frozen, the socket delivers old messages. Only a pong then shows that the host is still there.
     const current = this.#withoutHost.elapsed <= goneAfter ? message.type !== "refused" : message.type === "pong";
     if (current) this.#withoutHost.reset();
     switch (message.type) {
@@ -247,7 +247,7 @@ export class Session extends EventTarget {
       if (peer.connected) peer.tellShown();
       else peer.renew();
     }
-    // It may have changed since the socket was dialled.
+    // The state may have changed since the socket was dialled.
     this.announce({});
     this.chat.resume(welcome);
   }
@@ -268,7 +268,7 @@ export class Session extends EventTarget {
 
   /** @param {Member[]} roster */
   #takeRoster(roster) {
-    // A meeting point is listed under 0, for its fingerprint alone.
+    // A host that is only a meeting point is listed with id 0, to give its fingerprint. It is not a member.
     const members = roster.filter(({ id }) => id);
     for (const [id, peer] of this.peers) {
       if (members.some((member) => member.id === id)) continue;

@@ -49,7 +49,7 @@ export class Signalling {
   /** Whether the host has it wait at the door. */
   knocking = false;
   #socket;
-  /** When it was dialled, or last told to wait. */
+  /** When the socket was dialled, or the host last sent "waiting". */
   #waitingSince = performance.now();
   #pinged = performance.now();
   #serial = 0;
@@ -79,7 +79,7 @@ export class Signalling {
     };
   }
 
-  /** @param {object} message dropped if the socket is not open; a later welcome mends what that costs */
+  /** @param {object} message dropped if the socket is not open; the state is sent again after the next welcome */
   send(message) {
     this.#socket.send(message);
   }
@@ -87,7 +87,7 @@ export class Signalling {
   /**
    * Pings when it is time. Call it about once a second.
    * @param {number} now
-   * @param {boolean} mediaDown a second sign that the path is lost, which shortens the wait
+   * @param {boolean} mediaDown whether media has stopped too, which shortens the wait for a pong
    * @returns {boolean} false once the host has kept silent for too long
    */
   check(now, mediaDown) {

@@ -1,4 +1,4 @@
-// A WebSocket that lets nothing in or out unsealed but the handshake and its refusal.
+// The signalling WebSocket. Every message is encrypted ("sealed"), except the handshake and a refusal of it.
 
 import { answer } from "./handshake.js";
 
@@ -24,11 +24,11 @@ export class SealedSocket {
   #seals = null;
   #sent = 0;
   #received = 0;
-  // WebCrypto answers in any order, so each direction is one chain of promises.
+  // WebCrypto's promises resolve in any order, so each direction is chained to keep messages in order.
   #sending = Promise.resolve();
   #receiving = Promise.resolve();
   /**
-   * Both kinds of bye, sealed for the next turn, because a page that is closing cannot wait for WebCrypto.
+   * Both kinds of bye, encrypted in advance, because a page that is closing cannot wait for WebCrypto.
    * They share a nonce with the next message, so only one of the three may ever be sent.
    * @type {{final: ArrayBuffer, back: ArrayBuffer} | null}
    */
@@ -79,7 +79,7 @@ export class SealedSocket {
     return this.#closing.signal.aborted;
   }
 
-  /** Browsers hold a WebSocket back after many have failed, Firefox for up to a minute. They do not count failed requests. */
+  /** Probes with HEAD first. Browsers delay a WebSocket after many have failed, Firefox by up to a minute, but do not count failed fetches. */
   async #dialIfServed() {
     const response = await fetch(this.#link.page, { method: "HEAD", signal: this.#closing.signal }).catch(() => null);
     if (response?.ok && !this.#closed) this.#dial();
@@ -123,7 +123,7 @@ export class SealedSocket {
   async #read(data) {
     if (typeof data !== "string" && this.#seals) return JSON.parse(await this.#seals.toGuest.open(this.#received++, data));
     const message = JSON.parse(String(data));
-    // A relay, and a host that rejects the proof, have no keys.
+    // The first refusal may be unencrypted, because a relay, or a host that rejects the proof, has no keys.
     if (message.type === "refused" && this.#received === 0) return { type: "refused", reason: message.reason };
     if (message.type !== "challenge" || this.#seals) throw new Error("a message came unsealed");
     if (message.version !== version) return { type: "refused", reason: "version" };

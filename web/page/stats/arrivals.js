@@ -1,13 +1,13 @@
-// What really arrives from the host, by the browser's own counters. The host knows only what it sends.
+// What arrives from the host, according to getStats. The host knows only what it sends.
 
-/** The counters of a new connection. Processing is in seconds, from a frame's first packet to its decoded picture. */
+/** The counters of a new connection. Processing is in seconds, from a frame's first packet until it is decoded. */
 const zero = { bytes: 0, frames: 0, processing: 0 };
 
 export class Arrivals {
   fps = 0;
-  /** Of pictures, screen and sound, with their RTP headers. */
+  /** Camera, screen share and audio together, with their RTP headers. */
   kbps = 0;
-  /** The mean time from a frame's first packet to its decoded picture, jitter buffer included. NaN without a frame. */
+  /** The mean time from a frame's first packet until it is decoded, jitter buffer included. NaN without a frame. */
   processingMs = NaN;
   #counters = zero;
   #readAt;
@@ -18,7 +18,7 @@ export class Arrivals {
   }
 
   /**
-   * Takes the rates since the last call.
+   * Computes the rates since the last call.
    * @param {RTCStatsReport | undefined} stats of the connection to the host
    * @param {string | undefined} camera the id of its camera's track
    * @param {number} now

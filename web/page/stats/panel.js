@@ -7,7 +7,7 @@ import { Plot } from "./plot.js";
 /** @import { Session } from "../protocol/session.js" */
 /** @import { PeerReport, ProcessReport } from "./report.js" */
 
-/** Reports, packets or pictures count as stopped after this many milliseconds. Reports come once a second. */
+/** Reports, packets or frames count as stopped after this many milliseconds. Reports come once a second. */
 const silenceLimit = 2500;
 
 /** @type {Record<string, string | undefined>} */
@@ -21,7 +21,7 @@ const limits = {
 /**
  * @param {HTMLElement} panel
  * @param {Session} session
- * @param {AbortSignal} signal ends the wiring
+ * @param {AbortSignal} signal stops the panel
  */
 export function wireStats(panel, session, signal) {
   const delay = new Plot("Delay", "ms", 100);
@@ -30,7 +30,7 @@ export function wireStats(panel, session, signal) {
   const buffer = new Plot("Send buffer", "ms", 100);
   find(panel, ".plots", HTMLElement).append(delay.element, frameRate.element, bitRate.element, buffer.element);
   const arrivals = new Arrivals(performance.now());
-  /** When each thing last came, or was last not to be expected. */
+  /** When each last arrived. The time also advances while none is expected, as with the camera off. */
   const heard = { report: performance.now(), packet: performance.now(), picture: performance.now() };
   session.addEventListener("report", () => (heard.report = performance.now()), { signal });
 
@@ -46,7 +46,7 @@ export function wireStats(panel, session, signal) {
 
     const report = host && now - heard.report < silenceLimit ? session.report : null;
     const peer = report?.peers?.[0];
-    // The host goes on sending into a path that has died, and goes on reporting the last round trip.
+    // Ignore the report while nothing arrives: on a dead path the host keeps sending, and keeps reporting the last RTT.
     const live = arrivals.kbps > 0 ? peer : undefined;
     delay.add(live ? live.send.buffer_ms + live.round_trip_ms / 2 + arrivals.processingMs : NaN);
     frameRate.add(arrivals.fps);
@@ -61,7 +61,7 @@ export function wireStats(panel, session, signal) {
     const rows = (report?.processes ?? []).filter(({ lane }) => lane >= 0).map(row);
     find(panel, "tbody", HTMLElement).replaceChildren(...rows);
   };
-  // By the clock, because a dead stream gives no event.
+  // Drawn on a timer, because a dead stream fires no event.
   const timer = setInterval(draw, 1000);
   signal.addEventListener("abort", () => clearInterval(timer));
 }
@@ -90,7 +90,7 @@ function row(process) {
   const name = line.appendChild(document.createElement("th"));
   name.scope = "row";
   name.textContent = process.name;
-  // Rounded down, so that 100% means every one.
+  // Rounded down, so that 100% means that no deadline was missed.
   const met = Math.floor((1000 * (process.events - process.misses)) / process.events) / 10;
   const cells = [
     process.events_per_second.toFixed(0),

@@ -16,7 +16,7 @@ export class Plot {
   /**
    * @param {string} title
    * @param {string} unit
-   * @param {number} least the lowest top of the scale, so that noise does not look like news
+   * @param {number} least the scale reaches at least this value, so that noise is not magnified
    */
   constructor(title, unit, least) {
     this.#unit = unit;
@@ -31,7 +31,7 @@ export class Plot {
     let top = this.#least;
     while (this.#values.some((each) => each > top)) top *= 2;
     const first = samples - this.#values.length;
-    // No line crosses a time without values.
+    // The line breaks where values are missing.
     /** @type {Point[][]} */
     const stretches = [[]];
     this.#values.forEach((each, i) => {

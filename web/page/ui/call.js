@@ -1,4 +1,4 @@
-// The view of a call: it draws the session and one's own devices.
+// The view of a call: it draws the session and the local devices.
 
 import { wakeLevels } from "../media/level.js";
 import { wireStats } from "../stats/panel.js";
@@ -47,7 +47,7 @@ export function showCall({ session, link, devices, loudspeaker }, signal) {
     part("#progress").hidden = !progress(session);
     part(".recording").hidden = !session.recorded;
     part("#presenting").hidden = !devices?.screen || session.id === 0;
-    // Only a confer heeds the wish.
+    // Only a native confer honours the request for smooth playout.
     part("#playout").hidden = !others?.some(({ role, browser }) => role === "participant" && !browser);
     panels.offer("chat", session.chat.open);
     panels.offer("statistics", session.host !== undefined);

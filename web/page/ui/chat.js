@@ -8,7 +8,7 @@ import { badge, find, make, write } from "./dom.js";
 /** @import { Session } from "../protocol/session.js" */
 /** @import { Panels } from "./panels.js" */
 
-/** The oldest lines go beyond this many. */
+/** Beyond this many lines, the oldest are removed. */
 const mostLines = 500;
 
 /** @type {Record<Hindrance, string>} */
@@ -43,7 +43,7 @@ export function wireChat(view, session, panels, say) {
   };
   /**
    * @param {HTMLElement} line
-   * @param {boolean} own others' lines do not pull away someone who has scrolled back
+   * @param {boolean} own whether to scroll to the line even if the person has scrolled back
    */
   const add = (line, own) => {
     const follow = own || lines.scrollHeight - lines.scrollTop - lines.clientHeight < 24;
@@ -51,7 +51,7 @@ export function wireChat(view, session, panels, say) {
     if (lines.childElementCount > mostLines) lines.querySelector(".line:not(.unsent)")?.remove();
     if (follow) lines.scrollTop = lines.scrollHeight;
   };
-  // More than one would cover a signer's hands.
+  // Only one message is previewed at a time. More would cover the hands of someone using sign language.
   const dropPreview = () => view.querySelector(".toasts .line")?.parentElement?.remove();
   /** @param {string} text */
   const send = (text) => {

@@ -9,8 +9,8 @@ import { find, make, removeAll } from "./dom.js";
 /**
  * @param {Devices | null} devices null for a watcher
  * @param {Loudspeaker} loudspeaker
- * @param {AbortSignal} signal ends the wiring
- * @param {(any: boolean) => void} [listed] hears whether there is anything to choose
+ * @param {AbortSignal} signal removes the listeners
+ * @param {(any: boolean) => void} [listed] is told whether there is anything to choose
  */
 export function makeChoices(devices, loudspeaker, signal, listed) {
   const view = make("choices");

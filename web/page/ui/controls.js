@@ -1,4 +1,4 @@
-// The row of buttons under the stage, but for those of the panels and the self view.
+// The row of buttons under the stage, except those of the panels and the self view.
 
 import { dress, find, removeAll } from "./dom.js";
 import { wireSwitches } from "./switches.js";
@@ -12,7 +12,7 @@ import { explain } from "./troubles.js";
 /**
  * @param {HTMLElement} view
  * @param {{link: Link, devices: Devices | null, say: Say, smooth: (on: boolean) => void, leave: () => void}} call devices is null for a watcher
- * @param {AbortSignal} signal ends the wiring
+ * @param {AbortSignal} signal removes the listeners
  */
 export function wireControls(view, { link, devices, say, smooth, leave }, signal) {
   /** @param {string} id */
@@ -113,7 +113,7 @@ function wirePlayout(button, smooth, say) {
 }
 
 /**
- * On a narrow screen the lesser buttons are in a menu, which style/controls.css shows while this one is expanded.
+ * On a narrow screen the less used buttons are in a menu, which style/controls.css shows while this button is expanded.
  * @param {HTMLButtonElement} button
  * @param {AbortSignal} signal
  */
@@ -126,7 +126,7 @@ function wireMore(button, signal) {
   /** @param {EventTarget | null} target */
   const click = (target) => {
     const pressed = target instanceof Element ? target.closest("button") : null;
-    // The self view takes several presses to go round.
+    // The menu stays open for the self view's button, which takes several presses to cycle through its places.
     if (pressed?.id === "self-view") return;
     const open = button.getAttribute("aria-expanded") === "true";
     if (open && button.offsetParent && document.activeElement?.closest("#lesser")) button.focus();

@@ -34,7 +34,7 @@ export function make(template) {
  */
 export function show(view) {
   const main = find(document, "main", HTMLElement);
-  if (main.querySelector("h1")) settle(view); // the first view takes the place of nothing
+  if (main.querySelector("h1")) settle(view); // not for the first view, which replaces nothing
   main.replaceChildren(view);
   const heading = find(view, "h1", HTMLElement);
   document.title = `${heading.textContent} · confer`;
@@ -52,7 +52,7 @@ export function head(view, text) {
 }
 
 /**
- * Keeps a right-to-left name from turning the sentence round.
+ * Isolates a name, so that right-to-left text in it cannot reorder the sentence around it.
  * @param {string} name
  */
 export function isolate(name) {
@@ -60,8 +60,8 @@ export function isolate(name) {
 }
 
 /**
- * What stands before a name: the host's badge, which text cannot draw, or a word for screen readers alone,
- * so that a guest's name cannot begin with the host's.
+ * The mark before a name. The host's is a badge that text cannot imitate. A guest's is a word that only screen
+ * readers speak, so that a guest's name cannot sound like the host's badge.
  * @param {boolean} host
  */
 export function badge(host) {

@@ -6,7 +6,7 @@ import { find, make, show, write } from "./dom.js";
 /** @typedef {Ending | "roomClosed" | "hostCame" | "incomplete" | "unsupported"} Reason */
 
 /**
- * The icon, the heading, the advice and the button that leads back, if going back can help.
+ * For each reason: the icon, the heading, the advice and, if trying again can help, the button's label.
  * @type {Record<Reason, [string, string, string, string?]>}
  */
 const words = {
@@ -33,7 +33,7 @@ const words = {
 
 /**
  * @param {Reason} reason
- * @param {boolean} [mayWatch] whether to offer watching too, which has a limit of its own
+ * @param {boolean} [mayWatch] whether to offer watching too, since a call that is full may have room for watchers
  * @returns {Promise<"again" | "watch">} never settles where there is no way back
  */
 export function ending(reason, mayWatch = false) {

@@ -1,20 +1,20 @@
-// The keys of a view. Each letter presses the button that names it in aria-keyshortcuts.
+// Keyboard shortcuts. Each letter presses the button that names it in aria-keyshortcuts.
 //
 // Someone who types a sentence with the chat closed hits these keys too, and Space or Enter presses the
-// button that has the focus. So a button that has data-exposes, because it would start sending
-// sound or pictures, takes a key only if that stands alone: with no typing just before it or after it.
+// button that has the focus. So a button that would start sending audio or video is marked data-exposes,
+// and reacts to a key only if there is no typing just before it or after it.
 
-// In milliseconds. The second delays the button, and so is shorter.
+// The pauses in typing that such a key needs, in milliseconds. pauseAfter delays the button, and so is shorter.
 const pauseBefore = 1500;
 const pauseAfter = 700;
 
-/** The keys of typing, other than characters. The last two are from accents and input methods. */
+/** The keys that count as typing, besides characters. The last two come from accents and input methods. */
 const typingKeys = ["Enter", "Backspace", "Dead", "Process"];
 
 /**
  * @param {HTMLElement} view
  * @param {(text: string) => void} say
- * @param {AbortSignal} signal ends the wiring
+ * @param {AbortSignal} signal removes the listeners
  */
 export function wireKeys(view, say, signal) {
   /**
@@ -47,7 +47,7 @@ export function wireKeys(view, say, signal) {
     // A held key presses once.
     if (event.repeat) return button && event.preventDefault();
 
-    // A key may undo what it has just done, as after a cough.
+    // Pressing the same key again is not typing, so that someone can mute for a cough and unmute at once.
     const alone = !last || now - last.time > pauseBefore || last.pressed === button;
     if (waiting) explain(now);
     forget();
@@ -78,13 +78,13 @@ export function wireKeys(view, say, signal) {
 function buttonFor(view, { key, target }) {
   if (key === " " || key === "Enter") return target instanceof HTMLButtonElement ? target : undefined;
   const letter = key.toUpperCase();
-  // A list takes letters too, to find an entry. It keeps the focus after a choice, and must not keep anyone live.
+  // A select uses letters to find an entry. It keeps the focus after a choice, so M and V must still mute and stop the camera.
   if (target instanceof HTMLInputElement || (target instanceof HTMLSelectElement && letter !== "M" && letter !== "V")) return;
   return [...view.querySelectorAll("button")].find((each) => !each.hidden && each.getAttribute("aria-keyshortcuts")?.split(" ").includes(letter));
 }
 
 /**
- * The chat's letter leads to its field, and so never closes it.
+ * Presses a button. If the chat is already open, T focuses its field and does not close it.
  * @param {HTMLElement} view
  * @param {HTMLButtonElement} button
  * @param {string} key

@@ -1,4 +1,4 @@
-// Where tiles stand on the stage. It knows only their shapes.
+// Computes the tiles' positions on the stage, from their aspect ratios alone.
 
 /** @typedef {{left: number, top: number, width: number, height: number}} Box in CSS pixels */
 /** @typedef {{ratio: number}} Shape width over height */
@@ -6,13 +6,13 @@
 
 const gap = 10;
 
-/** The part of a wide stage that is kept from the large tile: for small tiles, a presenter, or a pinned face. */
+/** The share of a wide stage's width that is reserved beside the large tile: for small tiles, a presenter, or a pinned face. */
 export const sideShares = { strip: 0.16, presenter: 0.25, pinned: 0.32 };
 
 /**
  * @param {Box} stage
  * @param {object} tiles
- * @param {Shape} [tiles.large] without one, all are of one height
+ * @param {Shape} [tiles.large] if absent, all tiles have the same height
  * @param {Shape} [tiles.second] a face that must stay readable beside the large one
  * @param {Shape[]} tiles.rest
  * @param {number} share one of sideShares

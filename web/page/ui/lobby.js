@@ -42,7 +42,7 @@ export class Lobby {
   /**
    * @param {Devices | null} devices null for a link that only lets one watch
    * @param {Loudspeaker} loudspeaker
-   * @param {AbortSignal} signal ends the wiring
+   * @param {AbortSignal} signal removes the listeners
    */
   constructor(devices, loudspeaker, signal) {
     const view = this.#view;

@@ -15,7 +15,7 @@ export class Panels extends EventTarget {
 
   /**
    * @param {HTMLElement} view
-   * @param {AbortSignal} signal ends the wiring
+   * @param {AbortSignal} signal removes the listeners
    */
   constructor(view, signal) {
     super();
@@ -27,14 +27,14 @@ export class Panels extends EventTarget {
       closer.onclick = () => this.#set(null);
       panel.prepend(closer);
     }
-    // While an input method composes, Escape is its own.
+    // While an input method is composing, Escape belongs to it.
     document.addEventListener("keydown", (event) => event.key === "Escape" && !event.isComposing && this.#set(null), { signal });
     this.#set(null);
   }
 
   /**
    * @param {Name} name
-   * @param {boolean} useful whether the panel has anything to give
+   * @param {boolean} useful whether the panel has anything to show
    */
   offer(name, useful) {
     this.#parts(name).button.hidden = !useful;

@@ -1,4 +1,4 @@
-// The lobby's view of one's own camera, and of what is wrong with the devices.
+// The lobby's preview of the local camera, and what is wrong with the devices.
 
 import { find, make, write } from "./dom.js";
 import { wireKeys } from "./keys.js";

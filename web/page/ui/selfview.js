@@ -1,4 +1,4 @@
-// The button that moves one's own picture round the corners, hides it, and brings it back.
+// The button that moves the self view from corner to corner, hides it, and brings it back.
 
 import { recall, remember } from "../storage.js";
 import { dress } from "./dom.js";

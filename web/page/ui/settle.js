@@ -1,4 +1,4 @@
-// Keeps a tap or click that was meant for what has just gone from pressing whatever took its place.
+// When one view replaces another, keeps a tap or click that was meant for the old one from pressing a button of the new one.
 
 /** In milliseconds. The halves of a double tap or double click are up to 500 ms apart. */
 const stillness = 600;
@@ -7,7 +7,7 @@ const stillness = 600;
 const presses = ["pointerdown", "pointerup"];
 
 /**
- * Lets no pointer reach a view until none has gone down or up for a moment. Keys and screen readers work at once.
+ * Makes a view ignore the pointer until there has been no press or release for a moment. Keys and screen readers work at once.
  * @param {HTMLElement} view
  */
 export function settle(view) {
@@ -24,7 +24,7 @@ export function settle(view) {
   };
   view.classList.add("settling"); // style/base.css does the rest
   for (const type of presses) addEventListener(type, wait, { signal });
-  // Or the press would take the focus from the heading, and select text.
+  // Otherwise an ignored press would still take the focus from the heading, and select text.
   addEventListener("mousedown", (event) => event.preventDefault(), { signal });
   // The time counts from when the view can be seen, which on a slow phone is much later.
   requestAnimationFrame(wait);

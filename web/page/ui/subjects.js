@@ -1,4 +1,4 @@
-// What the tiles show of the session and of one's own devices.
+// What each tile shows, derived from the session and the local devices.
 
 import { hostID } from "../protocol/signalling.js";
 
@@ -35,7 +35,7 @@ function other({ member, stream, screen, connected, reached, stuck, declined }) 
   };
   return [
     { ...common, id: member.id, idle: false, muted, cameraOff, stream, voice: stream?.getAudioTracks()[0] ?? null },
-    // It plays while it is idle too: the only picture of a still screen may come before the word that it is shared.
+    // The stream plays even while idle: a still screen's only frame comes by RTP, and may arrive before the sharing flag.
     { ...common, id: -member.id, idle: !sharing, muted: false, cameraOff: false, stream: screen, voice: null },
   ];
 }

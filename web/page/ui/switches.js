@@ -4,7 +4,7 @@ import { dress, find } from "./dom.js";
 
 /** @import { Devices, Kind } from "../media/devices.js" */
 
-/** For each state of a device, the button's name. The news is what to say on reaching the state. */
+/** names has the button's label in each state of the device, and news what to announce on reaching a state. */
 const faces = {
   audio: { id: "microphone", names: { on: "Mute", waiting: "Stay muted", off: "Unmute" }, news: { on: "Unmuted", off: "Muted" } },
   video: { id: "camera", names: { on: "Turn camera off", waiting: "Keep camera off", off: "Turn camera on" }, news: { on: "Camera on", off: "Camera off" } },
@@ -13,8 +13,8 @@ const faces = {
 /**
  * @param {HTMLElement} view
  * @param {Devices} devices
- * @param {AbortSignal} signal ends the wiring
- * @param {(text: string) => void} [say] hears when a device has really gone on or off
+ * @param {AbortSignal} signal removes the listeners
+ * @param {(text: string) => void} [say] announces that a device has really gone on or off
  */
 export function wireSwitches(view, devices, signal, say) {
   for (const kind of /** @type {Kind[]} */ (["audio", "video"])) {

@@ -6,7 +6,7 @@ import { badge, find, make, write } from "./dom.js";
 
 /**
  * @typedef {object} Subject
- * @property {number} id a member's for a camera, its negative for a screen, and 0 for oneself
+ * @property {number} id the member's id for a camera, its negative for a screen share, and 0 for the self view
  * @property {string} name
  * @property {boolean} host
  * @property {boolean} idle whether it is a screen that is not being shared
@@ -18,9 +18,9 @@ import { badge, find, make, write } from "./dom.js";
  * @property {MediaStreamTrack | null} voice what to measure
  */
 
-/** About 43 dB below full scale: over a quiet room, under a soft voice. */
+/** About 43 dB below full scale: louder than a quiet room, and quieter than a soft voice. */
 const speechLevel = 0.28;
-/** The mark outlasts the gaps between words by this many milliseconds. */
+/** The active speaker mark stays on for this many milliseconds, to bridge the gaps between words. */
 const speechHold = 800;
 
 export class Tile {
@@ -31,7 +31,7 @@ export class Tile {
 
   /**
    * @param {Subject} subject
-   * @param {() => void} changed called when the picture's shape or the player's state changes
+   * @param {() => void} changed called when the video's aspect ratio or the player's state changes
    * @param {() => void} pin called at a press of the pin
    */
   constructor(subject, changed, pin) {
@@ -46,7 +46,7 @@ export class Tile {
     element.classList.toggle("screen", subject.id < 0);
   }
 
-  /** As a sentence names it. */
+  /** The tile's name for use in a sentence. */
   get label() {
     const { id, name } = this.subject;
     return id < 0 ? `${name}’s screen` : id === 0 ? `${name} (you)` : name;
@@ -61,7 +61,7 @@ export class Tile {
   /** @param {Subject} subject */
   draw(subject) {
     const { element } = this;
-    if (subject.idle && !this.subject.idle) this.player.play(null); // or the next share would open on this one's last picture
+    if (subject.idle && !this.subject.idle) this.player.play(null); // or the next share would start with this one's last frame
     this.subject = subject;
     this.player.play(subject.stream);
     this.#level.follow(subject.muted ? null : subject.voice);

@@ -16,7 +16,7 @@ export class Tiles {
   #tiles = new Map();
   /** @type {Tile | undefined} */
   #pinned;
-  /** The name on another's pinned face. It outlasts the tile, since one who reloads or outlives the host's restart gets a new one. */
+  /** The name of the pinned member. The pin follows the name, because a member gets a new tile after a reload or a restart of the host. */
   #pinnedFace = "";
   /**
    * The screens that are being shared, the newest last.
@@ -94,7 +94,7 @@ export class Tiles {
       this.#arrange();
     });
     this.#tiles.set(subject.id, tile);
-    // Cameras come first, so that their numbers stay when a screen is shared.
+    // Cameras come first, so that their number keys do not change when a screen is shared.
     this.#list.insertBefore(tile.element, subject.id < 0 ? null : this.#list.querySelector(".self, .screen"));
     return tile;
   }
@@ -135,7 +135,7 @@ export class Tiles {
     const rest = (corner ? others : visible).filter((tile) => tile !== large && tile !== second);
     const layout = arrange(stage, { large, second, rest }, sideShares[!second ? "strip" : pinned ? "pinned" : "presenter"]);
     if (self && corner) {
-      // An upright picture leaves room beside it, and an upright stage above and below.
+      // The self view goes in the video's corner only if video and stage are both landscape. Otherwise the stage has room around the video.
       const picture = sole && sole.ratio > 1 && stage.width > stage.height ? layout.get(sole) : undefined;
       layout.set(self, inset(picture ?? stage, self, corner));
     }

@@ -1,11 +1,11 @@
-// Passing remarks over the stage, which a screen reader speaks too.
+// Toasts: short-lived messages over the stage, which a screen reader speaks too.
 
 import { isolate } from "./dom.js";
 
 /** @import { Member } from "../protocol/signalling.js" */
 
 const mostAtOnce = 3;
-/** In characters. The chat has the rest of a longer line. */
+/** A toast's time on screen grows with its length, up to this many characters. */
 const longestRead = 150;
 
 /**
@@ -22,7 +22,7 @@ export function toast(list, content) {
 
 /**
  * Says in words how the roster has changed.
- * @param {Member[] | null} before null on arrival, when those who are there already are no news
+ * @param {Member[] | null} before null on joining, so that those already in the call are not announced
  * @param {Member[]} after
  * @returns {string[]}
  */

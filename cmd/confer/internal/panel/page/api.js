@@ -11,7 +11,7 @@
  * }} View
  * @typedef {Record<string, {devices: {name: string, description: string}[], failure?: string}>} DeviceLists
  * @typedef {(source: HTMLElement, verb: string, argument?: string) => Promise<boolean>} Give
- *   Gives a command on behalf of a control, and says whether it took effect.
+ *   Sends the command of a button or menu, and says whether it took effect.
  */
 
 export const HOST_ID = 1;
@@ -50,7 +50,7 @@ export async function enter() {
 /** @returns {Promise<View>} */
 export const fetchView = () => request("view");
 
-/** Is answered only when the call ends. It bypasses the cache, which would make one tab's request wait for another's.
+/** A long poll that is answered when the call ends. It bypasses the cache, which would make one tab's request wait for another's.
  * @returns {Promise<View>} */
 export const fetchLastView = () => request("last-view", { cache: "no-store" });
 

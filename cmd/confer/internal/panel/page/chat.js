@@ -5,7 +5,7 @@ import { field, fill, make, named, part } from "./dom.js";
 
 /** @import { Give, Line, View } from "./api.js" */
 
-/** A log within this many pixels of its end follows new lines. */
+/** A log that is scrolled to within this many pixels of its end keeps scrolling to new lines. */
 const FOLLOW_PX = 24;
 
 /** @param {Give} give @returns {(view: View) => void} */

@@ -17,7 +17,7 @@ export function devices(give) {
   let lists = {};
   /** What each menu was last set to, so that one which is open is left alone. @type {Record<string, string>} */
   const shown = {};
-  // Listing opens each camera, so it is done only when a person may have plugged one in.
+  // Listing the devices opens each camera, so it is done only when a person may have plugged one in.
   const refresh = () => fetchDevices().then((found) => (lists = found), () => {}); // a failure shows in the next request for the view
   refresh();
   addEventListener("focus", refresh);

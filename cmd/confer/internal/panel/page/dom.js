@@ -33,7 +33,7 @@ export function named(id, name) {
 }
 
 /**
- * Gives a list a child for each item. Those that stay are not touched, and so keep focus and selection.
+ * Updates a list to have one child for each item. Children that remain are not touched, so they keep focus and selection.
  * @template T
  * @param {HTMLElement} list
  * @param {T[]} items in an order that does not change

@@ -1,4 +1,4 @@
-// Shows the call's view as it changes, and gives the commands of the page's controls.
+// Shows the call's state as it changes, and sends the commands of the page's controls.
 
 import { command, enter, fetchView, HOST_ID, offers, Refusal } from "./api.js";
 import { chat } from "./chat.js";

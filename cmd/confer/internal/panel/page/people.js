@@ -39,7 +39,7 @@ export function people(give) {
 
   const doors = [...part("door").querySelectorAll("input")];
   for (const door of doors) {
-    // Opening is confirmed, because an arrow key also changes the radio buttons, and wraps from locked to open.
+    // Opening the door needs confirmation, because an arrow key also changes the radio buttons, and wraps from locked to open.
     door.onchange = async () => {
       if (door.value !== "open" || (await ask("Open", "Open the door to all who knock or have a link?"))) await give(part("door"), "door", door.value);
     };

@@ -5,7 +5,7 @@ import { field, part, setText } from "./dom.js";
 
 /** @import { Give, View } from "./api.js" */
 
-/** The request for the view with which the call ends, while one is open. @type {Promise<View | undefined> | undefined} */
+/** The pending request for the call's final view. @type {Promise<View | undefined> | undefined} */
 let lastView;
 let dismissed = "";
 

@@ -4,19 +4,19 @@ import { make, named, setText } from "./dom.js";
 
 /** @import { Person } from "./api.js" */
 
-/** The place of someone who has gone is kept this long, and then for as long as the pointer is over the list. */
+/** The row of someone who has left stays, empty, for this long, and then for as long as the pointer is over the list. */
 const VACANT_MS = 3000;
 
 /**
  * Newcomers are added at the end, and rows that stay are not touched, so that they keep the focus.
  * @param {HTMLElement} list
- * @param {string} vacancy what the place of someone who has gone says
+ * @param {string} vacancy the text of an empty row
  * @returns {(people: Person[], describe: (person: Person) => string, buttons: (person: Person) => HTMLElement[]) => void}
  */
 export function roster(list, vacancy) {
   /** @type {Map<string, HTMLElement>} */
   const rows = new Map();
-  /** When each empty place was vacated. @type {Map<HTMLElement, number>} */
+  /** When each empty row became empty. @type {Map<HTMLElement, number>} */
   const vacant = new Map();
 
   return (people, describe, buttons) => {

@@ -31,7 +31,7 @@ export function preventSlips() {
   for (const type of /** @type {const} */ (["pointermove", "pointerdown"])) {
     addEventListener(type, (event) => (pointer = { x: event.clientX, y: event.clientY }), true);
   }
-  // The first click of a double click, or a held key's first press, may have changed what is there.
+  // Ignore a double click's second click and a held key's repeats: the first may have put another control there.
   addEventListener("click", (event) => {
     const button = buttonOf(event);
     if (button && (event.detail > 1 || (button === slid.button && performance.now() - slid.at < STEADY_MS))) drop(event);
