@@ -24,10 +24,10 @@ var chatErrors = map[signal.Refusal]error{
 	signal.Busy:    errors.New("too many messages at once: wait a second, and send it again"),
 }
 
-// chatLimit is one member's. Its zero value is ready.
+// chatLimit is one member's rate limit for the chat. Its zero value is ready.
 type chatLimit struct{ limiter *rate.Limiter }
 
-// check counts a message that may be sent, and says why another may not.
+// check returns why a message may not be sent, or else counts it against the limit.
 func (c *chatLimit) check(text string, now time.Time) signal.Refusal {
 	if c.limiter == nil {
 		c.limiter = rate.NewLimiter(rate.Every(time.Second), chatBurst)
@@ -53,7 +53,7 @@ func (m *Mesh) say(text string) error {
 	return nil
 }
 
-// hear cleans the message again, as a guest need not trust its host with its terminal.
+// hear sanitises a received message again, so that a host cannot send control characters to a guest's terminal.
 func (m *Mesh) hear(message signal.Message) {
 	text := []rune(signal.OneLine(message.Text))
 	line := control.Line{From: message.Peer, Name: signal.CleanName(message.Name), Text: string(text[:min(len(text), maxChat)])}
@@ -67,9 +67,9 @@ func (m *Mesh) hear(message signal.Message) {
 // chatState is a guest's end of its mailbox at the host.
 type chatState struct {
 	mailbox string
-	// heard is the serial of the last line that came from it.
+	// heard is the serial number of the last message received from the mailbox.
 	heard int64
-	// unanswered has this end's lines until the host passes them on or refuses them.
+	// unanswered holds this end's messages until the host echoes or refuses them.
 	unanswered []signal.Message
 }
 
@@ -85,7 +85,7 @@ func (g *guest) say(text string) {
 func (g *guest) chatCame(line signal.Message) {
 	t := &g.chatState
 	if line.Serial != 0 && line.Serial <= t.heard {
-		return // it came on the old socket too
+		return // a duplicate of one that came on the old socket
 	}
 	if lost := line.Serial - t.heard - 1; lost > 0 {
 		g.events.Notice(fmt.Sprintf("The break was too long for the chat: %d of its messages are lost.", lost))
@@ -99,7 +99,7 @@ func (g *guest) chatCame(line signal.Message) {
 	g.hear(line)
 }
 
-// resumeChat repeats what the host may not have got, if it can tell what it has.
+// resumeChat resends the unanswered messages if the host still has the same mailbox, and so can drop duplicates.
 func (g *guest) resumeChat(welcome signal.Message) {
 	if welcome.Mailbox == "" || welcome.Mailbox != g.chatState.mailbox {
 		g.giveUpChat()

@@ -13,7 +13,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// Do carries out the commands that concern other people: the chat's and the door's. An event must not call it.
+// Do carries out the commands of the chat and the door. It must not be called from one of the Events.
 func (m *Mesh) Do(command control.Command) error {
 	err := errors.New("the call is over")
 	m.onLoop(func() {
@@ -121,7 +121,7 @@ func (h *host) do(command control.Command) error {
 	return nil
 }
 
-// find takes the name or id of one who is in the call, or is reloading, or any id that they had before.
+// find looks up a guest who is in the call or is reloading, by name, by id, or by an id from an earlier visit.
 // The stay is nil for a WHEP player.
 func (h *host) find(people []control.Person, who string) (control.Person, *door.Stay, error) {
 	if id, err := strconv.Atoi(who); err == nil {

@@ -7,8 +7,8 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// A person's consent to be seen and heard is for the call that they joined. When a room's host has been
-// away for long, whatever comes next is another call, so the guest only peeks until the person rejoins.
+// A person consents to be seen and heard only in the call that they joined. When a room's host has been away for
+// long, the next call counts as another. So the guest only polls for the host (Peek) until the person rejoins.
 
 // What a guest whose consent has lapsed waits for.
 const (

@@ -14,8 +14,8 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// explainDial turns a failure of the network into one line with advice. The handshake's own errors
-// carry theirs.
+// explainDial turns a network error into one line with advice. The handshake's errors already
+// include theirs.
 func explainDial(ctx context.Context, origin string, err error, advice string) error {
 	_, noName := errors.AsType[*net.DNSError](err)
 	_, refusal := errors.AsType[signal.Refusal](err)

@@ -21,7 +21,7 @@ const (
 	remindEvery = 5 * time.Second
 	// knockSilence is longer than any guest leaves between pings. A browser's timers slow to one a minute in a hidden tab.
 	knockSilence = 75 * time.Second
-	// saveEvery is how often a room renews its stored stays, which after a crash count from the last time.
+	// saveEvery is how often a room's stays are stored. After a crash, their Grace counts from the last save.
 	saveEvery = door.Grace - signal.Patience
 )
 
@@ -42,7 +42,7 @@ type origin struct {
 	relayed bool
 }
 
-// arrive takes a guest who has proved the link: back to its session, in, to the door, or away.
+// arrive handles a guest who has proved the link's secret: it resumes its session, is admitted, must knock, or is refused.
 func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join signal.Message) {
 	pass, now := signal.Digest([]byte(join.Pass)), h.now()
 	if join.Type == signal.Peek {
@@ -87,7 +87,7 @@ func (h *host) arrive(s *signal.Socket, from origin, member signal.Member, join 
 	}
 }
 
-// about is what the lobby needs to tell the holder of a pass.
+// about answers a Peek with what the page's lobby shows to the holder of this pass.
 func (h *host) about(pass string, now time.Time) signal.Message {
 	if h.door.Foresee(door.Guest{Pass: pass}, now) == door.Removed {
 		return signal.Message{Type: signal.Refused, Reason: signal.Removed}
@@ -108,8 +108,8 @@ func (h *host) recorded() bool {
 // A resume token ends in its session's id.
 func newResume(id int) string { return fmt.Sprint(signal.NewSecret(), "-", id) }
 
-// newID is never the id that the guest had from an earlier run of the host, because only a change of
-// its id tells a guest that its connections are gone.
+// newID returns the next guest id. It skips the one that this guest had before the host restarted, because only
+// a changed id tells a guest that its connections are gone.
 func (h *host) newID(resume string) int {
 	if strings.HasSuffix(resume, "-"+strconv.Itoa(h.lastID+1)) {
 		return h.lastID + 2
@@ -146,7 +146,7 @@ func (h *host) tendDoor(now time.Time) {
 	}
 }
 
-// turnAway is for a guest at the door.
+// turnAway refuses a guest who is at the door.
 func (h *host) turnAway(ses *session, reason signal.Refusal) {
 	h.door.Drop(ses.member.ID, h.now())
 	delete(h.knocking, ses.member.ID)
@@ -159,7 +159,7 @@ func (h *host) deny(ses *session) {
 	h.turnAway(ses, signal.Denied)
 }
 
-// letIn leaves the guest at the door if the call is full.
+// letIn admits a guest who knocks. If the call is full, the guest stays at the door.
 func (h *host) letIn(ses *session) error {
 	if !h.door.Admit(ses.member.ID, h.now(), func() bool { return h.makeRoom(ses) }) {
 		return fmt.Errorf("the call is full: %s can come in when someone has left", ses.member.Name)
@@ -169,7 +169,7 @@ func (h *host) letIn(ses *session) error {
 	return nil
 }
 
-// setDoor keeps those who are knocking when it locks, for the host to answer.
+// setDoor changes the door's mode. Guests who are already knocking keep waiting, even if it is now locked.
 func (h *host) setDoor(mode control.Door) {
 	h.door.SetMode(mode)
 	for _, ses := range inOrder(h.knocking) {
@@ -181,7 +181,7 @@ func (h *host) setDoor(mode control.Door) {
 	h.events.Notice(doorWords[mode])
 }
 
-// putOut removes a guest or sends it back to the door, under whichever id it has now. A WHEP player is only dropped.
+// putOut removes a guest or sends it back to the door, even if its id has changed since. A WHEP player is only disconnected.
 func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 	for session, p := range h.players {
 		if p.member.ID == person.ID {
@@ -221,7 +221,7 @@ func (h *host) putOut(person control.Person, stay *door.Stay, remove bool) {
 	h.saveRoom()
 }
 
-// saveRoom tells of a failure once, until it has worked again.
+// saveRoom stores the room. It reports a failure only once, until a save has worked again.
 func (h *host) saveRoom() {
 	h.saved = h.now()
 	h.room.Access = h.door.Stored(h.saved)

@@ -31,17 +31,17 @@ type Events struct {
 	Interrupted func(Member)
 	// Resumed says that the same Conn works again.
 	Resumed func(Member)
-	// Left comes once for each successful Admit, at the latest when the call ends. departed is false if the
-	// member has not gone, and it is this end that is out of the call.
+	// Left comes once for each successful Admit, at the latest when the call ends. departed is true if the
+	// member left, and false if this end did.
 	Left func(m Member, departed bool)
-	// View brings the mesh's part of what fronts show: the links, the door and the people. It first comes before
-	// Host or Join returns, and may repeat itself.
+	// View gives the mesh's part of control.View: the links, the door and the people. It is first called before
+	// Host or Join returns, and may give the same value twice.
 	View   func(control.View)
 	Notice func(string)
 	// Chat brings each message, this end's own too, without a serial or a time.
 	Chat func(control.Line)
-	// Shown brings the box in which a member shows this end's camera. Zero is no limit.
+	// Shown gives the size at which a member displays this end's camera. Zero is no limit.
 	Shown func(Member, media.Size)
-	// Lapsed asks an attended guest to close its devices. It is out of the call until it gets Rejoin.
+	// Lapsed asks a guest with Options.Attended to close its devices. It is out of the call until the Rejoin command.
 	Lapsed func()
 }

@@ -16,11 +16,11 @@ import (
 )
 
 const (
-	// Once signalling is back, a silent connection has this long to follow before it is replaced. A
-	// new socket suggests a new address, while an old one that answers suggests a stall that is ending.
+	// Once signalling is back, a silent peer connection has this long to recover before it is replaced. A new
+	// socket suggests that the address has changed. A pong on the old one suggests a stall that is ending.
 	graceAfterWelcome = 200 * time.Millisecond
 	graceAfterPong    = 1500 * time.Millisecond
-	// checksEnd is when ICE has stopped trying the candidates of a new connection.
+	// checksEnd is how long ICE's connectivity checks go on for a new connection.
 	checksEnd = 7 * time.Second
 )
 
@@ -32,13 +32,13 @@ type guest struct {
 	resume, pass string
 	// waiting says why this end is not in the call, or is empty.
 	waiting string
-	// These are the host's, as it last gave them.
+	// The host's fingerprint and room name, as it last gave them.
 	hostFingerprint, roomName string
 	chatState                 chatState
-	// asks says that consent can lapse, lapsed that it has, and withHost is when the host was last heard.
+	// asks says that consent can lapse (see consent.go), and lapsed that it has. withHost is when the host was last heard.
 	asks, lapsed bool
 	withHost     time.Time
-	// returning says that the guest has been in the call, and may come back unasked only into the same stay.
+	// returning says that the guest has been in the call, and may reconnect by itself only while that stay is valid.
 	returning bool
 	// declined holds the members that Admit refused, so that people are told once.
 	declined map[int]bool
@@ -47,7 +47,7 @@ type guest struct {
 }
 
 // Join returns once the host has let this end in, or it has begun to wait: at the door, or for the
-// host of a room. ctx bounds only that.
+// host of a room. ctx bounds only the time until Join returns.
 func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, error) {
 	parsed, err := signal.ParseLink(link)
 	if err != nil {
@@ -76,7 +76,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 		m.start("", func() { g.signalling.adopt(s, answer) })
 	case parsed.Lasting && ctx.Err() == nil && mayComeLater(err):
 		m.start(waitingForHost, func() {
-			if !errors.Is(err, signal.Absent) { // the link may be wrong, and not just early
+			if !errors.Is(err, signal.Absent) { // say why, in case the link is wrong and the host is not merely late
 				m.events.Notice(fmt.Sprintf("So far, %v.", explainDial(ctx, parsed.Base(), err, "trying again")))
 			}
 			g.wait(waitingForHost)
@@ -88,7 +88,7 @@ func Join(ctx context.Context, link string, o Options, events Events) (*Mesh, er
 	return m, nil
 }
 
-// openAnyPort gives an end that does not listen its media socket.
+// openAnyPort opens the UDP media socket of an end that has no listening port.
 func (m *Mesh) openAnyPort(address netip.Addr, o Options) error {
 	public, err := port.ResolvePublic(o.PublicAddress)
 	if err != nil {
@@ -163,7 +163,7 @@ func (g *guest) handle(message signal.Message) {
 		g.fromMember(message)
 		g.tryThroughProxy(message)
 	case signal.Offer, signal.Restart:
-		if g.declined[message.Peer] { // the first refusal may have been lost with a socket
+		if g.declined[message.Peer] { // the first Declined may have been lost when a socket broke
 			g.send(signal.Message{Type: signal.Declined, Peer: message.Peer})
 		}
 		g.fromMember(message)
@@ -198,10 +198,10 @@ func (g *guest) welcomed(welcome signal.Message, now time.Time) {
 			g.renew(p)
 		}
 	}
-	g.stateChanged() // it may have, during the handshake
+	g.stateChanged() // the state may have changed during the handshake
 }
 
-// follow makes the pairs match the roster. Those who left go first, to free their share.
+// follow makes the pairs match the roster. It drops those who left first, to free their processor time for newcomers.
 func (g *guest) follow(roster []signal.Member) {
 	roster = roster[:min(len(roster), maxParticipants+maxWatchers)]
 	for id, p := range g.pairs {
@@ -244,7 +244,7 @@ func (g *guest) tick(now time.Time) {
 	g.watchConsent(now)
 	g.signalling.tick(now)
 	if host := g.pairs[hostID]; host != nil && host.connected && !g.signalling.answers(urgentInterval, now) {
-		host.renewAt = time.Time{} // another stall, which says nothing against the connection
+		host.renewAt = time.Time{} // signalling is stalled too, so a new connection would not help
 	}
 	g.watchHost(now)
 }

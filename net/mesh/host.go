@@ -33,11 +33,11 @@ type HostOptions struct {
 	PublicURL string
 	// Via is the address of a relay.
 	Via, ViaToken string
-	// Room names the stored room whose links the call has. Without one they are fresh.
+	// Room names the stored room whose links the call uses. If it is empty, the call gets new links.
 	Room string
-	// Door, if set, replaces the room's. A call without a room is otherwise open.
+	// Door, if set, overrides the room's stored mode. Without either, the door is open.
 	Door control.Door
-	// MeetingPoint keeps the host out of the call: it is no member, and no event brings it a member.
+	// MeetingPoint makes the host do signalling only. It is not in the roster, and gets no events about members.
 	MeetingPoint bool
 	// Page answers every request but those for the WebSocket and WHEP.
 	Page http.Handler
@@ -63,16 +63,16 @@ type host struct {
 	players   map[string]*player // by WHEP session
 	lastID    int
 	limits    spareLimits
-	// rosterStale holds changes of state back until the next tick, so that no guest can flood the others.
+	// rosterStale delays a changed roster until the next tick, so that one guest's state changes cannot flood the others.
 	rosterStale bool
 	// saved is when the room was last stored, and unsaved says that this failed.
 	saved   time.Time
 	unsaved bool
-	// toldOld is set once the host knows that a guest's confer is too old.
+	// toldOld is set once the user has been told that a guest's confer is too old.
 	toldOld bool
 }
 
-// Host starts a call, and returns as soon as guests can find it. ctx bounds only that.
+// Host starts a call, and returns as soon as guests can find it. ctx bounds only the time until then.
 func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	m, err := newMesh(o.Options, events)
 	if err != nil {
@@ -103,7 +103,7 @@ func Host(ctx context.Context, o HostOptions, events Events) (*Mesh, error) {
 	return m, nil
 }
 
-// openStored reads the key first, so that no room is made or changed without it.
+// openStored loads the identity key and then the room, so that no room is made or changed if the key cannot be read.
 func (h *host) openStored(o HostOptions) (err error) {
 	var identity ed25519.PrivateKey
 	if o.Room == "" {
@@ -121,7 +121,7 @@ func (h *host) openStored(o HostOptions) (err error) {
 	return nil
 }
 
-// open returns what the loop must do first.
+// open makes the call reachable, and returns what the loop must run first.
 func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error) {
 	public, err := front.ParsePublic(o.PublicURL)
 	if err != nil {
@@ -169,7 +169,7 @@ func (h *host) open(ctx context.Context, o HostOptions) (first func(), err error
 	return first, nil
 }
 
-// secretsBeside leaves out rooms that cannot be read, which are not this call's trouble.
+// secretsBeside returns the secrets of the host's other rooms. It skips rooms that cannot be read.
 func secretsBeside(room *rooms.Room) (secrets []string) {
 	all, _ := rooms.List()
 	for _, other := range all {

@@ -6,7 +6,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// makeLinks takes the places where the call can be found, likeliest first.
+// makeLinks builds the links from the addresses at which the call can be reached, the likeliest first.
 func (h *host) makeLinks(places []signal.Link) {
 	h.mu.Lock()
 	defer h.mu.Unlock()

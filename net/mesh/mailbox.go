@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// mailboxLines bounds a mailbox. The oldest line gives way, and a guest who missed it sees the gap in the serials.
+	// mailboxLines bounds a mailbox. Beyond it the oldest line is dropped, and a guest who missed it sees a gap in the serials.
 	mailboxLines = 200
 	maxTicket    = 64 // bytes
 )
@@ -45,8 +45,8 @@ func (b *mailbox) deliver(ses *session) {
 	b.sent = b.last
 }
 
-// rewind goes back to what a guest says that it has heard. One that does not know the mailbox gets only
-// what was never sent.
+// rewind goes back to the last line that a reconnecting guest says it received. A guest that does not name this
+// mailbox gets only the lines that were never sent.
 func (b *mailbox) rewind(join signal.Message) {
 	if join.Mailbox == b.id {
 		b.sent = min(b.sent, join.Serial)
@@ -79,7 +79,7 @@ func (h *host) chatFrom(ses *session, line signal.Message) {
 	}
 }
 
-// broadcast returns the ticket to the sender alone.
+// broadcast sends a chat message to every member. Only the sender's copy carries the ticket.
 func (h *host) broadcast(from signal.Member, text, ticket string) {
 	line := signal.Message{Type: signal.Chat, Peer: from.ID, Name: from.Name, Text: text}
 	for _, stay := range h.door.Stays(h.now()) {

@@ -31,11 +31,11 @@ type Options struct {
 	PublicAddress string
 	// State, if set, returns what the others are told of this end. Any goroutine may call it.
 	State func() State
-	// Attended says that a person sits at this guest, who must be asked before it comes back after a long break.
+	// Attended says that a person is at this guest, and must be asked before it reconnects after a long break.
 	Attended bool
-	// Stereo says that this end's sound has two channels.
+	// Stereo says that this end's audio has two channels.
 	Stereo bool
-	// Codecs, if set, is asked what this end has beside VP8 for each new connection.
+	// Codecs, if set, is asked at each new connection which codecs to offer besides VP8.
 	Codecs codec.Offering
 	// WrapSocket puts an emulated link under the UDP media socket.
 	WrapSocket func(net.PacketConn) net.PacketConn
@@ -51,7 +51,7 @@ type side interface {
 	reaches(id int, now time.Time) bool
 	stateChanged()
 	tick(now time.Time)
-	// sockets lists those that are to get a goodbye.
+	// sockets lists the signalling sockets that get a goodbye at the end.
 	sockets() []*signal.Socket
 	// finish comes after the last goodbye has been queued.
 	finish()
@@ -65,7 +65,7 @@ type Mesh struct {
 	now   func() time.Time
 	state func() State
 
-	// The loop's own.
+	// Only the loop uses these.
 	side       side
 	events     Events
 	network    *peer.Network
@@ -80,7 +80,7 @@ type Mesh struct {
 	chat         chatLimit
 	ticked       time.Time
 
-	// returns says that the goodbye is only for now.
+	// returns says that the goodbye tells guests to wait for the host's next call. See ExpectReturn.
 	returns  atomic.Bool
 	work     chan func()
 	newState chan struct{}
@@ -138,7 +138,7 @@ func (m *Mesh) onLoop(f func()) bool {
 	return true
 }
 
-// start does not wait for first, whose events may wait for the caller. Until then the view has only what is known already.
+// start publishes a first view and starts the loop. It does not wait for first, because first's events may block on the caller.
 func (m *Mesh) start(waiting string, first func()) {
 	view := m.view()
 	view.Waiting = waiting
@@ -212,7 +212,7 @@ func (m *Mesh) release() {
 	}
 }
 
-// listen hands a socket's messages to the loop, and at last its closing. pace may hold each back.
+// listen passes a socket's messages to the loop, and finally tells it that the socket has closed. pace may delay each message.
 func (m *Mesh) listen(s *signal.Socket, pace func(signal.Message), handle func(signal.Message), closed func()) {
 	m.running.Go(func() {
 		for {
@@ -232,7 +232,7 @@ func (m *Mesh) listen(s *signal.Socket, pace func(signal.Message), handle func(s
 	})
 }
 
-// StateChanged has the others told what Options.State now returns. It never blocks.
+// StateChanged sends the other members the current result of Options.State. It never blocks.
 func (m *Mesh) StateChanged() {
 	select {
 	case m.newState <- struct{}{}:
@@ -266,7 +266,7 @@ func (m *Mesh) Err() error {
 }
 
 // ExpectReturn makes the host's Close tell the guests of a room to wait for its next call, and keeps
-// their stays. It is for a host who is stopped, and has not hung up.
+// their stays. It is for a host whose program is stopped from outside, and who has not hung up.
 func (m *Mesh) ExpectReturn() { m.returns.Store(true) }
 
 // Close says goodbye. No event comes after it returns.

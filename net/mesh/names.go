@@ -12,7 +12,7 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// named cleans a member's name, and gives one to the nameless.
+// named sanitises a member's name, and gives a default to a member without one.
 func named(member signal.Member) signal.Member {
 	switch member.Name = signal.CleanName(member.Name); {
 	case member.Name != "":
@@ -26,8 +26,8 @@ func named(member signal.Member) signal.Member {
 	return member
 }
 
-// nameGuest keeps a guest from passing as the host where only names are shown, as in the terminal.
-// The mark goes in front, where a narrow tile does not cut it off.
+// nameGuest keeps a guest from posing as the host where only names are shown, as in the terminal. Such a name
+// goes in brackets after the default one, so that a narrow tile does not cut the default off.
 func (h *host) nameGuest(member signal.Member) signal.Member {
 	name := signal.CleanName(member.Name)
 	words := strings.FieldsFunc(name, func(r rune) bool { return unicode.In(r, unicode.Z, unicode.P, unicode.S) })
@@ -47,7 +47,7 @@ func skeleton(name string) string {
 		switch {
 		case r == brailleBlank, unicode.In(r, unicode.Z, unicode.P, unicode.Mn, unicode.Cf, unicode.Other_Default_Ignorable_Code_Point):
 			return -1
-		case r == 'i': // its capital has become an l
+		case r == 'i': // the first Skeleton has mapped I to l, so i must match l too
 			return 'l'
 		}
 		return r

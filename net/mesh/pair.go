@@ -12,10 +12,10 @@ import (
 )
 
 const (
-	// downAfter is the silence that casts doubt on a path: ICE checks it every second. Nothing is
-	// torn down for silence alone, because a cellular link stalls for longer and comes back.
+	// downAfter is the silence after which a path counts as down, given that ICE checks it every second. Nothing
+	// is torn down for silence alone, because a cellular link stalls for longer and comes back.
 	downAfter = 1300 * time.Millisecond
-	// interruptedAfter is the silence that people are told of.
+	// interruptedAfter is the silence after which the user is told.
 	interruptedAfter = 3 * time.Second
 	// stuckAfter is how long a connection may stay down while signalling works.
 	stuckAfter = 15 * time.Second
@@ -23,7 +23,7 @@ const (
 	hintAfter = 10 * time.Second
 	// renewalGap is the least time between offers, whatever the peer asks for.
 	renewalGap = 500 * time.Millisecond
-	// graceAfterClose is how long signalling has to explain a DTLS close, with a goodbye or an offer.
+	// graceAfterClose is how long to wait after a DTLS close for a goodbye or an offer, before reconnecting.
 	graceAfterClose = time.Second
 
 	noPathAdvice = "a firewall or NAT is in the way, so name a server with --stun or --turn, or have the host use --public-address or --via"
@@ -49,15 +49,15 @@ type pair struct {
 	joined time.Time
 	// began is when the latest connection was started or asked for.
 	began time.Time
-	// heard is when the last packet came, and is zero until the first connection is made. lastPacket is
-	// the same moment on the connection's own clock.
+	// heard is when the last packet came, on the mesh's clock, and is zero until the first connection is made.
+	// lastPacket is the same moment on the connection's clock.
 	heard, lastPacket time.Time
-	// renewAt, unless zero, is when to build a new connection. Hearing the old one cancels that,
-	// except when the peer has asked.
+	// renewAt, unless zero, is when to build a new connection. A packet on the old one cancels that,
+	// unless the peer has asked for the new one.
 	renewAt time.Time
 	asked   bool
 
-	// told is the size that the member last heard of on this connection, or nil.
+	// told is the display size that was last sent to the member on this connection, or nil.
 	told *media.Size
 }
 
@@ -72,7 +72,7 @@ func (p *pair) silentFor(d time.Duration, now time.Time) bool { return now.Sub(p
 
 func (p *pair) down(now time.Time) bool { return !p.connected || p.silentFor(downAfter, now) }
 
-// offersTo says which end of a pair makes the SDP offer. Both apply it, so offers never cross.
+// offersTo says which end of a pair makes the SDP offer. Both ends apply the same rule, so there is no glare.
 func offersTo(from, to signal.Member) bool {
 	return from.Role == signal.Participant && (to.Role != signal.Participant || from.ID < to.ID)
 }
@@ -95,10 +95,10 @@ func (m *Mesh) update(p *pair, state State) {
 	}
 }
 
-// drop is for a member who has left the call, or is lost.
+// drop removes a member who has left the call, or is lost.
 func (m *Mesh) drop(p *pair) { m.unpair(p, true) }
 
-// unpair takes departed as in Events.Left.
+// unpair removes a pair and closes its connection. departed is as in Events.Left.
 func (m *Mesh) unpair(p *pair, departed bool) {
 	delete(m.pairs, p.member.ID)
 	m.events.Left(p.public(), departed)
@@ -113,7 +113,8 @@ func (m *Mesh) disconnect(p *pair) {
 	p.conn, p.connected, p.told = nil, false, nil
 }
 
-// renew gets the pair a new connection, by offering one or asking for it.
+// renew reconnects a pair, by sending a new offer or asking for one. Members never use an ICE restart: each
+// offer starts a new peer connection.
 func (m *Mesh) renew(p *pair) {
 	p.began, p.renewAt, p.asked = m.now(), time.Time{}, false
 	if !offersTo(m.self, p.member) {
@@ -165,7 +166,7 @@ func (m *Mesh) negotiate(p *pair, epoch int, kind signal.Type, describe func(*pe
 
 func (m *Mesh) servers() []signal.ICEServer { return slices.Concat(m.ownServers, m.givenServers) }
 
-// fail leaves the pair without a connection until it counts as stuck.
+// fail closes the pair's connection and tells the user. watch tries again after stuckAfter.
 func (m *Mesh) fail(p *pair, err error) {
 	m.disconnect(p)
 	if !p.hinted {

@@ -23,8 +23,8 @@ func weight(message signal.Message) int {
 	return 1
 }
 
-// spareLimits keeps the rate limiters of guests who have left, for the next from the same client, so
-// that joining anew brings no fresh burst. Each is kept only until it has filled up again.
+// spareLimits keeps the rate limiters of guests who have left, and reuses them for guests from the same address,
+// so that joining again does not reset the limit. Each is kept only until it has refilled.
 type spareLimits map[netip.Prefix][]*rate.Limiter
 
 func (s spareLimits) take(client netip.Prefix) *rate.Limiter {

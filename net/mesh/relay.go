@@ -66,7 +66,7 @@ func (r *relayLink) dialRelay(ctx context.Context) (*signal.Socket, signal.Messa
 	})
 }
 
-// dialFailed never ends the call, whose media may not need the relay.
+// dialFailed only warns the user. The call goes on, because its media may not need the relay.
 func (r *relayLink) dialFailed(err error) {
 	if r.warned || errors.Is(err, context.Canceled) {
 		return
@@ -76,7 +76,7 @@ func (r *relayLink) dialFailed(err error) {
 	r.host.events.Notice(fmt.Sprintf("Nobody can join through the relay for now: %v.", err))
 }
 
-// tick notes whom the relay's loss has cut off, since their sockets then close though they have not gone.
+// tick marks the relayed guests as cut off while the relay is lost, because their sockets close although they have not left.
 func (r *relayLink) tick(now time.Time) {
 	if r.socket == nil {
 		for _, ses := range r.host.sessions {
@@ -113,6 +113,6 @@ func (r *relayLink) answer(knock signal.Message) {
 	if err != nil {
 		return // the relay tells the guest
 	}
-	from, _ := netip.ParseAddr(knock.Address) // those without one share a limit
+	from, _ := netip.ParseAddr(knock.Address) // guests without an address share one rate limit
 	r.host.check(s, origin{client: from, relayed: true})
 }

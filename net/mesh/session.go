@@ -33,13 +33,13 @@ type session struct {
 	reminded      time.Time
 	// relayed says that the socket comes through the relay, and cutOff that the guest has been silent since the relay was lost.
 	relayed, cutOff bool
-	// shownBy has the size at which each other guest last said that it shows this one. Each is said only once,
-	// so the host repeats them on a new socket.
+	// shownBy holds each other guest's last Shown message about this one. A guest sends it only once,
+	// so the host repeats them when this one reconnects.
 	shownBy map[int]signal.Message
 
 	client netip.Prefix // where the guest first came from
 	limit  *rate.Limiter
-	// stopPacing frees a reader that waits for the limit.
+	// stopPacing wakes the socket's reader if it is waiting for the rate limit.
 	stopPacing context.CancelFunc
 }
 
@@ -71,8 +71,8 @@ func (ses *session) stale(now time.Time) bool {
 	return ses.socket == nil || ses.quietFor(interruptedAfter, now) && (!ses.heard.IsZero() || now.Sub(ses.spoke) > calmWait)
 }
 
-// makeRoom admits a guest, in place of its earlier visit, and at the cost of stale sessions if need be. It
-// reports false if the call is full.
+// makeRoom reserves a place for a guest. It ends the guest's earlier session, and stale ones of others if
+// necessary. It reports false if the call is full.
 func (h *host) makeRoom(newcomer *session) bool {
 	for _, ses := range h.sessions {
 		if ses.pass != newcomer.pass {
@@ -118,7 +118,7 @@ func (h *host) makeRoom(newcomer *session) bool {
 	}
 }
 
-// bringIn takes a guest for whom makeRoom has made room into the call.
+// bringIn adds a guest to the call, after makeRoom has succeeded.
 func (h *host) bringIn(ses *session, join signal.Message) {
 	ses.resume = newResume(ses.member.ID)
 	h.sessions[ses.member.ID] = ses
@@ -242,7 +242,7 @@ func (h *host) changeState(ses *session, state State) {
 	}
 }
 
-// endSession keeps the guest's stay, with which it can come back without knocking.
+// endSession ends a session but keeps the guest's stay, so that it can come back without knocking.
 func (h *host) endSession(ses *session) {
 	h.door.Drop(ses.member.ID, slices.MaxFunc([]time.Time{ses.spoke, ses.heard}, time.Time.Compare))
 	h.saveRoom()
@@ -250,7 +250,7 @@ func (h *host) endSession(ses *session) {
 	h.takeOut(ses)
 }
 
-// takeOut takes a guest out of the call, and leaves it its socket.
+// takeOut takes a guest out of the call, and leaves its socket open.
 func (h *host) takeOut(ses *session) {
 	delete(h.sessions, ses.member.ID)
 	clear(ses.shownBy)

@@ -5,17 +5,17 @@ import (
 	"github.com/confer-rtc/confer/net/signal"
 )
 
-// maxShown is a side, in pixels, that no picture exceeds.
+// maxShown caps the width and height in a Shown message, in pixels.
 const maxShown = 1 << 14
 
-// SetShown tells a member the box in which its camera is shown here. Zero is no limit. It never blocks.
+// SetShown tells a member the size at which this end displays its camera. Zero is no limit. It never blocks.
 func (m *Mesh) SetShown(id int, size media.Size) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.shown[id] = size
 }
 
-// tellShown sends the member the latest size, unless it has that.
+// tellShown sends the member the latest size, unless that has been sent already.
 func (m *Mesh) tellShown(p *pair) {
 	m.mu.Lock()
 	size, set := m.shown[p.member.ID]
@@ -26,7 +26,8 @@ func (m *Mesh) tellShown(p *pair) {
 	}
 }
 
-// forgetShown keeps the host's, who may come back under the same id before a window has seen it go.
+// forgetShown drops a member's size. It keeps the host's, because the host may return under the same id before the
+// window has noticed that it left.
 func (m *Mesh) forgetShown(id int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

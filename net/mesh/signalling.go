@@ -28,7 +28,7 @@ type signalling struct {
 	pause time.Duration
 
 	socket *signal.Socket
-	// asked is when the oldest unanswered ping left, or zero.
+	// asked is when the oldest unanswered ping was sent, or zero.
 	heard, pinged, asked time.Time
 	dialled              time.Time
 	stopDialling         context.CancelFunc

@@ -16,8 +16,8 @@ import (
 // maxTunnels bounds the addresses that a guest tries through its proxy. Later ones are ignored.
 const maxTunnels = 16
 
-// tryThroughProxy follows each TCP candidate of the host's, which it sends only when UDP has failed,
-// with one that leads there through the proxy. The link's own address is tried likewise.
+// tryThroughProxy adds, for each of the host's TCP candidates, one that reaches it through the HTTP proxy. The
+// host sends those only when UDP has failed. The link's own address is tried in the same way.
 func (g *guest) tryThroughProxy(message signal.Message) {
 	offered, err := ice.UnmarshalCandidate(message.Candidate.Candidate)
 	if err != nil || message.Peer != hostID || offered.TCPType() != ice.TCPTypePassive {
@@ -38,7 +38,7 @@ func (g *guest) tryThroughProxy(message signal.Message) {
 
 func (g *guest) tunnelTo(address string) *proxy.Tunnel {
 	if g.tunnels[address] == nil && len(g.tunnels) < maxTunnels {
-		if tunnel, _ := proxy.NewTunnel(address); tunnel != nil { // without a port there is one path fewer
+		if tunnel, _ := proxy.NewTunnel(address); tunnel != nil { // if no local port is free, this path is skipped
 			g.tunnels[address] = tunnel
 			g.running.Go(func() { tunnel.Serve(g.ctx) })
 		}

@@ -18,13 +18,13 @@ const (
 const (
 	// noPathAfter is how long a guest tries for its first connection to the host.
 	noPathAfter = 20 * time.Second
-	// crashedAfter is how long the host's port may stay shut, with the socket closed and media silent.
+	// crashedAfter is how long the host's port may refuse connections, with signalling and media down, before it counts as crashed.
 	crashedAfter = 5 * time.Second
 	// absentRetry is the time between attempts to reach a room's host, who may be away for days.
 	absentRetry = 2 * time.Second
 )
 
-// wait takes one of the reasons above, or nothing once the guest is in.
+// wait records why the guest is not in the call, and tells the user. reason is empty once the guest is in.
 func (g *guest) wait(reason string) {
 	if reason != g.waiting && reason != "" {
 		g.events.Notice(reason + ".")
@@ -55,7 +55,7 @@ func (g *guest) dialFailed(err error) {
 }
 
 // saysGone reports whether a failure to dial suggests that the host's program has stopped. A relay says
-// "absent" also of a host that is only cut off, so that counts only in a room, where the guest goes on waiting.
+// "absent" also when the host is only cut off, so that counts only in a room, where the guest goes on waiting.
 func (g *guest) saysGone(err error) bool {
 	return g.link.Lasting && errors.Is(err, signal.Absent) || g.link.Room == "" && errors.Is(err, syscall.ECONNREFUSED)
 }
@@ -92,8 +92,8 @@ func (g *guest) watchHost(now time.Time) {
 		g.end(gone)
 	} else if gone != nil {
 		g.wait(waitingForHost)
-		// Pairs that work go on, but nobody is there to mend the rest. A relay cannot tell a host who is gone
-		// from one who is cut off, and will come back to the same pairs.
+		// Working pairs go on, but the rest cannot reconnect without the host. Behind a relay they are kept for
+		// longer, because the host may only be cut off, and then comes back to the same pairs.
 		wait := crashedAfter
 		if g.link.Room != "" {
 			wait = signal.Patience
@@ -106,7 +106,7 @@ func (g *guest) watchHost(now time.Time) {
 	}
 }
 
-// dropAll is for when this end is out of the call, which the others may still be in.
+// dropAll removes every pair when this end is out of the call. The others may still be in it.
 func (g *guest) dropAll() {
 	for _, p := range g.pairs {
 		g.unpair(p, false)

@@ -22,7 +22,7 @@ const maxCandidates = 64
 type Config struct {
 	// Send and Receive are the directions that this end allows, for audio and video alike.
 	Send, Receive bool
-	// Fingerprint pins the peer's certificate. If it is empty the description is trusted.
+	// Fingerprint pins the peer's DTLS fingerprint. If it is empty the description is trusted.
 	Fingerprint string
 	// Browser says that the peer may hide its addresses behind mDNS names, and expects less frequent TWCC feedback.
 	Browser bool

@@ -10,6 +10,7 @@ import (
 
 // OfferRestart begins an ICE restart, and returns a description with this end's new credentials. DTLS and the
 // negotiated parameters are kept. Until a new pair is selected nothing is sent, and Route is empty.
+// Only WHIP and WHEP restart ICE. Members of a call get a new connection, in net/mesh/pair.go.
 func (c *Conn) OfferRestart() (string, error) {
 	c.resetICE()
 	offer, err := c.pc.CreateOffer(&webrtc.OfferOptions{ICERestart: true})

@@ -1,4 +1,4 @@
-// Package relay lets ends meet that cannot reach each other. On one port number it serves the web page, forwards
+// Package relay connects ends that cannot reach each other. On one port number it serves the web page, forwards
 // signalling between guests and their host, and is a STUN and TURN server.
 package relay
 

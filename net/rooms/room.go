@@ -1,4 +1,4 @@
-// Package rooms keeps what lasts of a room from one call to the next: its secrets, and who may come in.
+// Package rooms stores what a room keeps from one call to the next: its secrets, and who may come in.
 package rooms
 
 import (
@@ -12,17 +12,17 @@ import (
 // version is that of the stored form, which docs/formats.md describes.
 const version = 1
 
-// maxPasses bounds each list of passes. The oldest gives way.
+// maxPasses bounds each list of passes. Beyond it, the oldest is dropped.
 const maxPasses = 256
 
-// Room is one call's access. One that Open did not return lasts for that call alone.
+// Room holds a call's secrets and access rules. Only a Room from Open is stored for later calls.
 type Room struct {
 	Name string `json:"-"`
 
 	Version int    `json:"version"`
 	Invite  string `json:"invite"`
 	Watch   string `json:"watch"`
-	// Claim holds the room's place at a relay.
+	// Claim is the secret with which the host registers the room at a relay.
 	Claim string `json:"claim"`
 	// Link is the invite that the last call printed.
 	Link string `json:"link,omitempty"`
@@ -31,18 +31,18 @@ type Room struct {
 	file *file // nil unless it is stored
 }
 
-// Access is what the door knows that outlasts the host's program.
+// Access is the part of the door's state that survives a restart of the host.
 type Access struct {
 	Door control.Door `json:"door"`
 	// Stays let guests back in after a crash or a restart.
 	Stays []Stay `json:"stays,omitempty"`
-	// Removed lasts until the room is renewed.
+	// Removed lists the banned passes, until Renew.
 	Removed Passes `json:"removed,omitempty"`
 }
 
 // Stay is one guest's admission.
 type Stay struct {
-	// Pass is the digest of the guest's.
+	// Pass is the digest of the guest's pass.
 	Pass    string    `json:"pass"`
 	Watcher bool      `json:"watcher,omitzero"`
 	Until   time.Time `json:"until"`
@@ -56,7 +56,7 @@ func New() *Room {
 // Lasts reports whether the room is stored.
 func (r *Room) Lasts() bool { return r.file != nil }
 
-// Renew makes the links and the passes worthless. The claim stays, so that an old link through a relay
+// Renew invalidates the links and the passes. The claim stays, so that an old link through a relay
 // still reaches the host, who says that it is stale.
 func (r *Room) Renew() {
 	r.Invite, r.Watch, r.Access = signal.NewSecret(), signal.NewSecret(), Access{Door: r.Door}
@@ -78,10 +78,10 @@ func (r *Room) Links() (invite, watch string) {
 // Passes lists the digests of guests' passes, oldest first.
 type Passes []string
 
-// Has takes a digest.
+// Has reports whether the digest is in the list.
 func (p Passes) Has(pass string) bool { return slices.Contains(p, pass) }
 
-// Add takes a digest.
+// Add puts a digest in the list.
 func (p *Passes) Add(pass string) {
 	if !p.Has(pass) {
 		*p = append((*p)[max(0, len(*p)+1-maxPasses):], pass)

@@ -115,7 +115,7 @@ func (r *Room) read(path string) error {
 	return state.MakePrivate(path)
 }
 
-// Save replaces the stored room as a whole. It does nothing for one that does not last.
+// Save replaces the stored room as a whole. It does nothing for a room that is not stored.
 func (r *Room) Save() error {
 	if r.file == nil {
 		return nil

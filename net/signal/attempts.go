@@ -20,7 +20,7 @@ const (
 // Attempts limits the handshakes that each client may leave unfinished. The zero value is ready.
 type Attempts struct {
 	mu      sync.Mutex
-	cleared map[netip.Prefix]time.Time // when each client's debt is paid
+	cleared map[netip.Prefix]time.Time // when all of each client's attempts will have been forgiven
 }
 
 // Begin reports whether the client may try, and counts the attempt against it.

@@ -59,7 +59,7 @@ func Dial(ctx context.Context, address string) (*Socket, error) {
 	return newSocket(ws, *remote.Load()), nil
 }
 
-// connect starts a fresh attempt every RetryInterval and takes the first to end. TCP's own retries
+// connect starts a new attempt every RetryInterval, and returns the first result. TCP's own retries
 // back off, and keep a source address that may be gone.
 func connect(ctx context.Context, address string) (net.Conn, error) {
 	var attempts sync.WaitGroup
@@ -79,7 +79,7 @@ func connect(ctx context.Context, address string) (net.Conn, error) {
 		attempts.Go(func() {
 			conn, err := proxy.Dial(ctx, "tcp", address)
 			if err != nil && n > 0 && !time.Now().Before(deadline) {
-				return // all end now, and the first has had the time to learn a cause
+				return // all attempts time out together, and the first one's error says the most
 			}
 			select {
 			case first <- outcome{conn, err}:

@@ -20,7 +20,7 @@ const handshakeTimeout = 10 * time.Second
 // ErrOtherHost is the error for a host that cannot prove the key in the link.
 var ErrOtherHost = errors.New("the machine that answered is not the host that made this link: ask the host for the current link")
 
-// ErrOldGuest is the error for a guest who has the link, but seals nothing or brings no pass.
+// ErrOldGuest is the error for a guest who has the link, but whose version lacks encryption, a pass or the Revision.
 var ErrOldGuest = fmt.Errorf("a guest's confer is too old: %w", wrongVersion)
 
 var fingerprintPattern = regexp.MustCompile(`^sha-256 [0-9A-F]{2}(:[0-9A-F]{2}){31}$`)
@@ -69,12 +69,12 @@ type Greeter struct {
 	Fingerprint string
 	// Invite and Watch are the two secrets.
 	Invite, Watch string
-	// Elsewhere has the secrets of the host's other rooms, whose guests are only early.
+	// Elsewhere has the secrets of the host's other rooms. A guest who proves one is told Absent, and so keeps waiting.
 	Elsewhere []string
 }
 
-// Greet challenges a guest. It returns what the guest proved and said of itself, without an id, and its
-// first message, which is a Join or a Peek. An error that is a Refusal is the caller's to send.
+// Greet challenges a guest. It returns the guest as a Member without an id, and its first message, which is a
+// Join or a Peek. If the error is a Refusal, the caller must send it.
 func (g *Greeter) Greet(s *Socket) (guest Member, join Message, err error) {
 	own, err := newShare()
 	if err != nil {

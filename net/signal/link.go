@@ -26,7 +26,7 @@ type Link struct {
 	Secret string
 	// Host is the Digest of the host's identity key.
 	Host string
-	// Lasting says that the link is a room's, whose host is worth waiting for.
+	// Lasting says that the link leads to a stored room, so that a guest waits for a host who is absent.
 	Lasting bool
 }
 
@@ -66,7 +66,7 @@ func ParseLink(text string) (Link, error) {
 		}
 		return r
 	}, text)
-	// Only the path keeps its case. Lowering nothing but ASCII keeps the positions too.
+	// Only the path keeps its case. Only ASCII is lowered, so that byte offsets match in both strings.
 	cased := text
 	text = upperPattern.ReplaceAllStringFunc(text, strings.ToLower)
 	at := fragmentPattern.FindStringSubmatchIndex(text)

@@ -12,7 +12,7 @@ import (
 // version is that of the protocol.
 const version = 1
 
-// Revision counts what every end must know within the version. An end that names a lower one is refused.
+// Revision numbers the mandatory additions within a version. An end that names a lower one is refused.
 const Revision = 2
 
 // Patience is how long one end waits for another that has fallen silent.
@@ -112,7 +112,7 @@ type State struct {
 	Muted     bool `json:"muted,omitzero"`
 	CameraOff bool `json:"cameraOff,omitzero"`
 	Recording bool `json:"recording,omitzero"`
-	// Smooth asks the others to let its browser hold their pictures back, to show them evenly.
+	// Smooth asks the others to allow a playout delay, so that this member's browser can show their frames evenly.
 	Smooth bool `json:"smooth,omitzero"`
 	// Sharing says that the member's second video track shows a screen.
 	Sharing bool `json:"sharing,omitzero"`
@@ -159,7 +159,7 @@ const (
 	Removed      Refusal = "removed"
 	Replaced     Refusal = "replaced"
 	Lapsed       Refusal = "lapsed"
-	// OldHost and oldRelay are never sent: they are what this end makes of the other.
+	// OldHost and oldRelay are never sent. This end reports them when it finds the other end too old.
 	OldHost  Refusal = "old host"
 	oldRelay Refusal = "old relay"
 	// TooLong is only for a message in the chat.
@@ -211,7 +211,7 @@ func CleanName(name string) string {
 	return strings.TrimSpace(string(runes[:min(len(runes), maxName)]))
 }
 
-// OneLine leaves text no line break, no control character and no change of writing direction.
+// OneLine returns text without line breaks, control characters or changes of writing direction.
 func OneLine(text string) string {
 	return strings.TrimSpace(strings.Map(func(r rune) rune {
 		switch {

@@ -12,13 +12,13 @@ import (
 // NewClaim draws the secret that holds a host's room at a relay. Relays of 0.2 demand the prefix.
 func NewClaim() string { return "sealed-" + NewSecret() }
 
-// registerText is what a host proves under the token.
+// registerText is the input of the HMAC by which a host proves that it knows the relay's token.
 func registerText(challenge, register Message) []byte {
 	encode := base64.StdEncoding.EncodeToString
 	return lines("confer 1 sealed relay", challenge.Challenge, register.Claim, encode(challenge.Share), encode(register.Share))
 }
 
-// relaySalt puts the token into the keys, so that the first message to open proves the relay.
+// relaySalt makes the keys depend on the token, so that a message which decrypts proves that the relay knows it too.
 func relaySalt(challenge Message, token string) string { return challenge.Challenge + "\n" + token }
 
 // Register asks a relay for the room Digest(claim), and returns the relay's ICE servers once it has
@@ -48,8 +48,8 @@ func Register(s *Socket, token, claim string) ([]ICEServer, error) {
 	return accepted.ICEServers, err
 }
 
-// CheckHost is the relay's side of Register, up to the acceptance. An error that is a Refusal is
-// the caller's to send.
+// CheckHost is the relay's side of Register, up to the acceptance. If the error is a Refusal, the
+// caller must send it.
 func CheckHost(s *Socket, token string) (room string, err error) {
 	own, err := newShare()
 	if err != nil {

@@ -24,14 +24,14 @@ const (
 
 var errForged = errors.New("a message was altered on its way")
 
-// seal protects one direction from whoever carries the socket.
+// seal encrypts one direction of a socket with AES-GCM, so that a relay or proxy cannot read or alter it.
 type seal struct {
 	aead  cipher.AEAD
 	count uint64
 }
 
 func newSeal(shared []byte, salt, label string) *seal {
-	// These fail only for other sizes.
+	// These calls fail only for a wrong key size.
 	key, _ := hkdf.Key(sha256.New, shared, []byte(salt), label, 32)
 	block, _ := aes.NewCipher(key)
 	aead, _ := cipher.NewGCM(block)
@@ -50,7 +50,7 @@ func (s *seal) open(sealed []byte) ([]byte, error) { return s.aead.Open(nil, s.n
 
 func newShare() (*ecdh.PrivateKey, error) { return ecdh.X25519().GenerateKey(rand.Reader) }
 
-// startSealing protects every later message. out and in label the two directions.
+// startSealing encrypts every later message. out and in are the HKDF labels of the two directions.
 func (s *Socket) startSealing(own *ecdh.PrivateKey, share []byte, salt, out, in string) error {
 	other, err := ecdh.X25519().NewPublicKey(share)
 	if err != nil {
@@ -66,7 +66,7 @@ func (s *Socket) startSealing(own *ecdh.PrivateKey, share []byte, salt, out, in 
 	return nil
 }
 
-// wrap hides a whole frame, with its kind, in a binary one.
+// wrap encrypts a whole WebSocket frame, with its kind, into a binary frame.
 func (s *seal) wrap(f frame) frame {
 	return frame{websocket.MessageBinary, s.close(append([]byte{byte(f.kind)}, f.data...))}
 }

@@ -18,8 +18,8 @@ const (
 	sendQueue = 512
 	// maxBacklog bounds the bytes in that queue, with the same policy.
 	maxBacklog = 1 << 20
-	// flushTime is how long queued messages may take to leave a closing socket. Only a peer that does
-	// not read uses it up, and it outlasts the stalls of a busy machine.
+	// flushTime is how long queued messages may take to leave a closing socket. It is long enough for the
+	// stalls of a busy machine, and runs out only if the peer does not read.
 	flushTime = 2 * time.Second
 	// lingerTime is how long a refused peer's next message is waited for.
 	lingerTime = 200 * time.Millisecond
@@ -39,7 +39,7 @@ type Socket struct {
 	queue   chan frame
 	written chan struct{}
 	opener  *seal
-	// wrapper and unwrapper, if set, are an outer layer between a host and its relay.
+	// wrapper and unwrapper, if set, are a second layer of encryption between a host and its relay.
 	wrapper, unwrapper *seal
 
 	mu      sync.Mutex

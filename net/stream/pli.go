@@ -12,7 +12,8 @@ func (v *VideoReceiver) NeedKey() { v.assembler.needKey() }
 // RefreshKey sends a PLI and goes on delivering frames meanwhile.
 func (v *VideoReceiver) RefreshKey() { v.refresh = true }
 
-// appendPLI appends a PLI if a keyframe is needed. It is repeated only while other frames keep coming.
+// appendPLI appends a keyframe request (PLI) if one is needed, as after a loss that could not be repaired. It is
+// repeated only while other frames keep coming.
 func (v *VideoReceiver) appendPLI(out []rtcp.Packet, from uint32, now time.Time, rtt time.Duration) []rtcp.Packet {
 	if (v.refresh || v.assembler.wantsKey()) && v.reception.lastArrival.After(v.lastPLI) && now.Sub(v.lastPLI) > 300*time.Millisecond+rtt {
 		v.lastPLI = now

@@ -31,7 +31,7 @@ func announcedServers(header http.Header) []signal.ICEServer {
 	var servers []signal.ICEServer
 	for _, link := range linkPattern.FindAllStringSubmatch(strings.Join(header.Values("Link"), ","), -1) {
 		parameters := map[string]string{}
-		for _, p := range slices.Backward(parameterPattern.FindAllStringSubmatch(link[2], -1)) { // the first of a name counts
+		for _, p := range slices.Backward(parameterPattern.FindAllStringSubmatch(link[2], -1)) { // backwards, so that the first of a repeated name wins
 			parameters[strings.ToLower(p[1])] = escapePattern.ReplaceAllString(p[2], "$1") + p[3]
 		}
 		server := signal.ICEServer{URLs: []string{link[1]}, Username: parameters["username"], Credential: parameters["credential"]}

@@ -44,7 +44,7 @@ type postponement struct {
 // created is what the server says of a new session.
 type created struct {
 	answer string
-	// session is its address, or empty if the server named none that may get the token.
+	// session is the session's URL, or empty if the server named none that the token may be sent to.
 	session string
 	// etag is empty at a server that cannot restart ICE.
 	etag    string
@@ -67,7 +67,7 @@ func (p *Publisher) request(ctx context.Context, method, target string, header h
 	return response, err
 }
 
-// mayFollow reports whether the token may go on to an address that a server named.
+// mayFollow reports whether the bearer token may be sent to an address that a server named.
 func mayFollow(from, to *url.URL) bool {
 	return to.Scheme == "https" || to.Scheme == "http" && from.Scheme == "http"
 }
@@ -82,7 +82,7 @@ func redirect(next *http.Request, before []*http.Request) error {
 	return nil
 }
 
-// post sends the offer. A session that it returns with an error must still be ended.
+// post sends the offer. If it returns a session together with an error, the caller must still end that session.
 func (p *Publisher) post(ctx context.Context, offer string) (c created, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
@@ -116,7 +116,7 @@ func (p *Publisher) post(ctx context.Context, offer string) (c created, err erro
 
 // explain turns any status but 201 into an error.
 func (p *Publisher) explain(response *http.Response, body string) error {
-	// An error page often repeats the request.
+	// An error page often quotes the request, so secrets are removed from it.
 	for _, secret := range []string{p.token, p.endpoint.RawQuery, strings.Trim(p.endpoint.Path, "/")} {
 		if secret != "" {
 			body = strings.ReplaceAll(body, secret, "…")
@@ -140,7 +140,7 @@ func (p *Publisher) explain(response *http.Response, body string) error {
 	return refusal{fmt.Errorf("%s does not take WHIP at that path (%s): check the URL", server, said)}
 }
 
-// end tells the server that a session is over. One that does not hear it finds out by the silence.
+// end deletes the session at the server. If the request is lost, the server notices that the media has stopped.
 func (p *Publisher) end(session string) {
 	if session == "" {
 		return

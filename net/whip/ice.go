@@ -16,12 +16,12 @@ import (
 const (
 	// trickleAfter is how long an offer waits for STUN and TURN servers. What they give later is trickled.
 	trickleAfter = 100 * time.Millisecond
-	// trickleEvery gathers new candidates into one request.
+	// trickleEvery is the interval at which new candidates are batched into one request.
 	trickleEvery = 50 * time.Millisecond
 	// untrickledTime is how long a session has to connect without the candidates that its server
 	// did not take. It covers the second that a TURN path is held back.
 	untrickledTime = 2 * time.Second
-	// patchTime bounds a PATCH, which holds up the new session that would take its place.
+	// patchTime bounds a PATCH, because a new session cannot start while one is pending.
 	patchTime = 3 * time.Second
 )
 
@@ -30,7 +30,7 @@ var (
 	errTryWhole = errors.New("the server takes no candidates after the offer")
 )
 
-// describe adds this end's candidates to a description, and notes them as told.
+// describe adds this end's candidates to a description, and records them in p.told.
 func (p *Publisher) describe(ctx context.Context, description string) string {
 	if p.servers != nil && !p.noTrickle {
 		var cancel context.CancelFunc
@@ -99,8 +99,8 @@ func (p *Publisher) trickle(ctx context.Context) bool {
 	return true
 }
 
-// restart finds a new path for the same session (RFC 9725, section 4.3.3), so that its audience
-// stays. After an error the caller must disconnect.
+// restart does an ICE restart (RFC 9725, section 4.3.3), which keeps the session and so its audience.
+// After an error the caller must disconnect.
 func (p *Publisher) restart(ctx context.Context) error {
 	offer, err := p.conn.OfferRestart()
 	if err != nil {

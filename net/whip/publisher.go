@@ -22,12 +22,12 @@ import (
 
 const (
 	connectTime = 10 * time.Second
-	// directTime takes its place while the servers that the endpoint announces are still untried.
+	// directTime replaces connectTime while the ICE servers that the endpoint announces are still untried.
 	directTime = 4 * time.Second
 	// closeTime bounds a hang-up's wait for connections. pion cannot stop dialling a TURN server
 	// over TCP, which takes minutes where a firewall drops the packets.
 	closeTime = 300 * time.Millisecond
-	// lostAfter is the silence that ends a path. A cellular link stalls for nearly as long.
+	// lostAfter is the silence after which a path counts as lost. A cellular link stalls for nearly as long.
 	lostAfter = 6 * time.Second
 	// A lost server is tried every retryEvery, for retryTime.
 	retryEvery = time.Second
@@ -40,9 +40,9 @@ var errTryAnnounced = errors.New("there is no direct path for media")
 type Options struct {
 	URL, Token string
 	STUN, TURN []string
-	// Stereo says that the sound has two channels.
+	// Stereo says that the audio has two channels.
 	Stereo bool
-	// Codecs, if set, is asked what this end has beside VP8 for each new session.
+	// Codecs, if set, is asked at each new session which codecs to offer besides VP8.
 	Codecs codec.Offering
 }
 
@@ -69,7 +69,7 @@ type Publisher struct {
 	turnFaults   chan string
 	endTURNCheck context.CancelFunc
 
-	// servers are the user's. Without any, they become the endpoint's once a direct path has failed.
+	// servers are the user's STUN and TURN servers. Without any, the endpoint's are used once a direct path has failed.
 	servers         []signal.ICEServer
 	useAnnounced    bool
 	toldOfNoSession bool
@@ -79,7 +79,7 @@ type Publisher struct {
 	conn    *peer.Conn // nil between sessions
 	session string
 	etag    string
-	// told is what the server knows of this end's ICE.
+	// told holds the ICE credentials and candidates that the server has been sent.
 	told sdpfrag.Fragment
 }
 
@@ -112,7 +112,7 @@ func Start(ctx context.Context, o Options, events Events) (*Publisher, error) {
 	return p, nil
 }
 
-// checkTURN finds out why a server gives no port, which pion does not say.
+// checkTURN finds out why a TURN allocation fails, which pion does not say.
 func (p *Publisher) checkTURN() {
 	var ctx context.Context
 	ctx, p.endTURNCheck = context.WithCancel(context.Background())

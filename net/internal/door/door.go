@@ -1,12 +1,13 @@
-// Package door decides who may be in a call. It is a state machine without I/O, with the time passed in.
+// Package door is the waiting room, or lobby: it decides whether a guest is admitted to a call. It is a state
+// machine without I/O, with the time passed in.
 //
 //	           Arrive: the door is open, or the guest has a stay
 //	outside ─────────────────────────────────────────────────────▶ inside
 //	   │  Arrive                       Admit                         │
 //	   └──────────▶ knocking ────────────────────────────────────────┘
 //
-// Whoever gets inside has a stay, which lets them back in for Grace after a Drop. Leave, SendBack, Remove
-// and HangUp end it at once.
+// An admitted guest has a stay, which lets them back in without knocking for Grace after a Drop. Leave, SendBack,
+// Remove and HangUp end it at once.
 package door
 
 import (
@@ -19,17 +20,17 @@ import (
 
 const maxKnocking = 32
 
-// Guest is one visit by someone who has proved the link. A reload makes a new one, with the same Pass.
+// Guest is one visit by someone who has proved the link's secret. A reload makes a new visit, with the same Pass.
 type Guest struct {
 	ID   int
 	Name string
-	// Pass is the digest of the secret by which the guest is known again.
+	// Pass is the digest of the token by which a guest is recognised across visits.
 	Pass string
-	// Fingerprint is the same on each of a visit's sockets.
+	// Fingerprint is that of the guest's DTLS certificate, which is the same throughout a visit.
 	Fingerprint string
 	Watcher     bool
-	// Returning marks a guest whose program has dialled again by itself, with the camera on. Its person
-	// agreed to one stay, so it is turned away if that has ended, even by an open door.
+	// Returning marks a guest that has reconnected by itself, with the camera on. The person consented to one
+	// stay only, so the guest is refused if that has ended, even if the door is open.
 	Returning bool
 }
 
@@ -41,25 +42,25 @@ const (
 	Inside Verdict = iota
 	Knocking
 	Full
-	Crowded // too many knock already
+	Crowded // the waiting room is full
 	Locked
 	Denied
 	Removed
 	Lapsed // a returning guest's stay has ended
 )
 
-// Door is one call's.
+// Door is the state of one call's waiting room.
 type Door struct {
 	mode     control.Door
 	stays    []*Stay // oldest first, and one at most for each pass
 	knocking map[int]Guest
 	removed  rooms.Passes
-	// denied has the visits whose knock was refused, as one whose socket failed before it heard that will dial again.
+	// denied remembers refused visits, because a guest whose socket failed before the refusal arrived will dial again.
 	denied rooms.Passes
 }
 
-// New starts from what a room has stored. A lock becomes knocking: it may be last week's, and would send
-// away all who are waiting.
+// New starts from what a room has stored. A stored Locked becomes Knock, because the lock may be from last
+// week's call, and would refuse everyone who is waiting for this one.
 func New(stored rooms.Access, now time.Time) *Door {
 	d := &Door{mode: stored.Door, removed: slices.Clone(stored.Removed), knocking: map[int]Guest{}}
 	if d.mode == control.Locked {
@@ -89,7 +90,7 @@ func (d *Door) Stored(now time.Time) rooms.Access {
 // Mode says what happens to a newcomer.
 func (d *Door) Mode() control.Door { return d.mode }
 
-// SetMode concerns only those who arrive later.
+// SetMode affects only guests who arrive later.
 func (d *Door) SetMode(mode control.Door) { d.mode = mode }
 
 // Foresee is the verdict that Arrive would give, if the call had room.
@@ -111,7 +112,7 @@ func (d *Door) Foresee(g Guest, now time.Time) Verdict {
 	return Knocking
 }
 
-// Arrive decides on a guest. It calls makeRoom for one who may come in, which reports whether there is room.
+// Arrive decides whether a guest gets in. If so it calls makeRoom, which reports false if the call is full.
 // makeRoom must Drop any earlier visit with the same pass, and may Drop others.
 func (d *Door) Arrive(g Guest, now time.Time, makeRoom func() bool) Verdict {
 	verdict := d.Foresee(g, now)
@@ -123,7 +124,7 @@ func (d *Door) Arrive(g Guest, now time.Time, makeRoom func() bool) Verdict {
 	return verdict
 }
 
-// Admit lets in a guest who knocks, unless makeRoom finds no room. The guest then goes on knocking.
+// Admit lets in a guest who knocks. If makeRoom finds the call full, the guest keeps waiting.
 func (d *Door) Admit(id int, now time.Time, makeRoom func() bool) bool {
 	g, knocks := d.knocking[id]
 	return knocks && d.enter(g, now, makeRoom)
@@ -137,7 +138,7 @@ func (d *Door) Deny(id int) {
 	}
 }
 
-// Drop is for a guest who has reloaded, or whose connection is lost. heard is when it was last there.
+// Drop starts the Grace of a guest who has reloaded or lost the connection, counting from when it was last heard.
 func (d *Door) Drop(id int, heard time.Time) {
 	delete(d.knocking, id)
 	if s := d.Find(id); s != nil && s.inside && s.ID() == id {
@@ -145,7 +146,7 @@ func (d *Door) Drop(id int, heard time.Time) {
 	}
 }
 
-// Leave is for a guest inside who has said goodbye.
+// Leave ends the stay of a guest who has said goodbye.
 func (d *Door) Leave(id int, now time.Time) {
 	if s := d.Find(id); s != nil && s.ID() == id {
 		s.end(now)
@@ -154,7 +155,7 @@ func (d *Door) Leave(id int, now time.Time) {
 }
 
 // SendBack ends a stay. An open door turns to knocking, or the guest would walk straight in again.
-// The stay is nil for a player, which has no pass.
+// s is nil for a WHEP player, which has no pass.
 func (d *Door) SendBack(s *Stay, now time.Time) {
 	if s != nil {
 		s.end(now)
@@ -164,10 +165,10 @@ func (d *Door) SendBack(s *Stay, now time.Time) {
 	}
 }
 
-// Knock puts a guest who was sent back at the door, even a locked one.
+// Knock makes a guest who was sent back wait at the door, even if that is locked.
 func (d *Door) Knock(g Guest) { d.knocking[g.ID] = g }
 
-// Remove is SendBack, but refuses the pass from now on, also where it is knocking.
+// Remove is like SendBack, but also bans the pass, and drops any visit that is knocking with it.
 func (d *Door) Remove(s *Stay, now time.Time) {
 	if d.SendBack(s, now); s == nil {
 		return
@@ -180,7 +181,7 @@ func (d *Door) Remove(s *Stay, now time.Time) {
 	}
 }
 
-// HangUp ends the call: at the next, everyone is a newcomer.
+// HangUp ends every stay, so that everyone is a newcomer at the next call.
 func (d *Door) HangUp() {
 	d.stays = nil
 	clear(d.knocking)

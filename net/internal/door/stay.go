@@ -11,9 +11,9 @@ import (
 const Grace = 3 * time.Minute
 
 const (
-	// maxStays bounds the stays. The oldest whose guest is not inside gives way.
+	// maxStays bounds the stays. Beyond it, the oldest whose guest is not inside is dropped.
 	maxStays = 256
-	// maxIDs bounds the visits by which a stay can be found. The oldest gives way.
+	// maxIDs bounds the guest ids that a stay remembers. Beyond it, the oldest is dropped.
 	maxIDs = 64
 )
 
@@ -32,7 +32,7 @@ type Stay struct {
 	over bool
 }
 
-// ID is that of the latest visit, or zero if that was before the host's restart.
+// ID is the guest's id in its latest visit, or zero if that was before the host restarted.
 func (s *Stay) ID() int {
 	if len(s.ids) == 0 {
 		return 0
@@ -46,7 +46,7 @@ func (s *Stay) holds(now time.Time) bool { return s != nil && !s.over && !s.expi
 
 func (s *Stay) end(now time.Time) { s.inside, s.over, s.Until = false, true, now.Add(Grace) }
 
-// Stays lists those that hold, whether their guests are inside or away.
+// Stays lists the stays that are valid, whether their guests are inside or away.
 func (d *Door) Stays(now time.Time) []*Stay {
 	return slices.DeleteFunc(slices.Clone(d.stays), func(s *Stay) bool { return !s.holds(now) })
 }
@@ -56,7 +56,7 @@ func (d *Door) Find(id int) *Stay {
 	return d.first(func(s *Stay) bool { return slices.Contains(s.ids, id) })
 }
 
-// Admission returns the stay that holds for a pass, or nil.
+// Admission returns a pass's valid stay, or nil.
 func (d *Door) Admission(pass string, now time.Time) *Stay {
 	if s := d.stayOf(pass); s.holds(now) {
 		return s
@@ -75,7 +75,7 @@ func (d *Door) first(match func(*Stay) bool) *Stay {
 	return nil
 }
 
-// enter is the only way inside.
+// enter lets a guest in if there is room. Every admission goes through it.
 func (d *Door) enter(g Guest, now time.Time, makeRoom func() bool) bool {
 	if !makeRoom() {
 		return false
