@@ -6,7 +6,7 @@ PREFIX ?= /usr/local
 TAGS ?=
 ARGS ?=
 VERSION ?= $(shell .ci/version)
-# What make deb builds for, and where it puts the package. An ARCH in the environment is someone else's.
+# What make deb builds for, and where it puts the package. ARCH is not taken from the environment, where other tools set it.
 native := $(shell dpkg --print-architecture 2>/dev/null)
 ARCH := $(native)
 DEBS := build
@@ -28,7 +28,7 @@ sources := go.mod go.sum $(shell find . \( -name build -o -name node_modules -o 
 	-o -type f \( -name '*.go' -o -name '*.[ch]' -o -name '*.cc' -o -name VERSION -o -path '*/page/*' \) -print)
 # Long simulations on one goroutine, where the race detector would only take ten times as long.
 simulated := pipeline/internal/sendqueue playout/internal/jitter internal/audio/voice internal/codec/h264
-# Whole calls in virtual time that take long under it: random paths, screens, and the sizes of a large call.
+# Calls in virtual time that are slow under the race detector: random paths, screen shares, and large calls.
 lengthy := ^Test(RandomPaths|TextIsLegible|OnAThinLinkTheScreen|AStillScreen|AScreenIsSharedAgain|OneWhoPins|WithoutRoomForAnEncoder)
 # Packages that spend long waiting for sound servers, windows and broken paths.
 waiting := capture $(addprefix capture/internal/,file microphone netcam) playout playout/internal/window net/mesh
@@ -61,8 +61,8 @@ run: build
 	@.ci/need run
 	@exec build/confer call $(ARGS)
 
-# Tests have no network, so the modules are fetched first. They run the built program, which go's
-# cache of results cannot see. In reverse order, no slow package is left to run alone at the end.
+# Tests have no network, so the modules are fetched first. -count=1 is needed because they run the built program,
+# which go's test cache cannot see. Packages run in reverse order, so that no slow one is left alone at the end.
 test:
 	@.ci/need build window run test
 	go mod download
@@ -97,7 +97,7 @@ test-release:
 	.ci/release
 	go test -tags release -count=1 ./cmd/confer/internal/compat $(ARGS)
 
-# The program runs among the package's own dependencies, and nothing else.
+# The program runs with only the libraries that the package depends on.
 test-arm64:
 	@.ci/need build window run test arm64
 	@$(MAKE) --no-print-directory deb ARCH=arm64 DEBS=build/.arm64

@@ -51,7 +51,7 @@ type watch struct {
 	screenFrames                 uint64
 }
 
-// watchMembers acts, once a second, on what shows only as time passes.
+// watchMembers checks each member once a second, for changes that no event announces.
 func (c *Call) watchMembers() {
 	s := c.state()
 	for _, m := range s.members {

@@ -82,7 +82,7 @@ func (c *Call) applyCameraPower() {
 	}
 }
 
-// movePower changes the camera and the microphone, each only if it is at from.
+// movePower changes the power state of the camera and of the microphone, each only if its present state is from.
 func (c *Call) movePower(from, to power) {
 	c.update(func(s *state) {
 		s.camera, s.microphone = either(s.camera == from, to, s.camera), either(s.microphone == from, to, s.microphone)
@@ -125,7 +125,7 @@ func (c *Call) stepFrameRate(up bool) error {
 	return nil
 }
 
-// whyNoScreen is nil at an end whose screen others would get.
+// whyNoScreen says why this end cannot share its screen, and is nil if it can.
 func (s *state) whyNoScreen() error {
 	switch {
 	case s.mesh == nil:

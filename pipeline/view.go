@@ -26,7 +26,7 @@ func (c *Call) View() control.View {
 func (c *Call) offered(s *state) []control.Verb {
 	verbs := []control.Verb{control.HangUp}
 	if c.microphone != nil {
-		// One that is absent may be plugged in at any moment, and is then live unless it was muted.
+		// An absent microphone may be plugged in at any moment, and is then live unless it was muted.
 		verbs = append(verbs, control.UseMicrophone, either(s.microphone == on, control.Mute, control.Unmute))
 	}
 	if s.camera == on {

@@ -72,7 +72,7 @@ func (s *Scheduler) AdmitWait(ctx context.Context, specs ...Spec) ([]*Process, e
 	}
 }
 
-// decide commits g or explains why not. The hints are for revised, if there is one.
+// decide commits g, or returns a Rejection. The rejection's hints are for revised, if that is not nil.
 func (s *Scheduler) decide(g graph, fresh []*Process, revised *Process) error {
 	plan := s.machine.place(g)
 	if plan == nil {
@@ -128,7 +128,7 @@ func (s *Scheduler) enrol(p *Process, now instant) {
 	}
 }
 
-// move puts p on a lane. A source's events are undated there until that lane has caught up.
+// move puts p on a lane. A source's events have no deadlines there until that lane has caught up.
 func (p *Process) move(to *lane, now instant) {
 	from, c := p.lane, p.chain
 	if c == nil || from == to {

@@ -13,7 +13,7 @@ const (
 	// recent arrivals or, if only a burst was too large, twice the X.
 	SpeedUp AdviceKind = iota
 	// GiveBack says that an admission failed while this source ran below three quarters of its
-	// rate. The suggestion lengthens Y to a tenth above the recent arrivals, and always succeeds.
+	// rate. The suggestion lengthens Y until the rate is a tenth above the recent arrivals, and always succeeds.
 	GiveBack
 	// BufferOverflow says that a buffer which reports to this source overflowed. The suggestion is half the rate.
 	BufferOverflow
@@ -46,7 +46,7 @@ func (s *Scheduler) askBack(admitting []*node) {
 	}
 }
 
-// suggest works out advice from the present rate, so that none is stale when it is delivered.
+// suggest computes advice at delivery, from the present rate, so that it is never stale.
 func (p *Process) suggest(kind AdviceKind, now instant) (r Rate, ok bool) {
 	r = p.rate
 	seen, span := p.record.arrivals.recent(now)

@@ -3,7 +3,7 @@ package rbe
 import "sync"
 
 // A Buffer joins two devices that run at different rates, such as a camera and a network. No
-// operation waits for room or for an item, and each returns the length that it leaves. It is safe
+// operation waits for room or for an item, and each returns the buffer's new length. It is safe
 // for concurrent use.
 type Buffer[T any] struct {
 	slots   int
@@ -79,8 +79,8 @@ func (b *Buffer[T]) Replace(v T) (length int, ok bool) {
 }
 
 // Reserve asks for a place before the item is made, so that a refusal wastes no work. ahead is the
-// weight that has been taken from the buffer and is still in the way. There is no place if that and
-// the items' weights are over the limit of [Buffer.Bound], and a refusal counts as an overflow.
+// weight of items that have been taken but still delay new ones. There is no place if that and the
+// queued items' weights exceed the limit of [Buffer.Bound]. A refusal counts as an overflow.
 func (b *Buffer[T]) Reserve(ahead int) (ok bool) {
 	b.mu.Lock()
 	ok, owner := b.items.len() < b.slots && (b.weigh == nil || b.weight+ahead <= b.limit), b.owner
@@ -91,7 +91,7 @@ func (b *Buffer[T]) Reserve(ahead int) (ok bool) {
 	return ok
 }
 
-// Fill is Put for an item whose place was reserved: it is refused only for want of a slot.
+// Fill is Put for an item whose place was reserved: it is refused only if no slot is free.
 func (b *Buffer[T]) Fill(v T) (length int, ok bool) { return b.put(v, true) }
 
 // Take removes the oldest item. It reports false if there is none.

@@ -24,9 +24,9 @@ type step struct {
 	slot    int
 }
 
-// A chain is a source with the work that its events cause, and is what a lane orders. It finishes
-// all that one event caused before it starts the next. That agrees with deadline order, and keeps
-// events in sequence across any change of rate or lane.
+// A chain is a source together with the work that its events cause. A lane schedules chains. Each
+// finishes all that one event caused before it starts the next, which agrees with deadline order, and
+// keeps events in sequence across any change of rate or lane.
 type chain struct {
 	source  *Process
 	ledger  ledger       // holds the rate in force, which is zero while events are undated
@@ -44,8 +44,8 @@ func (c *chain) add(e queued, now instant) {
 		l.idleAt = now
 	}
 	if l.idleAt == now && c.ledger.rate.X > 0 && now-c.onPace > max(memory, 2*c.ledger.rate.Y) {
-		// Under T(j) alone, a source that once ran fast and then keeps to its rate is late for
-		// ever. An idle lane has no backlog, so the old events can be forgotten.
+		// By the formula for T(j) alone, a source that once ran fast would get postponed deadlines for ever,
+		// even at its declared rate. An idle lane has no backlog, so the old deadlines can be forgotten.
 		c.ledger.past.clear()
 	}
 	e.serial, e.deadline = c.nextSerial(), c.date(e.arrival, now)

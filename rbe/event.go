@@ -32,6 +32,6 @@ func (e *Event) Deadline() time.Time {
 // Spend keeps the lane busy for d of virtual time. In real time it does nothing.
 func (e *Event) Spend(d time.Duration) { e.spent += max(d, 0) }
 
-// Charge makes d the least that this event is measured to have cost. It is for a program that waits
-// while other threads do its work, which the time of the lane's own thread does not show.
+// Charge makes this event's measured cost at least d. It is for a program that waits while other
+// threads do its work, because only the lane's own thread is measured.
 func (e *Event) Charge(d time.Duration) { e.charged = d }

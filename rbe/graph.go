@@ -21,7 +21,7 @@ type node struct {
 	group   *group // of a leader
 }
 
-// inflow says that each event of source causes paths events at a node.
+// inflow says that each event of source causes as many events at a node as there are paths to it.
 type inflow struct {
 	source *node
 	paths  int

@@ -17,7 +17,7 @@ type lane struct {
 	event      Event         // the one that is running; its process is nil between events
 	changing   []*chain      // those whose granted rate is not yet in force
 	longest    time.Duration // no D in force on the lane is longer
-	nextSample instant       // of a cheap event's cost
+	nextSample instant       // when the cost of a cheap event is next measured
 	idleAt     instant       // when an event last found the lane idle, which holds for all events of that instant
 	thread     int           // the worker's, or zero
 	asleep     bool

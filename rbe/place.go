@@ -90,7 +90,7 @@ func (p *placement) try(choose func(*group) int) bool {
 	return true
 }
 
-// roomInTotal spares the search a set that no placement could hold.
+// roomInTotal is a quick test of the total load, which skips the search for a set that cannot fit.
 func (p *placement) roomInTotal() bool {
 	room := float64(p.lanes)
 	if p.oneCore {

@@ -38,7 +38,7 @@ type Process struct {
 	messages messages
 }
 
-// upstream says that each event of source causes paths events at a process.
+// upstream says that each event of source causes as many events at a process as there are paths to it.
 type upstream struct {
 	source *Process
 	paths  int

@@ -67,7 +67,7 @@ func (l *ledger) restart(r Rate) {
 	l.past.clear()
 }
 
-// next returns the deadline of an event that arrives at t, and whether earlier events put it off.
+// next returns the deadline of an event that arrives at t, and whether earlier events postponed it.
 func (l *ledger) next(t instant) (deadline instant, putOff bool) {
 	deadline = t + l.rate.D
 	for l.past.len() > l.rate.X {

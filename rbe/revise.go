@@ -37,8 +37,8 @@ func (s *Scheduler) Revise(source *Process, r Rate, costs map[*Process]time.Dura
 	return s.decide(g, nil, source)
 }
 
-// reduce checks a revision, and makes it if it needs no test. A test that is under way stays
-// valid, because it assumed the larger share.
+// reduce validates a revision, and applies it if it needs no admission test. A test that is under way
+// stays valid, because it assumed the larger share.
 func (s *Scheduler) reduce(p *Process, r Rate, costs map[*Process]time.Duration) (done bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -52,7 +52,7 @@ type Scheduler struct {
 	dispatcher   wakeup
 	closing      sync.Once
 
-	// admitting orders changes to the graph, so that tests can run without mu. Take it before mu.
+	// admitting serialises changes to the graph, so that admission tests can run without mu. Take it before mu.
 	admitting sync.Mutex
 
 	mu          sync.Mutex

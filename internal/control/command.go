@@ -1,5 +1,5 @@
-// Package control is the interface between a call and its fronts: the window, the terminal, the control socket and the
-// control page. A front shows a View and gives Commands, and has no rules of its own.
+// Package control is the interface between a call and its fronts, or user interfaces: the window, the terminal, the
+// control socket and the control page. A front shows a View and gives Commands, and has no rules of its own.
 package control
 
 import "errors"

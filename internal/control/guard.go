@@ -21,7 +21,7 @@ var impliedAfter = map[Verb]time.Duration{
 }
 
 // Guard filters a front's keys and buttons, so that one slip of the hand exposes nobody. A command that sends less or lets
-// fewer people in passes at once. Others are held back as a Question. The zero value is ready to use, from one goroutine.
+// fewer people in passes at once. Others wait for confirmation, as a Question. The zero value is ready, for one goroutine.
 type Guard struct {
 	question *Question
 
@@ -30,7 +30,7 @@ type Guard struct {
 	// typing says that the latest keys look like text.
 	typing bool
 
-	// first is the id of whoever is first at the door, or 0. firstLeft is when the previous first stopped being so.
+	// first is the id of the guest who is first at the door, or 0. firstLeft is when the previous one lost that place.
 	first     int
 	firstLeft time.Time
 }

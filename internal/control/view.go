@@ -12,7 +12,7 @@ const HostID = 1
 type View struct {
 	// Offered are the verbs that can do something now. Of a pair such as Mute and Unmute it has one at most.
 	Offered []Verb `json:"offered"`
-	// Invite, WatchLink and Door are empty at a guest, and Room in a call that has none.
+	// Invite, WatchLink and Door are empty at a guest. Room is empty unless the call is in a stored room.
 	Invite    string `json:"invite,omitempty"`
 	WatchLink string `json:"watch_link,omitempty"`
 	Room      string `json:"room,omitempty"`
@@ -23,7 +23,7 @@ type View struct {
 	Waiting string `json:"waiting,omitempty"`
 
 	Self Person `json:"self"`
-	// People are the others in the call, and Knocking those at the host's door, both by id.
+	// People are the others in the call, and Knocking those at the host's door. Both are sorted by id.
 	People   []Person `json:"people"`
 	Knocking []Person `json:"knocking"`
 

@@ -29,7 +29,7 @@ type Browser struct {
 // costlyFeatures start processes for each window that no test looks at. Chromium ignores a name that it lacks.
 const costlyFeatures = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
 
-// StartChromium starts Chromium from PATH, with further flags, which win. Its camera shows a turning
+// StartChromium starts Chromium from PATH. The flags override the defaults. Its camera shows a turning
 // disc and its microphone beeps. It grants no permission until a flag or a command tells it to.
 func StartChromium(flags ...string) (*Browser, error) {
 	b, err := newBrowser()
@@ -51,7 +51,7 @@ user_pref("media.navigator.video.default_width", 320);
 user_pref("media.navigator.video.default_height", 180);
 `
 
-// StartFirefox starts Firefox from PATH, with further lines of user.js, which win. Its camera cycles through colours and
+// StartFirefox starts Firefox from PATH. The lines of user.js override the defaults. Its camera cycles through colours and
 // its microphone plays 1 kHz; both are granted without asking. It needs a sound server to run Web Audio.
 func StartFirefox(preferences ...string) (*Browser, error) {
 	b, err := newBrowser()
@@ -103,7 +103,7 @@ func (b *Browser) launch(programs, flags []string) error {
 	defer func() { _ = log.Close() }() // the browser has its own descriptor
 	process := exec.Command(program, flags...)
 	process.Stdout, process.Stderr = log, log
-	// Firefox refuses to run as root in a home that is another's.
+	// Firefox refuses to run as root if HOME belongs to another user.
 	process.Env = append(os.Environ(), "HOME="+b.profile, "XDG_CONFIG_HOME="+b.profile, "XDG_CACHE_HOME="+b.profile)
 	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 	if err := process.Start(); err != nil {

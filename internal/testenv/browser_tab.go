@@ -57,8 +57,8 @@ func (t *Tab) Eval(expression string, result any) error {
 	return nil
 }
 
-// Aim waits until the element that a JavaScript expression gives takes the pointer, as those of a new view
-// do only after a moment. It scrolls the element into sight and returns its middle.
+// Aim waits until the element that a JavaScript expression gives accepts clicks, which in a new view takes
+// a moment. It scrolls the element into sight and returns its centre.
 func (t *Tab) Aim(element string) (image.Point, error) {
 	for limit := time.Now().Add(browserPatience); time.Now().Before(limit); time.Sleep(50 * time.Millisecond) {
 		var at *image.Point
@@ -78,7 +78,7 @@ func (t *Tab) Aim(element string) (image.Point, error) {
 	return image.Point{}, fmt.Errorf("%s takes no pointer", element)
 }
 
-// Click clicks with the mouse where Aim says. Unlike a script's click, it lets the page play sound.
+// Click clicks with the mouse where Aim says. Unlike a script's click, it satisfies the autoplay policy.
 func (t *Tab) Click(element string) error {
 	at, err := t.Aim(element)
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-// DuetWindow is the frames that DuetLevel takes: a tenth of a second.
+// DuetWindow is how many samples of each channel DuetLevel reads: a tenth of a second.
 const DuetWindow = 4800
 
 // Duet returns the path of a minute of WAV with 440 Hz on the left, 1000 Hz on the right, and 2000 Hz on both
@@ -24,7 +24,7 @@ func Duet(t testing.TB) string {
 	return path
 }
 
-// DuetLevel is that of a pitch in one channel at the start of 16-bit sound, in dB from a voice of the Duet.
+// DuetLevel is the level of one frequency in one channel at the start of 16-bit audio, in dB relative to a tone of the Duet.
 func DuetLevel(raw []byte, channels, channel int, hertz float64) float64 {
 	var sine, cosine float64
 	for i := range DuetWindow {

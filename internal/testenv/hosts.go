@@ -114,7 +114,7 @@ func (h *Host) chain(name, kind string, rules ...string) {
 		name, kind, strings.Join(rules, "\n")))
 }
 
-// Drop makes the Internet lose, without a word, the packets to and from the host that match an
+// Drop makes the Internet silently drop the packets to and from the host that match an
 // nftables expression. The empty one matches all. It replaces the last Drop.
 func (h *Host) Drop(match string) {
 	h.filter(fmt.Sprintf("iifname link%d %s drop", h.link, match), fmt.Sprintf("oifname link%d %s drop", h.link, match))

@@ -12,7 +12,7 @@ import (
 // It has four inputs, which are silent. The test cannot be parallel.
 func StartJACK(t testing.TB, rate, period int) {
 	t.Helper()
-	// Synchronous, a late client holds up the cycle and loses no samples.
+	// With --sync, a late client holds up the cycle and loses no samples.
 	startJACK(t, rate, period, "--sync")
 }
 

@@ -32,12 +32,12 @@ func confer(t testing.TB) string {
 }
 
 // PlainConfer returns the path of the program without the race detector, which makes a call several
-// times as dear.
+// times as costly.
 var PlainConfer = sync.OnceValues(func() (string, error) { return build("confer", "-race=false") })
 
 var racingConfer = sync.OnceValues(func() (string, error) { return build("confer-race", "-race") })
 
-// build uses one place for every package's tests, where go finds the program up to date.
+// build uses the same output path for every package's tests, so that go finds the program up to date.
 func build(name, race string) (string, error) {
 	path := filepath.Join(Root, "build", "test", name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {

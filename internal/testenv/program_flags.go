@@ -8,8 +8,8 @@ import (
 // repeatable are the flags that add to a list.
 var repeatable = []string{"--stun", "--turn", "--report", "--require", "--case", "--scenario", "--system", "--section", "--count"}
 
-// lastOfEachFlag leaves out each flag that is given again later. So a test can override a default, which
-// confer itself refuses.
+// lastOfEachFlag keeps only the last use of each flag, so that a test can override a default. confer
+// itself refuses a repeated flag.
 func lastOfEachFlag(args []string) (kept []string) {
 	name := func(arg string) string { name, _, _ := strings.Cut(arg, "="); return name }
 	for i := 0; i < len(args); i++ {

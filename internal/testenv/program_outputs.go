@@ -12,7 +12,7 @@ import (
 const (
 	keptSize       = "160x90"
 	keptFrameBytes = 160 * 90 * 3 / 2
-	// movingPictures is more than a change of layout or a placeholder can give.
+	// movingPictures is more distinct frames than a change of layout or a placeholder can give.
 	movingPictures = 15
 	// loudSamples of at least audibleLevel, out of 32767, are more than a click.
 	loudSamples, audibleLevel = 500, 500
@@ -40,7 +40,7 @@ func (p *Program) KeepOutputs() *Program {
 	return p
 }
 
-// AwaitMedia waits until the program has decoded moving pictures and audible sound since this call.
+// AwaitMedia waits until the program has decoded moving video and audible audio, counting from now.
 func (p *Program) AwaitMedia() {
 	p.t.Helper()
 	video, sound := p.written("out.y4m"), p.soundWritten()

@@ -25,8 +25,8 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// Serve runs a program of another make until the test ends, and returns a function that gives all it
-// has printed. A test that fails shows the end of that.
+// Serve runs a third-party program until the test ends, and returns a function that gives its output
+// so far. A test that fails shows the end of that.
 func Serve(t testing.TB, cmd *exec.Cmd) (printed func() string) {
 	t.Helper()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))

@@ -16,7 +16,7 @@ import (
 	"time"
 )
 
-// Display is a private X server of 1280x720 pixels, with a window manager that draws no frames.
+// Display is a private X server of 1280x720 pixels, with a window manager that draws no decorations.
 type Display struct {
 	t   testing.TB
 	dir string

@@ -140,7 +140,7 @@ func Extent(m *image.RGBA, c color.RGBA) (r image.Rectangle) {
 }
 
 // Bar finds the buttons of the call's window in a screenshot, from the left. Each is a line of pixels
-// near the button's lower edge, in the colour of its plate.
+// near the button's lower edge, in its background colour.
 func (d *Display) Bar(m *image.RGBA) (buttons []image.Rectangle) {
 	d.t.Helper()
 	var id, x, y, width, height int

@@ -1,4 +1,4 @@
-// Package resample changes the sample rate of sound, with libspeexdsp.
+// Package resample changes the sample rate of audio, with libspeexdsp.
 package resample
 
 // #cgo pkg-config: speexdsp

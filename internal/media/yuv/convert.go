@@ -68,7 +68,7 @@ func (c *Converter) Convert(raw *media.Frame) (*media.Frame, error) {
 	return f, nil
 }
 
-// Size is the size of the frame that Picture would return, for AnnexB after decoding. It converts nothing, and any
+// Size is the size of the frame that Convert would return, for AnnexB after decoding. It converts nothing, and any
 // goroutine may call it.
 func (c *Converter) Size(raw *media.Frame) media.Size {
 	stored := describe(raw)

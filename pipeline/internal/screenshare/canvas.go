@@ -8,8 +8,8 @@ import (
 	"github.com/confer-rtc/confer/internal/media"
 )
 
-// passes are the steps of progressive refinement, by which a block of a screen becomes sharp. Text can be read after the first. A pass costs about
-// what its bytes exceed those of the last, so the steps together take no more than the finest alone.
+// passes are the steps of progressive refinement, by which a block of a screen becomes sharp. Text can be read after the first.
+// A pass costs about the difference between its bytes and the previous one's, so all together take no more than the finest alone.
 var passes = [...]struct {
 	quantizer int
 	bytes     float64 // for each unit of detail
@@ -30,7 +30,7 @@ const (
 // progress is what a frame leaves to do.
 type progress int
 
-// After blurred further frames would make the picture sharper. An unchanged one was sharp before.
+// blurred means that further frames would make the image sharper, and unchanged that it was sharp already.
 const (
 	blurred progress = iota
 	sharp

@@ -20,7 +20,7 @@ import (
 const audioBurst = 160 * time.Millisecond
 
 // Microphone is a source of audio, with the audio processing that all peers share: echo
-// cancellation (AEC), noise suppression and gain control (AGC). That stage is named clean, and music skips it.
+// cancellation (AEC), noise suppression and gain control (AGC). That stage is "process audio", and music skips it.
 type Microphone struct {
 	options   MicrophoneOptions
 	source    *device.Switch[media.AudioBlock]

@@ -30,7 +30,7 @@ func cores() int {
 	return min(runtime.NumCPU(), process.procs)
 }
 
-// A Backing is one scheduler's claim on the process. The nil Backing claims nothing.
+// A Backing is one scheduler's claim on the process's priority and GOMAXPROCS. The nil Backing claims nothing.
 type Backing struct {
 	lanes    int
 	priority *priority // nil if none was asked for
@@ -56,7 +56,7 @@ func Open(lanes int, realtime bool) *Backing {
 	return b
 }
 
-// Rank marks the calling thread, which is locked, as a lane's until the returned function is called.
+// Rank marks the calling thread as a lane's until unrank is called. The goroutine must be locked to its thread.
 func (b *Backing) Rank(short bool) (unrank func()) {
 	if b.priority == nil {
 		return func() {}

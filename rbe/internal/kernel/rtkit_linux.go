@@ -66,7 +66,7 @@ func (k *realtimeKit) raise(tid int, r role) bool {
 	return k.hasPlace(tid) && k.ask(tid, r)
 }
 
-// hasPlace counts as the daemon does, which forgets a thread that has ended or is no longer raised.
+// hasPlace reports whether another thread may be raised. Like the daemon, it forgets those that have ended or are no longer raised.
 func (k *realtimeKit) hasPlace(tid int) bool {
 	maps.DeleteFunc(k.granted, func(holder int, _ bool) bool {
 		now, err := unix.SchedGetAttr(holder, 0)

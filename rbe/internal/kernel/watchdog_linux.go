@@ -4,7 +4,7 @@ import "time"
 
 const (
 	watchInterval = 250 * time.Millisecond
-	// hogShare of all cores, for two intervals running, is more than admission would have allowed.
+	// Using hogShare of all cores for two intervals in a row is more than admission would have allowed.
 	hogShare = 0.9
 	// A watchdog that wakes this late is itself starved, perhaps by several high-priority processes together.
 	starved     = time.Second

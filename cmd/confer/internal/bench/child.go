@@ -73,7 +73,7 @@ func Child(ctx context.Context, in io.Reader, out io.Writer) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var socket atomic.Pointer[netsim.Socket]
-	go func() { // endpoints with the process
+	go func() { // ends with the process
 		defer cancel()
 		for links := ([2]netsim.Link{}); input.Decode(&links) == nil && socket.Load() != nil; {
 			socket.Load().Change(links[0], links[1])

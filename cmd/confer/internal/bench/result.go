@@ -39,7 +39,7 @@ type End struct {
 	Figures   meter.Figures `json:"figures,omitempty"`
 }
 
-// Stage is one part of a picture's delay, in milliseconds. The means add up to the mean delay.
+// Stage is one part of a frame's delay, in milliseconds. The means add up to the mean delay.
 type Stage struct {
 	Name string  `json:"name"`
 	Mean float64 `json:"mean"`

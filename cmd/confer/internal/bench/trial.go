@@ -52,7 +52,7 @@ type endpoint struct {
 	name    string
 	process *lab.Process
 	usage   []lab.Usage // at each second
-	// watches and listens tell whether the meter expects pictures and sound to reach it.
+	// watches and listens tell whether the meter expects video and audio to reach it.
 	watches, listens bool
 	// started is when its process started, and refusal is why it could not join.
 	started time.Time

@@ -32,9 +32,9 @@ type Options struct {
 	Env     []string
 	// Firefox can only receive, and ignores Tuned and Audible.
 	Firefox bool
-	// Tuned forces a playout delay of zero for pictures, and turns FlexFEC on.
+	// Tuned forces a playout delay of zero for video, and turns FlexFEC on.
 	Tuned bool
-	// Audible plays sound on the default loudspeaker. Otherwise it is decoded and thrown away.
+	// Audible plays audio on the default loudspeaker. Otherwise it is decoded and thrown away.
 	Audible bool
 }
 

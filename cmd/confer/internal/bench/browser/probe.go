@@ -22,7 +22,7 @@ var probe string
 type Role struct {
 	Settings
 	Video bool `json:"video"`
-	// Sound is from the default microphone, with echo and noise removed if Clean is set.
+	// Sound sends audio from the default microphone, with AEC and noise suppression if Clean is set.
 	Sound bool `json:"sound"`
 	Clean bool `json:"clean"`
 }
@@ -94,10 +94,10 @@ func (b *Browser) Press(ctx context.Context, label string) error {
 	return b.call(ctx, nil, "press", label)
 }
 
-// AwaitPicture returns once the page has had a stamped picture.
+// AwaitPicture returns once the page has had a stamped frame.
 func (b *Browser) AwaitPicture(ctx context.Context) error { return b.call(ctx, nil, "awaitPicture") }
 
-// CheckTile returns an error if confer's page shows the picture smaller than the clip, and so asks for less.
+// CheckTile returns an error if confer's page shows the video smaller than the clip, and so asks for less.
 func (b *Browser) CheckTile(ctx context.Context, clip *meter.Clip) error {
 	var width int
 	if err := b.page.Eval(ctx, `document.querySelector(".tile").offsetWidth`, &width); err != nil || width >= clip.Width {
@@ -113,7 +113,7 @@ func (b *Browser) CaptureStart(ctx context.Context) (time.Time, error) {
 	return epochTime(at), err
 }
 
-// LastShown is the stamp of the page's newest picture, or zero if it does not tell.
+// LastShown is the stamp of the page's newest frame, or zero if it does not tell.
 func (b *Browser) LastShown(ctx context.Context) (stamp int) {
 	_ = b.call(ctx, &stamp, "lastShown") // a browser that has failed does so again in Collect
 	return stamp

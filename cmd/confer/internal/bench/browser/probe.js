@@ -8,7 +8,7 @@ const CELLS_ACROSS = 32;
 const CELLS_DOWN = 18;
 const GRID_STEP = 4;
 const GRID_TOP = 9;
-/** Only one picture in so many is read whole, to spare the browser's time. */
+/** Only one frame in so many is read whole, to spare the browser's time. */
 const QUALITY_EVERY = 7;
 const REPAIR_FORMATS = ['RTX', 'RED', 'ULPFEC', 'FLEXFEC-03'];
 
@@ -50,7 +50,7 @@ function withParameter(sdp, codec, parameter) {
 }
 
 /**
- * Returns a function that waits for a track's next picture. Firefox cannot read a track's frames, so an
+ * Returns a function that waits for a track's next frame. Firefox cannot read a track's frames, so an
  * element plays it there.
  * @param {MediaStreamTrack} track
  * @param {number} maxBufferSize
@@ -212,7 +212,7 @@ class Probe {
       const { frame, at } = await next();
       if (!frame?.visibleRect) return;
       const { x, y, width, height } = frame.visibleRect;
-      // An element gives its pictures as RGB, which shows the stamp and has no luma to compare.
+      // An element gives its frames as RGB, which shows the stamp and has no luma to compare.
       const pixelBytes = /RGB|BGR/.test(frame.format ?? '') ? 4 : 1;
       const whole = pixelBytes === 1 && this.shown.length % QUALITY_EVERY === 0;
       const line = Math.floor(height / CELLS_DOWN / 2) & ~1;
@@ -230,7 +230,7 @@ class Probe {
   }
 
   /**
-   * Takes the grid of a picture as if it were scaled back to the clip's size, bilinearly.
+   * Takes the grid of a frame as if it were scaled back to the clip's size, bilinearly.
    * @param {Uint8Array} luma
    * @param {number} width
    * @param {number} height

@@ -7,12 +7,12 @@ import (
 	"strings"
 )
 
-// Settings say how a browser sends and receives pictures.
+// Settings say how a browser sends and receives video.
 type Settings struct {
 	// Codec is the subtype of its media type, such as VP8 or H264.
 	Codec string `json:"codec"`
-	// Tuned forces a playout delay of zero, holds the picture's size, starts at 2 Mbit/s, offers
-	// FlexFEC, and sends sound every 10 ms.
+	// Tuned forces a playout delay of zero, holds the resolution, starts at 2 Mbit/s, offers
+	// FlexFEC, and sends audio every 10 ms.
 	Tuned bool `json:"tuned"`
 }
 

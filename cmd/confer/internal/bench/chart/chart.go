@@ -71,7 +71,7 @@ const colours = 6
 
 var dashes = []string{"none", "8 3", "2 2", "10 3 2 3", "5 5"}
 
-// drawing is a drawing in progress.
+// drawing is an SVG figure while it is being written.
 type drawing struct {
 	bytes.Buffer
 	y      float64        // the top of the space that is still free

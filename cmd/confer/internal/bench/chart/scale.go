@@ -47,7 +47,7 @@ func (s *scale) cover(v float64) {
 	}
 }
 
-// round widens the range to round numbers, about most of them, and makes those the ticks.
+// round widens the range to round numbers, and makes those the ticks. most is roughly how many there may be.
 func (s *scale) round(most float64) {
 	if s.low > s.high {
 		s.low, s.high = 0, 0

@@ -19,7 +19,7 @@ const (
 	blocksRemembered = 2 * markEvery / blockSamples
 )
 
-// Voice is an endless stream of a sound with marks in it, as 16-bit little-endian samples.
+// Voice is an endless stream of background audio with marks in it, as 16-bit little-endian samples.
 type Voice struct {
 	Background []int16
 	position   int
@@ -33,7 +33,7 @@ func (v *Voice) Read(data []byte) (int, error) {
 	return len(data) &^ 1, nil
 }
 
-// WriteAudio writes bed and its marks into a named pipe as WAV until ctx ends. Like a microphone it
+// WriteAudio writes background and its marks into a named pipe as WAV until ctx ends. Like a microphone it
 // hands over each block when its last sample has been spoken.
 func WriteAudio(ctx context.Context, pipe string, background []int16) (spoken []Mark, err error) {
 	err = usePipe(ctx, pipe, os.O_WRONLY, func(out pipeEnd) error {
@@ -64,7 +64,7 @@ func endlessWAVHeader() []byte {
 	return le.AppendUint32(header, math.MaxUint32)
 }
 
-// ReadAudio reads mono WAV from a named pipe until ctx ends. A block begins to sound when it is read.
+// ReadAudio reads mono WAV from a named pipe until ctx ends. A block counts as played when it is read.
 func ReadAudio(ctx context.Context, pipe string) (heard []Mark, err error) {
 	err = usePipe(ctx, pipe, os.O_RDWR, func(in pipeEnd) error {
 		stream := bufio.NewReader(in)

@@ -44,7 +44,7 @@ func (c *Clip) grid(to, luma []byte) []byte {
 	return to
 }
 
-// PSNR compares the grid of a shown picture with its source, in dB. It is zero for a wrong length.
+// PSNR compares the grid of a shown frame with its source, in dB. It is zero for a wrong length.
 func (c *Clip) PSNR(number int, grid []byte) float64 {
 	source := c.frame(number)
 	squares, i := 0, 0
@@ -58,6 +58,6 @@ func (c *Clip) PSNR(number int, grid []byte) float64 {
 			i++
 		}
 	}
-	const minError = 0.01 // keeps a perfect picture finite
+	const minError = 0.01 // keeps a perfect frame finite
 	return 10 * math.Log10(255*255/max(float64(squares)/float64(i), minError))
 }

@@ -57,7 +57,7 @@ func ScoreMusic(sent, heard []media.Stereo) Figures {
 		if likeness < minLikeness {
 			found, likeness = bestLag(sent, got, at, 0, maxMusicLag)
 		}
-		// A jump of the delay skips or repeats sound, even if it falls between two windows.
+		// A jump of the delay skips or repeats audio, even if it falls between two windows.
 		if jumped := len(delays) > 0 && max(found-lag, lag-found) > 2; likeness < minLikeness || jumped {
 			if lost++; good >= recoveryWindows || dropouts == 0 {
 				dropouts++

@@ -54,7 +54,7 @@ func ScoreVideo(frames []Frame, fps int) Figures {
 	freeze := max(3*interval, interval+150*time.Millisecond) // as WebRTC's statistics have it
 	var delays, ages, judders, qualities []float64
 	figures := Figures{"freezes": 0, "frozen_ms": 0}
-	var changed time.Time // when the picture on the screen came, or zero if that was left out
+	var changed time.Time // when the frame on the screen came, or zero if that was left out
 	for _, f := range frames {
 		if f.leftOut {
 			changed = time.Time{}

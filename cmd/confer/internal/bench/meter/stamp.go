@@ -11,7 +11,7 @@ const (
 	dark, light = 32, 224
 )
 
-// stampBits appends a CRC-8. Its initial value is chosen so that no flat picture passes as a stamp.
+// stampBits appends a CRC-8. Its initial value is chosen so that no flat frame passes as a stamp.
 func stampBits(number uint16) uint32 {
 	check := byte(0x5C)
 	for _, b := range [2]byte{byte(number >> 8), byte(number)} {

@@ -13,7 +13,7 @@ import (
 // stampLead is how long before its capture time a frame is prepared. By then the previous frame has been handled.
 const stampLead = 2 * time.Millisecond
 
-// Shown is a picture that reached the screen.
+// Shown is a frame that reached the screen.
 type Shown struct {
 	Number int
 	At     time.Time
@@ -56,10 +56,10 @@ func WriteVideo(ctx context.Context, pipe string, clip *Clip) (captured []time.T
 }
 
 // ReadVideo reads Y4M of the clip's size from a named pipe until ctx ends. It calls seen for each
-// picture that has a stamp.
+// frame that has a stamp.
 func ReadVideo(ctx context.Context, pipe string, clip *Clip, seen func(Shown)) error {
 	return usePipe(ctx, pipe, os.O_RDWR, func(in pipeEnd) error {
-		// A small buffer lets pictures be read straight into place.
+		// A small buffer lets frames be read straight into place.
 		stream := bufio.NewReaderSize(in, 16)
 		header, err := stream.ReadString('\n')
 		if err != nil {
