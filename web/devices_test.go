@@ -21,7 +21,7 @@ func TestDevicesChangeInMidCallAndOutlastAReload(t *testing.T) {
 
 	microphone := v.choose("microphones", 1)
 	v.await(sends("audio", microphone))
-	outputs.awaitSound()
+	outputs.awaitAudio()
 	v.await(sends("video", v.choose("cameras", 2)))
 	v.await(sends("video", v.choose("cameras", 0))) // the only one whose picture moves
 	outputs.awaitMotion()

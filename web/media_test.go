@@ -48,7 +48,7 @@ func TestTwoBrowsersAndConferAllSeeAndHearEachOther(t *testing.T) {
 	garden.sees("studio")
 	garden.hears("studio")
 	outputs.awaitMotion()
-	outputs.awaitSound()
+	outputs.awaitAudio()
 
 	kitchen := visit(t, call.Invite).enter("kitchen", "Join")
 	for v, others := range map[*visitor][]string{kitchen: {"studio", "garden"}, garden: {"studio", "kitchen"}} {
@@ -113,7 +113,7 @@ func TestChangesInMidCallKeepPlaying(t *testing.T) {
 	sender.await(`probe.live().length === 2`)
 	sender.do(holdSize)
 	arrives(320, 180)
-	outputs.awaitSound()
+	outputs.awaitAudio()
 	viewer.hears("kitchen")
 
 	// The sender answers the host and offers to the viewer, so both ways of starting again are taken.

@@ -84,7 +84,7 @@ func (o outputs) awaitSamples(what string, met func(samples []byte) bool) {
 	})
 }
 
-func (o outputs) awaitSound() {
+func (o outputs) awaitAudio() {
 	o.awaitSamples("sound", func(samples []byte) bool { return peak(samples) > audible })
 }
 

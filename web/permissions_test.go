@@ -95,7 +95,7 @@ func TestARevokedDeviceIsNeverSaidToBeOnAndTheOtherGoesOn(t *testing.T) {
 
 	v.permit(link, "granted", "microphone").press("m")
 	v.reads("Unmuted")
-	outputs.awaitSound()
+	outputs.awaitAudio()
 
 	v.permit(link, "prompt", "camera").reads("Permission for the camera was taken back")
 	v.await(only["microphone"])

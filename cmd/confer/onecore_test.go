@@ -29,7 +29,7 @@ func TestOneCoreSendsLessSaysWhyAndKeepsTheSound(t *testing.T) {
 	testenv.AwaitStats(host, "smaller pictures", func(s pipeline.Stats) bool {
 		return len(s.Peers) == 1 && s.Peers[0].Send.Width < 2560 && s.Peers[0].Send.FPS > 0
 	})
-	guest.AwaitSound(24000) // over a second of the tone, of which at most half is above zero
+	guest.AwaitAudio(24000) // over a second of the tone, of which at most half is above zero
 	guest.Stop()
 	host.Stop()
 }

@@ -43,7 +43,7 @@ func (p *Program) KeepOutputs() *Program {
 // AwaitMedia waits until the program has decoded moving video and audible audio, counting from now.
 func (p *Program) AwaitMedia() {
 	p.t.Helper()
-	video, sound := p.written("out.y4m"), p.soundWritten()
+	video, sound := p.written("out.y4m"), p.audioWritten()
 	p.Await("moving pictures in the output", func() bool {
 		different := map[string]bool{}
 		for frame := range bytes.SplitSeq(p.readFrom("out.y4m", video), []byte("FRAME\n")) {
@@ -53,21 +53,21 @@ func (p *Program) AwaitMedia() {
 		}
 		return len(different) >= movingPictures
 	})
-	p.awaitSound(sound, loudSamples)
+	p.awaitAudio(sound, loudSamples)
 }
 
-// AwaitSound waits until the program has played so many more samples above an audible level.
-func (p *Program) AwaitSound(samples int) {
+// AwaitAudio waits until the program has played so many more samples above an audible level.
+func (p *Program) AwaitAudio(samples int) {
 	p.t.Helper()
-	p.awaitSound(p.soundWritten(), samples)
+	p.awaitAudio(p.audioWritten(), samples)
 }
 
-func (p *Program) soundWritten() int {
+func (p *Program) audioWritten() int {
 	const longestWAVHeader = 128
 	return max(p.written("out.wav")&^1, longestWAVHeader)
 }
 
-func (p *Program) awaitSound(sound, wanted int) {
+func (p *Program) awaitAudio(sound, wanted int) {
 	p.t.Helper()
 	loud := 0
 	p.Await("sound in the output", func() bool {

@@ -24,7 +24,7 @@ func (t *trial) startChromiums(ctx context.Context) error {
 	for side, e := range []*endpoint{sender, receiver} {
 		starting.Go(func() { failures[side] = t.openBrowser(ctx, side, e, address) })
 		sends := side == 0 || t.twoWay
-		roles[side] = browser.Role{Settings: t.system.chromium, Video: sends && !t.audioOnly(), Sound: sends && (t.withAudio || t.viaPulse), Clean: t.audioOnly()}
+		roles[side] = browser.Role{Settings: t.system.chromium, Video: sends && !t.audioOnly(), Audio: sends && (t.withAudio || t.viaPulse), Processed: t.audioOnly()}
 	}
 	starting.Wait()
 	t.adopt(sender)
@@ -37,7 +37,7 @@ func (t *trial) startChromiums(ctx context.Context) error {
 	}
 	for side, e := range t.endpoints {
 		if e.watches = roles[1-side].Video; e.watches {
-			if err := e.page.AwaitPicture(ctx); err != nil {
+			if err := e.page.AwaitVideo(ctx); err != nil {
 				return err
 			}
 		}
@@ -56,7 +56,7 @@ func (t *trial) startViewer(ctx context.Context, invite string) error {
 	if err := e.page.Press(ctx, "Watch"); err != nil {
 		return err
 	}
-	if err := e.page.AwaitPicture(ctx); err != nil {
+	if err := e.page.AwaitVideo(ctx); err != nil {
 		return err
 	}
 	return e.page.CheckTile(ctx, t.clip)

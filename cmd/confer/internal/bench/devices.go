@@ -44,7 +44,7 @@ func (t *trial) screen(e *endpoint) (string, <-chan struct{}) {
 
 func (t *trial) microphone(e *endpoint) string {
 	return t.pipe(e, "microphone.wav", func(name string) (err error) {
-		e.spoken, err = meter.WriteAudio(t.metering, name, t.clip.Sound)
+		e.spoken, err = meter.WriteAudio(t.metering, name, t.clip.Audio)
 		return err
 	})
 }

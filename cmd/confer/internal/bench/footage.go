@@ -39,7 +39,7 @@ func (f Footage) Load(ctx context.Context, notice func(string)) (*meter.Clip, er
 	var loading sync.WaitGroup
 	var videoErr, audioErr error
 	loading.Go(func() {
-		if clip.Sound, audioErr = f.sound(limited, notice); audioErr != nil {
+		if clip.Audio, audioErr = f.sound(limited, notice); audioErr != nil {
 			cancel()
 		}
 	})
@@ -51,7 +51,7 @@ func (f Footage) Load(ctx context.Context, notice func(string)) (*meter.Clip, er
 	if err == nil && len(clip.Frames) == 0 {
 		err = fmt.Errorf("%s gave no pictures: choose another file for --video", f.Video)
 	}
-	if err == nil && len(clip.Sound) == 0 {
+	if err == nil && len(clip.Audio) == 0 {
 		err = fmt.Errorf("%s gave no sound: choose another file for --audio", f.Audio)
 	}
 	return clip, err

@@ -35,7 +35,7 @@ func (t *trial) startPulse(ctx context.Context) (<-chan struct{}, error) {
 		})
 		return recording.Close()
 	})
-	pulse, err := lab.StartPulse(ctx, t.dir, &meter.Voice{Background: t.clip.Sound}, recorder)
+	pulse, err := lab.StartPulse(ctx, t.dir, &meter.Voice{Background: t.clip.Audio}, recorder)
 	if err != nil {
 		return nil, err
 	}

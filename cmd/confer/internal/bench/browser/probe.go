@@ -22,9 +22,9 @@ var probe string
 type Role struct {
 	Settings
 	Video bool `json:"video"`
-	// Sound sends audio from the default microphone, with AEC and noise suppression if Clean is set.
-	Sound bool `json:"sound"`
-	Clean bool `json:"clean"`
+	// Audio sends audio from the default microphone, with AEC and noise suppression if Processed is set.
+	Audio     bool `json:"sound"`
+	Processed bool `json:"clean"`
 }
 
 // WritePage puts an empty page and the clip's frames in dir, and returns the page's address.
@@ -94,8 +94,8 @@ func (b *Browser) Press(ctx context.Context, label string) error {
 	return b.call(ctx, nil, "press", label)
 }
 
-// AwaitPicture returns once the page has had a stamped frame.
-func (b *Browser) AwaitPicture(ctx context.Context) error { return b.call(ctx, nil, "awaitPicture") }
+// AwaitVideo returns once the page has had a stamped frame.
+func (b *Browser) AwaitVideo(ctx context.Context) error { return b.call(ctx, nil, "awaitPicture") }
 
 // CheckTile returns an error if confer's page shows the video smaller than the clip, and so asks for less.
 func (b *Browser) CheckTile(ctx context.Context, clip *meter.Clip) error {

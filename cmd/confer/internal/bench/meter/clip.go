@@ -21,8 +21,8 @@ type Clip struct {
 	FPS int
 	// Frames are I420. They play forwards and then backwards, so that the loop has no cut.
 	Frames [][]byte
-	// Sound is the background that repeats between the marks. It is empty for a run without audio.
-	Sound []int16
+	// Audio is the background that repeats between the marks. It is empty for a run without audio.
+	Audio []int16
 }
 
 func (c *Clip) frame(number int) []byte {
