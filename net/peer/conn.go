@@ -225,7 +225,7 @@ func (c *Conn) Close() {
 }
 
 // Ended reports whether the connection is over for good: the peer has closed DTLS or broken a
-// limit, or Close was called. Nothing more is sent, and the owner must still call Close.
+// limit, maxWithheld packets were dropped, or Close was called. Nothing more is sent, and the owner must still call Close.
 func (c *Conn) Ended() bool {
 	c.path.mu.Lock()
 	defer c.path.mu.Unlock()

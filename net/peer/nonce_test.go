@@ -147,3 +147,34 @@ func TestRetransmissionUsesNoNonceTwiceThroughAWrap(t *testing.T) {
 		})
 	}
 }
+
+// Music sends 400 packets a second through an outage, so a long one can skip half of the sequence numbers.
+func TestAGapThatSRTPWouldMisreadEndsTheConnection(t *testing.T) {
+	t.Parallel()
+	a, _, spy := overheard(t, 0, strings.NewReplacer())
+	track := a.Parameters().Audio[0]
+	header := rtp.Header{Version: 2, SSRC: track.SSRC, PayloadType: track.PayloadType}
+	send := func(count int, payload byte) {
+		for range count {
+			header.SequenceNumber++
+			must(t, a.WriteRTP(&header, []byte{payload}))
+		}
+	}
+	eventually(t, "consent", func() bool { return a.path.consents(time.Now()) })
+	send(100, 1)
+	a.path.mu.Lock()
+	a.path.revokeConsent()
+	a.path.moving = true // no answer renews it meanwhile
+	a.path.mu.Unlock()
+	send(1<<16-100, 2)
+	a.path.mu.Lock()
+	a.path.moving = false
+	a.path.answered(time.Now())
+	a.path.mu.Unlock()
+	send(100, 3)
+	spy.mu.Lock()
+	defer spy.mu.Unlock()
+	if len(spy.seen) != 100 || spy.reused > 0 || !a.Ended() {
+		t.Errorf("%d packets left, %d of them under a used nonce; ended: %t", len(spy.seen), spy.reused, a.Ended())
+	}
+}

@@ -15,14 +15,21 @@ import (
 // the newest is dropped, as it would be in a router.
 const sendQueueSize = 512
 
+// maxWithheld is how many packets may be dropped before SRTP sees them, over a connection's life. pion infers the
+// rollover counter from the last sequence number that it saw, so after a gap of 2^15 it would encrypt new packets
+// under nonces that it has used (RFC 7714, section 8.4). The connection ends well before that, and its successor
+// has new keys.
+const maxWithheld = 1 << 14
+
 var errNotSending = errors.New("this connection was not negotiated to send")
 
 var packetBuffers = sync.Pool{New: func() any { return new([1500]byte) }}
 
 // outbound writes to pion's SRTP session.
 type outbound struct {
-	writer atomic.Pointer[webrtc.TrackLocalWriter]
-	queue  chan queuedPacket
+	writer   atomic.Pointer[webrtc.TrackLocalWriter]
+	queue    chan queuedPacket
+	withheld atomic.Int64
 }
 
 type queuedPacket struct {
@@ -65,7 +72,7 @@ func (c *Conn) WriteRTP(h *rtp.Header, payload []byte) error {
 	buffer := packetBuffers.Get().(*[1500]byte)
 	length, err := (&rtp.Packet{Header: *h, Payload: payload}).MarshalTo(buffer[:])
 	if err == nil {
-		c.out.enqueue(queuedPacket{buffer, length, false})
+		c.enqueue(queuedPacket{buffer, length, false})
 	}
 	return err
 }
@@ -83,15 +90,22 @@ func (c *Conn) WriteRTCP(packets []rtcp.Packet) error {
 	if len(data) > len(buffer) {
 		return errors.New("the RTCP packet is larger than a datagram")
 	}
-	c.out.enqueue(queuedPacket{buffer, copy(buffer[:], data), true})
+	c.enqueue(queuedPacket{buffer, copy(buffer[:], data), true})
 	return nil
 }
 
-func (o *outbound) enqueue(p queuedPacket) {
+func (c *Conn) enqueue(p queuedPacket) {
 	select {
-	case o.queue <- p:
+	case c.out.queue <- p:
 	default:
 		packetBuffers.Put(p.buffer)
+		c.withhold()
+	}
+}
+
+func (c *Conn) withhold() {
+	if c.out.withheld.Add(1) == maxWithheld {
+		c.path.end()
 	}
 }
 
@@ -113,6 +127,7 @@ func (c *Conn) withConsent(write func() error) error {
 	c.path.writing.RLock()
 	defer c.path.writing.RUnlock()
 	if !c.path.consents(time.Now()) {
+		c.withhold()
 		return nil
 	}
 	return write()
