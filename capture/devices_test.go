@@ -201,7 +201,7 @@ func wantNoSpinning(t *testing.T) {
 	Must(t, err)
 	_, err = syscall.InotifyAddWatch(fd, "/dev", syscall.IN_OPEN|syscall.IN_CLOSE)
 	Must(t, err)
-	Eventually(t, "a search", func() bool { return source.Poll(int32(fd), source.PollInterval) != 0 })
+	testenv.Eventually(t, "a search", func() bool { return source.Poll(int32(fd), source.PollInterval) != 0 })
 	time.Sleep(2 * source.RetryInterval)
 	n, err := syscall.Read(fd, make([]byte, 1<<16))
 	Must(t, err)
@@ -221,7 +221,7 @@ func TestDeviceUnpluggedAndBack(t *testing.T) {
 			SetControl(t, "Disconnect", 1)
 			notices.First(t, 1)
 			// vivid comes back by itself once it is closed, so this is a second unplugging.
-			Eventually(t, "the camera", func() bool { return len(notices.All()) == 2 })
+			testenv.Eventually(t, "the camera", func() bool { return len(notices.All()) == 2 })
 			Shell(t, "echo vivid.0 > /sys/bus/platform/drivers/vivid/unbind")
 			notices.First(t, 3)
 			wantNoSpinning(t)

@@ -20,6 +20,7 @@ import (
 
 	"github.com/confer-rtc/confer/capture/internal/source"
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 // usbFormat is one that a usbWebcam offers, at the size of small.
@@ -78,7 +79,7 @@ func plug(t *testing.T, name string, formats ...usbFormat) *usbWebcam {
 			Must(t, unix.Shutdown(pair[0], unix.SHUT_RDWR))
 			serving.Wait()
 			Must(t, w.socket.Close())
-			Eventually(t, "the webcam to go", func() bool { return !slices.Contains(nodes(), own) })
+			testenv.Eventually(t, "the webcam to go", func() bool { return !slices.Contains(nodes(), own) })
 		})
 	}
 	t.Cleanup(func() {
@@ -89,7 +90,7 @@ func plug(t *testing.T, name string, formats ...usbFormat) *usbWebcam {
 		}()
 		w.unplug()
 	})
-	Eventually(t, "the webcam", func() bool {
+	testenv.Eventually(t, "the webcam", func() bool {
 		own = cmp.Or(slices.DeleteFunc(nodes(), func(path string) bool { return slices.Contains(before, path) })...)
 		return own != ""
 	})

@@ -128,13 +128,13 @@ func TestDeviceOffPutsOutTheLight(t *testing.T) {
 			t.Errorf("while on, the light is %v and the dynamic rate %v", w.light.Load(), w.dynamicRate.Load())
 		}
 		c.SetOff(true)
-		Eventually(t, "the camera to be as it was found", func() bool { return !w.light.Load() && w.dynamicRate.Load() })
+		testenv.Eventually(t, "the camera to be as it was found", func() bool { return !w.light.Load() && w.dynamicRate.Load() })
 	}
 	wantNotices(t, &notices)
 
 	// Another program can have it meanwhile.
 	var other *v4l2.Device
-	Eventually(t, "the device", func() bool {
+	testenv.Eventually(t, "the device", func() bool {
 		other, _ = v4l2.Open("/dev/video0", source.VideoOptions{Want: Small})
 		return other != nil
 	})
@@ -199,7 +199,7 @@ func TestDeviceLibcamera(t *testing.T) {
 			}
 			WantError(t, watch(t, "libcamera:0", Small, NoNotice(t)).Wait(t), "in use by another program")
 			c.SetOff(true)
-			Eventually(t, "the light to go out", func() bool { return !w.light.Load() })
+			testenv.Eventually(t, "the light to go out", func() bool { return !w.light.Load() })
 			c.SetOff(false)
 			wantWebcamPicture(t, fresh(t, r), want)
 			if cameras, err := Cameras(); err != nil || len(cameras) != 1 {

@@ -36,15 +36,6 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func await(t *testing.T, what string, met func() bool) {
-	t.Helper()
-	for limit := time.Now().Add(time.Minute); !met(); time.Sleep(5 * msec) {
-		if time.Now().After(limit) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
 func awaitNotice(t *testing.T, notices *testenv.Log[string], n int, text string) {
 	t.Helper()
 	notices.First(t, n)
@@ -104,16 +95,4 @@ func tone(t *testing.T, amplitude float64) func() media.AudioPacket {
 		return media.AudioPacket{Data: data[:n], Sequence: sequence, Timestamp: sequence * media.BlockSamples,
 			Arrived: epoch.Add(time.Duration(sequence) * media.BlockTime)}
 	}
-}
-
-var frames media.Pool
-
-// flat returns a picture of one colour.
-func flat(width, height int, y, u, v byte) *media.Frame {
-	f := frames.I420(media.Size{Width: width, Height: height})
-	luma, blue, red := f.Planes()
-	paint(luma, y)
-	paint(blue, u)
-	paint(red, v)
-	return f
 }

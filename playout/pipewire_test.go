@@ -50,7 +50,7 @@ func TestSoundIsWholeAtAnyQuantumOfPipeWire(t *testing.T) {
 			set := func(quantum int) {
 				for _, key := range []string{"clock.min-quantum", "clock.force-quantum"} {
 					// Now and then pw-metadata 0.3.65 deadlocks as it exits.
-					await(t, key, func() bool {
+					testenv.Eventually(t, key, func() bool {
 						return server.Command("timeout", "-s", "KILL", "5", "pw-metadata", "-n", "settings", "0", key, fmt.Sprint(quantum)).Run() == nil
 					})
 				}
@@ -68,7 +68,7 @@ func TestSoundIsWholeAtAnyQuantumOfPipeWire(t *testing.T) {
 			for _, quantum := range []int{1024, 64, 2048, 256} {
 				set(quantum)
 				silence(200 * msec)
-				await(t, fmt.Sprint("whole sound at a quantum of ", quantum), func() bool { return silence(400*msec) == 0 })
+				testenv.Eventually(t, fmt.Sprint("whole sound at a quantum of ", quantum), func() bool { return silence(400*msec) == 0 })
 			}
 			check(t, s.Close())
 		})
@@ -82,10 +82,10 @@ func TestTheDefaultLoudspeakerIsFollowed(t *testing.T) {
 			s, err := OpenSpeaker("default", steady, func(line string) { t.Error(line) })
 			check(t, err)
 			server.Do(t, "pactl", "load-module", "module-null-sink", "sink_name=hall", "channels=1")
-			await(t, "the new loudspeaker", func() bool { return strings.Contains(server.Do(t, "pactl", "list", "short", "sinks"), "hall") })
+			testenv.Eventually(t, "the new loudspeaker", func() bool { return strings.Contains(server.Do(t, "pactl", "list", "short", "sinks"), "hall") })
 			server.Do(t, "pactl", "set-default-sink", "hall")
 			silence := overhear(t, server, "hall")
-			await(t, "sound in the hall", func() bool { return silence(100*msec) == 0 })
+			testenv.Eventually(t, "sound in the hall", func() bool { return silence(100*msec) == 0 })
 			check(t, s.Close())
 		})
 	}

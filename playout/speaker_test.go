@@ -37,7 +37,7 @@ func (c *counter) open(t *testing.T, name string) Speaker {
 
 func (c *counter) awaitMore(t *testing.T) {
 	goal := c.blocks.Load() + 20
-	await(t, "more sound to be asked for", func() bool { return c.blocks.Load() >= goal })
+	testenv.Eventually(t, "more sound to be asked for", func() bool { return c.blocks.Load() >= goal })
 }
 
 // hear waits until a block arrives at the sound server whole, with the next one after it.
@@ -103,7 +103,7 @@ func TestWAVFileKeepsTimeThroughAStall(t *testing.T) {
 		}
 	}, nil)
 	check(t, err)
-	await(t, "sound after the stall", func() bool { return blocks.Load() > 3 })
+	testenv.Eventually(t, "sound after the stall", func() bool { return blocks.Load() > 3 })
 	check(t, s.Close())
 	data, err := os.ReadFile(path)
 	check(t, err)

@@ -52,10 +52,10 @@ func TestFileGetsEachFrameOnceAtTheFirstSize(t *testing.T) {
 	check(t, os.WriteFile(path, make([]byte, 1<<20), 0o600))
 	s, _ := openY4MFor(t, DisplayOptions{Name: path})
 	for i := range byte(20) {
-		s.Show(self, flat(64, 36, 255, 128, 128))
-		s.Show(guest, flat(65, 37, 100+i, 128, 128))
+		s.Show(self, testenv.FlatFrame(64, 36, 255, 128, 128))
+		s.Show(guest, testenv.FlatFrame(65, 37, 100+i, 128, 128))
 	}
-	s.Show(guest, flat(200, 400, 200, 128, 128))
+	s.Show(guest, testenv.FlatFrame(200, 400, 200, 128, 128))
 	check(t, s.Close())
 
 	const length = 65*37 + 2*33*19
@@ -77,12 +77,12 @@ func TestSeveralSendersMakeAGrid(t *testing.T) {
 	path := namedPipe(t, "out.y4m")
 	s, _ := openY4MFor(t, DisplayOptions{Name: path, Size: media.Size{Width: 128, Height: 72}})
 	_, next := readY4M(t, path, 128*72*3/2, func() {
-		s.Show(guest, flat(64, 36, 100, 128, 128))
-		s.Show(kitchen, flat(256, 144, 200, 128, 128))
+		s.Show(guest, testenv.FlatFrame(64, 36, 100, 128, 128))
+		s.Show(kitchen, testenv.FlatFrame(256, 144, 200, 128, 128))
 	})
 	awaitHalves := func(left, right byte) {
-		await(t, "the layout", func() bool {
-			s.Show(kitchen, flat(256, 144, 200, 128, 128))
+		testenv.Eventually(t, "the layout", func() bool {
+			s.Show(kitchen, testenv.FlatFrame(256, 144, 200, 128, 128))
 			row := next()[36*128:]
 			return row[32] == left && row[96] == right
 		})
@@ -98,8 +98,8 @@ func TestScreenShareTakesMostOfTheFrame(t *testing.T) {
 	tiles := []Tile{{ID: guest}, {ID: -guest, Screen: true, CameraOff: true}}
 	s.Arrange(tiles)
 	_, next := readY4M(t, path, 128*72*3/2, func() {
-		s.Show(-guest, flat(256, 144, 200, 128, 128))
-		s.Show(guest, flat(64, 36, 100, 128, 128))
+		s.Show(-guest, testenv.FlatFrame(256, 144, 200, 128, 128))
+		s.Show(guest, testenv.FlatFrame(64, 36, 100, 128, 128))
 	})
 	near := func(a, b byte) bool { return max(a, b)-min(a, b) <= 2 }
 	expect := func(when string, want ...byte) {
@@ -119,7 +119,7 @@ func TestScreenShareTakesMostOfTheFrame(t *testing.T) {
 
 func TestOutputGoesBlankWithTheLastSender(t *testing.T) {
 	const length = 64 * 36 * 3 / 2
-	black := string(flat(64, 36, 16, 128, 128).Data[:length])
+	black := string(testenv.FlatFrame(64, 36, 16, 128, 128).Data[:length])
 	for what, tiles := range map[string][2][]Tile{
 		"the camera is off": {{{ID: guest}}, {{ID: guest, CameraOff: true}}},
 		"the guest is gone": {{{ID: guest}}, nil},
@@ -131,12 +131,12 @@ func TestOutputGoesBlankWithTheLastSender(t *testing.T) {
 		_, next := readY4M(t, pipe, length, func() {
 			for _, s := range []Display{toFile, toPipe} {
 				s.Arrange(tiles[0])
-				s.Show(guest, flat(64, 36, 200, 90, 240))
+				s.Show(guest, testenv.FlatFrame(64, 36, 200, 90, 240))
 			}
 		})
 		for _, s := range []Display{toFile, toPipe} {
 			s.Arrange(tiles[1])
-			s.Show(guest, flat(64, 36, 200, 90, 240)) // which was on its way
+			s.Show(guest, testenv.FlatFrame(64, 36, 200, 90, 240)) // which was on its way
 		}
 		check(t, toFile.Close())
 		if raw := decode(t, file, "rawvideo"); string(raw[length:]) != black {
@@ -153,7 +153,7 @@ func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {
 	s, notices := openY4MFor(t, DisplayOptions{Name: path})
 	pipe, next := readY4M(t, path, 1280*720*3/2, func() {
 		for i := range byte(30) {
-			s.Show(guest, flat(1280, 720, i, 128, 128))
+			s.Show(guest, testenv.FlatFrame(1280, 720, i, 128, 128))
 		}
 	})
 	time.Sleep(2 * maxPipeBacklog)
@@ -163,21 +163,21 @@ func TestSlowPipeSkipsToTheNewestAndMayClose(t *testing.T) {
 		}
 	}
 	check(t, pipe.Close())
-	s.Show(guest, flat(1280, 720, 0, 128, 128))
+	s.Show(guest, testenv.FlatFrame(1280, 720, 0, 128, 128))
 	awaitNotice(t, notices, 1, "has closed it")
-	s.Show(guest, flat(1280, 720, 0, 128, 128))
+	s.Show(guest, testenv.FlatFrame(1280, 720, 0, 128, 128))
 	check(t, s.Close())
 }
 
 func TestCloseWaitsForNoReader(t *testing.T) {
 	absent, _ := openY4MFor(t, DisplayOptions{Name: namedPipe(t, "out.y4m")})
-	absent.Show(guest, flat(64, 36, 0, 128, 128))
+	absent.Show(guest, testenv.FlatFrame(64, 36, 0, 128, 128))
 	check(t, absent.Close())
 
 	path := namedPipe(t, "out.y4m")
 	stuck, notices := openY4MFor(t, DisplayOptions{Name: path})
-	readY4M(t, path, 0, func() { stuck.Show(guest, flat(1280, 720, 0, 128, 128)) })
-	stuck.Show(guest, flat(1280, 720, 0, 128, 128))
+	readY4M(t, path, 0, func() { stuck.Show(guest, testenv.FlatFrame(1280, 720, 0, 128, 128)) })
+	stuck.Show(guest, testenv.FlatFrame(1280, 720, 0, 128, 128))
 	check(t, stuck.Close())
 	if len(notices.All()) > 0 {
 		t.Errorf("hanging up gave the notices %q", notices.All())
@@ -187,8 +187,8 @@ func TestCloseWaitsForNoReader(t *testing.T) {
 func TestStandardOutputMayClose(t *testing.T) {
 	if inChild() != "" {
 		s, notices := openY4MFor(t, DisplayOptions{Name: "-"})
-		await(t, "the pipe to close", func() bool {
-			s.Show(guest, flat(64, 36, 0, 128, 128))
+		testenv.Eventually(t, "the pipe to close", func() bool {
+			s.Show(guest, testenv.FlatFrame(64, 36, 0, 128, 128))
 			return len(notices.All()) > 0
 		})
 		check(t, s.Close())

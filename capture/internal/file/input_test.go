@@ -14,6 +14,7 @@ import (
 
 	"github.com/confer-rtc/confer/capture/internal/source"
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 func TestPlaylistCannotReachTheNetwork(t *testing.T) {
@@ -87,7 +88,7 @@ func TestVideoPipeIsLive(t *testing.T) {
 		before := time.Now()
 		_, err = w.Write(append([]byte("FRAME\n"), f.Data[:1000]...))
 		Must(t, err)
-		Eventually(t, "the reader", func() bool { n, _ := unix.IoctlGetInt(int(w.Fd()), unix.TIOCINQ); return n == 0 })
+		testenv.Eventually(t, "the reader", func() bool { n, _ := unix.IoctlGetInt(int(w.Fd()), unix.TIOCINQ); return n == 0 })
 		between := time.Now()
 		_, err = w.Write(f.Data[1000:])
 		Must(t, err)

@@ -10,6 +10,7 @@ import (
 	"github.com/confer-rtc/confer/capture/internal/source"
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 // Each file has a flash and a beep that begin 0.3 s into it.
@@ -29,7 +30,7 @@ func TestOneFilesVideoAndAudioStayInSync(t *testing.T) {
 			Must(t, Synchronize(video, audio))
 			frames, blocks := Start(t, video), Start(t, audio)
 			var flashes, beeps []time.Time
-			Eventually(t, "five passes", func() bool {
+			testenv.Eventually(t, "five passes", func() bool {
 				flashes = onsets(frames.All(), func(f *media.Frame) (bool, time.Time) { return f.Data[0] > 128, f.Captured })
 				beeps = onsets(blocks.All(), func(s media.AudioBlock) (bool, time.Time) { return slices.Max(s.Samples[:]) > 8000, s.Captured })
 				return min(len(flashes), len(beeps)) >= 5
@@ -57,7 +58,7 @@ func TestVideoGoesOnWhenItsAudioIsClosed(t *testing.T) {
 	Must(t, Synchronize(video, audio))
 	Must(t, audio.Close())
 	frames := Start(t, video)
-	Eventually(t, "a second pass", func() bool { return len(frames.All()) > 8 })
+	testenv.Eventually(t, "a second pass", func() bool { return len(frames.All()) > 8 })
 }
 
 func onsets[T any](items []T, look func(T) (bool, time.Time)) (times []time.Time) {

@@ -19,7 +19,7 @@ func asksForHeadset(t *testing.T, server *testenv.Pulse) bool {
 
 func addSource(t *testing.T, server *testenv.Pulse, name string) {
 	server.Do(t, "pactl", "load-module", "module-remap-source", "source_name="+name, "master="+testenv.Room+".monitor")
-	Eventually(t, name, func() bool { return server.Command("pactl", "set-default-source", name).Run() == nil })
+	testenv.Eventually(t, name, func() bool { return server.Command("pactl", "set-default-source", name).Run() == nil })
 }
 
 func TestOnlyAVoiceThatMayComeFromAHeadsetAsksForIt(t *testing.T) {
@@ -38,7 +38,7 @@ func TestOnlyAVoiceThatMayComeFromAHeadsetAsksForIt(t *testing.T) {
 					t.Errorf("%+v asks for the headset: %v", c, got)
 				}
 				Must(t, audio.Close())
-				Eventually(t, "the end of the recording", func() bool { return !asksForHeadset(t, server) })
+				testenv.Eventually(t, "the end of the recording", func() bool { return !asksForHeadset(t, server) })
 			}
 		})
 	}
@@ -55,7 +55,7 @@ func TestHeadsetIsSwitchedOnWithoutAnotherMicrophoneAndStaysOn(t *testing.T) {
 			audio, err := Open("", source.AudioOptions{Notice: func(string) {}})
 			Must(t, err)
 			r := Start(t, audio)
-			Eventually(t, "a request for the headset", func() bool { return asksForHeadset(t, server) })
+			testenv.Eventually(t, "a request for the headset", func() bool { return asksForHeadset(t, server) })
 			if len(r.All()) > 0 {
 				t.Error("what a loudspeaker plays was taken")
 			}
@@ -65,7 +65,7 @@ func TestHeadsetIsSwitchedOnWithoutAnotherMicrophoneAndStaysOn(t *testing.T) {
 			}
 			addSource(t, server, "bluez_source.headset")
 			Hears(t, r, 500)
-			Eventually(t, "one recording", func() bool {
+			testenv.Eventually(t, "one recording", func() bool {
 				return strings.Count(server.Do(t, "pactl", "list", "source-outputs"), `media.role = "phone"`) == 1
 			})
 		})
@@ -89,10 +89,10 @@ func TestANewDefaultMicrophoneOpensBeforeTheOldCloses(t *testing.T) {
 			events.Add(lines.Text())
 		}
 	}()
-	Eventually(t, "the subscription", func() bool { server.Do(t, "pactl", "info"); return len(events.All()) > 0 })
+	testenv.Eventually(t, "the subscription", func() bool { server.Do(t, "pactl", "info"); return len(events.All()) > 0 })
 	server.Do(t, "pactl", "set-default-source", "bluez_source.headset")
 	var before string
-	Eventually(t, "the old recording's end", func() (ended bool) {
+	testenv.Eventually(t, "the old recording's end", func() (ended bool) {
 		before, _, ended = strings.Cut(strings.Join(events.All(), "\n"), "'remove' on source-output")
 		return ended
 	})

@@ -116,14 +116,14 @@ func followDefault(t *testing.T, server *testenv.Pulse) {
 	first := plugIn("desk", 700)
 	Hears(t, r, 700)
 	second := plugIn("headset", 900)
-	Eventually(t, "the headset", func() bool { return server.Command("pactl", "set-default-source", "headset").Run() == nil })
+	testenv.Eventually(t, "the headset", func() bool { return server.Command("pactl", "set-default-source", "headset").Run() == nil })
 	Hears(t, r, 900)
 	server.Do(t, "pactl", "unload-module", second)
 	Hears(t, r, 700)
 	absent := func() bool { all := absences.All(); return all[len(all)-1] }
-	Eventually(t, "word that there is a microphone", func() bool { return !absent() })
+	testenv.Eventually(t, "word that there is a microphone", func() bool { return !absent() })
 	server.Do(t, "pactl", "unload-module", first)
-	Eventually(t, "word that there is none", absent)
+	testenv.Eventually(t, "word that there is none", absent)
 	if !absences.All()[0] {
 		t.Error("there was a microphone at first")
 	}

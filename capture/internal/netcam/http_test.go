@@ -217,7 +217,7 @@ func TestNetworkCameraIsAwaitedAndFoundAgain(t *testing.T) {
 		status.Store(code)
 		server.CloseClientConnections()
 		from := requests.Load()
-		Eventually(t, "further attempts", func() bool { return requests.Load() > from+5 })
+		testenv.Eventually(t, "further attempts", func() bool { return requests.Load() > from+5 })
 	}
 	w := watchNet(t, withUser(server.URL, "me:"+secret)+"/?pwd=hunter", false, shortTimeouts)
 	answer(http.StatusServiceUnavailable)
@@ -260,7 +260,7 @@ func TestNetworkCameraIsLeftAloneWhileOff(t *testing.T) {
 	for i := range int32(3) {
 		w.First(t, int(i)+1)
 		w.camera.SetOff(true)
-		Eventually(t, "the disconnection", func() bool { return ended.Load() > i })
+		testenv.Eventually(t, "the disconnection", func() bool { return ended.Load() > i })
 		if time.Sleep(20 * shortTimeouts.pause); begun.Load() != i+1 {
 			t.Fatal("it connected while it was off")
 		}

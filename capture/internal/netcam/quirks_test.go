@@ -132,7 +132,7 @@ func TestACameraThatDoesNotDoTCPIsAskedForUDP(t *testing.T) {
 		timeouts.silence = time.Second
 		w := watchNet(t, address, true, timeouts)
 		var port string
-		Eventually(t, "a picture", func() bool {
+		testenv.Eventually(t, "a picture", func() bool {
 			if len(ports) > 0 {
 				port = <-ports
 			}
@@ -357,7 +357,7 @@ func TestACameraThatCannotBePlayedIsNotCalledSilent(t *testing.T) {
 			w := watchNet(t, address, true, timeouts)
 			socket := <-playing
 			data, _ := packets[0].Marshal()
-			Eventually(t, "a notice", func() bool {
+			testenv.Eventually(t, "a notice", func() bool {
 				_, _ = socket.Write(append([]byte{'$', 0, 0, byte(len(data))}, data...)) // it hangs up in the end
 				return len(w.notices.All()) > 0
 			})

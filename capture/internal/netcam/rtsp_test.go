@@ -23,6 +23,7 @@ import (
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
 	"github.com/confer-rtc/confer/internal/codec/h264/annexb"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 const h264Track = "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\n"
@@ -145,7 +146,7 @@ func TestRTSPThatOnlyFFmpegDecodesGoesThroughIt(t *testing.T) {
 	address, playing := scriptedRTSP(t, h264Track, base.StatusOK)
 	w := watchNet(t, address, true, shortTimeouts)
 	socket := <-playing
-	Eventually(t, "a picture", func() bool {
+	testenv.Eventually(t, "a picture", func() bool {
 		sendRTP(t, socket, slices.Concat(packetize(units)...))
 		return len(w.All()) > 0
 	})

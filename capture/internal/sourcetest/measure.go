@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 func PSNR(a, b []byte) float64 {
@@ -38,7 +39,7 @@ func Purity(samples []int16, hertz float64) float64 {
 func Hears(t *testing.T, r *Running[media.AudioBlock], hertz float64) {
 	t.Helper()
 	from := len(r.All())
-	Eventually(t, "the tone", func() bool {
+	testenv.Eventually(t, "the tone", func() bool {
 		blocks := r.All()[from:]
 		return len(blocks) >= 10 && Purity(Joined(blocks[len(blocks)-10:]), hertz) > 0.95
 	})

@@ -35,15 +35,6 @@ func WantError(t *testing.T, err error, words ...string) {
 	}
 }
 
-func Eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for limit := time.Now().Add(Patience); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(limit) {
-			t.Fatal("still waiting for " + what)
-		}
-	}
-}
-
 func NoNotice(t *testing.T) func(string) {
 	return func(line string) { t.Errorf("unexpected notice: %s", line) }
 }

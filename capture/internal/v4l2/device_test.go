@@ -13,6 +13,7 @@ import (
 	"github.com/confer-rtc/confer/capture/internal/source"
 	. "github.com/confer-rtc/confer/capture/internal/sourcetest"
 	"github.com/confer-rtc/confer/internal/media"
+	"github.com/confer-rtc/confer/internal/testenv"
 )
 
 func openTestDevice(t *testing.T) *Device {
@@ -22,7 +23,7 @@ func openTestDevice(t *testing.T) *Device {
 }
 
 func takeOne(t *testing.T, d *Device) (f *media.Frame) {
-	Eventually(t, "a frame", func() bool {
+	testenv.Eventually(t, "a frame", func() bool {
 		var err error
 		f, err = d.Next()
 		Must(t, err)
@@ -145,7 +146,7 @@ func TestDeviceNewestFrameWithTheDriversTime(t *testing.T) {
 	const done = 4 // V4L2_BUF_FLAG_DONE
 	var last time.Time
 	// vivid stamps a buffer with the end of its frame period, which is still to come when it is done.
-	Eventually(t, "full buffers, and the newest to age", func() bool {
+	testenv.Eventually(t, "full buffers, and the newest to age", func() bool {
 		buffer, err := d.bufferIoctl(queryBuffer, driverBuffers-1)
 		Must(t, err)
 		last = captureTime(&buffer)
@@ -163,7 +164,7 @@ func TestDeviceDamagedFrameIsLeftOut(t *testing.T) {
 	defer d.Close() //nolint:errcheck // rmmod tells
 	SetControl(t, "Inject V4L2_BUF_FLAG_ERROR", 1)
 	Must(t, d.start(deviceMode{source.Mode{Size: Small.Size, FPS: 1}, fourCC("YUYV")}))
-	Eventually(t, "a buffer", func() bool { return source.Poll(d.fd, source.PollInterval) != 0 })
+	testenv.Eventually(t, "a buffer", func() bool { return source.Poll(d.fd, source.PollInterval) != 0 })
 	f, err := d.Next()
 	Must(t, err)
 	if second, _ := d.bufferIoctl(queryBuffer, 1); f != nil && second.sequence == 0 {

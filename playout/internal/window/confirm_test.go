@@ -111,10 +111,10 @@ func TestWindowKeepsNoFrameOfACameraThatIsOff(t *testing.T) {
 	d := openDesk(t, control.View{})
 	for _, after := range [][]layout.Tile{{{ID: guest, CameraOff: true}}, nil} {
 		d.Arrange([]layout.Tile{{ID: guest}})
-		d.Show(guest, flat(640, 360, 81, 90, 240))
+		d.Show(guest, testenv.FlatFrame(640, 360, 81, 90, 240))
 		d.find("the picture", red, func(r image.Rectangle) bool { return !r.Empty() })
 		d.Arrange(after)
-		d.Show(guest, flat(640, 360, 81, 90, 240)) // which was on its way
+		d.Show(guest, testenv.FlatFrame(640, 360, 81, 90, 240)) // which was on its way
 		d.find("no picture", red, image.Rectangle.Empty)
 	}
 }

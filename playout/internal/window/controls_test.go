@@ -128,7 +128,7 @@ func (d *desk) command(want string, keys ...string) {
 
 func (d *desk) bar(n int) (buttons []image.Rectangle) {
 	d.t.Helper()
-	await(d.t, fmt.Sprint(n, " buttons"), func() bool { buttons = d.Bar(d.Screenshot()); return len(buttons) == n })
+	testenv.Eventually(d.t, fmt.Sprint(n, " buttons"), func() bool { buttons = d.Bar(d.Screenshot()); return len(buttons) == n })
 	return buttons
 }
 
@@ -153,7 +153,7 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 	d.Arrange([]layout.Tile{{ID: self, Self: true, Host: true}})
 	d.See("the invite", func(m *image.RGBA) bool { return d.ScanQR(m) == invite })
 	d.Key("l")
-	await(t, "the link on the clipboard", func() bool { return d.Clipboard() == invite })
+	testenv.Eventually(t, "the link on the clipboard", func() bool { return d.Clipboard() == invite })
 
 	mute := d.bar(12)[0]
 	d.Point(testenv.Middle(mute))
@@ -190,7 +190,7 @@ func TestHostWorksByMouseAndByKey(t *testing.T) {
 		}
 	}
 	d.Click(bar[4])
-	await(t, "the link on the clipboard again", func() bool { return d.Clipboard() == invite })
+	testenv.Eventually(t, "the link on the clipboard again", func() bool { return d.Clipboard() == invite })
 	d.See("buttons that show their state", func(m *image.RGBA) bool {
 		return colourOf(m, bar[0]) == alarm && colourOf(m, bar[1]) == alarm && colourOf(m, bar[2]) == accent
 	})
@@ -209,7 +209,7 @@ func TestSlowCommandHoldsUpNoVideo(t *testing.T) {
 	d.answers <- errSlow
 	d.Key("s", "ctrl+y", "v", "d", "t")
 	d.expect("share")
-	d.Show(guest, flat(640, 360, 81, 90, 240))
+	d.Show(guest, testenv.FlatFrame(640, 360, 81, 90, 240))
 	d.find("a picture meanwhile", red, func(r image.Rectangle) bool { return r.Dx() > 1000 })
 	d.answers <- errors.New("a screen is being chosen: answer the desktop's dialog")
 	d.See("the error", func(m *image.RGBA) bool { return extent(above(m, 682), color.RGBA(alarm)).Dx() > 200 })
@@ -220,7 +220,7 @@ func TestSlowCommandHoldsUpNoVideo(t *testing.T) {
 func TestChat(t *testing.T) {
 	d := openDesk(t, control.View{Offered: hostOffers})
 	d.Arrange([]layout.Tile{{ID: guest, Name: "HOST"}})
-	d.Show(guest, flat(640, 360, 81, 90, 240))
+	d.Show(guest, testenv.FlatFrame(640, 360, 81, 90, 240))
 	bar := d.bar(8)
 	d.Type("tmq vs1, f")
 	d.Key("Return", "Return")
@@ -304,9 +304,9 @@ func TestScreenPinsAndSelfView(t *testing.T) {
 	}
 	tiles := []layout.Tile{{ID: self, Self: true}, {ID: guest}, {ID: -guest, Screen: true, CameraOff: true}, {ID: kitchen}}
 	d.Arrange(tiles)
-	d.Show(-guest, flat(1920, 1080, 145, 54, 34)) // a still screen's only picture may overtake the word of it
-	d.Show(guest, flat(640, 360, 81, 90, 240))
-	d.Show(self, flat(320, 180, 41, 240, 110))
+	d.Show(-guest, testenv.FlatFrame(1920, 1080, 145, 54, 34)) // a still screen's only picture may overtake the word of it
+	d.Show(guest, testenv.FlatFrame(640, 360, 81, 90, 240))
+	d.Show(self, testenv.FlatFrame(320, 180, 41, 240, 110))
 	inset := d.find("the self view", blue, func(r image.Rectangle) bool { return r.Min.X > 640 && r.Min.Y > 360 })
 	tiles[2].CameraOff = false
 	d.Arrange(tiles)
@@ -346,8 +346,8 @@ func TestAPinWaitsForWhoeverComesBack(t *testing.T) {
 	d := openDesk(t, control.View{})
 	seat := func(ida, ben int) {
 		d.Arrange([]layout.Tile{{ID: ida, Name: "Ida"}, {ID: ben, Name: "Ben"}})
-		d.Show(ida, flat(640, 360, 81, 90, 240))
-		d.Show(ben, flat(640, 360, 145, 54, 34))
+		d.Show(ida, testenv.FlatFrame(640, 360, 81, 90, 240))
+		d.Show(ben, testenv.FlatFrame(640, 360, 145, 54, 34))
 	}
 	large := func(r image.Rectangle) bool { return r.Dx() > 880 }
 	inGrid := func(r image.Rectangle) bool { return r.Dx() > 400 && r.Dx() < 660 }
@@ -359,7 +359,7 @@ func TestAPinWaitsForWhoeverComesBack(t *testing.T) {
 	seat(4, 3)
 	d.find("Ida pinned after a reload", red, large)
 	seat(3, 4)
-	d.Show(3, flat(640, 360, 41, 240, 110))
+	d.Show(3, testenv.FlatFrame(640, 360, 41, 240, 110))
 	d.find("Ida pinned, though Ben has her old id", blue, large)
 	d.Key("0")
 	d.find("the grid", blue, inGrid)
@@ -373,7 +373,7 @@ func TestDownscaledScreenShareLosesNoStroke(t *testing.T) {
 	d.Arrange([]layout.Tile{{ID: -guest, Screen: true}})
 	for _, width := range []int{500, 330} {
 		for _, ink := range []byte{16, 126} {
-			page := flat(1920, 1080, 235, 128, 128)
+			page := testenv.FlatFrame(1920, 1080, 235, 128, 128)
 			for i := 0; i < page.Pixels(); i += 3 {
 				page.Data[i] = ink
 			}
@@ -396,12 +396,12 @@ func TestVideoFramesAllocateNothing(t *testing.T) {
 	d := openDesk(t, control.View{Offered: hostOffers})
 	d.Arrange([]layout.Tile{{ID: guest, Name: "guest"}})
 	d.Resize(320, 200)
-	video := flat(64, 36, 81, 90, 240)
+	video := testenv.FlatFrame(64, 36, 81, 90, 240)
 	defer video.Release()
 	w := d.window
 	const frames = 50
 	// A round may have other work in it, such as a look at the call.
-	await(t, "fewer allocations than pictures", func() bool {
+	testenv.Eventually(t, "fewer allocations than pictures", func() bool {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		for range frames {
